@@ -1,0 +1,83 @@
+"""What calls give back, other than items and rows."""
+
+from typing import NamedTuple
+
+from leapclient.rows import Row
+
+
+class Loaded(NamedTuple):
+    read: int
+    """How many triples the files held, repeats included."""
+    new: int
+    notes: list[str]
+    """What was decided about the files, such as that a line is a header."""
+
+
+class Finished(NamedTuple):
+    """A program that ran to its end."""
+
+    output: str
+    messages: list[str]
+    """Warnings, which are not part of the output."""
+    profile: str | None
+
+
+class Change(NamedTuple):
+    """What commits did to the rows of a standing query."""
+
+    added: list[Row]
+    removed: list[Row]
+
+
+class ProcessInfo(NamedTuple):
+    name: str
+    status: str
+    """"running", "ready" or "suspended"."""
+    waits_for: str | None
+    file: str | None
+    line: int | None
+    seconds: float
+
+
+class JobInfo(NamedTuple):
+    name: str
+    status: str
+    """"running", "waiting", "restarting", "finished", "failed" or "killed"."""
+    restart: bool
+    restarts: int
+    seconds: float
+    """Processor time since it last started."""
+    error: str | None
+    process_count: int
+    processes: list[ProcessInfo]
+    """The first hundred."""
+
+
+class QueueInfo(NamedTuple):
+    type: str
+    ready: int
+    claimed: int
+    delayed: int
+    set_aside: int
+
+
+class SetAside(NamedTuple):
+    """A notice whose handling kept failing."""
+
+    notice: object
+    failures: int
+    error: str
+
+
+class ProcedureInfo(NamedTuple):
+    name: str
+    heading: str
+    file: str
+
+
+class TriggerInfo(NamedTuple):
+    procedure: str
+    on: str
+    """"make" or "erase"."""
+    attribute: object
+    """ANY if it is attached to all."""

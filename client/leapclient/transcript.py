@@ -1,0 +1,31 @@
+"""Gathers what a running program sends, part by part."""
+
+from collections.abc import Callable
+from typing import Any
+
+from leapclient.errors import error_from_wire
+from leapclient.reports import Finished
+
+
+class Transcript:
+    def __init__(
+        self, on_output: Callable[[str], object] | None, on_message: Callable[[str], object] | None
+    ) -> None:
+        self._output: list[str] = []
+        self._messages: list[str] = []
+        self._on_output = on_output or self._output.append
+        self._on_message = on_message or self._messages.append
+
+    def take(self, part: dict[str, Any]) -> None:
+        for message in part["messages"]:
+            self._on_message(message)
+        if part["output"]:
+            self._on_output(part["output"])
+
+    def finish(self, last: dict[str, Any]) -> Finished:
+        output = "".join(self._output)
+        if last["error"] is not None:
+            error = error_from_wire(last["error"])
+            error.output = output
+            raise error
+        return Finished(output, self._messages, last["profile"])

@@ -1,0 +1,151 @@
+"""The wire format, shared by client and server. Nothing here does I/O.
+
+A frame is a four-byte big-endian length, then that many bytes of msgpack:
+
+    request    [id, operation, arguments]
+    reply      [id, DONE | PART | ERROR, payload]
+
+The first request is HELLO. Each request gets one reply. A PART leaves its request open, and the
+next part is sent only when the client asks for it with MORE under the same id: that is all the
+flow control there is. CANCEL ends a request, and has no reply of its own.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import msgpack
+
+from leapclient.errors import InvalidValue, LimitExceeded, ProtocolError
+from leapclient.values import ANY, Array, Item, Triple, check_bracket_depth, plain_scalar
+
+VERSION = 1
+MAX_REQUEST = 64 * 2**20
+MAX_REPLY = 2**31
+
+HELLO, MORE, CANCEL = "hello", "more", "cancel"
+DONE, PART, ERROR = 0, 1, 2
+
+_ANY, _ITEM, _TRIPLE, _SET, _ARRAY = range(5)
+# Which extensions may lie within each. The order bounds how deep a decoder recurses.
+_CONTAINS = {
+    _TRIPLE: frozenset({_ANY, _ITEM}),
+    _SET: frozenset({_ANY, _ITEM, _TRIPLE}),
+    _ARRAY: frozenset({_ANY, _ITEM, _TRIPLE, _SET}),
+}
+_EVERY_EXTENSION = frozenset({_ANY, _ITEM, *_CONTAINS})
+
+
+def encode(message: list[Any], limit: int = MAX_REPLY) -> bytes:
+    """One whole frame."""
+    try:
+        body = _pack(message)
+    except UnicodeEncodeError:
+        raise InvalidValue("text has a lone surrogate, so it is not Unicode") from None
+    except (ValueError, RecursionError):
+        raise InvalidValue("a value is nested too deeply") from None
+    if len(body) > limit:
+        raise LimitExceeded(f"a message of {len(body):,} bytes is over the limit of {limit:,}")
+    return len(body).to_bytes(4) + body
+
+
+class Decoder:
+    """Turns bytes, cut anywhere, into messages."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._buffer = bytearray()
+
+    @property
+    def inside_frame(self) -> bool:
+        return bool(self._buffer)
+
+    def feed(self, data: bytes) -> Iterator[tuple[list[Any], int]]:
+        """Each message that is now whole, with its size. After an error, stop feeding."""
+        buffer = self._buffer
+        buffer += data
+        while len(buffer) >= 4:
+            size = int.from_bytes(buffer[:4])
+            if size > self._limit:
+                raise ProtocolError(
+                    f"a frame of {size:,} bytes is over the limit of {self._limit:,}"
+                )
+            if len(buffer) < 4 + size:
+                return
+            body = buffer[4 : 4 + size]
+            del buffer[: 4 + size]
+            yield _decode(body), size
+
+
+def _decode(body: bytearray) -> list[Any]:
+    try:
+        message = msgpack.unpackb(body, ext_hook=_from_extension)
+    except (ValueError, TypeError, StopIteration, InvalidValue, msgpack.UnpackException) as error:
+        cause = str(error) or type(error).__name__
+        raise ProtocolError(f"a frame is not valid msgpack: {cause}") from None
+    if type(message) is not list or len(message) != 3:
+        raise ProtocolError("a frame must hold an array of three")
+    return message
+
+
+def _pack(value: object) -> bytes:
+    # Strict types keep a Triple apart from a list, and send subclasses through _to_extension.
+    packer = msgpack.Packer(default=_to_extension, strict_types=True, buf_size=256)
+    packed: bytes = packer.pack(value)
+    return packed
+
+
+def _to_extension(value: object) -> object:
+    if value is ANY:
+        return msgpack.ExtType(_ANY, b"")
+    if isinstance(value, Item):
+        return msgpack.ExtType(_ITEM, value.number.to_bytes(4))
+    if isinstance(value, Triple):
+        return msgpack.ExtType(_TRIPLE, _pack(list(_in_prefix_order(value, 1))))
+    if isinstance(value, set | frozenset):
+        return msgpack.ExtType(_SET, _pack([_as_item(member) for member in value]))
+    if isinstance(value, Array):
+        return msgpack.ExtType(_ARRAY, _pack(list(value)))
+    if isinstance(value, tuple | list):
+        return list(value)
+    return plain_scalar(value)
+
+
+def _as_item(value: object) -> object:
+    return value if value is ANY or isinstance(value, Item | Triple) else plain_scalar(value)
+
+
+def _in_prefix_order(triple: Triple, depth: int) -> Iterator[object]:
+    """A triple's parts, where nil opens an inner triple, so that no extension nests in itself."""
+    check_bracket_depth(depth)
+    for part in triple:
+        if isinstance(part, Triple):
+            yield None
+            yield from _in_prefix_order(part, depth + 1)
+        else:
+            yield _as_item(part)
+
+
+def _from_prefix_order(parts: Iterator[Any], depth: int) -> Triple:
+    check_bracket_depth(depth)
+    found = []
+    for _ in range(3):
+        part = next(parts)
+        found.append(_from_prefix_order(parts, depth + 1) if part is None else part)
+    return Triple(*found)
+
+
+def _from_extension(code: int, data: bytes, allowed: frozenset[int] = _EVERY_EXTENSION) -> object:
+    if code not in allowed:
+        raise ValueError(f"extension type {code} cannot stand here")
+    if code == _ANY:
+        return ANY
+    if code == _ITEM:
+        return Item(int.from_bytes(data))
+    inner = msgpack.unpackb(data, ext_hook=partial(_from_extension, allowed=_CONTAINS[code]))
+    if code == _TRIPLE:
+        return _from_prefix_order(iter(inner), 1)
+    if code == _SET:
+        return set(inner)
+    kind, bounds, cells = inner
+    return Array(kind, tuple(map(tuple, bounds)), cells)

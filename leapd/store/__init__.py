@@ -1,0 +1,1 @@
+"""Items, triples and records: their indices, transactions and the LMDB backend."""

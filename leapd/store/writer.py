@@ -1,0 +1,190 @@
+"""The one writer, and group commit.
+
+A commit only merges its transaction into the pending draft and frees the writer. Whoever then
+needs it on disk lets the other ready tasks commit too, and writes them all with one sync.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from time import monotonic
+
+from leapclient.errors import LeapError, StorageError, TransactionError
+from leapd.store.draft import Draft
+from leapd.store.view import View
+from leapd.tasks import Task, Tasks
+
+HOLD_SECONDS = 5.0
+
+
+class Group:
+    """Commits that go to disk together."""
+
+    def __init__(self) -> None:
+        self.written = False
+        self.failure: LeapError | None = None
+        self.led = False
+        self.followers: list[Task] = []
+
+
+class Transaction:
+    def __init__(self, writer: Writer, hold: float, on_abort: Callable[[], None] | None) -> None:
+        self.draft = Draft(writer.pending)
+        """The innermost savepoint, where reads and writes go."""
+        self.hold = hold
+        """How long it may keep another writer waiting."""
+        self.since = monotonic()
+        self.failure: LeapError | None = None
+        self._writer = writer
+        self._outer: list[Draft] = []
+        self._on_abort = on_abort
+
+    @property
+    def savepoints(self) -> int:
+        return len(self._outer)
+
+    def save(self) -> None:
+        self._outer.append(self.draft)
+        self.draft = Draft(self.draft)
+
+    def keep(self) -> None:
+        """Ends the innermost savepoint well."""
+        self.check()
+        inner, self.draft = self.draft, self._outer.pop()
+        self.draft.absorb(inner)
+
+    def undo(self) -> None:
+        """Ends the innermost savepoint, and drops its changes."""
+        inner, self.draft = self.draft, self._outer.pop()
+        inner.report(False)
+
+    def check(self) -> None:
+        if self.failure is not None:
+            raise type(self.failure)(self.failure.message)
+
+    def commit(self) -> Group | None:
+        """What to `settle` before anyone is told, if anything."""
+        try:
+            return self._writer.merge(self)
+        finally:
+            self.rollback()
+
+    def rollback(self) -> None:
+        self._writer.release(self)
+        for draft in (self.draft, *reversed(self._outer)):
+            draft.report(False)
+
+    def abort(self, failure: LeapError) -> None:
+        """Rolls back from outside. The owner finds out at its next step."""
+        self.failure = failure
+        self.rollback()
+        if self._on_abort is not None:
+            self._on_abort()
+
+
+class Writer:
+    def __init__(self, tasks: Tasks, committed: View, flush: Callable[[Draft], None]) -> None:
+        self.pending = Draft(committed)
+        self.holder: Transaction | None = None
+        self._tasks = tasks
+        self._flush = flush
+        self._holding_task: Task | None = None
+        self._queue: deque[Task] = deque()
+        self._group = Group()
+        self._flushing = False
+
+    def begin(
+        self, hold: float = HOLD_SECONDS, on_abort: Callable[[], None] | None = None
+    ) -> Transaction:
+        task = self._tasks.current
+        if self.holder is not None or self._queue:
+            self._wait_for_turn(task)
+        self.holder = Transaction(self, hold, on_abort)
+        self._holding_task, task.urgent = task, True
+        return self.holder
+
+    def _wait_for_turn(self, task: Task) -> None:
+        arrived = monotonic()
+        self._queue.append(task)
+        try:
+            while self.holder is not None or self._queue[0] is not task:
+                holder = self.holder
+                if holder is None or self._queue[0] is not task:
+                    task.sleep()
+                elif (left := max(arrived, holder.since) + holder.hold - monotonic()) > 0:
+                    task.sleep(min(left, HOLD_SECONDS))
+                else:
+                    holder.abort(_overstayed(holder.hold))
+        finally:
+            self._queue.remove(task)
+            if self._queue:
+                self._queue[0].wake()
+
+    def release(self, transaction: Transaction) -> None:
+        if self.holder is transaction:
+            if self._holding_task is not None:
+                self._holding_task.urgent = False
+            self.holder = self._holding_task = None
+            if self._queue:
+                self._queue[0].wake()
+
+    def merge(self, transaction: Transaction) -> Group | None:
+        if self._flushing:
+            hold, transaction.hold = transaction.hold, float("inf")
+            self._follow(self._group)
+            transaction.hold = hold
+        transaction.check()
+        self.pending.absorb(transaction.draft)
+        transaction.draft = Draft(self.pending)
+        # Even with no changes of its own, it may have read some that are not on disk yet.
+        return self._group if self.pending else None
+
+    def settle(self, group: Group) -> None:
+        """Returns when the group is on disk. It cannot be cancelled."""
+        if group.led:
+            self._follow(group)
+        else:
+            self._lead(group)
+        if group.failure is not None:
+            raise type(group.failure)(group.failure.message)
+
+    def _follow(self, group: Group) -> None:
+        task = self._tasks.current
+        group.followers.append(task)
+        while not group.written:
+            task.block(None)
+
+    def _lead(self, group: Group) -> None:
+        task = self._tasks.current
+        group.led = True
+        urgent, task.urgent = task.urgent, True
+        try:
+            task.give_way()
+            self._flushing = True
+            self._flush(self.pending)
+        except BaseException as error:
+            refused = isinstance(error, LeapError)
+            group.failure = StorageError(str(error) if refused else f"the write failed: {error!r}")
+            self._discard_pending(group.failure)
+            if not refused:
+                raise
+        finally:
+            task.urgent = urgent
+            self._flushing = False
+            self._group = Group()
+            group.written = True
+            for follower in group.followers:
+                follower.wake()
+
+    def _discard_pending(self, failure: LeapError) -> None:
+        if self.holder is not None:
+            self.holder.abort(failure)
+        self.pending.report(False)
+        self.pending.clear()
+
+
+def _overstayed(seconds: float) -> TransactionError:
+    return TransactionError(
+        f"the transaction kept other writers waiting for {seconds:g} seconds, and was rolled back"
+    )

@@ -1,0 +1,108 @@
+"""Cooperative tasks, on which the whole synchronous core runs.
+
+One task runs at a time, until it sleeps or pauses, so the core needs no locks. In the daemon a
+task is a greenlet that a trio task drives; in process it is a thread that holds one shared lock.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from time import monotonic
+
+from leapclient.errors import Timeout
+
+SLICE = 0.002
+
+
+class Task(ABC):
+    def __init__(self, tasks: Tasks) -> None:
+        self._tasks = tasks
+        self.interruption: BaseException | None = None
+        self.deadline = math.inf
+        """Past this, the next pause raises Timeout."""
+        self.urgent = False
+        """Others wait for this task, so it need not queue for its slices."""
+
+    def cancel(self, error: BaseException) -> None:
+        """Has the task raise `error`, once, where it next sleeps or pauses."""
+        self.interruption = error
+        if self._tasks.current is self:
+            self._tasks.slice_end = 0
+        self.wake()
+
+    def sleep(self, seconds: float | None = None) -> None:
+        """Waits for `wake`, or for that long. It may end early, so sleep in a loop."""
+        self._raise_interruption()
+        self.block(seconds)
+        self._raise_interruption()
+
+    def pause(self) -> None:
+        """Lets the other tasks run."""
+        self._raise_interruption()
+        if monotonic() > self.deadline:
+            raise Timeout("the query took longer than its timeout")
+        self.give_way()
+        self._raise_interruption()
+
+    def _raise_interruption(self) -> None:
+        error, self.interruption = self.interruption, None
+        if error is not None:
+            raise error
+
+    @abstractmethod
+    def wake(self) -> None: ...
+
+    @abstractmethod
+    def block(self, seconds: float | None) -> None:
+        """`sleep` for those who must not be cancelled."""
+
+    @abstractmethod
+    def give_way(self) -> None:
+        """`pause` for those who must not be cancelled."""
+
+
+class Tasks(ABC):
+    current: Task
+    slice_end = math.inf
+
+    def check(self) -> None:
+        """Pauses if the running task has had its slice. Long work calls this often."""
+        if monotonic() > self.slice_end:
+            self.current.pause()
+
+    def begin_slice(self, task: Task) -> None:
+        self.current = task
+        self.slice_end = 0 if task.interruption else monotonic() + SLICE
+
+    @abstractmethod
+    def spawn(self, work: Callable[[], None]) -> Task:
+        """A task that starts once the running one sleeps or pauses."""
+
+
+class Signal:
+    """Wakes the tasks that wait for something to change."""
+
+    def __init__(self, tasks: Tasks) -> None:
+        self._tasks = tasks
+        self._waiting: list[Task] = []
+
+    def notify(self) -> None:
+        for task in self._waiting:
+            task.wake()
+
+    def wait_for(self, condition: Callable[[], object], seconds: float | None = None) -> bool:
+        """Whether the condition came true in time."""
+        task = self._tasks.current
+        deadline = None if seconds is None else monotonic() + seconds
+        self._waiting.append(task)
+        try:
+            while not condition():
+                left = None if deadline is None else deadline - monotonic()
+                if left is not None and left <= 0:
+                    return False
+                task.sleep(left)
+        finally:
+            self._waiting.remove(task)
+        return True

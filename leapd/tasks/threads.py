@@ -1,0 +1,67 @@
+"""Tasks as threads that take turns under one lock, for use in process."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+
+from leapd.tasks import Task, Tasks
+
+_HANDOVER_SECONDS = 0.00005
+
+
+class ThreadTask(Task):
+    """Entering one takes the lock; all work on the engine is done inside."""
+
+    _tasks: ThreadTasks
+
+    def __init__(self, tasks: ThreadTasks) -> None:
+        super().__init__(tasks)
+        self._woken = threading.Condition(tasks.lock)
+
+    def __enter__(self) -> None:
+        tasks = self._tasks
+        tasks.entered.add(self)
+        try:
+            tasks.lock.acquire()
+        except BaseException:
+            tasks.entered.discard(self)
+            raise
+        tasks.begin_slice(self)
+
+    def __exit__(self, *_: object) -> None:
+        self._tasks.entered.discard(self)
+        self._tasks.lock.release()
+
+    def wake(self) -> None:
+        self._woken.notify()
+
+    def block(self, seconds: float | None) -> None:
+        try:
+            self._woken.wait(None if seconds is None else min(seconds, threading.TIMEOUT_MAX))
+        finally:
+            self._tasks.begin_slice(self)
+
+    def give_way(self) -> None:
+        # Locks are not fair: without a short wait this thread would take it straight back.
+        if len(self._tasks.entered) > 1:
+            self.block(_HANDOVER_SECONDS)
+        else:
+            self._tasks.begin_slice(self)
+
+
+class ThreadTasks(Tasks):
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.entered: set[ThreadTask] = set()
+
+    def spawn(self, work: Callable[[], None]) -> Task:
+        task = ThreadTask(self)
+
+        def run() -> None:
+            with task:
+                work()
+
+        self.entered.add(task)
+        threading.Thread(target=run, name="leapd", daemon=True).start()
+        return task
