@@ -42,7 +42,7 @@ class ProcessInfo(NamedTuple):
 class JobInfo(NamedTuple):
     name: str
     status: str
-    """"running", "waiting", "restarting", "finished", "failed" or "killed"."""
+    """"running", "waiting", "restarting", "finished", "failed", "killed" or "stored"."""
     restart: bool
     restarts: int
     seconds: float

@@ -36,8 +36,6 @@ class Editor:
 
     def __init__(self, store: Store, transaction: Transaction, triggers: Triggers) -> None:
         self.transaction = transaction
-        self.erasures = 0
-        """Grows with each erased triple, so that a running search knows to look again."""
         self._numbering = store.numbering
         self._check = store.tasks.check
         self._triggers = triggers
@@ -158,7 +156,6 @@ class Editor:
         if not self.draft.has(*triple):
             return False
         self.draft.remove(*triple)
-        self.erasures += 1
         if self._triggers.watches(self, "erase", triple[0]):
             self._triggers.fire(self, "erase", triple)
         if (bracket := self.draft.find(triple)) and not self.draft.has(*triple):

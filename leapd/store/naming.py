@@ -13,7 +13,6 @@ from leapclient.values import (
     MAX_BRACKET_DEPTH,
     Item,
     Triple,
-    Value,
     check_bracket_depth,
     plain_scalar,
 )
@@ -79,7 +78,7 @@ def searches(view: View, pattern: Sequence[object], depth: int = 0) -> Iterator[
     return product(*choices)
 
 
-def value_of(view: View, item: int) -> Value:
+def value_of(view: View, item: int) -> Any:
     return _as_value(view, item, view.identity(item), 1, [_MOST_BRACKETS_IN_VALUE])
 
 
@@ -93,9 +92,9 @@ def values_of(view: View, items: Sequence[int]) -> list[Any]:
 
 def _as_value(
     view: View, item: int, identity: Identity | None, depth: int, allowance: list[int]
-) -> Value:
+) -> Any:
     if not isinstance(identity, Bracket):
-        return Item(item) if identity is None else identity
+        return (Item(item) if item else ANY) if identity is None else identity
     # A program can nest brackets without limit. The innermost then come as mere handles.
     allowance[0] -= 1
     if depth > MAX_BRACKET_DEPTH or allowance[0] < 0:

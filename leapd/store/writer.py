@@ -7,7 +7,8 @@ needs it on disk lets the other ready tasks commit too, and writes them all with
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import monotonic
 
 from leapclient.errors import LeapError, StorageError, TransactionError
@@ -103,6 +104,18 @@ class Writer:
         self.holder = Transaction(self, hold, on_abort)
         self._holding_task, task.urgent = task, True
         return self.holder
+
+    @contextmanager
+    def transaction(self) -> Iterator[Transaction]:
+        """One that is on disk when the block has ended."""
+        transaction = self.begin()
+        try:
+            yield transaction
+            group = transaction.commit()
+        finally:
+            transaction.rollback()
+        if group is not None:
+            self.settle(group)
 
     def _wait_for_turn(self, task: Task) -> None:
         arrived = monotonic()

@@ -10,8 +10,10 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from time import monotonic
+from types import FrameType
 
 from leapclient.errors import Timeout
+from leapd.tasks.meter import Meter
 
 SLICE = 0.002
 
@@ -22,6 +24,7 @@ class Task(ABC):
         self.interruption: BaseException | None = None
         self.deadline = math.inf
         """Past this, the next pause raises Timeout."""
+        self.meter: Meter | None = None
         self.urgent = False
         """Others wait for this task, so it need not queue for its slices."""
 
@@ -46,6 +49,21 @@ class Task(ABC):
         self.give_way()
         self._raise_interruption()
 
+    def block(self, seconds: float | None) -> None:
+        """`sleep` for those who must not be cancelled."""
+        self._unmetered(self._block, seconds)
+
+    def give_way(self) -> None:
+        """`pause` for those who must not be cancelled."""
+        self._unmetered(self._give_way)
+
+    def _unmetered(self, wait: Callable[..., None], *arguments: object) -> None:
+        if self.meter is not None:
+            self.meter.stop()
+        wait(*arguments)
+        if self.meter is not None:
+            self.meter.start()
+
     def _raise_interruption(self) -> None:
         error, self.interruption = self.interruption, None
         if error is not None:
@@ -55,12 +73,14 @@ class Task(ABC):
     def wake(self) -> None: ...
 
     @abstractmethod
-    def block(self, seconds: float | None) -> None:
-        """`sleep` for those who must not be cancelled."""
+    def frame(self) -> FrameType | None:
+        """Where it is, while another task runs."""
 
     @abstractmethod
-    def give_way(self) -> None:
-        """`pause` for those who must not be cancelled."""
+    def _block(self, seconds: float | None) -> None: ...
+
+    @abstractmethod
+    def _give_way(self) -> None: ...
 
 
 class Tasks(ABC):

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Callable
+from types import FrameType
 
 from leapd.tasks import Task, Tasks
 
@@ -18,9 +20,11 @@ class ThreadTask(Task):
     def __init__(self, tasks: ThreadTasks) -> None:
         super().__init__(tasks)
         self._woken = threading.Condition(tasks.lock)
+        self._thread = 0
 
     def __enter__(self) -> None:
         tasks = self._tasks
+        self._thread = threading.get_ident()
         tasks.entered.add(self)
         try:
             tasks.lock.acquire()
@@ -33,19 +37,22 @@ class ThreadTask(Task):
         self._tasks.entered.discard(self)
         self._tasks.lock.release()
 
+    def frame(self) -> FrameType | None:
+        return sys._current_frames().get(self._thread)
+
     def wake(self) -> None:
         self._woken.notify()
 
-    def block(self, seconds: float | None) -> None:
+    def _block(self, seconds: float | None) -> None:
         try:
             self._woken.wait(None if seconds is None else min(seconds, threading.TIMEOUT_MAX))
         finally:
             self._tasks.begin_slice(self)
 
-    def give_way(self) -> None:
+    def _give_way(self) -> None:
         # Locks are not fair: without a short wait this thread would take it straight back.
         if len(self._tasks.entered) > 1:
-            self.block(_HANDOVER_SECONDS)
+            self._block(_HANDOVER_SECONDS)
         else:
             self._tasks.begin_slice(self)
 

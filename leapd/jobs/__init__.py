@@ -1,0 +1,1 @@
+"""Programs at work: the scheduler, events, resident jobs, stored procedures and triggers."""

@@ -1,0 +1,185 @@
+"""One submitted program, on a task of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import islice
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from leapclient.errors import Cancelled, LeapError, RunError
+from leapclient.reports import JobInfo, ProcessInfo
+from leapd.jobs.access import Access
+from leapd.jobs.library import Library
+from leapd.jobs.process import READY, RUNNING, Process
+from leapd.jobs.sources import Submission, describe_warning
+from leapd.jobs.surroundings import Surroundings
+from leapd.jobs.terminal import Terminal
+from leaplang.host import MAINPI
+
+if TYPE_CHECKING:
+    from leapd.jobs.execution import Execution
+    from leaplang import Program
+
+_FIRST_BACKOFF, _LONGEST_BACKOFF = 0.05, 10.0
+_PROCESSES_SHOWN = 100
+
+
+class Job:
+    def __init__(
+        self,
+        around: Surroundings,
+        library: Library,
+        name: str,
+        submission: Submission,
+        terminal: Terminal,
+        *,
+        restart: bool = False,
+        profile: bool = False,
+    ) -> None:
+        self.name = name
+        self.terminal = terminal
+        self.restart = restart
+        self.status = "running"
+        self.has_ended = False
+        self.error: LeapError | None = None
+        self.profile: str | None = None
+        self._around = around
+        self._library = library
+        self._submission = submission
+        self._limits = around.limits.changed(submission.limits)
+        self._profiles = profile
+        self._program: Program | None = None
+        self._execution: Execution | None = None
+        self._restarts = 0
+        self._seconds = 0.0
+
+    def compile(self) -> None:
+        store = self._around.store
+        view = store.snapshot()
+        catalog = self._library.catalog(view)
+        program = catalog.compile(view, self._submission, store.tasks.check, self._profiles)
+        if program.is_entry:
+            raise RunError(
+                "an ENTRY file has no main program; leap define stores its procedures",
+                self._submission.file,
+            )
+        self._program = program
+
+    def start(self, on_end: Callable[[Job], None]) -> None:
+        def live() -> None:
+            try:
+                self._live()
+            finally:
+                if self.status == "running":
+                    self.status = "failed"
+                    self.error = LeapError("the job failed, through a fault in leapd")
+                self.has_ended = True
+                self.terminal.end()
+                on_end(self)
+
+        self._task = self._around.store.tasks.spawn(live)
+
+    def kill(self, reason: str) -> None:
+        if not self.has_ended and self.status != "killed":
+            self.status = "killed"
+            self._task.cancel(Cancelled(reason))
+
+    def _live(self) -> None:
+        backoff = _FIRST_BACKOFF
+        while True:
+            began = monotonic()
+            try:
+                self._task.pause()
+                self._attempt()
+            except LeapError as error:
+                self.error = error
+            else:
+                self.status, self.error = "finished", None
+                return
+            if not self.terminal.attended:
+                self.terminal.warn(str(self.error))
+            if self.status == "killed":
+                return
+            if not self.restart:
+                self.status = "failed"
+                return
+            if monotonic() - began > _LONGEST_BACKOFF:
+                backoff = _FIRST_BACKOFF
+            if not self._rest(backoff):
+                return
+            backoff = min(2 * backoff, _LONGEST_BACKOFF)
+
+    def _rest(self, seconds: float) -> bool:
+        """Whether to start again."""
+        self.status = "restarting"
+        until = monotonic() + seconds
+        while self.status != "killed" and (left := until - monotonic()) > 0:
+            self._task.block(left)
+        if self.status == "killed":
+            return False
+        self.status = "running"
+        self._restarts += 1
+        return True
+
+    def _attempt(self) -> None:
+        from leapd.jobs.execution import Execution
+
+        around = self._around
+        # A restart compiles afresh, so that it links the stored procedures of that moment.
+        if self._program is None:
+            self.compile()
+        program, self._program = self._program, None
+        assert program is not None
+        for warning in program.warnings:
+            self.terminal.warn(describe_warning(warning))
+
+        def aborted() -> None:
+            if access.transaction is not None and access.transaction.failure is not None:
+                self._task.cancel(access.transaction.failure)
+
+        access = Access(around.store, program.writes, self._limits.hold, aborted)
+        execution = Execution(around, self._library, program, access, self.terminal, self._limits)
+        self._execution = execution
+        try:
+            execution.execute(execution.run.main)
+        except LeapError as error:
+            blamed = execution.events.last_taken
+            if blamed is not None and self.status != "killed":
+                around.queues.give_back(around.queues.lease(blamed), str(error))
+            raise
+        finally:
+            access.rollback()
+            self._seconds = execution.seconds_used()
+            self._execution = None
+            if self._profiles:
+                self.profile = execution.run.profile()
+
+    def describe(self) -> JobInfo:
+        execution = self._execution
+        status, seconds, live = self.status, self._seconds, {}
+        processes = []
+        if execution is not None:
+            seconds, live = execution.seconds_used(), execution.processes.live
+            processes = [self._describe(execution, each) for each in islice(live, _PROCESSES_SHOWN)]
+            if status == "running" and (execution.is_idle or self.terminal.is_reading):
+                status = "waiting"
+        error = None if self.error is None else str(self.error).partition("\n")[0]
+        return JobInfo(
+            self.name, status, self.restart, self._restarts, seconds, error, len(live), processes
+        )
+
+    def _describe(self, execution: Execution, process: Process) -> ProcessInfo:
+        name = execution.items.known_name(process.item) or f"#{process.item}"
+        status = {RUNNING: "running", READY: "ready"}.get(process.status, "suspended")
+        waits_for, seconds = process.waits_for, process.seconds
+        frame = process.resumes_in.gr_frame if process.resumes_in else None
+        if process.status == RUNNING:
+            frame = self._task.frame()
+            waits_for = "input" if self.terminal.is_reading else None
+            seconds += execution.seconds_used() - execution.processes.entered_at
+        place = None if frame is None else execution.run.place_of(frame)
+        file, line = (None, None) if place is None else (place.file, place.line)
+        return ProcessInfo(
+            "main" if process.item == MAINPI else name, status, waits_for, file, line, seconds
+        )

@@ -1,0 +1,81 @@
+"""A program as it was submitted, and its compilation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from leapclient.errors import CompileError, InvalidValue
+from leapclient.values import checked_text
+from leaplang import errors
+
+if TYPE_CHECKING:
+    from leaplang import Program
+
+
+class Submission(NamedTuple):
+    source: str
+    file: str
+    sources: dict[str, str]
+    """The files that it REQUIREs, by name."""
+    pdp10: bool
+    limits: dict[str, Any]
+
+    @classmethod
+    def checked(cls, fields: dict[str, Any]) -> Submission:
+        submission = cls(
+            fields.get("source"),  # type: ignore[arg-type]
+            fields.get("file", "program"),
+            fields.get("sources", {}),
+            bool(fields.get("pdp10")),
+            fields.get("limits", {}),
+        )
+        if not (isinstance(submission.sources, dict) and isinstance(submission.limits, dict)):
+            raise InvalidValue("a program's sources and limits must be maps")
+        for text in (
+            submission.source,
+            submission.file,
+            *submission.sources,
+            *submission.sources.values(),
+        ):
+            if not isinstance(text, str):
+                raise InvalidValue(f"a program and its name must be str, not {type(text).__name__}")
+            checked_text(text)
+        return submission
+
+
+def compile_submission(
+    submission: Submission,
+    stored: Callable[[str], Submission | None],
+    pause: Callable[[], None],
+    profile: bool = False,
+) -> Program:
+    """`stored` finds the file that defines a stored procedure."""
+    from leaplang import compile_program
+
+    sources = {name.casefold(): (name, text) for name, text in submission.sources.items()}
+
+    def read_stored(name: str) -> tuple[str, str] | None:
+        found = stored(name)
+        if found is None:
+            return None
+        for required, text in found.sources.items():
+            sources.setdefault(required.casefold(), (required, text))
+        return found.file, found.source
+
+    try:
+        return compile_program(
+            submission.source,
+            submission.file,
+            pdp10=submission.pdp10,
+            profile=profile,
+            read_source=lambda name: sources.get(name.casefold()),
+            read_stored=read_stored,
+            pause=pause,
+        )
+    except errors.CompileError as error:
+        raise CompileError(error.message, *error.place, error.notes) from None
+
+
+def describe_warning(warning: errors.SourceError) -> str:
+    return str(CompileError(f"warning: {warning.message}", *warning.place, warning.notes))

@@ -1,0 +1,128 @@
+"""All of a database's jobs: their names, and which of them are stored to start again."""
+
+from __future__ import annotations
+
+import itertools
+from contextlib import suppress
+
+import msgpack
+
+from leapclient.errors import InvalidValue, LeapError, LimitExceeded, NotFound
+from leapclient.reports import JobInfo
+from leapclient.values import checked_text
+from leapd.jobs.job import Job
+from leapd.jobs.library import Library
+from leapd.jobs.sources import Submission
+from leapd.jobs.surroundings import Surroundings
+from leapd.jobs.terminal import Terminal
+from leapd.store.backend import Table
+from leapd.store.view import records_under
+
+MAX_JOBS = 1000
+_ENDED_JOBS_KEPT = 100
+_LONGEST_NAME = 100
+_STORED = b"job:"
+
+
+class Supervisor:
+    def __init__(self, around: Surroundings, library: Library) -> None:
+        self._around = around
+        self._library = library
+        self._jobs: dict[str, Job] = {}
+        self._starting: set[str] = set()
+        self._runs = itertools.count(1)
+
+    def resume_stored(self) -> None:
+        for name, submission in self._stored().items():
+            self._launch(self._resident(name, submission, restart=True))
+
+    def run(self, submission: Submission, input_: str | None, profile: bool) -> Job:
+        """A job for a caller who waits for it."""
+        around = self._around
+        most_output = around.limits.changed(submission.limits).output * 2**20
+        terminal = Terminal(around.store.tasks, True, input_, most_output)
+        job = Job(
+            around, self._library, f"run:{next(self._runs)}", submission, terminal, profile=profile
+        )
+        job.compile()
+        self._check_room()
+        self._launch(job)
+        return job
+
+    def start(self, submission: Submission, name: str, restart: bool) -> None:
+        if not (0 < len(checked_text(name)) <= _LONGEST_NAME and name.isprintable()) or ":" in name:
+            raise InvalidValue(
+                f"a job's name has 1 to {_LONGEST_NAME} printable characters, and no colon"
+            )
+        earlier = self._jobs.get(name)
+        if name in self._starting or name in self._stored() or (earlier and not earlier.has_ended):
+            raise InvalidValue(f"there is a job named {name} already; kill it first")
+        self._check_room()
+        job = self._resident(name, submission, restart)
+        self._starting.add(name)
+        try:
+            job.compile()
+            if restart:
+                self._store(name, submission)
+            self._launch(job)
+        finally:
+            self._starting.remove(name)
+
+    def job(self, name: str) -> Job:
+        if name not in self._jobs:
+            raise NotFound(f"there is no job named {name:.200}")
+        return self._jobs[name]
+
+    def describe(self) -> list[JobInfo]:
+        dormant = [name for name in self._stored() if name not in self._jobs]
+        return [job.describe() for job in self._jobs.values()] + [
+            JobInfo(name, "stored", True, 0, 0.0, None, 0, []) for name in dormant
+        ]
+
+    def kill(self, name: str) -> None:
+        is_stored = name in self._stored()
+        if name in self._jobs or not is_stored:
+            job = self.job(name)
+            job.kill("the job was killed")
+            job.terminal.changed.wait_for(lambda: job.has_ended)
+        if is_stored:
+            self._store(name, None)
+
+    def stop_all(self) -> None:
+        """Stored jobs stay stored."""
+        jobs = list(self._jobs.values())
+        for job in jobs:
+            job.kill("the database is closing")
+        for job in jobs:
+            job.terminal.changed.wait_for(lambda job=job: job.has_ended)  # type: ignore[misc]
+
+    def _resident(self, name: str, submission: Submission, restart: bool) -> Job:
+        terminal = Terminal(self._around.store.tasks, attended=False, input_="")
+        return Job(self._around, self._library, name, submission, terminal, restart=restart)
+
+    def _check_room(self) -> None:
+        if sum(not job.has_ended for job in self._jobs.values()) >= MAX_JOBS:
+            raise LimitExceeded(f"there are {MAX_JOBS} jobs already")
+
+    def _launch(self, job: Job) -> None:
+        self._jobs.pop(job.name, None)
+        self._jobs[job.name] = job
+        job.start(self._ended)
+
+    def _ended(self, job: Job) -> None:
+        if job.restart and job.status == "finished":
+            # If this fails the job runs once more after a restart, as it must be ready to.
+            with suppress(LeapError):
+                self._store(job.name, None)
+        ended = [each for each in self._jobs.values() if each.has_ended]
+        for old in [job] if job.terminal.attended else ended[:-_ENDED_JOBS_KEPT]:
+            del self._jobs[old.name]
+
+    def _stored(self) -> dict[str, Submission]:
+        records = records_under(self._around.store.snapshot(), Table.PROGRAMS, _STORED)
+        return {key[len(_STORED) :].decode(): Submission(*msgpack.unpackb(r)) for key, r in records}
+
+    def _store(self, name: str, submission: Submission | None) -> None:
+        record = None if submission is None else msgpack.packb(submission)
+        with self._around.store.writer.transaction() as transaction:
+            transaction.draft.put(Table.PROGRAMS, _STORED + name.encode(), record)

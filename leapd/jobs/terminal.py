@@ -1,0 +1,140 @@
+"""A job's terminal: what it has printed that nobody has collected, and what it may read."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from leapd.tasks import Signal, Tasks
+from leaplang.errors import Fault
+
+LOG_CHARACTERS = 256 * 1024
+_UNCOLLECTED_CHARACTERS = 1024 * 1024
+_FIRST_INPUT_SECONDS = 0.25
+
+
+class Terminal:
+    """With `attended`, a job that prints faster than its caller reads must wait.
+
+    Otherwise the output is a log, of which only the end is kept.
+    """
+
+    def __init__(
+        self, tasks: Tasks, attended: bool, input_: str | None, most_output: float = math.inf
+    ) -> None:
+        self.changed = Signal(tasks)
+        self.printed = 0
+        """Characters in all."""
+        self.messages: list[str] = []
+        self.wants_input = False
+        self.is_reading = False
+        self.commit: Callable[[], None] = lambda: None
+        self.attended = attended
+        self._most_output = most_output
+        self._output: deque[str] = deque()
+        self._kept = 0
+        self._after_return = False
+        self._input = input_ or ""
+        self._input_ended = input_ is not None
+        self._input_is_coming = False
+        self._has_polled = False
+
+    # The program's side
+
+    def write(self, text: str) -> None:
+        # A carriage return is held back until it is known whether a line feed follows.
+        text = ("\r" + text if self._after_return else text).replace("\r\n", "\n")
+        self._after_return = text.endswith("\r")
+        self._append(text.removesuffix("\r"))
+        if self.attended:
+            if self.printed > self._most_output:
+                raise Fault(
+                    f"the job has passed its limit of {self._most_output / 2**20:g} MB of output"
+                )
+            if self._kept > _UNCOLLECTED_CHARACTERS:
+                self.changed.wait_for(lambda: not self._kept)
+
+    def warn(self, text: str) -> None:
+        if not self.attended:
+            self._append(text + "\n")
+            return
+        self.messages.append(_encodable(text))
+        self.changed.notify()
+        self.changed.wait_for(lambda: len(self.messages) < 1000)
+
+    def read(self) -> str:
+        self.commit()
+        self._ask_for_input()
+        self.is_reading = True
+        try:
+            self.changed.wait_for(lambda: self._input or self._input_ended)
+        finally:
+            self.is_reading = False
+        text, self._input = self._input, ""
+        return text
+
+    def has_input(self) -> bool:
+        self._ask_for_input()
+        if not self._has_polled:
+            # The caller sends nothing until asked, though it may have had input all along.
+            self._has_polled = True
+            self.changed.wait_for(lambda: self._input or self._input_ended, _FIRST_INPUT_SECONDS)
+        return bool(self._input)
+
+    def end(self) -> None:
+        self._append("\r" * self._after_return)
+        self._after_return = False
+        self.changed.notify()
+
+    def _ask_for_input(self) -> None:
+        if not (self._input or self._input_ended or self._input_is_coming):
+            self.wants_input = self._input_is_coming = True
+            self.changed.notify()
+
+    def _append(self, text: str) -> None:
+        if not text:
+            return
+        text = text if text.isascii() else _encodable(text)
+        self._output.append(text)
+        self._kept += len(text)
+        self.printed += len(text)
+        if not self.attended and self._kept > 2 * LOG_CHARACTERS:
+            self._output = deque([self.since(0)])
+            self._kept = len(self._output[0])
+        self.changed.notify()
+
+    # The caller's side
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._kept or self.messages or self.wants_input)
+
+    def collect(self) -> str:
+        text = "".join(self._output)
+        self._output.clear()
+        self._kept = 0
+        self.changed.notify()
+        return text
+
+    def since(self, position: int) -> str:
+        """The log from that many characters in, as far as it is kept."""
+        wanted = min(self.printed - position, LOG_CHARACTERS)
+        pieces: list[str] = []
+        for piece in reversed(self._output):
+            if wanted <= 0:
+                break
+            pieces.append(piece[-wanted:])
+            wanted -= len(piece)
+        return "".join(reversed(pieces))
+
+    def supply(self, text: str) -> None:
+        """Empty text is the end of the input."""
+        self._input += text
+        self._input_ended = not text
+        self._input_is_coming = False
+        self.changed.notify()
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="replace").decode()

@@ -1,0 +1,1 @@
+"""Planning and running FOREACH patterns, for programs, queries and standing queries."""

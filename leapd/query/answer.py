@@ -1,0 +1,141 @@
+"""A query with its parameters, on one view: its rows, their count, or its plan."""
+
+from __future__ import annotations
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
+from typing import Any, NamedTuple, TypeVar
+
+from leapd.query import selection
+from leapd.query.batches import Batch
+from leapd.query.binding import Compiled, fill_slots, row_count, warnings_for
+from leapd.query.explain import describe_plan
+from leapd.query.ordering import Values
+from leapd.query.scope import Scope
+from leapd.query.search import Searches
+from leapd.store.lazy import Column, np
+
+T = TypeVar("T")
+
+_FIRST_PART, _LARGEST_PART = 1024, 8192
+
+
+class Part(NamedTuple):
+    """Some rows, in the form that leapclient.rows describes."""
+
+    size: int
+    values: list[Any]
+    codes: bytes | None
+    last: bool
+
+
+def in_pieces(rows: Iterator[T]) -> Iterator[tuple[list[T], bool]]:
+    """Growing pieces, each with whether it is the last."""
+    size = _FIRST_PART
+    while len(piece := list(islice(rows, size))) == size:
+        yield piece, False
+        size = min(2 * size, _LARGEST_PART)
+    yield piece, True
+
+
+def parts_of(scope: Scope, rows: Iterator[tuple[int, ...]]) -> Iterator[Part]:
+    for piece, last in in_pieces(rows):
+        yield Part(len(piece), scope.values(list(chain.from_iterable(piece))), None, last)
+
+
+class Answer:
+    def __init__(
+        self, searches: Searches, scope: Scope, compiled: Compiled, parameters: Mapping[str, Any]
+    ) -> None:
+        query = self._query = compiled.query
+        self._compiled = compiled
+        self._scope = scope
+        self._plain = selection.is_plain(query)
+        self._start = min(row_count(query.offset, parameters), sys.maxsize)
+        self._stop = None
+        if query.limit is not None:
+            self._stop = min(self._start + row_count(query.limit, parameters), sys.maxsize)
+        self.columns = [column.name for column in query.columns[: query.shown]]
+        self.slots = fill_slots(scope, compiled, parameters)
+        outputs = selection.outputs_of(query)
+        wanted = None if query.order or selection.is_grouped(query) else self._stop
+        self._search = searches.prepare(scope, query.pattern, self.slots, outputs, wanted)
+
+    def warnings(self) -> list[str]:
+        return warnings_for(self._scope, self._compiled, self.slots)
+
+    def parts(self) -> Iterator[Part]:
+        if self._in_batches:
+            return self._coded_parts()
+        if self._plain:
+            return parts_of(self._scope, self._sliced(self._search.rows()))
+        pieces = in_pieces(self._selected())
+        return (Part(len(p), list(chain.from_iterable(p)), None, last) for p, last in pieces)
+
+    def rows(self) -> Iterator[Values]:
+        if not self._plain:
+            yield from self._selected()
+            return
+        for part in parts_of(self._scope, self._sliced(self._search.rows())):
+            self._scope.check()
+            yield from zip(*[iter(part.values)] * len(self.columns), strict=True)
+
+    def count(self) -> int:
+        if self._in_batches:
+            return sum(batch.size for batch in self._sliced_batches())
+        rows = self._sliced(self._search.rows()) if self._plain else self._selected()
+        return sum(1 for _ in rows)
+
+    def explain(self) -> str:
+        self._search = self._search._replace(counts=Counter())
+        rows = self.count()
+        return describe_plan(self._query.pattern, self._search, rows)
+
+    @property
+    def _in_batches(self) -> bool:
+        return self._plain and self._search.by_joins
+
+    def _sliced(self, rows: Iterator[T]) -> Iterator[T]:
+        return islice(rows, self._start, self._stop)
+
+    def _selected(self) -> Iterator[Values]:
+        return self._sliced(
+            selection.select(self._scope, self._query, self._search.rows(), self._stop)
+        )
+
+    def _sliced_batches(self) -> Iterator[Batch]:
+        passed = 0
+        for batch in self._search.batches():
+            low = max(self._start - passed, 0)
+            high = batch.size if self._stop is None else min(self._stop - passed, batch.size)
+            passed += batch.size
+            if low < high:
+                yield Batch(high - low, {slot: c[low:high] for slot, c in batch.columns.items()})
+            if self._stop is not None and passed >= self._stop:
+                return
+
+    def _coded_parts(self) -> Iterator[Part]:
+        for batch in self._sliced_batches():
+            items, codes = _coded(batch.columns[slot] for slot in self._search.plan.outputs)
+            values: list[Any] = []
+            for start in range(0, len(items), _LARGEST_PART):
+                self._scope.check()
+                values += self._scope.values(items[start : start + _LARGEST_PART].tolist())
+            yield Part(batch.size, values, codes.astype("<u4", copy=False).tobytes(), False)
+        yield Part(0, [], None, True)
+
+
+def _coded(columns: Iterable[Column]) -> tuple[Column, Column]:
+    """The distinct items of some columns, and for each cell its place among them."""
+    cells = np.concatenate(list(columns))
+    span = int(cells.max()) + 1
+    if span > 32 * len(cells):
+        return np.unique(cells, return_inverse=True)
+    present = np.zeros(span, dtype=bool)
+    present[cells] = True
+    items = np.flatnonzero(present)
+    places = np.empty(span, np.uint32)
+    places[items] = np.arange(len(items), dtype=np.uint32)
+    return items, places.take(cells)

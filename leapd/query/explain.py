@@ -1,0 +1,70 @@
+"""Shows a plan that has run: each step, its index, and its estimated and actual rows."""
+
+from collections.abc import Iterator, Sequence
+
+from leapd.query.elements import slots_of
+from leapd.query.plan import Plan, Step
+from leapd.query.search import Search
+from leaplang.pattern import (
+    BracketElement,
+    CallElement,
+    MemberElement,
+    NotElement,
+    Pattern,
+    TestElement,
+    TripleElement,
+)
+
+_HEADINGS = ("step", "element", "index", "estimated", "actual")
+
+
+def describe_plan(pattern: Pattern, search: Search, rows: int) -> str:
+    table = [_HEADINGS, *_lines(pattern.labels, search, search.plan, "", 1)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = [
+        "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(line, "<<<>>", widths, strict=True)
+        )
+        for line in table
+    ]
+    method = "numpy joins" if search.by_joins else "nested loops"
+    return "\n".join([*lines, f"{rows:,} {'row' if rows == 1 else 'rows'}, by {method}"])
+
+
+def _lines(
+    labels: Sequence[str], search: Search, plan: Plan, prefix: str, entering: float
+) -> Iterator[tuple[str, ...]]:
+    assert search.counts is not None
+    for number, step in enumerate(plan.steps, 1):
+        name, leaving = f"{prefix}{number}", min(entering * step.fan, 1e18)
+        yield name, _text(labels, step), _index(step), f"{leaving:,.0f}", f"{search.counts[step]:,}"
+        for branch, inner in enumerate(step.inner, 1):
+            within = f"{name}.{branch}." if len(step.inner) > 1 else f"{name}."
+            yield from _lines(labels, search, inner, within, entering)
+        entering = leaving
+
+
+def _text(labels: Sequence[str], step: Step) -> str:
+    parts = [labels[slot] for slot in slots_of(step.element)]
+    match element := step.element:
+        case TripleElement():
+            return f"{parts[0]}{element.repeat} OF {parts[1]} IS {parts[2]}"
+        case BracketElement():
+            return f"{parts[0]} = [{parts[1]} OF {parts[2]} IS {parts[3]}]"
+        case MemberElement():
+            return f"{parts[0]} IN {{{', '.join(parts[1:])}}}"
+        case TestElement():
+            return " ".join(element.text.split())
+        case CallElement():
+            return f"{element.name}({', '.join(parts)})"
+    return "NOT" if isinstance(element, NotElement) else "OR"
+
+
+def _index(step: Step) -> str:
+    element = step.element
+    if isinstance(element, BracketElement) and element.item in step.known:
+        return "item"
+    if not isinstance(element, TripleElement | BracketElement):
+        return ""
+    places = {"attribute": element.attribute, "object": element.object, "value": element.value}
+    return ", ".join(part for part, slot in places.items() if slot in step.known) or "all triples"

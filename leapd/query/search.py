@@ -1,0 +1,113 @@
+"""The way in to the query engine: plans a pattern, caches the plan, and picks how to run it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from leapclient.errors import LimitExceeded
+from leapd.query import loops, probes
+from leapd.query.batches import Batch
+from leapd.query.elements import leaves
+from leapd.query.joins import Joins
+from leapd.query.plan import Plan, Step
+from leapd.query.planner import make_plan
+from leapd.query.probes import Row
+from leapd.query.scope import Scope
+from leapd.query.statistics import Statistics
+from leaplang.pattern import BracketElement, CallElement, Pattern, TripleElement
+
+JOINS_FROM = 1500
+"""The estimated work from which numpy joins beat loops."""
+MAX_ELEMENTS = 300
+_PLANS_KEPT = 256
+
+
+class Search(NamedTuple):
+    plan: Plan
+    scope: Scope
+    slots: Sequence[int]
+    by_joins: bool
+    counts: Counter[Step] | None = None
+    """If given, gets the rows that each step gave."""
+
+    def rows(self) -> Iterator[Row]:
+        plan = self.plan
+        if self.by_joins:
+            return self._rows_of_batches()
+        counted = self.counts is not None
+        if counted not in plan.compiled:
+            run = loops.generate(plan.steps, plan.given, plan.outputs, counted)
+            plan.compiled[counted] = run, plan.repeats
+        run, repeats = plan.compiled[counted]
+        rows: Iterator[Row] = run(self.scope, self.slots, self.counts)
+        return probes.distinct(self.scope, rows) if repeats else rows
+
+    def batches(self) -> Iterator[Batch]:
+        return Joins(self.scope, self.slots, self.counts).run(self.plan)
+
+    def _rows_of_batches(self) -> Iterator[Row]:
+        for batch in self.batches():
+            columns = [batch.columns[slot].tolist() for slot in self.plan.outputs]
+            yield from zip(*columns, strict=True) if columns else [()]
+
+
+class _Plans:
+    def __init__(self, pattern: Pattern) -> None:
+        found = list(leaves(pattern.elements))
+        if len(found) > MAX_ELEMENTS:
+            raise LimitExceeded(f"a FOREACH may have at most {MAX_ELEMENTS} elements")
+        self.triples = [
+            (each.attribute, each.object, each.value)
+            for each in found
+            if isinstance(each, TripleElement | BracketElement)
+        ]
+        self.calls = [each for each in found if isinstance(each, CallElement)]
+        self.by_situation: dict[object, Plan] = {}
+
+
+class Searches:
+    def __init__(self) -> None:
+        self._statistics = Statistics()
+        self._plans: WeakKeyDictionary[Pattern, _Plans] = WeakKeyDictionary()
+
+    def prepare(
+        self,
+        scope: Scope,
+        pattern: Pattern,
+        slots: Sequence[int],
+        outputs: tuple[int, ...],
+        wanted: float | None = None,
+    ) -> Search:
+        """`wanted` is how many rows will be read, if not all."""
+        plans = self._plans.get(pattern)
+        if plans is None:
+            plans = self._plans[pattern] = _Plans(pattern)
+        situation = outputs, *_situation(scope, plans, slots)
+        plan = plans.by_situation.get(situation)
+        if plan is None:
+            if len(plans.by_situation) >= _PLANS_KEPT:
+                plans.by_situation.clear()
+            plan = make_plan(scope, self._statistics, pattern.elements, slots, outputs)
+            plans.by_situation[situation] = plan
+        work = plan.work if wanted is None else plan.work * min(1, wanted / (plan.rows or 1))
+        return Search(plan, scope, slots, work >= JOINS_FROM)
+
+
+def _situation(scope: Scope, plans: _Plans, slots: Sequence[int]) -> list[object]:
+    """All that a plan depends on, with counts in powers of four.
+
+    So a rare and a common parameter get a plan each, and so does a store that has grown.
+    """
+    situation: list[object] = [item if item <= 0 else 1 for item in slots]
+    count = scope.view.count
+    for attribute, object_, value in plans.triples:
+        found = count(max(slots[attribute], 0), max(slots[object_], 0), max(slots[value], 0))
+        situation.append((found.bit_length() + 1) // 2)
+    for items in scope.lists.values():
+        situation.append(len(items).bit_length() // 2)
+    if plans.calls and scope.relations is not None:
+        situation += [scope.relations.inputs(scope.view, call) for call in plans.calls]
+    return situation
