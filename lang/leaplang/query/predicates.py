@@ -1,0 +1,177 @@
+"""Compiles a test in a query to a Python function."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable
+
+from leaplang.pattern import TestElement
+from leaplang.query import operations
+from leaplang.query.operations import FUNCTIONS, OPERATORS, PREFIXES, STORE_FUNCTIONS
+from leaplang.syntax import tree
+from leaplang.syntax.scanner import scan
+from leaplang.syntax.tokens import suggestion
+from leaplang.syntax.tree import Node
+
+_MOST_OPERATIONS = 250
+
+
+def is_function(word: str) -> bool:
+    return word in FUNCTIONS or word in STORE_FUNCTIONS
+
+
+def compile_test(node: Node, slot_of: Callable[[Node], int]) -> TestElement:
+    """`slot_of` gives the slot for a variable, a name or a parameter."""
+    compiler = _TestCompiler(slot_of)
+    body = compiler.truth(node)
+    names = ["facts", *(f"slot{slot}" for slot in compiler.slots)]
+    arguments = ast.arguments([], [ast.arg(name) for name in names], None, [], [], None, [])
+    function = ast.fix_missing_locations(ast.Expression(ast.Lambda(arguments, body)))
+    holds = eval(compile(function, "<query>", "eval"), compiler.namespace)
+    return TestElement(holds, tuple(compiler.slots), _text_of(node), compiler.reads_store)
+
+
+def _text_of(node: Node) -> str:
+    """As it was written, for plans. It runs to the last operand and the brackets left open."""
+    source, last = node.at.source, max(each.at.offset for each in tree.walk(node))
+    end, depth = node.at.offset, 0
+    while end <= last or depth or source.text[end - 1] == "-":
+        token = scan(source, end, is_query=True)
+        end = token.offset + len(token.text)
+        depth += (token.kind in ("(", "[", "{")) - (token.kind in (")", "]", "}"))
+    return " ".join(source.text[node.at.offset : end].split())
+
+
+class _TestCompiler:
+    def __init__(self, slot_of: Callable[[Node], int]) -> None:
+        self.namespace: dict[str, object] = {"__builtins__": {}}
+        self.slots: dict[int, None] = {}
+        self.reads_store = False
+        self._slot_of = slot_of
+        self._depth = 0
+        self._subscripted: list[Node] = []
+
+    def _object(self, value: object) -> ast.expr:
+        name = f"object{id(value)}"
+        self.namespace[name] = value
+        return ast.Name(name, ast.Load())
+
+    def _call(self, function: object, *arguments: ast.expr) -> ast.expr:
+        return ast.Call(self._object(function), list(arguments), [])
+
+    def _ask_store(self, function: object, *arguments: ast.expr) -> ast.expr:
+        self.reads_store = True
+        return self._call(function, ast.Name("facts", ast.Load()), *arguments)
+
+    def truth(self, node: Node) -> ast.expr:
+        node = tree.bare(node)
+        if isinstance(node, tree.Chain) and node.kind in (*tree.RELATIONS, "AND", "OR"):
+            return self._value(node)
+        return self._call(operations.is_true, self._value(node))
+
+    def _value(self, node: Node) -> ast.expr:
+        match node := tree.bare(node):
+            case tree.Literal():
+                return ast.Constant(node.value)
+            case tree.Name() if node.word == "ANY":
+                raise node.at.error("ANY can stand only in a triple")
+            case tree.Name() if node.word == "INF" and self._subscripted:
+                return self._length(node)
+            case tree.Name() | tree.Parameter():
+                slot = self._slot_of(node)
+                self.slots[slot] = None
+                return ast.Name(f"slot{slot}", ast.Load())
+            case tree.Infinity() if self._subscripted:
+                return self._length(node)
+            case tree.Prefix(operator="NOT"):
+                return ast.UnaryOp(ast.Not(), self.truth(node.operand))
+            case tree.Prefix() if node.operator in PREFIXES:
+                return self._call(PREFIXES[node.operator], self._value(node.operand))
+            case tree.Chain():
+                return self._chain(node)
+            case tree.Call():
+                return self._function(node)
+            case tree.Conditional():
+                self._count(node, len(node.arms))
+                value = self._value(node.otherwise)
+                for condition, chosen in reversed(node.arms):
+                    value = ast.IfExp(self.truth(condition), self._value(chosen), value)
+                return value
+            case tree.Collection():
+                members = list(map(self._value, node.members))
+                if node.is_list:
+                    return ast.List(members, ast.Load())
+                return self._call(operations.set_of, *members)
+            case tree.Subscript():
+                return self._call(operations.element, *self._within(node.base, node.subscripts))
+            case tree.Substring():
+                operands = self._within(node.base, [node.first, node.second])
+                return self._call(operations.part, *operands, ast.Constant(node.counts))
+        raise node.at.error(f"{node.at.describe()} cannot stand here in a test")
+
+    def _count(self, node: Node, operations_: int) -> None:
+        self._depth += operations_
+        if self._depth > _MOST_OPERATIONS:
+            raise node.at.error(f"a test may have at most {_MOST_OPERATIONS} operations")
+
+    def _length(self, node: Node) -> ast.expr:
+        self._count(node, 1)
+        whole = self._subscripted.pop()
+        length = self._call(operations.LENGTH, self._value(whole))
+        self._subscripted.append(whole)
+        return length
+
+    def _within(self, base: Node, subscripts: list[Node]) -> list[ast.expr]:
+        whole = self._value(base)
+        self._subscripted.append(base)
+        values = list(map(self._value, subscripts))
+        self._subscripted.pop()
+        return [whole, *values]
+
+    def _chain(self, chain: tree.Chain) -> ast.expr:
+        if chain.kind in ("AND", "OR"):
+            connective = ast.And() if chain.kind == "AND" else ast.Or()
+            return ast.BoolOp(connective, list(map(self.truth, chain.operands)))
+        if triple := tree.as_triple(chain):
+            return self._search(chain, triple)
+        for operator in chain.operators:
+            if operator.kind not in OPERATORS:
+                raise operator.at.error(f"{operator.at.describe()} cannot stand here in a test")
+        functions = [OPERATORS[operator.kind] for operator in chain.operators]
+        values = list(map(self._value, chain.operands))
+        if chain.kind in tree.RELATIONS:
+            self._count(chain, len(functions) - 1)
+            pairs = list(map(self._call, functions, values, values[1:]))
+            return ast.BoolOp(ast.And(), pairs) if len(pairs) > 1 else pairs[0]
+        self._count(chain, len(functions))
+        value = values[0]
+        for function, right in zip(functions, values[1:], strict=True):
+            value = self._call(function, value, right)
+        return value
+
+    def _search(self, node: Node, triple: tree.Triple) -> ast.expr:
+        if triple.repeat:
+            raise node.at.error(f"{triple.repeat} works in an element, not inside a test")
+        parts = []
+        for part in triple[:3]:
+            if part is None or part == tree.Name(node.at, "ANY"):
+                parts.append(self._object(operations.WILDCARD))
+            elif isinstance(part, Node):
+                if tree.as_triple(tree.bare(part)):
+                    raise part.at.error("derived sets nest in an element, not inside a test")
+                parts.append(self._value(part))
+        if tree.is_whole(triple):
+            return self._ask_store(operations.has_triple, *parts)
+        return self._ask_store(operations.derived_set, ast.Constant(triple.index(None)), *parts)
+
+    def _function(self, call: tree.Call) -> ast.expr:
+        word = call.callee.word
+        if not is_function(word):
+            advice = suggestion(word, [*FUNCTIONS, *STORE_FUNCTIONS])
+            raise call.at.error(f"there is no function {call.at.text} for tests{advice}")
+        count, function = FUNCTIONS.get(word) or (1, STORE_FUNCTIONS[word])
+        if len(call.arguments) != count:
+            wanted = "one argument" if count == 1 else f"{count} arguments"
+            raise call.at.error(f"{word} takes {wanted}, not {len(call.arguments)}")
+        arguments = map(self._value, call.arguments)
+        return (self._call if word in FUNCTIONS else self._ask_store)(function, *arguments)

@@ -1,0 +1,204 @@
+"""The compound values that a datum can be: sets, lists and arrays.
+
+Sets and lists are values in SAIL, so they are copied at each assignment and call. A copy shares
+its members with the original until either is changed.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from leaplang.errors import Fault
+
+LONGEST_LIST = 2**23
+
+
+class ItemSet:
+    """Its members come in the order of their numbers."""
+
+    __slots__ = ("_heap", "_shared", "members")
+
+    def __init__(self, items: Iterable[int] = ()) -> None:
+        self.members = set(items)
+        self._shared = False
+        self._heap: list[int] | None = None
+        """Kept from the first LOP or COP on. It may hold members that have been removed."""
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(sorted(self.members))
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def copy(self) -> ItemSet:
+        twin = ItemSet()
+        twin.members = self.members
+        twin._shared = self._shared = True
+        return twin
+
+    def _own(self) -> set[int]:
+        if self._shared:
+            self.members, self._shared = self.members.copy(), False
+        return self.members
+
+    def put(self, item: int) -> None:
+        if item not in self.members:
+            self._own().add(item)
+            if self._heap is not None:
+                heapq.heappush(self._heap, item)
+                if len(self._heap) > 2 * len(self.members) + 16:
+                    self._heap = None
+
+    def remove(self, item: int) -> None:
+        if item in self.members:
+            self._own().remove(item)
+
+    def first(self) -> int:
+        if not self.members:
+            raise Fault("the set is empty, so it has no first item")
+        if self._heap is None:
+            self._heap = sorted(self.members)
+        while self._heap[0] not in self.members:
+            heapq.heappop(self._heap)
+        return self._heap[0]
+
+    def lop(self) -> int:
+        item = self.first()
+        self._own().remove(item)
+        return item
+
+
+class ItemList:
+    """Positions count from 1."""
+
+    __slots__ = ("_shared", "members")
+
+    def __init__(self, items: Iterable[int] = ()) -> None:
+        self.members = deque(items)
+        self._shared = False
+
+    def __iter__(self) -> Iterator[int]:
+        """Goes over the members of this moment, whatever happens to the list meanwhile."""
+        return iter(tuple(self.members))
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def copy(self) -> ItemList:
+        twin = ItemList()
+        twin.members = self.members
+        twin._shared = self._shared = True
+        return twin
+
+    def _own(self) -> deque[int]:
+        if self._shared:
+            self.members, self._shared = self.members.copy(), False
+        return self.members
+
+    def _outside(self, what: str) -> Fault:
+        return Fault(f"{what} is outside this list, whose length is {len(self.members)}")
+
+    def at(self, position: int) -> int:
+        if not 0 < position <= len(self.members):
+            raise self._outside(f"position {position}")
+        return self.members[position - 1]
+
+    def replace(self, position: int, item: int) -> None:
+        self.at(position)
+        self._own()[position - 1] = item
+
+    def put_after(self, position: int, item: int) -> None:
+        if not 0 <= position <= len(self.members) + 1:
+            raise self._outside(f"position {position}")
+        self._own().insert(position, item)
+
+    def put_before(self, position: int, item: int) -> None:
+        if not 0 <= position <= len(self.members) + 1:
+            raise self._outside(f"position {position}")
+        self._own().insert(max(position - 1, 0), item)
+
+    def put_after_item(self, other: int, item: int) -> None:
+        self.put_after(self.position(other, 1) or len(self.members), item)
+
+    def put_before_item(self, other: int, item: int) -> None:
+        self.put_before(self.position(other, 1), item)
+
+    def position(self, item: int, occurrence: int) -> int:
+        """0 if the item does not occur that often."""
+        position = 0
+        try:
+            for _ in range(occurrence):
+                position = self.members.index(item, position) + 1
+        except ValueError:
+            return 0
+        return position
+
+    def remove(self, item: int) -> None:
+        if item in self.members:
+            self._own().remove(item)
+
+    def remove_all(self, item: int) -> None:
+        self.members = deque(each for each in self.members if each != item)
+        self._shared = False
+
+    def remove_at(self, position: int) -> None:
+        self.at(position)
+        del self._own()[position - 1]
+
+    def first(self) -> int:
+        if not self.members:
+            raise Fault("the list is empty, so it has no first item")
+        return self.members[0]
+
+    def lop(self) -> int:
+        self.first()
+        return self._own().popleft()
+
+    def part(self, first: int, last: int) -> ItemList:
+        if first < 1 or last > len(self.members):
+            raise self._outside(f"[{first} TO {last}]")
+        return ItemList(islice(self.members, first - 1, last) if first <= last else ())
+
+    def joined(self, other: ItemList) -> ItemList:
+        if len(self.members) + len(other.members) > LONGEST_LIST:
+            raise Fault(f"a list may have at most {LONGEST_LIST:,} items")
+        whole = ItemList(self.members)
+        whole.members += other.members
+        return whole
+
+
+class Array:
+    """`cells` holds the elements by rows. `kind` is their type, as in leaplang.types."""
+
+    __slots__ = ("bounds", "cells", "high", "kind", "low")
+
+    def __init__(self, kind: str, bounds: tuple[tuple[int, int], ...], cells: list[Any]) -> None:
+        self.kind = kind
+        self.bounds = bounds
+        self.cells = cells
+        # Compiled code tests a lone subscript against these, and calls `offset` if that fails.
+        self.low, self.high = bounds[0] if len(bounds) == 1 else (1, 0)
+
+    def offset(self, name: str, *subscripts: int) -> int:
+        if len(subscripts) != len(self.bounds):
+            raise Fault(f"{name} has {len(self.bounds)} dimensions, not {len(subscripts)}")
+        offset = dimension = 0
+        for low, high in self.bounds:
+            subscript = subscripts[dimension]
+            dimension += 1
+            if not low <= subscript <= high:
+                which = f" in dimension {dimension}" if len(subscripts) > 1 else ""
+                raise Fault(
+                    f"subscript {subscript} of {name} is outside its bounds {low}:{high}{which}"
+                )
+            offset = offset * (high - low + 1) + subscript - low
+        return offset
+
+    def copy(self) -> Array:
+        if self.kind in ("set", "list", "context"):
+            return Array(self.kind, self.bounds, [cell.copy() for cell in self.cells])
+        return Array(self.kind, self.bounds, self.cells.copy())

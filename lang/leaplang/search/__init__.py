@@ -1,0 +1,1 @@
+"""From the elements of a FOREACH to a Pattern, for programs and queries alike."""

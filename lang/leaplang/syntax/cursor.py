@@ -1,0 +1,76 @@
+"""A parser's position among the tokens."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from leaplang.errors import CompileError
+from leaplang.syntax.tokens import Token
+
+T = TypeVar("T")
+
+
+class Cursor:
+    """It reads no token before it must, since a declaration can change what the next one means."""
+
+    def __init__(self, read: Callable[[], Token], deepest: int) -> None:
+        self._read = read
+        self._ahead: Token | None = None
+        self._room = self._deepest = deepest
+        self.last: Token | None = None
+        self.open_blocks: list[Token] = []
+
+    def peek(self) -> Token:
+        if self._ahead is None:
+            self._ahead = self._read()
+        return self._ahead
+
+    def take(self) -> Token:
+        self.last = token = self.peek()
+        self._ahead = None
+        return token
+
+    def at(self, *kinds: str) -> bool:
+        return self.peek().kind in kinds
+
+    def accept(self, *kinds: str) -> Token | None:
+        return self.take() if self.peek().kind in kinds else None
+
+    def accept_word(self, *words: str) -> Token | None:
+        """For words that are not reserved."""
+        token = self.peek()
+        return self.take() if token.kind == "name" and token.value in words else None
+
+    def expect(self, kind: str, purpose: str = "") -> Token:
+        if self.peek().kind != kind:
+            raise self.unexpected(f"{kind if kind.isalpha() else repr(kind)} {purpose}".strip())
+        return self.take()
+
+    def separated(self, parse: Callable[[], T]) -> list[T]:
+        found = [parse()]
+        while self.accept(","):
+            found.append(parse())
+        return found
+
+    def unexpected(self, wanted: str, advice: str = "") -> CompileError:
+        token = self.peek()
+        if token.text == '"':
+            return token.error("this string has no closing quote")
+        notes = [
+            f"  in the block that begins at {begin.place.file}:{begin.place.line}"
+            for begin in self.open_blocks[-1:]
+        ]
+        if token.kind == "end" and self.last is not None:
+            last = self.last.in_file
+            token = Token("end", "", None, last.source, last.offset + len(last.text))
+        return token.error(f"expected {wanted}, found {token.describe()}{advice}", notes)
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        if not self._room:
+            raise self.peek().error(f"this is nested more than {self._deepest} deep")
+        self._room -= 1
+        yield
+        self._room += 1

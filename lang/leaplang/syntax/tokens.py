@@ -1,0 +1,112 @@
+"""Tokens, the texts that they come from, and errors that point at them."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+from leaplang.errors import CompileError, Place
+
+STANFORD_GLYPHS = dict(
+    zip(
+        "\1\2\3\4\5\6\7\10\16\17\20\21\22\23\24\25\26\27\30\31\32\33\34\35\36\37",
+        "↓αβ∧¬επλ∞∂⊂⊃∩∪∀∃⊗↔_→~≠≤≥≡∨",
+        strict=True,
+    )
+)
+_SHOWN = str.maketrans({**STANFORD_GLYPHS, "\f": " ", "\v": " "})
+_SHOWN_FROM_ARCHIVE = {**_SHOWN, ord("_"): "←"}
+_MACROS_NOTED = 4
+_EXCERPT = 40
+
+
+class Source:
+    """A file, or the text that a macro call stands for."""
+
+    def __init__(
+        self, name: str, text: str, is_archive: bool = False, call: Token | None = None
+    ) -> None:
+        self.name = name
+        self.text = text
+        self.is_archive = is_archive
+        """Whether `_` is the assignment arrow here."""
+        self.call = call
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.translate(_SHOWN_FROM_ARCHIVE if self.is_archive else _SHOWN).split("\n")
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [0, *accumulate(len(line) + 1 for line in self.lines[:-1])]
+
+    def place(self, offset: int) -> Place:
+        line = bisect_right(self._starts, offset)
+        return Place(self.name, line, offset - self._starts[line - 1] + 1, self.lines[line - 1])
+
+
+class Token:
+    """`kind` is name, number, string, parameter or end; or else a reserved word or a symbol.
+
+    A symbol that has a word, such as ∧, has that word as its kind. The value of a name or a
+    reserved word is its spelling in upper case.
+    """
+
+    __slots__ = ("kind", "offset", "source", "text", "value")
+
+    def __init__(self, kind: str, text: str, value: Any, source: Source, offset: int) -> None:
+        self.kind = kind
+        self.text = text
+        self.value = value
+        self.source = source
+        self.offset = offset
+
+    def changed(self, kind: str, value: object) -> Token:
+        return Token(kind, self.text, value, self.source, self.offset)
+
+    @property
+    def in_file(self) -> Token:
+        """This token or, if it comes from a macro, the outermost call."""
+        token = self
+        while token.source.call is not None:
+            token = token.source.call
+        return token
+
+    @property
+    def place(self) -> Place:
+        token = self.in_file
+        return token.source.place(token.offset)
+
+    def describe(self) -> str:
+        if self.kind == "end":
+            return "the end of the text"
+        text = self.text.translate(_SHOWN)
+        text = text if len(text) <= _EXCERPT else text[:_EXCERPT] + "…"
+        if not text.isprintable():
+            return repr(text)
+        return text if self.kind in ("name", "number", "string") or text.isalnum() else f"'{text}'"
+
+    def error(self, message: str, notes: Sequence[str] = ()) -> CompileError:
+        return CompileError(message, self.place, [*self._macro_notes(), *notes])
+
+    def _macro_notes(self) -> list[str]:
+        notes: list[str] = []
+        token = self
+        while token.source.call is not None and len(notes) < _MACROS_NOTED:
+            place = token.source.place(token.offset)
+            excerpt = place.text[max(place.column - _EXCERPT, 0) : place.column + _EXCERPT]
+            notes.append(f"  in the expansion of {token.source.name}: {excerpt.strip()}")
+            token = token.source.call
+        return notes
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about a misspelt word: a near one, if there is one."""
+    from difflib import get_close_matches
+
+    spellings = {each.upper(): each for each in known}
+    near = get_close_matches(word.upper()[:100], spellings, n=1, cutoff=0.7)
+    return f"; did you mean {spellings[near[0]]}?" if near else ""
