@@ -13,6 +13,7 @@ def _limit(default: float, meaning: str) -> Any:
 @dataclass(frozen=True)
 class Limits:
     hold: float = _limit(5, "seconds that a transaction may keep other writers waiting")
+    snapshot: float = _limit(600, "seconds that a reader may keep a snapshot that is out of date")
     held_rows: float = _limit(10_000_000, "rows in one sort, grouping or distinct set")
     memory: float = _limit(1024, "megabytes that a job may take")
     processes: float = _limit(200_000, "live processes in a job")

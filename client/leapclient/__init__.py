@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from leapclient.connection import SocketLink
 from leapclient.database import Database
 from leapclient.errors import (
+    AccessDenied,
     Cancelled,
     CompileError,
     ConnectionFailed,
@@ -27,6 +28,7 @@ from leapclient.errors import (
 from leapclient.pipeline import Pending, Pipeline
 from leapclient.reports import Change
 from leapclient.results import Changes, Rows
+from leapclient.targets import address_of
 from leapclient.values import ANY, Array, Item, Triple
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ANY",
+    "AccessDenied",
     "Array",
     "AsyncDatabase",
     "Cancelled",
@@ -64,22 +67,30 @@ __all__ = [
 
 
 def connect(
-    target: str | os.PathLike[str] | None = None, *, timeout: float | None = None
+    target: str | os.PathLike[str] | None = None,
+    *,
+    timeout: float | None = None,
+    token: str | None = None,
+    ca_file: str | os.PathLike[str] | None = None,
 ) -> Database:
-    """Connects to the daemon of a directory, or to `leap://host:port`. The default is $LEAP_DB.
+    """Connects to the daemon of a directory, `leap://host:port` or `leaps://host:port`.
 
+    `target`, `token` and `ca_file` default to $LEAP_DB, $LEAP_TOKEN and $LEAP_CA_FILE.
     `timeout` bounds each call, but for those that wait by design, such as `run` and `claim`.
     """
-    return Database(SocketLink(target, timeout))
+    return Database(SocketLink(address_of(target, token, ca_file), timeout))
 
 
 def aconnect(
     target: str | os.PathLike[str] | None = None,
+    *,
+    token: str | None = None,
+    ca_file: str | os.PathLike[str] | None = None,
 ) -> AbstractAsyncContextManager[AsyncDatabase]:
     """`connect` for trio and asyncio: `async with aconnect(target) as db`."""
     from leapclient.async_database import connected
 
-    return connected(target)
+    return connected(address_of(target, token, ca_file))
 
 
 def __getattr__(name: str) -> object:

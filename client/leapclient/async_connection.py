@@ -15,7 +15,7 @@ import anyio
 
 from leapclient import targets, wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
-from leapclient.exchange import HELLO_ARGUMENTS, HELLO_SECONDS, Exchange, in_windows
+from leapclient.exchange import HELLO_SECONDS, Exchange, hello_arguments, in_windows
 
 _HELD: ContextVar[frozenset[anyio.Event]] = ContextVar("held", default=frozenset())
 
@@ -27,10 +27,10 @@ class _Connection:
         self._sending = anyio.Lock(fast_acquire=True)
 
     @classmethod
-    async def open(cls, target: str) -> _Connection:
-        connection = cls(Exchange(await anyio.to_thread.run_sync(targets.open_socket, target)))
+    async def open(cls, address: targets.Address) -> _Connection:
+        connection = cls(Exchange(await anyio.to_thread.run_sync(targets.open_socket, address)))
         with anyio.move_on_after(HELLO_SECONDS):
-            await connection.reply_to(connection.exchange.ask(wire.HELLO, HELLO_ARGUMENTS))
+            await connection.reply_to(connection.exchange.ask(wire.HELLO, hello_arguments(address)))
             return connection
         raise Timeout(f"the daemon did not answer in {HELLO_SECONDS} seconds")
 
@@ -118,17 +118,16 @@ AsyncReply = tuple[Any, AsyncStream | None]
 class AsyncLink:
     """Connects again on the call after a connection is lost. It never repeats a request."""
 
-    def __init__(self, target: str, connection: _Connection) -> None:
-        self._target = target
+    def __init__(self, address: targets.Address, connection: _Connection) -> None:
+        self._address = address
         self._connection = connection
         self._closed = False
         self._reconnecting = anyio.Lock()
         self._exclusion: anyio.Event | None = None
 
     @classmethod
-    async def open(cls, target: targets.Target) -> AsyncLink:
-        resolved = targets.resolve(target)
-        return cls(resolved, await _Connection.open(resolved))
+    async def open(cls, address: targets.Address) -> AsyncLink:
+        return cls(address, await _Connection.open(address))
 
     async def request(self, operation: str, arguments: list[Any]) -> AsyncReply:
         await self._take_turn()
@@ -188,6 +187,6 @@ class AsyncLink:
             elif self._connection.exchange.failure and not self._closed:
                 async with self._reconnecting:
                     if self._connection.exchange.failure:
-                        self._connection = await _Connection.open(self._target)
+                        self._connection = await _Connection.open(self._address)
             else:
                 return

@@ -14,7 +14,7 @@ from leapclient.async_results import AsyncChanges, AsyncRows
 from leapclient.calls import Call, Calls, Pattern
 from leapclient.pipeline import Pipeline, requests_of, settle
 from leapclient.reports import Finished, Loaded
-from leapclient.targets import Target
+from leapclient.targets import Address
 from leapclient.transcript import Transcript
 from leapclient.values import ANY, Triple
 
@@ -34,8 +34,8 @@ def _awaited(
 
 
 @asynccontextmanager
-async def connected(target: Target) -> AsyncIterator[AsyncDatabase]:
-    with closing(await AsyncLink.open(target)) as link:
+async def connected(address: Address) -> AsyncIterator[AsyncDatabase]:
+    with closing(await AsyncLink.open(address)) as link:
         yield AsyncDatabase(link)
 
 
@@ -77,6 +77,9 @@ class AsyncDatabase:
     attach = _awaited(Calls.attach)
     detach = _awaited(Calls.detach)
     triggers = _awaited(Calls.triggers)
+    stats = _awaited(Calls.stats)
+    check = _awaited(Calls.check)
+    backup = _awaited(Calls.backup)
 
     async def make_many(self, triples: Iterable[Sequence[Any]]) -> int:
         batches = uploads.in_batches(triples)
@@ -137,8 +140,8 @@ class AsyncDatabase:
     async def claim(
         self, type: str, lease: float = 30, timeout: float | None = None, *, atomic: bool = False
     ) -> AsyncIterator[Any]:
-        claimed = await self._ask("claim", [type, lease, timeout])
-        if claimed is None:
+        claimed, held = await self._link.request("claim", [type, lease, timeout])
+        if held is None:
             yield None
             return
         ticket, notice = claimed
@@ -149,6 +152,8 @@ class AsyncDatabase:
         except BaseException as error:
             self._link.post("give_back", [ticket, calls.describe_failure(error)])
             raise
+        finally:
+            held.close()
 
     async def run(
         self,

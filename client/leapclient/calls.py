@@ -3,6 +3,7 @@
 The blocking database, the async one and a pipeline all take these as their methods.
 """
 
+import os
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
@@ -199,6 +200,18 @@ class Calls:
     def triggers(self) -> Call[list[TriggerInfo]]:
         """The triggers, in the order in which they run."""
         return Call("triggers", [], _each(TriggerInfo))
+
+    def stats(self) -> Call[dict[str, float]]:
+        """Figures on the database, and on its daemon if there is one."""
+        return Call("stats", [])
+
+    def check(self) -> Call[list[str]]:
+        """Reads the whole database, and lists what is wrong with it."""
+        return Call("check", [], waits=True)
+
+    def backup(self, directory: str | os.PathLike[str]) -> Call[None]:
+        """Copies the database, as it is at one moment, to a new directory on its own machine."""
+        return Call("backup", [os.path.abspath(directory)], waits=True)
 
 
 def describe_program(

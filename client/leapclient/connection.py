@@ -14,13 +14,13 @@ from typing import Any
 
 from leapclient import targets, wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
-from leapclient.exchange import HELLO_ARGUMENTS, HELLO_SECONDS, Exchange, in_windows
+from leapclient.exchange import HELLO_SECONDS, Exchange, hello_arguments, in_windows
 from leapclient.link import Reply
 
 
 class _Connection:
-    def __init__(self, target: str, timeout: float | None) -> None:
-        self.exchange = Exchange(targets.open_socket(target))
+    def __init__(self, address: targets.Address, timeout: float | None) -> None:
+        self.exchange = Exchange(targets.open_socket(address))
         self._timeout = timeout
         self._lock = threading.Lock()
         self._changed = threading.Condition(self._lock)
@@ -28,7 +28,7 @@ class _Connection:
         self._followers = 0
         self._readable = select.poll()
         self._readable.register(self.exchange.socket, select.POLLIN)
-        self._await(self.ask(wire.HELLO, HELLO_ARGUMENTS), timeout or HELLO_SECONDS)
+        self._await(self.ask(wire.HELLO, hello_arguments(address)), timeout or HELLO_SECONDS)
 
     def ask(self, operation: str, arguments: list[Any], request: int | None = None) -> int:
         with self._lock:
@@ -144,13 +144,13 @@ class _RemoteStream:
 class SocketLink:
     """Connects again on the call after a connection is lost. It never repeats a request."""
 
-    def __init__(self, target: targets.Target, timeout: float | None) -> None:
-        self._target = targets.resolve(target)
+    def __init__(self, address: targets.Address, timeout: float | None) -> None:
+        self._address = address
         self._timeout = timeout
         self._gate = threading.RLock()
         self._pins = 0
         self._closed = False
-        self._connection = _Connection(self._target, timeout)
+        self._connection = _Connection(address, timeout)
 
     def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Reply:
         with self._gate:
@@ -191,5 +191,5 @@ class SocketLink:
 
     def _live_connection(self) -> _Connection:
         if self._connection.exchange.failure and not (self._pins or self._closed):
-            self._connection = _Connection(self._target, self._timeout)
+            self._connection = _Connection(self._address, self._timeout)
         return self._connection

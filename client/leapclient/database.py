@@ -70,6 +70,9 @@ class Database:
     attach = _blocking(Calls.attach)
     detach = _blocking(Calls.detach)
     triggers = _blocking(Calls.triggers)
+    stats = _blocking(Calls.stats)
+    check = _blocking(Calls.check)
+    backup = _blocking(Calls.backup)
 
     def make_many(self, triples: Iterable[Sequence[Any]]) -> int:
         """Stores (attribute, object, value) triples, all or none, and tells how many were new."""
@@ -143,8 +146,8 @@ class Database:
         The notice returns to its queue unless the block ends well within the lease. With `atomic`
         the block is a transaction, so its writes and the notice's removal commit together.
         """
-        claimed = self._link.request("claim", [type, lease, timeout], waits=True)[0]
-        if claimed is None:
+        claimed, held = self._link.request("claim", [type, lease, timeout], waits=True)
+        if held is None:
             yield None
             return
         ticket, notice = claimed
@@ -155,6 +158,8 @@ class Database:
         except BaseException as error:
             self._link.post("give_back", [ticket, calls.describe_failure(error)])
             raise
+        finally:
+            held.close()
 
     def run(
         self,

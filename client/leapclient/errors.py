@@ -93,6 +93,12 @@ class TransactionError(LeapError):
     code = "transaction"
 
 
+class AccessDenied(LeapError):
+    """The token is missing or wrong, or the access is read-only."""
+
+    code = "access"
+
+
 class LimitExceeded(LeapError):
     """A request is past one of the stated limits."""
 

@@ -10,10 +10,14 @@ from typing import Any
 
 from leapclient import wire
 from leapclient.errors import ConnectionFailed, LeapError, ProtocolError, error_from_wire
+from leapclient.targets import Address, is_url, would_block
 
-HELLO_ARGUMENTS = [wire.VERSION, {}]
 HELLO_SECONDS = 30
 _PIPELINE_WINDOW = 1000
+
+
+def hello_arguments(address: Address) -> list[Any]:
+    return [wire.VERSION, {"token": address.token} if is_url(address.target) else {}]
 
 
 def in_windows(requests: Sequence[Any]) -> Iterator[Sequence[Any]]:
@@ -81,11 +85,10 @@ class Exchange:
         try:
             while self.unsent:
                 del self.unsent[: self.socket.send(self.unsent)]
-        except BlockingIOError:
-            pass
-        except OSError:
-            # The next read finds out why; the daemon may have said.
-            self.unsent.clear()
+        except OSError as error:
+            if not would_block(error):
+                # The next read finds out why; the daemon may have said.
+                self.unsent.clear()
 
     def receive(self) -> None:
         """Reads what the socket has now."""
@@ -99,10 +102,9 @@ class Exchange:
                 if request in self._awaited:
                     self.replies[request] = (kind, payload)
                     self._awaited.remove(request)
-        except BlockingIOError:
-            pass
         except OSError as error:
-            self.fail(ConnectionFailed(f"the connection to the daemon broke: {error.strerror}"))
+            if not would_block(error):
+                self.fail(ConnectionFailed(f"the connection to the daemon broke: {error.strerror}"))
         except (KeyError, TypeError):
             self.fail(ProtocolError("the reply is not one of leapd's"))
         except LeapError as error:

@@ -4,14 +4,37 @@ import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple
 
 from leapclient.errors import ConnectionFailed, InvalidValue
+
+if TYPE_CHECKING:
+    import ssl
 
 Target = str | os.PathLike[str] | None
 
 SOCKET_NAME = "leapd.sock"
 _LONGEST_SOCKET_PATH = 100
 _CONNECT_SECONDS = 10
+
+
+class Address(NamedTuple):
+    """A daemon, and what it takes to be let in."""
+
+    target: str
+    token: str | None
+    ca_file: str | None
+
+    def __repr__(self) -> str:
+        return f"Address({self.target!r})"
+
+
+def address_of(target: Target, token: str | None, ca_file: Target) -> Address:
+    return Address(
+        resolve(target),
+        token or os.environ.get("LEAP_TOKEN"),
+        os.fspath(ca_file) if ca_file else os.environ.get("LEAP_CA_FILE"),
+    )
 
 
 def resolve(target: Target) -> str:
@@ -46,10 +69,11 @@ def socket_path(directory: str) -> Iterator[str]:
         os.close(descriptor)
 
 
-def open_socket(target: str) -> socket.socket:
+def open_socket(address: Address) -> socket.socket:
     """A connected socket that does not block."""
+    target = address.target
     try:
-        connected = _open_url(target) if is_url(target) else _open_directory(target)
+        connected = _open_url(address) if is_url(target) else _open_directory(target)
     except (FileNotFoundError, ConnectionRefusedError, NotADirectoryError):
         advice = "" if is_url(target) else f"; start one with: leapd {target}"
         raise ConnectionFailed(f"no daemon is serving {target}{advice}") from None
@@ -60,13 +84,31 @@ def open_socket(target: str) -> socket.socket:
     return connected
 
 
-def _open_url(url: str) -> socket.socket:
-    scheme, _, address = url.partition("://")
-    if scheme != "leap":
-        raise InvalidValue(f"expected a directory or leap://HOST:PORT, not {url!r}")
-    connected = socket.create_connection(host_and_port(address.rstrip("/")), _CONNECT_SECONDS)
+def would_block(error: OSError) -> bool:
+    # By name, so that only those who use TLS have to load it.
+    return type(error).__name__ in ("BlockingIOError", "SSLWantReadError", "SSLWantWriteError")
+
+
+def _open_url(address: Address) -> socket.socket:
+    scheme, _, rest = address.target.partition("://")
+    if scheme not in ("leap", "leaps"):
+        raise InvalidValue(
+            f"expected a directory, leap://HOST:PORT or leaps://HOST:PORT, not {address.target!r}"
+        )
+    host, port = host_and_port(rest.rstrip("/"))
+    trusted = _trusted(address.ca_file) if scheme == "leaps" else None
+    connected = socket.create_connection((host, port), _CONNECT_SECONDS)
     connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return connected
+    return connected if trusted is None else trusted.wrap_socket(connected, server_hostname=host)
+
+
+def _trusted(ca_file: str | None) -> "ssl.SSLContext":
+    import ssl
+
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise InvalidValue(f"cannot read certificates from {ca_file}: {error.strerror}") from None
 
 
 def _open_directory(directory: str) -> socket.socket:

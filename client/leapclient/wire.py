@@ -53,7 +53,7 @@ class Decoder:
     """Turns bytes, cut anywhere, into messages."""
 
     def __init__(self, limit: int) -> None:
-        self._limit = limit
+        self.limit = limit
         self._buffer = bytearray()
 
     @property
@@ -66,9 +66,9 @@ class Decoder:
         buffer += data
         while len(buffer) >= 4:
             size = int.from_bytes(buffer[:4])
-            if size > self._limit:
+            if size > self.limit:
                 raise ProtocolError(
-                    f"a frame of {size:,} bytes is over the limit of {self._limit:,}"
+                    f"a frame of {size:,} bytes is over the limit of {self.limit:,}"
                 )
             if len(buffer) < 4 + size:
                 return

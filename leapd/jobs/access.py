@@ -89,6 +89,18 @@ class Access:
         return transaction
 
 
+class ReadingAccess(Access):
+    """A job's, if its caller may only read."""
+
+    can_write = False
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store, False, 0, None)
+
+    def _begin(self) -> Transaction:
+        raise Fault("this access is read-only, so the program cannot change the store")
+
+
 class JoinedAccess(Access):
     """A stored procedure's: its caller's transaction, or with none a view that it only reads."""
 
@@ -103,7 +115,7 @@ class JoinedAccess(Access):
 
     def _begin(self) -> Transaction:
         if self.transaction is None:
-            raise Fault("a procedure that serves a query cannot change the store")
+            raise Fault("a procedure cannot change the store while it serves a query or a reader")
         return self.transaction
 
     def commit(self) -> None:

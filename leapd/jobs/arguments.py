@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from leaplang.runtime.values import ItemList, ItemSet
-
 from leapclient.errors import InvalidValue, NotFound
 from leapclient.values import ANY, Item, Triple, plain_scalar
 from leapd.jobs.items import JobItems
 from leapd.store import naming
 from leaplang import host
+from leaplang.runtime.values import ItemList, ItemSet
 
 if TYPE_CHECKING:
     from leaplang import Signature

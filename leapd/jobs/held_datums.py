@@ -9,13 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from leaplang.runtime.values import Array, ItemList, ItemSet
-
 from leapclient.values import INTEGERS, checked_text
 from leapd.jobs.access import Access
 from leapd.store import datums
 from leapd.store.datums import Compound, Stored
 from leaplang.errors import Fault
+from leaplang.runtime.values import Array, ItemList, ItemSet
 
 _COLLECTIONS: dict[str, Any] = {"set": ItemSet, "list": ItemList}
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from leapclient.errors import Cancelled, LeapError, RunError
 from leapclient.reports import JobInfo, ProcessInfo
-from leapd.jobs.access import Access
+from leapd.jobs.access import Access, ReadingAccess
 from leapd.jobs.library import Library
 from leapd.jobs.process import READY, RUNNING, Process
 from leapd.jobs.sources import Submission, describe_warning
@@ -138,7 +138,11 @@ class Job:
             if access.transaction is not None and access.transaction.failure is not None:
                 self._task.cancel(access.transaction.failure)
 
-        access = Access(around.store, program.writes, self._limits.hold, aborted)
+        access = (
+            ReadingAccess(around.store)
+            if around.readonly
+            else Access(around.store, program.writes, self._limits.hold, aborted)
+        )
         execution = Execution(around, self._library, program, access, self.terminal, self._limits)
         self._execution = execution
         try:

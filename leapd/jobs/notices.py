@@ -83,6 +83,11 @@ def ready(view: View, type_: str) -> Iterator[Notice]:
         yield notice
 
 
+def queued(view: View, type_: str) -> Iterator[Notice]:
+    """The ready ones, and then the delayed."""
+    return _from(view, type_, _header(view, type_).front)
+
+
 def delayed(view: View, type_: str) -> Iterator[Notice]:
     return _from(view, type_, max(time.time_ns(), _header(view, type_).clock) + 1)
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from leapclient.errors import LeapError
@@ -152,7 +152,7 @@ class Queues:
             self._failed.append((lease, error))
             self._keep_in(0)
 
-    def record_failures(self, draft: Draft) -> None:
+    def _record_failures(self, draft: Draft) -> None:
         """Frees the notices that were given back with an error."""
         failed, self._failed = self._failed, []
         for lease, error in failed:
@@ -161,18 +161,25 @@ class Queues:
                 notices.record_failure(draft, lease, error, self._most_failures)
             draft.outcomes.append(lambda _, type_=lease.type: self.offer(type_))  # type: ignore[misc]
 
-    @property
-    def has_failures(self) -> bool:
-        return bool(self._failed)
+    def await_failures(self) -> None:
+        """Returns when the failures so far have been counted, unless the writer is taken."""
+        if self._store.writer.holder is None:
+            self._count_failures()
+
+    @contextmanager
+    def lent(self, lease: Notice) -> Iterator[Notice]:
+        """Gives the notice back if the block fails."""
+        try:
+            yield lease
+        except BaseException:
+            if self.leases.get(lease.key) is lease:
+                self.give_back(lease)
+            raise
 
     def close(self) -> None:
         self._closed = True
         if self._keeper is not None:
             self._keeper.wake()
-
-    @property
-    def is_quiet(self) -> bool:
-        return self._keeper is None
 
     def _end_lease(self, lease: Notice) -> None:
         self.leases.pop(lease.key, None)
@@ -213,7 +220,10 @@ class Queues:
                 expire()
         for type_ in list(self._waiters):
             self.offer(type_)
+        self._count_failures()
+
+    def _count_failures(self) -> None:
         if self._failed:
             # If the disk is full the failure goes uncounted, and the notice is free all the same.
             with suppress(LeapError), self._store.writer.transaction() as transaction:
-                self.record_failures(transaction.draft)
+                self._record_failures(transaction.draft)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 from contextlib import suppress
+from dataclasses import replace
 
 import msgpack
 
 from leapclient.errors import InvalidValue, LeapError, LimitExceeded, NotFound
 from leapclient.reports import JobInfo
 from leapclient.values import checked_text
+from leapd.jobs.folder import Folder
 from leapd.jobs.job import Job
 from leapd.jobs.library import Library
 from leapd.jobs.sources import Submission
@@ -36,14 +38,15 @@ class Supervisor:
         for name, submission in self._stored().items():
             self._launch(self._resident(name, submission, restart=True))
 
-    def run(self, submission: Submission, input_: str | None, profile: bool) -> Job:
+    def run(self, submission: Submission, input_: str | None, profile: bool, readonly: bool) -> Job:
         """A job for a caller who waits for it."""
         around = self._around
         most_output = around.limits.changed(submission.limits).output * 2**20
         terminal = Terminal(around.store.tasks, True, input_, most_output)
-        job = Job(
-            around, self._library, f"run:{next(self._runs)}", submission, terminal, profile=profile
-        )
+        if readonly:
+            around = replace(around, files=Folder(None), readonly=True)
+        name = f"run:{next(self._runs)}"
+        job = Job(around, self._library, name, submission, terminal, profile=profile)
         job.compile()
         self._check_room()
         self._launch(job)
@@ -100,8 +103,11 @@ class Supervisor:
         terminal = Terminal(self._around.store.tasks, attended=False, input_="")
         return Job(self._around, self._library, name, submission, terminal, restart=restart)
 
+    def live_jobs(self) -> int:
+        return sum(not job.has_ended for job in self._jobs.values())
+
     def _check_room(self) -> None:
-        if sum(not job.has_ended for job in self._jobs.values()) >= MAX_JOBS:
+        if self.live_jobs() >= MAX_JOBS:
             raise LimitExceeded(f"there are {MAX_JOBS} jobs already")
 
     def _launch(self, job: Job) -> None:

@@ -18,3 +18,4 @@ class Surroundings:
     files: Folder
     limits: Limits
     ticker: Ticker
+    readonly: bool = False

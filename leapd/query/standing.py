@@ -49,6 +49,9 @@ class Watchers:
         self._by_topic: dict[Hashable, set[Watcher]] = {}
         store.listeners.append(self._committed)
 
+    def __len__(self) -> int:
+        return len(self._by_topic.get(RENAMING, ()))
+
     def subscribe(self, watcher: Watcher, old: set[Hashable], new: set[Hashable]) -> None:
         for topic in old - new:
             self._by_topic[topic].remove(watcher)

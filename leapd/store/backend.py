@@ -5,7 +5,7 @@ allowed there, and matches nothing.
 """
 
 import enum
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -59,6 +59,15 @@ class Snapshot(TripleReader, Protocol):
     def version(self) -> int:
         """Changes with each batch."""
 
+    def size(self, table: Table) -> int:
+        """How many records it has."""
+
+    def faults(self, pause: Callable[[], None]) -> Iterator[str]:
+        """What is wrong with the way in which the triples are kept."""
+
+    def revoke(self, reason: str) -> None:
+        """Releases it now. Whoever reads it later gets LimitExceeded."""
+
     def get(self, table: Table, key: bytes) -> bytes | None: ...
 
     def get_many(self, table: Table, keys: Sequence[bytes]) -> list[tuple[bytes, bytes]]:
@@ -87,5 +96,10 @@ class Backend(Protocol):
 
         It calls `breathe` now and then, so that readers can be served meanwhile.
         """
+
+    def disk_bytes(self) -> int: ...
+
+    def copy_to(self, path: str) -> None:
+        """Writes the latest snapshot, durably, into an empty directory. Any thread may call it."""
 
     def close(self) -> None: ...

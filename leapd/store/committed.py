@@ -70,7 +70,7 @@ def _weight(relation: Relation) -> int:
 
 class Committed:
     def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
+        self.snapshot = snapshot
         self._cache = _Cache()
         self.version = snapshot.version
         self.has = snapshot.has
@@ -80,6 +80,7 @@ class Committed:
         self.attributes = snapshot.attributes
         self.sample = snapshot.sample
         self.get = snapshot.get
+        self.size = snapshot.size
 
     def followed_by(self, snapshot: Snapshot, changes: Draft) -> Committed:
         later = Committed(snapshot)
@@ -90,18 +91,18 @@ class Committed:
     def relation(self, attribute: int) -> Relation:
         relation = self._cache.drop_relation(attribute)
         if relation is None:
-            relation = self._snapshot.relation(attribute)
+            relation = self.snapshot.relation(attribute)
         self._cache.keep_relation(attribute, relation)
         return relation
 
     def count(self, attribute: int, object_: int, value: int) -> int:
         if object_ or value or not attribute:
-            return self._snapshot.count(attribute, object_, value)
+            return self.snapshot.count(attribute, object_, value)
         counts = self._cache.counts
         if attribute not in counts:
             if len(counts) > _COUNTS_KEPT:
                 counts.clear()
-            counts[attribute] = self._snapshot.count(attribute, 0, 0)
+            counts[attribute] = self.snapshot.count(attribute, 0, 0)
         return counts[attribute]
 
     def identity(self, item: int) -> Identity | None:
@@ -119,7 +120,7 @@ class Committed:
         missing = {item for item, known in zip(items, found, strict=True) if known is None}
         keys = [item.to_bytes(4) for item in sorted(missing) if not item >> 32]
         read = {}
-        for key, record in self._snapshot.get_many(Table.ITEMS, keys):
+        for key, record in self.snapshot.get_many(Table.ITEMS, keys):
             item = int.from_bytes(key)
             read[item] = cache.keep_item(item, record)
         return list(map(read.get, items, found))
@@ -131,7 +132,7 @@ class Committed:
         return self._among(key, self.get(Table.LOOKUP, hash_of(key)))
 
     def find_many(self, keys: Sequence[Key]) -> list[int]:
-        if not self._snapshot.scan(Table.LOOKUP, b"", 1):
+        if not self.snapshot.scan(Table.LOOKUP, b"", 1):
             return [0] * len(keys)
         return list(map(self.find, keys))
 
@@ -147,7 +148,7 @@ class Committed:
     def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
         limit = 2
         while True:
-            records = self._snapshot.scan(table, start, limit)
+            records = self.snapshot.scan(table, start, limit)
             yield from records
             if len(records) < limit:
                 return

@@ -2,50 +2,83 @@
 
 import fcntl
 import os
+import tempfile
 import time
-from typing import IO
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from leapclient.errors import NotFound, StorageError
 from leapclient.targets import SOCKET_NAME
-from leapd.store.lmdb_backend import DATA_FILE, FILES
+from leapd.store.lmdb_backend import DATA_FILE
 
-_LOCK_FILE = "leapd.lock"
-_OURS = {*FILES, _LOCK_FILE, SOCKET_NAME, "lost+found"}
-_PATIENCE_SECONDS = 2
+TOKENS_FILE = "leapd.tokens"
+_HOLDER_FILE = "leapd.pid"
+_UNFINISHED = "leapd-unfinished-"
+_SPARE = {_HOLDER_FILE, TOKENS_FILE, SOCKET_NAME, "lock.mdb", "lost+found"}
+_REPLACE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+_PATIENCE_SECONDS = 5
+
+
+def has_database(path: str) -> bool:
+    return os.path.isfile(os.path.join(path, DATA_FILE))
 
 
 def require_database(path: str) -> None:
-    if not os.path.isfile(os.path.join(path, DATA_FILE)):
+    if not has_database(path):
         raise NotFound(f"there is no database in {path}")
 
 
-def claim(path: str, daemon: bool) -> IO[str]:
-    """Creates the directory if need be, and keeps other writers out until the result is closed."""
+@contextmanager
+def locked(path: str) -> Iterator[None]:
+    """Creates the directory if need be, and keeps other writers out. It writes nothing there."""
+    os.makedirs(path, mode=0o700, exist_ok=True)
+    descriptor = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        _take(descriptor, path)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def signed(path: str, daemon: bool) -> Iterator[None]:
+    """Tells those who find the directory locked who has it."""
+    holder = os.path.join(path, _HOLDER_FILE)
+    # A full disk must not keep a database from being read.
+    with suppress(OSError), open(os.open(holder, _REPLACE, 0o600), "w") as file:
+        file.write(f"{'daemon' if daemon else 'process'} {os.getpid()}")
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.remove(holder)
+
+
+@contextmanager
+def filling(path: str) -> Iterator[str]:
+    """Gives a directory for a data file, which moves into `path` only when it is whole."""
     try:
         os.makedirs(path, mode=0o700, exist_ok=True)
-        entries = set(os.listdir(path))
-        if DATA_FILE not in entries and entries - _OURS:
-            raise StorageError(
-                f"{path} holds other files and is not a database; name a new or empty directory"
-            )
-        descriptor = os.open(os.path.join(path, _LOCK_FILE), os.O_RDWR | os.O_CREAT, 0o600)
+        if any(
+            name not in _SPARE and not name.startswith(_UNFINISHED) for name in os.listdir(path)
+        ):
+            kind = "a database already" if has_database(path) else "other files, and no database"
+            raise StorageError(f"{path} holds {kind}; name a new or empty directory")
+        if os.stat(path).st_uid == os.geteuid():
+            os.chmod(path, 0o700)
+        with tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=path) as unfinished:
+            yield unfinished
+            os.rename(os.path.join(unfinished, DATA_FILE), os.path.join(path, DATA_FILE))
+        _sync_entries(path)
     except OSError as error:
-        cause = "it is not a directory" if isinstance(error, FileExistsError) else error.strerror
-        raise StorageError(f"cannot open the database in {path}: {cause}") from None
-    lock = os.fdopen(descriptor, "r+")
-    try:
-        _take(lock, path)
-        lock.truncate(0)
-        lock.seek(0)
-        lock.write(f"{'daemon' if daemon else 'process'} {os.getpid()}")
-        lock.flush()
-    except BaseException:
-        lock.close()
-        raise
-    return lock
+        raise StorageError(f"cannot write to {path}: {cause_of(error)}") from None
 
 
-def sync_entries(path: str) -> None:
+def cause_of(error: OSError) -> str:
+    return "it is not a directory" if isinstance(error, FileExistsError) else str(error.strerror)
+
+
+def _sync_entries(path: str) -> None:
     """Makes the names of a new database's files as durable as their content."""
     for directory in (path, os.path.dirname(os.path.abspath(path))):
         try:
@@ -58,19 +91,21 @@ def sync_entries(path: str) -> None:
             os.close(descriptor)
 
 
-def _take(lock: IO[str], path: str) -> None:
+def _take(descriptor: int, path: str) -> None:
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while True:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return
-        except BlockingIOError:
-            lock.seek(0)
-            role, _, process = lock.read().partition(" ")
+        with suppress(BlockingIOError):
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        role = process = ""
+        with suppress(FileNotFoundError), open(os.path.join(path, _HOLDER_FILE)) as file:
+            role, _, process = file.read().partition(" ")
         if role == "daemon":
             raise StorageError(f"a daemon (process {process}) is already serving {path}")
         if process == str(os.getpid()):
             raise StorageError(f"this process has {path} open already")
         if time.monotonic() > deadline:
-            raise StorageError(f"process {process} has {path} open for writing")
+            raise StorageError(
+                f"{f'process {process}' if process else 'another process'} "
+                f"has {path} open for writing; wait for it, or share the database through a daemon"
+            )
         time.sleep(0.02)

@@ -37,7 +37,7 @@ class Editor:
     def __init__(self, store: Store, transaction: Transaction, triggers: Triggers) -> None:
         self.transaction = transaction
         self._numbering = store.numbering
-        self._check = store.tasks.check
+        self.check = store.tasks.check
         self._triggers = triggers
 
     @property
@@ -56,7 +56,7 @@ class Editor:
         """The constants must be distinct."""
         items: list[int] = []
         for start in range(0, len(constants), _ITEMS_IN_STEP):
-            self._check()
+            self.check()
             items += self._intern_some(constants[start : start + _ITEMS_IN_STEP])
         return items
 
@@ -129,7 +129,7 @@ class Editor:
         starts = np.flatnonzero(run_starts(attributes[order])).tolist()
         singly, new = [order[:0]], 0
         for start, end in zip(starts, [*starts[1:], len(order)], strict=False):
-            self._check()
+            self.check()
             rows = order[start:end]
             attribute = int(attributes[rows[0]])
             if len(rows) < _SMALLEST_BULK or self._triggers.watches(self, "make", attribute):
@@ -138,7 +138,7 @@ class Editor:
                 pairs = sorted_distinct(paired(objects[rows], values[rows]))
                 new += self.draft.add_bulk(attribute, Relation(pairs))
         for row in np.sort(np.concatenate(singly)):
-            self._check()
+            self.check()
             new += self.make(int(attributes[row]), int(objects[row]), int(values[row]))
         return new
 
@@ -179,6 +179,6 @@ class Editor:
             if not mentions:
                 return
             for triple in mentions:
-                self._check()
+                self.check()
                 self._erase_one(triple, doomed)
         raise LimitExceeded("triggers keep making triples about an item that is being deleted")

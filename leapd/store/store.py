@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
+from itertools import islice
 from time import monotonic
+from weakref import WeakKeyDictionary
 
 from leapclient.errors import StorageError
-from leapd.store import directory
-from leapd.store.backend import Backend, Table
+from leapd.store import directory, opening
+from leapd.store.backend import Snapshot, Table
 from leapd.store.committed import Committed
 from leapd.store.draft import Draft
-from leapd.store.lmdb_backend import LmdbBackend
 from leapd.store.numbering import FIRST_NUMBER, Numbering
 from leapd.store.view import View
 from leapd.store.writer import Writer
 from leapd.tasks import Tasks
 
-FORMAT = 1
-_FORMAT_KEY, _NEXT_NUMBER_KEY = b"format", b"next-number"
+_REVOKED_AT_ONCE = 4
+_NEXT_NUMBER_KEY = b"next-number"
+
+
+def stored_next_number(view: View) -> int:
+    return int.from_bytes(view.get(Table.META, _NEXT_NUMBER_KEY) or b"") or FIRST_NUMBER
 
 
 class Store:
@@ -30,6 +36,7 @@ class Store:
         *,
         readonly: bool = False,
         daemon: bool = False,
+        snapshot_seconds: float = math.inf,
     ) -> None:
         """Opens the database in a directory, or with no path a scratch store."""
         self.tasks = tasks
@@ -37,23 +44,20 @@ class Store:
         self.readonly = readonly
         self.listeners: list[Callable[[Draft, View], None]] = []
         """Each gets the changes of a group, over the view before it, and the view after it."""
+        self.commits = self.failed_commits = 0
+        self.last_failure: str | None = None
+        """Why the latest write failed, if it did."""
+        self._snapshot_seconds = snapshot_seconds
+        self._outdated: WeakKeyDictionary[Snapshot, float] = WeakKeyDictionary()
         with ExitStack() as opened:
-            if path is not None and readonly:
-                directory.require_database(path)
-            elif path is not None:
-                opened.enter_context(directory.claim(path, daemon))
-            self._backend: Backend = (
-                LmdbBackend.scratch() if path is None else LmdbBackend(path, readonly=readonly)
-            )
-            opened.callback(self._backend.close)
+            self._backend = opening.open_backend(path, readonly, daemon, opened)
             self._committed = Committed(self._backend.snapshot())
-            self._stored_next_number = self._read_meta(_NEXT_NUMBER_KEY) or FIRST_NUMBER
+            self._stored_next_number = stored_next_number(self._committed)
             self.numbering = Numbering(self._stored_next_number)
             self.writer = Writer(tasks, self._committed, self._flush)
-            self._check_format(path)
             self.close = opened.pop_all().close
 
-    def snapshot(self) -> View:
+    def snapshot(self) -> Committed:
         """All that is on disk now."""
         if self.readonly:
             # Another process may have written since.
@@ -67,28 +71,22 @@ class Store:
         holder = self.writer.holder
         return self.writer.pending if holder is None else holder.draft
 
-    def _read_meta(self, key: bytes) -> int:
-        return int.from_bytes(self._committed.get(Table.META, key) or b"")
+    def disk_bytes(self) -> int:
+        return self._backend.disk_bytes()
 
-    def _check_format(self, path: str | None) -> None:
-        found = self._read_meta(_FORMAT_KEY)
-        if found > FORMAT:
-            raise StorageError(
-                f"the database in {path} has format {found}, and this leapd reads only up to "
-                f"format {FORMAT}; upgrade leapd"
-            )
-        if not found and not self.readonly:
-            self.writer.pending.put(Table.META, _FORMAT_KEY, FORMAT.to_bytes(4))
-            self._flush(self.writer.pending)
-            if path is not None:
-                directory.sync_entries(path)
+    def outdated_snapshots(self) -> int:
+        return len(self._outdated)
+
+    def copy_to(self, path: str) -> None:
+        with directory.filling(path) as unfinished:
+            self.tasks.in_thread(lambda: self._backend.copy_to(unfinished))
 
     def _flush(self, pending: Draft) -> None:
         next_number = self.numbering.next_number
         if pending.items and next_number != self._stored_next_number:
             pending.put(Table.META, _NEXT_NUMBER_KEY, next_number.to_bytes(8))
         if pending.changes_triples or pending.items or pending.records:
-            self._backend.apply(self._committed.batch_for(pending, self._breathe), self._breathe)
+            self._apply(pending)
         if pending.items:
             self._stored_next_number = next_number
         changes = copy.copy(pending)
@@ -98,6 +96,29 @@ class Store:
         for listener in self.listeners:
             listener(changes, self._committed)
         changes.report(True)
+
+    def _apply(self, pending: Draft) -> None:
+        try:
+            self._backend.apply(self._committed.batch_for(pending, self._breathe), self._breathe)
+        except StorageError as error:
+            self.failed_commits += 1
+            self.last_failure = error.message
+            raise
+        self.commits += 1
+        self.last_failure = None
+        self._retire(self._committed.snapshot)
+
+    def _retire(self, outdated: Snapshot) -> None:
+        """While a snapshot is held, no page that it can see is reused, so the file grows."""
+        now = monotonic()
+        for snapshot, since in list(islice(self._outdated.items(), _REVOKED_AT_ONCE)):
+            if now - since > self._snapshot_seconds:
+                del self._outdated[snapshot]
+                snapshot.revoke(
+                    f"this read began over {self._snapshot_seconds:g} seconds of writes ago, "
+                    "which is the limit snapshot; read sooner, or in a program COMMIT now and then"
+                )
+        self._outdated[outdated] = now
 
     def _breathe(self) -> None:
         if monotonic() > self.tasks.slice_end:

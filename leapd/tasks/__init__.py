@@ -92,6 +92,16 @@ class Tasks(ABC):
         if monotonic() > self.slice_end:
             self.current.pause()
 
+    def in_thread(self, work: Callable[[], None]) -> None:
+        """Lets the other tasks run during a long call into C. It cannot be cancelled."""
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(1) as pool:
+            done = pool.submit(work)
+            while not done.done():
+                self.current.block(SLICE)
+            done.result()
+
     def begin_slice(self, task: Task) -> None:
         self.current = task
         self.slice_end = 0 if task.interruption else monotonic() + SLICE

@@ -13,7 +13,7 @@ from time import monotonic
 _PAGE = resource.getpagesize()
 
 
-def _heap_bytes() -> int:
+def heap_bytes() -> int:
     try:
         with open("/proc/self/statm", "rb", buffering=0) as status:
             _, resident, shared, *_ = status.read(128).split()
@@ -30,16 +30,16 @@ class Meter:
         self.memory = 0
         self._seconds = 0.0
         self._since: float | None = monotonic()
-        self._heap = self._lowest_heap = _heap_bytes()
+        self._heap = self._lowest_heap = heap_bytes()
 
     def seconds(self) -> float:
         return self._seconds if self._since is None else self._seconds + monotonic() - self._since
 
     def stop(self) -> None:
         self._seconds, self._since = self.seconds(), None
-        heap = _heap_bytes()
+        heap = heap_bytes()
         self._lowest_heap = min(self._lowest_heap, heap)
         self.memory = max(0, min(self.memory + heap - self._heap, heap - self._lowest_heap))
 
     def start(self) -> None:
-        self._since, self._heap = monotonic(), _heap_bytes()
+        self._since, self._heap = monotonic(), heap_bytes()

@@ -1,0 +1,96 @@
+"""What the subcommands of `leap` have in common: their form, their database and their values."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import leapclient
+from leapclient import ConnectionFailed, Database, InvalidValue, Item, StorageError, targets
+from leapd.files.numbers import number_or_text
+
+Need = Literal["read", "change", "create", "daemon"]
+
+
+class Command(NamedTuple):
+    example: str
+    add_options: Callable[[argparse.ArgumentParser], object]
+    run: Callable[[argparse.Namespace], int | None]
+
+
+class WrongCall(Exception):
+    """Ends the command with its usage, and status 2."""
+
+
+def target_of(options: argparse.Namespace) -> str | None:
+    return options.db or os.environ.get("LEAP_DB") or None
+
+
+def open_database(options: argparse.Namespace, need: Need) -> Database:
+    """The daemon if there is one, and otherwise the directory in this process."""
+    target = target_of(options)
+    if target is None:
+        raise WrongCall("name a database with --db, or set LEAP_DB")
+    try:
+        return leapclient.connect(target)
+    except ConnectionFailed:
+        if need == "daemon" or targets.is_url(target):
+            raise
+    from leapd.store.directory import require_database
+
+    if need != "create":
+        require_database(target)
+    try:
+        return open_in_process(target, readonly=need == "read")
+    except StorageError as refusal:
+        # A daemon may have started in the meantime.
+        try:
+            return leapclient.connect(target)
+        except ConnectionFailed:
+            raise refusal from None
+
+
+def open_in_process(directory: str | None, readonly: bool = False) -> Database:
+    """Here a program is the user's own, so it may use the user's files."""
+    from leapd.engine.embedded import open_database
+    from leapd.jobs.folder import Folder
+
+    return open_database(directory, readonly, Folder(os.curdir, confined=False), {})
+
+
+def value_of(text: str) -> Any:
+    """A number, TRUE or FALSE, #7 for a nameless item, a JSON string or list, or else a name."""
+    if text in ("TRUE", "FALSE"):
+        return text == "TRUE"
+    if re.fullmatch("#[1-9][0-9]{0,8}", text):
+        return Item(int(text[1:]))
+    if text[:1] + text[-1:] in ('""', "[]"):
+        import json
+
+        try:
+            return json.loads(text)
+        except (ValueError, RecursionError):
+            if text[0] == "[":
+                raise InvalidValue(
+                    f'{text} is not a JSON list such as ["Tom", 42]; for a name, put it in quotes'
+                ) from None
+    return number_or_text(text)
+
+
+def setting(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return name.removeprefix("$"), value
+
+
+def seconds(text: str) -> float:
+    try:
+        if float(text) >= 0:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a number of seconds, not {text!r}")

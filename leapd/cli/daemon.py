@@ -1,0 +1,114 @@
+"""The `leapd` command."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import logging
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from leapd.cli import console
+from leapd.cli.command import seconds
+from leapd.limits import Limits
+from leapd.server.settings import Settings
+
+_LEVELS = ("debug", "info", "warning", "error")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    return console.exit_status("leapd", lambda: _serve(arguments))
+
+
+def _serve(arguments: Sequence[str] | None) -> None:
+    parser = _parser()
+    options = vars(parser.parse_args(arguments))
+    if options.pop("version"):
+        from importlib.metadata import version
+
+        print("leapd", version("leapd"))
+        return
+    if not options["directory"]:
+        parser.error("name the database's directory, or set LEAPD_DIRECTORY")
+    logging.basicConfig(
+        level=options.pop("log_level").upper(),
+        format="%(asctime)s %(levelname)s %(name)s: %(message)s",
+    )
+    limits = Limits(**{f.name: options.pop(f"max_{f.name}") for f in dataclasses.fields(Limits)})
+    options = {name.removeprefix("max_"): value for name, value in options.items()}
+
+    from leapd.server.daemon import serve
+
+    serve(Settings(**options, limits=limits), lambda: print("ready", flush=True))
+
+
+def _positive(kind: Callable[[str], float]) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        try:
+            if kind(text) > 0:
+                return kind(text)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
+
+    return read
+
+
+def _level(text: str) -> str:
+    if text.lower() not in _LEVELS:
+        raise argparse.ArgumentTypeError(f"expected one of {', '.join(_LEVELS)}, not {text!r}")
+    return text
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="leapd",
+        usage="leapd DIR [options]",
+        description="Serve the database in DIR, creating it if need be, on DIR/leapd.sock.\n"
+        "Each option can come from the environment too: --log-level as LEAPD_LOG_LEVEL.",
+        epilog="example:\n  leapd shop --listen localhost:7373 --metrics localhost:9373",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+
+    def option(name: str, metavar: str, meaning: str, default: Any = None, **more: Any) -> None:
+        parser.add_argument(
+            f"--{name}",
+            metavar=metavar,
+            default=_from_environment(name) or default,
+            help=meaning if default is None else f"{meaning} (default: {default})",
+            **more,
+        )
+
+    parser.add_argument(
+        "directory", metavar="DIR", nargs="?", default=_from_environment("directory")
+    )
+    option("listen", "HOST:PORT", "also serve TCP, to clients that have a token")
+    option("tokens", "FILE", "roles and their tokens (default: DIR/leapd.tokens, made if need be)")
+    option("tls-cert", "FILE", "serve leaps:// with this PEM certificate")
+    option("tls-key", "FILE", "the certificate's key, if it is in a file of its own")
+    parser.add_argument(
+        "--allow-plaintext",
+        action="store_true",
+        default=(_from_environment("allow-plaintext") or "").lower() in ("1", "true", "yes"),
+        help="listen beyond this machine without TLS",
+    )
+    option("metrics", "HOST:PORT", "serve /metrics and /health over HTTP")
+    option("files", "DIR", "the only files that programs may use (default: none)")
+    option("log-level", "LEVEL", ", ".join(_LEVELS), "info", type=_level)
+    option("slow", "SECONDS", "log requests that take this long", Settings.slow, type=seconds)
+    for name, meaning, default in (
+        ("max-connections", "connections at once", Settings.connections),
+        ("max-open-results", "open results on one connection", Settings.open_results),
+    ):
+        option(name, "N", meaning, default, type=_positive(int))
+    for each in dataclasses.fields(Limits):
+        name = f"max-{each.name.replace('_', '-')}"
+        option(name, "N", each.metadata["meaning"], each.default, type=_positive(float))
+    parser.add_argument("--version", action="store_true", help="print the version")
+    return parser
+
+
+def _from_environment(name: str) -> str | None:
+    return os.environ.get(f"LEAPD_{name.upper().replace('-', '_')}")

@@ -1,0 +1,93 @@
+"""The commands for shared events."""
+
+from __future__ import annotations
+
+import argparse
+import math
+
+from leapclient import ANY
+from leapclient.reports import QueueInfo, SetAside
+from leapd.cli import console, formats
+from leapd.cli.command import Command, open_database, seconds, value_of
+
+
+def _cause_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("type", metavar="TYPE")
+    parser.add_argument("notice", metavar="NOTICE", help="a name or a number")
+    parser.add_argument("--delay", metavar="SECONDS", type=seconds, default=0)
+    parser.add_argument("--tell-all", action="store_true", help="everyone who waits gets it")
+    parser.add_argument("--dont-save", action="store_true", help="drop it if nobody waits")
+
+
+def _cause(options: argparse.Namespace) -> None:
+    with open_database(options, "create") as db:
+        db.cause(
+            options.type,
+            value_of(options.notice),
+            delay=options.delay,
+            tell_all=options.tell_all,
+            dont_save=options.dont_save,
+        )
+
+
+CAUSE = Command("leap cause --db shop orders order17", _cause_options, _cause)
+
+
+def _interrogate_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("type", metavar="TYPE")
+    waiting = parser.add_mutually_exclusive_group()
+    waiting.add_argument(
+        "--timeout", metavar="SECONDS", type=seconds, default=0, help="wait this long for one"
+    )
+    waiting.add_argument(
+        "--wait", dest="timeout", action="store_const", const=math.inf, help="wait until one comes"
+    )
+    parser.add_argument("--retain", action="store_true", help="leave it in the queue")
+
+
+def _interrogate(options: argparse.Namespace) -> int:
+    # With no daemon, waiting for ever would keep out the only ones who could cause a notice.
+    with open_database(options, "daemon" if options.timeout == math.inf else "change") as db:
+        notice = db.interrogate(options.type, options.timeout, retain=options.retain)
+    if notice is None:
+        console.say(f"there is no notice of type {options.type}")
+        return 1
+    console.show_output(formats.spelled(notice) + "\n")
+    return 0
+
+
+INTERROGATE = Command(
+    "leap interrogate --db shop shipped --timeout 5", _interrogate_options, _interrogate
+)
+
+
+def _queues_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--set-aside", metavar="TYPE", help="list this type's failed notices")
+    formats.add_format_option(parser)
+
+
+def _queues(options: argparse.Namespace) -> None:
+    with open_database(options, "read") as db:
+        if options.set_aside is None:
+            formats.write_rows(options.format, QueueInfo._fields, db.queues())
+        else:
+            formats.write_rows(options.format, SetAside._fields, db.set_aside(options.set_aside))
+
+
+QUEUES = Command("leap queues --db shop --set-aside orders", _queues_options, _queues)
+
+
+def _requeue_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("type", metavar="TYPE")
+    parser.add_argument("notice", metavar="NOTICE", nargs="?", help="only this one (default: all)")
+
+
+def _requeue(options: argparse.Namespace) -> None:
+    with open_database(options, "change") as db:
+        count = db.requeue(
+            options.type, ANY if options.notice is None else value_of(options.notice)
+        )
+    console.say(f"queued {console.counted(count, 'notice')} again")
+
+
+REQUEUE = Command("leap requeue --db shop orders", _requeue_options, _requeue)

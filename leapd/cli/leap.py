@@ -1,0 +1,94 @@
+"""The `leap` command. Only the module of the subcommand that is asked for is loaded."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from leapd.cli import console
+from leapd.cli.command import Command, WrongCall
+
+COMMANDS = {
+    "load": ("loading", "Load files of triples, as one transaction"),
+    "query": ("querying", "Answer a FOREACH query"),
+    "watch": ("querying", "Print a query's rows, and then each change to them"),
+    "run": ("running", "Run a SAIL program, with this terminal as its own"),
+    "start": ("running", "Start a program as a resident job in the daemon"),
+    "ps": ("running", "List the jobs and their processes"),
+    "logs": ("running", "Print the latest output of a job"),
+    "kill": ("running", "Stop a job, and undo what it has not committed"),
+    "define": ("procedures", "Store the INTERNAL procedures of an ENTRY file"),
+    "procedures": ("procedures", "List the stored procedures"),
+    "call": ("procedures", "Call a stored procedure"),
+    "drop": ("procedures", "Remove a stored procedure"),
+    "attach": ("procedures", "Make a stored procedure a trigger"),
+    "detach": ("procedures", "Stop a stored procedure from being a trigger"),
+    "triggers": ("procedures", "List the triggers"),
+    "cause": ("events", "Queue a notice of an event type"),
+    "interrogate": ("events", "Take the oldest notice of an event type"),
+    "queues": ("events", "List the queues, or the notices of one that were set aside"),
+    "requeue": ("events", "Queue again the notices that were set aside"),
+    "stats": ("upkeep", "Print figures on the database and its daemon"),
+    "check": ("upkeep", "Read the whole database, and list what is wrong with it"),
+    "backup": ("upkeep", "Copy the database, even while it is in use"),
+}
+_DB_HELP = "a directory, leap://HOST:PORT or leaps://HOST:PORT (default: $LEAP_DB)"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    return console.exit_status("leap", lambda: _dispatch(arguments))
+
+
+def _dispatch(arguments: Sequence[str] | None) -> int | None:
+    outer = _outer_parser()
+    chosen = outer.parse_args(arguments)
+    if chosen.version:
+        from importlib.metadata import version
+
+        print("leapd", version("leapd"))
+        return 0
+    if not chosen.command:
+        outer.print_help(sys.stderr)
+        return 2
+    name, *rest = chosen.command
+    if name not in COMMANDS:
+        from difflib import get_close_matches
+
+        near = "".join(f"; did you mean {each}?" for each in get_close_matches(name, COMMANDS, 1))
+        outer.error(f"there is no command {name!r}{near}")
+    module, summary = COMMANDS[name]
+    command: Command = getattr(importlib.import_module(f"leapd.cli.{module}"), name.upper())
+    parser = argparse.ArgumentParser(
+        prog=f"leap {name}",
+        description=f"{summary}.",
+        epilog=f"example:\n  {command.example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_options(parser)
+    parser.add_argument("--db", metavar="TARGET", default=chosen.db, help=_DB_HELP)
+    # Options may stand between the other arguments, unless -- has said where they end.
+    options = (parser.parse_args if "--" in rest else parser.parse_intermixed_args)(rest)
+    try:
+        return command.run(options)
+    except WrongCall as error:
+        parser.error(str(error))
+
+
+def _outer_parser() -> argparse.ArgumentParser:
+    listed = "\n".join(f"  {name:13}{summary}" for name, (_, summary) in COMMANDS.items())
+    parser = argparse.ArgumentParser(
+        prog="leap",
+        usage="leap [--db TARGET] COMMAND ...",
+        description=f"Load, query and program a leapd database.\n\ncommands:\n{listed}",
+        epilog="example:\n  leap query --from family.tsv 'x | father OF x IS Tom'\n\n"
+        "Each command has its own --help.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--db", metavar="TARGET", help=_DB_HELP)
+    parser.add_argument("--version", action="store_true", help="print the version")
+    parser.add_argument("command", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
+    return parser

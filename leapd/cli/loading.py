@@ -1,0 +1,1 @@
+"""leap load and leap export."""

@@ -1,0 +1,133 @@
+"""leap query and leap watch."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from leapclient import Change, Database
+from leapd.cli import console, formats
+from leapd.cli.command import (
+    Command,
+    WrongCall,
+    open_database,
+    open_in_process,
+    seconds,
+    setting,
+    value_of,
+)
+
+
+def _add_text(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("text", metavar="TEXT", help="the query, or - to read it from the input")
+    parser.add_argument(
+        "--param",
+        metavar="NAME=VALUE",
+        type=setting,
+        action="append",
+        default=[],
+        help='the value of $NAME: a name, a number, or JSON such as "42" or ["a", "b"]',
+    )
+
+
+def _text_and_parameters(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
+    text = options.text
+    if text == "-":
+        from leapd.cli.running import decoded
+
+        text = decoded(sys.stdin.buffer.read(), "query")
+    return text, {name: value_of(value) for name, value in options.param}
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        console.say(warning)
+
+
+def _query_options(parser: argparse.ArgumentParser) -> None:
+    _add_text(parser)
+    formats.add_format_option(parser)
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--count", action="store_true", help="print only how many rows there are")
+    instead.add_argument("--explain", action="store_true", help="run it, and print its plan")
+    parser.add_argument("--timeout", metavar="SECONDS", type=seconds, help="fail after this long")
+    parser.add_argument(
+        "--from",
+        dest="files",
+        metavar="FILE",
+        action="append",
+        help="ask this file, and not a database; may be given again",
+    )
+
+
+def _source(options: argparse.Namespace) -> Database:
+    if not options.files:
+        return open_database(options, "read")
+    if options.db:
+        raise WrongCall("--from takes the place of --db; give one of them")
+    db = open_in_process(None)
+    db.load(*options.files)
+    return db
+
+
+def _query(options: argparse.Namespace) -> None:
+    text, parameters = _text_and_parameters(options)
+    with _source(options) as db:
+        if options.count or options.explain:
+            # The public methods leave out the warnings, which a count of 0 calls for most.
+            operation = "count" if options.count else "explain"
+            result, warnings = db._link.request(operation, [text, parameters, options.timeout])[0]
+            _warn(warnings)
+            print(console.visible(str(result)))
+            return
+        with db.query(text, parameters, timeout=options.timeout) as rows:
+            _warn(rows.warnings)
+            formats.write_rows(options.format, rows.columns, rows)
+
+
+QUERY = Command(
+    "leap query --db family 'x, y | father OF x IS y AND likes OF y IS $drink' --param drink=Tea",
+    _query_options,
+    _query,
+)
+
+
+def _watch_options(parser: argparse.ArgumentParser) -> None:
+    _add_text(parser)
+    parser.add_argument(
+        "--format",
+        choices=["table", "jsonl"],
+        default="table",
+        help="a line for each row, after + or -; or one JSON object for each change",
+    )
+
+
+def _watch(options: argparse.Namespace) -> None:
+    text, parameters = _text_and_parameters(options)
+    with open_database(options, "daemon") as db, db.watch(text, **parameters) as changes:
+        _warn(changes.warnings)
+        if options.format == "table":
+            print(" ", *map(console.on_one_line, changes.columns), sep="\t")
+        for change in changes:
+            if options.format == "jsonl":
+                _print_as_json(changes.columns, change)
+            else:
+                for sign, rows in (("-", change.removed), ("+", change.added)):
+                    for row in rows:
+                        print(sign, *map(formats.shown, row), sep="\t")
+            sys.stdout.flush()
+
+
+def _print_as_json(columns: tuple[str, ...], change: Change) -> None:
+    import json
+
+    sides = {
+        side: [dict(zip(columns, map(formats.as_json, row), strict=True)) for row in rows]
+        for side, rows in change._asdict().items()
+    }
+    print(json.dumps(sides, ensure_ascii=sys.stdout.isatty()))
+
+
+WATCH = Command("leap watch --db shop 'order | state OF order IS late'", _watch_options, _watch)

@@ -1,0 +1,46 @@
+"""One open database, with everything that its sessions share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from leapd.jobs.folder import Folder
+from leapd.jobs.library import Library
+from leapd.jobs.queues import Queues
+from leapd.jobs.supervisor import Supervisor
+from leapd.jobs.surroundings import Surroundings
+from leapd.jobs.ticker import Ticker
+from leapd.limits import Limits
+from leapd.query.scope import Scope
+from leapd.query.search import Searches
+from leapd.query.standing import Watchers
+from leapd.store.store import Store
+from leapd.store.view import View
+
+
+class Engine:
+    def __init__(
+        self,
+        store: Store,
+        files: Folder,
+        limits: Limits,
+        server_figures: Callable[[], dict[str, float]] = dict,
+    ) -> None:
+        self.store = store
+        self.tasks = store.tasks
+        self.limits = limits
+        self.searches = Searches()
+        self.queues = Queues(store, limits.failures)
+        around = Surroundings(store, self.searches, self.queues, files, limits, Ticker())
+        self.library = Library(around)
+        self.supervisor = Supervisor(around, self.library)
+        self.watchers = Watchers(store, self.searches, self.scope_on)
+        self.server_figures = server_figures
+
+    def scope_on(self, view: View) -> Scope:
+        return Scope(view, self.tasks.check, self.limits.held_rows, self.library)
+
+    def stop(self) -> None:
+        """Ends all work that no session owns."""
+        self.supervisor.stop_all()
+        self.queues.close()

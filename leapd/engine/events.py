@@ -1,0 +1,188 @@
+"""Operations on the queues of shared event types."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+from leapclient.errors import InvalidValue, TransactionError
+from leapclient.reports import QueueInfo, SetAside
+from leapclient.values import ANY
+from leapd.engine.session import Session
+from leapd.engine.table import Kind, Seconds, Stream, Timeout, operation
+from leapd.jobs import notices
+from leapd.jobs.queues import Delivery, Waiter
+from leapd.store import naming
+from leapd.store.editor import Editor
+from leapd.tasks import Signal
+
+_TICKETS = itertools.count(1)
+
+
+@operation(Kind.WRITE)
+def cause(
+    session: Session,
+    type_: str,
+    notice: object,
+    delay: Seconds = 0,
+    tell_all: bool = False,
+    dont_save: bool = False,
+) -> None:
+    if delay and (tell_all or dont_save):
+        raise InvalidValue("a delayed notice cannot be for those who are waiting now")
+
+    def append(editor: Editor) -> None:
+        editor.intern(type_)
+        item = naming.intern(editor, notice)
+        session.engine.queues.cause(
+            editor.draft, type_, item, delay=delay, tell_all=tell_all, save=not dont_save
+        )
+
+    session.write(append)
+
+
+@operation(Kind.WRITE)
+def interrogate(session: Session, type_: str, timeout: Timeout = 0, retain: bool = False) -> Any:
+    shared = session.engine.queues
+
+    def take(editor: Editor) -> Any:
+        notice = shared.first_free(editor.draft, type_)
+        if notice is None:
+            return None
+        if not retain:
+            shared.remove(editor.draft, notice)
+        return naming.value_of(editor.draft, notice.item)
+
+    found = session.write(take)
+    if found is not None or timeout == 0:
+        return found
+    delivery = _wait(session, type_, timeout, retain)
+    if delivery is None:
+        return None
+    if delivery.lease is not None:
+        # The session has gone on without us, and may be in a transaction that is not ours.
+        with shared.lent(delivery.lease), session.engine.store.writer.transaction() as transaction:
+            shared.remove(transaction.draft, delivery.lease)
+    return naming.value_of(session.engine.store.snapshot(), delivery.item)
+
+
+def _wait(session: Session, type_: str, timeout: Timeout, retain: bool) -> Delivery | None:
+    shared = session.engine.queues
+    arrived = Signal(session.engine.tasks)
+    waiter = Waiter([type_], retain, arrived.notify)
+    shared.wait(waiter)
+    try:
+        if waiter.delivery is None and timeout != 0:
+            session.refuse_in_transaction("waiting for a notice")
+            session.step_aside()
+            arrived.wait_for(lambda: waiter.delivery, timeout)
+    except BaseException:
+        if waiter.delivery is not None and waiter.delivery.lease is not None:
+            shared.give_back(waiter.delivery.lease)
+        raise
+    finally:
+        shared.stop_waiting(waiter)
+    return waiter.delivery
+
+
+class _Claim(Stream):
+    """A stream, so that the lease ends when its request does, however that comes about."""
+
+    def __init__(self, session: Session, delivery: Delivery, seconds: float) -> None:
+        self.lease = delivery.lease
+        self.ticket = next(_TICKETS)
+        self._session = session
+        self._item = delivery.item
+        session.holdings[_Claim, self.ticket] = self
+        if self.lease is not None:
+            ran_out = f"its lease of {seconds:g} seconds ran out"
+            session.engine.queues.expire_in(self.lease, seconds, lambda: self.end(ran_out))
+
+    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
+        return [self.ticket, naming.value_of(self._session.view(), self._item)], False
+
+    def end(self, error: str | None) -> None:
+        self._session.holdings.pop((_Claim, self.ticket), None)
+        lease, self.lease = self.lease, None
+        if lease is not None:
+            self._session.engine.queues.give_back(lease, error)
+
+    def close(self) -> None:
+        self.end(None)
+
+    def release(self) -> None:
+        self.end("its worker disconnected")
+
+
+@operation(Kind.CONTROL)
+def claim(session: Session, type_: str, lease: Seconds, timeout: Timeout) -> Stream | None:
+    if not lease:
+        raise InvalidValue("claim: lease must be more than 0 seconds")
+    shared = session.engine.queues
+    if session.transaction is not None:
+        session.view()
+        notice = shared.first_free(session.transaction.draft, type_)
+        if notice is not None:
+            return _Claim(session, Delivery(type_, notice.item, shared.lease(notice)), lease)
+    delivery = _wait(session, type_, timeout, retain=False)
+    return None if delivery is None else _Claim(session, delivery, lease)
+
+
+@operation(Kind.WRITE)
+def finish(session: Session, ticket: int) -> None:
+    def remove(editor: Editor) -> None:
+        claimed = session.holdings.get((_Claim, ticket))
+        if not isinstance(claimed, _Claim):
+            raise TransactionError("the lease has ended, so the notice went back to its queue")
+        lease, claimed.lease = claimed.lease, None
+        claimed.end(None)
+        if lease is not None:
+            session.engine.queues.remove(editor.draft, lease)
+
+    session.write(remove)
+
+
+@operation(Kind.CONTROL)
+def give_back(session: Session, ticket: int, error: str) -> None:
+    claimed = session.holdings.get((_Claim, ticket))
+    if isinstance(claimed, _Claim):
+        claimed.end(error[:1000])
+        session.engine.queues.await_failures()
+
+
+@operation(Kind.READ)
+def queues(session: Session) -> list[QueueInfo]:
+    view, check = session.view(), session.engine.tasks.check
+    found = []
+    for type_, length in sorted(notices.lengths(view).items()):
+        check()
+        leases = session.engine.queues.leases.values()
+        claimed = sum(each.type == type_ and notices.holds(view, each) for each in leases)
+        delayed = sum(1 for _ in notices.delayed(view, type_))
+        aside = len(notices.set_aside(view, type_))
+        if length or aside:
+            found.append(QueueInfo(type_, length - claimed - delayed, claimed, delayed, aside))
+    return found
+
+
+@operation(Kind.READ)
+def set_aside(session: Session, type_: str) -> list[SetAside]:
+    view = session.view()
+    return [
+        SetAside(naming.value_of(view, notice.item), notice.failures, notice.error)
+        for notice in notices.set_aside(view, type_)
+    ]
+
+
+@operation(Kind.WRITE)
+def requeue(session: Session, type_: str, notice: object = ANY) -> int:
+    def again(editor: Editor) -> int:
+        draft = editor.draft
+        wanted = None if notice is ANY else naming.find(draft, notice)
+        chosen = [each for each in notices.set_aside(draft, type_) if wanted in (None, each.item)]
+        for each in chosen:
+            notices.forget_set_aside(draft, each)
+            session.engine.queues.cause(draft, type_, each.item)
+        return len(chosen)
+
+    return session.write(again)

@@ -1,0 +1,122 @@
+"""Operations on single triples and items."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from leapclient.errors import InvalidValue, ProtocolError
+from leapclient.values import Item, Triple, plain_scalar
+from leapd.engine.session import Session
+from leapd.engine.table import Kind, operation
+from leapd.store import bulk, datums, naming
+from leapd.store.datum_values import datum_of, to_stored
+from leapd.store.editor import Editor
+from leapd.store.view import View, any_match, matches
+
+
+@operation(Kind.WRITE)
+def make(session: Session, attribute: object, object_: object, value: object) -> bool:
+    return session.write(_make, attribute, object_, value)
+
+
+def _make(editor: Editor, attribute: object, object_: object, value: object) -> bool:
+    intern = naming.intern
+    return editor.make(intern(editor, attribute), intern(editor, object_), intern(editor, value))
+
+
+@operation(Kind.WRITE)
+def make_many(session: Session, cells: list[Any]) -> int:
+    if len(cells) % 3:
+        raise ProtocolError("make_many takes three cells for each triple")
+    return session.write(bulk.make_cells, cells, is_load=True)
+
+
+@operation(Kind.WRITE)
+def erase(session: Session, attribute: object, object_: object, value: object) -> int:
+    return session.write(_erase, (attribute, object_, value))
+
+
+def _erase(editor: Editor, pattern: tuple[object, ...]) -> int:
+    draft = editor.draft
+    doomed = [
+        triple
+        for search in naming.searches(draft, pattern)
+        for found in matches(draft, *search)
+        for triple in found
+    ]
+    for triple in doomed:
+        editor.check()
+        editor.erase(triple)
+    return len(doomed)
+
+
+@operation(Kind.READ)
+def has(session: Session, attribute: object, object_: object, value: object) -> bool:
+    view = session.view()
+    if type(attribute) is type(object_) is type(value) is str:
+        find = naming.find
+        return view.has(find(view, attribute), find(view, object_), find(view, value))
+    pattern = attribute, object_, value
+    return any(any_match(view, *search) for search in naming.searches(view, pattern))
+
+
+@operation(Kind.WRITE)
+def new(session: Session, datum: object = None, name: str | None = None) -> Item | str:
+    def create(editor: Editor) -> Item | str:
+        if name is not None and editor.draft.find(name):
+            raise InvalidValue(f"there is an item named {name!r:.200} already")
+        item = editor.new() if name is None else editor.intern(name)
+        if datum is not None:
+            editor.set_datum(item, to_stored(editor, datum))
+        return Item(item) if name is None else name
+
+    return session.write(create)
+
+
+@operation(Kind.READ)
+def datum(session: Session, item: object) -> Any:
+    view = session.view()
+    found = _find(view, item)
+    if found == naming.NOTHING and not isinstance(constant := plain_scalar(item), str):
+        return constant
+    return datum_of(view, found)
+
+
+@operation(Kind.WRITE)
+def set_datum(session: Session, item: object, value: object) -> None:
+    session.write(lambda e: e.set_datum(_existing_or_new(e, item), to_stored(e, value)))
+
+
+@operation(Kind.READ)
+def props(session: Session, item: object) -> int:
+    view = session.view()
+    return datums.read(view, _find(view, item))[1]
+
+
+@operation(Kind.WRITE)
+def set_props(session: Session, item: object, value: int) -> None:
+    if not 0 <= value <= datums.MAX_PROPS:
+        raise InvalidValue(f"PROPS are from 0 to {datums.MAX_PROPS}, not {value}")
+    session.write(lambda editor: editor.set_props(_existing_or_new(editor, item), int(value)))
+
+
+@operation(Kind.WRITE)
+def delete(session: Session, item: object) -> None:
+    def remove(editor: Editor) -> None:
+        found = _find(editor.draft, item)
+        if found != naming.NOTHING:
+            editor.delete(found)
+
+    session.write(remove)
+
+
+def _existing_or_new(editor: Editor, item: object) -> int:
+    """A name comes into being by its use. A bracketed triple does so only in a MAKE."""
+    if isinstance(item, Triple):
+        return naming.require(editor.draft, item)
+    return naming.intern(editor, item)
+
+
+def _find(view: View, item: object) -> int:
+    """Whether a name or a number is stored makes no difference, since unused ones are dropped."""
+    return (naming.require if isinstance(item, Item | Triple) else naming.find)(view, item)

@@ -1,0 +1,1 @@
+"""Operations that load and export files."""

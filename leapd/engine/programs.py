@@ -1,0 +1,169 @@
+"""Operations on jobs, stored procedures and triggers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from leapclient.errors import AccessDenied, InvalidValue, error_to_wire
+from leapclient.reports import JobInfo, ProcedureInfo, TriggerInfo
+from leapclient.values import ANY
+from leapd.engine.session import Session
+from leapd.engine.table import Kind, Stream, Timeout, operation
+from leapd.jobs import catalog
+from leapd.jobs.job import Job
+from leapd.jobs.sources import Submission
+from leapd.store import naming
+from leapd.store.editor import Editor
+
+
+class _Run(Stream):
+    def __init__(self, session: Session, job: Job) -> None:
+        self.job = job
+        self._session = session
+        session.holdings[_Run, job.name] = self
+
+    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
+        job, terminal = self.job, self.job.terminal
+        self._session.step_aside()
+        terminal.changed.wait_for(lambda: job.has_ended or terminal.has_news, timeout)
+        messages, terminal.messages = terminal.messages, []
+        wants_input, terminal.wants_input = terminal.wants_input, False
+        part = {
+            "job": job.name,
+            "output": terminal.collect(),
+            "messages": messages,
+            "wants_input": wants_input,
+            "error": error_to_wire(job.error) if job.has_ended and job.error else None,
+            "profile": job.profile if job.has_ended else None,
+        }
+        return part, job.has_ended
+
+    def close(self) -> None:
+        self._session.holdings.pop((_Run, self.job.name), None)
+        self.job.kill("the caller gave up on the job")
+
+    release = close
+
+
+@operation(Kind.READ)
+def run(session: Session, program: dict[str, Any], input_: str | None, profile: bool) -> Stream:
+    session.refuse_in_transaction("a job has transactions of its own, so running one")
+    submission = Submission.checked(program)
+    if submission.limits and session.readonly and session.is_remote:
+        raise AccessDenied("read-only access cannot set a job's limits")
+    job = session.engine.supervisor.run(submission, input_, profile, session.readonly)
+    return _Run(session, job)
+
+
+@operation(Kind.READ)
+def input(session: Session, job: str, text: str) -> None:
+    running = session.holdings.get((_Run, job))
+    if isinstance(running, _Run):
+        running.job.terminal.supply(text)
+
+
+@operation(Kind.CONTROL)
+def start(session: Session, program: dict[str, Any], name: str, restart: bool) -> None:
+    session.refuse_in_transaction("starting a job")
+    session.engine.supervisor.start(Submission.checked(program), name, restart)
+
+
+@operation(Kind.READ)
+def jobs(session: Session) -> list[JobInfo]:
+    return session.engine.supervisor.describe()
+
+
+@operation(Kind.READ)
+def logs(session: Session, name: str) -> str:
+    return session.engine.supervisor.job(name).terminal.since(0)
+
+
+class _Follow(Stream):
+    def __init__(self, session: Session, job: Job) -> None:
+        self._session = session
+        self._job = job
+        self._position: int | None = None
+
+    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
+        job, terminal = self._job, self._job.terminal
+        self._session.step_aside()
+        terminal.changed.wait_for(
+            lambda: job.has_ended or terminal.printed != self._position, timeout
+        )
+        text, self._position = terminal.since(self._position or 0), terminal.printed
+        return text, job.has_ended
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
+@operation(Kind.READ)
+def follow(session: Session, name: str) -> Stream:
+    return _Follow(session, session.engine.supervisor.job(name))
+
+
+@operation(Kind.CONTROL)
+def kill(session: Session, name: str) -> None:
+    session.refuse_in_transaction("killing a job")
+    session.engine.supervisor.kill(name)
+
+
+@operation(Kind.WRITE)
+def define(session: Session, program: dict[str, Any]) -> list[str]:
+    submission = Submission.checked(program)
+    return session.write(lambda e: session.engine.library.define(e.transaction, submission))
+
+
+@operation(Kind.READ)
+def procedures(session: Session) -> list[ProcedureInfo]:
+    entries = session.engine.library.catalog(session.view()).entries
+    return [ProcedureInfo(*entry[:3]) for _, entry in sorted(entries.items())]
+
+
+@operation(Kind.WRITE)
+def drop(session: Session, name: str) -> None:
+    session.write(lambda editor: session.engine.library.drop(editor.transaction, name))
+
+
+@operation(Kind.BRACKET)
+def call(session: Session, name: str, arguments: list[Any]) -> tuple[Any, str]:
+    library = session.engine.library
+    if session.readonly:
+        return library.call(None, session.view(), name, arguments)
+    return session.write(lambda e: library.call(e.transaction, e.draft, name, arguments))
+
+
+@operation(Kind.WRITE)
+def attach(session: Session, procedure: str, on: str, attribute: object = ANY) -> None:
+    library = session.engine.library
+    session.write(lambda e: library.attach(e.transaction, procedure, *_trigger(e, on, attribute)))
+
+
+@operation(Kind.WRITE)
+def detach(session: Session, procedure: str, on: str, attribute: object = ANY) -> None:
+    library = session.engine.library
+    session.write(lambda e: library.detach(e.transaction, procedure, *_trigger(e, on, attribute)))
+
+
+def _trigger(editor: Editor, on: str, attribute: object) -> tuple[str, bytes | None]:
+    if on.lower() not in ("make", "erase"):
+        raise InvalidValue(f'a trigger is on "make" or on "erase", not on {on!r:.80}')
+    if attribute is ANY:
+        return on.lower(), None
+    return on.lower(), catalog.attribute_key(editor.draft, naming.intern(editor, attribute))
+
+
+@operation(Kind.READ)
+def triggers(session: Session) -> list[TriggerInfo]:
+    view = session.view()
+    stored = session.engine.library.catalog(view)
+
+    def attribute_of(key: bytes | None) -> object:
+        if key is None:
+            return ANY
+        return catalog.attribute_of(key, lambda item: naming.value_of(view, item))
+
+    return [
+        TriggerInfo(stored.entry(each.procedure).name, each.on, attribute_of(each.attribute))
+        for each in stored.triggers
+    ]

@@ -1,0 +1,179 @@
+"""One caller's state: its transaction, and what it has borrowed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from time import monotonic
+from typing import Any, Protocol, TypeVar
+from weakref import WeakSet
+
+from leapclient.errors import LeapError, LimitExceeded, TransactionError
+from leapd.engine.core import Engine
+from leapd.store.editor import Editor
+from leapd.store.view import View
+from leapd.store.writer import Group, Transaction
+from leapd.tasks import Task
+
+T = TypeVar("T")
+
+MAX_DEPTH = 64
+
+
+class Reader(Protocol):
+    def finish_reading(self) -> None:
+        """The view is about to change."""
+
+
+class Holding(Protocol):
+    def release(self) -> None:
+        """The session has ended."""
+
+
+class Session:
+    """Its operations run one at a time, but for those that have stepped aside."""
+
+    def __init__(self, engine: Engine, readonly: bool, step_aside: Callable[[], None]) -> None:
+        self.engine = engine
+        self.readonly = readonly or engine.store.readonly
+        self.is_remote = False
+        self.step_aside = step_aside
+        """Lets the caller's later requests go ahead, before a wait on others."""
+        self.transaction: Transaction | None = None
+        self.depth = 0
+        self.unsettled: Group | None = None
+        """What must be on disk before the reply to the last operation may leave."""
+        self.readers: WeakSet[Reader] = WeakSet()
+        """Open results that read the transaction's draft."""
+        self.holdings: dict[object, Holding] = {}
+        self._store = engine.store
+        self._snapshot: View | None = None
+        self._writing: Task | None = None
+        self._failure: LeapError | None = None
+
+    def view(self) -> View:
+        if not self.depth:
+            return self._store.snapshot()
+        self._check()
+        return self._snapshot or self._open_transaction().draft
+
+    def write(self, change: Callable[..., T], *arguments: Any, is_load: bool = False) -> T:
+        """Calls `change(editor, *arguments)`, and keeps all that it does or none."""
+        if self.depth:
+            return self._write_within(change, arguments, is_load)
+        transaction = self._begin(math.inf if is_load else self.engine.limits.hold)
+        try:
+            result = self._edit(transaction, change, arguments)
+            self.unsettled = transaction.commit()
+        except BaseException:
+            transaction.rollback()
+            raise
+        return result
+
+    def _write_within(self, change: Callable[..., T], arguments: Any, is_load: bool) -> T:
+        self._finish_readers()
+        transaction = self._open_transaction()
+        transaction.save()
+        hold = transaction.hold
+        if is_load:
+            transaction.hold = math.inf
+        try:
+            result = self._edit(transaction, change, arguments)
+            transaction.keep()
+        except BaseException:
+            transaction.undo()
+            raise
+        finally:
+            if is_load:
+                transaction.hold, transaction.since = hold, monotonic()
+        return result
+
+    def _edit(self, transaction: Transaction, change: Callable[..., T], arguments: Any) -> T:
+        self._writing = self._store.tasks.current
+        try:
+            return change(Editor(self._store, transaction, self.engine.library), *arguments)
+        finally:
+            self._writing = None
+
+    def _begin(self, hold: float) -> Transaction:
+        def aborted() -> None:
+            if self._writing is not None and transaction.failure is not None:
+                self._writing.cancel(transaction.failure)
+
+        transaction = self._store.writer.begin(hold, aborted)
+        return transaction
+
+    def _open_transaction(self) -> Transaction:
+        self._check()
+        assert self.transaction is not None
+        return self.transaction
+
+    def _check(self) -> None:
+        if self._failure is not None:
+            raise type(self._failure)(self._failure.message)
+        if self.transaction is not None:
+            self.transaction.check()
+
+    def _finish_readers(self) -> None:
+        while self.readers:
+            self.readers.pop().finish_reading()
+
+    def refuse_in_transaction(self, what: str) -> None:
+        if self.depth:
+            raise TransactionError(f"{what} cannot be part of a transaction")
+
+    def begin(self) -> None:
+        if self.depth >= MAX_DEPTH:
+            raise LimitExceeded(f"transactions may nest only {MAX_DEPTH} deep")
+        self._check()
+        if self.readonly:
+            self._snapshot = self.view()
+        elif self.transaction is None:
+            self.transaction = self._begin(self.engine.limits.hold)
+        else:
+            self.transaction.save()
+        self.depth += 1
+
+    def commit(self) -> None:
+        if not self.depth:
+            raise TransactionError("there is no transaction to commit")
+        try:
+            self._finish_readers()
+            self._check()
+            if self.transaction is not None and self.depth == 1:
+                self.unsettled = self.transaction.commit()
+            elif self.transaction is not None:
+                self.transaction.keep()
+                self.depth -= 1
+                return
+        except BaseException:
+            self.rollback(self.depth - 1)
+            raise
+        self.rollback(self.depth - 1)
+
+    def rollback(self, depth: int) -> None:
+        """Ends the transactions that lie deeper than `depth`, if any still do."""
+        try:
+            self._finish_readers()
+        finally:
+            while self.depth > depth:
+                self.depth -= 1
+                if self.transaction is not None and self.depth:
+                    self.transaction.undo()
+                elif self.transaction is not None:
+                    self.transaction.rollback()
+            if not self.depth:
+                self.transaction = self._snapshot = self._failure = None
+
+    def abort(self, failure: LeapError) -> None:
+        """Rolls back from outside. Calls fail until the caller has left its outermost block."""
+        self._failure, self._snapshot = failure, None
+        if self.transaction is not None and self.transaction.failure is None:
+            self.transaction.abort(failure)
+
+    def close(self) -> None:
+        """Never waits."""
+        self.readers.clear()
+        self.rollback(0)
+        while self.holdings:
+            self.holdings.popitem()[1].release()

@@ -1,0 +1,82 @@
+"""Operations that look after a database: statistics, checks and backups."""
+
+from __future__ import annotations
+
+from leapclient.errors import AccessDenied
+from leapd.engine.core import Engine
+from leapd.engine.session import Session
+from leapd.engine.table import Kind, operation
+from leapd.jobs import notices
+from leapd.store.backend import Table
+from leapd.store.opening import FORMAT
+from leapd.tasks.meter import heap_bytes
+
+FIGURES = {
+    "format": "The version of the format on disk.",
+    "triples": "Triples stored.",
+    "items": "Items stored.",
+    "disk_bytes": "Size of the data file.",
+    "memory_bytes": "Resident memory, without the mapped file.",
+    "snapshots": "Outdated snapshots that readers still hold.",
+    "commits_total": "Groups of transactions written, each with one sync.",
+    "failed_commits_total": "Groups that could not be written.",
+    "notices": "Notices in the shared queues.",
+    "set_aside": "Notices that were set aside.",
+    "jobs": "Jobs that have not ended.",
+    "procedures": "Stored procedures.",
+    "triggers": "Triggers attached.",
+    "watchers": "Standing queries.",
+    "uptime_seconds": "Time since the daemon started.",
+    "connections": "Open connections.",
+    "open_results": "Results that clients have not read to the end.",
+    "requests_total": "Requests answered.",
+    "errors_total": "Requests answered with an error.",
+    "slow_requests_total": "Requests that took longer than --slow.",
+    "refused_tokens_total": "Connections with a missing or wrong token.",
+}
+
+
+def figures_of(engine: Engine) -> dict[str, float]:
+    """None of them takes time that grows with the triples."""
+    store = engine.store
+    view = store.snapshot()
+    catalog = engine.library.catalog(view)
+    return {
+        "format": FORMAT,
+        "triples": view.count(0, 0, 0),
+        "items": view.size(Table.ITEMS),
+        "disk_bytes": store.disk_bytes(),
+        "memory_bytes": heap_bytes(),
+        "snapshots": store.outdated_snapshots(),
+        "commits_total": store.commits,
+        "failed_commits_total": store.failed_commits,
+        "notices": sum(notices.lengths(view).values()),
+        "set_aside": view.size(Table.SET_ASIDE),
+        "jobs": engine.supervisor.live_jobs(),
+        "procedures": len(catalog.entries),
+        "triggers": len(catalog.triggers),
+        "watchers": len(engine.watchers),
+        **engine.server_figures(),
+    }
+
+
+@operation(Kind.READ)
+def stats(session: Session) -> dict[str, float]:
+    return figures_of(session.engine)
+
+
+@operation(Kind.READ)
+def check(session: Session) -> list[str]:
+    from leapd.jobs.checking import faults_in_queues_and_programs
+    from leapd.store.checking import faults_in_store, first_few
+
+    view, pause = session.engine.store.snapshot(), session.engine.tasks.check
+    return first_few(faults_in_store(view, pause), faults_in_queues_and_programs(view, pause))
+
+
+@operation(Kind.READ)
+def backup(session: Session, directory: str) -> None:
+    if session.is_remote:
+        raise AccessDenied("a backup writes on the daemon's machine; run leap backup there")
+    session.refuse_in_transaction("a backup")
+    session.engine.store.copy_to(directory)

@@ -1,0 +1,1 @@
+"""The daemon: trio listeners, connections, access control and metrics."""

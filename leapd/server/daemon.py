@@ -1,0 +1,118 @@
+"""Starts a daemon, and stops it cleanly."""
+
+from __future__ import annotations
+
+import logging
+import os
+import resource
+import signal
+import socket
+import sys
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, suppress
+from functools import partial
+
+import trio
+
+from leapclient.errors import InvalidValue, LeapError
+from leapd.engine import Engine, upkeep
+from leapd.jobs.folder import Folder
+from leapd.server import access, listeners
+from leapd.server.connections import Connections
+from leapd.server.greenlets import GreenTasks
+from leapd.server.metrics import Metrics, serve_http
+from leapd.server.settings import Settings
+from leapd.store.store import Store
+
+_log = logging.getLogger("leapd")
+
+_Service = tuple[socket.socket, Callable[[socket.socket], Awaitable[None]]]
+
+
+def serve(settings: Settings, on_ready: Callable[[], None]) -> None:
+    """Returns after SIGTERM or SIGINT."""
+    # The thread that ends programs' slices needs the interpreter this soon.
+    sys.setswitchinterval(0.001)
+    _allow_many_sockets()
+    failure = trio.run(_run, settings, on_ready)
+    if failure is not None:
+        raise failure
+
+
+def _allow_many_sockets() -> None:
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | None:
+    with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals, ExitStack() as opened:
+        async with trio.open_nursery() as nursery:
+            tasks = GreenTasks(nursery)
+            try:
+                engine, services = _open(settings, tasks, opened)
+            except LeapError as error:
+                # Raised here, it would leave the nursery inside an exception group.
+                return error
+            await tasks.run(engine.supervisor.resume_stored)
+            async with trio.open_nursery() as connections:
+                for listener, service in services:
+                    connections.start_soon(listeners.accept_all, listener, service, connections)
+                on_ready()
+                _log.info("stopping on %s", signal.Signals(await anext(signals)).name)
+                # Jobs go first, so that those who wait for one are told why it ended.
+                await tasks.run(engine.stop)
+                connections.cancel_scope.cancel()
+            await tasks.run(engine.stop)
+    return None
+
+
+def _open(
+    settings: Settings, tasks: GreenTasks, opened: ExitStack
+) -> tuple[Engine, list[_Service]]:
+    tls = access.tls_context(settings)
+    remote, pages = (
+        listeners.endpoints(address, option, allowed) if address else []
+        for address, option, allowed in (
+            (settings.listen, "--listen", settings.allow_plaintext or tls is not None),
+            (settings.metrics, "--metrics", settings.allow_plaintext),
+        )
+    )
+    _check_files(settings)
+    store = Store(tasks, settings.directory, daemon=True, snapshot_seconds=settings.limits.snapshot)
+    opened.callback(store.close)
+    metrics = Metrics(settings.slow)
+    engine = Engine(store, Folder(settings.files), settings.limits, metrics.figures)
+    connections = Connections(engine, tasks, metrics, settings)
+    services: list[_Service] = []
+    if remote:
+        serve_remote = partial(connections.serve_remote, access.Tokens(settings), tls)
+        for listener in opened.enter_context(listeners.on_tcp(remote)):
+            _log.info("listening on %s", _url("leap" if tls is None else "leaps", listener))
+            services.append((listener, serve_remote))
+    shown = {
+        b"/metrics": lambda: (True, "\n".join(metrics.exposition(upkeep.figures_of(engine)))),
+        b"/health": lambda: (store.last_failure is None, store.last_failure or "ok"),
+    }
+    for listener in opened.enter_context(listeners.on_tcp(pages)):
+        _log.info("metrics on %s/metrics", _url("http", listener))
+        services.append((listener, partial(serve_http, shown)))
+    local = opened.enter_context(listeners.in_directory(settings.directory))
+    _log.info("serving %s", settings.directory)
+    return engine, [*services, (local, connections.serve_local)]
+
+
+def _check_files(settings: Settings) -> None:
+    if settings.files is None:
+        return
+    if not os.path.isdir(settings.files):
+        raise InvalidValue(f"--files {settings.files} is not a directory")
+    root = os.path.join(os.path.realpath(settings.files), "")
+    for path in filter(None, (settings.directory, settings.tokens, settings.tls_key)):
+        if os.path.join(os.path.realpath(path), "").startswith(root):
+            raise InvalidValue(f"--files {settings.files} would let programs reach {path}")
+
+
+def _url(scheme: str, listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"

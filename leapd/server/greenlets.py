@@ -1,0 +1,120 @@
+"""Tasks as greenlets, each driven by a trio task while it has to wait.
+
+Most requests never wait, so they start at once, on a spare greenlet, and need no trio task at all.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable
+from types import FrameType
+
+import trio
+from greenlet import getcurrent, greenlet
+
+from leapd.tasks import Task, Tasks
+
+_log = logging.getLogger("leapd")
+
+_SPARE_GREENLETS = 64
+
+
+class GreenTask(Task):
+    _tasks: GreenTasks
+
+    def __init__(self, tasks: GreenTasks, work: Callable[[], None]) -> None:
+        super().__init__(tasks)
+        self.work = work
+        self.has_ended = False
+        self._inside: greenlet | None = None
+        self._sleeps_for: float | None = None
+        """None while it is ready to go on."""
+        self._alarm: trio.CancelScope | None = None
+
+    def step(self) -> None:
+        """Runs it until it ends, sleeps or pauses."""
+        self._tasks.begin_slice(self)
+        if self._inside is None:
+            self._tasks.spare_greenlet().switch(self)
+        else:
+            self._inside.switch()
+
+    async def drive(self) -> None:
+        turn = self._tasks.turn
+        while not self.has_ended:
+            if self._sleeps_for is not None:
+                with trio.move_on_after(self._sleeps_for) as self._alarm:
+                    await trio.sleep_forever()
+                self._sleeps_for = self._alarm = None
+                self.step()
+            elif self.urgent or self._inside is None:
+                self.step()
+                if self._sleeps_for is None and not self.has_ended:
+                    await trio.lowlevel.checkpoint()
+            else:
+                # One slice between two looks at the sockets, however many tasks are busy.
+                async with turn:
+                    await trio.lowlevel.checkpoint()
+                    self.step()
+
+    def wake(self) -> None:
+        if self._alarm is not None:
+            self._alarm.cancel()
+        elif self._sleeps_for is not None:
+            self._sleeps_for = 0
+
+    def frame(self) -> FrameType | None:
+        return None if self._inside is None else self._inside.gr_frame
+
+    def _block(self, seconds: float | None) -> None:
+        self._sleeps_for = math.inf if seconds is None else max(seconds, 0)
+        self._give_way()
+
+    def _give_way(self) -> None:
+        # A job's processes have greenlets of their own, so this is not always the first one.
+        self._inside = getcurrent()
+        self._tasks.hub.switch()
+
+
+class GreenTasks(Tasks):
+    def __init__(self, nursery: trio.Nursery) -> None:
+        self.hub = getcurrent()
+        self.turn = trio.StrictFIFOLock()
+        self._nursery = nursery
+        self._spare: list[greenlet] = []
+
+    def spawn(self, work: Callable[[], None]) -> Task:
+        task = GreenTask(self, work)
+        self._nursery.start_soon(task.drive)
+        return task
+
+    def run_now(self, work: Callable[[], None]) -> None:
+        """From trio's side only."""
+        task = GreenTask(self, work)
+        task.step()
+        if not task.has_ended:
+            self._nursery.start_soon(task.drive)
+
+    async def run(self, work: Callable[[], None]) -> None:
+        await GreenTask(self, work).drive()
+
+    def spare_greenlet(self) -> greenlet:
+        if not self._spare:
+            # Started empty-handed, or its first task would live as long as it does.
+            greenlet(self._serve, self.hub).switch()
+        return self._spare.pop()
+
+    def _serve(self) -> None:
+        while len(self._spare) < _SPARE_GREENLETS:
+            self._spare.append(getcurrent())
+            _run(self.hub.switch())
+
+
+def _run(task: GreenTask) -> None:
+    try:
+        task.work()
+    except Exception:
+        _log.exception("a task failed, through a fault in leapd")
+    finally:
+        task.has_ended = True

@@ -1,0 +1,237 @@
+"""One connection's requests: done in order on a task, and answered once their writes are on disk.
+
+A request that has to wait on others steps aside. It keeps its task, and a new one takes the queue.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from time import monotonic
+from typing import Any, NamedTuple
+
+from leapclient import wire
+from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError, error_to_wire
+from leapd.engine import OPERATIONS, Engine, Kind, Session, Stream, find_operation
+from leapd.engine.table import check_timeout
+from leapd.server.channel import Channel
+from leapd.server.greenlets import GreenTasks
+from leapd.server.metrics import Metrics
+from leapd.store.writer import Group
+from leapd.tasks import Signal, Task
+
+_log = logging.getLogger("leapd")
+
+UNSENT_BYTES = 4 * 2**20
+_QUEUED_BYTES = 2**20
+_REQUEST_OVERHEAD = 200
+_MAY_FOLLOW_WRITES = {
+    name for name, each in OPERATIONS.items() if each.kind in (Kind.WRITE, Kind.BRACKET)
+}
+
+
+class _Request:
+    __slots__ = ("arguments", "id", "is_cancelled", "operation", "size", "task")
+
+    def __init__(self, id_: int, operation: str, arguments: list[Any], size: int) -> None:
+        self.id = id_
+        self.operation = operation
+        self.arguments = arguments
+        self.size = size + _REQUEST_OVERHEAD
+        self.task: Task | None = None
+        self.is_cancelled = False
+
+
+class _Open(NamedTuple):
+    stream: Stream
+    opened_by: _Request
+
+
+class Requests:
+    def __init__(
+        self,
+        engine: Engine,
+        tasks: GreenTasks,
+        channel: Channel,
+        metrics: Metrics,
+        readonly: bool,
+        most_open: int,
+    ) -> None:
+        self.session = Session(engine, readonly, self._step_aside)
+        self._writer = engine.store.writer
+        self._tasks = tasks
+        self._channel = channel
+        self._metrics = metrics
+        self._most_open = most_open
+        self._queue: deque[_Request] = deque()
+        self._queued_bytes = 0
+        self._unanswered: dict[int, _Request] = {}
+        self._open: dict[int, _Open] = {}
+        self._held: list[tuple[int, bytes, Group | None]] = []
+        """Replies that wait for the disk, and those behind them."""
+        self._worker: Task | None = None
+        self._has_worker = False
+        self._workers = 0
+        self.changed = Signal(tasks)
+        channel.on_sent = self.changed.notify
+
+    @property
+    def is_full(self) -> bool:
+        return self._queued_bytes > _QUEUED_BYTES
+
+    def accept(self, message: list[Any], size: int) -> None:
+        id_, operation, arguments = message
+        if type(id_) is not int or type(operation) is not str or type(arguments) is not list:
+            raise ProtocolError("a request is [id, operation, arguments]: an int, a str and a list")
+        if operation == wire.CANCEL:
+            self._cancel(id_)
+        elif id_ in self._unanswered or (id_ in self._open and operation != wire.MORE):
+            raise ProtocolError(f"the id {id_} belongs to a request that is still open")
+        else:
+            request = self._unanswered[id_] = _Request(id_, operation, arguments, size)
+            self._queue.append(request)
+            self._queued_bytes += request.size
+
+    def start(self) -> None:
+        if self._queue and not self._has_worker:
+            self._has_worker = True
+            self._workers += 1
+            self._tasks.run_now(self._work)
+
+    def close(self) -> None:
+        """On a task. A write that has been committed still reaches the disk, and is answered."""
+        self._queue.clear()
+        for id_ in list(self._unanswered):
+            self._cancel(id_)
+        self.changed.wait_for(lambda: not self._workers)
+        self.session.close()
+        for id_ in list(self._open):
+            self._close_stream(id_)
+
+    def _cancel(self, id_: int) -> None:
+        request = self._unanswered.get(id_)
+        if request is not None:
+            request.is_cancelled = True
+        if request is not None and request.task is not None:
+            request.task.cancel(Cancelled("the request was cancelled"))
+        else:
+            self._close_stream(id_)
+
+    def _close_stream(self, id_: int) -> None:
+        if (opened := self._open.pop(id_, None)) is not None:
+            self._metrics.open_results -= 1
+            opened.stream.close()
+
+    def _work(self) -> None:
+        task = self._worker = self._tasks.current
+        try:
+            while self._worker is task and self._queue:
+                request = self._queue.popleft()
+                self._queued_bytes -= request.size
+                self._answer(request, task)
+                if not self._queue or len(self._channel.unsent) > UNSENT_BYTES:
+                    self._release_held()
+                    self._channel.flush()
+                    self._await_room()
+                elif monotonic() > self._tasks.slice_end:
+                    self._channel.flush()
+                    task.give_way()
+        finally:
+            if self._worker is task:
+                self._release_held()
+                self._worker, self._has_worker = None, False
+            self._channel.flush()
+            self._workers -= 1
+            self.changed.notify()
+
+    def _await_room(self) -> None:
+        if len(self._channel.unsent) > UNSENT_BYTES:
+            self.changed.wait_for(lambda: len(self._channel.unsent) <= UNSENT_BYTES)
+
+    def _step_aside(self) -> None:
+        if self._worker is self._tasks.current:
+            self._hold(0, b"")
+            self._release_held()
+            self._channel.flush()
+            self._worker, self._has_worker = None, bool(self._queue)
+            if self._queue:
+                self._workers += 1
+                self._tasks.spawn(self._work)
+
+    def _answer(self, request: _Request, task: Task) -> None:
+        if self._held and request.operation not in _MAY_FOLLOW_WRITES:
+            self._release_held()
+        began = monotonic()
+        opened = self._open.get(request.id) if self._open else None
+        request.task = task
+        kind = wire.ERROR
+        try:
+            kind, payload = self._perform(request)
+            frame = wire.encode([request.id, kind, payload])
+        except Exception as error:
+            kind, frame = wire.ERROR, self._failure(request, error)
+        task.interruption = None
+        del self._unanswered[request.id]
+        if kind != wire.PART or request.is_cancelled:
+            self._close_stream(request.id)
+        if self._worker is task:
+            subject = request if opened is None else opened.opened_by
+            self._metrics.count(subject.operation, subject.arguments, monotonic() - began)
+            self._hold(request.id, frame)
+        else:
+            self._metrics.count(request.operation, request.arguments, None)
+            self._channel.unsent += frame
+
+    def _perform(self, request: _Request) -> tuple[int, Any]:
+        if request.is_cancelled:
+            raise Cancelled("the request was cancelled")
+        timeout = None
+        if request.operation == wire.MORE:
+            if request.id not in self._open:
+                raise ProtocolError(f"the request {request.id} has no more parts")
+            stream = self._open[request.id].stream
+            timeout = check_timeout(request.arguments[0] if request.arguments else None)
+        else:
+            if self._workers > self._most_open:
+                raise LimitExceeded(f"a connection may have {self._most_open:,} calls that wait")
+            stream = find_operation(request.operation).perform(self.session, request.arguments)
+            if not isinstance(stream, Stream):
+                return wire.DONE, stream
+            self._open[request.id] = _Open(stream, request)
+            self._metrics.open_results += 1
+            if len(self._open) > self._most_open:
+                raise LimitExceeded(f"a connection may have {self._most_open:,} open results")
+        payload, last = stream.next_part(timeout)
+        return wire.DONE if last else wire.PART, payload
+
+    def _failure(self, request: _Request, error: Exception) -> bytes:
+        self._metrics.errors += 1
+        if isinstance(error, MemoryError):
+            error = LimitExceeded("the daemon ran out of memory")
+        elif not isinstance(error, LeapError):
+            _log.error("%r failed", request.operation[:80], exc_info=error)
+            error = LeapError("the request failed, through a fault in leapd; see the daemon's log")
+        return error_frame(request.id, error)
+
+    def _hold(self, id_: int, frame: bytes) -> None:
+        group, self.session.unsettled = self.session.unsettled, None
+        if group is None and not self._held:
+            self._channel.unsent += frame
+        else:
+            self._held.append((id_, frame, group))
+
+    def _release_held(self) -> None:
+        if self._held and self._worker is self._tasks.current:
+            held, self._held = self._held, []
+            for id_, frame, group in held:
+                try:
+                    if group is not None:
+                        self._writer.settle(group)
+                except LeapError as error:
+                    _log.error("%s", error)
+                    frame = frame and error_frame(id_, error)
+                self._channel.unsent += frame
+
+
+def error_frame(id_: int | None, error: LeapError) -> bytes:
+    return wire.encode([id_, wire.ERROR, error_to_wire(error)])

@@ -1,0 +1,75 @@
+"""Reads a whole store, and tells where its parts disagree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from leapclient.errors import LeapError
+from leapd.store import datums
+from leapd.store.backend import Table
+from leapd.store.committed import Committed
+from leapd.store.identity import Bracket, hash_of, keys_of
+from leapd.store.lazy import np
+from leapd.store.relation import sorted_distinct, unpaired
+from leapd.store.store import stored_next_number
+
+_FAULTS_LISTED = 100
+_ITEMS_IN_STEP = 4096
+
+
+def first_few(*searches: Iterator[str]) -> list[str]:
+    found: list[str] = []
+    for search in searches:
+        try:
+            found.extend(islice(search, _FAULTS_LISTED + 1))
+        except LeapError:
+            raise
+        except Exception as error:
+            # A damaged record can fail to decode in any way at all.
+            found.append(f"a record cannot be read: {error!r:.200}")
+    return found[:_FAULTS_LISTED] + ["and more"] * (len(found) > _FAULTS_LISTED)
+
+
+def faults_in_store(latest: Committed, pause: Callable[[], None]) -> Iterator[str]:
+    # A view of its own, so that no cache can hide what is on disk.
+    view = Committed(latest.snapshot)
+    yield from view.snapshot.faults(pause)
+    yield from _in_triples(view, pause)
+    yield from _in_items(view, pause)
+    for digest, record in view.scan(Table.LOOKUP, b""):
+        pause()
+        for start in range(0, len(record), 4):
+            item = int.from_bytes(record[start : start + 4])
+            if digest not in map(hash_of, keys_of(view.identity(item))):
+                yield f"the table of names lists item {item} under a name that it does not have"
+    for key, _ in view.scan(Table.DATUMS, b""):
+        pause()
+        datums.read(view, item := int.from_bytes(key))
+        if view.identity(item) is None:
+            yield f"item {item} has a datum, but is not stored"
+
+
+def _in_triples(view: Committed, pause: Callable[[], None]) -> Iterator[str]:
+    for attribute in view.attributes():
+        ends = np.concatenate(unpaired(view.snapshot.relation(attribute).pairs))
+        items = [attribute, *sorted_distinct(ends).tolist()]
+        for start in range(0, len(items), _ITEMS_IN_STEP):
+            pause()
+            some = items[start : start + _ITEMS_IN_STEP]
+            for item, identity in zip(some, view.identities(some), strict=True):
+                if identity is None:
+                    yield f"item {item} is in a triple of attribute {attribute}, but is not stored"
+
+
+def _in_items(view: Committed, pause: Callable[[], None]) -> Iterator[str]:
+    next_number = stored_next_number(view)
+    for key, _ in view.scan(Table.ITEMS, b""):
+        pause()
+        identity = view.identity(item := int.from_bytes(key))
+        if item >= next_number:
+            yield f"item {item} has a number that is still to be given out"
+        if any(view.find(each) != item for each in keys_of(identity)):
+            yield f"item {item} cannot be found by its name or value"
+        if isinstance(identity, Bracket) and not view.has(*identity.parts):
+            yield f"item {item} is a bracketed triple that is not stored"

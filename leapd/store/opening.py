@@ -1,0 +1,54 @@
+"""Opens or creates the backend of a database, and refuses what this version cannot read."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack, closing
+
+from leapclient.errors import StorageError
+from leapd.store import directory
+from leapd.store.backend import Backend, Batch, Table
+from leapd.store.lmdb_backend import LmdbBackend
+
+FORMAT = 1
+_FORMAT_KEY = b"format"
+
+
+def open_backend(path: str | None, readonly: bool, daemon: bool, opened: ExitStack) -> Backend:
+    """Closing `opened` closes it."""
+    if path is None:
+        return opened.enter_context(closing(LmdbBackend.scratch()))
+    try:
+        if readonly:
+            directory.require_database(path)
+        else:
+            opened.enter_context(directory.locked(path))
+            _prepare(path)
+            opened.enter_context(directory.signed(path, daemon))
+        backend = opened.enter_context(closing(LmdbBackend(path, readonly=readonly)))
+    except OSError as error:
+        cause = directory.cause_of(error)
+        raise StorageError(f"cannot open the database in {path}: {cause}") from None
+    _check_format(backend, path)
+    return backend
+
+
+def _prepare(path: str) -> None:
+    if directory.has_database(path):
+        # Opened this way, a database that is refused stays exactly as it was.
+        with closing(LmdbBackend(path, readonly=True, lock=False)) as backend:
+            _check_format(backend, path)
+        return
+    with directory.filling(path) as empty, closing(LmdbBackend(empty, create=True)) as backend:
+        records = {Table.META: {_FORMAT_KEY: FORMAT.to_bytes(4)}}
+        backend.apply(Batch({}, [], [], records), lambda: None)
+
+
+def _check_format(backend: Backend, path: str) -> None:
+    found = int.from_bytes(backend.snapshot().get(Table.META, _FORMAT_KEY) or b"")
+    if not found:
+        raise StorageError(f"cannot open the database in {path}: it is not one of leapd's")
+    if found > FORMAT:
+        raise StorageError(
+            f"the database in {path} has format {found}, and this leapd reads only up to "
+            f"format {FORMAT}; upgrade leapd"
+        )
