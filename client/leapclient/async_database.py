@@ -93,7 +93,17 @@ class AsyncDatabase:
         async with self._link.exclusive():
             for piece in uploads.file_pieces(files):
                 await self._ask("upload", piece)
-            return Loaded(*await self._ask("load", [order, text]))
+            parts = [part async for part in self._parts("load", [{"order": order, "text": text}])]
+            return Loaded(*parts[-1])
+
+    async def _parts(self, operation: str, arguments: list[Any]) -> AsyncIterator[Any]:
+        part, stream = await self._link.request(operation, arguments)
+        with nullcontext() if stream is None else closing(stream):
+            yield part
+            last = False
+            while stream is not None and not last:
+                part, last = await stream.receive()
+                yield part
 
     def triples(
         self, attribute: Pattern = ANY, object: Pattern = ANY, value: Pattern = ANY

@@ -89,7 +89,18 @@ class Database:
         with self._link.exclusive():
             for piece in uploads.file_pieces(files):
                 self._link.request("upload", piece)
-            return Loaded(*self._link.request("load", [order, text], waits=True)[0])
+            *_, report = self._parts("load", [{"order": order, "text": text}])
+            return Loaded(*report)
+
+    def _parts(self, operation: str, arguments: list[Any]) -> Iterator[Any]:
+        part, stream = self._link.request(operation, arguments, waits=True)
+        with nullcontext() if stream is None else closing(stream):
+            yield part
+            last = False
+            while stream is not None and not last:
+                stream.request()
+                part, last = stream.receive(waits=True)
+                yield part
 
     def triples(
         self, attribute: Pattern = ANY, object: Pattern = ANY, value: Pattern = ANY

@@ -61,9 +61,11 @@ def file_pieces(files: Sequence[File]) -> Iterator[list[Any]]:
                 open(file, "rb") if isinstance(file, str | os.PathLike) else nullcontext(file) as f
             ):
                 offset = 0
-                while (piece := f.read(_BYTES_IN_REQUEST)) or not offset:
+                while piece := f.read(_BYTES_IN_REQUEST):
                     yield [index, name, offset, piece]
-                    offset += len(piece) or 1
+                    offset += len(piece)
+                if not offset:
+                    yield [index, name, 0, b""]
         except OSError as error:
             raise LoadError(error.strerror or str(error), name) from None
 
