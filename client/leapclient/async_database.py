@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mapping, Sequence
-from contextlib import asynccontextmanager, closing, nullcontext
+from collections.abc import (
+    AsyncGenerator,
+    AsyncIterator,
+    Callable,
+    Coroutine,
+    Iterable,
+    Mapping,
+    Sequence,
+)
+from contextlib import aclosing, asynccontextmanager, closing, nullcontext
 from itertools import chain, islice
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
-from leapclient import calls, uploads
+from leapclient import calls, downloads, uploads
 from leapclient.async_connection import AsyncLink
 from leapclient.async_results import AsyncChanges, AsyncRows
 from leapclient.calls import Call, Calls, Pattern
 from leapclient.pipeline import Pipeline, requests_of, settle
-from leapclient.reports import Finished, Loaded
+from leapclient.reports import Exported, Finished, Loaded
 from leapclient.targets import Address
 from leapclient.transcript import Transcript
 from leapclient.values import ANY, Triple
@@ -88,15 +96,34 @@ class AsyncDatabase:
             return sum([await self._ask("make_many", [b]) for b in chain(first, batches)])
 
     async def load(
-        self, *files: uploads.File, order: str | None = None, text: bool = False
+        self,
+        *files: uploads.File,
+        on_progress: Callable[[float], object] | None = None,
+        **options: Unpack[uploads.LoadOptions],
     ) -> Loaded:
         async with self._link.exclusive():
             for piece in uploads.file_pieces(files):
                 await self._ask("upload", piece)
-            parts = [part async for part in self._parts("load", [{"order": order, "text": text}])]
-            return Loaded(*parts[-1])
+            async with aclosing(self._parts("load", [options])) as parts:
+                async for part in parts:
+                    if on_progress is not None and isinstance(part, float):
+                        on_progress(part)
+            return Loaded(*part)
 
-    async def _parts(self, operation: str, arguments: list[Any]) -> AsyncIterator[Any]:
+    async def export(
+        self, file: uploads.File, format: str | None = None, *, base: str | None = None
+    ) -> Exported:
+        arguments = [downloads.export_format(file, format), base]
+        with downloads.writing(file) as write:
+            async with aclosing(self._parts("export", arguments)) as parts:
+                async for part in parts:
+                    write(part[0])
+        return Exported(*part[1:])
+
+    async def prefixes(self) -> dict[str, str]:
+        return dict(await self._ask("prefixes", []))
+
+    async def _parts(self, operation: str, arguments: list[Any]) -> AsyncGenerator[Any, None]:
         part, stream = await self._link.request(operation, arguments)
         with nullcontext() if stream is None else closing(stream):
             yield part
@@ -122,6 +149,16 @@ class AsyncDatabase:
     ) -> AsyncRows:
         arguments = [text, dict(parameters or {}), timeout]
         return AsyncRows(lambda: self._link.request("query", arguments))
+
+    def matched(
+        self,
+        text: str,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> AsyncRows:
+        arguments = [text, dict(parameters or {}), timeout]
+        return AsyncRows(lambda: self._link.request("matched", arguments), Triple)
 
     def watch(self, text: str, /, **parameters: Any) -> AsyncChanges:
         return AsyncChanges(lambda: self._link.request("watch", [text, parameters]))

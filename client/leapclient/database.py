@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import functools
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from itertools import chain, islice
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
-from leapclient import calls, uploads
+from leapclient import calls, downloads, uploads
 from leapclient.calls import Call, Calls, Pattern
 from leapclient.link import Link
 from leapclient.pipeline import Pipeline, requests_of, settle
-from leapclient.reports import Finished, Loaded
+from leapclient.reports import Exported, Finished, Loaded
 from leapclient.results import Changes, Rows
 from leapclient.transcript import Transcript
 from leapclient.values import ANY, Triple
@@ -81,18 +81,44 @@ class Database:
         with self.transaction() if len(first) > 1 else nullcontext():
             return sum(self._link.request("make_many", [b])[0] for b in chain(first, batches))
 
-    def load(self, *files: uploads.File, order: str | None = None, text: bool = False) -> Loaded:
+    def load(
+        self,
+        *files: uploads.File,
+        on_progress: Callable[[float], object] | None = None,
+        **options: Unpack[uploads.LoadOptions],
+    ) -> Loaded:
         """Loads files of triples, as one transaction.
 
-        `order` gives the columns, as in "aov". With `text`, cells like 42 stay names.
+        While a long load is parsed, `on_progress` gets the share that is done, from 0 to 1.
         """
         with self._link.exclusive():
             for piece in uploads.file_pieces(files):
                 self._link.request("upload", piece)
-            *_, report = self._parts("load", [{"order": order, "text": text}])
-            return Loaded(*report)
+            with closing(self._parts("load", [options])) as parts:
+                for part in parts:
+                    if on_progress is not None and isinstance(part, float):
+                        on_progress(part)
+            return Loaded(*part)
 
-    def _parts(self, operation: str, arguments: list[Any]) -> Iterator[Any]:
+    def export(
+        self, file: uploads.File, format: str | None = None, *, base: str | None = None
+    ) -> Exported:
+        """Writes the database, as it is at one moment, to a path or a binary file.
+
+        The format is that of the extension, or else JSON Lines. In RDF, `base` goes before
+        each plain name.
+        """
+        parts = self._parts("export", [downloads.export_format(file, format), base])
+        with downloads.writing(file) as write, closing(parts):
+            for part in parts:
+                write(part[0])
+        return Exported(*part[1:])
+
+    def prefixes(self) -> dict[str, str]:
+        """The IRI of each prefix that loaded RDF has declared."""
+        return dict(self._link.request("prefixes", [])[0])
+
+    def _parts(self, operation: str, arguments: list[Any]) -> Generator[Any, None, None]:
         part, stream = self._link.request(operation, arguments, waits=True)
         with nullcontext() if stream is None else closing(stream):
             yield part
@@ -121,6 +147,16 @@ class Database:
     ) -> Rows:
         """`foreach` with options: the query fails once it has worked for `timeout` seconds."""
         return Rows(self._link.request("query", [text, dict(parameters or {}), timeout]))
+
+    def matched(
+        self,
+        text: str,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> Rows:
+        """Streams the stored Triples by which the rows of a query hold."""
+        return Rows(self._link.request("matched", [text, dict(parameters or {}), timeout]), Triple)
 
     def watch(self, text: str, /, **parameters: Any) -> Changes:
         """Starts a standing query."""

@@ -13,6 +13,12 @@ class Loaded(NamedTuple):
     """What was decided about the files, such as that a line is a header."""
 
 
+class Exported(NamedTuple):
+    triples: int
+    notes: list[str]
+    """What the format could not keep."""
+
+
 class Finished(NamedTuple):
     """A program that ran to its end."""
 

@@ -4,12 +4,15 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from itertools import chain, islice
-from typing import IO, Any
+from typing import IO, Any, TypedDict
 
 from leapclient.errors import InvalidValue, LoadError
 
 File = str | os.PathLike[str] | IO[bytes]
 
+FORMATS = "tsv", "csv", "jsonl", "nt", "ttl"
+
+_OTHER_EXTENSIONS = {"tab": "tsv", "ndjson": "jsonl", "json": "jsonl", "turtle": "ttl"}
 _TRIPLES_IN_REQUEST = 50_000
 _CHARACTERS_IN_REQUEST = 8 * 2**20
 _BYTES_IN_REQUEST = 4 * 2**20
@@ -51,27 +54,71 @@ def _halved_to_fit(parts: list[Any]) -> Iterator[list[Any]]:
 
 
 def file_pieces(files: Sequence[File]) -> Iterator[list[Any]]:
-    """The arguments of each `upload` request: file number, name, offset and bytes."""
+    """The arguments of each `upload` request: file number, name, offset, bytes and URL."""
     if not files:
         raise InvalidValue("load needs at least one file")
     for index, file in enumerate(files):
-        name = _name_of(file)
+        name, offset = name_of(file), 0
         try:
-            with (
-                open(file, "rb") if isinstance(file, str | os.PathLike) else nullcontext(file) as f
-            ):
-                offset = 0
-                while piece := f.read(_BYTES_IN_REQUEST):
-                    yield [index, name, offset, piece]
-                    offset += len(piece)
-                if not offset:
-                    yield [index, name, 0, b""]
-        except OSError as error:
-            raise LoadError(error.strerror or str(error), name) from None
+            for piece in _pieces_of(file):
+                yield [index, name, offset, piece, None if offset else _url_of(file)]
+                offset += len(piece)
+        except (OSError, ValueError) as error:
+            raise LoadError(getattr(error, "strerror", None) or str(error), name) from None
 
 
-def _name_of(file: File) -> str:
+def _pieces_of(file: File) -> Iterator[bytes]:
+    """At least one, so that an empty file is sent too."""
+    if not isinstance(file, str | os.PathLike) and not hasattr(file, "read"):
+        raise InvalidValue(f"load takes paths and open files, not {file!r:.80}")
+    with open(file, "rb") if isinstance(file, str | os.PathLike) else nullcontext(file) as opened:
+        pieces: Iterator[bytes | str] = iter(lambda: opened.read(_BYTES_IN_REQUEST) or b"", b"")
+        for piece in chain([next(pieces, b"")], pieces):
+            yield piece.encode() if isinstance(piece, str) else piece
+
+
+def _url_of(file: File) -> str | None:
+    if not isinstance(file, str | os.PathLike):
+        return None
+    from urllib.parse import quote
+
+    return "file://" + quote(os.fsencode(os.path.abspath(file)))
+
+
+def name_of(file: File) -> str:
     name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", None)
     if not isinstance(name, str | os.PathLike):
         return "<stream>"
     return os.fsencode(name).decode(errors="replace")
+
+
+def extension_of(name: str) -> str:
+    return os.path.splitext(name.lower().removesuffix(".gz"))[1][1:]
+
+
+def format_of(name: str) -> str | None:
+    extension = extension_of(name)
+    return extension if extension in FORMATS else _OTHER_EXTENSIONS.get(extension)
+
+
+class LoadOptions(TypedDict, total=False):
+    """How to read files. Whatever is left out is worked out for each file."""
+
+    format: str | None
+    """"tsv", "csv", "jsonl", "nt" or "ttl"."""
+    order: str | None
+    """Of three columns, as in "aov"."""
+    key: str | None
+    """For an ordinary table: the column that each row is about."""
+    text: bool
+    """Keeps cells such as 42 as names."""
+    header: bool | None
+    skip: int
+    """Lines to leave out at the top."""
+    delimiter: str | None
+    decimal: str | None
+    quotes: bool | None
+    """Whether quotes enclose cells, or are part of names."""
+    encoding: str | None
+    base: str | None
+    """What the relative IRIs of Turtle are relative to."""

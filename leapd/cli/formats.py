@@ -5,74 +5,59 @@ from __future__ import annotations
 import argparse
 import sys
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
-from leapclient import ANY, Array, Item, Triple
 from leapd.cli import console
 from leapd.files.numbers import number_or_text
+from leapd.files.spelling import as_cell, as_json, spelled
+
+__all__ = ["add_format_option", "as_json", "short_names", "shown", "spelled", "write_rows"]
 
 Rows = Iterable[Sequence[Any]]
+Shorten = Callable[[str], str]
 
+_FORMATS = "table", "tsv", "csv", "jsonl"
 _ROWS_MEASURED = 1000
 _WIDEST_PADDING = 80
 
 
 def add_format_option(parser: argparse.ArgumentParser, *others: str) -> None:
-    parser.add_argument("--format", choices=[*_WRITERS, *others], default="table")
+    parser.add_argument(
+        "--format", choices=[*_FORMATS, *others], default="table", help="(default: table)"
+    )
 
 
-def write_rows(format_: str, columns: Sequence[str], rows: Rows) -> None:
-    sys.stdout.writelines(_WRITERS[format_](columns, rows))
+def write_rows(format_: str, columns: Sequence[str], rows: Rows, shorten: Shorten = str) -> None:
+    """Only a table has short names, since the other formats are for programs to read."""
+    if format_ == "table":
+        lines = _table(columns, rows, shorten)
+    elif format_ == "jsonl":
+        lines = _json_lines(columns, rows)
+    else:
+        lines = _separated("," if format_ == "csv" else "\t", columns, rows)
+    sys.stdout.writelines(lines)
 
 
-def spelled(value: Any, quoted: bool = False) -> str:
-    """A value as a query would have it, but for a name, which is bare unless `quoted`."""
-    if isinstance(value, str):
-        return '"' + value.replace('"', '""') + '"' if quoted else value
-    if isinstance(value, bool):
-        return "TRUE" if value else "FALSE"
-    if isinstance(value, Item):
-        return f"#{value.number}"
-    if isinstance(value, Triple):
-        return "[{} OF {} IS {}]".format(*map(_within, value))
-    if isinstance(value, set | frozenset):
-        return "{" + ", ".join(sorted(map(_within, value))) + "}"
-    if isinstance(value, Array):
-        bounds = ", ".join(f"{low}:{high}" for low, high in value.bounds)
-        return f"ARRAY[{bounds}]({', '.join(map(_within, value.cells))})"
-    if isinstance(value, list):
-        return "{{" + ", ".join(map(_within, value)) + "}}"
-    return "" if value is None else repr(value)
+def short_names(prefixes: Mapping[str, str]) -> Shorten:
+    if not prefixes:
+        return str
+    from leapd.files.rdf_names import ShortNames
+
+    return ShortNames(prefixes).of
 
 
-def _within(value: Any) -> str:
-    return spelled(value, quoted=isinstance(value, str) and not value.isidentifier())
-
-
-def shown(value: Any) -> str:
+def shown(value: Any, shorten: Shorten = str) -> str:
     """For a person: on one line, and in quotes if it could pass for something else."""
     misleads = isinstance(value, str) and (
-        value in ("", "TRUE", "FALSE") or value != value.strip() or number_or_text(value) != value
+        value in ("", "TRUE", "FALSE")
+        or value != value.strip()
+        or number_or_text(value) != value
+        or (value[0] == "#" and value[1:].isdigit())
     )
-    return console.on_one_line(spelled(value, quoted=misleads))
-
-
-def as_json(value: Any) -> Any:
-    if isinstance(value, Item):
-        return {"item": value.number}
-    if isinstance(value, Triple):
-        return {"triple": list(map(as_json, value))}
-    if isinstance(value, set | frozenset):
-        return {"set": list(map(as_json, sorted(value, key=repr)))}
-    if isinstance(value, Array):
-        return {"array": value.kind, "bounds": value.bounds, "cells": as_json(value.cells)}
-    if isinstance(value, list):
-        return list(map(as_json, value))
-    if isinstance(value, float) and abs(value) == float("inf"):
-        return {"real": repr(value)}
-    return None if value is ANY else value
+    return console.on_one_line(spelled(value, misleads, shorten))
 
 
 def _width(text: str) -> int:
@@ -82,12 +67,13 @@ def _width(text: str) -> int:
     return len(text) + wide - sum(unicodedata.category(each) in ("Mn", "Me", "Cf") for each in text)
 
 
-def _table(columns: Sequence[str], rows: Rows) -> Iterator[str]:
+def _table(columns: Sequence[str], rows: Rows, shorten: Shorten) -> Iterator[str]:
+    show = partial(shown, shorten=shorten)
     rows = iter(rows)
     first = list(islice(rows, _ROWS_MEASURED))
     headings = list(map(console.on_one_line, columns))
     widths = [
-        min(_WIDEST_PADDING, max([_width(heading), *(_width(shown(row[n])) for row in first)]))
+        min(_WIDEST_PADDING, max([_width(heading), *(_width(show(row[n])) for row in first)]))
         for n, heading in enumerate(headings)
     ]
     numeric = [
@@ -109,21 +95,15 @@ def _table(columns: Sequence[str], rows: Rows) -> Iterator[str]:
     )
     yield line("-" * width for width in widths)
     for row in chain(first, rows):
-        yield line(map(shown, row))
+        yield line(map(show, row))
 
 
-def _separated(delimiter: str) -> Callable[[Sequence[str], Rows], Iterator[str]]:
-    def cell(value: Any) -> str:
-        text = spelled(value)
-        if delimiter in text or text.startswith('"') or "\n" in text or "\r" in text:
-            return spelled(text, quoted=True)
-        return text
-
-    def lines(columns: Sequence[str], rows: Rows) -> Iterator[str]:
-        for row in chain([columns], rows):
-            yield delimiter.join(map(cell, row)) + "\n"
-
-    return lines
+def _separated(delimiter: str, columns: Sequence[str], rows: Rows) -> Iterator[str]:
+    lines = (
+        delimiter.join([as_cell(value, delimiter) for value in row]) + "\n"
+        for row in chain([columns], rows)
+    )
+    return map(console.visible, lines) if sys.stdout.isatty() else lines
 
 
 def _json_lines(columns: Sequence[str], rows: Rows) -> Iterator[str]:
@@ -132,6 +112,3 @@ def _json_lines(columns: Sequence[str], rows: Rows) -> Iterator[str]:
     encode = json.JSONEncoder(ensure_ascii=sys.stdout.isatty()).encode
     for row in rows:
         yield encode(dict(zip(columns, map(as_json, row), strict=True))) + "\n"
-
-
-_WRITERS = {"table": _table, "tsv": _separated("\t"), "csv": _separated(","), "jsonl": _json_lines}

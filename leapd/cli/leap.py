@@ -12,6 +12,7 @@ from leapd.cli.command import Command, WrongCall
 
 COMMANDS = {
     "load": ("loading", "Load files of triples, as one transaction"),
+    "export": ("loading", "Write all triples as TSV, CSV, JSON Lines or RDF"),
     "query": ("querying", "Answer a FOREACH query"),
     "watch": ("querying", "Print a query's rows, and then each change to them"),
     "run": ("running", "Run a SAIL program, with this terminal as its own"),

@@ -1,25 +1,157 @@
-"""leap load."""
+"""leap load and leap export."""
 
 from __future__ import annotations
 
 import argparse
+import io
+import os
 import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import IO, Any
 
+from leapclient import Database, targets
+from leapclient.reports import Loaded
+from leapclient.uploads import FORMATS
 from leapd.cli import console
-from leapd.cli.command import Command, open_database
+from leapd.cli.command import Command, WrongCall, open_database, open_in_process, target_of
+from leapd.cli.load_options import add_load_options, load_options
 
 
-def _options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", metavar="FILE", nargs="+", help="a file, or - for the input")
-    parser.add_argument("--order", help="the order of the columns, such as aov (default: oav)")
-    parser.add_argument("--text", action="store_true", help="keep cells such as 42 as names")
+def load_files(db: Database, names: Sequence[str], options: dict[str, Any]) -> Loaded:
+    """Shows progress on a terminal, and then says what was decided about the files."""
+    if "-" in names and sys.stdin is None:
+        raise WrongCall("there is no standard input to read")
+    files = [sys.stdin.buffer if name == "-" else name for name in names]
+    bar = _ProgressBar()
+    try:
+        loaded = db.load(*files, **options, on_progress=bar.show if sys.stderr.isatty() else None)
+    finally:
+        bar.close()
+    for note in loaded.notes:
+        console.say(console.on_one_line(note))
+    return loaded
+
+
+class _ProgressBar:
+    def __init__(self) -> None:
+        self._bar: Any = None
+
+    def show(self, share: float) -> None:
+        if self._bar is None:
+            from tqdm import tqdm
+
+            form = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
+            self._bar = tqdm(total=1, desc="reading", bar_format=form, leave=False)
+        self._bar.n = max(self._bar.n, share)
+        self._bar.set_description_str("reading" if share < 1 else "storing")
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+@contextmanager
+def _destination(options: argparse.Namespace) -> Iterator[Database]:
+    """A database that was created for a load that then fails is removed again."""
+    from leapd.store.directory import has_database
+
+    target = target_of(options)
+    if target is None or targets.is_url(target) or has_database(target):
+        with open_database(options, "create") as db:
+            yield db
+        return
+    created = _missing_directories(target)
+    try:
+        with open_in_process(target) as db:
+            try:
+                yield db
+            except BaseException:
+                _remove_if_empty(db, target)
+                raise
+    except BaseException:
+        for directory in created:
+            with suppress(OSError):
+                os.rmdir(directory)
+        raise
+
+
+def _missing_directories(path: str) -> list[str]:
+    """The innermost first."""
+    path = os.path.abspath(path)
+    return [] if os.path.lexists(path) else [path, *_missing_directories(os.path.dirname(path))]
+
+
+def _remove_if_empty(db: Database, directory: str) -> None:
+    """While it is open here, no other process can write to it."""
+    from leapd.store.lmdb_backend import DATA_FILE
+
+    figures = db.stats()
+    if not any(figures[kind] for kind in ("items", "procedures", "jobs")):
+        for name in (DATA_FILE, "lock.mdb"):
+            with suppress(OSError):
+                os.remove(os.path.join(directory, name))
+
+
+def _add_load_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="TSV, CSV, JSON Lines, N-Triples or Turtle, gzipped or not; - is the standard input",
+    )
+    add_load_options(parser, "--format")
 
 
 def _load(options: argparse.Namespace) -> None:
-    files = [sys.stdin.buffer if name == "-" else name for name in options.files]
-    with open_database(options, "create") as db:
-        loaded = db.load(*files, order=options.order, text=options.text)
-    console.say(f"read {console.counted(loaded.read, 'triple')}, {loaded.new:,} new")
+    given = load_options(options)
+    with _destination(options) as db:
+        read, new, _ = load_files(db, options.files, given)
+    files = options.files
+    origin = console.counted(len(files), "file") if files[1:] else files[0]
+    origin = "the standard input" if origin == "-" else origin
+    console.say(f"read {console.counted(read, 'triple')} from {origin}; {new:,} new")
 
 
-LOAD = Command("leap load --db family family.tsv", _options, _load)
+LOAD = Command(
+    "leap load --db family family.tsv\n  leap load --db shop products.csv --key sku",
+    _add_load_options,
+    _load,
+)
+
+
+class _Terminal(io.BytesIO):
+    """Each write is whole lines of UTF-8."""
+
+    def write(self, content: Any, /) -> int:
+        return sys.stdout.write(console.visible(content.decode()))
+
+
+def _add_export_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        nargs="?",
+        default="-",
+        help="where to write, gzipped if it ends in .gz (default: the standard output)",
+    )
+    parser.add_argument(
+        "--format",
+        choices=FORMATS,
+        help="(default: as the file's extension says, or else jsonl, which loses nothing)",
+    )
+    parser.add_argument("--base", metavar="IRI", help="in RDF, what goes before a plain name")
+
+
+def _export(options: argparse.Namespace) -> None:
+    output: IO[bytes] = _Terminal() if sys.stdout.isatty() else sys.stdout.buffer
+    with open_database(options, "read") as db:
+        file = output if options.file == "-" else options.file
+        triples, notes = db.export(file, format=options.format, base=options.base)
+    for note in notes:
+        console.say(console.on_one_line(note))
+    if options.file != "-":
+        console.say(f"wrote {console.counted(triples, 'triple')} to {options.file}")
+
+
+EXPORT = Command("leap export --db family --format csv > family.csv", _add_export_options, _export)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from leapclient import Change, Database
@@ -18,6 +19,7 @@ from leapd.cli.command import (
     setting,
     value_of,
 )
+from leapd.cli.load_options import add_load_options, load_options
 
 
 def _add_text(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +50,7 @@ def _warn(warnings: Iterable[str]) -> None:
 
 def _query_options(parser: argparse.ArgumentParser) -> None:
     _add_text(parser)
-    formats.add_format_option(parser)
+    formats.add_format_option(parser, "dot")
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--count", action="store_true", help="print only how many rows there are")
     instead.add_argument("--explain", action="store_true", help="run it, and print its plan")
@@ -58,23 +60,32 @@ def _query_options(parser: argparse.ArgumentParser) -> None:
         dest="files",
         metavar="FILE",
         action="append",
-        help="ask this file, and not a database; may be given again",
+        help="ask this file, and not a database; may be given again, and - is the input",
     )
+    add_load_options(parser, "--from-format")
 
 
-def _source(options: argparse.Namespace) -> Database:
-    if not options.files:
-        return open_database(options, "read")
-    if options.db:
+@contextmanager
+def _source(options: argparse.Namespace) -> Iterator[Database]:
+    how = load_options(options)
+    if how and not options.files:
+        raise WrongCall("the options on how to read files need --from FILE")
+    if options.files and options.db:
         raise WrongCall("--from takes the place of --db; give one of them")
-    db = open_in_process(None)
-    db.load(*options.files)
-    return db
+    with open_in_process(None) if options.files else open_database(options, "read") as db:
+        if options.files:
+            from leapd.cli.loading import load_files
+
+            load_files(db, options.files, how)
+        yield db
 
 
 def _query(options: argparse.Namespace) -> None:
+    if options.text == "-" and "-" in (options.files or ()):
+        raise WrongCall("the input can hold the query or a file, but not both")
     text, parameters = _text_and_parameters(options)
     with _source(options) as db:
+        parameters |= _prefixed(db, options)
         if options.count or options.explain:
             # The public methods leave out the warnings, which a count of 0 calls for most.
             operation = "count" if options.count else "explain"
@@ -82,9 +93,29 @@ def _query(options: argparse.Namespace) -> None:
             _warn(warnings)
             print(console.visible(str(result)))
             return
-        with db.query(text, parameters, timeout=options.timeout) as rows:
+        shorten = formats.short_names(db.prefixes() if options.format in ("table", "dot") else {})
+        ask = db.matched if options.format == "dot" else db.query
+        with ask(text, parameters, timeout=options.timeout) as rows:
             _warn(rows.warnings)
-            formats.write_rows(options.format, rows.columns, rows)
+            if options.format == "dot":
+                from leapd.cli.pictures import dot_lines
+
+                sys.stdout.writelines(dot_lines(rows, shorten))
+            else:
+                formats.write_rows(options.format, rows.columns, rows, shorten)
+
+
+def _prefixed(db: Database, options: argparse.Namespace) -> dict[str, str]:
+    """The parameters that are short names, as a table shows them, each as its IRI."""
+    split = {
+        name: value.split(":", 1) for name, value in dict(options.param).items() if ":" in value
+    }
+    known = db.prefixes() if split else {}
+    return {
+        name: f"<{known[prefix]}{local}>"
+        for name, (prefix, local) in split.items()
+        if prefix in known and not local.startswith("//")
+    }
 
 
 QUERY = Command(
@@ -106,7 +137,11 @@ def _watch_options(parser: argparse.ArgumentParser) -> None:
 
 def _watch(options: argparse.Namespace) -> None:
     text, parameters = _text_and_parameters(options)
-    with open_database(options, "daemon") as db, db.watch(text, **parameters) as changes:
+    with (
+        open_database(options, "daemon") as db,
+        db.watch(text, **parameters | _prefixed(db, options)) as changes,
+    ):
+        shorten = formats.short_names(db.prefixes())
         _warn(changes.warnings)
         if options.format == "table":
             print(" ", *map(console.on_one_line, changes.columns), sep="\t")
@@ -116,7 +151,7 @@ def _watch(options: argparse.Namespace) -> None:
             else:
                 for sign, rows in (("-", change.removed), ("+", change.added)):
                     for row in rows:
-                        print(sign, *map(formats.shown, row), sep="\t")
+                        print(sign, *(formats.shown(value, shorten) for value in row), sep="\t")
             sys.stdout.flush()
 
 

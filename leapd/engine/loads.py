@@ -1,121 +1,89 @@
-"""Operations that load and export files."""
+"""Operations that load and export files, and those that help to show an answer.
+
+They import leapd.files only when called, since most sessions never need it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from time import monotonic
-from typing import IO, Any
+from typing import TYPE_CHECKING, Any
 
-from leapclient.errors import ProtocolError, StorageError
+from leapclient.errors import ProtocolError
+from leapclient.values import Triple
+from leapd.engine import queries
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, operation
+from leapd.engine.uploads import Uploads
+from leapd.query.answer import parts_of
+from leapd.query.binding import compile_text
+from leapd.query.matched import matched_triples
+from leapd.store import prefixes as stored_prefixes
+
+if TYPE_CHECKING:
+    from leapd.files.exporting import Export
+    from leapd.files.graph import Graph
 
 _SECONDS_BETWEEN_REPORTS = 0.1
-
-
-class _Uploads:
-    """Files on their way in. They have no names on disk, so a crash leaves nothing behind."""
-
-    def __init__(self) -> None:
-        self.spool: IO[bytes] | None = None
-        self.names: list[str] = []
-        self.sizes: list[int] = []
-
-    def add(self, index: int, name: str, offset: int, piece: bytes) -> None:
-        import tempfile
-
-        if (index, offset) == (len(self.names), 0):
-            self.names.append(name)
-            self.sizes.append(0)
-        elif not self.names or (index, offset) != (len(self.names) - 1, self.sizes[-1]):
-            raise ProtocolError("the pieces of an upload must come in order, from file 0, offset 0")
-        try:
-            # One for all, or a load of many files would run out of descriptors.
-            self.spool = self.spool or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-            unwritten = memoryview(piece)
-            while unwritten:
-                unwritten = unwritten[self.spool.write(unwritten) :]
-        except OSError as error:
-            raise StorageError(
-                f"cannot keep {name} in the temporary directory ($TMPDIR): {error.strerror}"
-            ) from None
-        self.sizes[-1] += len(piece)
-
-    def release(self) -> None:
-        if self.spool is not None:
-            self.spool.close()
-
-
-def _discard_uploads(session: Session) -> None:
-    if (uploads := session.holdings.pop(_Uploads, None)) is not None:
-        uploads.release()
+_CHARACTERS_IN_PART = 2**18
 
 
 @operation(Kind.WRITE)
-def upload(session: Session, index: int, name: str, offset: int, piece: bytes) -> None:
+def upload(
+    session: Session, index: int, name: str, offset: int, piece: bytes, url: str | None = None
+) -> None:
+    """File 0 at offset 0 starts afresh."""
+    uploads = session.holdings.pop(Uploads, None) or Uploads()
     if index == offset == 0:
-        _discard_uploads(session)
-    uploads = session.holdings.setdefault(_Uploads, _Uploads())
-    assert isinstance(uploads, _Uploads)
+        uploads.release()
+        uploads = Uploads()
+    assert isinstance(uploads, Uploads)
     try:
-        uploads.add(index, name, offset, piece)
+        uploads.add(index, name, offset, piece, url)
     except BaseException:
-        _discard_uploads(session)
+        uploads.release()
         raise
+    session.holdings[Uploads] = uploads
 
 
 class _Load(Stream):
     """Each part is the share of the bytes that has been parsed. The last is the report."""
 
-    def __init__(self, session: Session, uploads: _Uploads, options: dict[str, Any]) -> None:
-        from leapd.files.graph import Graph
-
+    def __init__(self, session: Session, uploads: Uploads, graph: Graph, steps: Iterator[float]):
         self._session = session
         self._uploads = uploads
-        self._graph = Graph()
-        self._steps = self._parse(options)
-        self._has_reported = False
-
-    def _parse(self, options: dict[str, Any]) -> Iterator[float]:
-        import io
-
-        from leapd.files.loading import read_file
-
-        spool = self._uploads.spool
-        assert spool is not None
-        spool.seek(0)
-        for name, size in zip(self._uploads.names, self._uploads.sizes, strict=True):
-            for _ in read_file(self._graph, name, io.BytesIO(spool.read(size)), options):
-                yield 0
+        self._graph = graph
+        self._steps = steps
+        self._share = 0.0
 
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
         session = self._session
         if session.depth:
-            # Within a transaction, this too is time for which a load may keep writers waiting.
-            share = session.write(lambda _: self._parse_for_a_while(), is_load=True)
+            # Within a transaction, parsing too is exempt from the limit on keeping writers waiting.
+            is_parsed = session.write(lambda _: self._parse_for_a_while(), is_load=True)
         else:
-            share = self._parse_for_a_while()
-        if share is None and self._has_reported:
-            self._has_reported = False
-            return 1.0, False
-        if share is not None:
-            self._has_reported = True
-            return share, False
+            is_parsed = self._parse_for_a_while()
+        if not is_parsed:
+            return self._share, False
         self._uploads.release()
+        if 0 < self._share < 1:
+            self._share = 1.0
+            return self._share, False
         read = len(self._graph)
         new = session.write(self._graph.store, is_load=True)
+        # Only the first part of a reply waits for the disk by itself.
         group, session.unsettled = session.unsettled, None
         if group is not None:
             session.engine.store.writer.settle(group)
         return [read, new, self._graph.notes], True
 
-    def _parse_for_a_while(self) -> float | None:
+    def _parse_for_a_while(self) -> bool:
         until = monotonic() + _SECONDS_BETWEEN_REPORTS
         for share in self._steps:
-            self._session.engine.tasks.check()
             if monotonic() > until:
-                return share
-        return None
+                self._share = share
+                return False
+        return True
 
     def close(self) -> None:
         self._uploads.release()
@@ -123,7 +91,65 @@ class _Load(Stream):
 
 @operation(Kind.CONTROL)
 def load(session: Session, options: dict[str, Any]) -> Stream:
-    uploads = session.holdings.pop(_Uploads, None)
-    if not isinstance(uploads, _Uploads):
+    from leapd.files.graph import Graph
+    from leapd.files.loading import read_files
+    from leapd.files.options import LoadOptions
+
+    uploads = session.holdings.pop(Uploads, None)
+    if not isinstance(uploads, Uploads):
         raise ProtocolError("load must follow the upload of at least one file")
-    return _Load(session, uploads, options)
+    try:
+        checked = LoadOptions.of(options)
+    except BaseException:
+        uploads.release()
+        raise
+    graph = Graph()
+    steps = read_files(uploads.files(), checked, graph, session.engine.tasks.check)
+    return _Load(session, uploads, graph, steps)
+
+
+class _Export(Stream):
+    """Each part is some bytes of the file, and the report so far."""
+
+    pins_snapshot = True
+
+    def __init__(self, export: Export) -> None:
+        self._export: Export | None = export
+        self._texts = export.texts()
+
+    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
+        export = self._export
+        assert export is not None
+        texts, size = [], 0
+        while size < _CHARACTERS_IN_PART and (text := next(self._texts, None)) is not None:
+            texts.append(text)
+            size += len(text)
+        return ["".join(texts).encode(), export.triples, export.notes], size < _CHARACTERS_IN_PART
+
+    def close(self) -> None:
+        self._export, self._texts = None, iter(())
+
+
+@operation(Kind.READ)
+def export(session: Session, format_: str, base: str | None = None) -> Stream:
+    from leapd.files.exporting import Export
+
+    session.refuse_in_transaction("an export")
+    return _Export(Export(session.engine.scope_on(session.view()), format_, base))
+
+
+@operation(Kind.READ)
+def prefixes(session: Session) -> dict[str, str]:
+    return stored_prefixes.read(session.view())
+
+
+@operation(Kind.READ)
+def matched(
+    session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
+) -> Any:
+    engine = session.engine
+    scope, answer = queries._answer(session, text, parameters)
+    triples = matched_triples(engine.searches, scope, compile_text(text).query, answer)
+    heading = [Triple._fields, answer.warnings()]
+    budget = queries._Budget(engine.tasks, timeout)
+    return queries._reply(session, scope, heading, parts_of(scope, triples), budget, False)

@@ -6,25 +6,44 @@ Parsing therefore keeps no writer waiting. Items go by their codes: their places
 from __future__ import annotations
 
 from array import array
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from leapd.store import datums
+from leapclient.errors import InvalidValue, LoadError
+from leapclient.values import Array, Item
+from leapd.store import prefixes
+from leapd.store.datum_values import to_stored
 from leapd.store.editor import Constant, Editor
 from leapd.store.identity import key_of
 from leapd.store.lazy import Column, np
 
-_TERMS_IN_STEP = 1024
+_TERMS_IN_STEP = 512
 _PLAIN = frozenset((str, int))
+
+Term = Constant | None
+"""None is a nameless item or a bracketed triple. A constant may be there more than once."""
+Place = tuple[str, int | None]
+"""A file and a line."""
+
+
+class Member(NamedTuple):
+    """An item within a datum."""
+
+    code: int
 
 
 class Bracketed(NamedTuple):
-    parts: tuple[int, int, int]
-    """Codes that are lower than its own."""
+    parts: tuple[int, ...]
+    place: Place
+
+
+class Details(NamedTuple):
+    """What a file says of one item, apart from triples."""
+
+    code: int
+    place: Place
+    datum: Any = None
+    props: int | None = None
     name: str | None = None
-
-
-Term = Constant | Bracketed | None
-"""None is a nameless item. Any other term may be there more than once."""
 
 
 class Graph:
@@ -32,9 +51,11 @@ class Graph:
         self.terms: list[Term] = []
         self.cells = array("I")
         """The codes of each triple's attribute, object and value."""
-        self.datums: dict[int, datums.Stored] = {}
-        self.props: dict[int, int] = {}
+        self.brackets: dict[int, Bracketed] = {}
+        self.details: list[Details] = []
         self.prefixes: dict[str, str] = {}
+        self.usual_prefixes: dict[str, str] = {}
+        """No file declared these, so they replace nothing."""
         self.notes: list[str] = []
 
     def __len__(self) -> int:
@@ -45,23 +66,98 @@ class Graph:
         return len(self.terms) - 1
 
     def store(self, editor: Editor) -> int:
-        """Tells how many triples were new. The graph is then spent."""
+        """Tells how many of its triples were new. The graph is then spent."""
         items = np.zeros(len(self.terms), np.uint32)
         for start in range(0, len(items), _TERMS_IN_STEP):
             editor.check()
-            some = self.terms[start : start + _TERMS_IN_STEP]
-            items[start : start + len(some)] = _items_of(editor, some)
-        cells = np.frombuffer(self.cells, np.uint32)
-        columns: list[Column] = [items[cells[part::3]] for part in range(3)]
-        self.terms, self.cells = [], array("I")
-        del cells
-        return editor.make_columns(*columns)
+            items[start : start + _TERMS_IN_STEP] = self._items_from(editor, start)
+        self.terms = []
+        new = sum(self._store_bracket(editor, items, code) for code in self.brackets)
+        # Before the triples, so that triggers find the datums.
+        for details in self.details:
+            editor.check()
+            _store_details(editor, items, details)
+        self._store_prefixes(editor)
+        triples = np.frombuffer(self.cells, np.uint32).reshape(-1, 3)
+        self.cells = array("I")
+        columns = [items[triples[:, part]] for part in range(3)]
+        del triples
+        return new + editor.make_columns(*columns)
+
+    def _items_from(self, editor: Editor, start: int) -> list[int]:
+        """A bracketed triple gets 0, for now."""
+        terms = self.terms[start : start + _TERMS_IN_STEP]
+        constants = [term for term in terms if term is not None]
+        found = _interned(editor, constants)
+        if len(constants) == len(terms):
+            return found
+        items = iter(found)
+        return [
+            next(items) if term is not None else 0 if code in self.brackets else editor.new()
+            for code, term in enumerate(terms, start)
+        ]
+
+    def _store_bracket(self, editor: Editor, items: Column, code: int) -> int:
+        """Makes its triple, after those within it. Tells how many triples were new."""
+        new = 0
+        # A program can nest brackets more deeply than Python can recurse.
+        unfinished = {} if items[code] else {code: None}
+        while unfinished:
+            editor.check()
+            parts, place = self.brackets[next(reversed(unfinished))]
+            inner = next((part for part in parts if not items[part]), None)
+            if inner in unfinished:
+                raise LoadError("this bracketed triple is a part of itself", *place)
+            if inner is not None:
+                unfinished[inner] = None
+                continue
+            attribute, object_, value = (int(items[part]) for part in parts)
+            new += editor.make(attribute, object_, value)
+            if not editor.draft.has(attribute, object_, value):
+                raise LoadError("a trigger erased the triple that was to be bracketed", *place)
+            items[unfinished.popitem()[0]] = editor.bracket((attribute, object_, value))
+        return new
+
+    def _store_prefixes(self, editor: Editor) -> None:
+        if not (self.prefixes or self.usual_prefixes):
+            return
+        known = prefixes.read(editor.draft)
+        for prefix, iri in self.prefixes.items():
+            if known.get(prefix, iri) != iri:
+                self.notes.append(f"the prefix {prefix}: now means <{iri}>, not <{known[prefix]}>")
+        declared = known | self.prefixes
+        usual = {p: iri for p, iri in self.usual_prefixes.items() if iri not in declared.values()}
+        if usual | declared != known:
+            prefixes.write(editor.draft, usual | declared)
 
 
-def _items_of(editor: Editor, terms: list[Term]) -> list[int]:
-    keys = terms if _PLAIN.issuperset(map(type, terms)) else list(map(key_of, terms))
-    distinct = dict(zip(keys, terms, strict=True))
+def _interned(editor: Editor, constants: list[Constant]) -> list[int]:
+    keys = constants if _PLAIN.issuperset(map(type, constants)) else list(map(key_of, constants))
+    distinct = dict(zip(keys, constants, strict=True))
     items = editor.intern_many(list(distinct.values()))
-    if len(distinct) == len(terms):
+    if len(distinct) == len(constants):
         return items
     return list(map(dict(zip(distinct, items, strict=True)).__getitem__, keys))
+
+
+def _store_details(editor: Editor, items: Column, details: Details) -> None:
+    item = int(items[details.code])
+    try:
+        if details.name is not None:
+            editor.rename(item, details.name)
+        if details.datum is not None:
+            editor.set_datum(item, to_stored(editor, _with_items(details.datum, items)))
+        if details.props is not None:
+            editor.set_props(item, details.props)
+    except InvalidValue as error:
+        raise LoadError(error.message, *details.place) from None
+
+
+def _with_items(datum: Any, items: Column) -> Any:
+    if isinstance(datum, Member):
+        return Item(int(items[datum.code]))
+    if isinstance(datum, Array):
+        return datum._replace(cells=_with_items(datum.cells, items))
+    if isinstance(datum, list | set):
+        return type(datum)(_with_items(member, items) for member in datum)
+    return datum

@@ -11,6 +11,7 @@ from leapclient.values import ANY, Item, Triple, plain_scalar
 from leapd.query.elements import leaves, slots_of
 from leapd.query.scope import Scope
 from leapd.query.suggestions import near_name
+from leapd.store import prefixes
 from leapd.store.naming import describe_ambiguity
 from leaplang.errors import CompileError, Place
 from leaplang.pattern import FREE, CallElement, MemberElement, Query, Slot, TestElement
@@ -73,7 +74,7 @@ def fill_slots(scope: Scope, compiled: Compiled, parameters: Mapping[str, Any]) 
 def _fill(scope: Scope, compiled: Compiled, index: int, parameters: Mapping[str, Any]) -> int:
     slot = compiled.query.slots[index]
     if slot.kind == "name":
-        return scope.view.find(slot.value) or _by_any_case(scope, slot)
+        return scope.view.find(slot.value) or _by_prefix_or_any_case(scope, slot)
     value = slot.value if slot.kind == "literal" else _parameter(slot, parameters)
     if value is ANY and index in compiled.item_slots:
         return 0
@@ -90,9 +91,11 @@ def _plain(value: object) -> object:
     return value if isinstance(value, Item | Triple) else plain_scalar(value)
 
 
-def _by_any_case(scope: Scope, slot: Slot) -> int:
-    name = str(slot.value)
+def _by_prefix_or_any_case(scope: Scope, slot: Slot) -> int:
+    name = prefixes.expanded(scope.view, str(slot.value))
     spellings = scope.view.spellings(name)
+    if name in spellings:
+        return spellings[name]
     if len(spellings) > 1:
         raise located(describe_ambiguity(name, list(spellings)) + ", in quotes", slot.place)
     return spellings.popitem()[1] if spellings else scope.lend(name)
@@ -121,6 +124,8 @@ def warnings_for(scope: Scope, compiled: Compiled, slots: list[int]) -> list[str
         is_text = slot.kind == "literal" and index in compiled.compared_slots
         if slot.kind in ("name", "literal") and not is_text and not scope.is_item(slots[index]):
             name = str(slot.value)
+            if slot.kind == "name":
+                name = prefixes.expanded(scope.view, name)
             near = near_name(scope.view, name)
             advice = "" if near is None else f'; did you mean "{near}"?'
             place = ":".join(map(str, slot.place[:3]))

@@ -9,6 +9,7 @@ from typing import Any
 from leapclient.values import ANY, Item, Triple, plain_scalar
 from leapd.query.binding import Compiled
 from leapd.query.elements import leaves
+from leapd.store import prefixes
 from leapd.store.backend import Table
 from leapd.store.draft import Draft
 from leapd.store.identity import key_of
@@ -27,7 +28,7 @@ def topics_of_commit(changes: Draft) -> list[Hashable]:
         topics.append(ANY_TRIPLE)
     if Table.DATUMS in changes.records or Table.PROGRAMS in changes.records:
         topics.append(_ANY_RECORD)
-    if len(changes.items) > _MANY_ITEMS:
+    if len(changes.items) > _MANY_ITEMS or prefixes.are_changed_by(changes):
         topics.append(RENAMING)
     elif changes.items:
         topics += [_ANY_ITEM, *map(_of_key, changes.keys)]
@@ -46,6 +47,9 @@ def topics_of_query(
     if any(column.of_datum for column in query.columns):
         yield from (_ANY_RECORD, _ANY_ITEM)
     for slot in query.slots:
+        if slot.kind == "name" and ":" in str(slot.value):
+            # What a prefix makes of it is not known here.
+            yield _ANY_ITEM
         if slot.kind in ("name", "literal", "parameter"):
             yield from _of_value(
                 parameters[str(slot.value)] if slot.kind == "parameter" else slot.value

@@ -1,0 +1,173 @@
+"""Works out what separates the cells of a table, and whether its quotes enclose cells."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple
+
+from leapd.files import headers
+from leapd.files.numbers import number_or_text
+from leapd.files.records import BadQuotes, QuotedRecords, Record, is_quoted, plain_records
+from leapd.files.source import Block, Source, count_lines, lines_of
+
+_RECORDS_SAMPLED = 50
+NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+
+# Spreadsheets put this line first, to name the separator.
+_DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[\t;,]*(?:\r\n?|\n)', re.IGNORECASE)
+_NEEDS_QUOTES = re.compile(r'""|"\s.*|.*\s"|.*[,;].*')
+
+
+class Dialect(NamedTuple):
+    delimiter: str
+    has_quoting: bool | None
+    """None until the file shows a quote."""
+    sample: list[Record]
+
+
+class _Fit(NamedTuple):
+    """How well a delimiter suits a sample. The better compares higher."""
+
+    shows_header: bool
+    is_plain_tsv: bool
+    even_rows: int
+    has_three: bool
+
+
+def find_dialect(source: Source) -> Dialect:
+    head = _head(source)
+    delimiter = source.options.delimiter
+    if declared := _DECLARATION.match(head.text):
+        delimiter = delimiter or declared[1]
+    delimiter = delimiter or _best_delimiter(source, head)
+    quoting = source.options.quotes
+    if quoting is None and delimiter != "\t":
+        quoting = True
+    elif quoting is None and '"' in head.text:
+        quoting = tsv_has_quoting(source, _usual_width(_sample(head, "\t", False))[0])
+    records = _records(source, delimiter, bool(quoting))
+    rows = (record for record in records if not declared or record.line > head.line)
+    sample = list(islice(rows, 1))
+    # A later fault is reported in its turn.
+    with suppress(BadQuotes):
+        sample.extend(islice(rows, _RECORDS_SAMPLED))
+    return Dialect(delimiter, quoting, sample)
+
+
+def _records(source: Source, delimiter: str, quoting: bool) -> Iterator[Record]:
+    quoted = QuotedRecords(delimiter)
+    for block in source.blocks():
+        source.check()
+        yield from quoted.feed(block) if quoting else plain_records(block, delimiter)
+    yield from quoted.finish()
+
+
+def _head(source: Source) -> Block:
+    texts, lines = [], 0
+    for block in source.blocks():
+        source.check()
+        texts.append(block.text)
+        lines += count_lines(block.text) if block.text.strip() else 0
+        if lines >= _RECORDS_SAMPLED:
+            break
+    return Block("".join(texts), source.options.skip + 1)
+
+
+def _sample(head: Block, delimiter: str, quoting: bool) -> list[Record]:
+    records = QuotedRecords(delimiter).feed(head) if quoting else plain_records(head, delimiter)
+    sample: list[Record] = []
+    with suppress(BadQuotes):
+        sample.extend(islice(records, _RECORDS_SAMPLED))
+    return sample
+
+
+def _usual_width(sample: list[Record]) -> tuple[int, int]:
+    """The commonest number of cells, but for one, and how many records have it."""
+    widths = Counter(len(record.cells) for record in sample if len(record.cells) > 1)
+    return max(widths.items(), key=lambda entry: (entry[1], entry[0] == 3), default=(1, 0))
+
+
+def _best_delimiter(source: Source, head: Block) -> str:
+    fits = {
+        delimiter: max(_fit(source, head, delimiter, quoting) for quoting in (True, False))
+        for delimiter in NAMES
+    }
+    best = max(fits, key=fits.__getitem__)
+    rivals = [each for each in NAMES if each != best and fits[each] == fits[best]]
+    if rivals and fits[best].has_three and '"' in head.text:
+        # Separators within quotes were counted too, in case the quotes are faulty.
+        best = max([best, *rivals], key=lambda each: _fit(source, head, each, True))
+    elif rivals and fits[best].has_three and source.options.key is None:
+        raise source.error(
+            f"both {NAMES[best]} and {NAMES[rivals[0]]} cut these lines in three; "
+            "say which separates the cells with --delimiter",
+            next(lines_of(head))[0],
+        )
+    return best
+
+
+def _fit(source: Source, head: Block, delimiter: str, quoting: bool) -> _Fit:
+    source.check()
+    sample = _sample(head, delimiter, quoting)
+    width, rows = _usual_width(sample)
+    if quoting:
+        # A cell of several lines must not make the right reading seem to have fewer rows.
+        rows += sum(sum(map(count_lines, r.cells)) for r in sample if len(r.cells) == width > 1)
+    key = source.options.key
+    shows_header = any(
+        headers.places_in(cells) if key is None else headers.place_of_key(cells, key) is not None
+        for _, cells in sample
+        if len(cells) > 1
+    )
+    is_plain_tsv = delimiter == "\t" and width > 2 and 2 * rows > len(sample) and not quoting
+    if is_plain_tsv and any(re.search(r'[,;]"|"[,;]', "".join(r.cells)) for r in sample):
+        is_plain_tsv = False
+    return _Fit(shows_header, is_plain_tsv, rows if width > 2 or key else 0, width == 3)
+
+
+def tsv_has_quoting(source: Source, width: int) -> bool:
+    """Spreadsheets quote cells, but in the TSV of a knowledge graph a quote is part of a name.
+
+    One answer must hold for the whole file, so this reads all of it.
+    """
+    stray = needless = doubled = 0
+    first_rows = 2  # The very first may be a header that someone typed.
+    for block in source.blocks():
+        source.check()
+        for line, cells in plain_records(block, "\t") if '"' in block.text or first_rows else ():
+            if first_rows and len(cells) >= width:
+                first_rows -= 1
+                if _quotes_every_name(cells):
+                    return True
+            with_quotes = [cell for cell in cells if '"' in cell]
+            if _spills(with_quotes) and (
+                len(cells) != width or line == block.line + count_lines(block.text)
+            ):
+                return True
+            for cell in with_quotes:
+                if not is_quoted(cell):
+                    stray += 1
+                elif '"' in cell[1:-1]:
+                    doubled += 1
+                elif not _NEEDS_QUOTES.fullmatch(cell):
+                    needless = needless or line
+    if needless and not stray and not doubled:
+        source.note(
+            f"kept the quotes around a cell, as on line {needless}, as part of its name; "
+            "--quotes removes them"
+        )
+    return not stray and (doubled > 0 or not needless)
+
+
+def _quotes_every_name(cells: list[str]) -> bool:
+    names = [cell for cell in cells if cell and number_or_text(cell) == cell]
+    return bool(names) and all(map(is_quoted, names))
+
+
+def _spills(cells: list[str]) -> bool:
+    """Whether one may be the start or the end of a quoted cell that has a tab or a line end."""
+    return any(cell.count('"') % 2 and '"' in (cell[0], cell[-1]) for cell in cells)

@@ -1,0 +1,103 @@
+"""Writes a whole database as text, a few triples at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any, Protocol
+
+from leapd.files import headers
+from leapd.files.json_export import JsonWriter
+from leapd.files.loading import format_of_line
+from leapd.files.numbers import number_or_text
+from leapd.files.options import check_base, check_format
+from leapd.files.rdf_export import RdfWriter
+from leapd.files.spelling import as_cell, spelled
+from leapd.query.probes import Row, triple_rows
+from leapd.query.scope import Scope
+from leapd.store.backend import Table
+
+_TRIPLES_IN_STEP = 256
+_USE_JSON = "JSON Lines keeps everything"
+
+
+class Writer(Protocol):
+    notes: list[str]
+
+    def opening(self) -> Iterator[str]: ...
+
+    def lines(self, triples: list[Row]) -> str: ...
+
+
+class Export:
+    def __init__(self, scope: Scope, format_: str, base: str | None) -> None:
+        check_format(format_)
+        check_base(base)
+        self.triples = 0
+        self._scope = scope
+        self._writer: Writer
+        if format_ == "jsonl":
+            self._writer = JsonWriter(scope)
+        elif format_ in ("nt", "ttl"):
+            self._writer = RdfWriter(scope, base, is_turtle=format_ == "ttl")
+        else:
+            self._writer = _TableWriter(scope, "," if format_ == "csv" else "\t")
+        self.notes = self._writer.notes
+        if format_ in ("tsv", "csv") and next(scope.view.scan(Table.DATUMS, b""), None):
+            self.notes.append(f"datums and PROPS are left out; {_USE_JSON}")
+
+    def texts(self) -> Iterator[str]:
+        yield from self._writer.opening()
+        rows = iter(triple_rows(self._scope, 0, 0, 0))
+        while some := list(islice(rows, _TRIPLES_IN_STEP)):
+            self._scope.check()
+            self.triples += len(some)
+            yield self._writer.lines(some)
+
+
+class _TableWriter:
+    """CSV has a header. TSV has none, as in public knowledge graphs, unless loading needs one."""
+
+    def __init__(self, scope: Scope, delimiter: str) -> None:
+        self.notes: list[str] = []
+        self._scope = scope
+        self._delimiter = delimiter
+        self._header = delimiter.join(("object", "attribute", "value")) + "\n"
+        self._has_begun = self._has_lost = False
+
+    def opening(self) -> Iterator[str]:
+        if self._delimiter == ",":
+            self._has_begun = True
+            yield self._header
+
+    def lines(self, triples: list[Row]) -> str:
+        items = list(dict.fromkeys(chain.from_iterable(triples)))
+        values = self._scope.values(items)
+        if not self._has_lost:
+            self._note_loss(values)
+        between = self._delimiter
+        cell = dict(zip(items, (as_cell(value, between) for value in values), strict=True))
+        lines = [f"{cell[o]}{between}{cell[a]}{between}{cell[v]}\n" for a, o, v in triples]
+        if not self._has_begun and _start_misleads(lines):
+            lines.insert(0, self._header)
+        self._has_begun = True
+        return "".join(lines)
+
+    def _note_loss(self, values: list[Any]) -> None:
+        for value in values:
+            back = number_or_text(spelled(value))
+            is_guarded = self._delimiter == "," and type(value) is str and value[:1] == "-"
+            if type(back) is not type(value) and not is_guarded:
+                self._has_lost = True
+                kind = "a name" if isinstance(back, str) else "a number"
+                written = spelled(value, quoted=True)
+                self.notes.append(f"{written:.80} would load back as {kind}; {_USE_JSON}")
+                return
+
+
+def _start_misleads(lines: list[str]) -> bool:
+    return (
+        lines[0].startswith(("\ufeff", "#", "sep="))
+        or format_of_line(lines[0]) != "tsv"
+        or any('"' in line or headers.places_in(line.split("\t")) for line in lines)
+    )
