@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	@$(BIN)/python examples/demo/demo.py
 
 test: lint
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --maxprocesses 8
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -34,6 +34,12 @@ class _Connection:
             return connection
         raise Timeout(f"the daemon did not answer in {HELLO_SECONDS} seconds")
 
+    def is_lost(self) -> bool:
+        """Looks first, so that no request goes to a daemon that stopped while we were idle."""
+        if self._input is None:
+            self.exchange.receive()
+        return self.exchange.failure is not None
+
     def cancel(self, request: int) -> None:
         self.exchange.cancel(request)
         self.exchange.send()
@@ -184,7 +190,7 @@ class AsyncLink:
                 if self._exclusion in _HELD.get():
                     return
                 await self._exclusion.wait()
-            elif self._connection.exchange.failure and not self._closed:
+            elif not self._closed and self._connection.is_lost():
                 async with self._reconnecting:
                     if self._connection.exchange.failure:
                         self._connection = await _Connection.open(self._address)

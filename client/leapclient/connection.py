@@ -60,6 +60,13 @@ class _Connection:
         payload, last = self._await(request, None if waits else self._timeout)
         return payload, None if last else _RemoteStream(self, request)
 
+    def is_lost(self) -> bool:
+        """Looks first, so that no request goes to a daemon that stopped while we were idle."""
+        with self._lock:
+            if not self._watched and self._readable.poll(0):
+                self.exchange.receive()
+        return self.exchange.failure is not None
+
     def close(self) -> None:
         with self._lock:
             self.exchange.fail(ConnectionFailed("the database has been closed"))
@@ -190,6 +197,6 @@ class SocketLink:
             return error
 
     def _live_connection(self) -> _Connection:
-        if self._connection.exchange.failure and not (self._pins or self._closed):
+        if not (self._pins or self._closed) and self._connection.is_lost():
             self._connection = _Connection(self._address, self._timeout)
         return self._connection

@@ -83,14 +83,20 @@ class Requests:
         id_, operation, arguments = message
         if type(id_) is not int or type(operation) is not str or type(arguments) is not list:
             raise ProtocolError("a request is [id, operation, arguments]: an int, a str and a list")
-        if operation == wire.CANCEL:
+        if operation == wire.CANCEL and id_ in self._unanswered:
             self._cancel(id_)
+        elif operation == wire.CANCEL:
+            # In its turn, since requests before it may still use the result.
+            self._enqueue(_Request(id_, operation, arguments, size))
         elif id_ in self._unanswered or (id_ in self._open and operation != wire.MORE):
             raise ProtocolError(f"the id {id_} belongs to a request that is still open")
         else:
-            request = self._unanswered[id_] = _Request(id_, operation, arguments, size)
-            self._queue.append(request)
-            self._queued_bytes += request.size
+            self._unanswered[id_] = _Request(id_, operation, arguments, size)
+            self._enqueue(self._unanswered[id_])
+
+    def _enqueue(self, request: _Request) -> None:
+        self._queue.append(request)
+        self._queued_bytes += request.size
 
     def start(self) -> None:
         if self._queue and not self._has_worker:
@@ -109,10 +115,9 @@ class Requests:
             self._close_stream(id_)
 
     def _cancel(self, id_: int) -> None:
-        request = self._unanswered.get(id_)
-        if request is not None:
-            request.is_cancelled = True
-        if request is not None and request.task is not None:
+        request = self._unanswered[id_]
+        request.is_cancelled = True
+        if request.task is not None:
             request.task.cancel(Cancelled("the request was cancelled"))
         else:
             self._close_stream(id_)
@@ -128,7 +133,10 @@ class Requests:
             while self._worker is task and self._queue:
                 request = self._queue.popleft()
                 self._queued_bytes -= request.size
-                self._answer(request, task)
+                if request.operation == wire.CANCEL:
+                    self._close_stream(request.id)
+                else:
+                    self._answer(request, task)
                 if not self._queue or len(self._channel.unsent) > UNSENT_BYTES:
                     self._release_held()
                     self._channel.flush()

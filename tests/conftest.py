@@ -1,0 +1,48 @@
+from contextlib import ExitStack
+
+import pytest
+
+import leapd
+from tests.blocking import through_trio
+from tests.daemons import Daemon
+
+
+@pytest.fixture
+def scratch():
+    with leapd.open() as db:
+        yield db
+
+
+@pytest.fixture
+def start_daemon(tmp_path):
+    """Starts daemons with options, and stops them after the test."""
+    with ExitStack() as started:
+
+        def start(*options, name="db", **environment):
+            return started.enter_context(Daemon(tmp_path / name, *options, **environment))
+
+        yield start
+
+
+@pytest.fixture
+def daemon(start_daemon):
+    return start_daemon()
+
+
+@pytest.fixture
+def client(daemon):
+    with daemon.connect() as db:
+        yield db
+
+
+@pytest.fixture(params=["embedded", "blocking", "trio"])
+def db(request, tmp_path):
+    """A new database through each of the three interfaces."""
+    if request.param == "embedded":
+        opened = leapd.open(tmp_path / "db")
+    elif request.param == "blocking":
+        opened = request.getfixturevalue("daemon").connect()
+    else:
+        opened = through_trio(request.getfixturevalue("daemon").directory)
+    with opened as db:
+        yield db

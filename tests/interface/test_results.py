@@ -1,0 +1,77 @@
+import pickle
+
+import pytest
+
+from leapclient import ANY, InvalidValue, QueryError, Timeout
+
+FAMILY = [("father", "Bob", "Tom"), ("father", "Ann", "Tom"), ("age", "Bob", 9), ("age", "Ann", 12)]
+
+
+def test_rows_are_tuples_with_named_fields(db):
+    db.make_many(FAMILY)
+    rows = db.foreach("x, n | father OF x IS $who AND age OF x IS n ORDER BY n", who="Tom")
+    assert rows.columns == ("x", "n")
+    first, second = rows
+    assert (first, second.x, second.n) == (("Bob", 9), "Ann", 12)
+    assert pickle.loads(pickle.dumps(first)).x == "Bob"
+
+
+def test_results_convert_to_dicts_numpy_and_pandas(db):
+    db.make_many(FAMILY)
+    text = "x, n | age OF x IS n ORDER BY n"
+    assert db.foreach(text).to_dicts() == [{"x": "Bob", "n": 9}, {"x": "Ann", "n": 12}]
+    columns = db.foreach(text).to_numpy()
+    assert (columns["x"].tolist(), columns["n"].dtype.kind) == (["Bob", "Ann"], "i")
+    assert db.foreach(text).to_pandas().to_dict("list") == {"x": ["Bob", "Ann"], "n": [9, 12]}
+
+
+def test_a_large_result_arrives_whole(db):
+    db.make_many(("p", f"n{n}", n % 300) for n in range(6000))
+    rows = db.foreach("x, y, v | p OF x IS v AND p OF y IS v").to_numpy()
+    assert len(set(zip(*rows.values(), strict=True))) == len(rows["v"]) == 300 * 20 * 20
+    assert db.count("x, y, v | p OF x IS v AND p OF y IS v") == 300 * 20 * 20
+
+
+def test_a_result_can_be_left_unread(db):
+    db.make_many(("p", n, n) for n in range(2000))
+    with db.foreach("x, y, z | p OF x IS x AND p OF y IS y AND p OF z IS z") as rows:
+        assert len(next(rows)) == 3
+    assert db.has("p", 7, 7)
+
+
+def test_a_query_can_time_out_and_the_next_gets_its_own_answer(db):
+    db.make_many(("p", n, n) for n in range(3000))
+    with pytest.raises(Timeout):
+        db.count("x, y, z | p OF x IS x AND p OF y IS y AND p OF z IS z", timeout=0.05)
+    assert db.count("x | p OF x IS 7", timeout=60) == 1
+
+
+def test_a_bad_query_gets_a_caret(db):
+    with pytest.raises(QueryError) as caught:
+        db.foreach("x, y | father OF x IS Tom")
+    assert str(caught.value).splitlines()[1:] == ["  x, y | father OF x IS Tom", "     ^"]
+    assert str(caught.value).startswith("query:1:4: ")
+    with pytest.raises(InvalidValue, match="text must be text"):
+        db.foreach(7)
+
+
+def test_an_unknown_name_matches_nothing_and_warns(db):
+    db.make_many(FAMILY)
+    rows = db.foreach("x | fahter OF x IS Tom")
+    assert list(rows) == []
+    assert rows.warnings == [
+        'query:1:5: warning: no item is named "fahter"; did you mean "father"?'
+    ]
+
+
+def test_a_standing_query_gives_the_rows_and_then_each_change(db):
+    db.make_many(FAMILY)
+    with db.watch("x | father OF x IS $who AND NOT asleep OF x IS ANY", who="Tom") as changes:
+        assert sorted(next(changes).added) == [("Ann",), ("Bob",)]
+        db.make("father", "Eve", "Joe")
+        with db.transaction():
+            db.make("father", "Cy", "Tom")
+            db.make("asleep", "Bob", True)
+        db.erase("asleep", ANY, ANY)
+        assert next(changes) == ([("Cy",)], [("Bob",)])
+        assert next(changes).added[0].x == "Bob"
