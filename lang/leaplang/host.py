@@ -55,6 +55,9 @@ class Items(Protocol):
 
     def set_props(self, item: int, props: int) -> None: ...
 
+    def value(self, item: int) -> Constant | None:
+        """The name, number or truth value that `constant` would give this item for."""
+
     def name(self, item: int) -> str | None: ...
 
     def named(self, name: str) -> int | None: ...
@@ -156,6 +159,9 @@ class Events(Protocol):
 
     def waiters(self, type_: int) -> list[int]: ...
 
+    def set_waiters(self, type_: int, processes: Sequence[int]) -> None:
+        """Reorders them or takes some out. Those stay suspended until they are answered."""
+
 
 class Role:
     """The datum of an item that the host has made a process or an event type."""
@@ -176,6 +182,9 @@ class Terminal(Protocol):
 
     def has_input(self) -> bool:
         """Whether `read` would give some text at once."""
+
+    def is_exhausted(self) -> bool:
+        """Whether it is known that `read` will never give any more."""
 
 
 class Files(Protocol):

@@ -110,8 +110,8 @@ class Events:
                 procedure(type_, notice, options)
             finally:
                 del self._deferred[process]
-            for each in later:
-                self.cause(*each)
+            for type_, notice, options in later:
+                self.cause(type_, notice, options)
 
     def cause1(self, type_: int, notice: int, options: int) -> None:
         self._cause(self._type(type_, "CAUSE1"), notice, options)
@@ -287,6 +287,13 @@ class Events:
 
     def waiters(self, type_: int) -> list[int]:
         return [wait.process.item for wait in self._type(type_, "WAITQ").waits]
+
+    def set_waiters(self, type_: int, processes: Sequence[int]) -> None:
+        kind = self._type(type_, "WAITQ")
+        waits = {wait.process.item: wait for wait in kind.waits}
+        if not waits.keys() >= set(processes):
+            raise Fault("a process joins a wait queue only by INTERROGATE")
+        kind.waits = dict.fromkeys(waits[process] for process in processes)
 
 
 def _first(waits: dict[_Wait, None]) -> list[_Wait]:

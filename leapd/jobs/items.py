@@ -261,6 +261,10 @@ class JobItems:
 
     name = known_name
 
+    def value(self, item: int) -> Constant | None:
+        identity = None if item in self._private else self.known_identity(item)
+        return identity if isinstance(identity, int | float) else self.known_name(item)
+
     def named(self, name: str) -> int | None:
         item = self._view.find(name) or self._reservations.get(name) or PREDECLARED.get(name)
         return item if item and self.known_name(item) == name else None

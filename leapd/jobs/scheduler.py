@@ -195,6 +195,8 @@ class Scheduler:
         self._switch(process)
 
     def _switch(self, to: Process | None) -> None:
+        if getcurrent() is self._hub:
+            raise Fault("an interrupt procedure cannot wait or reschedule; defer it with DFRINT")
         self._chosen = to
         self.running.resumes_in = getcurrent()
         self._hub.switch()

@@ -82,6 +82,9 @@ class Terminal:
             self.changed.wait_for(lambda: self._input or self._input_ended, _FIRST_INPUT_SECONDS)
         return bool(self._input)
 
+    def is_exhausted(self) -> bool:
+        return self._input_ended and not self._input
+
     def end(self) -> None:
         self._append("\r" * self._after_return)
         self._after_return = False

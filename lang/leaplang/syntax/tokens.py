@@ -43,8 +43,11 @@ class Source:
     def _starts(self) -> list[int]:
         return [0, *accumulate(len(line) + 1 for line in self.lines[:-1])]
 
+    def line_of(self, offset: int) -> int:
+        return bisect_right(self._starts, offset)
+
     def place(self, offset: int) -> Place:
-        line = bisect_right(self._starts, offset)
+        line = self.line_of(offset)
         return Place(self.name, line, offset - self._starts[line - 1] + 1, self.lines[line - 1])
 
 

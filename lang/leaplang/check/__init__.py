@@ -1,0 +1,1 @@
+"""From the tree that was parsed to the checked tree: types, conversions and jumps."""

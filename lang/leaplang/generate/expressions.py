@@ -1,0 +1,263 @@
+"""Python expressions, and simple statements, for the expressions of one function."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable
+
+from leaplang import checked
+from leaplang.checked import Expression, Local
+from leaplang.generate.names import Names, call, load, signature, store
+from leaplang.generate.templates import Template, parameter_index, template_for
+from leaplang.runtime import references, sets, strings
+from leaplang.symbols import Variable
+
+_DEEPEST = 1500
+_MOST_JOINED = 8
+
+
+def _attribute(value: ast.expr, name: str) -> ast.Attribute:
+    return ast.Attribute(value, name, ast.Load())
+
+
+def _compare(left: ast.expr, relation: ast.cmpop, right: ast.expr) -> ast.expr:
+    return ast.Compare(left, [relation], [right])
+
+
+def _again(node: ast.expr) -> ast.expr:
+    """A second use of a name or a constant."""
+    return load(node.id) if isinstance(node, ast.Name) else node
+
+
+def _after(steps: list[ast.expr], result: ast.expr) -> ast.expr:
+    """Evaluates the steps first. A test that always holds costs less than a tuple would."""
+    if not steps:
+        return result
+    tests = [_compare(step, ast.IsNot(), ast.Constant(...)) for step in steps]
+    test = ast.BoolOp(ast.And(), tests) if len(tests) > 1 else tests[0]
+    return ast.IfExp(test, result, ast.Constant(None))
+
+
+class ExpressionWriter:
+    def __init__(self, names: Names, function: checked.Function) -> None:
+        self.nonlocals: set[str] = set()
+        self._names = names
+        self._function = function
+        self._scratch = self._depth = 0
+        self._at = function.at
+
+    def start_statement(self, statement: checked.Statement) -> None:
+        self._scratch, self._at = 0, statement.at
+
+    def assigned(self, variable: Variable) -> str:
+        name = self._names.of("v", variable)
+        if variable.home is not self._function.procedure:
+            self.nonlocals.add(name)
+        return name
+
+    def _kept(self, value: ast.expr, steps: list[ast.expr]) -> ast.expr:
+        """A name or a constant that has the value once the steps have been evaluated."""
+        if isinstance(value, ast.Name | ast.Constant):
+            return value
+        self._scratch += 1
+        name = f"t{self._scratch}"
+        steps.append(ast.NamedExpr(ast.Name(name, ast.Store()), value))
+        return load(name)
+
+    def _call(self, function: object, *arguments: ast.expr) -> ast.expr:
+        return call(self._names.constant(function), *arguments)
+
+    # Values
+
+    def value(self, node: Expression) -> ast.expr:
+        if isinstance(node, Local):
+            return load(self._names.of("v", node.variable))
+        if isinstance(node, checked.Constant):
+            return self._names.constant(node.value)
+        levels = len(node.arms) if isinstance(node, checked.Conditional) else 1
+        self._depth += levels
+        if self._depth > _DEEPEST:
+            raise self._at.error("this statement is nested too deeply to be compiled")
+        result = self._compound(node)
+        self._depth -= levels
+        at = getattr(node, "at", None)
+        return result if at is None else self._names.located(result, at)
+
+    def _compound(self, node: Expression) -> ast.expr:
+        match node:
+            case checked.Call():
+                return self._application(node.function, list(map(self.value, node.arguments)))
+            case checked.Invoke():
+                function = load(self._names.of("p", node.procedure))
+                return call(function, *map(self.value, node.arguments))
+            case checked.Accessor():
+                first = node.arguments[0]
+                if node.fetch is sets.list_element and isinstance(first, checked.Reference):
+                    position = self.value(node.arguments[1])
+                    return call(_attribute(self.value(first.location), "at"), position)
+                return self._call(node.fetch, *map(self.value, node.arguments))
+            case checked.Location():
+                return self._slot(node)
+            case checked.Reference():
+                return self._reference(node.location)
+            case checked.Assign(target=Local() as target):
+                name = ast.Name(self.assigned(target.variable), ast.Store())
+                return ast.NamedExpr(name, self.value(node.value))
+            case checked.Assign():
+                reference = self._reference(node.target)
+                return self._call(references.store, reference, self.value(node.value))
+            case checked.Conditional():
+                arms = [(self.value(test), self.value(chosen)) for test, chosen in node.arms]
+                result = self.value(node.otherwise)
+                for test, chosen in reversed(arms):
+                    result = ast.IfExp(test, chosen, result)
+                return result
+            case checked.Logical():
+                operands = list(map(self.value, node.operands))
+                connective = ast.And() if node.is_and else ast.Or()
+                return ast.BoolOp(connective, operands) if len(operands) > 1 else operands[0]
+            case checked.Sequence():
+                return _after(list(map(self.value, node.steps)), self.value(node.result))
+            case checked.ListOf():
+                return ast.List(list(map(self.value, node.values)), ast.Load())
+        assert isinstance(node, checked.Lambda)
+        parameters = [self._names.of("v", each) for each in node.parameters]
+        return ast.Lambda(signature(parameters), self.value(node.body))
+
+    def _application(
+        self, function: Callable[..., object] | str, values: list[ast.expr]
+    ) -> ast.expr:
+        if isinstance(function, str):
+            return call(_attribute(values[0], function), *values[1:])
+        if function is strings.concatenate and len(values) <= _MOST_JOINED:
+            return self._application(strings.limited, [self._joined(values)])
+        template = template_for(function)
+        return (
+            self._call(function, *values)
+            if template is None
+            else self._inline(template, function, values)
+        )
+
+    def _joined(self, texts: list[ast.expr]) -> ast.expr:
+        if len(texts) <= 2:
+            return ast.BinOp(texts[0], ast.Add(), texts[1]) if texts[1:] else texts[0]
+        return ast.JoinedStr([ast.FormattedValue(text, -1, None) for text in texts])
+
+    def _inline(self, template: Template, function: object, values: list[ast.expr]) -> ast.expr:
+        steps: list[ast.expr] = []
+        first_use: dict[int, ast.expr] = {}
+        if template.uses != list(range(len(values))):
+            kept = [self._kept(value, steps) for value in values]
+            if len(steps) == 1 and kept[template.uses[0]] is not values[template.uses[0]]:
+                first_use[template.uses[0]] = steps.pop()
+            values = kept
+
+        def name(word: str) -> ast.expr:
+            index = parameter_index(word)
+            if index is None:
+                return self._names.constant(function) if word == "slow" else load(word)
+            return first_use.pop(index, None) or _again(values[index])
+
+        return _after(steps, template.filled(name))
+
+    # Locations
+
+    def _owner_and_index(self, node: checked.Element | checked.Field) -> tuple[ast.expr, ast.expr]:
+        if isinstance(node, checked.Field):
+            return self.value(node.record), ast.Constant(node.index)
+        first: list[ast.expr] = []
+        array = self._kept(self.value(node.array), first)
+        steps: list[ast.expr] = []
+        subscripts = [self._kept(self.value(each), steps) for each in node.subscripts]
+        slow = call(
+            _attribute(_again(array), "offset"),
+            ast.Constant(node.at.text),
+            *map(_again, subscripts),
+        )
+        if node.bounds is not None and len(subscripts) <= _MOST_JOINED:
+            limits: list[tuple[ast.expr, ast.expr]] = [
+                (ast.Constant(low), ast.Constant(high)) for low, high in node.bounds
+            ]
+            index = self._offset(subscripts, node.bounds)
+        elif len(subscripts) == 1:
+            limits = [(_attribute(_again(array), "low"), _attribute(_again(array), "high"))]
+            index = ast.BinOp(_again(subscripts[0]), ast.Sub(), _attribute(_again(array), "low"))
+        else:
+            return first[0] if first else array, self._names.located(_after(steps, slow), node.at)
+        tests = []
+        for subscript, (low, high) in zip(subscripts, limits, strict=True):
+            used = steps.pop() if len(subscripts) == 1 and steps else _again(subscript)
+            tests += _compare(used, ast.GtE(), low), _compare(_again(subscript), ast.LtE(), high)
+        index = _after(steps, ast.IfExp(ast.BoolOp(ast.And(), tests), index, slow))
+        return first[0] if first else array, self._names.located(index, node.at)
+
+    def _offset(self, subscripts: list[ast.expr], bounds: tuple[tuple[int, int], ...]) -> ast.expr:
+        index, origin = _again(subscripts[0]), bounds[0][0]
+        for subscript, (low, high) in zip(subscripts[1:], bounds[1:], strict=True):
+            rows = ast.BinOp(index, ast.Mult(), ast.Constant(high - low + 1))
+            index, origin = (
+                ast.BinOp(rows, ast.Add(), _again(subscript)),
+                origin * (high - low + 1) + low,
+            )
+        return ast.BinOp(index, ast.Sub(), ast.Constant(origin)) if origin else index
+
+    def _slot(self, node: checked.Location) -> ast.Attribute | ast.Subscript:
+        if isinstance(node, checked.Indirect):
+            return _attribute(self.value(node.reference), "cell_contents")
+        assert isinstance(node, checked.Element | checked.Field)
+        owner, index = self._owner_and_index(node)
+        return ast.Subscript(_attribute(owner, "cells"), index, ast.Load())
+
+    def _reference(self, node: checked.Location) -> ast.expr:
+        if isinstance(node, Local):
+            closure = _attribute(ast.Lambda(signature([]), self.value(node)), "__closure__")
+            return ast.Subscript(closure, ast.Constant(0), ast.Load())
+        if isinstance(node, checked.Indirect):
+            return self.value(node.reference)
+        if isinstance(node, checked.Accessor):
+            functions = map(self._names.constant, (node.fetch, node.store))
+            return self._call(references.Accessed, *functions, *map(self.value, node.arguments))
+        assert isinstance(node, checked.Element | checked.Field)
+        return self._call(references.Element, *self._owner_and_index(node))
+
+    # For their effect
+
+    def effect(self, node: Expression) -> list[ast.stmt]:
+        if isinstance(node, checked.Sequence):
+            return [each for step in (*node.steps, node.result) for each in self.effect(step)]
+        if not isinstance(node, checked.Assign):
+            return (
+                [] if isinstance(node, Local | checked.Constant) else [ast.Expr(self.value(node))]
+            )
+        target, value = node.target, node.value
+        if isinstance(target, checked.Accessor):
+            stores = self._call(target.store, *map(self.value, (*target.arguments, value)))
+            return [ast.Expr(self._names.located(stores, target.at))]
+        if not isinstance(target, Local):
+            slot = self._slot(target)
+            slot.ctx = ast.Store()
+            return [ast.Assign([slot], self.value(value))]
+        if isinstance(value, checked.Sequence):
+            last = checked.Assign(node.type, target, value.result)
+            return self.effect(checked.Sequence(node.type, value.steps, last))
+        return self._append(target, value) or [
+            store(self.assigned(target.variable), self.value(value))
+        ]
+
+    def _append(self, target: Local, value: Expression) -> list[ast.stmt]:
+        """`s ← s & …`. Python extends a string in place only if one plain local holds it."""
+        if not (isinstance(value, checked.Call) and value.function is strings.concatenate):
+            return []
+        first, *rest = value.arguments
+        if not (isinstance(first, Local) and first.variable is target.variable):
+            return []
+        if len(rest) > _MOST_JOINED or checked.has_effects(rest):
+            return []
+        name = self.assigned(target.variable)
+        return [
+            store("tail", self._joined(list(map(self.value, rest)))),
+            store("text", load(name)),
+            store(name, ast.Constant("")),
+            ast.AugAssign(ast.Name("text", ast.Store()), ast.Add(), load("tail")),
+            store(name, self._application(strings.limited, [load("text")])),
+        ]

@@ -1,0 +1,331 @@
+"""A Python function for each procedure, nested as the procedures are, and one for the program."""
+
+from __future__ import annotations
+
+import ast
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from leaplang import checked
+from leaplang.checked import Call, Statement, Target
+from leaplang.generate.expressions import ExpressionWriter
+from leaplang.generate.flow import Flow
+from leaplang.generate.names import PAUSE, PENDING, Names, call, load, signature, store
+from leaplang.runtime import control
+from leaplang.types import INTEGER, TRUTH
+
+_SEGMENT, _LEAVING = "segment", "leaving"
+_LONGEST_ELIF = 16
+
+
+@dataclass
+class _PlainLoop:
+    """One that is written as Python's own."""
+
+    node: checked.Repeat
+    step: list[Statement]
+    is_left_by_jump: bool = False
+
+
+def _poll() -> ast.stmt:
+    return ast.If(load(PENDING), [ast.Expr(call(load(PAUSE)))], [])
+
+
+def _block(statements: list[ast.stmt]) -> list[ast.stmt]:
+    return statements or [ast.Pass()]
+
+
+class FunctionWriter:
+    def __init__(
+        self,
+        names: Names,
+        function: checked.Function,
+        pause: Callable[[], None],
+        outer: FunctionWriter | None = None,
+    ) -> None:
+        self._names, self._function, self._pause, self._outer = names, function, pause, outer
+        self._expressions = ExpressionWriter(names, function)
+        self._value = self._expressions.value
+        self._flow = Flow(function.body)
+        self._exits = names.of("x", function)
+        self._depth = 0
+        self._loops: list[_PlainLoop] = []
+        self._segments: list[list[ast.stmt]] = [[]]
+        self._numbers: dict[Target, int] = {}
+        self._wanted_numbers: list[tuple[ast.Constant, Target]] = []
+
+    def definition(self) -> ast.stmt:
+        function, flow, names = self._function, self._flow, self._names
+        prologue = self._plain(function.prologue)
+        body = self._dispatcher() if flow.needs_segments else self._plain(function.body)
+        if flow.has_exits:
+            prologue.append(store(self._exits, ast.List([], ast.Load())))
+            leave = ast.ExceptHandler(
+                names.constant(control.LEAVING), None, [self._unwind(0), ast.Raise()]
+            )
+            body = [ast.Try(_block(body), [leave], [], [])]
+        if any(map(checked.runs_program, checked.walk(function.body))):
+            prologue.append(_poll())
+        inner = [
+            FunctionWriter(names, each, self._pause, self).definition()
+            for each in function.functions
+        ]
+        nonlocals = sorted(self._expressions.nonlocals)
+        name = names.of("p", function.procedure)
+        if function.procedure is not None:
+            names.procedures[name] = function.procedure.name
+        definition = ast.FunctionDef(
+            name=name,
+            args=signature([names.of("v", each) for each in function.parameters]),
+            body=_block(
+                [*([ast.Nonlocal(nonlocals)] if nonlocals else []), *inner, *prologue, *body]
+            ),
+            decorator_list=[],
+        )
+        return names.located(definition, function.at)
+
+    def _unwind(self, depth: int) -> ast.stmt:
+        return ast.Expr(
+            call(self._names.constant(control.unwind), load(self._exits), ast.Constant(depth))
+        )
+
+    # Statements as Python's own
+
+    def _plain(self, statements: list[Statement]) -> list[ast.stmt]:
+        written = []
+        for statement in statements:
+            self._pause()
+            self._expressions.start_statement(statement)
+            written += self._located(self._statement(statement), statement)
+        return written
+
+    def _located(self, written: list[ast.stmt], statement: Statement) -> list[ast.stmt]:
+        return [
+            s if hasattr(s, "lineno") else self._names.located(s, statement.at) for s in written
+        ]
+
+    def _statement(self, node: Statement) -> list[ast.stmt]:
+        match node:
+            case checked.Do():
+                return self._expressions.effect(node.expression)
+            case checked.If():
+                return [self._if(node)]
+            case checked.Repeat():
+                return self._loop(node)
+            case checked.Jump():
+                return self._jump(node)
+            case checked.Return():
+                value = None if node.value is None else self._value(node.value)
+                if not self._flow.has_exits:
+                    return [ast.Return(value)]
+                return [
+                    store("result", value or ast.Constant(None)),
+                    self._unwind(0),
+                    ast.Return(load("result")),
+                ]
+            case checked.Guarded():
+                return [self._enter(node), *self._plain(node.body), self._leave(node)]
+            case checked.Settle() if self._flow.has_exits:
+                return [self._unwind(self._depth)]
+        return []
+
+    def _if(self, node: checked.If) -> ast.stmt:
+        arms = [(self._value(test), _block(self._plain(body))) for test, body in node.arms]
+        otherwise = self._plain(node.otherwise)
+        if len(arms) > _LONGEST_ELIF:
+            # An elif nests in Python's tree, and a case does not.
+            cases = [ast.match_case(ast.MatchAs(), test, body) for test, body in arms]
+            last = ast.match_case(ast.MatchAs(), None, _block(otherwise))
+            return ast.Match(ast.Constant(None), [*cases, last])
+        for test, body in reversed(arms):
+            otherwise = [ast.If(test, body, otherwise)]
+        return otherwise[0]
+
+    def _enter(self, node: checked.Guarded) -> ast.stmt:
+        self._depth += len(node.functions)
+        functions = ast.List(list(map(self._value, node.functions)), ast.Load())
+        return ast.Expr(call(ast.Attribute(load(self._exits), "extend", ast.Load()), functions))
+
+    def _leave(self, node: checked.Guarded) -> ast.stmt:
+        self._depth -= len(node.functions)
+        return self._names.located(self._unwind(self._depth), node.end)
+
+    def _targets(self, node: checked.Iterate) -> ast.expr:
+        def name(target: checked.Local) -> ast.expr:
+            return ast.Name(self._expressions.assigned(target.variable), ast.Store())
+
+        if isinstance(node.targets, list):
+            return ast.Tuple(list(map(name, node.targets)), ast.Store())
+        return name(node.targets)
+
+    def _loop(self, node: checked.Repeat) -> list[ast.stmt]:
+        is_while = isinstance(node, checked.Loop) and node.counts is None
+        loop = _PlainLoop(node, node.step if is_while and isinstance(node, checked.Loop) else [])
+        self._loops.append(loop)
+        body = [*self._plain(node.body), *self._plain(loop.step)]
+        self._loops.pop()
+        written: list[ast.stmt]
+        if isinstance(node, checked.Iterate):
+            written = [ast.For(self._targets(node), self._value(node.values), [_poll(), *body], [])]
+        elif isinstance(node, checked.Loop) and node.counts is not None:
+            written = [
+                self._counted(*node.counts, _block(body) if node.is_light else [_poll(), *body])
+            ]
+        else:
+            assert isinstance(node, checked.Loop)
+            test = ast.Constant(True) if node.test is None else self._value(node.test)
+            written = [ast.While(test, [_poll(), *body], [])]
+        if loop.is_left_by_jump:
+            written.append(ast.If(load(_LEAVING), self._onward(clears=True), []))
+        return written
+
+    def _counted(
+        self,
+        variable: checked.Local,
+        step: checked.Expression,
+        limit: checked.Expression,
+        body: list[ast.stmt],
+    ) -> ast.stmt:
+        arguments = [*map(self._value, (variable, step, limit)), load(PAUSE)]
+        values = call(self._names.constant(control.counted), *arguments)
+        # The variable ends one step past the limit, unless it was there from the start.
+        excess = Call(INTEGER, operator.mul, [Call(INTEGER, operator.sub, [variable, limit]), step])
+        has_run = self._value(Call(TRUTH, operator.le, [excess, checked.Constant(INTEGER, 0)]))
+        name = self._expressions.assigned(variable.variable)
+        advance = store(name, self._value(Call(INTEGER, operator.add, [variable, step])))
+        return ast.For(ast.Name(name, ast.Store()), values, body, [ast.If(has_run, [advance], [])])
+
+    # Jumps
+
+    def _jump(self, node: checked.Jump) -> list[ast.stmt]:
+        target = node.target
+        if target not in self._flow.depths:
+            return [self._far_jump(target)]
+        depth = self._flow.depths[target]
+        leave = [self._unwind(depth)] if node.leaves_blocks and depth < self._depth else []
+        if self._loops and target is self._loops[-1].node.exit:
+            return [*leave, ast.Break()]
+        if self._loops and target is self._loops[-1].node.next:
+            outer, self._depth = self._depth, depth
+            step = self._plain(self._loops[-1].step)
+            self._depth = outer
+            return [*leave, *step, ast.Continue()]
+        return leave + self._go_to(target)
+
+    def _far_jump(self, target: Target) -> ast.stmt:
+        home = self._outer
+        while home is not None and target not in home._flow.depths:
+            home = home._outer
+        if home is None:
+            # The statements of an ENTRY file's outer block are not compiled.
+            message = ast.Constant("this GO TO leads to a statement that is never run")
+            return ast.Expr(call(self._names.constant(control.refuse), message))
+        segment = ast.Constant(home._numbers[target])
+        return ast.Raise(call(self._names.constant(control.Jump), load(home._exits), segment))
+
+    def _go_to(self, target: Target) -> list[ast.stmt]:
+        self._wanted_numbers.append((number := ast.Constant(None), target))
+        flag = [store(_LEAVING, ast.Constant(True))] if self._loops else []
+        return [store(_SEGMENT, number), *flag, *self._onward(clears=False)]
+
+    def _onward(self, clears: bool) -> list[ast.stmt]:
+        """One step on the way out to the dispatcher."""
+        if self._loops:
+            self._loops[-1].is_left_by_jump = True
+            return [ast.Break()]
+        return [*([store(_LEAVING, ast.Constant(False))] if clears else []), ast.Continue()]
+
+    # Statements as segments
+
+    def _dispatcher(self) -> list[ast.stmt]:
+        self._flat(self._function.body)
+        for number, target in self._wanted_numbers:
+            number.value = self._numbers[target]
+        body = [_poll(), *self._select(0, len(self._segments)), ast.Break()]
+        if self._flow.is_entered_from_afar:
+            jump = load("jump")
+            is_other = ast.Compare(
+                ast.Attribute(jump, "exits", ast.Load()), [ast.IsNot()], [load(self._exits)]
+            )
+            land = [
+                ast.If(is_other, [ast.Raise()], []),
+                store(_SEGMENT, ast.Attribute(jump, "segment", ast.Load())),
+            ]
+            handler = ast.ExceptHandler(self._names.constant(control.Jump), "jump", land)
+            body = [ast.Try(body, [handler], [], [])]
+        start = [store(_SEGMENT, ast.Constant(0)), store(_LEAVING, ast.Constant(False))]
+        return [*start, ast.While(ast.Constant(True), body, [])]
+
+    def _select(self, first: int, stop: int) -> list[ast.stmt]:
+        """Finds a segment by halving, and from there falls through the later ones."""
+        if stop - first == 1:
+            return self._segments[first]
+        middle = (first + stop) // 2
+        is_before = ast.Compare(load(_SEGMENT), [ast.Lt()], [ast.Constant(middle)])
+        return [
+            ast.If(is_before, _block(self._select(first, middle)), []),
+            *self._select(middle, stop),
+        ]
+
+    def _mark(self, target: Target) -> None:
+        if self._segments[-1]:
+            self._segments.append([])
+        self._numbers[target] = len(self._segments) - 1
+
+    def _emit(self, statement: Statement, *written: ast.stmt) -> None:
+        self._segments[-1] += self._located(list(written), statement)
+
+    def _unless(self, statement: Statement, test: ast.expr, target: Target) -> None:
+        self._emit(statement, ast.If(ast.UnaryOp(ast.Not(), test), self._go_to(target), []))
+
+    def _flat(self, statements: list[Statement]) -> None:
+        for node in statements:
+            if isinstance(node, checked.Mark):
+                self._mark(node.target)
+                if node.target.is_far:
+                    self._emit(node, self._unwind(self._depth))
+            elif node not in self._flow.flattened:
+                self._segments[-1] += self._plain([node])
+                if isinstance(node, checked.Repeat) and node.exit in self._flow.distant:
+                    self._mark(node.exit)
+            elif isinstance(node, checked.Guarded):
+                self._emit(node, self._enter(node))
+                self._flat(node.body)
+                self._emit(node, self._leave(node))
+            elif isinstance(node, checked.If):
+                self._flat_if(node)
+            elif isinstance(node, checked.Repeat):
+                self._flat_loop(node)
+
+    def _flat_if(self, node: checked.If) -> None:
+        end = Target()
+        for test, body in node.arms:
+            self._unless(node, self._value(test), otherwise := Target())
+            self._flat(body)
+            self._emit(node, *self._go_to(end))
+            self._mark(otherwise)
+        self._flat(node.otherwise)
+        self._mark(end)
+
+    def _flat_loop(self, node: checked.Repeat) -> None:
+        top = Target()
+        if isinstance(node, checked.Iterate):
+            turns = self._names.of("i", node)
+            self._emit(
+                node, store(turns, call(self._names.constant(iter), self._value(node.values)))
+            )
+            self._mark(top)
+            self._emit(
+                node,
+                ast.For(self._targets(node), load(turns), [ast.Break()], self._go_to(node.exit)),
+            )
+        else:
+            self._mark(top)
+            if isinstance(node, checked.Loop) and node.test is not None:
+                self._unless(node, self._value(node.test), node.exit)
+        self._flat(node.body)
+        self._mark(node.next)
+        self._flat(node.step if isinstance(node, checked.Loop) else [])
+        self._emit(node, *self._go_to(top))
+        self._mark(node.exit)

@@ -1,0 +1,60 @@
+"""The Python names in compiled code. Each is a letter and a number, never the program's own text."""
+
+from __future__ import annotations
+
+import ast
+from typing import TypeVar
+
+from leaplang.syntax.tokens import Token
+
+N = TypeVar("N", bound=ast.stmt | ast.expr)
+
+PENDING = "pending"
+"""The global that is set while a pause is wanted."""
+PAUSE = "pause"
+
+
+def load(name: str) -> ast.expr:
+    return ast.Name(name, ast.Load())
+
+
+def store(name: str, value: ast.expr) -> ast.stmt:
+    return ast.Assign([ast.Name(name, ast.Store())], value)
+
+
+def call(function: ast.expr, *arguments: ast.expr) -> ast.expr:
+    return ast.Call(function, list(arguments), [])
+
+
+def signature(names: list[str]) -> ast.arguments:
+    return ast.arguments([], [ast.arg(name) for name in names], None, [], [], None, [])
+
+
+class Names:
+    def __init__(self) -> None:
+        self.globals: dict[str, object] = {}
+        """The objects that the code refers to."""
+        self.procedures: dict[str, str] = {}
+        """The SAIL name of each Python function."""
+        self.tokens: list[Token] = []
+        self._numbers: dict[int, tuple[int, object]] = {}
+
+    def of(self, letter: str, thing: object) -> str:
+        number, _ = self._numbers.setdefault(id(thing), (len(self._numbers), thing))
+        return f"{letter}{number}"
+
+    def constant(self, value: object) -> ast.expr:
+        if value is None or isinstance(value, int | float | str):
+            return ast.Constant(value)
+        name = self.of("k", value)
+        self.globals[name] = value
+        return load(name)
+
+    def located(self, node: N, at: Token) -> N:
+        """Gives a node its SAIL line. Its column is an index into `tokens`, which tells the rest."""
+        token = at.in_file
+        if not self.tokens or self.tokens[-1] is not token:
+            self.tokens.append(token)
+        node.lineno = node.end_lineno = token.source.line_of(token.offset)
+        node.col_offset = node.end_col_offset = len(self.tokens) - 1
+        return node

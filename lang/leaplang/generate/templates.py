@@ -1,0 +1,105 @@
+"""The runtime functions that are written in line, and how.
+
+In a template, a, b and c are the arguments, and `slow` is the function itself, which is called
+for the cases that are rare or wrong.
+"""
+
+from __future__ import annotations
+
+import ast
+import functools
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from leaplang.runtime import arithmetic, arrays, control, sets, strings
+from leaplang.runtime.strings import Substrings
+
+_TEXTS: dict[object, str] = {
+    operator.add: "a + b",
+    operator.sub: "a - b",
+    operator.mul: "a * b",
+    operator.neg: "-a",
+    operator.eq: "a == b",
+    operator.ne: "a != b",
+    operator.lt: "a < b",
+    operator.le: "a <= b",
+    operator.gt: "a > b",
+    operator.ge: "a >= b",
+    operator.not_: "not a",
+    operator.and_: "a & b",
+    operator.or_: "a | b",
+    operator.xor: "a ^ b",
+    operator.getitem: "a[b]",
+    arithmetic.exact: f"a if a < {2**63} and a >= {-(2**63)} else slow(a)",
+    arithmetic.word: f"a if a < {2**35} and a >= {-(2**35)} else slow(a)",
+    arithmetic.from_truth: "-1 if a else 0",
+    arithmetic.divide: "a / b",
+    arithmetic.quotient: "a // b if a >= 0 and b > 0 else slow(a, b)",
+    arithmetic.remainder: "a % b if a >= 0 and b > 0 else slow(a, b)",
+    arithmetic.larger: "a if a >= b else b",
+    arithmetic.smaller: "a if a <= b else b",
+    strings.code_of: "ord(a[0]) if a else 0",
+    strings.character: "chr(a) if a >= 0 and a < 0xD800 else slow(a)",
+    strings.seven_bit_character: "chr(a & 127)",
+    strings.equal: "a == b",
+    strings.rest: "a[1:]",
+    strings.limited: f"a if len(a) <= {strings.LONGEST_STRING} else slow(a)",
+    Substrings.one: "a[b - 1] if b > 0 and b <= len(a) else slow(a, b)",
+    Substrings.between: "a[b - 1 : c] if b > 0 and b <= c <= len(a) else slow(a, b, c)",
+    Substrings.counted: "a[b - 1 : b + c - 1] if b > 0 and 0 < c <= len(a) - b + 1 else slow(a, b, c)",
+    sets.members_of: "a.members",
+    sets.is_among: "a in b",
+    control.is_within: "b >= a and b < c",
+    arrays.record_of: "a if a and a.shape == b else slow(a, b)",
+}
+BUILT_INS = {"len": len, "ord": ord, "chr": chr}
+_PARAMETERS = ("a", "b", "c")
+
+
+class Template(NamedTuple):
+    body: ast.expr
+    uses: list[int]
+    """The arguments that it mentions, in the order of evaluation."""
+
+    def filled(self, name: Callable[[str], ast.expr]) -> ast.expr:
+        """`name` is called for each name in it, in the order of evaluation."""
+        result: ast.expr = _copy(self.body, name)
+        return result
+
+
+def _fields(node: ast.AST) -> Iterator[tuple[str, Any]]:
+    # Python's fields are in the order of evaluation, for all that templates use.
+    return ((field, getattr(node, field, None)) for field in node._fields)
+
+
+def _copy(node: Any, name: Callable[[str], ast.expr]) -> Any:
+    if isinstance(node, list):
+        return [_copy(each, name) for each in node]
+    if isinstance(node, ast.Name):
+        return name(node.id)
+    if not isinstance(node, ast.expr):
+        return node
+    return type(node)(**{field: _copy(value, name) for field, value in _fields(node)})
+
+
+@functools.cache
+def _parsed(text: str) -> Template:
+    template = Template(ast.parse(text, mode="eval").body, [])
+
+    def note(name: str) -> ast.expr:
+        if name in _PARAMETERS:
+            template.uses.append(_PARAMETERS.index(name))
+        return ast.Constant(None)
+
+    template.filled(note)
+    return template
+
+
+def template_for(function: object) -> Template | None:
+    text = _TEXTS.get(function)
+    return None if text is None else _parsed(text)
+
+
+def parameter_index(name: str) -> int | None:
+    return _PARAMETERS.index(name) if name in _PARAMETERS else None

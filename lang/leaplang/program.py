@@ -1,0 +1,207 @@
+"""A compiled program, and one run of it."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from types import CellType, CodeType, FrameType, FunctionType
+from typing import Any, NamedTuple
+
+from leaplang import stack, symbols
+from leaplang.errors import Fault, Place, RunError, SourceError
+from leaplang.generate.code import Code
+from leaplang.generate.names import PAUSE, PENDING
+from leaplang.generate.templates import BUILT_INS
+from leaplang.host import Host
+from leaplang.profiles import Listing
+from leaplang.runtime.control import Jump, System, stray_jump
+from leaplang.runtime.machine import Machine
+from leaplang.runtime.matching import Matches
+from leaplang.runtime.procedures import ProcedureItems, ProcedureValue
+from leaplang.types import Type
+
+_CALLS_NOTED = 12
+_MESSAGES: dict[type[BaseException], str] = {
+    RecursionError: "procedure calls are nested too deeply; does this recursion never end?",
+    ZeroDivisionError: "division by zero",
+    OverflowError: "overflow: the number is too large",
+    MemoryError: "there is not enough memory",
+}
+
+
+class Parameter(NamedTuple):
+    name: str
+    kind: str
+    """integer, boolean, real, string, item, ?item, set or list; or other, for all the rest."""
+
+
+class Signature(NamedTuple):
+    """The heading of a procedure that a host may call."""
+
+    name: str
+    place: Place
+    matching: bool
+    result: str | None
+    parameters: tuple[Parameter, ...]
+
+
+def signature_of(procedure: symbols.Procedure) -> Signature:
+    def kind(type_: Type) -> str:
+        is_plain = type_.is_algebraic or type_.is_collection or type_.kind == "item"
+        return "boolean" if type_.is_boolean else type_.kind if is_plain else "other"
+
+    def parameter(formal: symbols.Variable) -> Parameter:
+        if "?" in formal.qualifiers:
+            return Parameter(formal.name, "?item")
+        return Parameter(formal.name, "other" if formal.by_reference else kind(formal.type))
+
+    assert procedure.at is not None
+    result = procedure.type.of and kind(procedure.type.of)
+    parameters = tuple(map(parameter, procedure.formals))
+    return Signature(procedure.name, procedure.at.place, procedure.is_matching, result, parameters)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """It keeps no state, so it may be run any number of times, and at once."""
+
+    warnings: list[SourceError]
+    is_entry: bool
+    """Whether it is a file of procedures, with no statements of its own."""
+    writes: bool
+    """Whether it may change the store."""
+    procedures: dict[str, Signature]
+    """The INTERNAL procedures of an ENTRY file, by their names in upper case."""
+    code: Code
+    end: Place
+    listing: Listing | None
+
+    def start(self, host: Host) -> Run:
+        return Run(self, host)
+
+
+class Run:
+    """Its methods are called in the host's main process, but for those that say otherwise."""
+
+    def __init__(self, program: Program, host: Host) -> None:
+        self._program = program
+        self._host = host
+        self._machine = Machine(host, self._here)
+        self._counts = self._machine.service(System).counts
+        self._globals: dict[str, Any] = {"__builtins__": BUILT_INS, PENDING: False}
+        self._is_deep = False
+
+    def main(self) -> None:
+        """Runs the program. For an ENTRY file, makes its procedures ready to be called."""
+        code, machine = self._program.code, self._machine
+        self._globals.update({name: machine.bound(each) for name, each in code.globals.items()})
+        self._globals[PAUSE] = self._pause
+        stack.deepen()
+        self._is_deep = True
+        try:
+            FunctionType(code.main, self._globals)()
+        except Jump as jump:
+            raise stray_jump(jump) from None
+        if not self._program.is_entry:
+            machine.finish()
+
+    def _procedure(self, name: str, arguments: Sequence[Any]) -> tuple[ProcedureValue, list[Any]]:
+        procedure = self._machine.service(ProcedureItems).exported[name]
+        pairs = zip(procedure.heading.formals, arguments, strict=True)
+        return procedure, [
+            CellType(each) if formal.by_reference else each for formal, each in pairs
+        ]
+
+    def call(self, name: str, arguments: Sequence[Any]) -> Any:
+        procedure, values = self._procedure(name, arguments)
+        try:
+            result = procedure.call(values)
+        except Jump as jump:
+            raise stray_jump(jump) from None
+        self._machine.finish()
+        return result
+
+    def match(self, name: str, arguments: Sequence[Any]) -> Iterator[list[int]]:
+        """For each SUCCEED, the items of the procedure's item parameters."""
+        procedure, values = self._procedure(name, arguments)
+        formals = list(enumerate(procedure.heading.formals))
+        questions = tuple(position for position, formal in formals if formal.is_question)
+        group = self._machine.service(Matches).group()
+        for _ in group.start(0, procedure.enter, values, questions):
+            yield [
+                values[position].cell_contents if formal.is_question else values[position]
+                for position, formal in formals
+                if formal.type.kind == "item"
+            ]
+
+    def close(self) -> None:
+        """Called once the processes have ended."""
+        try:
+            self._machine.close()
+        finally:
+            # What the globals hold refers back to this run.
+            self._globals.clear()
+            if self._is_deep:
+                self._is_deep = False
+                stack.restore()
+
+    def request_pause(self) -> None:
+        """May be called from any thread."""
+        self._globals[PENDING] = True
+
+    def _pause(self) -> None:
+        if self._globals[PENDING]:
+            self._globals[PENDING] = False
+            self._host.pause()
+            if self._machine.after_pause is not None:
+                self._machine.after_pause()
+
+    def profile(self) -> str:
+        listing = self._program.listing
+        return "" if listing is None else listing.with_counts(self._counts)
+
+    # Places
+
+    def _here(self) -> Place:
+        return self.place_of(sys._getframe()) or self._program.end
+
+    def place_of(self, frame: FrameType | None) -> Place | None:
+        """Where in the program a process is, given its innermost frame."""
+        while frame is not None and frame.f_globals is not self._globals:
+            frame = frame.f_back
+        return None if frame is None else self._program.code.place(frame.f_code, frame.f_lasti)
+
+    def locate(self, error: BaseException) -> RunError:
+        """The error at its place in the program, with the calls that led there."""
+        steps: list[tuple[CodeType, int]] = []
+        traceback, previous = error.__traceback__, None
+        while traceback is not None:
+            frame = traceback.tb_frame
+            if frame.f_globals is self._globals and frame is not previous:
+                steps.append((frame.f_code, traceback.tb_lasti))
+            traceback, previous = traceback.tb_next, frame
+        message = str(error) if isinstance(error, Fault) else _MESSAGES.get(type(error))
+        message = message or f"this statement met a fault in leapd: {error!r:.200}"
+        place = self._program.code.place(*steps[-1]) if steps else self._program.end
+        located = RunError(message, place, self._calls(steps))
+        located.__cause__ = error
+        return located
+
+    def _calls(self, steps: list[tuple[CodeType, int]]) -> list[str]:
+        code = self._program.code
+        # The functions that have no SAIL name only pass a call on.
+        named = [step for step in steps if step[0].co_name != "<lambda>"]
+        notes: list[str] = []
+        callees = (code.procedures.get(function.co_name) for function, _ in reversed(named))
+        for (name, caller), repeats in groupby(zip(callees, [*named[-2::-1], None], strict=False)):
+            if name is None:
+                continue
+            if len(notes) == _CALLS_NOTED:
+                return [*notes, "  and in more calls before those"]
+            note, count = f"  in {name}", sum(1 for _ in repeats)
+            if caller is not None:
+                note += ", called at {}:{}".format(*code.place(*caller))
+            notes.append(note + f" ({count:,} times)" * (count > 1))
+        return notes

@@ -1,0 +1,60 @@
+"""The operators and routines on sets and lists."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+
+from leaplang.runtime.references import Reference
+from leaplang.runtime.routines import routine
+from leaplang.runtime.values import ItemList, ItemSet
+
+
+def members_of(items: ItemSet | ItemList) -> Collection[int]:
+    return items.members
+
+
+def is_among(item: int, members: Collection[int]) -> bool:
+    return item in members
+
+
+def candidates(items: ItemSet | ItemList, is_free: bool, item: int) -> Iterable[int]:
+    """What `? x IN items` gives in a FOREACH."""
+    return items if is_free else [item] * (item in items.members)
+
+
+@routine("SET CVSET(LIST list)", quiet=True)
+def as_set(items: ItemList) -> ItemSet:
+    return ItemSet(items.members)
+
+
+@routine("LIST CVLIST(LIST set)", quiet=True)
+def as_list(items: ItemList) -> ItemList:
+    return items.copy()
+
+
+@routine("INTEGER LISTX(LIST list, ITEM item, INTEGER occurrence)", quiet=True)
+def position_in(items: ItemList, item: int, occurrence: int) -> int:
+    return items.position(item, occurrence)
+
+
+def union(left: ItemSet, right: ItemSet) -> ItemSet:
+    return ItemSet(left.members | right.members)
+
+
+def intersection(left: ItemSet, right: ItemSet) -> ItemSet:
+    return ItemSet(left.members & right.members)
+
+
+def difference(left: ItemSet, right: ItemSet) -> ItemSet:
+    return ItemSet(left.members - right.members)
+
+
+def list_element(variable: Reference, position: int) -> int:
+    item: int = variable.cell_contents.at(position)
+    return item
+
+
+def set_list_element(variable: Reference, position: int, item: int) -> None:
+    items = variable.cell_contents
+    items.replace(position, item)
+    variable.cell_contents = items

@@ -1,0 +1,84 @@
+"""Source files as they are found: their encoding, their editors' marks and their spelling."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from leaplang.errors import CompileError
+from leaplang.syntax.tokens import Source
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LINE_NUMBER = re.compile(r"^(\f*)[0-9]{5}(?:\t|$)", re.MULTILINE)
+_NOT_CODE = re.compile(r'"[^"]*"|(?<![A-Z0-9!])COMMENT(?![A-Z0-9!_])[^;]*|(?<![^\s;])![ \t][^;]*')
+_GLYPH_CODE = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_ARROW = re.compile(r"[\])]\s*_|[A-Z0-9!][ \t]+_[ \t]|\bFOR\s+[A-Z0-9!]+\s*_\s*-?\w+\s+STEP\b")
+_DECLARED_WITH_UNDERSCORE = re.compile(
+    r"""\b(?:INTEGER|REAL|STRING|BOOLEAN|SET|LIST|ITEM|ITEMVAR|ARRAY|PROCEDURE|LABEL|CONTEXT
+        |DEFINE|LET|REQUIRE)\s[A-Z0-9!$,\s]{0,400}_""",
+    re.VERBOSE,
+)
+_KNOWN_WITH_UNDERSCORE = re.compile(
+    r"\b(?:NEW_ITEMS|(?:NEW|DEL)_PNAME|SOURCE_FILE|LOAD_MODULE|REF_ITEM|(?:START|QUICK)_CODE"
+    r"|PRE(?:LOAD|SET)_WITH|RECORD_(?:CLASS|POINTER)|(?:IN|NULL)_CONTEXT)\b"
+)
+
+
+def decode_source(content: bytes, name: str) -> str:
+    """The text of a source file: UTF-8, which includes ASCII, or UTF-16 or UTF-32."""
+    encoding = next((each for mark, each in _MARKS if content.startswith(mark)), None)
+    encoding = encoding or _unmarked_encoding(content[:400])
+    try:
+        return content.decode(encoding).removeprefix("\ufeff")
+    except UnicodeDecodeError as error:
+        read = content[: error.start].decode(encoding, "replace")
+        whole = Source(name, content.decode(encoding, "replace").replace("\r\n", "\n"))
+        raise CompileError(
+            f"this is not {encoding.upper()} text (byte {content[error.start]:#04x}); "
+            "save the file as UTF-8",
+            whole.place(len(read.replace("\r\n", "\n"))),
+        ) from None
+
+
+def _unmarked_encoding(start: bytes) -> str:
+    """In UTF-16, nearly every second byte of a program is 0. An archive's NULs come in runs."""
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if min(even, odd) * 8 < max(even, odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def source_of(name: str, text: str) -> Source:
+    text = text.removeprefix("\ufeff").replace("\0", "").rstrip("\x1a")
+    text = re.sub(r"\r+\n", "\n", text) if "\n" in text else text.replace("\r", "\n")
+    # An editor's page mark is five blanks and a carriage return.
+    text = text.replace("     \r\f", "\f").replace("\r\f", "\f")
+    lines = sum(1 for line in text.split("\n") if line.strip())
+    unnumbered, numbered = _LINE_NUMBER.subn(r"\1", text)
+    if 2 * numbered > lines:
+        text = unnumbered
+    return Source(name, text, _is_archive(text))
+
+
+def _is_archive(text: str) -> bool:
+    """Whether `_` is assignment here, and not a letter."""
+    if not text.isascii():
+        return False
+    if "_" not in text:
+        return _GLYPH_CODE.search(text) is not None
+    code = _NOT_CODE.sub('""', text.upper())
+    if _DECLARED_WITH_UNDERSCORE.search(code) or _KNOWN_WITH_UNDERSCORE.search(code):
+        return False
+    if _GLYPH_CODE.search(code) or _ARROW.search(code):
+        return True
+    if ":=" in code:
+        return False
+    # What is assigned to has been declared, so it also stands on its own somewhere.
+    words = set(re.findall(r"[\w!$]+", code))
+    joined = [word.partition("_")[0] for word in words if "_" in word]
+    return any(first in words for first in joined) if joined else "!" in "".join(words)
