@@ -48,7 +48,7 @@ def find_dialect(source: Source) -> Dialect:
     if quoting is None and delimiter != "\t":
         quoting = True
     elif quoting is None and '"' in head.text:
-        quoting = tsv_has_quoting(source, _usual_width(_sample(head, "\t", False))[0])
+        quoting = tsv_has_quoting(source)
     records = _records(source, delimiter, bool(quoting))
     rows = (record for record in records if not declared or record.line > head.line)
     sample = list(islice(rows, 1))
@@ -129,38 +129,51 @@ def _fit(source: Source, head: Block, delimiter: str, quoting: bool) -> _Fit:
     return _Fit(shows_header, is_plain_tsv, rows if width > 2 or key else 0, width == 3)
 
 
-def tsv_has_quoting(source: Source, width: int) -> bool:
+def tsv_has_quoting(source: Source) -> bool:
     """Spreadsheets quote cells, but in the TSV of a knowledge graph a quote is part of a name.
 
-    One answer must hold for the whole file, so this reads all of it.
+    One answer must hold for the whole file, so this may read all of it.
     """
-    stray = needless = doubled = 0
-    first_rows = 2  # The very first may be a header that someone typed.
+    width = _expected_width(source)
+    rows = (record for record in _records(source, "\t", False) if len(record.cells) >= width)
+    # The very first may be a header that someone typed.
+    if any(_quotes_every_name(record.cells) for record in islice(rows, 2)):
+        return True
+    has_stray = has_doubled = False
+    needless_at = 0
     for block in source.blocks():
         source.check()
-        for line, cells in plain_records(block, "\t") if '"' in block.text or first_rows else ():
-            if first_rows and len(cells) >= width:
-                first_rows -= 1
-                if _quotes_every_name(cells):
+        unended_line = block.line + count_lines(block.text)
+        for record in plain_records(block, "\t") if '"' in block.text else ():
+            fits = len(record.cells) >= width and not any(record.cells[width:])
+            fits = fits and (source.options.key is not None or all(record.cells[:width]))
+            for cell in (cell for cell in record.cells if '"' in cell):
+                if is_quoted(cell):
+                    has_doubled = has_doubled or '"' in cell[1:-1]
+                    if not needless_at and not _NEEDS_QUOTES.fullmatch(cell):
+                        needless_at = record.line
+                    continue
+                is_cut_off = record.line == unended_line and cell[0] == '"' and not has_stray
+                if _is_half_quoted(cell) and (is_cut_off or not fits):
                     return True
-            with_quotes = [cell for cell in cells if '"' in cell]
-            if _spills(with_quotes) and (
-                len(cells) != width or line == block.line + count_lines(block.text)
-            ):
-                return True
-            for cell in with_quotes:
-                if not is_quoted(cell):
-                    stray += 1
-                elif '"' in cell[1:-1]:
-                    doubled += 1
-                elif not _NEEDS_QUOTES.fullmatch(cell):
-                    needless = needless or line
-    if needless and not stray and not doubled:
+                has_stray = True
+    if needless_at and not has_stray and not has_doubled:
         source.note(
-            f"kept the quotes around a cell, as on line {needless}, as part of its name; "
+            f"kept the quotes around a cell, as on line {needless_at}, as part of its name; "
             "--quotes removes them"
         )
-    return not stray and (doubled > 0 or not needless)
+    return not has_stray and (has_doubled or not needless_at)
+
+
+def _expected_width(source: Source) -> int:
+    if (key := source.options.key) is not None:
+        for _, cells in islice(_records(source, "\t", False), _RECORDS_SAMPLED):
+            if (
+                len(cells) > 1
+                and headers.place_of_key([c.strip('"') for c in cells], key) is not None
+            ):
+                return len(cells)
+    return 3
 
 
 def _quotes_every_name(cells: list[str]) -> bool:
@@ -168,6 +181,6 @@ def _quotes_every_name(cells: list[str]) -> bool:
     return bool(names) and all(map(is_quoted, names))
 
 
-def _spills(cells: list[str]) -> bool:
-    """Whether one may be the start or the end of a quoted cell that has a tab or a line end."""
-    return any(cell.count('"') % 2 and '"' in (cell[0], cell[-1]) for cell in cells)
+def _is_half_quoted(cell: str) -> bool:
+    """Whether it may be the start or the end of a quoted cell that has a tab or a line end."""
+    return cell.count('"') % 2 == 1 and '"' in (cell[0], cell[-1])

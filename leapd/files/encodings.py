@@ -17,11 +17,12 @@ WESTERN = "cp1252"
 # Any bytes decode in a code page. These are what other encodings look like in the western one.
 _NOT_WESTERN = re.compile(
     rb"""[\x81\x83\x86-\x89\x8d\x8f\x90\x98\x9d\xa4\xa6\xa8\xac\xaf\xb8]  # unused or rare signs
-    | [\x8a-\x8f\x9a-\x9f\xa1-\xaa\xac-\xba\xbc-\xff]{3}                  # a run of accents
     | [A-Za-z\xc0-\xff][\xa1\xa3\xa5\xb1\xb3\xb6\xb9\xbe\xbf][a-z]        # a sign within a word
     | [\xc2-\xc5][\x80-\xbf] | \xe2[\x80-\xbf]{2} | \xf0\x9f              # UTF-8""",
     re.VERBOSE,
 )
+_RUN_OF_ACCENTS = re.compile(rb"[\x8a-\x8f\x9a-\x9f\xa1-\xaa\xac-\xba\xbc-\xff]{3,}")
+_ALPHABETS = "äöüß", "åäöæø", "àâçèéêëîïôùûœ", "áéíóúñü¡¿", "áàâãçéêíóôõú", "áéíóúýþæöð"
 _ADVICE = "name its encoding with --encoding, such as cp1252, cp1251 or shift_jis"
 
 
@@ -74,10 +75,16 @@ class Decoder:
 
 
 def _as_western(piece: bytes) -> str:
-    if found := _NOT_WESTERN.search(piece):
+    strange_runs = (run for run in _RUN_OF_ACCENTS.finditer(piece) if not _is_one_alphabet(run[0]))
+    if found := _NOT_WESTERN.search(piece) or next(strange_runs, None):
         message = f"the file is not all UTF-8, nor does it look like {WESTERN}; {_ADVICE}"
         raise Undecodable(message, piece[: found.start()].decode(WESTERN))
     return piece.decode(WESTERN)
+
+
+def _is_one_alphabet(run: bytes) -> bool:
+    letters = set(run.decode(WESTERN).lower())
+    return any(map(letters.issubset, _ALPHABETS))
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -122,7 +122,7 @@ class _Reader:
         if "triple" in record:
             if self._graph.terms[code] is not None or code in self._graph.brackets:
                 raise InvalidValue('only an item such as {"item": 7} can be given a triple, once')
-            self._graph.brackets[code] = Bracketed(self._parts(record["triple"], 1), self._place)
+            self._graph.brackets[code] = Bracketed(self._parts(record["triple"], 0), self._place)
         datum = self._datum(record.get("datum"))
         self._graph.details.append(
             Details(code, self._place, datum, props, name and checked_text(name))

@@ -17,7 +17,9 @@ from leapd.files.tables import read_table
 
 _OTHER_RDF = {
     **dict.fromkeys(("rdf", "xml"), "RDF/XML"),
-    "nq": "N-Quads", "trig": "TriG", "jsonld": "JSON-LD",
+    "nq": "N-Quads",
+    "trig": "TriG",
+    "jsonld": "JSON-LD",
 }
 _JSON = re.compile(r'\s*(?:\{\s*(?:"|$)|\[\s*(?:[{"]|$))')
 _DIRECTIVE = re.compile(r"\s*(?:@(?:prefix|base|version)\b|(?i:prefix \s*\S*:\s*<|base \s*<))")

@@ -69,7 +69,7 @@ class _Table:
     def _take_block(self, block: Block) -> None:
         has_quote = '"' in block.text
         if has_quote and self._has_quoting is None:
-            self._has_quoting = dialect.tsv_has_quoting(self._source, self._usual_width)
+            self._has_quoting = dialect.tsv_has_quoting(self._source)
         if self._has_quoting and (has_quote or self._quoted.held):
             self._take_records(self._quoted.feed(block))
         elif block.line <= self._layout.after or not self._take_even(block.text):
