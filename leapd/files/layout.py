@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from leapclient.values import Triple
 from leapd.files import headers
 from leapd.files.records import BLANKS, Record
 from leapd.files.source import Source
 
-_PARTS = "attribute", "object", "value"
 _MOST_TITLES = 20
 
 
@@ -40,7 +40,7 @@ def _of_triples(source: Source, sample: list[Record]) -> Layout:
     places = headers.places_in(header.cells)
     if places is None or options.order is not None:
         places = tuple(first + place for place in options.places)
-    parts = ", ".join(_PARTS[places.index(place)] for place in sorted(places))
+    parts = ", ".join(Triple._fields[places.index(place)] for place in sorted(places))
     _note_titles(source, sample, header)
     source.note(f"line {header.line} is a header; the columns are {parts}")
     if first:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import count, islice
 
+from leapclient.values import Triple
 from leapd.files import cells, dialect
 from leapd.files.graph import Graph
 from leapd.files.layout import describe_too_wide, find_layout
@@ -110,9 +111,7 @@ class _Table:
             has_key = found[self._layout.places[0]] not in BLANKS
             return None if has_key else f"this row has no {self._source.options.key}"
         if "" in found:
-            for part, place in zip(
-                ("attribute", "object", "value"), self._layout.places, strict=True
-            ):
+            for part, place in zip(Triple._fields, self._layout.places, strict=True):
                 if not found[place]:
                     return f"the {part} (cell {place + 1}) is empty{self._advice(record)}"
         return None

@@ -118,3 +118,7 @@ def test_the_examples_in_the_manual_print_what_it_shows(tmp_path):
             f"exec 2>&1; {command}", shell=True, cwd=tmp_path, env=environment, capture_output=True
         )
         assert done.stdout.decode() == output, command
+
+
+def test_a_program_with_a_byte_order_mark_runs_as_without_it(saved):
+    assert leap("run", saved('\ufeffBEGIN OUTSTR("hi") END', "a.sai")).stdout == "hi"

@@ -7,8 +7,8 @@ import pytest
 from leapclient import Triple
 from tests.daemons import leap
 
-FAMILY = """Ann parent Bob, Bob parent Cy, Cy parent Di, Bob parent Eve, Ann likes Tea, Bob likes Tea,
-Cy likes Gin, Di age 9"""
+FAMILY = """Ann parent Bob, Bob parent Cy, Cy parent Di, Bob parent Eve, Ann likes Tea,
+Bob likes Tea, Cy likes Gin, Di age 9"""
 
 
 def triples_in(text):

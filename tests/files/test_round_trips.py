@@ -31,7 +31,7 @@ def assert_round_trip(triples, format_):
 
 
 def fits_a_cell(name):
-    """With both a tab and a line end, a name can look like the rest of one row and all of another."""
+    """With both a tab and a line end, a name can look like the ends of two rows."""
     return number_or_text(name) == name and not ("\t" in name and {"\r", "\n"} & set(name))
 
 
