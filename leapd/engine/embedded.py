@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from leapclient import Database
-from leapclient.errors import Cancelled, ConnectionFailed, LeapError, StorageError
+from leapclient.errors import Cancelled, ConnectionFailed, LeapError
 from leapclient.link import Reply
 from leapd.engine import OPERATIONS, Engine, Kind, Session, Stream
 from leapd.engine.table import check_timeout
@@ -47,7 +46,6 @@ class _Link:
         self._tasks = tasks
         self._engine = engine
         self._session = Session(engine, False, self._step_aside)
-        self._process = os.getpid()
         self._closed = False
         self._busy: ThreadTask | None = None
         """Whose operation the others wait for."""
@@ -145,8 +143,6 @@ class _Link:
     def _settle(self) -> None:
         group, self._session.unsettled = self._session.unsettled, None
         if group is not None:
-            if os.getpid() != self._process:
-                raise StorageError("a database cannot be used across fork; open it again")
             self._engine.store.writer.settle(group)
 
     def _settle_all(self, groups: dict[int, Group], replies: list[Reply | LeapError]) -> None:

@@ -45,9 +45,9 @@ def figures_of(engine: Engine) -> dict[str, float]:
         "format": FORMAT,
         "triples": view.count(0, 0, 0),
         "items": view.size(Table.ITEMS),
-        "disk_bytes": store.disk_bytes(),
+        "disk_bytes": store.durable.backend.disk_bytes(),
         "memory_bytes": heap_bytes(),
-        "snapshots": store.outdated_snapshots(),
+        "snapshots": len(store.durable.outdated),
         "commits_total": store.commits,
         "failed_commits_total": store.failed_commits,
         "notices": sum(notices.lengths(view).values()),
@@ -70,8 +70,11 @@ def check(session: Session) -> list[str]:
     from leapd.jobs.checking import faults_in_queues_and_programs
     from leapd.store.checking import faults_in_store, first_few
 
-    view, pause = session.engine.store.snapshot(), session.engine.tasks.check
-    return first_few(faults_in_store(view, pause), faults_in_queues_and_programs(view, pause))
+    store, pause = session.engine.store, session.engine.tasks.check
+    view, beneath = store.snapshot(), store.durable.committed.snapshot
+    return first_few(
+        faults_in_store(beneath, view, pause), faults_in_queues_and_programs(view, pause)
+    )
 
 
 @operation(Kind.READ)

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from leapd.jobs import notices
 from leapd.jobs.catalog import Catalog
 from leapd.store.backend import Table
-from leapd.store.committed import Committed
+from leapd.store.view import View
 
 
-def faults_in_queues_and_programs(view: Committed, pause: Callable[[], None]) -> Iterator[str]:
+def faults_in_queues_and_programs(view: View, pause: Callable[[], None]) -> Iterator[str]:
     lengths = notices.lengths(view)
     for type_, length in lengths.items():
         found = 0

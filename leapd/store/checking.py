@@ -7,12 +7,15 @@ from itertools import islice
 
 from leapclient.errors import LeapError
 from leapd.store import datums
-from leapd.store.backend import Table
+from leapd.store.backend import Snapshot, Table
 from leapd.store.committed import Committed
+from leapd.store.draft import Draft
 from leapd.store.identity import Bracket, hash_of, keys_of
+from leapd.store.layers import flattened
 from leapd.store.lazy import np
 from leapd.store.relation import sorted_distinct, unpaired
 from leapd.store.store import stored_next_number
+from leapd.store.view import View
 
 _FAULTS_LISTED = 100
 _ITEMS_IN_STEP = 4096
@@ -31,18 +34,30 @@ def first_few(*searches: Iterator[str]) -> list[str]:
     return found[:_FAULTS_LISTED] + ["and more"] * (len(found) > _FAULTS_LISTED)
 
 
-def faults_in_store(latest: Committed, pause: Callable[[], None]) -> Iterator[str]:
+def faults_in_store(snapshot: Snapshot, latest: View, pause: Callable[[], None]) -> Iterator[str]:
+    """`latest` is the snapshot with the journal's commits over it."""
     # A view of its own, so that no cache can hide what is on disk.
-    view = Committed(latest.snapshot)
-    yield from view.snapshot.faults(pause)
+    committed = Committed(snapshot)
+    view = Draft(committed)
+    if isinstance(latest, Draft):
+        view.include(flattened(latest))
+    yield from snapshot.faults(pause)
+    yield from _in_lookup(committed, pause)
     yield from _in_triples(view, pause)
-    yield from _in_items(view, pause)
+    yield from _in_items(committed, pause)
+    yield from _in_datums(view, pause)
+
+
+def _in_lookup(view: View, pause: Callable[[], None]) -> Iterator[str]:
     for digest, record in view.scan(Table.LOOKUP, b""):
         pause()
         for start in range(0, len(record), 4):
             item = int.from_bytes(record[start : start + 4])
             if digest not in map(hash_of, keys_of(view.identity(item))):
                 yield f"the table of names lists item {item} under a name that it does not have"
+
+
+def _in_datums(view: View, pause: Callable[[], None]) -> Iterator[str]:
     for key, _ in view.scan(Table.DATUMS, b""):
         pause()
         datums.read(view, item := int.from_bytes(key))
@@ -50,9 +65,9 @@ def faults_in_store(latest: Committed, pause: Callable[[], None]) -> Iterator[st
             yield f"item {item} has a datum, but is not stored"
 
 
-def _in_triples(view: Committed, pause: Callable[[], None]) -> Iterator[str]:
+def _in_triples(view: View, pause: Callable[[], None]) -> Iterator[str]:
     for attribute in view.attributes():
-        ends = np.concatenate(unpaired(view.snapshot.relation(attribute).pairs))
+        ends = np.concatenate(unpaired(view.relation(attribute).pairs))
         items = [attribute, *sorted_distinct(ends).tolist()]
         for start in range(0, len(items), _ITEMS_IN_STEP):
             pause()
@@ -69,7 +84,7 @@ def _in_items(view: Committed, pause: Callable[[], None]) -> Iterator[str]:
         identity = view.identity(item := int.from_bytes(key))
         if item >= next_number:
             yield f"item {item} has a number that is still to be given out"
-        if any(view.find(each) != item for each in keys_of(identity)):
+        if any(view.look_up(each) != item for each in keys_of(identity)):
             yield f"item {item} cannot be found by its name or value"
         if isinstance(identity, Bracket) and not view.has(*identity.parts):
             yield f"item {item} is a bracketed triple that is not stored"

@@ -1,138 +1,142 @@
-"""What is on disk: a backend's snapshot, with items decoded and recent reads cached."""
+"""A backend's snapshot, with items decoded and reads cached."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Any
 
 from leapd.store.backend import Batch, Snapshot, Table
+from leapd.store.caches import Cache, Indices
 from leapd.store.draft import Draft
-from leapd.store.identity import Identity, Key, from_record, hash_of, keys_of, name_of, to_record
+from leapd.store.identity import Identity, Key, hash_of, keys_of, name_of
 from leapd.store.relation import Relation
 
-_ITEM_BUDGET = 256 * 2**20
-_ITEM_OVERHEAD = 200
-_RELATION_BUDGET = 512 * 2**20
-_COUNTS_KEPT = 100_000
+WARM_UP = 512
+"""Reads from the backend after which it is worth reading more than was asked for."""
+_TRIPLES_READ_IN_PROBE = 100
+_ITEMS_READ_AHEAD = 256
 _ITEMS_IN_BREATH = 2048
-
-
-class _Cache:
-    """Right for one snapshot. A commit corrects it and hands it on to the next."""
-
-    def __init__(self) -> None:
-        self.identities: dict[int, Identity] = {}
-        self.items: dict[Key, int] = {}
-        self.item_bytes = 0
-        self.counts: dict[int, int] = {}
-        self.relations: dict[int, Relation] = {}
-        """The least recently used comes first."""
-        self.relation_bytes = 0
-
-    def keep_item(self, item: int, record: bytes) -> Identity:
-        self.item_bytes += len(record) + _ITEM_OVERHEAD
-        if self.item_bytes > _ITEM_BUDGET:
-            self.identities.clear()
-            self.items.clear()
-            self.item_bytes = 0
-        identity = self.identities[item] = from_record(item, record)
-        return identity
-
-    def keep_relation(self, attribute: int, relation: Relation) -> None:
-        self.relations[attribute] = relation
-        self.relation_bytes += _weight(relation)
-        while self.relation_bytes > _RELATION_BUDGET and len(self.relations) > 1:
-            self.drop_relation(next(iter(self.relations)))
-
-    def drop_relation(self, attribute: int) -> Relation | None:
-        relation = self.relations.pop(attribute, None)
-        if relation is not None:
-            self.relation_bytes -= _weight(relation)
-        return relation
-
-    def correct(self, changes: Draft) -> None:
-        for attribute in changes.touched_attributes():
-            self.drop_relation(attribute)
-            if attribute in self.counts:
-                self.counts[attribute] += (
-                    len(changes.bulk.get(attribute, ()))
-                    + changes.added.counts.get(attribute, 0)
-                    - changes.erased.counts.get(attribute, 0)
-                )
-        if self.identities:
-            for item in changes.items:
-                for key in keys_of(self.identities.pop(item, None)):
-                    self.items.pop(key, None)
-
-
-def _weight(relation: Relation) -> int:
-    return (len(relation) + 16) * Relation.BYTES_PER_TRIPLE
 
 
 class Committed:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self._cache = _Cache()
         self.version = snapshot.version
-        self.has = snapshot.has
-        self.values = snapshot.values
-        self.objects = snapshot.objects
         self.search = snapshot.search
         self.attributes = snapshot.attributes
         self.sample = snapshot.sample
         self.get = snapshot.get
         self.size = snapshot.size
+        self._use(Cache())
+
+    def _use(self, cache: Cache) -> None:
+        self.cache = cache
+        self._values, self._by_key = cache.items.values, cache.items.by_key
+        self._by_object, self._by_value = cache.by_object.hot, cache.by_value.hot
 
     def followed_by(self, snapshot: Snapshot, changes: Draft) -> Committed:
-        later = Committed(snapshot)
-        later._cache, self._cache = self._cache, later._cache
-        later._cache.correct(changes)
+        later, cache = Committed(snapshot), self.cache
+        self._use(later.cache)
+        cache.correct(changes)
+        later._use(cache)
         return later
 
+    # Triples
+
+    def has(self, attribute: int, object_: int, value: int) -> bool:
+        hot = self._by_object.get(attribute)
+        if hot is None:
+            self._count_probe(self.cache.by_object, attribute)
+        elif object_ not in hot[1]:
+            return hot[0].has(object_, value)
+        return self.snapshot.has(attribute, object_, value)
+
+    def values(self, attribute: int, object_: int) -> list[int]:
+        hot = self._by_object.get(attribute)
+        if hot is None:
+            self._count_probe(self.cache.by_object, attribute)
+        elif object_ not in hot[1]:
+            return hot[0].targets_of(object_)
+        return self.snapshot.values(attribute, object_)
+
+    def objects(self, attribute: int, value: int) -> list[int]:
+        hot = self._by_value.get(attribute)
+        if hot is None:
+            self._count_probe(self.cache.by_value, attribute)
+        elif value not in hot[1]:
+            return hot[0].targets_of(value)
+        return self.snapshot.objects(attribute, value)
+
+    def _count_probe(self, indices: Indices, attribute: int) -> None:
+        """Builds an index once the probes without it have cost about as much."""
+        probes = indices.probes[attribute] = indices.probes[attribute] + 1
+        if (
+            not probes % WARM_UP
+            and 0 < self.count(attribute, 0, 0) < probes * _TRIPLES_READ_IN_PROBE
+        ):
+            indices.keep(attribute, self.relation(attribute))
+
     def relation(self, attribute: int) -> Relation:
-        relation = self._cache.drop_relation(attribute)
+        relation = self.cache.relations.take(attribute)
         if relation is None:
             relation = self.snapshot.relation(attribute)
-        self._cache.keep_relation(attribute, relation)
+        self.cache.relations.keep(attribute, relation)
         return relation
 
     def count(self, attribute: int, object_: int, value: int) -> int:
         if object_ or value or not attribute:
             return self.snapshot.count(attribute, object_, value)
-        counts = self._cache.counts
-        if attribute not in counts:
-            if len(counts) > _COUNTS_KEPT:
-                counts.clear()
-            counts[attribute] = self.snapshot.count(attribute, 0, 0)
-        return counts[attribute]
+        relations = self.cache.relations
+        count = relations.counts.get(attribute)
+        if count is None:
+            return relations.keep_count(attribute, self.snapshot.count(attribute, 0, 0))
+        return count
+
+    # Items
+
+    def known_values(self, items: Sequence[int]) -> list[Any]:
+        return list(map(self._values.__getitem__, items))
 
     def identity(self, item: int) -> Identity | None:
-        identity = self._cache.identities.get(item)
+        identity = self._values.get(item)
         if identity is not None or item >> 32:
             return identity
+        if item in self.cache.items.brackets:
+            return self.cache.items.brackets[item]
         record = self.get(Table.ITEMS, item.to_bytes(4))
-        return None if record is None else self._cache.keep_item(item, record)
+        if record is None:
+            return None
+        self._read_ahead()
+        return self.cache.items.keep(item, record)
 
     def identities(self, items: Sequence[int]) -> list[Identity | None]:
-        cache = self._cache
-        found = list(map(cache.identities.get, items))
-        if None not in found:
-            return found
+        found = list(map(self._values.get, items))
         missing = {item for item, known in zip(items, found, strict=True) if known is None}
         keys = [item.to_bytes(4) for item in sorted(missing) if not item >> 32]
         read = {}
         for key, record in self.snapshot.get_many(Table.ITEMS, keys):
             item = int.from_bytes(key)
-            read[item] = cache.keep_item(item, record)
+            read[item] = self.cache.items.keep(item, record)
         return list(map(read.get, items, found))
 
+    def _read_ahead(self) -> None:
+        """Reads a few more items in order at each miss, which warms the cache without a stall."""
+        cache = self.cache.items
+        cache.misses += 1
+        if cache.misses > WARM_UP and cache.has_room and cache.read_up_to < 2**32:
+            start = cache.read_up_to.to_bytes(4)
+            records = self.snapshot.scan(Table.ITEMS, start, _ITEMS_READ_AHEAD)
+            for key, record in records:
+                if (item := int.from_bytes(key)) not in cache.values:
+                    cache.keep(item, record)
+            cache.read_up_to = item + 1 if len(records) == _ITEMS_READ_AHEAD else 2**32
+
     def find(self, key: Key) -> int:
-        item = self._cache.items.get(key)
-        if item is not None:
-            return item
-        return self._among(key, self.get(Table.LOOKUP, hash_of(key)))
+        return self._by_key.get(key) or self.look_up(key)
 
     def find_many(self, keys: Sequence[Key]) -> list[int]:
-        if not self.snapshot.scan(Table.LOOKUP, b"", 1):
+        if not self.size(Table.LOOKUP):
             return [0] * len(keys)
         return list(map(self.find, keys))
 
@@ -154,10 +158,10 @@ class Committed:
                 return
             start, limit = records[-1][0] + b"\0", min(4 * limit, 4096)
 
-    def _among(self, key: Key, candidates: bytes | None) -> int:
-        for item in _numbers_in(candidates):
+    def look_up(self, key: Key) -> int:
+        """`find`, through the table of names."""
+        for item in _numbers_in(self.get(Table.LOOKUP, hash_of(key))):
             if key in keys_of(self.identity(item)):
-                self._cache.items[key] = item
                 return item
         return 0
 
@@ -196,10 +200,10 @@ class Committed:
 
 def _item_records(changes: Draft, breathe: Callable[[], None]) -> dict[bytes, bytes | None]:
     records: dict[bytes, bytes | None] = {}
-    for item, identity in changes.items.items():
-        records[item.to_bytes(4)] = None if identity is None else to_record(identity)
-        if not len(records) % _ITEMS_IN_BREATH:
-            breathe()
+    remaining = changes.item_records()
+    while len(records) < len(changes.items):
+        records.update(islice(remaining, _ITEMS_IN_BREATH))
+        breathe()
     return records
 
 

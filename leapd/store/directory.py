@@ -12,9 +12,10 @@ from leapclient.targets import SOCKET_NAME
 from leapd.store.lmdb_backend import DATA_FILE
 
 TOKENS_FILE = "leapd.tokens"
+JOURNAL_FILE = "leapd.journal"
 _HOLDER_FILE = "leapd.pid"
 _UNFINISHED = "leapd-unfinished-"
-_SPARE = {_HOLDER_FILE, TOKENS_FILE, SOCKET_NAME, "lock.mdb", "lost+found"}
+_SPARE = {_HOLDER_FILE, JOURNAL_FILE, TOKENS_FILE, SOCKET_NAME, "lock.mdb", "lost+found"}
 _REPLACE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
 _PATIENCE_SECONDS = 5
 
@@ -56,7 +57,7 @@ def signed(path: str, daemon: bool) -> Iterator[None]:
 
 @contextmanager
 def filling(path: str) -> Iterator[str]:
-    """Gives a directory for a data file, which moves into `path` only when it is whole."""
+    """Gives a directory for a database's files, which move into `path` only when they are whole."""
     try:
         os.makedirs(path, mode=0o700, exist_ok=True)
         if any(
@@ -68,10 +69,16 @@ def filling(path: str) -> Iterator[str]:
             os.chmod(path, 0o700)
         with tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=path) as unfinished:
             yield unfinished
-            os.rename(os.path.join(unfinished, DATA_FILE), os.path.join(path, DATA_FILE))
-        _sync_entries(path)
+            # The data file goes last, since that is what makes the directory a database.
+            for name in (JOURNAL_FILE, DATA_FILE):
+                os.rename(os.path.join(unfinished, name), os.path.join(path, name))
+                _sync_entries(path)
     except OSError as error:
         raise StorageError(f"cannot write to {path}: {cause_of(error)}") from None
+
+
+def damaged(path: str, cause: str) -> StorageError:
+    return StorageError(f"cannot open the database in {path}: {cause}; restore it from a backup")
 
 
 def cause_of(error: OSError) -> str:

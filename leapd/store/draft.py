@@ -9,11 +9,12 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from typing import Any
 
 from sortedcontainers import SortedDict
 
 from leapd.store.backend import Numbers, Table
-from leapd.store.identity import Identity, Key, keys_of
+from leapd.store.identity import Identity, Key, keys_of, to_record
 from leapd.store.relation import Relation, unpaired
 from leapd.store.triple_set import TripleSet
 from leapd.store.view import View
@@ -44,6 +45,17 @@ class Draft:
         self._folded: dict[str, set[str]] | None = None
         self._relations: dict[int, Relation] = {}
 
+    def __copy__(self) -> Draft:
+        """It shares its content with this one."""
+        twin = object.__new__(Draft)
+        twin.__dict__ = self.__dict__.copy()
+        return twin
+
+    def __len__(self) -> int:
+        """How many changes it holds, but for the bulk."""
+        triples = sum(self.added.counts.values()) + sum(self.erased.counts.values())
+        return triples + len(self.items) + sum(map(len, self.records.values()))
+
     def __bool__(self) -> bool:
         return bool(self.changes_triples or self.items or self.records or self.outcomes)
 
@@ -57,24 +69,42 @@ class Draft:
     def absorb(self, upper: Draft) -> None:
         """Takes over the changes of a draft whose base this is. That draft is then spent."""
         if self.changes_triples:
-            for attribute, relation in upper.bulk.items():
-                self._add_new_bulk(attribute, relation)
-            for triple in upper.added:
-                self.add(*triple)
-            for triple in upper.erased:
-                self.remove(*triple)
+            self._include_triples(upper)
         else:
             self.added, self.erased, self.bulk = upper.added, upper.erased, upper.bulk
             self._relations = {}
         if not self.items:
             self.items, self.keys, self._folded = upper.items, upper.keys, None
-        elif upper.items:
-            self.items.update(upper.items)
-            self.keys.update(upper.keys)
-            self._note_names(upper.keys)
+        else:
+            self._include_items(upper)
+        self._include_records(upper)
+        self.outcomes += upper.outcomes
+
+    def include(self, upper: Draft) -> None:
+        """As `absorb`, but it takes copies, and no outcomes."""
+        self._include_triples(upper)
+        self._include_items(upper)
+        self._include_records(upper)
+
+    def _include_triples(self, upper: Draft) -> None:
+        for attribute, relation in upper.bulk.items():
+            self._add_new_bulk(attribute, relation)
+        for triple in upper.added:
+            self.add(*triple)
+        for triple in upper.erased:
+            self.remove(*triple)
+
+    def _include_items(self, upper: Draft) -> None:
+        self.items.update(upper.items)
+        self.keys.update(upper.keys)
+        self._note_names(upper.keys)
+
+    def _include_records(self, upper: Draft) -> None:
         for table, records in upper.records.items():
             self.records.setdefault(table, {}).update(records)
-        self.outcomes += upper.outcomes
+
+    def forget_relations(self) -> None:
+        self._relations = {}
 
     def report(self, durable: bool) -> None:
         outcomes, self.outcomes = self.outcomes, []
@@ -220,6 +250,11 @@ class Draft:
     def identity(self, item: int) -> Identity | None:
         return self.items[item] if item in self.items else self.base.identity(item)
 
+    def known_values(self, items: Sequence[int]) -> list[Any]:
+        if self.items and not self.items.keys().isdisjoint(items):
+            raise KeyError
+        return self.base.known_values(items)
+
     def identities(self, items: Sequence[int]) -> list[Identity | None]:
         own = self.items
         if not own:
@@ -263,13 +298,30 @@ class Draft:
         own = self.records.get(table)
         return own[key] if own and key in own else self.base.get(table, key)
 
+    def size(self, table: Table) -> int:
+        if table is Table.ITEMS:
+            changed = [(self.base.identity(item), new) for item, new in self.items.items()]
+            return self.base.size(table) + sum((o is None) - (n is None) for o, n in changed)
+        own = self.records.get(table, {})
+        gains = ((self.base.get(table, key) is None) - (own[key] is None) for key in own)
+        return self.base.size(table) + sum(gains)
+
     def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
-        if table not in self.records:
+        own = self._in_order(table)
+        if not own:
             return self.base.scan(table, start)
-        # Most tables are never scanned, so only those that are pay for being kept in order.
-        if not isinstance(self.records[table], SortedDict):
-            self.records[table] = SortedDict(self.records[table])
-        own = self.records[table]
         beneath = (entry for entry in self.base.scan(table, start) if entry[0] not in own)
-        changed = ((key, own[key]) for key in own.irange(start))  # type: ignore[attr-defined]
+        changed = ((key, own[key]) for key in own.irange(start))
         return heapq.merge(beneath, ((key, new) for key, new in changed if new is not None))
+
+    def _in_order(self, table: Table) -> Any:
+        if table is Table.ITEMS:
+            return SortedDict(self.item_records())
+        # Most tables are never scanned, so only those that are pay for being kept in order.
+        if type(self.records.get(table)) is dict:
+            self.records[table] = SortedDict(self.records[table])
+        return self.records.get(table)
+
+    def item_records(self) -> Iterator[tuple[bytes, bytes | None]]:
+        for item, identity in self.items.items():
+            yield item.to_bytes(4), None if identity is None else to_record(identity)

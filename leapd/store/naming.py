@@ -83,7 +83,10 @@ def value_of(view: View, item: int) -> Any:
 
 
 def values_of(view: View, items: Sequence[int]) -> list[Any]:
-    found = view.identities(items)
+    try:
+        return view.known_values(items)
+    except KeyError:
+        found = view.identities(items)
     kinds = set(map(type, found))
     if Bracket in kinds or type(None) in kinds:
         return [value_of(view, item) for item in items]

@@ -1,22 +1,27 @@
-"""Opens or creates the backend of a database, and refuses what this version cannot read."""
+"""Opens or creates the files of a database, and refuses what this version cannot read."""
 
 from __future__ import annotations
 
+import os
 from contextlib import ExitStack, closing
 
 from leapclient.errors import StorageError
-from leapd.store import directory
+from leapd.store import directory, journal
 from leapd.store.backend import Backend, Batch, Table
+from leapd.store.durable import EPOCH_KEY
+from leapd.store.journal import Journal
 from leapd.store.lmdb_backend import LmdbBackend
 
 FORMAT = 1
 _FORMAT_KEY = b"format"
 
 
-def open_backend(path: str | None, readonly: bool, daemon: bool, opened: ExitStack) -> Backend:
-    """Closing `opened` closes it."""
+def open_files(
+    path: str | None, readonly: bool, daemon: bool, opened: ExitStack
+) -> tuple[Backend, Journal | None]:
+    """Closing `opened` closes them."""
     if path is None:
-        return opened.enter_context(closing(LmdbBackend.scratch()))
+        return opened.enter_context(closing(LmdbBackend.scratch())), None
     try:
         if readonly:
             directory.require_database(path)
@@ -25,11 +30,11 @@ def open_backend(path: str | None, readonly: bool, daemon: bool, opened: ExitSta
             _prepare(path)
             opened.enter_context(directory.signed(path, daemon))
         backend = opened.enter_context(closing(LmdbBackend(path, readonly=readonly)))
+        _check_format(backend, path)
+        return backend, opened.enter_context(closing(Journal(path, readonly)))
     except OSError as error:
         cause = directory.cause_of(error)
         raise StorageError(f"cannot open the database in {path}: {cause}") from None
-    _check_format(backend, path)
-    return backend
 
 
 def _prepare(path: str) -> None:
@@ -37,10 +42,12 @@ def _prepare(path: str) -> None:
         # Opened this way, a database that is refused stays exactly as it was.
         with closing(LmdbBackend(path, readonly=True, lock=False)) as backend:
             _check_format(backend, path)
+        Journal(path, readonly=True).close()
         return
     with directory.filling(path) as empty, closing(LmdbBackend(empty, create=True)) as backend:
-        records = {Table.META: {_FORMAT_KEY: FORMAT.to_bytes(4)}}
+        records = {Table.META: {_FORMAT_KEY: FORMAT.to_bytes(4), EPOCH_KEY: os.urandom(8)}}
         backend.apply(Batch({}, [], [], records), lambda: None)
+        journal.create(empty)
 
 
 def _check_format(backend: Backend, path: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection
 from functools import cached_property
 from itertools import chain
@@ -50,15 +51,33 @@ class Index:
 
     def __init__(self, sorted_pairs: Column) -> None:
         self.keys, self.targets = unpaired(sorted_pairs)
+        self._offsets = _offsets_of(self.keys)
+        self.size_in_bytes = 8 * len(self.keys) + getattr(self._offsets, "nbytes", 0) + 1000
+        # For one key at a time, a memoryview is several times faster than numpy.
+        self._keys, self._targets = self.keys.data, self.targets.data
+        self._starts = self._keys[:0] if self._offsets is None else self._offsets[1:].data
+        self._lowest = int(self.keys[0]) if len(self.keys) else 0
+        self._span = len(self._starts) - 1
 
     def targets_of(self, key: int) -> list[int]:
-        if not 0 <= key < 2**32:
-            return []
-        # A Python int would have numpy convert the whole column to compare with it.
-        wanted = np.uint32(key)
-        run = slice(self.keys.searchsorted(wanted), self.keys.searchsorted(wanted, "right"))
-        found: list[int] = self.targets[run].tolist()
-        return found
+        place = key - self._lowest
+        if 0 <= place < self._span:
+            starts = self._starts
+            return self._targets[starts[place] : starts[place + 1]].tolist()
+        return self._targets[slice(*self._searched(key))].tolist()
+
+    def has(self, key: int, target: int) -> bool:
+        place = key - self._lowest
+        if 0 <= place < self._span:
+            start, end = self._starts[place], self._starts[place + 1]
+        else:
+            start, end = self._searched(key)
+        place = bisect_left(self._targets, target, start, end)
+        return place < end and self._targets[place] == target
+
+    def _searched(self, key: int) -> tuple[int, int]:
+        start = bisect_left(self._keys, key)
+        return start, bisect_right(self._keys, key, start)
 
     def runs(self, keys: Column) -> tuple[Column, Column]:
         """Where the targets of each key start, and how many there are."""
@@ -72,15 +91,15 @@ class Index:
         places += 1
         return starts, offsets.take(places, mode="clip") - starts
 
-    @cached_property
-    def _offsets(self) -> Column | None:
-        keys = self.keys
-        if not len(keys) or int(keys[-1] - keys[0]) > _SPARSEST_OFFSETS * len(keys):
-            return None
-        counts = np.bincount(keys - keys[0])
-        offsets = np.zeros(len(counts) + 2, dtype=np.int32)
-        np.cumsum(counts, out=offsets[2:])
-        return offsets
+
+def _offsets_of(keys: Column) -> Column | None:
+    """Where the run of each number starts, from one below the first key to one above the last."""
+    if not len(keys) or int(keys[-1] - keys[0]) > _SPARSEST_OFFSETS * len(keys):
+        return None
+    counts = np.bincount(keys - keys[0])
+    offsets = np.zeros(len(counts) + 2, dtype=np.int32)
+    np.cumsum(counts, out=offsets[2:])
+    return offsets
 
 
 class Relation:
@@ -109,11 +128,7 @@ class Relation:
         return Index(np.sort(paired(values, objects)))
 
     def has(self, object_: int, value: int) -> bool:
-        if not (0 <= object_ < 2**32 and 0 <= value < 2**32):
-            return False
-        key = np.uint64(object_ << 32 | value)
-        place = self.pairs.searchsorted(key)
-        return bool(place < len(self.pairs) and self.pairs[place] == key)
+        return self.by_object.has(object_, value)
 
     def holds(self, objects: Column, values: Column) -> Column:
         """Marks the rows that are among its pairs."""

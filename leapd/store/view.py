@@ -1,7 +1,7 @@
 """One consistent state of the store, as its readers see it."""
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from leapd.store.backend import Numbers, Table, TripleReader
 from leapd.store.identity import Identity, Key
@@ -12,6 +12,9 @@ class View(TripleReader, Protocol):
 
     def identities(self, items: Sequence[int]) -> list[Identity | None]: ...
 
+    def known_values(self, items: Sequence[int]) -> list[Any]:
+        """`identities`, if all are in memory and none is a bracketed triple. Else a KeyError."""
+
     def find(self, key: Key) -> int:
         """The item with that key, or 0."""
 
@@ -21,6 +24,8 @@ class View(TripleReader, Protocol):
         """The items whose names equal this one when case is ignored."""
 
     def get(self, table: Table, key: bytes) -> bytes | None: ...
+
+    def size(self, table: Table) -> int: ...
 
     def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
         """Records in order, from `start` on. Do not change the table while reading them."""

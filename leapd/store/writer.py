@@ -17,6 +17,7 @@ from leapd.store.view import View
 from leapd.tasks import Task, Tasks
 
 HOLD_SECONDS = 5.0
+_LONELY = 16
 
 
 class Group:
@@ -94,6 +95,8 @@ class Writer:
         self._queue: deque[Task] = deque()
         self._group = Group()
         self._flushing = False
+        self._alone = 0
+        """How many groups in a row have had no follower."""
 
     def begin(
         self, hold: float = HOLD_SECONDS, on_abort: Callable[[], None] | None = None
@@ -173,7 +176,10 @@ class Writer:
         group.led = True
         urgent, task.urgent = task.urgent, True
         try:
-            task.give_way()
+            # For one writer alone, to look for others costs about as much as the sync.
+            if self._alone < _LONELY or not self._alone % _LONELY:
+                task.give_way()
+            self._alone = 0 if group.followers else self._alone + 1
             self._flushing = True
             self._flush(self.pending)
         except BaseException as error:

@@ -94,9 +94,9 @@ def test_a_transaction_gives_the_reference_answer_with_its_changes_pending(path,
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_standing_query_agrees_with_asking_again_after_each_commit(seed):
+def test_a_standing_query_agrees_with_asking_again_after_each_commit(seed, tmp_path):
     rng = random.Random(200 + seed)
-    with leapd.open() as db:
+    with leapd.open(tmp_path) as db:
         # An empty start is of names that do not exist yet.
         triples = random_store(rng, True) if seed % 3 else set()
         db.make_many(triples)

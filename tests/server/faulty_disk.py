@@ -1,6 +1,6 @@
 """A daemon whose commits a test can hold up: python faulty_disk.py DIR.
 
-While DIR.gate exists, a commit stops just before LMDB's sync, and says so by creating DIR.waiting.
+While DIR.gate exists, a commit stops just before it is written, and says so by creating DIR.waiting.
 Other clients are served meanwhile, as they are during any long commit.
 """
 
@@ -9,19 +9,19 @@ import time
 from pathlib import Path
 
 from leapd.cli.daemon import main
-from leapd.store.lmdb_backend import LmdbBackend
+from leapd.store.durable import Durable
 
-apply = LmdbBackend.apply
+write = Durable.write
 
 
-def apply_after_gate(self, batch, breathe):
+def write_after_gate(self, changes):
     while Path(sys.argv[1] + ".gate").exists():
         Path(sys.argv[1] + ".waiting").touch()
         time.sleep(0.002)
-        breathe()
-    apply(self, batch, breathe)
+        self._breathe()
+    write(self, changes)
 
 
 if __name__ == "__main__":
-    LmdbBackend.apply = apply_after_gate
+    Durable.write = write_after_gate
     sys.exit(main())

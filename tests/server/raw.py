@@ -5,6 +5,7 @@ import socket
 import msgpack
 
 DONE, PART, ERROR = 0, 1, 2
+WILDCARD = msgpack.ExtType(0, b"")
 
 
 def frame(*message):

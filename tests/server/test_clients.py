@@ -10,7 +10,7 @@ import trio
 
 import leapclient
 from leapclient import ANY, ConnectionFailed, LimitExceeded, Timeout, TransactionError
-from tests.server.raw import DONE, PART, Raw, frame
+from tests.server.raw import DONE, PART, WILDCARD, Raw, frame
 from tests.waiting import until
 
 ENDLESS = "x, y, z | p OF x IS x AND p OF y IS y AND p OF z IS z"
@@ -25,9 +25,9 @@ def filled(client):
 def test_300_clients_read_half_a_result_and_vanish(daemon, filled):
     with ExitStack() as readers:
         for n in range(300):
-            filled.make("version", n, n)
+            filled.make_many([("version", n, m) for m in range(250)])
             raw = readers.enter_context(Raw(daemon))
-            assert raw.ask(1, "query", "x, y | p OF x IS y SELECT x, DATUM(y)", {})[1] == PART
+            assert raw.ask(1, "triples", "p", WILDCARD, WILDCARD)[1] == PART
         stats = filled.stats()
         assert (stats["open_results"], stats["snapshots"]) == (300, 299)
     until(lambda: filled.stats()["connections"] == 1)

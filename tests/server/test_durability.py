@@ -44,7 +44,7 @@ def test_no_reply_notice_or_change_leaves_before_its_sync(tmp_path):
 
 def test_lmdb_is_opened_to_sync_each_commit(tmp_path):
     with leapd.open(tmp_path) as db:
-        flags = db._link._engine.store._backend._environment.flags()
+        flags = db._link._engine.store.durable.backend._environment.flags()
     assert flags["sync"] and flags["metasync"] and not flags["writemap"]
 
 
@@ -88,7 +88,11 @@ def test_sigterm_ends_waits_undoes_open_transactions_and_removes_the_socket(daem
         writer.ask(2, "make", "lost", 1, 1)
         daemon.stop()
         assert waiter.receive()[2]["code"] == "cancelled"
-    assert sorted(path.name for path in daemon.directory.iterdir()) == ["data.mdb", "lock.mdb"]
+    assert sorted(path.name for path in daemon.directory.iterdir()) == [
+        "data.mdb",
+        "leapd.journal",
+        "lock.mdb",
+    ]
     with leapd.open(daemon.directory) as db:
         assert list(db.triples()) == [("kept", 1, 1)]
 

@@ -7,9 +7,7 @@ import pytest
 
 from leapclient import ANY, Array, Item, LeapError, Triple, wire
 from leapd.engine import OPERATIONS
-from tests.server.raw import DONE, ERROR, PART, Raw, frame
-
-WILDCARD = msgpack.ExtType(0, b"")
+from tests.server.raw import DONE, ERROR, PART, WILDCARD, Raw, frame
 
 
 def rows_of(part):

@@ -7,7 +7,7 @@ import pytest
 
 import leapd
 from leapclient import ANY
-from leapd.store import committed, identity
+from leapd.store import caches, committed, durable, identity
 
 VALUES = ["a", "A", "b", "c", 1, 2, 2.5, "é" * 600]
 
@@ -67,9 +67,14 @@ def compare(db, rng, model):
 @pytest.mark.parametrize("strain", ["none", "tiny caches", "names that hash alike"])
 @pytest.mark.parametrize("seed", range(2))
 def test_the_store_behaves_as_a_set(tmp_path, monkeypatch, seed, strain):
+    # So that small stores meet all that large ones do.
+    monkeypatch.setattr(committed, "WARM_UP", 4)
+    monkeypatch.setattr(caches, "_STALE_SHARE", 1)
+    monkeypatch.setattr(durable, "JOURNALLED_CHANGES", (16, 2048)[seed])
     if strain == "tiny caches":
-        monkeypatch.setattr(committed, "_ITEM_BUDGET", 1000)
-        monkeypatch.setattr(committed, "_RELATION_BUDGET", 1000)
+        monkeypatch.setattr(caches, "ITEM_BYTES", 1000)
+        monkeypatch.setattr(caches, "RELATION_BYTES", 1000)
+        monkeypatch.setattr(caches, "INDEX_BYTES", 5000)
     elif strain == "names that hash alike":
         monkeypatch.setattr(identity, "crc32", lambda content: len(content) % 2)
     rng, model = random.Random(seed), set()

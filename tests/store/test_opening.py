@@ -62,6 +62,13 @@ def test_a_cut_data_file_is_refused(database, keep):
     assert leap("stats", "--db", database).returncode == 1
 
 
+def test_a_cut_or_missing_journal_is_refused(database):
+    (database / "leapd.journal").write_bytes(b"cut")
+    assert_refused_and_untouched(database, "leapd.journal has been cut short")
+    (database / "leapd.journal").unlink()
+    assert_refused_and_untouched(database, "leapd.journal is missing")
+
+
 def test_a_newer_format_is_refused(database):
     edit(database, b"meta", lambda cursor: cursor.put(b"format", (2).to_bytes(4)))
     assert_refused_and_untouched(database, "has format 2.*upgrade leapd")
@@ -130,8 +137,8 @@ def test_a_reader_cannot_pin_a_snapshot_for_ever(tmp_path):
         db.make_many((f"attribute {n % 9}", n, n) for n in range(9000))
         rows = db.triples()
         for n in range(3):
-            db.make("later", n, n)
+            db.make_many(("later", n, m) for m in range(1000))
         assert db.stats()["snapshots"] == 0
         with pytest.raises(LimitExceeded, match="the limit snapshot"):
             list(rows)
-        assert len(list(db.triples(ANY, ANY, ANY))) == 9003
+        assert len(list(db.triples(ANY, ANY, ANY))) == 12_000
