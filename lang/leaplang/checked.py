@@ -225,7 +225,8 @@ def walk(*roots: object) -> Iterator[Expression | Statement]:
         if isinstance(each, Expression | Statement):
             yield each
             if not isinstance(each, Constant | Local):
-                waiting += [getattr(each, name) for name in each.__match_args__[1:]]
+                names: tuple[str, ...] = each.__match_args__
+                waiting += [getattr(each, name) for name in names[1:]]
         elif isinstance(each, list | tuple):
             waiting += each
 

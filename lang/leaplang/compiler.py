@@ -69,9 +69,9 @@ class _Compilation:
         # The list grows as it is read.
         for module in self._modules:
             for symbol in module.externals:
-                if isinstance(symbol, symbols.Procedure) and self._linker.lacks(symbol):
-                    if found := read_stored(linking.key_of(symbol)):
-                        self._load(source_of(*found), is_library=True)
+                is_wanted = isinstance(symbol, symbols.Procedure) and self._linker.lacks(symbol)
+                if is_wanted and (found := read_stored(linking.key_of(symbol))):
+                    self._load(source_of(*found), is_library=True)
         for module in self._modules:
             for symbol in module.externals:
                 self._linker.resolve(symbol)
@@ -98,11 +98,12 @@ class _Compilation:
             found = self._find(specification, (".sai", ""))
             if found is None and searches:
                 self.warn(at, f"there is no source file for the library {specification:.200}")
-            elif found is None:
+                continue
+            if found is None:
                 raise at.error(f"there is no source file for the module {specification:.200}")
-            elif all(found is not each.sources[0] for each in self._modules):
-                if not self._load(found, searches).is_entry:
-                    raise at.error(f"{found.name} is a program; a module starts with ENTRY;")
+            is_new = all(found is not each.sources[0] for each in self._modules)
+            if is_new and not self._load(found, searches).is_entry:
+                raise at.error(f"{found.name} is a program; a module starts with ENTRY;")
         return module
 
     def _find(self, specification: str, endings: tuple[str, ...]) -> Source | None:

@@ -58,7 +58,7 @@ def signature_of(procedure: symbols.Procedure) -> Signature:
         return Parameter(formal.name, "other" if formal.by_reference else kind(formal.type))
 
     assert procedure.at is not None
-    result = procedure.type.of and kind(procedure.type.of)
+    result = kind(procedure.type.of) if procedure.type.of else None
     parameters = tuple(map(parameter, procedure.formals))
     return Signature(procedure.name, procedure.at.place, procedure.is_matching, result, parameters)
 

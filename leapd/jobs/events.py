@@ -72,7 +72,7 @@ class Events:
         self._scheduler = scheduler
         self._queues = queues
         self._waits: dict[Process, _Wait] = {}
-        self._deferred: dict[Process, list[tuple[int, int, int]]] = {}
+        self._deferred: dict[Process, list[tuple[EventType, int, int, bool]]] = {}
 
     def make_type(self, item: int) -> None:
         earlier = self._items.role_of(item)
@@ -98,23 +98,26 @@ class Events:
     # CAUSE
 
     def cause(self, type_: int, notice: int, options: int) -> None:
-        procedure = self._type(type_, "CAUSE").cause
+        self._request(self._type(type_, "CAUSE"), notice, options, direct=False)
+
+    def cause1(self, type_: int, notice: int, options: int) -> None:
+        self._request(self._type(type_, "CAUSE1"), notice, options, direct=True)
+
+    def _request(self, type_: EventType, notice: int, options: int, direct: bool) -> None:
+        """What a cause procedure causes is put off until it has returned."""
         process = self._scheduler.running
-        if procedure is None:
-            self._cause(self._type(type_, "CAUSE"), notice, options)
-        elif process in self._deferred:
-            self._deferred[process].append((type_, notice, options))
+        if process in self._deferred:
+            self._deferred[process].append((type_, notice, options, direct))
+        elif direct or type_.cause is None:
+            self._cause(type_, notice, options)
         else:
             later = self._deferred[process] = []
             try:
-                procedure(type_, notice, options)
+                type_.cause(type_.item, notice, options)
             finally:
                 del self._deferred[process]
-            for type_, notice, options in later:
-                self.cause(type_, notice, options)
-
-    def cause1(self, type_: int, notice: int, options: int) -> None:
-        self._cause(self._type(type_, "CAUSE1"), notice, options)
+            for type_, notice, options, direct in later:
+                self._request(type_, notice, options, direct)
 
     def _cause(self, type_: EventType, notice: int, options: int) -> None:
         if type_.shared_as is not None:

@@ -59,9 +59,9 @@ class ProgramPattern(builder.PatternBuilder):
 def refuse_new(node: Node, where: str) -> None:
     """NEW in a search could match nothing."""
     name = node.callee if isinstance(node, tree.Call) else node
-    if isinstance(name, tree.Name) and isinstance(name.symbol, symbols.Predeclared):
-        if name.symbol.name == "NEW":
-            raise node.at.error(f"NEW cannot stand in {where}: a new item is in no triple")
+    symbol = name.symbol if isinstance(name, tree.Name) else None
+    if isinstance(symbol, symbols.Predeclared) and symbol.name == "NEW":
+        raise node.at.error(f"NEW cannot stand in {where}: nothing holds a new item yet")
 
 
 def sought(check: Expressions, node: Node) -> Expression:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from leaplang import checked
 from leaplang.check.state import State, after, opaque
@@ -13,6 +15,11 @@ from leaplang.runtime.values import ItemList
 from leaplang.syntax.tokens import Token
 from leaplang.types import INTEGER, ITEM, LIST, REAL, STRING, TRUTH, Type
 
+_TO_INTEGER: dict[str, Callable[[Any], int]] = {
+    "string": strings.code_of,
+    "real": arithmetic.truncate,
+    "truth": arithmetic.from_truth,
+}
 _ADVICE = {
     ("list", "set"): "; CVSET makes a set of a list",
     ("integer", "item"): "; CVITEM gives the item for a number",
@@ -74,8 +81,7 @@ def _same_kind(value: Expression, wanted: Type, at: Token) -> Expression:
 
 def _algebraic(state: State, value: Expression, wanted: Type, at: Token) -> Expression:
     if value.type.kind != "integer":
-        step = {"string": strings.code_of, "real": arithmetic.truncate}.get(value.type.kind)
-        value = state.compute(INTEGER, step or arithmetic.from_truth, at, value)
+        value = state.compute(INTEGER, _TO_INTEGER[value.type.kind], at, value)
     if wanted == STRING:
         function = strings.seven_bit_character if state.pdp10 else strings.character
         return state.compute(STRING, function, at, value)

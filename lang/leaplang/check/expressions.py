@@ -221,9 +221,9 @@ class Expressions:
         steps: list[Expression] = []
         index = self.state.keep(self.typed(node.index, INTEGER), steps)
         type_, values = self._of_one_type(node.values)
-        if isinstance(index, Constant) and 0 <= index.value < len(values):
-            if isinstance(values[index.value], Constant):
-                return values[index.value]
+        known: int = index.value if isinstance(index, Constant) else -1
+        if 0 <= known < len(values) and isinstance(values[known], Constant):
+            return values[known]
         outside = Call(type_, control.no_such_case, [index], node.at)
 
         def choose(test: Expression, below: Expression, rest: Expression) -> Expression:

@@ -160,7 +160,7 @@ def _datum(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
     type_ = item.type.of
     if type_ is None:
         raise nodes[0].at.error(
-            "DATUM needs to know the type of the datum; use a typed itemvar, such as INTEGER ITEMVAR"
+            "DATUM needs to know the type of the datum; use a typed itemvar, as in INTEGER ITEMVAR"
         )
     # An array is changed in place, where no assignment to a DATUM shows it.
     check.state.writes |= type_.kind == "array"

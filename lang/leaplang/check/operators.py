@@ -17,15 +17,21 @@ from leaplang.types import INTEGER, ITEM, LIST, OPAQUE, REAL, RECORD, SET, STRIN
 
 Function = Callable[..., Any]
 _RELATIONS: dict[str, Function] = {
-    **{"=": operator.eq, "≠": operator.ne, "<": operator.lt},
-    **{"≤": operator.le, ">": operator.gt, "≥": operator.ge},
+    "=": operator.eq,
+    "≠": operator.ne,
+    "<": operator.lt,
+    "≤": operator.le,
+    ">": operator.gt,
+    "≥": operator.ge,
 }
 _SUMS: dict[str, Function] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _BOUNDS: dict[str, Function] = {"MAX": arithmetic.larger, "MIN": arithmetic.smaller}
 _DIVISIONS: dict[str, Function] = {"DIV": arithmetic.quotient, "MOD": arithmetic.remainder}
 _BITWISE: dict[str, Function] = {
-    **{"LAND": operator.and_, "LOR": operator.or_},
-    **{"XOR": operator.xor, "EQV": arithmetic.equivalence},
+    "LAND": operator.and_,
+    "LOR": operator.or_,
+    "XOR": operator.xor,
+    "EQV": arithmetic.equivalence,
 }
 _SHIFTS: dict[str, Function] = {
     "LSH": arithmetic.shift,

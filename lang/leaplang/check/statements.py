@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from leaplang import checked, symbols
+from leaplang import checked
 from leaplang.check import associations, calls
 from leaplang.check import collection_statements as collections
 from leaplang.check.conversions import assign, convert, owned
@@ -273,7 +273,7 @@ class Statements:
             return [checked.If(at, [(test, below)], rest)]
 
         limits = [integer(0), arm, integer(len(arms))]
-        chosen = bisected(arm, 0, arms or [[]], choose)
+        chosen = bisected(arm, 0, arms, choose) if arms else []
         return [
             *(Do(at, step) for step in steps),
             *choose(Call(TRUTH, control.is_within, limits), chosen, outside),

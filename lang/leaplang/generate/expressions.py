@@ -184,7 +184,7 @@ class ExpressionWriter:
             index = ast.BinOp(_again(subscripts[0]), ast.Sub(), _attribute(_again(array), "low"))
         else:
             return first[0] if first else array, self._names.located(_after(steps, slow), node.at)
-        tests = []
+        tests: list[ast.expr] = []
         for subscript, (low, high) in zip(subscripts, limits, strict=True):
             used = steps.pop() if len(subscripts) == 1 and steps else _again(subscript)
             tests += _compare(used, ast.GtE(), low), _compare(_again(subscript), ast.LtE(), high)

@@ -1,4 +1,4 @@
-"""The Python names in compiled code. Each is a letter and a number, never the program's own text."""
+"""The Python names in compiled code: each a letter and a number, never the program's text."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class Names:
         return load(name)
 
     def located(self, node: N, at: Token) -> N:
-        """Gives a node its SAIL line. Its column is an index into `tokens`, which tells the rest."""
+        """Gives a node its SAIL line. Its column is an index into `tokens`, for the rest."""
         token = at.in_file
         if not self.tokens or self.tokens[-1] is not token:
             self.tokens.append(token)

@@ -47,7 +47,9 @@ _TEXTS: dict[object, str] = {
     strings.limited: f"a if len(a) <= {strings.LONGEST_STRING} else slow(a)",
     Substrings.one: "a[b - 1] if b > 0 and b <= len(a) else slow(a, b)",
     Substrings.between: "a[b - 1 : c] if b > 0 and b <= c <= len(a) else slow(a, b, c)",
-    Substrings.counted: "a[b - 1 : b + c - 1] if b > 0 and 0 < c <= len(a) - b + 1 else slow(a, b, c)",
+    Substrings.counted: (
+        "a[b - 1 : b + c - 1] if b > 0 and 0 < c <= len(a) - b + 1 else slow(a, b, c)"
+    ),
     sets.members_of: "a.members",
     sets.is_among: "a in b",
     control.is_within: "b >= a and b < c",

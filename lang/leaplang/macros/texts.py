@@ -99,7 +99,7 @@ class Texts:
 
     def delimited(self, pair: str) -> Token:
         """The text between a pair of delimiters, which nest, as a string. The left one is next."""
-        text, (left, right) = self.top, pair
+        text, left, right = self.top, pair[0], pair[1]
         start, whole = text.offset, text.source.text
         if left == right == '"' and (token := self.token()).kind == "string":
             return token

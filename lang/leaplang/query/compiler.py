@@ -128,7 +128,7 @@ class _QueryPattern(builder.PatternBuilder):
                 self._check_equals(leaf)
         if isinstance(node, tree.Name | tree.Literal):
             raise node.at.error(
-                f"expected an element such as attribute OF object IS value, found only {node.at.text}"
+                f"expected an element such as attribute OF object IS value, found {node.at.text}"
             )
         return compile_test(node, self._plain_slot)
 
@@ -136,7 +136,7 @@ class _QueryPattern(builder.PatternBuilder):
         others = [each for each in chain.operators if each.kind not in tree.ASSOCIATIVE]
         if len(others) < len(chain.operators):
             raise others[0].at.error(
-                f"{others[0].at.describe()} cannot stand in a triple; a name that has it needs quotes"
+                f"{others[0].at.describe()} cannot stand in a triple; put such a name in quotes"
             )
 
     def _check_equals(self, chain: tree.Chain) -> None:

@@ -9,9 +9,9 @@ from leaplang.errors import Fault
 from leaplang.runtime.routines import routine
 
 WORD_BITS = 36
-WORD_MASK = 2**WORD_BITS - 1
+WORD_MASK = (1 << WORD_BITS) - 1
 HALF_MASK = 2**18 - 1
-_SIGN = 2 ** (WORD_BITS - 1)
+_SIGN = 1 << (WORD_BITS - 1)
 _FRACTION_BITS, _EXCESS = 27, 128
 
 

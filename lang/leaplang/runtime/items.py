@@ -17,13 +17,32 @@ from leaplang.runtime.routines import routine
 from leaplang.runtime.values import Array, ItemList, ItemSet
 
 _KINDS: dict[type, str] = {
-    **{str: "string", float: "real", int: "integer", ItemSet: "set", ItemList: "list"},
-    **{ProcedureValue: "procedure", Context: "context", Argument: "reference", Record: "record"},
+    str: "string",
+    float: "real",
+    int: "integer",
+    ItemSet: "set",
+    ItemList: "list",
+    ProcedureValue: "procedure",
+    Context: "context",
+    Argument: "reference",
+    Record: "record",
 }
 _CODES = {
-    **{"deleted": 0, "untyped": 1, "bracketed triple": 2, "string": 3, "real": 4, "integer": 5},
-    **{"set": 6, "list": 7, "procedure": 8, "process": 9, "event type": 10, "context": 11},
-    **{"reference": 12, "record": 13, "item": 14},
+    "deleted": 0,
+    "untyped": 1,
+    "bracketed triple": 2,
+    "string": 3,
+    "real": 4,
+    "integer": 5,
+    "set": 6,
+    "list": 7,
+    "procedure": 8,
+    "process": 9,
+    "event type": 10,
+    "context": 11,
+    "reference": 12,
+    "record": 13,
+    "item": 14,
 }
 _ROLES = {9: "process", 10: "event type"}
 _ARRAY_CODE = 13
@@ -109,7 +128,8 @@ class Items(Service):
     def checked(self, item: int, wanted: str) -> int:
         if item not in (ANY, BINDIT) and (kind := self._kind(item)) != wanted:
             raise Fault(
-                f"this CHECKED itemvar takes only {wanted} items, and {self._describe(item)} is {kind}"
+                f"this CHECKED itemvar takes only {wanted} items, "
+                f"but {self._describe(item)} is {kind}"
             )
         return item
 

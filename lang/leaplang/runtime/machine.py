@@ -13,7 +13,11 @@ S = TypeVar("S", bound="Service")
 
 SYSTEM_VARIABLES = {
     **dict.fromkeys(("_SKIP_", "RPGSW", "INTRPT", "NOPOLL", "XJBCNI"), 0),
-    **{"DEFPRI": 7, "DEFQNT": 4, "DEFPSS": 32, "DEFPS": 32, "DEFSSS": 16},
+    "DEFPRI": 7,
+    "DEFQNT": 4,
+    "DEFPSS": 32,
+    "DEFPS": 32,
+    "DEFSSS": 16,
 }
 """What EXTERNAL INTEGER can name, each with its first value."""
 

@@ -1,4 +1,4 @@
-"""Procedures as values: parameters, procedure items, and calls that are checked as they are made."""
+"""Procedures as values: parameters, procedure items, and calls checked as they are made."""
 
 from __future__ import annotations
 

@@ -18,8 +18,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 WORD, PLACE = Type("word"), Type("place")
 _TYPES = {
     **types.SIMPLE_TYPES,
-    **{"ITEM": types.ITEM, "ARRAY": types.ARRAY, "PROCEDURE": types.PROCEDURE},
-    **{"WORD": WORD, "PLACE": PLACE},
+    "ITEM": types.ITEM,
+    "ARRAY": types.ARRAY,
+    "PROCEDURE": types.PROCEDURE,
+    "WORD": WORD,
+    "PLACE": PLACE,
 }
 
 

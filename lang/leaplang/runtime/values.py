@@ -186,10 +186,9 @@ class Array:
     def offset(self, name: str, *subscripts: int) -> int:
         if len(subscripts) != len(self.bounds):
             raise Fault(f"{name} has {len(self.bounds)} dimensions, not {len(subscripts)}")
-        offset = dimension = 0
-        for low, high in self.bounds:
-            subscript = subscripts[dimension]
-            dimension += 1
+        offset = 0
+        for dimension, (low, high) in enumerate(self.bounds, 1):
+            subscript = subscripts[dimension - 1]
             if not low <= subscript <= high:
                 which = f" in dimension {dimension}" if len(subscripts) > 1 else ""
                 raise Fault(

@@ -71,7 +71,7 @@ class Bindings:
         for each, needs in waiting:
             use = self.uses(each)[min(needs - bound)]
             raise use.at.error(
-                f"{use.at.text} is needed here, but only an element that waits for this one binds it"
+                f"{use.at.text} is needed here, but is bound only by an element that waits for this"
             )
 
     def _unbound(self, index: int, elements: Node) -> CompileError:

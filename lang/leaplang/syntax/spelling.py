@@ -78,7 +78,8 @@ def _is_archive(text: str) -> bool:
         return True
     if ":=" in code:
         return False
+    if re.search(r"\w!|!\w", code):
+        return True
     # What is assigned to has been declared, so it also stands on its own somewhere.
-    words = set(re.findall(r"[\w!$]+", code))
-    joined = [word.partition("_")[0] for word in words if "_" in word]
-    return any(first in words for first in joined) if joined else "!" in "".join(words)
+    words = set(re.findall(r"[\w$]+", code))
+    return any(word.partition("_")[0] in words for word in words if "_" in word)
