@@ -16,6 +16,7 @@ import anyio
 from leapclient import targets, wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
 from leapclient.exchange import HELLO_SECONDS, Exchange, hello_arguments, in_windows
+from leapclient.link import outcomes_of
 
 _HELD: ContextVar[frozenset[anyio.Event]] = ContextVar("held", default=frozenset())
 
@@ -140,15 +141,16 @@ class AsyncLink:
         connection = self._connection
         return await connection.reply_to(connection.exchange.ask(operation, arguments))
 
-    async def request_all(
-        self, requests: Sequence[tuple[str, list[Any]]]
-    ) -> list[AsyncReply | LeapError]:
-        replies: list[AsyncReply | LeapError] = []
+    async def request_all(self, calls: Sequence[tuple[str, list[Any]]]) -> list[Any]:
+        outcomes: list[Any] = []
         async with self.exclusive():
-            for window in in_windows(requests):
+            for window in in_windows(calls):
                 for asked in self._connection.exchange.ask_all(window):
-                    replies.append(await self._outcome(asked))
-        return replies
+                    if isinstance(asked, LeapError):
+                        outcomes.append(asked)
+                    else:
+                        outcomes += outcomes_of((await self._connection.reply_to(asked))[0])
+        return outcomes
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         self._connection.exchange.post(operation, arguments)
@@ -174,14 +176,6 @@ class AsyncLink:
     def close(self) -> None:
         self._closed = True
         self._connection.exchange.fail(ConnectionFailed("the database has been closed"))
-
-    async def _outcome(self, request: int | LeapError) -> AsyncReply | LeapError:
-        if isinstance(request, LeapError):
-            return request
-        try:
-            return await self._connection.reply_to(request)
-        except LeapError as error:
-            return error
 
     async def _take_turn(self) -> None:
         await anyio.lowlevel.checkpoint_if_cancelled()

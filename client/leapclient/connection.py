@@ -15,7 +15,7 @@ from typing import Any
 from leapclient import targets, wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
 from leapclient.exchange import HELLO_SECONDS, Exchange, hello_arguments, in_windows
-from leapclient.link import Reply
+from leapclient.link import Reply, outcomes_of
 
 
 class _Connection:
@@ -165,13 +165,16 @@ class SocketLink:
             request = connection.ask(operation, arguments)
         return connection.reply_to(request, waits)
 
-    def request_all(self, requests: Sequence[tuple[str, list[Any]]]) -> list[Reply | LeapError]:
-        replies: list[Reply | LeapError] = []
+    def request_all(self, calls: Sequence[tuple[str, list[Any]]]) -> list[Any]:
+        outcomes: list[Any] = []
         with self.exclusive():
-            for window in in_windows(requests):
+            for window in in_windows(calls):
                 for asked in self._connection.ask_all(window):
-                    replies.append(asked if isinstance(asked, LeapError) else self._outcome(asked))
-        return replies
+                    if isinstance(asked, LeapError):
+                        outcomes.append(asked)
+                    else:
+                        outcomes += outcomes_of(self._connection.receive(asked, waits=False)[0])
+        return outcomes
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         self._connection.post(operation, arguments)
@@ -189,12 +192,6 @@ class SocketLink:
     def close(self) -> None:
         self._closed = True
         self._connection.close()
-
-    def _outcome(self, request: int) -> Reply | LeapError:
-        try:
-            return self._connection.reply_to(request, waits=False)
-        except LeapError as error:
-            return error
 
     def _live_connection(self) -> _Connection:
         if not (self._pins or self._closed) and self._connection.is_lost():

@@ -47,14 +47,14 @@ class Exchange:
             self.cancel(self.dropped.popleft())
         return request
 
-    def ask_all(self, requests: Sequence[tuple[str, list[Any]]]) -> list[int | LeapError]:
-        asked: list[int | LeapError] = []
-        for operation, arguments in requests:
-            try:
-                asked.append(self.ask(operation, arguments))
-            except LeapError as error:
-                asked.append(error)
-        return asked
+    def ask_all(self, calls: Sequence[Any]) -> list[int | LeapError]:
+        """The ids of some batches, and between them the error of each call that cannot be sent."""
+        try:
+            return [self.ask("batch", [calls])]
+        except LeapError as error:
+            if len(calls) == 1:
+                return [error]
+        return self.ask_all(calls[: len(calls) // 2]) + self.ask_all(calls[len(calls) // 2 :])
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         self._awaited.discard(self.ask(operation, arguments))

@@ -1,10 +1,9 @@
 """What a blocking Database needs from whatever is behind it: a socket, or an engine in process."""
 
-from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
-from leapclient.errors import LeapError
+from leapclient.errors import error_from_wire
 
 
 class Stream(Protocol):
@@ -23,11 +22,18 @@ class Stream(Protocol):
 Reply = tuple[Any, Stream | None]
 
 
+def outcomes_of(batch_reply: list[Any]) -> list[Any]:
+    outcomes: list[Any] = batch_reply[0]
+    for place, error in batch_reply[1]:
+        outcomes[place] = error_from_wire(error)
+    return outcomes
+
+
 class Link(Protocol):
     def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Reply: ...
 
-    def request_all(self, requests: Sequence[tuple[str, list[Any]]]) -> list[Reply | LeapError]:
-        """Sends them without waiting in between."""
+    def request_all(self, calls: list[Any]) -> list[Any]:
+        """Sends them in batches, and gives the result or the LeapError of each."""
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         """Sends a request whose reply, or failure, is of no interest."""

@@ -104,13 +104,17 @@ def _rows(part: list[Any]) -> list[Row]:
     return list(rows_of_part(row_type(tuple(part[0])), part))
 
 
-def requests_of(pipeline: Pipeline) -> list[tuple[str, list[Any]]]:
-    return [(pending._call.operation, pending._call.arguments) for pending in pipeline._pending]
+def requests_of(pipeline: Pipeline) -> list[Any]:
+    return [[each._call.operation, each._call.arguments] for each in pipeline._pending]
 
 
-def settle(pipeline: Pipeline, replies: Sequence[tuple[Any, object] | LeapError]) -> None:
-    for pending, reply in zip(pipeline._pending, replies, strict=True):
-        pending._outcome = reply if isinstance(reply, LeapError) else pending._call.result(reply[0])
-    for reply in replies:
-        if isinstance(reply, LeapError):
-            raise reply
+def settle(pipeline: Pipeline, outcomes: Sequence[Any]) -> None:
+    failure = None
+    for pending, outcome in zip(pipeline._pending, outcomes, strict=True):
+        if isinstance(outcome, LeapError):
+            failure = failure or outcome
+        elif pending._call.read is not None:
+            outcome = pending._call.read(outcome)
+        pending._outcome = outcome
+    if failure is not None:
+        raise failure

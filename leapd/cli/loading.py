@@ -84,13 +84,11 @@ def _missing_directories(path: str) -> list[str]:
 
 def _remove_if_empty(db: Database, directory: str) -> None:
     """While it is open here, no other process can write to it."""
-    from leapd.store.lmdb_backend import DATA_FILE
+    from leapd.store.directory import remove_database
 
     figures = db.stats()
     if not any(figures[kind] for kind in ("items", "procedures", "jobs")):
-        for name in (DATA_FILE, "lock.mdb"):
-            with suppress(OSError):
-                os.remove(os.path.join(directory, name))
+        remove_database(directory)
 
 
 def _add_load_options(parser: argparse.ArgumentParser) -> None:

@@ -1,17 +1,19 @@
 """The one table of operations, and what they run on. The server and embedded use both call it."""
 
 # Importing a module enters its operations in the table.
-from leapd.engine import events, facts, loads, programs, queries, transactions, upkeep
+from leapd.engine import batches, events, facts, loads, programs, queries, transactions, upkeep
 from leapd.engine.core import Engine
 from leapd.engine.session import Session
-from leapd.engine.table import OPERATIONS, Kind, Stream, find_operation
+from leapd.engine.table import AT_ONCE, OPERATIONS, Kind, Stream, find_operation
 
 __all__ = [
+    "AT_ONCE",
     "OPERATIONS",
     "Engine",
     "Kind",
     "Session",
     "Stream",
+    "batches",
     "events",
     "facts",
     "find_operation",

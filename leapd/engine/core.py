@@ -13,6 +13,7 @@ from leapd.jobs.ticker import Ticker
 from leapd.limits import Limits
 from leapd.query.scope import Scope
 from leapd.query.search import Searches
+from leapd.query.shortcuts import Shortcuts
 from leapd.query.standing import Watchers
 from leapd.store.store import Store
 from leapd.store.view import View
@@ -30,6 +31,7 @@ class Engine:
         self.tasks = store.tasks
         self.limits = limits
         self.searches = Searches()
+        self.shortcuts = Shortcuts()
         self.queues = Queues(store, limits.failures)
         around = Surroundings(store, self.searches, self.queues, files, limits, Ticker())
         self.library = Library(around)

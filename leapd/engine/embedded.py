@@ -10,13 +10,12 @@ from typing import Any
 
 from leapclient import Database
 from leapclient.errors import Cancelled, ConnectionFailed, LeapError
-from leapclient.link import Reply
-from leapd.engine import OPERATIONS, Engine, Kind, Session, Stream
+from leapclient.link import Reply, outcomes_of
+from leapd.engine import AT_ONCE, OPERATIONS, Engine, Session, Stream
 from leapd.engine.table import check_timeout
 from leapd.jobs.folder import Folder
 from leapd.limits import Limits
 from leapd.store.store import Store
-from leapd.store.writer import Group
 from leapd.tasks import Signal
 from leapd.tasks.threads import ThreadTask, ThreadTasks
 
@@ -44,6 +43,7 @@ class _Link:
         """Streams that were garbage collected, at a moment when the engine may have been busy."""
         self.caller = _Caller(tasks)
         self._tasks = tasks
+        self._lock = tasks.lock
         self._engine = engine
         self._session = Session(engine, False, self._step_aside)
         self._closed = False
@@ -54,21 +54,19 @@ class _Link:
         self._freed = Signal(tasks)
 
     def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Reply:
+        if operation in AT_ONCE and self._lock.acquire(False):
+            try:
+                is_ours = self._owner is None or self._owner is self.caller.task
+                if is_ours and not (self._busy or self._closed):
+                    result = AT_ONCE[operation](self._session, arguments)
+                    if result is not None:
+                        return result, None
+            finally:
+                self._lock.release()
         return self.work(self._perform, operation, arguments)  # type: ignore[no-any-return]
 
-    def request_all(self, requests: Sequence[tuple[str, list[Any]]]) -> list[Reply | LeapError]:
-        with self.exclusive():
-            replies: list[Reply | LeapError] = []
-            groups: dict[int, Group] = {}
-            for name, arguments in requests:
-                if OPERATIONS[name].kind is not Kind.WRITE:
-                    self.work(self._settle_all, groups, replies)
-                try:
-                    replies.append(self.work(self._perform, name, arguments, groups, len(replies)))
-                except LeapError as error:
-                    replies.append(error)
-            self.work(self._settle_all, groups, replies)
-            return replies
+    def request_all(self, calls: Sequence[Any]) -> list[Any]:
+        return outcomes_of(self.request("batch", [calls])[0])
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         with suppress(LeapError):
@@ -115,43 +113,23 @@ class _Link:
             self.dropped.popleft().close()
 
     def _step_aside(self) -> None:
-        self._settle()
+        self.settle()
         if self._busy is self._tasks.current:
             self._busy = None
             self._freed.notify()
 
-    def _perform(
-        self,
-        name: str,
-        arguments: list[Any],
-        groups: dict[int, Group] | None = None,
-        place: int = 0,
-    ) -> Reply:
-        session = self._session
-        result = OPERATIONS[name].perform(session, arguments)
-        if session.unsettled is not None:
-            if groups is None:
-                self._settle()
-            else:
-                groups[place], session.unsettled = session.unsettled, None
+    def _perform(self, name: str, arguments: list[Any]) -> Reply:
+        result = OPERATIONS[name].perform(self._session, arguments)
+        self.settle()
         if not isinstance(result, Stream):
             return result, None
         stream = _LocalStream(self, result)
         payload, last = stream.advance()
         return payload, None if last else stream
 
-    def _settle(self) -> None:
-        group, self._session.unsettled = self._session.unsettled, None
-        if group is not None:
+    def settle(self) -> None:
+        if (group := self._session.take_unsettled()) is not None:
             self._engine.store.writer.settle(group)
-
-    def _settle_all(self, groups: dict[int, Group], replies: list[Reply | LeapError]) -> None:
-        while groups:
-            place, self._session.unsettled = groups.popitem()
-            try:
-                self._settle()
-            except LeapError as error:
-                replies[place] = error
 
     def close(self) -> None:
         tasks, task = self._tasks, self.caller.task
@@ -191,6 +169,7 @@ class _LocalStream:
         last = True
         try:
             payload, last = stream.next_part(self._timeout)
+            self._link.settle()
         except LeapError:
             if self._stream is not None:
                 raise

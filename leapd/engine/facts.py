@@ -7,11 +7,13 @@ from typing import Any
 from leapclient.errors import InvalidValue, ProtocolError
 from leapclient.values import Item, Triple, plain_scalar
 from leapd.engine.session import Session
-from leapd.engine.table import Kind, operation
+from leapd.engine.table import Kind, at_once, operation
 from leapd.store import bulk, datums, naming
 from leapd.store.datum_values import datum_of, to_stored
 from leapd.store.editor import Editor
 from leapd.store.view import View, any_match, matches
+
+_KEYS = (str, int)
 
 
 @operation(Kind.WRITE)
@@ -52,12 +54,22 @@ def _erase(editor: Editor, pattern: tuple[object, ...]) -> int:
 
 @operation(Kind.READ)
 def has(session: Session, attribute: object, object_: object, value: object) -> bool:
-    view = session.view()
-    if type(attribute) is type(object_) is type(value) is str:
-        find = naming.find
-        return view.has(find(view, attribute), find(view, object_), find(view, value))
-    pattern = attribute, object_, value
+    view, pattern = session.view(), (attribute, object_, value)
     return any(any_match(view, *search) for search in naming.searches(view, pattern))
+
+
+@at_once("has")
+def _has_all_three(session: Session, arguments: list[Any]) -> bool | None:
+    if len(arguments) != 3:
+        return None
+    attribute, object_, value = arguments
+    if not (type(attribute) is str and type(object_) in _KEYS and type(value) in _KEYS):
+        return None
+    view = session.view()
+    find = view.find
+    attribute, object_, value = find(attribute), find(object_), find(value)
+    # What no item has may be no item at all, which is an error.
+    return view.has(attribute, object_, value) if attribute and object_ and value else None
 
 
 @operation(Kind.WRITE)

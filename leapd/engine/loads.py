@@ -1,4 +1,4 @@
-"""Operations that load and export files, and those that help to show an answer.
+"""Operations that load and export files.
 
 They import leapd.files only when called, since most sessions never need it.
 """
@@ -10,14 +10,9 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from leapclient.errors import ProtocolError
-from leapclient.values import Triple
-from leapd.engine import queries
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, operation
 from leapd.engine.uploads import Uploads
-from leapd.query.answer import parts_of
-from leapd.query.binding import compile_text
-from leapd.query.matched import matched_triples
 from leapd.store import prefixes as stored_prefixes
 
 if TYPE_CHECKING:
@@ -71,10 +66,6 @@ class _Load(Stream):
             return self._share, False
         read = len(self._graph)
         new = session.write(self._graph.store, is_load=True)
-        # Only the first part of a reply waits for the disk by itself.
-        group, session.unsettled = session.unsettled, None
-        if group is not None:
-            session.engine.store.writer.settle(group)
         return [read, new, self._graph.notes], True
 
     def _parse_for_a_while(self) -> bool:
@@ -141,15 +132,3 @@ def export(session: Session, format_: str, base: str | None = None) -> Stream:
 @operation(Kind.READ)
 def prefixes(session: Session) -> dict[str, str]:
     return stored_prefixes.read(session.view())
-
-
-@operation(Kind.READ)
-def matched(
-    session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
-) -> Any:
-    engine = session.engine
-    scope, answer = queries._answer(session, text, parameters)
-    triples = matched_triples(engine.searches, scope, compile_text(text).query, answer)
-    heading = [Triple._fields, answer.warnings()]
-    budget = queries._Budget(engine.tasks, timeout)
-    return queries._reply(session, scope, heading, parts_of(scope, triples), budget, False)

@@ -1,126 +1,25 @@
-"""Operations that search, and the streams in which their rows leave."""
+"""Operations that search."""
 
 from __future__ import annotations
 
-import math
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import chain
-from time import monotonic
-from typing import Any, TypeVar
+from typing import Any
 
-from leapclient.errors import LeapError
-from leapclient.rows import rows_of_part
-from leapclient.values import Triple
+from leapclient.values import Triple, Wildcard
+from leapd.engine.cursors import Budget, reply
 from leapd.engine.session import Session
-from leapd.engine.table import Kind, Stream, Timeout, operation
-from leapd.query.answer import Answer, Part, parts_of
+from leapd.engine.table import Kind, Stream, Timeout, at_once, operation
+from leapd.query.answer import Answer, parts_of
 from leapd.query.binding import compile_text
+from leapd.query.matched import matched_triples
 from leapd.query.ordering import Values
 from leapd.query.probes import triple_rows
 from leapd.query.scope import Scope
 from leapd.query.standing import Watcher
 from leapd.store import naming
-from leapd.tasks import Tasks
 
-T = TypeVar("T")
-
-
-class _Budget:
-    """The time that a query may work, over all of its parts."""
-
-    def __init__(self, tasks: Tasks, seconds: Timeout) -> None:
-        self._tasks = tasks
-        self._left = math.inf if seconds is None else seconds
-
-    def spend(self, work: Callable[[], T]) -> T:
-        if self._left == math.inf:
-            return work()
-        task = self._tasks.current
-        task.deadline = monotonic() + self._left
-        try:
-            self._tasks.slice_end = min(self._tasks.slice_end, task.deadline)
-            self._tasks.check()
-            return work()
-        finally:
-            self._left, task.deadline = task.deadline - monotonic(), math.inf
-
-
-class _Cursor(Stream):
-    pins_snapshot = True
-
-    def __init__(
-        self,
-        session: Session,
-        scope: Scope,
-        heading: list[Any],
-        first: Part,
-        rest: Iterator[Part],
-        budget: _Budget,
-    ) -> None:
-        self._scope: Scope | None = scope
-        self._heading = heading
-        self._read = deque([first])
-        self._rest = rest
-        self._budget = budget
-        self._failure: LeapError | None = None
-        self._transaction = session.transaction
-        if session.transaction is not None:
-            session.readers.add(self)
-
-    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
-        if self._failure is not None:
-            raise self._failure
-        part = self._read.popleft() if self._read else self._advance()
-        payload = [*self._heading, *part[:3]]
-        self._heading = [self._heading[0], []]
-        return payload, part.last
-
-    def _advance(self) -> Part:
-        part = self._budget.spend(self._rest.__next__)
-        if self._transaction is not None:
-            self._transaction.check()
-        if part.last:
-            self._scope = None
-        return part
-
-    def finish_reading(self) -> None:
-        held = 0
-        try:
-            while (scope := self._scope) is not None:
-                self._read.append(self._advance())
-                held += self._read[-1].size
-                scope.hold(held, "since its transaction went on before they were read")
-        except LeapError as error:
-            self.close()
-            self._failure = error
-
-    def close(self) -> None:
-        self._scope, self._rest = None, iter(())
-        self._read.clear()
-
-
-def _reply(
-    session: Session,
-    scope: Scope,
-    heading: list[Any],
-    parts: Iterator[Part],
-    budget: _Budget,
-    whole: bool,
-) -> Any:
-    first = budget.spend(parts.__next__)
-    if first.last:
-        return [*heading, first.size, first.values, first.codes]
-    if not whole:
-        return _Cursor(session, scope, heading, first, parts, budget)
-    cells: list[Any] = []
-    width = len(heading[0])
-    for part in chain([first], iter(lambda: budget.spend(parts.__next__), None)):
-        cells += chain.from_iterable(rows_of_part(tuple, [*heading, *part[:3]]))
-        scope.hold(len(cells) // width, "to send them in one piece")
-        if part.last:
-            break
-    return [*heading, len(cells) // width, cells, None]
+_FEW_ROWS = 1000
 
 
 def _answer(session: Session, text: str, parameters: dict[str, Any]) -> tuple[Scope, Answer]:
@@ -138,9 +37,32 @@ def query(
     whole: bool = False,
 ) -> Any:
     scope, answer = _answer(session, text, parameters)
-    budget = _Budget(session.engine.tasks, timeout)
-    return _reply(
-        session, scope, [answer.columns, answer.warnings()], answer.parts(), budget, whole
+    if not scope.lent:
+        session.engine.shortcuts.learn(text, compile_text(text).query, answer)
+    budget = Budget(session.engine.tasks, timeout)
+    return reply(session, scope, [answer.columns, answer.warnings()], answer.parts(), budget, whole)
+
+
+@at_once("query")
+def _query_again(session: Session, arguments: list[Any]) -> list[Any] | None:
+    if not 2 <= len(arguments) <= 4 or (len(arguments) > 2 and arguments[2] is not None):
+        return None
+    text, parameters = arguments[0], arguments[1]
+    if type(text) is not str or type(parameters) is not dict:
+        return None
+    return session.engine.shortcuts.answer(session.view(), text, parameters)
+
+
+@operation(Kind.READ)
+def matched(
+    session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
+) -> Any:
+    engine = session.engine
+    scope, answer = _answer(session, text, parameters)
+    found = matched_triples(engine.searches, scope, compile_text(text).query, answer)
+    heading = [Triple._fields, answer.warnings()]
+    return reply(
+        session, scope, heading, parts_of(scope, found), Budget(engine.tasks, timeout), False
     )
 
 
@@ -149,7 +71,7 @@ def count(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> list[Any]:
     _, answer = _answer(session, text, parameters)
-    return [_Budget(session.engine.tasks, timeout).spend(answer.count), answer.warnings()]
+    return [Budget(session.engine.tasks, timeout).spend(answer.count), answer.warnings()]
 
 
 @operation(Kind.READ)
@@ -157,7 +79,7 @@ def explain(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> list[Any]:
     _, answer = _answer(session, text, parameters)
-    return [_Budget(session.engine.tasks, timeout).spend(answer.explain), answer.warnings()]
+    return [Budget(session.engine.tasks, timeout).spend(answer.explain), answer.warnings()]
 
 
 @operation(Kind.READ)
@@ -167,8 +89,29 @@ def triples(
     scope = session.engine.scope_on(session.view())
     searches = naming.searches(scope.view, (attribute, object_, value))
     rows = chain.from_iterable(triple_rows(scope, *search) for search in searches)
-    budget = _Budget(session.engine.tasks, None)
-    return _reply(session, scope, [Triple._fields, []], parts_of(scope, rows), budget, whole)
+    budget = Budget(session.engine.tasks, None)
+    return reply(session, scope, [Triple._fields, []], parts_of(scope, rows), budget, whole)
+
+
+@at_once("triples")
+def _one_hop(session: Session, arguments: list[Any]) -> list[Any] | None:
+    view = session.view()
+    match arguments[:3] if len(arguments) <= 4 else None:
+        case [str(attribute), str(object_), Wildcard.ANY] if (
+            type(attribute) is type(object_) is str
+        ):
+            items, cells, open_ = (view.find(attribute), view.find(object_)), arguments[:3], 2
+            found = view.values(*items)
+        case [str(attribute), Wildcard.ANY, str(value)] if type(attribute) is type(value) is str:
+            items, cells, open_ = (view.find(attribute), view.find(value)), arguments[:3], 1
+            found = view.objects(*items)
+        case _:
+            return None
+    if not all(items) or len(found) > _FEW_ROWS:
+        return None
+    cells *= len(found)
+    cells[open_::3] = naming.values_of(view, found)
+    return [Triple._fields, [], len(found), cells, None]
 
 
 class _Watch(Stream):

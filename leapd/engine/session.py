@@ -118,6 +118,10 @@ class Session:
         while self.readers:
             self.readers.pop().finish_reading()
 
+    def take_unsettled(self) -> Group | None:
+        group, self.unsettled = self.unsettled, None
+        return group
+
     def refuse_in_transaction(self, what: str) -> None:
         if self.depth:
             raise TransactionError(f"{what} cannot be part of a transaction")

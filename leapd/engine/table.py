@@ -116,6 +116,18 @@ def operation(kind: Kind) -> Callable[[F], F]:
     return enter
 
 
+AtOnce = Callable[["Session", list[Any]], Any]
+AT_ONCE: dict[str, AtOnce] = {}
+"""For the usual forms of the commonest reads. Each gives its operation's result, or else None.
+
+None of them pauses or waits, so a caller needs no task for it.
+"""
+
+
+def at_once(name: str) -> Callable[[AtOnce], AtOnce]:
+    return lambda function: AT_ONCE.setdefault(name, function)
+
+
 def find_operation(name: str) -> Operation:
     try:
         return OPERATIONS[name]

@@ -13,6 +13,7 @@ from leapd.query.batches import Batch
 from leapd.query.binding import Compiled, fill_slots, row_count, warnings_for
 from leapd.query.explain import describe_plan
 from leapd.query.ordering import Values
+from leapd.query.plan import Plan
 from leapd.query.scope import Scope
 from leapd.query.search import Searches
 from leapd.store.lazy import Column, np
@@ -92,6 +93,11 @@ class Answer:
         self._search = self._search._replace(counts=Counter())
         rows = self.count()
         return describe_plan(self._query.pattern, self._search, rows)
+
+    def plan_of_few_probes(self) -> Plan | None:
+        """Its plan, if that runs as loops and each of its bindings is a row."""
+        whole = self._plain and self._stop is None and self._query.offset == 0
+        return self._search.plan if whole and not self._search.by_joins else None
 
     @property
     def _in_batches(self) -> bool:

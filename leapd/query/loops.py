@@ -35,7 +35,7 @@ Loops = Callable[[Scope, Sequence[int], Any], Iterator[Row]]
 """Takes a scope, an item for each known slot, and a counter of each step's rows or None."""
 
 # Python refuses to nest more than twenty loops in one function.
-_DEEPEST = 16
+DEEPEST = 16
 _NAMES = {"chain": chain, "any_match": any_match, **vars(probes)}
 
 
@@ -54,15 +54,16 @@ def generate(
     ]
     body = "\n".join(f"    {line}" for line in lines)
     return functools.partial(
-        _compiled(f"def run(steps, scope, slots, counts):\n{body}"), writer.steps
+        compiled_function(f"def run(steps, scope, slots, counts):\n{body}"), writer.steps
     )
 
 
 @functools.lru_cache(maxsize=1024)
-def _compiled(source: str) -> Callable[..., Iterator[Row]]:
+def compiled_function(source: str) -> Callable[..., Any]:
+    """The source defines `run`."""
     names = dict(_NAMES)
     exec(compile(source, "<plan>", "exec"), names)
-    run: Callable[..., Iterator[Row]] = names["run"]
+    run: Callable[..., Any] = names["run"]
     return run
 
 
@@ -86,7 +87,7 @@ class _Writer:
         known, depth = list(inputs), 1
         for done, step in enumerate(steps):
             indent = "    " * depth
-            if depth > _DEEPEST:
+            if depth > DEEPEST:
                 rest = self.function(steps[done:], known, outputs)
                 lines.append(f"{indent}yield from {rest}{_listed(known)}")
                 return name

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 from leapclient import wire
 from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError, error_to_wire
-from leapd.engine import OPERATIONS, Engine, Kind, Session, Stream, find_operation
+from leapd.engine import AT_ONCE, OPERATIONS, Engine, Kind, Session, Stream, find_operation
 from leapd.engine.table import check_timeout
 from leapd.server.channel import Channel
 from leapd.server.greenlets import GreenTasks
 from leapd.server.metrics import Metrics
 from leapd.store.writer import Group
-from leapd.tasks import Signal, Task
+from leapd.tasks import SLICE, Signal, Task
 
 _log = logging.getLogger("leapd")
 
@@ -72,6 +72,7 @@ class Requests:
         self._worker: Task | None = None
         self._has_worker = False
         self._workers = 0
+        self._at_once_until = 0.0
         self.changed = Signal(tasks)
         channel.on_sent = self.changed.notify
 
@@ -90,15 +91,32 @@ class Requests:
             self._enqueue(_Request(id_, operation, arguments, size))
         elif id_ in self._unanswered or (id_ in self._open and operation != wire.MORE):
             raise ProtocolError(f"the id {id_} belongs to a request that is still open")
-        else:
+        elif not self._answered_at_once(id_, operation, arguments):
             self._unanswered[id_] = _Request(id_, operation, arguments, size)
             self._enqueue(self._unanswered[id_])
+
+    def _answered_at_once(self, id_: int, operation: str, arguments: list[Any]) -> bool:
+        if operation not in AT_ONCE or self._has_worker or self._queue or self.session.depth:
+            return False
+        began = monotonic()
+        self._at_once_until = self._at_once_until or began + SLICE
+        if began > self._at_once_until or len(self._channel.unsent) > UNSENT_BYTES:
+            return False
+        result = AT_ONCE[operation](self.session, arguments)
+        if result is None:
+            return False
+        self._channel.unsent += wire.encode([id_, wire.DONE, result])
+        self._metrics.count(operation, arguments, monotonic() - began)
+        return True
 
     def _enqueue(self, request: _Request) -> None:
         self._queue.append(request)
         self._queued_bytes += request.size
 
     def start(self) -> None:
+        """Comes after the requests of each read from the socket."""
+        self._at_once_until = 0
+        self._channel.flush()
         if self._queue and not self._has_worker:
             self._has_worker = True
             self._workers += 1
@@ -222,7 +240,7 @@ class Requests:
         return error_frame(request.id, error)
 
     def _hold(self, id_: int, frame: bytes) -> None:
-        group, self.session.unsettled = self.session.unsettled, None
+        group = self.session.take_unsettled()
         if group is None and not self._held:
             self._channel.unsent += frame
         else:

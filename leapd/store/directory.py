@@ -77,6 +77,13 @@ def filling(path: str) -> Iterator[str]:
         raise StorageError(f"cannot write to {path}: {cause_of(error)}") from None
 
 
+def remove_database(path: str) -> None:
+    """For one that the caller has created, has locked, and has stored nothing in."""
+    for name in (DATA_FILE, JOURNAL_FILE, "lock.mdb"):
+        with suppress(OSError):
+            os.remove(os.path.join(path, name))
+
+
 def damaged(path: str, cause: str) -> StorageError:
     return StorageError(f"cannot open the database in {path}: {cause}; restore it from a backup")
 

@@ -48,8 +48,10 @@ def hash_of(key: Key) -> bytes:
         content = key.casefold().encode(errors="surrogatepass")
     elif isinstance(key, bytes):
         content = key
+    elif isinstance(key, int):
+        content = (key % 2**64).to_bytes(8)
     else:
-        content = _INTEGER.pack(key) if isinstance(key, int) else _PARTS.pack(*key)  # type: ignore[misc]
+        content = _PARTS.pack(*key)  # type: ignore[misc]
     return crc32(content).to_bytes(4)
 
 

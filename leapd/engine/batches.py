@@ -1,0 +1,78 @@
+"""Many calls in one request, as a pipeline sends them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from leapclient.errors import Cancelled, LeapError, ProtocolError, error_to_wire
+from leapd.engine.session import Session
+from leapd.engine.table import AT_ONCE, Kind, Stream, find_operation, operation
+from leapd.store.writer import Group
+
+_CALLS_IN_STEP = 64
+
+
+@operation(Kind.READ)
+def batch(session: Session, calls: list[Any]) -> list[Any]:
+    """A call is [operation, arguments]. Gives the results, and [place, error] for each fault."""
+    run = _Batch(session)
+    step_aside, session.step_aside = session.step_aside, run.settle
+    try:
+        for start in range(0, len(calls), _CALLS_IN_STEP):
+            session.engine.tasks.check()
+            run.perform(calls[start : start + _CALLS_IN_STEP])
+    finally:
+        session.step_aside = step_aside
+        run.settle()
+    return [run.results, run.errors]
+
+
+class _Batch:
+    def __init__(self, session: Session) -> None:
+        self.results: list[Any] = []
+        self.errors: list[tuple[int, dict[str, Any]]] = []
+        self._session = session
+        self._unsettled: list[tuple[int, Group]] = []
+
+    def perform(self, calls: list[Any]) -> None:
+        session, results = self._session, self.results
+        for call in calls:
+            result = None
+            try:
+                match call:
+                    case [str(name), list(arguments)] if name != "batch":
+                        if name in AT_ONCE and not self._unsettled:
+                            result = AT_ONCE[name](session, arguments)
+                        if result is None:
+                            result = self._perform(name, arguments)
+                    case _:
+                        raise ProtocolError("each call in a batch is [operation, arguments]")
+            except Cancelled:
+                raise
+            except LeapError as error:
+                self.errors.append((len(results), error_to_wire(error)))
+            results.append(result)
+
+    def _perform(self, name: str, arguments: list[Any]) -> Any:
+        found = find_operation(name)
+        if found.kind not in (Kind.WRITE, Kind.BRACKET):
+            self.settle()
+        result = found.perform(self._session, arguments)
+        self._note_unsettled()
+        if isinstance(result, Stream):
+            result.close()
+            raise ProtocolError(f"{name} answers in parts, so it cannot be in a batch")
+        return result
+
+    def _note_unsettled(self) -> None:
+        if (group := self._session.take_unsettled()) is not None:
+            self._unsettled.append((len(self.results), group))
+
+    def settle(self) -> None:
+        self._note_unsettled()
+        unsettled, self._unsettled = self._unsettled, []
+        for place, group in unsettled:
+            try:
+                self._session.engine.store.writer.settle(group)
+            except LeapError as error:
+                self.errors.append((place, error_to_wire(error)))

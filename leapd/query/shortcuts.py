@@ -1,0 +1,136 @@
+"""Answers a small query that is asked again and again, without planning it each time.
+
+For a few probes, binding and planning cost several times the search. A shortcut is the last plan
+as one generated function, from parameters to cells. It declines whatever is out of the ordinary,
+such as an unknown name or a parameter that gives more work than planned, and then the query goes
+the usual way. Nothing that a user wrote gets into the code: only slot numbers do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from leapd.query import search
+from leapd.query.answer import Answer
+from leapd.query.elements import slots_of
+from leapd.query.loops import DEEPEST, compiled_function
+from leapd.query.plan import Plan, Step
+from leapd.store import naming
+from leapd.store.identity import key_of
+from leapd.store.view import View
+from leaplang.pattern import Query, TripleElement
+
+_KEPT = 1024
+_SPARE_PROBES = 32
+_MOST_DOUBT = 64
+_DOUBT_FOR_DECLINING = 4
+
+
+class Shortcut:
+    __slots__ = ("columns", "doubt", "run")
+
+    def __init__(self, columns: tuple[str, ...]) -> None:
+        self.columns = columns
+        self.run: Callable[[View, Mapping[str, Any]], list[int] | None] | None = None
+        self.doubt = 0
+        """Grows when it declines, and fades when it does not."""
+
+
+class Shortcuts:
+    def __init__(self) -> None:
+        self._by_text: dict[str, Shortcut] = {}
+
+    def answer(self, view: View, text: str, parameters: Mapping[str, Any]) -> list[Any] | None:
+        """The whole result as one part, or None."""
+        shortcut = self._by_text.get(text)
+        if shortcut is None or shortcut.run is None:
+            return None
+        cells = shortcut.run(view, parameters)
+        if cells is None:
+            return None
+        if shortcut.doubt:
+            shortcut.doubt -= 1
+        columns = shortcut.columns
+        return [columns, [], len(cells) // len(columns), naming.values_of(view, cells), None]
+
+    def learn(self, text: str, query: Query, answer: Answer) -> None:
+        """From a query that went the usual way. One that is asked only once gets no code."""
+        shortcut = self._by_text.get(text)
+        if shortcut is None:
+            if len(self._by_text) >= _KEPT:
+                self._by_text.clear()
+            self._by_text[text] = Shortcut(tuple(answer.columns))
+        elif shortcut.doubt > _MOST_DOUBT:
+            shortcut.run = None
+        elif (plan := answer.plan_of_few_probes()) is not None and _suits(query, plan):
+            shortcut.doubt += _DOUBT_FOR_DECLINING
+            shortcut.run = _generate(query, plan)
+
+
+def _suits(query: Query, plan: Plan) -> bool:
+    if plan.repeats or len(plan.steps) > DEEPEST or not all(map(_is_probe, plan.steps)):
+        return False
+    # A plan that starts elsewhere was made for a common value, and would wrong a rare one.
+    parameters = {slot for slot in plan.given if query.slots[slot].kind == "parameter"}
+    return not parameters or not parameters.isdisjoint(plan.steps[0].known)
+
+
+def _is_probe(step: Step) -> bool:
+    element = step.element
+    if not isinstance(element, TripleElement) or element.repeat:
+        return False
+    unknown = [slot for slot in slots_of(element) if slot not in step.known]
+    return element.attribute in step.known and len(unknown) == len(step.binds) < 2
+
+
+def _generate(query: Query, plan: Plan) -> Callable[..., list[int] | None]:
+    slots = sorted(plan.given)
+    sources = [query.slots[slot] for slot in slots]
+    wanted = len({source.value for source in sources if source.kind == "parameter"})
+    lines = [f"if len(parameters) != {wanted}: return", "find = view.find"]
+    for slot, source in zip(slots, sources, strict=True):
+        if source.kind == "parameter":
+            lines.append(f"value = parameters.get(given{slot})")
+            lines.append("if type(value) is not str and type(value) is not int: return")
+            lines.append(f"v{slot} = find(value)")
+        else:
+            lines.append(f"v{slot} = find(given{slot})")
+        lines.append(f"if not v{slot}: return")
+    lines += ["cells = []", "left = allowance"]
+    depth = 0
+    for step in plan.steps:
+        attribute, object_, value = (f"v{slot}" for slot in slots_of(step.element))
+        indent = "    " * depth
+        if not step.binds:
+            leave = "continue" if depth else "return cells"
+            lines.append(f"{indent}if not view.has({attribute}, {object_}, {value}): {leave}")
+            continue
+        new = f"v{step.binds[0]}"
+        probe = (
+            f"values({attribute}, {object_})" if new == value else f"objects({attribute}, {value})"
+        )
+        lines += [
+            f"{indent}found = view.{probe}",
+            f"{indent}left -= len(found)",
+            f"{indent}if left < 0: return",
+            f"{indent}for {new} in found:",
+        ]
+        depth += 1
+    outputs = "".join(f"v{slot}, " for slot in plan.outputs)
+    lines += [f"{'    ' * depth}cells += {outputs}", "return cells"]
+    names = "".join(f", given{slot}" for slot in slots)
+    body = "".join(f"        {line}\n" for line in lines)
+    source_text = (
+        f"def run(allowance{names}):\n    def answer(view, parameters):\n{body}    return answer"
+    )
+    given = [key_of(source.value) for source in sources]  # type: ignore[arg-type]
+    make: Callable[..., Callable[..., list[int] | None]] = compiled_function(source_text)
+    return make(_allowance(query, plan), *given)
+
+
+def _allowance(query: Query, plan: Plan) -> float:
+    """With one place to start from, no other order can be much better, however much work it is."""
+    ends = (slot for step in plan.steps for slot in slots_of(step.element)[1:])
+    starts = {query.slots[slot].value for slot in ends if slot in plan.given}
+    return search.JOINS_FROM if len(starts) == 1 else 2 * plan.work + _SPARE_PROBES
