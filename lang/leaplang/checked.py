@@ -158,14 +158,25 @@ class Repeat(Statement):
 
 
 @dataclass(slots=True, eq=False)
+class Counting:
+    """A quicker way to run a FOR, whose variable, step and limit only the loop changes."""
+
+    variable: Local
+    step: Expression
+    limit: Expression
+    is_light: bool = False
+    """Whether a turn is so short that thousands may pass between pauses."""
+    in_bounds: list[Element] = field(default_factory=list)
+    conditions: list[Expression] = field(default_factory=list)
+    """If these hold at the start, the subscripts of `in_bounds` need no checking."""
+
+
+@dataclass(slots=True, eq=False)
 class Loop(Repeat):
     test: Expression | None
     step: list[Statement]
     """Comes after `next`."""
-    counts: tuple[Local, Expression, Expression] | None = None
-    """The variable, step and limit, if those are integers that only the loop changes."""
-    is_light: bool = False
-    """Whether a turn is so short that thousands may pass between pauses."""
+    counting: Counting | None = None
 
 
 @dataclass(slots=True, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable
 from pathlib import Path
 
@@ -25,6 +26,7 @@ Finder = Callable[[str], tuple[str, str] | None]
 
 _PROCESS_NAMES = "SYS:PROCES.DEF"
 _MOST_WARNINGS = 100
+_LONG_SOURCE = 50_000
 
 
 def compile_program(
@@ -42,12 +44,18 @@ def compile_program(
     `read_source` finds a file that is REQUIREd, and `read_stored` the file that defines a stored
     procedure, by its name in upper case. `pause` is called often, and may raise.
     """
+    # The trees of a long program are many objects and no garbage: collecting doubles the time.
+    rests_collector = len(source) > _LONG_SOURCE and gc.isenabled()
+    if rests_collector:
+        gc.disable()
     stack.deepen()
     try:
         compilation = _Compilation(source_of(name, source), pdp10, read_source, pause)
         return compilation.program(read_stored, profile)
     finally:
         stack.restore()
+        if rests_collector:
+            gc.enable()
 
 
 class _Compilation:

@@ -8,23 +8,12 @@ from typing import NamedTuple
 
 from leapclient import CompileError, RunError
 
-DEPARTURES = {
+NEEDS_PDP10 = {
     "algol/swap-and-assignment-expressions": (
-        "the string for the integer 193 has 7 bits only with --pdp10, which this case lacks",
-        {"65 A 193": "193 Á 193"},
-    ),
-    "algol/value-and-reference-parameters": (
-        "8.1 adds a stale copy of X after its alias Y has changed; by section 3.2 of the manual, "
-        "every use of a reference parameter goes to the variable",
-        {"k=55": "k=100", " 28.00": " 50.50"},
-    ),
-    "contexts/context-elements-are-variables": (
-        "8.1 loses what a procedure stores in a context element that was passed by reference; "
-        "section 6.3 of the manual makes such an element a variable like any other",
-        {"restored 11": "restored 33", "difference 89": "difference 67"},
+        "it expects the string for the integer 193 to have 7 bits, as only --pdp10 makes it"
     ),
 }
-"""The cases where leapd does not print what 8.1 did: why, and what it prints in place of what."""
+"""The cases that are run with --pdp10 though they have no such flag, and why."""
 
 
 class Case(NamedTuple):
@@ -37,11 +26,7 @@ class Case(NamedTuple):
 
     @property
     def expected(self):
-        output = self.output.rstrip("\n")
-        _, changes = DEPARTURES.get(self.name, ("", {}))
-        for theirs, ours in changes.items():
-            output = output.replace(theirs, ours)
-        return output, self.error_line
+        return self.output.rstrip("\n"), self.error_line
 
     def outcome(self, db):
         """What to compare with `expected`. The database needs an empty folder for files."""
@@ -60,11 +45,12 @@ def _load(path):
         file = path.with_suffix(suffix)
         return file.read_text(encoding="utf-8") if file.exists() else ""
 
+    name = f"{path.parent.name}/{path.stem}"
     return Case(
-        f"{path.parent.name}/{path.stem}",
+        name,
         text(".sai"),
         text(".in"),
-        "--pdp10" in text(".flags"),
+        "--pdp10" in text(".flags") or name in NEEDS_PDP10,
         text(".out"),
         int(text(".err")) if text(".err") else None,
     )

@@ -102,6 +102,10 @@ def test_compile_errors(block, expected):
         "SAFE INTEGER ARRAY A[0:2]; PRINT(A[-1])",
         "A[-1]) | subscript -1 of A is outside its bounds 0:2",
     ),
+    a_loop_that_runs_below_an_array=(
+        "INTEGER ARRAY A[1:3]; INTEGER I; FOR I ← 3 STEP -1 UNTIL 1 DO A[I - 1] ← 0",
+        "A[I - 1] | subscript 0 of A is outside its bounds 1:3",
+    ),
     a_formal_with_other_dimensions=(
         "INTEGER ARRAY A[1:2, 1:2]; PROCEDURE P(INTEGER ARRAY V); V[1] ← 0; P(A)",
         "V[1] ← 0 | V has 2 dimensions, not 1",
@@ -186,6 +190,10 @@ def test_an_error_runs_no_cleanup():
     a_fortran_routine=("FORTRAN PROCEDURE PLOT; IF FALSE THEN PLOT(1)", "PLOT needs a FORTRAN"),
     a_block_name=('BEGIN "a" END "b"', 'this END closes the block "a" of line 1'),
     an_expression_by_reference=("PROCEDURE P(REFERENCE REAL X); ; P(1 + 2)", "gets a copy"),
+    a_context_element_by_reference=(
+        "CONTEXT C; REAL Y; PROCEDURE P(REFERENCE REAL X); ; REMEMBER Y IN C; P(C:Y)",
+        "so a change is lost",
+    ),
     a_message=('REQUIRE "hello" MESSAGE', "hello"),
 )
 def test_warnings_let_the_program_run(block, expected):

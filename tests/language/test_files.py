@@ -17,7 +17,8 @@ OPEN(1, "DSK", 0, 2, 2, N, B, E); SETBREAK(1, '12, '15, "INS");"""
     ),
     text_read_as_words=('LOOKUP(1, "data.txt", F); PRINT(CVSTR(WORDIN(1))[1 FOR 3])', "one"),
     rename=(
-        'LOOKUP(1, "data.txt", F); RENAME(1, "new.txt", 0, F); LOOKUP(1, "data.txt", I); LOOKUP(1, "new.txt", F); PRINT(I ≠ 0, F, INPUT(1, 1))',
+        'LOOKUP(1, "data.txt", F); RENAME(1, "new.txt", 0, F); LOOKUP(1, "data.txt", I); '
+        'LOOKUP(1, "new.txt", F); PRINT(I ≠ 0, F, INPUT(1, 1))',
         "-10one",
     ),
     rename_to_null_deletes=(
@@ -25,7 +26,8 @@ OPEN(1, "DSK", 0, 2, 2, N, B, E); SETBREAK(1, '12, '15, "INS");"""
         "-1",
     ),
     the_old_file_stays_until_close=(
-        'ENTER(1, "data.txt", F); OUT(1, "x"); LOOKUP(1, "data.txt", F); PRINT(INPUT(1, 1)); CLOSE(1); LOOKUP(1, "data.txt", F); PRINT(INPUT(1, 1))',
+        'ENTER(1, "data.txt", F); OUT(1, "x"); LOOKUP(1, "data.txt", F); PRINT(INPUT(1, 1)); '
+        'CLOSE(1); LOOKUP(1, "data.txt", F); PRINT(INPUT(1, 1))',
         "onex",
     ),
     line_number_breaks=(
@@ -37,11 +39,13 @@ OPEN(1, "DSK", 0, 2, 2, N, B, E); SETBREAK(1, '12, '15, "INS");"""
     blocks=(
         """ENTER(1, "w", F); FOR I ← 1 STEP 1 UNTIL 300 DO WORDOUT(1, I); CLOSE(1);
            LOOKUP(1, "w", F); ENTER(1, "w", F); USETO(1, 2); WORDOUT(1, -1); CLOSE(1);
-           LOOKUP(1, "w", F); USETI(1, 2); PRINT(WORDIN(1), WORDIN(1)); FILEINFO(W); PRINT(CV6STR(W[2]), W[6])""",
+           LOOKUP(1, "w", F); USETI(1, 2); PRINT(WORDIN(1), WORDIN(1)); FILEINFO(W);
+           PRINT(CV6STR(W[2]), W[6])""",
         "-1130W300",
     ),
     dump_mode_fills_blocks=(
-        """OPEN(1, "DSK", '17, 0, 0, N, B, E); ENTER(1, "w", F); WORDOUT(1, 5); WORDOUT(1, 6); CLOSE(1);
+        """OPEN(1, "DSK", '17, 0, 0, N, B, E); ENTER(1, "w", F); WORDOUT(1, 5); WORDOUT(1, 6);
+           CLOSE(1);
            LOOKUP(1, "w", F); ARRYIN(1, W[1], 2); PRINT(W[1], W[2], WORDIN(1))""",
         "506",
     ),

@@ -68,7 +68,8 @@ def test_elements(block, expected):
         "once",
     ),
     a_missing_name_erases_nothing=(
-        'BEGIN INTEGER f; ERASE parent OF CVSI("Zed", f) IS ANY; PRINT(f, LENGTH(parent OF ANY)) END',
+        'BEGIN INTEGER f; ERASE parent OF CVSI("Zed", f) IS ANY; '
+        "PRINT(f, LENGTH(parent OF ANY)) END",
         "-12",
     ),
 )

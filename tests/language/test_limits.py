@@ -73,7 +73,8 @@ def _nested(count, opening, inside):
         "12",
     ),
     nested_foreaches=(
-        "ITEM A; ITEMVAR {}; MATCHING PROCEDURE M(? ITEMVAR V); BEGIN V ← A; SUCCEED END; {}".format(
+        "ITEM A; ITEMVAR {}; MATCHING PROCEDURE M(? ITEMVAR V); "
+        "BEGIN V ← A; SUCCEED END; {}".format(
             *_nested(30, "FOREACH V{n} | M(V{n}) DO", "PRINT(V29)")
         ),
         "A",
@@ -152,6 +153,7 @@ def test_runaway_text_is_refused(block, expected):
     a_list=("LIST L; L ← {{NEW}}; WHILE TRUE DO L ← L & L", "at most 8,388,608 items"),
     a_power=("INTEGER N; N ← 10↑18; PRINT(N↑N)", "integer overflow"),
     a_product=("INTEGER N; N ← 3; WHILE TRUE DO N ← N * N", "integer overflow"),
+    a_sum=("INTEGER N; N ← 3; WHILE TRUE DO N ← N + N", "integer overflow"),
     a_format=("SETFORMAT(10↑12, 0)", "SETFORMAT allows"),
     reading_past_the_input=('WHILE ¬EQU(INCHWL, "quit") DO', "its input has ended"),
 )

@@ -34,7 +34,8 @@ from tests.language.programs import DELIMITED, PROCESSES, compile_error, run, ru
     ),
     s2_4_fortran=("FORTRAN REAL PROCEDURE SQRT; PRINT(CVF(SQRT(6.25)))", " 2.5000000"),
     s2_4_parametric_procedures=(
-        """PROCEDURE USE(INTEGER PROCEDURE F); BEGIN INTEGER I; REAL X; PRINT(F(I, X), I, X > 0) END;
+        """PROCEDURE USE(INTEGER PROCEDURE F); BEGIN INTEGER I; REAL X;
+           PRINT(F(I, X), I, X > 0) END;
            INTEGER PROCEDURE FILL(REFERENCE INTEGER J; REFERENCE REAL Y); RETURN(Y ← 1 + J ← 5);
            USE(FILL)""",
         "65-1",
@@ -135,12 +136,14 @@ from tests.language.programs import DELIMITED, PROCESSES, compile_error, run, ru
         "111",
     ),
     s7_3_a_table_for_words=(
-        """STRING S; INTEGER B; BREAKSET(2, " ,", "I"); BREAKSET(2, "-", "O"); BREAKSET(2, NULL, "N");
+        """STRING S; INTEGER B; BREAKSET(2, " ,", "I"); BREAKSET(2, "-", "O");
+           BREAKSET(2, NULL, "N");
            BREAKSET(2, NULL, "R"); S ← "to-day, yes"; PRINT(SCAN(S, 2, B), "|", S)""",
         "today|, yes",
     ),
     s7_3_standard_tables=(
-        """STRING S; INTEGER B; STDBRK(1); S ← "abc+12.5x"; PRINT(SCAN(S, 6, B), "|", SCAN(S, 10, B))""",
+        """STRING S; INTEGER B; STDBRK(1); S ← "abc+12.5x";
+           PRINT(SCAN(S, 6, B), "|", SCAN(S, 10, B))""",
         "abc|+12.5",
     ),
     s8_1_formats=(
@@ -193,7 +196,8 @@ def test_algol(block, expected):
     ),
     s9_4_parameters=(
         """DEFINE WHEN(C, S) = ⊂IF C THEN S ELSE PRINT("no")⊃;
-           WHEN(6 LAND (1 + 1), <BEGIN PRINT(1, 2); PRINT(3) END>); WHEN "[]" ([2 < 1], [PRINT(4)])""",
+           WHEN(6 LAND (1 + 1), <BEGIN PRINT(1, 2); PRINT(3) END>);
+           WHEN "[]" ([2 < 1], [PRINT(4)])""",
         "123no",
     ),
     s9_4_formals_in_cvms=("DEFINE F(A, B) = ⊂B+A⊃; PRINT(CVMS(F))", "\x7f2+\x7f1"),

@@ -173,7 +173,8 @@ PROCEDURE AWAIT(STRING S); BEGIN INTERROGATE(E, WAIT); PRINT(S) END;"""
     ),
     killme_runs_the_target_at_once=(
         """PROCEDURE DIE; RESUME(MAINPI, N, KILLME);
-           SPROUT(Q, SAY("q"), RUNME + PRIORITY(1)); SPROUT(P, DIE, SUSPME); PRINT("m"); JOIN({Q})""",
+           SPROUT(Q, SAY("q"), RUNME + PRIORITY(1)); SPROUT(P, DIE, SUSPME); PRINT("m");
+           JOIN({Q})""",
         "mq",
     ),
     notnow_alone_suspends_the_resumer=(
@@ -228,7 +229,8 @@ PROCEDURE AWAIT(STRING S); BEGIN INTERROGATE(E, WAIT); PRINT(S) END;"""
         "12",
     ),
     a_cause1_inside_a_cause_procedure_waits_for_its_end=(
-        """PROCEDURE CP(ITEMVAR T, V; INTEGER O); BEGIN CAUSE1(T, V, O + RESCHEDULE); PRINT("c") END;
+        """PROCEDURE CP(ITEMVAR T, V; INTEGER O); BEGIN CAUSE1(T, V, O + RESCHEDULE);
+           PRINT("c") END;
            MKEVTT(E); SETCP(E, CP); SPROUT(P, AWAIT("p"), PRIORITY(1)); CAUSE(E, N)""",
         "cp",
     ),

@@ -10,11 +10,13 @@ TIDY = 'SIMPLE PROCEDURE T; PRINT("t"); INTEGER I, J, K;'
     into_a_for=("LABEL L; I ← 2; GO L; FOR I ← 0 STEP 1 UNTIL 3 DO L: PRINT(I)", "23"),
     into_a_case=("LABEL L; GO L; CASE I OF BEGIN PRINT(0); L: PRINT(1); PRINT(2) END", "1"),
     out_of_nested_loops=(
-        "LABEL L; FOR I ← 1 STEP 1 UNTIL 3 DO FOR J ← 1 STEP 1 UNTIL 3 DO IF I * J = 4 THEN GO L; L: PRINT(I, J)",
+        "LABEL L; FOR I ← 1 STEP 1 UNTIL 3 DO FOR J ← 1 STEP 1 UNTIL 3 DO IF I * J = 4 THEN GO "
+        "L; L: PRINT(I, J)",
         "22",
     ),
     around_inside_a_foreach=(
-        "ITEM A, B; ITEMVAR X; FOREACH X | X IN {A, B} DO BEGIN LABEL L; I ← 0; L: PRINT(X); IF (I ← I + 1) < 2 THEN GO L END",
+        "ITEM A, B; ITEMVAR X; FOREACH X | X IN {A, B} DO BEGIN LABEL L; I ← 0; L: PRINT(X); "
+        "IF (I ← I + 1) < 2 THEN GO L END",
         "AABB",
     ),
     out_of_a_matching_procedure=(
@@ -33,7 +35,8 @@ TIDY = 'SIMPLE PROCEDURE T; PRINT("t"); INTEGER I, J, K;'
     ),
     continue_in_a_do=("DO BEGIN IF (I ← I + 1) = 2 THEN CONTINUE; PRINT(I) END UNTIL I ≥ 3", "13"),
     continue_an_outer_loop=(
-        'FOR I ← 1, 2 DO BEGIN "o" CLEANUP T; WHILE TRUE DO CONTINUE "o"; PRINT("no") END; PRINT(I)',
+        'FOR I ← 1, 2 DO BEGIN "o" CLEANUP T; WHILE TRUE DO CONTINUE "o"; PRINT("no") END; '
+        "PRINT(I)",
         "tt2",
     ),
     next_from_an_inner_loop=(
@@ -50,13 +53,22 @@ TIDY = 'SIMPLE PROCEDURE T; PRINT("t"); INTEGER I, J, K;'
         "24",
     ),
     done_in_a_single_value=("FOR I ← 7 DO BEGIN DONE; PRINT(0) END; PRINT(I)", "7"),
+    subscripts_that_move_with_the_loop=(
+        """INTEGER ARRAY A[-2:5], M[1:2, 1:3]; PROCEDURE SUM(INTEGER ARRAY V);
+           FOR I ← 5 STEP -2 UNTIL -3 + 1 DO K ← K + V[I];
+           FOR I ← -1 STEP 1 UNTIL 5 DO A[I] ← A[I - 1] + 1; SUM(A);
+           FOR I ← 1 STEP 1 UNTIL 2 DO FOR J ← 1 STEP 2 UNTIL 4 DO M[I, J] ← 10 * I + J;
+           PRINT(K, M[2, 3], M[2, 2])""",
+        "16230",
+    ),
     a_long_counted_loop=("FOR I ← 10000 STEP -3 UNTIL 0 DO K ← K + 1; PRINT(K, I)", "3334-2"),
     a_limit_that_a_procedure_moves=(
         "PROCEDURE LESS; K ← K - 1; K ← 6; FOR I ← 1 STEP 1 UNTIL K DO LESS; PRINT(I)",
         "4",
     ),
     a_limit_that_an_alias_moves=(
-        "PROCEDURE P(REFERENCE INTEGER R); FOR I ← 1 STEP 1 UNTIL K DO R ← R - 1; K ← 6; P(K); PRINT(I)",
+        "PROCEDURE P(REFERENCE INTEGER R); FOR I ← 1 STEP 1 UNTIL K DO R ← R - 1; K ← 6; P(K); "
+        "PRINT(I)",
         "4",
     ),
     an_element_as_the_variable=(
@@ -64,11 +76,13 @@ TIDY = 'SIMPLE PROCEDURE T; PRINT("t"); INTEGER I, J, K;'
         "123",
     ),
     the_result_is_taken_before_cleanup=(
-        "PROCEDURE Z; K ← 0; INTEGER PROCEDURE F; BEGIN CLEANUP Z; RETURN(K) END; K ← 3; PRINT(F, K)",
+        "PROCEDURE Z; K ← 0; INTEGER PROCEDURE F; BEGIN CLEANUP Z; RETURN(K) END; K ← 3; "
+        "PRINT(F, K)",
         "30",
     ),
     succeed_in_an_inner_procedure_outside_foreach=(
-        """MATCHING PROCEDURE M; BEGIN PROCEDURE YES; BEGIN CLEANUP T; SUCCEED END; YES; PRINT("no") END;
+        """MATCHING PROCEDURE M; BEGIN PROCEDURE YES; BEGIN CLEANUP T; SUCCEED END; YES;
+           PRINT("no") END;
            PRINT(M)""",
         "t-1",
     ),
@@ -82,13 +96,25 @@ def test_control(block, expected):
         "INTEGER K; PROCEDURE P(REFERENCE INTEGER X, Y); BEGIN X ← 1; Y ← 2; PRINT(X) END; P(K, K)",
         "2",
     ),
+    a_reference_parameter_keeps_its_value_in_a_run_of_assignments=(
+        """INTEGER K, L; PROCEDURE P(REFERENCE INTEGER X, Y); BEGIN X ← 1; Y ← 2; L ← X END;
+           P(K, K); PRINT(K, L)""",
+        "21",
+    ),
+    a_branch_or_a_plain_assignment_ends_that_run=(
+        """INTEGER K, L, M; PROCEDURE P(REFERENCE INTEGER X, Y);
+           BEGIN X ← 1; Y ← 2; IF K THEN; L ← X; X ← 3; Y ← 4; K ← 5; M ← X END;
+           P(K, K); PRINT(L, M)""",
+        "25",
+    ),
     a_parameter_changed_by_an_inner_procedure=(
         """RECURSIVE INTEGER PROCEDURE F(INTEGER N);
            BEGIN INTEGER PROCEDURE BUMP; RETURN(N ← N + 10); RETURN(N + BUMP) END; PRINT(F(1))""",
         "22",
     ),
     own_in_a_recursive_procedure=(
-        """RECURSIVE PROCEDURE P(INTEGER N); BEGIN OWN INTEGER ARRAY A[1:1]; OWN INTEGER C; INTEGER L;
+        """RECURSIVE PROCEDURE P(INTEGER N); BEGIN OWN INTEGER ARRAY A[1:1]; OWN INTEGER C;
+           INTEGER L;
            A[1] ← C ← C + 1; L ← N; IF N THEN P(N - 1); PRINT(L, A[1]) END; P(1)""",
         "0212",
     ),
@@ -106,14 +132,17 @@ def test_control(block, expected):
         "BAC0",
     ),
     a_datum_set_by_reference=(
-        """ITEM A; SET ITEM K; LIST ITEM Q; PROCEDURE ADD(REFERENCE SET S); PUT A IN S; ADD(DATUM(K));
+        """ITEM A; SET ITEM K; LIST ITEM Q; PROCEDURE ADD(REFERENCE SET S); PUT A IN S;
+           ADD(DATUM(K));
            PUT K IN DATUM(Q) AFTER 0; DATUM(Q)[∞] ← A; PRINT(DATUM(K), DATUM(Q))""",
         "{A}{{A}}",
     ),
     records_with_arrays_and_sets=(
         """RECORD_CLASS C(SET S; INTEGER ARRAY V; STRING N); RECORD_POINTER(C) ITEM K; ITEM A;
-           INTEGER ARRAY W[1:2]; DATUM(K) ← NEW_RECORD(C); PUT A IN C:S[DATUM(K)]; C:V[DATUM(K)] ← W;
-           W[2] ← 4; C:N[DATUM(K)] ← "xy"; PRINT(C:S[DATUM(K)], C:V[DATUM(K)][2], LOP(C:N[DATUM(K)]))""",
+           INTEGER ARRAY W[1:2]; DATUM(K) ← NEW_RECORD(C); PUT A IN C:S[DATUM(K)];
+           C:V[DATUM(K)] ← W;
+           W[2] ← 4; C:N[DATUM(K)] ← "xy";
+           PRINT(C:S[DATUM(K)], C:V[DATUM(K)][2], LOP(C:N[DATUM(K)]))""",
         "{A}4120",
     ),
     a_routine_as_an_argument=(
@@ -126,11 +155,18 @@ def test_control(block, expected):
         "233ê→",
     ),
     derived_sets_bind_tightly=(
-        "ITEM R, A, B; MAKE R ⊗ A ≡ B; MAKE R ⊗ A ≡ A; MAKE R ⊗ B ≡ B; PRINT(R ⊗ A - R ⊗ B, 6 - 3 ⊗ 1)",
+        "ITEM R, A, B; MAKE R ⊗ A ≡ B; MAKE R ⊗ A ≡ A; MAKE R ⊗ B ≡ B; "
+        "PRINT(R ⊗ A - R ⊗ B, 6 - 3 ⊗ 1)",
         "{A}2",
     ),
+    a_derived_set_joins_a_list=(
+        "ITEM R, A, B; MAKE R ⊗ A ≡ B; PRINT({{A}} & R ⊗ A & {{R}})",
+        "{{A, B, R}}",
+    ),
+    a_dot_in_an_identifier=("INTEGER TOP.LEFT; TOP.LEFT ← 3; PRINT(TOP.LEFT)", "3"),
     the_new_words_are_not_reserved=(
-        "INTEGER IS, COMMIT, SLEEP, PRINT, ASH; IS ← COMMIT ← SLEEP ← PRINT ← ASH ← 1; OUTSTR(CVS(IS + ASH))",
+        "INTEGER IS, COMMIT, SLEEP, PRINT, ASH; IS ← COMMIT ← SLEEP ← PRINT ← ASH ← 1; "
+        "OUTSTR(CVS(IS + ASH))",
         "2",
     ),
     an_identifier_declared_again_is_another_item=(
@@ -154,7 +190,8 @@ def test_pdp10_wraps_and_spells_names_in_upper_case():
 
 @table(
     overflow=(
-        "INTMAP(INTOV_INX, NOTE, 0); ENABLE(INTOV_INX); N ← 2↑62; PRINT(N * 4); N ← 0; PRINT(7 DIV N)",
+        "INTMAP(INTOV_INX, NOTE, 0); ENABLE(INTOV_INX); N ← 2↑62; PRINT(N * 4); N ← 0; "
+        "PRINT(7 DIV N)",
         "!0!7",
     ),
     real_overflow=(

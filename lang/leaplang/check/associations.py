@@ -73,6 +73,7 @@ def group_operands(
     check: Expressions, chain: tree.Chain
 ) -> tuple[list[Expression], list[tree.Operator]]:
     """⊗ and ≡ bind tightly between items. Between numbers they are XOR and EQV, as loose as +."""
+    chain = _with_lists_spliced(chain)
     values: list[Expression] = []
     links: list[tree.Operator] = []
     start = 0
@@ -91,6 +92,24 @@ def group_operands(
     return values, links
 
 
+def _with_lists_spliced(chain: tree.Chain) -> tree.Chain:
+    """`list & a ⊗ b` is parsed as `(list & a) ⊗ b`, which is right only for numbers."""
+    spliced = tree.Chain(chain.at, [], [])
+    for operand, link in zip(chain.operands, [*chain.operators, None], strict=True):
+        if isinstance(operand, tree.Chain) and all(each.kind == "&" for each in operand.operators):
+            spliced.operands += operand.operands
+            spliced.operators += operand.operators
+        else:
+            spliced.operands.append(operand)
+        spliced.operators += [link] if link else []
+    return spliced if _names_item(spliced) else chain
+
+
+def _names_item(chain: tree.Chain) -> bool:
+    names = [each.symbol for each in chain.operands if isinstance(each, tree.Name)]
+    return any(symbol and symbol.type.kind == "item" for symbol in names)
+
+
 def _is_plain(node: Node, run: Node) -> bool:
     return node is run or not (calls.binding_of(node) or _is_spelled_derived(node))
 
@@ -100,8 +119,7 @@ def _is_spelled_derived(node: Node) -> bool:
     inner = tree.bare(node)
     if not (builder.is_derived(inner) and isinstance(inner, tree.Chain)):
         return False
-    names = [each.symbol for each in inner.operands if isinstance(each, tree.Name)]
-    return _has_word(inner) or any(symbol and symbol.type.kind == "item" for symbol in names)
+    return _has_word(inner) or _names_item(inner)
 
 
 def _has_word(run: tree.Chain) -> bool:
@@ -160,7 +178,7 @@ def _made_parts(check: Expressions, triple: Node) -> list[Expression]:
         Call(ITEM, Triples.make_bracketed, _made_parts(check, part.triple), part.at, is_quiet=False)
         if isinstance(part, tree.Bracket)
         else check.typed(part, ITEM)
-        for part in builder.triple_parts(triple)
+        for part in map(tree.bare, builder.triple_parts(triple))
     ]
 
 

@@ -125,7 +125,12 @@ def _argument(check: Expressions, formal: Formal, node: Node, is_routine: bool) 
     value = check.value(node)
     if type_ == WORD:
         return as_word(state, value, node.at)
-    if formal.by_reference and not formal.is_question:
+    if formal.by_reference and not formal.is_question and isinstance(node, tree.Remembered):
+        # As in SAIL 8.1, though the manual would pass the element itself.
+        state.warn(
+            node.at, f"{formal.name} gets a copy of this context element, so a change is lost"
+        )
+    elif formal.by_reference and not formal.is_question:
         if is_variable(node, value) and value.type.kind == type_.kind:
             return state.reference(check.location(node, value))
         if type_.kind == "string" and not is_routine:

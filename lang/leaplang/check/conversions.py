@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -80,7 +81,9 @@ def _same_kind(value: Expression, wanted: Type, at: Token) -> Expression:
 
 
 def _algebraic(state: State, value: Expression, wanted: Type, at: Token) -> Expression:
-    if value.type.kind != "integer":
+    if isinstance(value, Call) and value.function is strings.Substrings.one:
+        value = replace(value, type=INTEGER, function=strings.Substrings.code_at)
+    elif value.type.kind != "integer":
         value = state.compute(INTEGER, _TO_INTEGER[value.type.kind], at, value)
     if wanted == STRING:
         function = strings.seven_bit_character if state.pdp10 else strings.character
@@ -121,16 +124,26 @@ def owned(value: Expression) -> Expression:
     return value
 
 
+def _is_large_sum(value: Expression) -> bool:
+    """Adding a small constant, as counters do, cannot overflow in any time that matters."""
+    if not isinstance(value, Call) or value.function not in (operator.add, operator.sub):
+        return False
+    is_small = (isinstance(each, Constant) and abs(each.value) < 2**30 for each in value.arguments)
+    return value.type == INTEGER and not any(is_small)
+
+
 def assign(state: State, target: Location, value: Expression, at: Token) -> Expression:
     if target.type.kind == "array" and not isinstance(target, checked.Field):
         raise at.error("a whole array cannot be assigned to; ARRTRAN copies its elements")
     value = owned(convert(state, value, target.type, at))
+    if _is_large_sum(value):
+        value = Call(INTEGER, arithmetic.exact, [value], at)
     steps: list[Expression] = []
     if isinstance(target, checked.Local):
         target.variable.is_shared |= target.variable.declared_in is not state.function.procedure
     elif checked.has_effects(target, value):
         target = state.pin(target, steps)
-    state.writes |= isinstance(target, checked.Accessor)
+    state.note_change(target)
     type_ = value.type if target.type == ITEM else target.type
     return after(steps, checked.Assign(type_, target, value))
 
@@ -148,5 +161,5 @@ def change(
     items = state.keep(target, steps)
     result = state.keep(Call(type_, method, [items, *kept], at, is_quiet=False), steps)
     steps.append(checked.Assign(target.type, target, items))
-    state.writes |= isinstance(target, checked.Accessor)
+    state.note_change(target)
     return after(steps, result)

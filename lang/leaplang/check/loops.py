@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from leaplang import checked
 from leaplang.check import operators
 from leaplang.check.conversions import assign, convert
+from leaplang.check.counting import counting
 from leaplang.check.expressions import Expressions
 from leaplang.check.foreach import Foreach
 from leaplang.check.labels import Labels
@@ -17,8 +18,6 @@ from leaplang.checked import Call, Constant, Do, Expression, Jump, Local, Mark, 
 from leaplang.syntax import program_tree as program
 from leaplang.syntax.tokens import Token
 from leaplang.types import INTEGER, REAL, TRUTH
-
-_LIGHT_NODES = 60
 
 
 @dataclass
@@ -47,15 +46,6 @@ def _block_name(body: program.Statement) -> str | None:
         body = body.statement
     name = body.name if isinstance(body, program.Block | program.Case) else None
     return name and name.upper()
-
-
-def _is_light(body: list[Statement]) -> bool:
-    for size, each in enumerate(checked.walk(body)):
-        if size > _LIGHT_NODES or isinstance(each, checked.Repeat | checked.Accessor):
-            return False
-        if isinstance(each, Call) and each.function not in operators.ON_NUMBERS:
-            return False
-    return True
 
 
 class Loops:
@@ -169,9 +159,8 @@ class Loops:
         loop = checked.Loop(
             at, body, next_, exit_, self._within(at, variable, step, limit), advance
         )
-        if isinstance(variable, Local) and self._can_count(variable, step, limit, body):
-            loop.counts = variable, step, limit
-            loop.is_light = _is_light(body)
+        if not state.maps_interrupts:
+            loop.counting = counting(variable, step, limit, body)
         return [*start, loop]
 
     def _within(
@@ -183,24 +172,3 @@ class Loops:
         type_ = REAL if variable.type == REAL else INTEGER
         excess = Call(REAL, operator.sub, [convert(state, variable, type_, at), limit])
         return Call(TRUTH, operator.le, [Call(REAL, operator.mul, [excess, step]), integer(0)])
-
-    def _can_count(
-        self, variable: Local, step: Expression, limit: Expression, body: list[Statement]
-    ) -> bool:
-        if self._state.maps_interrupts or {variable.type, step.type, limit.type} != {INTEGER}:
-            return False
-        read = list(checked.walk(step, limit))
-        for each in read:
-            if isinstance(each, checked.Location) and not isinstance(each, Local):
-                return False
-            if isinstance(each, Call) and each.function not in operators.ON_NUMBERS:
-                return False
-        for each in checked.walk(body, step, limit):
-            is_indirect = isinstance(each, checked.Assign) and isinstance(
-                each.target, checked.Indirect | checked.Accessor
-            )
-            if is_indirect or checked.runs_program(each):
-                return False
-        used = {each.variable for each in read if isinstance(each, Local)}
-        changed = checked.changed_variables(body, step, limit)
-        return not ({variable.variable} | used) & changed and variable.variable not in used

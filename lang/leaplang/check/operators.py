@@ -12,6 +12,7 @@ from leaplang.check.state import State, after, opaque
 from leaplang.checked import Call, Constant, Expression
 from leaplang.runtime import arithmetic, sets, strings
 from leaplang.runtime.interrupts import Interrupts
+from leaplang.runtime.strings import Substrings
 from leaplang.syntax.tokens import Token
 from leaplang.types import INTEGER, ITEM, LIST, OPAQUE, REAL, RECORD, SET, STRING, TRUTH
 
@@ -43,7 +44,7 @@ _ON_SETS: dict[str, Function] = {
     "INTER": sets.intersection,
     "-": sets.difference,
 }
-ON_NUMBERS: set[Function | str] = {
+QUICK: set[Function | str] = {
     *(
         f
         for table in (_RELATIONS, _SUMS, _BOUNDS, _DIVISIONS, _BITWISE, _SHIFTS)
@@ -51,6 +52,7 @@ ON_NUMBERS: set[Function | str] = {
     ),
     *(arithmetic.word, arithmetic.exact, arithmetic.divide, arithmetic.truncate),
     *(arithmetic.from_truth, operator.neg, operator.not_, abs, float, len),
+    *(strings.code_of, Substrings.one, Substrings.code_at),
 }
 """Functions that are quick, and whose result depends on their arguments alone."""
 
@@ -110,9 +112,21 @@ def _relation(
     elif kinds & {"item", "record"}:
         type_ = ITEM if "item" in kinds else RECORD
         operands = [convert(state, each, type_, at) for each in (left, right)]
+    elif kind in ("=", "≠") and _is_character(left) and _is_letter(right):
+        operands = [left, right]
     else:
         operands = _alike(state, at, as_number(state, left, at), as_number(state, right, at))
     return state.compute(TRUTH, _RELATIONS[kind], at, *operands)
+
+
+def _is_character(value: Expression) -> bool:
+    return isinstance(value, Call) and value.function is Substrings.one
+
+
+def _is_letter(value: Expression) -> bool:
+    """Whether comparing a character with it whole is the same as comparing their codes."""
+    text = value.value if isinstance(value, Constant) and value.type == STRING else ""
+    return len(text) == 1 and text != "\0"
 
 
 def _alike(state: State, at: Token, *numbers: Expression) -> list[Expression]:
@@ -188,7 +202,7 @@ def _divisor(state: State, at: Token, value: Expression, is_real: bool) -> Expre
 
 
 def in_range(state: State, at: Token, result: Expression, grows_fast: bool = False) -> Expression:
-    """Sums of exact integers go unchecked: they gain at most a bit each time."""
+    """A sum of exact integers gains a bit at most, so its check can wait until it is assigned."""
     check: Function
     trap: Function
     if result.type == REAL:

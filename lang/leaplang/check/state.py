@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from leaplang import checked
 from leaplang.checked import Call, Constant, Expression, Local, Location
 from leaplang.errors import Fault
+from leaplang.runtime.items import Items
 from leaplang.symbols import Scope, Variable
 from leaplang.syntax.tokens import Token
 from leaplang.types import INTEGER, OPAQUE, TRUTH, Type
@@ -91,8 +92,12 @@ class State:
             return location.reference
         if isinstance(location, Local):
             location.variable.is_shared = True
-        self.writes |= isinstance(location, checked.Accessor)
+        self.note_change(location)
         return checked.Reference(OPAQUE, location)
+
+    def note_change(self, location: Location) -> None:
+        if isinstance(location, checked.Accessor):
+            self.writes |= location.store in (Items.set_datum, Items.set_props)
 
     def block_of(self, scope: Scope) -> Local:
         """Holds the current entry to a block. Only blocks that are asked for keep one."""

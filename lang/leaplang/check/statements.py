@@ -11,6 +11,7 @@ from leaplang.check import collection_statements as collections
 from leaplang.check.conversions import assign, convert, owned
 from leaplang.check.expressions import Expressions
 from leaplang.check.forms import initial_value
+from leaplang.check.held_parameters import hold_parameters
 from leaplang.check.labels import Labels
 from leaplang.check.loops import Loops
 from leaplang.check.state import State, after, bisected, integer, opaque
@@ -87,6 +88,7 @@ class Statements:
                         )
             body = [each for node in block.statements for each in self._statement(node)]
         state.named_blocks.pop()
+        hold_parameters(state, body)
         if (instance := state.block_variables.get(block.scope)) is not None:
             if not is_outer:
                 entry.append(

@@ -13,7 +13,7 @@ from leaplang.runtime import references, sets, strings
 from leaplang.symbols import Variable
 
 _DEEPEST = 1500
-_MOST_JOINED = 8
+_MOST_JOINED = _MOST_DIMENSIONS = 8
 
 
 def _attribute(value: ast.expr, name: str) -> ast.Attribute:
@@ -38,9 +38,27 @@ def _after(steps: list[ast.expr], result: ast.expr) -> ast.expr:
     return ast.IfExp(test, result, ast.Constant(None))
 
 
+def _offset(
+    array: ast.expr, subscripts: list[ast.expr], bounds: tuple[tuple[int, int], ...] | None
+) -> ast.expr:
+    index = subscripts[0]
+    if bounds is None:
+        return ast.BinOp(index, ast.Sub(), _attribute(_again(array), "low"))
+    origin = bounds[0][0]
+    for subscript, (low, high) in zip(subscripts[1:], bounds[1:], strict=True):
+        rows = ast.BinOp(index, ast.Mult(), ast.Constant(high - low + 1))
+        index, origin = ast.BinOp(rows, ast.Add(), subscript), origin * (high - low + 1) + low
+    return ast.BinOp(index, ast.Sub(), ast.Constant(origin)) if origin else index
+
+
 class ExpressionWriter:
     def __init__(self, names: Names, function: checked.Function) -> None:
         self.nonlocals: set[str] = set()
+        self.in_bounds: list[checked.Element] = []
+        """Those whose subscripts are known to be good."""
+        self.is_in_loop = False
+        self.cells: dict[str, ast.expr] = {}
+        """References that loops use, for the function to make once, as it starts."""
         self._names = names
         self._function = function
         self._scratch = self._depth = 0
@@ -167,39 +185,33 @@ class ExpressionWriter:
             return self.value(node.record), ast.Constant(node.index)
         first: list[ast.expr] = []
         array = self._kept(self.value(node.array), first)
-        steps: list[ast.expr] = []
-        subscripts = [self._kept(self.value(each), steps) for each in node.subscripts]
-        slow = call(
-            _attribute(_again(array), "offset"),
-            ast.Constant(node.at.text),
-            *map(_again, subscripts),
-        )
-        if node.bounds is not None and len(subscripts) <= _MOST_JOINED:
-            limits: list[tuple[ast.expr, ast.expr]] = [
-                (ast.Constant(low), ast.Constant(high)) for low, high in node.bounds
-            ]
-            index = self._offset(subscripts, node.bounds)
+        subscripts = list(map(self.value, node.subscripts))
+        if node in self.in_bounds:
+            return array, _offset(array, subscripts, node.bounds)
+        index = self._checked_offset(node, array, subscripts)
+        return first[0] if first else array, self._names.located(index, node.at)
+
+    def _checked_offset(
+        self, node: checked.Element, array: ast.expr, subscripts: list[ast.expr]
+    ) -> ast.expr:
+        limits: list[tuple[ast.expr, ast.expr]] = []
+        if node.bounds is not None and len(subscripts) <= _MOST_DIMENSIONS:
+            limits = [(ast.Constant(low), ast.Constant(high)) for low, high in node.bounds]
         elif len(subscripts) == 1:
             limits = [(_attribute(_again(array), "low"), _attribute(_again(array), "high"))]
-            index = ast.BinOp(_again(subscripts[0]), ast.Sub(), _attribute(_again(array), "low"))
-        else:
-            return first[0] if first else array, self._names.located(_after(steps, slow), node.at)
+        steps: list[ast.expr] = []
+        if limits:
+            subscripts = [self._kept(each, steps) for each in subscripts]
+        offset = _attribute(_again(array), "offset")
+        slow = call(offset, ast.Constant(node.at.text), *map(_again, subscripts))
+        if not limits:
+            return slow
         tests: list[ast.expr] = []
         for subscript, (low, high) in zip(subscripts, limits, strict=True):
             used = steps.pop() if len(subscripts) == 1 and steps else _again(subscript)
             tests += _compare(used, ast.GtE(), low), _compare(_again(subscript), ast.LtE(), high)
-        index = _after(steps, ast.IfExp(ast.BoolOp(ast.And(), tests), index, slow))
-        return first[0] if first else array, self._names.located(index, node.at)
-
-    def _offset(self, subscripts: list[ast.expr], bounds: tuple[tuple[int, int], ...]) -> ast.expr:
-        index, origin = _again(subscripts[0]), bounds[0][0]
-        for subscript, (low, high) in zip(subscripts[1:], bounds[1:], strict=True):
-            rows = ast.BinOp(index, ast.Mult(), ast.Constant(high - low + 1))
-            index, origin = (
-                ast.BinOp(rows, ast.Add(), _again(subscript)),
-                origin * (high - low + 1) + low,
-            )
-        return ast.BinOp(index, ast.Sub(), ast.Constant(origin)) if origin else index
+        quick = _offset(array, list(map(_again, subscripts)), node.bounds)
+        return _after(steps, ast.IfExp(ast.BoolOp(ast.And(), tests), quick, slow))
 
     def _slot(self, node: checked.Location) -> ast.Attribute | ast.Subscript:
         if isinstance(node, checked.Indirect):
@@ -211,7 +223,11 @@ class ExpressionWriter:
     def _reference(self, node: checked.Location) -> ast.expr:
         if isinstance(node, Local):
             closure = _attribute(ast.Lambda(signature([]), self.value(node)), "__closure__")
-            return ast.Subscript(closure, ast.Constant(0), ast.Load())
+            cell = ast.Subscript(closure, ast.Constant(0), ast.Load())
+            if not self.is_in_loop:
+                return cell
+            self.cells[name := self._names.of("c", node.variable)] = cell
+            return load(name)
         if isinstance(node, checked.Indirect):
             return self.value(node.reference)
         if isinstance(node, checked.Accessor):

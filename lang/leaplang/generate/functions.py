@@ -59,6 +59,7 @@ class FunctionWriter:
         function, flow, names = self._function, self._flow, self._names
         prologue = self._plain(function.prologue)
         body = self._dispatcher() if flow.needs_segments else self._plain(function.body)
+        prologue += [store(name, cell) for name, cell in self._expressions.cells.items()]
         if flow.has_exits:
             prologue.append(store(self._exits, ast.List([], ast.Load())))
             leave = ast.ExceptHandler(
@@ -160,41 +161,51 @@ class FunctionWriter:
         return name(node.targets)
 
     def _loop(self, node: checked.Repeat) -> list[ast.stmt]:
-        is_while = isinstance(node, checked.Loop) and node.counts is None
-        loop = _PlainLoop(node, node.step if is_while and isinstance(node, checked.Loop) else [])
-        self._loops.append(loop)
-        body = [*self._plain(node.body), *self._plain(loop.step)]
-        self._loops.pop()
-        written: list[ast.stmt]
+        loop = _PlainLoop(node, [])
+        was_in_loop, self._expressions.is_in_loop = self._expressions.is_in_loop, True
+        written: ast.stmt
         if isinstance(node, checked.Iterate):
-            written = [ast.For(self._targets(node), self._value(node.values), [_poll(), *body], [])]
-        elif isinstance(node, checked.Loop) and node.counts is not None:
-            written = [
-                self._counted(*node.counts, _block(body) if node.is_light else [_poll(), *body])
-            ]
+            written = ast.For(self._targets(node), self._value(node.values), self._turn(loop), [])
+        elif isinstance(node, checked.Loop) and node.counting is not None:
+            # With a test first, a loop that has no turns costs little.
+            assert node.test is not None
+            written = ast.If(self._value(node.test), [self._counted(loop, node.counting)], [])
         else:
             assert isinstance(node, checked.Loop)
+            loop.step = node.step
             test = ast.Constant(True) if node.test is None else self._value(node.test)
-            written = [ast.While(test, [_poll(), *body], [])]
+            written = ast.While(test, self._turn(loop), [])
+        self._expressions.is_in_loop = was_in_loop
         if loop.is_left_by_jump:
-            written.append(ast.If(load(_LEAVING), self._onward(clears=True), []))
-        return written
+            return [written, ast.If(load(_LEAVING), self._onward(clears=True), [])]
+        return [written]
 
-    def _counted(
-        self,
-        variable: checked.Local,
-        step: checked.Expression,
-        limit: checked.Expression,
-        body: list[ast.stmt],
-    ) -> ast.stmt:
+    def _turn(self, loop: _PlainLoop, polls: bool = True) -> list[ast.stmt]:
+        self._loops.append(loop)
+        body = [*self._plain(loop.node.body), *self._plain(loop.step)]
+        self._loops.pop()
+        return [_poll(), *body] if polls else _block(body)
+
+    def _counted(self, loop: _PlainLoop, counting: checked.Counting) -> ast.stmt:
+        checking = self._for(loop, counting)
+        if not counting.conditions:
+            return checking
+        outer = self._expressions.in_bounds
+        self._expressions.in_bounds = outer + counting.in_bounds
+        trusting = self._for(loop, counting)
+        self._expressions.in_bounds = outer
+        holds = self._value(checked.Logical(TRUTH, True, counting.conditions))
+        return ast.If(holds, [trusting], [checking])
+
+    def _for(self, loop: _PlainLoop, counting: checked.Counting) -> ast.stmt:
+        variable, step, limit = counting.variable, counting.step, counting.limit
         arguments = [*map(self._value, (variable, step, limit)), load(PAUSE)]
         values = call(self._names.constant(control.counted), *arguments)
-        # The variable ends one step past the limit, unless it was there from the start.
-        excess = Call(INTEGER, operator.mul, [Call(INTEGER, operator.sub, [variable, limit]), step])
-        has_run = self._value(Call(TRUTH, operator.le, [excess, checked.Constant(INTEGER, 0)]))
+        # The variable ends one step past its last value.
         name = self._expressions.assigned(variable.variable)
         advance = store(name, self._value(Call(INTEGER, operator.add, [variable, step])))
-        return ast.For(ast.Name(name, ast.Store()), values, body, [ast.If(has_run, [advance], [])])
+        body = self._turn(loop, polls=not counting.is_light)
+        return ast.For(ast.Name(name, ast.Store()), values, body, [advance])
 
     # Jumps
 

@@ -9,12 +9,14 @@ from __future__ import annotations
 import ast
 import functools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from leaplang.runtime import arithmetic, arrays, control, sets, strings
 from leaplang.runtime.strings import Substrings
 
+# Python compares integers of up to 30 bits much faster than others.
+_IS_SMALL = f"a < {2**30 - 1} and a > {1 - 2**30}"
 _TEXTS: dict[object, str] = {
     operator.add: "a + b",
     operator.sub: "a - b",
@@ -31,8 +33,8 @@ _TEXTS: dict[object, str] = {
     operator.or_: "a | b",
     operator.xor: "a ^ b",
     operator.getitem: "a[b]",
-    arithmetic.exact: f"a if a < {2**63} and a >= {-(2**63)} else slow(a)",
-    arithmetic.word: f"a if a < {2**35} and a >= {-(2**35)} else slow(a)",
+    arithmetic.exact: f"a if {_IS_SMALL} or {-(2**63)} <= a < {2**63} else slow(a)",
+    arithmetic.word: f"a if {_IS_SMALL} or {-(2**35)} <= a < {2**35} else slow(a)",
     arithmetic.from_truth: "-1 if a else 0",
     arithmetic.divide: "a / b",
     arithmetic.quotient: "a // b if a >= 0 and b > 0 else slow(a, b)",
@@ -46,6 +48,7 @@ _TEXTS: dict[object, str] = {
     strings.rest: "a[1:]",
     strings.limited: f"a if len(a) <= {strings.LONGEST_STRING} else slow(a)",
     Substrings.one: "a[b - 1] if b > 0 and b <= len(a) else slow(a, b)",
+    Substrings.code_at: "ord(a[b - 1]) if b > 0 and b <= len(a) else slow(a, b)",
     Substrings.between: "a[b - 1 : c] if b > 0 and b <= c <= len(a) else slow(a, b, c)",
     Substrings.counted: (
         "a[b - 1 : b + c - 1] if b > 0 and 0 < c <= len(a) - b + 1 else slow(a, b, c)"
@@ -70,11 +73,6 @@ class Template(NamedTuple):
         return result
 
 
-def _fields(node: ast.AST) -> Iterator[tuple[str, Any]]:
-    # Python's fields are in the order of evaluation, for all that templates use.
-    return ((field, getattr(node, field, None)) for field in node._fields)
-
-
 def _copy(node: Any, name: Callable[[str], ast.expr]) -> Any:
     if isinstance(node, list):
         return [_copy(each, name) for each in node]
@@ -82,7 +80,8 @@ def _copy(node: Any, name: Callable[[str], ast.expr]) -> Any:
         return name(node.id)
     if not isinstance(node, ast.expr):
         return node
-    return type(node)(**{field: _copy(value, name) for field, value in _fields(node)})
+    # A node's fields are in the order of evaluation, for all that templates use.
+    return type(node)(*[_copy(getattr(node, field), name) for field in node._fields])
 
 
 @functools.cache

@@ -56,6 +56,9 @@ class BreakTable:
             breaks |= {each.lower() for each in breaks & set(string.ascii_uppercase)}
             for lower, upper in _UPPER_CASE.items():
                 self.edits[lower] = self.edits.get(upper, upper)
+        is_plain = len(breaks) == 1 and self.disposition == "S" and not self._excludes
+        self.separator = min(breaks) if is_plain and not self.edits else ""
+        """The one break character, if all that the table does is to split there."""
         members = re.escape("".join(sorted(breaks)))
         if members:
             pattern = f"[^{members}]" if self._excludes else f"[{members}]"
@@ -116,6 +119,10 @@ class Breaks(Service):
     def scan(self, source: Reference, number: int, break_character: Reference) -> str:
         table = self._tables.get(number) or self.table(number)
         text: str = source.cell_contents
+        if table.separator:
+            passed, last, source.cell_contents = text.partition(table.separator)
+            break_character.cell_contents = ord(last) if last else 0
+            return passed
         found = table.find_break(text)
         end = found.start() if found else len(text)
         passed = text[:end].translate(table.edits) if table.edits else text[:end]

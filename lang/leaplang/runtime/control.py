@@ -63,11 +63,13 @@ def is_within(low: int, value: int, stop: int) -> bool:
 
 def counted(first: int, step: int, limit: int, pause: Callable[[], object]) -> Iterable[int]:
     """The values of a FOR. A long one pauses here, so that a small body need not poll."""
+    if step > 0 and limit - first < _TURNS_BETWEEN_PAUSES:
+        return range(first, limit + 1, step)
     if not step:
         turns = (repeat(first, _TURNS_BETWEEN_PAUSES) for _ in iter(pause, 0))
         return chain.from_iterable(turns)
     values = range(first, limit + (1 if step > 0 else -1), step)
-    if -_TURNS_BETWEEN_PAUSES < limit - first < _TURNS_BETWEEN_PAUSES:
+    if (limit - first) // step < _TURNS_BETWEEN_PAUSES:
         return values
     return chain.from_iterable(_stretches(values, pause))
 

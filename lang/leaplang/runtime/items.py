@@ -46,6 +46,7 @@ _CODES = {
 }
 _ROLES = {9: "process", 10: "event type"}
 _ARRAY_CODE = 13
+_BRACKETS_SHOWN = 4
 
 
 class Items(Service):
@@ -112,7 +113,11 @@ class Items(Service):
     def set_datum(self, item: int, kind: str, value: object) -> None:
         if item <= BINDIT:
             raise Fault(f"{self._describe(item)} has no datum")
-        self._items.set_datum(item, arithmetic.exact(value) if type(value) is int else value)
+        if type(value) is int:
+            arithmetic.exact(value)
+        elif type(value) is float:
+            arithmetic.finite(value)
+        self._items.set_datum(item, value)
 
     def props(self, item: int) -> int:
         return self._items.props(item) if item > BINDIT else 0
@@ -165,7 +170,7 @@ class Items(Service):
         if self.name_if_any(item) is not None:
             self._items.set_name(item, None)
 
-    def text_of(self, item: int) -> str:
+    def text_of(self, item: int, depth: int = 0) -> str:
         """What PRINT shows."""
         if item in (ANY, BINDIT):
             return self._describe(item)
@@ -174,8 +179,8 @@ class Items(Service):
             return "TRUE" if value else "FALSE"
         if value is not None:
             return str(value)
-        if (parts := self._items.parts(item)) is not None:
-            return "[{} ⊗ {} ≡ {}]".format(*[self.text_of(part) for part in parts])
+        if depth < _BRACKETS_SHOWN and (parts := self._items.parts(item)) is not None:
+            return "[{} ⊗ {} ≡ {}]".format(*[self.text_of(part, depth + 1) for part in parts])
         return f"ITEM!{item}"
 
     def text_of_members(self, members: ItemSet | ItemList) -> str:

@@ -65,6 +65,9 @@ class Substrings(Service):
     def one(self, text: str, position: int) -> str:
         return self.between(text, position, position)
 
+    def code_at(self, text: str, position: int) -> int:
+        return code_of(self.one(text, position))
+
 
 @routine("BOOLEAN EQU(STRING one, STRING other)", pure=True)
 def equal(one: str, other: str) -> bool:

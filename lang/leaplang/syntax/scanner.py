@@ -46,7 +46,8 @@ _QUERY = rf"""(?:\s|\#[^\n]*)*+(?:
   | (?P<parameter>\$\w+)
   | (?P<symbol><=|>=|<>|!=|\*\*(?!\s*[⊗])|.) | (?P<end>\Z))"""
 _PROGRAM = rf"""[ \t-\r\x7f\x85\xa0\u2000-\u200b\u3000\ufeff]*+(?:
-    (?P<name>(?:[^\W\dαβεπλUNDERSCORE]|[!$\x18])(?:[^\WαβεπλUNDERSCORE]|[!$\x18])*)
+    (?P<name>(?:[^\W\dαβεπλUNDERSCORE]|[!$\x18])
+        (?:[^\WαβεπλUNDERSCORE]|[!$\x18]|\.(?=[A-Za-z]))*)
   | (?P<iri><(?:[A-Za-z][\w+.\-]*://|urn:|mailto:)[^\s<>"]*>)
   | (?P<number>{_DECIMAL}(?:@[+-]?[0-9]+)?|@[+-]?[0-9]+) | {_OCTAL} | {_STRING}
   | (?P<symbol>:=|<=|>=|<>|\*\*|.) | (?P<end>\Z))"""

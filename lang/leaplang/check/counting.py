@@ -1,0 +1,91 @@
+"""Finds the FOR loops that can run as Python's `for`, and the subscripts they need not check."""
+
+from __future__ import annotations
+
+import operator
+
+from leaplang import checked
+from leaplang.check.operators import QUICK
+from leaplang.check.state import integer, opaque
+from leaplang.checked import Call, Counting, Expression, Local, Statement
+from leaplang.symbols import Variable
+from leaplang.types import INTEGER, TRUTH
+
+_SMALL_BODY = 80
+
+
+def counting(
+    variable: Expression, step: Expression, limit: Expression, body: list[Statement]
+) -> Counting | None:
+    """None unless all three are integers, and nothing but the loop itself can change them."""
+    if not isinstance(variable, Local) or {variable.type, step.type, limit.type} != {INTEGER}:
+        return None
+    read = list(checked.walk(step, limit))
+    if any(_is_slow(each) or isinstance(each, checked.Element | checked.Indirect) for each in read):
+        return None
+    if any(map(_may_change_anything, checked.walk(body, step, limit))):
+        return None
+    used = {each.variable for each in read if isinstance(each, Local)}
+    changed = checked.changed_variables(body, step, limit)
+    if variable.variable in used or ({variable.variable} | used) & changed:
+        return None
+    result = Counting(variable, step, limit)
+    inside = list(checked.walk(body))
+    if len(inside) <= _SMALL_BODY:
+        result.is_light = not any(map(_is_slow, inside))
+        for each in inside:
+            if isinstance(each, checked.Element) and (tests := _in_bounds(each, result, changed)):
+                result.conditions += tests
+                result.in_bounds.append(each)
+    return result
+
+
+def _is_slow(node: object) -> bool:
+    if isinstance(node, Call):
+        return node.function not in QUICK
+    return isinstance(node, checked.Repeat | checked.Accessor | checked.Field)
+
+
+def _may_change_anything(node: object) -> bool:
+    if isinstance(node, checked.Assign):
+        return isinstance(node.target, checked.Indirect | checked.Accessor)
+    return checked.runs_program(node)
+
+
+def _in_bounds(
+    element: checked.Element, loop: Counting, changed: set[Variable]
+) -> list[Expression]:
+    """Tests that, if they hold when the loop starts, keep the element in bounds at every turn."""
+    array = element.array
+    if not isinstance(array, Local) or array.variable in changed:
+        return []
+    bounds: list[list[Expression]]
+    if element.bounds is not None:
+        bounds = [[integer(low), integer(high)] for low, high in element.bounds]
+    elif len(element.subscripts) == 1:
+        bounds = [[Call(INTEGER, getattr, [array, opaque(name)]) for name in ("low", "high")]]
+    else:
+        return []
+    tests: list[Expression] = []
+    for subscript, (low, high) in zip(element.subscripts, bounds, strict=True):
+        extremes = _extremes(subscript, loop, changed)
+        if not extremes:
+            return []
+        for each in extremes:
+            tests += Call(TRUTH, operator.le, [low, each]), Call(TRUTH, operator.le, [each, high])
+    return tests
+
+
+def _extremes(subscript: Expression, loop: Counting, changed: set[Variable]) -> list[Expression]:
+    """The values between which a subscript stays, if it is simple enough to tell."""
+    if isinstance(subscript, checked.Constant):
+        return [subscript]
+    if isinstance(subscript, Local) and subscript.variable not in changed:
+        return (
+            [subscript, loop.limit] if subscript.variable is loop.variable.variable else [subscript]
+        )
+    if isinstance(subscript, Call) and subscript.function in (operator.add, operator.sub):
+        left, right = (_extremes(each, loop, changed) for each in subscript.arguments)
+        if len(left) * len(right) <= 2:
+            return [Call(INTEGER, subscript.function, [a, b]) for a in left for b in right]
+    return []
