@@ -22,9 +22,10 @@ from leapclient.async_results import AsyncChanges, AsyncRows
 from leapclient.calls import Call, Calls, Pattern
 from leapclient.pipeline import Pipeline, requests_of, settle
 from leapclient.reports import Exported, Finished, Loaded
+from leapclient.rows import as_triple
 from leapclient.targets import Address
 from leapclient.transcript import Transcript
-from leapclient.values import ANY, Triple
+from leapclient.values import ANY
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -135,7 +136,9 @@ class AsyncDatabase:
     def triples(
         self, attribute: Pattern = ANY, object: Pattern = ANY, value: Pattern = ANY
     ) -> AsyncRows:
-        return AsyncRows(lambda: self._link.request("triples", [attribute, object, value]), Triple)
+        return AsyncRows(
+            lambda: self._link.request("triples", [attribute, object, value]), as_triple
+        )
 
     def foreach(self, text: str, /, **parameters: Any) -> AsyncRows:
         return self.query(text, parameters)
@@ -158,7 +161,7 @@ class AsyncDatabase:
         timeout: float | None = None,
     ) -> AsyncRows:
         arguments = [text, dict(parameters or {}), timeout]
-        return AsyncRows(lambda: self._link.request("matched", arguments), Triple)
+        return AsyncRows(lambda: self._link.request("matched", arguments), as_triple)
 
     def watch(self, text: str, /, **parameters: Any) -> AsyncChanges:
         return AsyncChanges(lambda: self._link.request("watch", [text, parameters]))

@@ -12,7 +12,7 @@ from leapclient import conversions
 from leapclient.async_connection import AsyncReply, AsyncStream
 from leapclient.reports import Change
 from leapclient.results import change_of_part
-from leapclient.rows import Row, row_type, rows_of_part
+from leapclient.rows import Row, RowType, row_type, rows_of_part
 
 
 class _Result:
@@ -52,10 +52,11 @@ class AsyncRows(_Result):
     """As `Rows`, with `async for` and awaited conversions."""
 
     def __init__(
-        self, start: Callable[[], Awaitable[AsyncReply]], kind: type[tuple[Any, ...]] | None = None
+        self, start: Callable[[], Awaitable[AsyncReply]], kind: RowType | None = None
     ) -> None:
         super().__init__(start)
         self._kind = kind
+        self._table: list[Any] = []
         self._rows: Iterator[Row] = iter(())
 
     async def __anext__(self) -> Row:
@@ -92,7 +93,7 @@ class AsyncRows(_Result):
         if self._stream is not None:
             # The daemon finds the next part while the caller reads this one.
             self._stream.request()
-        self._rows = rows_of_part(self._kind or row_type(self.columns), part)
+        self._rows = rows_of_part(self._kind or row_type(self.columns), part, self._table)
         return True
 
 

@@ -15,8 +15,9 @@ from leapclient.link import Link
 from leapclient.pipeline import Pipeline, requests_of, settle
 from leapclient.reports import Exported, Finished, Loaded
 from leapclient.results import Changes, Rows
+from leapclient.rows import as_triple
 from leapclient.transcript import Transcript
-from leapclient.values import ANY, Triple
+from leapclient.values import ANY
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -132,7 +133,7 @@ class Database:
         self, attribute: Pattern = ANY, object: Pattern = ANY, value: Pattern = ANY
     ) -> Rows:
         """Streams the Triples that match."""
-        return Rows(self._link.request("triples", [attribute, object, value]), Triple)
+        return Rows(self._link.request("triples", [attribute, object, value]), as_triple)
 
     def foreach(self, text: str, /, **parameters: Any) -> Rows:
         """Streams the rows of a query. Keywords give its `$parameters`."""
@@ -156,7 +157,9 @@ class Database:
         timeout: float | None = None,
     ) -> Rows:
         """Streams the stored Triples by which the rows of a query hold."""
-        return Rows(self._link.request("matched", [text, dict(parameters or {}), timeout]), Triple)
+        return Rows(
+            self._link.request("matched", [text, dict(parameters or {}), timeout]), as_triple
+        )
 
     def watch(self, text: str, /, **parameters: Any) -> Changes:
         """Starts a standing query."""

@@ -8,7 +8,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from leapclient.calls import Call, Calls, Pattern
 from leapclient.errors import InvalidValue, LeapError
-from leapclient.rows import Row, row_type, rows_of_part
+from leapclient.rows import Row, as_triple, row_type, rows_of_part
 from leapclient.uploads import flatten
 from leapclient.values import ANY, Triple
 
@@ -87,7 +87,7 @@ class Pipeline:
     ) -> Call[list[Triple]]:
         """A list of the triples that match."""
         arguments = [attribute, object, value, True]
-        return Call("triples", arguments, lambda part: list(rows_of_part(Triple, part)))
+        return Call("triples", arguments, lambda part: list(rows_of_part(as_triple, part, [])))
 
     @_gathered
     def foreach(self, text: str, /, **parameters: Any) -> Call[list[Row]]:
@@ -101,7 +101,7 @@ class Pipeline:
 
 
 def _rows(part: list[Any]) -> list[Row]:
-    return list(rows_of_part(row_type(tuple(part[0])), part))
+    return list(rows_of_part(row_type(tuple(part[0])), part, []))
 
 
 def requests_of(pipeline: Pipeline) -> list[Any]:

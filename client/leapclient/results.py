@@ -9,7 +9,7 @@ from typing import Any, Self
 from leapclient import conversions
 from leapclient.link import Reply, Stream
 from leapclient.reports import Change
-from leapclient.rows import Row, row_type, rows_of_cells, rows_of_part
+from leapclient.rows import Row, RowType, row_type, rows_of_cells, rows_of_part
 
 
 class Rows:
@@ -20,15 +20,17 @@ class Rows:
 
     __slots__ = ("_rows", "_stream", "columns", "warnings")
 
-    def __init__(self, reply: Reply, kind: type[tuple[Any, ...]] | None = None) -> None:
+    def __init__(self, reply: Reply, kind: RowType | None = None) -> None:
         part, self._stream = reply
         self.columns: tuple[str, ...] = tuple(part[0])
         self.warnings: list[str] = part[1]
         """Such as that a name in the query belongs to no item."""
         kind = kind or row_type(self.columns)
-        self._rows = rows_of_part(kind, part)
+        table: list[Any] = []
+        self._rows = rows_of_part(kind, part, table)
         if self._stream is not None:
-            self._rows = chain(self._rows, chain.from_iterable(_later_rows(kind, self._stream)))
+            later = _later_rows(kind, table, self._stream)
+            self._rows = chain(self._rows, chain.from_iterable(later))
 
     def __iter__(self) -> Iterator[Row]:
         return self._rows
@@ -60,7 +62,7 @@ class Rows:
         self.close()
 
 
-def _later_rows(kind: type[tuple[Any, ...]], stream: Stream) -> Iterator[Iterator[Row]]:
+def _later_rows(kind: RowType, table: list[Any], stream: Stream) -> Iterator[Iterator[Row]]:
     stream.request()
     last = False
     while not last:
@@ -68,7 +70,7 @@ def _later_rows(kind: type[tuple[Any, ...]], stream: Stream) -> Iterator[Iterato
         if not last:
             # The daemon finds the next part while the caller reads this one.
             stream.request()
-        yield rows_of_part(kind, part)
+        yield rows_of_part(kind, part, table)
 
 
 def change_of_part(part: list[Any]) -> Change:

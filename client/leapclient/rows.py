@@ -1,48 +1,68 @@
 """The rows of a result, as they arrive in parts.
 
-A part is `[columns, warnings, count, values, codes]`. Without codes, `values` holds the cells row
-by row. With them it holds each value once, and `codes` has a little-endian uint32 index into it
-for each cell, column by column.
+A part is `[columns, warnings, count, values, coding]`. With no coding, `values` holds the cells row
+by row. Otherwise the coding is `[kept, codes]`: the result's table of values is cut to its first
+`kept` and extended by `values`, and `codes` has a little-endian uint32 index into that table for
+each cell, column by column.
 """
 
 from __future__ import annotations
 
 import functools
+import gc
 import sys
 from array import array
 from collections import namedtuple
-from collections.abc import Iterator, Sequence
-from itertools import repeat
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
+
+from leapclient.values import Triple
 
 Row = Any
 """A tuple with a named field for each column."""
+RowType = Callable[[Any], Row]
+"""Makes a row of a tuple."""
+
+as_triple: RowType = functools.partial(tuple.__new__, Triple)
 
 
 @functools.lru_cache(maxsize=1024)
-def row_type(columns: tuple[str, ...]) -> type[tuple[Any, ...]]:
-    fields = namedtuple("fields", columns, rename=True)  # type: ignore[misc]
-    members = {"__slots__": (), "__reduce__": lambda row: (_rebuild, (columns, tuple(row)))}
-    return type("Row", (fields,), members)
+def row_type(columns: tuple[str, ...]) -> RowType:
+    """A named tuple without its constructor, which would take as long as finding the row."""
+    fields = namedtuple("Row", columns, rename=True)  # type: ignore[misc]
+    members = {name: member for name, member in vars(fields).items() if name != "__new__"}
+    members["__reduce__"] = lambda row: (_rebuild, (columns, tuple(row)))
+    return type("Row", (tuple,), members)
 
 
 def _rebuild(columns: tuple[str, ...], cells: tuple[Any, ...]) -> Row:
-    return tuple.__new__(row_type(columns), cells)
+    return row_type(columns)(cells)
 
 
-def rows_of_cells(kind: type[tuple[Any, ...]], width: int, cells: Sequence[Any]) -> Iterator[Row]:
-    return map(tuple.__new__, repeat(kind), zip(*[iter(cells)] * width, strict=False))
+def rows_of_cells(kind: RowType, width: int, cells: Sequence[Any]) -> Iterator[Row]:
+    return map(kind, zip(*[iter(cells)] * width, strict=False))
 
 
-def rows_of_part(kind: type[tuple[Any, ...]], part: list[Any]) -> Iterator[Row]:
-    columns, _, count, values, codes = part
-    if codes is None:
+def rows_of_part(kind: RowType, part: list[Any], table: list[Any]) -> Iterator[Row]:
+    """`table` starts empty, and is passed again with each part of one result."""
+    columns, _, count, values, coding = part
+    if coding is None:
         return rows_of_cells(kind, len(columns), values)
+    kept, codes = coding
+    table[kept:] = values
     indices = array("I", codes)
     if sys.byteorder == "big":
         indices.byteswap()
-    cells = [
-        map(values.__getitem__, indices[start : start + count])
-        for start in range(0, len(indices), count)
-    ]
-    return map(tuple.__new__, repeat(kind), zip(*cells, strict=False))
+    cells = [map(table.__getitem__, indices[n : n + count]) for n in range(0, len(indices), count)]
+    return iter(_without_collections(map(kind, zip(*cells, strict=False))))
+
+
+def _without_collections(rows: Iterator[Row]) -> list[Row]:
+    """The collector never learns that such rows hold no cycles, and would take most of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        return list(rows)
+    finally:
+        if was_enabled:
+            gc.enable()

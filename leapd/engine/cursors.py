@@ -104,13 +104,14 @@ def reply(
 ) -> Any:
     first = budget.spend(parts.__next__)
     if first.last:
-        return [*heading, first.size, first.values, first.codes]
+        return [*heading, first.size, first.values, first.coding]
     if not whole:
         return _Cursor(session, scope, heading, first, parts, budget)
     cells: list[Any] = []
+    table: list[Any] = []
     width = len(heading[0])
     for part in chain([first], iter(lambda: budget.spend(parts.__next__), None)):
-        cells += chain.from_iterable(rows_of_part(tuple, [*heading, *part[:3]]))
+        cells += chain.from_iterable(rows_of_part(tuple, [*heading, *part[:3]], table))
         scope.hold(len(cells) // width, "to send them in one piece")
         if part.last:
             break

@@ -59,11 +59,12 @@ def interrogate(session: Session, type_: str, timeout: Timeout = 0, retain: bool
     delivery = _wait(session, type_, timeout, retain)
     if delivery is None:
         return None
+    found = naming.value_of(session.engine.store.snapshot(), delivery.item)
     if delivery.lease is not None:
         # The session has gone on without us, and may be in a transaction that is not ours.
         with shared.lent(delivery.lease), session.engine.store.writer.transaction() as transaction:
             shared.remove(transaction.draft, delivery.lease)
-    return naming.value_of(session.engine.store.snapshot(), delivery.item)
+    return found
 
 
 def _wait(session: Session, type_: str, timeout: Timeout, retain: bool) -> Delivery | None:

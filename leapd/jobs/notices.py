@@ -37,7 +37,7 @@ class _Header(NamedTuple):
     type: str
     length: int = 0
     front: int = _LAST_TICKET
-    """No ticket is lower. It spares a scan the notices that a transaction has taken."""
+    """The lowest ticket. It spares a scan the notices that a transaction has taken."""
     clock: int = 0
     """When the last notice was caused, so that a clock that is set back hides none."""
 
@@ -60,6 +60,20 @@ def _put(draft: Draft, table: Table, notice: Notice) -> None:
     draft.put(table, notice.key, msgpack.packb([notice.item, notice.failures, notice.error]))
 
 
+def item_in(record: bytes) -> list[int]:
+    item: list[int] = msgpack.unpackb(record)[:1]
+    return item
+
+
+def forget_empty_queues(draft: Draft, kept: int) -> None:
+    """All but the latest few, for those who make up a new type for each reply."""
+    headers = (_Header(*msgpack.unpackb(record)) for _, record in draft.scan(Table.QUEUES, b""))
+    empty = sorted((header.clock, header.type) for header in headers if not header.length)
+    for _, type_ in empty[:-kept]:
+        if not set_aside(draft, type_):
+            draft.put(Table.QUEUES, _digest(type_), None)
+
+
 def is_type(view: View, name: str) -> bool:
     return view.get(Table.QUEUES, _digest(name)) is not None
 
@@ -77,7 +91,7 @@ def ready(view: View, type_: str) -> Iterator[Notice]:
     """Oldest first."""
     header = _header(view, type_)
     now = max(time.time_ns(), header.clock)
-    for notice in _from(view, type_, header.front) if header.length else ():
+    for notice in _queued(view, header):
         if notice.ticket > now:
             return
         yield notice
@@ -85,7 +99,15 @@ def ready(view: View, type_: str) -> Iterator[Notice]:
 
 def queued(view: View, type_: str) -> Iterator[Notice]:
     """The ready ones, and then the delayed."""
-    return _from(view, type_, _header(view, type_).front)
+    return _queued(view, _header(view, type_))
+
+
+def _queued(view: View, header: _Header) -> Iterator[Notice]:
+    # The first is nearly always the one that is wanted, and needs no scan.
+    key = _digest(header.type) + header.front.to_bytes(8)
+    if header.length and (record := view.get(Table.NOTICES, key)) is not None:
+        yield _decoded(header.type, key, record)
+        yield from _from(view, header.type, header.front + 1)
 
 
 def delayed(view: View, type_: str) -> Iterator[Notice]:
@@ -115,8 +137,11 @@ def append(draft: Draft, type_: str, item: int, delay: float = 0) -> Notice:
 def remove(draft: Draft, notice: Notice) -> None:
     header = _header(draft, notice.type)
     draft.put(Table.NOTICES, notice.key, None)
-    first = next(_from(draft, notice.type, header.front), None)
-    front = _LAST_TICKET if first is None else first.ticket
+    front = header.front
+    if header.length == 1:
+        front = _LAST_TICKET
+    elif notice.ticket == front:
+        front = next(_from(draft, notice.type, front + 1)).ticket
     header = header._replace(length=header.length - 1, front=front)
     draft.put(Table.QUEUES, _digest(notice.type), msgpack.packb(header))
 

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
+from weakref import WeakSet
 
 from leapclient.errors import LeapError
 from leapd.jobs import notices
@@ -51,6 +52,7 @@ class Queues:
         self._most_failures = most_failures
         self._waiters: dict[str, dict[Waiter, None]] = {}
         self._expiries: dict[bytes, tuple[float, Callable[[], None]]] = {}
+        self._told: WeakSet[Waiter] = WeakSet()
         self._failed: list[tuple[Notice, str]] = []
         self._keeper: Task | None = None
         self._keeper_due = math.inf
@@ -131,8 +133,14 @@ class Queues:
 
     def _deliver(self, waiter: Waiter, delivery: Delivery) -> None:
         waiter.delivery = delivery
+        if delivery.lease is None:
+            self._told.add(waiter)
         self.stop_waiting(waiter)
         waiter.wake()
+
+    def items_on_their_way(self) -> list[int]:
+        """Those that waiters have been told of, and that no queue need have any longer."""
+        return [waiter.delivery.item for waiter in self._told if waiter.delivery is not None]
 
     def lease(self, notice: Notice) -> Notice:
         self.leases[notice.key] = notice

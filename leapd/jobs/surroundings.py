@@ -1,8 +1,9 @@
 """What all programs on one database share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from leapd.jobs.folder import Folder
+from leapd.jobs.lent_items import LentItems
 from leapd.jobs.queues import Queues
 from leapd.jobs.ticker import Ticker
 from leapd.limits import Limits
@@ -18,4 +19,6 @@ class Surroundings:
     files: Folder
     limits: Limits
     ticker: Ticker
+    lent: set[LentItems] = field(default_factory=set)
+    """Of each program that is running."""
     readonly: bool = False

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
 from leapd.query import selection
 from leapd.query.batches import Batch
 from leapd.query.binding import Compiled, fill_slots, row_count, warnings_for
+from leapd.query.coding import Coder
 from leapd.query.explain import describe_plan
 from leapd.query.ordering import Values
 from leapd.query.plan import Plan
 from leapd.query.scope import Scope
 from leapd.query.search import Searches
-from leapd.store.lazy import Column, np
+from leapd.store.lazy import np
 
 T = TypeVar("T")
 
@@ -28,7 +29,7 @@ class Part(NamedTuple):
 
     size: int
     values: list[Any]
-    codes: bytes | None
+    coding: tuple[int, bytes] | None
     last: bool
 
 
@@ -123,25 +124,13 @@ class Answer:
                 return
 
     def _coded_parts(self) -> Iterator[Part]:
+        coder = Coder()
         for batch in self._sliced_batches():
-            items, codes = _coded(batch.columns[slot] for slot in self._search.plan.outputs)
+            cells = np.concatenate([batch.columns[slot] for slot in self._search.plan.outputs])
+            kept, items, codes = coder.code(cells)
             values: list[Any] = []
             for start in range(0, len(items), _LARGEST_PART):
                 self._scope.check()
                 values += self._scope.values(items[start : start + _LARGEST_PART].tolist())
-            yield Part(batch.size, values, codes.astype("<u4", copy=False).tobytes(), False)
+            yield Part(batch.size, values, (kept, codes.astype("<u4", copy=False).tobytes()), False)
         yield Part(0, [], None, True)
-
-
-def _coded(columns: Iterable[Column]) -> tuple[Column, Column]:
-    """The distinct items of some columns, and for each cell its place among them."""
-    cells = np.concatenate(list(columns))
-    span = int(cells.max()) + 1
-    if span > 32 * len(cells):
-        return np.unique(cells, return_inverse=True)
-    present = np.zeros(span, dtype=bool)
-    present[cells] = True
-    items = np.flatnonzero(present)
-    places = np.empty(span, np.uint32)
-    places[items] = np.arange(len(items), dtype=np.uint32)
-    return items, places.take(cells)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import logging
 from collections import deque
+from contextlib import suppress
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ _log = logging.getLogger("leapd")
 
 UNSENT_BYTES = 4 * 2**20
 _QUEUED_BYTES = 2**20
+_HELD_REPLIES = 1000
 _REQUEST_OVERHEAD = 200
 _MAY_FOLLOW_WRITES = {
     name for name, each in OPERATIONS.items() if each.kind in (Kind.WRITE, Kind.BRACKET)
@@ -67,7 +69,7 @@ class Requests:
         self._queued_bytes = 0
         self._unanswered: dict[int, _Request] = {}
         self._open: dict[int, _Open] = {}
-        self._held: list[tuple[int, bytes, Group | None]] = []
+        self._held: deque[tuple[int, bytes, Group | None]] = deque()
         """Replies that wait for the disk, and those behind them."""
         self._worker: Task | None = None
         self._has_worker = False
@@ -96,7 +98,8 @@ class Requests:
             self._enqueue(self._unanswered[id_])
 
     def _answered_at_once(self, id_: int, operation: str, arguments: list[Any]) -> bool:
-        if operation not in AT_ONCE or self._has_worker or self._queue or self.session.depth:
+        is_busy = self._has_worker or self._queue or self._held or self.session.depth
+        if is_busy or operation not in AT_ONCE:
             return False
         began = monotonic()
         self._at_once_until = self._at_once_until or began + SLICE
@@ -128,6 +131,7 @@ class Requests:
         for id_ in list(self._unanswered):
             self._cancel(id_)
         self.changed.wait_for(lambda: not self._workers)
+        self._release_held()
         self.session.close()
         for id_ in list(self._open):
             self._close_stream(id_)
@@ -155,24 +159,25 @@ class Requests:
                     self._close_stream(request.id)
                 else:
                     self._answer(request, task)
-                if not self._queue or len(self._channel.unsent) > UNSENT_BYTES:
-                    self._release_held()
-                    self._channel.flush()
-                    self._await_room()
-                elif monotonic() > self._tasks.slice_end:
-                    self._channel.flush()
-                    task.give_way()
+                if self._worker is task:
+                    self._between_requests(task)
         finally:
             if self._worker is task:
-                self._release_held()
                 self._worker, self._has_worker = None, False
             self._channel.flush()
             self._workers -= 1
             self.changed.notify()
 
-    def _await_room(self) -> None:
-        if len(self._channel.unsent) > UNSENT_BYTES:
+    def _between_requests(self, task: Task) -> None:
+        if len(self._channel.unsent) > UNSENT_BYTES or len(self._held) > _HELD_REPLIES:
+            self._release_held()
+            self._channel.flush()
             self.changed.wait_for(lambda: len(self._channel.unsent) <= UNSENT_BYTES)
+        if not self._queue:
+            self._release_held_soon()
+        elif monotonic() > self._tasks.slice_end:
+            self._channel.flush()
+            task.give_way()
 
     def _step_aside(self) -> None:
         if self._worker is self._tasks.current:
@@ -247,16 +252,30 @@ class Requests:
             self._held.append((id_, frame, group))
 
     def _release_held(self) -> None:
-        if self._held and self._worker is self._tasks.current:
-            held, self._held = self._held, []
-            for id_, frame, group in held:
-                try:
-                    if group is not None:
-                        self._writer.settle(group)
-                except LeapError as error:
-                    _log.error("%s", error)
-                    frame = frame and error_frame(id_, error)
-                self._channel.unsent += frame
+        while self._held:
+            group = self._held[0][2]
+            if group is not None and not group.written:
+                with suppress(LeapError):
+                    self._writer.settle(group)
+            self._send_written()
+
+    def _release_held_soon(self) -> None:
+        """Without a task that waits for them, which would cost more than the write itself."""
+        self._send_written()
+        if self._held:
+            # Groups are written in order, so only the latest can be unwritten.
+            group = self._held[0][2]
+            assert group is not None
+            self._writer.settle_soon(group, self._send_written)
+
+    def _send_written(self) -> None:
+        while self._held and ((group := self._held[0][2]) is None or group.written):
+            id_, frame, _ = self._held.popleft()
+            if group is not None and group.failure is not None and frame:
+                _log.error("%s", group.failure)
+                frame = error_frame(id_, group.failure)
+            self._channel.unsent += frame
+        self._channel.flush()
 
 
 def error_frame(id_: int | None, error: LeapError) -> bytes:

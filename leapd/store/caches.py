@@ -6,9 +6,11 @@ A cache is right for one snapshot. A commit corrects it, and hands it on to the 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
 from leapd.store.draft import Draft
-from leapd.store.identity import Bracket, Identity, Key, from_record, keys_of
+from leapd.store.identity import Bracket, Identity, Key, from_record, keys_of, names_among
 from leapd.store.relation import Index, Relation
 
 ITEM_BYTES = 512 * 2**20
@@ -38,11 +40,28 @@ class Items:
         self._bytes += len(record) + _ITEM_OVERHEAD
         if self._bytes > ITEM_BYTES:
             self.clear()
+        return self._keep(item, record)
+
+    def _keep(self, item: int, record: bytes) -> Identity:
         identity = from_record(item, record)
         (self.brackets if isinstance(identity, Bracket) else self.values)[item] = identity
         for key in keys_of(identity):
             self.by_key[key] = item
         return identity
+
+    def keep_many(self, records: Sequence[tuple[bytes, bytes]]) -> dict[int, Identity]:
+        """Takes the keys and records of the table of items."""
+        self._bytes += sum([len(record) for _, record in records]) + _ITEM_OVERHEAD * len(records)
+        if self._bytes > ITEM_BYTES:
+            self.clear()
+        found: dict[int, Any] = dict(names_among(records))
+        self.values.update(found)
+        self.by_key.update(zip(found.values(), found, strict=True))
+        if len(found) < len(records):
+            for key, record in records:
+                if (item := int.from_bytes(key)) not in found:
+                    found[item] = self._keep(item, record)
+        return found
 
     def clear(self) -> None:
         for each in (self.values, self.brackets, self.by_key):

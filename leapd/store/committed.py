@@ -15,7 +15,7 @@ from leapd.store.relation import Relation
 WARM_UP = 512
 """Reads from the backend after which it is worth reading more than was asked for."""
 _TRIPLES_READ_IN_PROBE = 100
-_ITEMS_READ_AHEAD = 256
+_ITEMS_READ_AHEAD = 64
 _ITEMS_IN_BREATH = 2048
 
 
@@ -114,23 +114,19 @@ class Committed:
         found = list(map(self._values.get, items))
         missing = {item for item, known in zip(items, found, strict=True) if known is None}
         keys = [item.to_bytes(4) for item in sorted(missing) if not item >> 32]
-        read = {}
-        for key, record in self.snapshot.get_many(Table.ITEMS, keys):
-            item = int.from_bytes(key)
-            read[item] = self.cache.items.keep(item, record)
+        read = self.cache.items.keep_many(self.snapshot.get_many(Table.ITEMS, keys))
+        self._read_ahead()
         return list(map(read.get, items, found))
 
     def _read_ahead(self) -> None:
         """Reads a few more items in order at each miss, which warms the cache without a stall."""
         cache = self.cache.items
         cache.misses += 1
-        if cache.misses > WARM_UP and cache.has_room and cache.read_up_to < 2**32:
+        if cache.misses > 4 * WARM_UP and cache.has_room and cache.read_up_to < 2**32:
             start = cache.read_up_to.to_bytes(4)
             records = self.snapshot.scan(Table.ITEMS, start, _ITEMS_READ_AHEAD)
-            for key, record in records:
-                if (item := int.from_bytes(key)) not in cache.values:
-                    cache.keep(item, record)
-            cache.read_up_to = item + 1 if len(records) == _ITEMS_READ_AHEAD else 2**32
+            last = max(cache.keep_many(records), default=0)
+            cache.read_up_to = last + 1 if len(records) == _ITEMS_READ_AHEAD else 2**32
 
     def find(self, key: Key) -> int:
         return self._by_key.get(key) or self.look_up(key)

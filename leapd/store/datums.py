@@ -1,5 +1,7 @@
 """Datums and PROPS as they are stored, with items as their numbers."""
 
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any, NamedTuple
 
 import msgpack
@@ -29,6 +31,16 @@ def read(view: View, item: int) -> tuple[Stored, int]:
         return None, 0
     datum, props = msgpack.unpackb(record)
     return Compound(*datum) if isinstance(datum, list) else datum, props
+
+
+def members_in(record: bytes) -> Iterable[int]:
+    """The items that a stored datum holds."""
+    datum, _ = msgpack.unpackb(record)
+    if not isinstance(datum, list) or datum[0] not in ("set", "list", "item"):
+        return ()
+    kind, bounds, cells = datum
+    members: Iterable[int] = chain.from_iterable(cells) if bounds and kind != "item" else cells
+    return members
 
 
 def write(draft: Draft, item: int, datum: Stored, props: int) -> None:

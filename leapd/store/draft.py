@@ -20,6 +20,7 @@ from leapd.store.triple_set import TripleSet
 from leapd.store.view import View
 
 _SAMPLE = 32
+_FEW_RECORDS = 256
 # Probing for each incoming triple beats reading an attribute that is this many times larger.
 _PROBE_RATIO = 40
 
@@ -307,20 +308,24 @@ class Draft:
         return self.base.size(table) + sum(gains)
 
     def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
-        own = self._in_order(table)
+        own = self._in_order(table, start)
         if not own:
             return self.base.scan(table, start)
         beneath = (entry for entry in self.base.scan(table, start) if entry[0] not in own)
         changed = ((key, own[key]) for key in own.irange(start))
         return heapq.merge(beneath, ((key, new) for key, new in changed if new is not None))
 
-    def _in_order(self, table: Table) -> Any:
+    def _in_order(self, table: Table, start: bytes) -> Any:
+        """Its own records of a table, or None if all of them come before `start`."""
         if table is Table.ITEMS:
             return SortedDict(self.item_records())
+        own: Any = self.records.get(table)
+        if not own or (len(own) < _FEW_RECORDS and max(own) < start):
+            return None
         # Most tables are never scanned, so only those that are pay for being kept in order.
-        if type(self.records.get(table)) is dict:
-            self.records[table] = SortedDict(self.records[table])
-        return self.records.get(table)
+        if type(own) is dict:
+            own = self.records[table] = SortedDict(own)
+        return own if own.peekitem()[0] >= start else None
 
     def item_records(self) -> Iterator[tuple[bytes, bytes | None]]:
         for item, identity in self.items.items():

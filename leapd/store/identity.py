@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 from zlib import crc32
 
@@ -68,6 +68,17 @@ def to_record(identity: Identity) -> bytes:
         return b"n"
     name = b"" if identity.name is None else to_record(identity.name)
     return b"b" + _PARTS.pack(*identity.parts) + name
+
+
+def is_constant_record(record: bytes) -> bool:
+    """Whether it is that of a name, a number or a truth value."""
+    return record[:1] not in (b"n", b"b")
+
+
+def names_among(records: Iterable[tuple[bytes, bytes]]) -> list[tuple[int, str]]:
+    """The fast way through the commonest kind, from the keys and records of items."""
+    number = int.from_bytes
+    return [(number(key), record[1:].decode()) for key, record in records if record[:1] == b"s"]
 
 
 def from_record(number: int, record: bytes) -> Identity:

@@ -17,6 +17,7 @@ from leapd.store.view import View
 from leapd.tasks import Task, Tasks
 
 HOLD_SECONDS = 5.0
+_PATIENT_SECONDS = 0.1
 _LONELY = 16
 
 
@@ -27,7 +28,8 @@ class Group:
         self.written = False
         self.failure: LeapError | None = None
         self.led = False
-        self.followers: list[Task] = []
+        self.commits = 0
+        self.when_written: list[Callable[[], None]] = []
 
 
 class Transaction:
@@ -96,22 +98,26 @@ class Writer:
         self._group = Group()
         self._flushing = False
         self._alone = 0
-        """How many groups in a row have had no follower."""
+        """How many groups in a row have had only one commit."""
 
     def begin(
-        self, hold: float = HOLD_SECONDS, on_abort: Callable[[], None] | None = None
+        self,
+        hold: float = HOLD_SECONDS,
+        on_abort: Callable[[], None] | None = None,
+        patient: bool = False,
     ) -> Transaction:
+        """Nobody is rolled back for keeping only a `patient` writer waiting."""
         task = self._tasks.current
         if self.holder is not None or self._queue:
-            self._wait_for_turn(task)
+            self._wait_for_turn(task, patient)
         self.holder = Transaction(self, hold, on_abort)
         self._holding_task, task.urgent = task, True
         return self.holder
 
     @contextmanager
-    def transaction(self) -> Iterator[Transaction]:
+    def transaction(self, patient: bool = False) -> Iterator[Transaction]:
         """One that is on disk when the block has ended."""
-        transaction = self.begin()
+        transaction = self.begin(patient=patient)
         try:
             yield transaction
             group = transaction.commit()
@@ -120,7 +126,7 @@ class Writer:
         if group is not None:
             self.settle(group)
 
-    def _wait_for_turn(self, task: Task) -> None:
+    def _wait_for_turn(self, task: Task, patient: bool) -> None:
         arrived = monotonic()
         self._queue.append(task)
         try:
@@ -128,6 +134,9 @@ class Writer:
                 holder = self.holder
                 if holder is None or self._queue[0] is not task:
                     task.sleep()
+                elif patient and len(self._queue) == 1:
+                    task.sleep(_PATIENT_SECONDS)
+                    arrived = monotonic()
                 elif (left := max(arrived, holder.since) + holder.hold - monotonic()) > 0:
                     task.sleep(min(left, HOLD_SECONDS))
                 else:
@@ -153,6 +162,7 @@ class Writer:
         transaction.check()
         self.pending.absorb(transaction.draft)
         transaction.draft = Draft(self.pending)
+        self._group.commits += 1
         # Even with no changes of its own, it may have read some that are not on disk yet.
         return self._group if self.pending else None
 
@@ -161,25 +171,38 @@ class Writer:
         if group.led:
             self._follow(group)
         else:
-            self._lead(group)
+            self._lead(group, self._expects_company)
         if group.failure is not None:
             raise type(group.failure)(group.failure.message)
 
+    def settle_soon(self, group: Group, then: Callable[[], None]) -> None:
+        """Has `then` called once a group has been written or has failed. It has not yet."""
+        group.when_written.append(then)
+        if not group.led and self._expects_company:
+            group.led = True
+            self._tasks.spawn(lambda: self._lead(group, False))
+        elif not group.led:
+            self._lead(group, False)
+
+    @property
+    def _expects_company(self) -> bool:
+        """For one writer alone, to look for others costs about as much as the sync."""
+        return self._alone < _LONELY or not self._alone % _LONELY
+
     def _follow(self, group: Group) -> None:
         task = self._tasks.current
-        group.followers.append(task)
+        group.when_written.append(task.wake)
         while not group.written:
             task.block(None)
 
-    def _lead(self, group: Group) -> None:
+    def _lead(self, group: Group, gives_way: bool) -> None:
         task = self._tasks.current
         group.led = True
         urgent, task.urgent = task.urgent, True
         try:
-            # For one writer alone, to look for others costs about as much as the sync.
-            if self._alone < _LONELY or not self._alone % _LONELY:
+            if gives_way:
                 task.give_way()
-            self._alone = 0 if group.followers else self._alone + 1
+            self._alone = 0 if group.commits > 1 else self._alone + 1
             self._flushing = True
             self._flush(self.pending)
         except BaseException as error:
@@ -193,8 +216,8 @@ class Writer:
             self._flushing = False
             self._group = Group()
             group.written = True
-            for follower in group.followers:
-                follower.wake()
+            for tell in group.when_written:
+                tell()
 
     def _discard_pending(self, failure: LeapError) -> None:
         if self.holder is not None:

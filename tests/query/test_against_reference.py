@@ -6,7 +6,7 @@ import pytest
 
 import leapd
 from leapclient import ANY, Triple
-from leapd.query import batches, joins, search
+from leapd.query import batches, coding, joins, search
 from tests.query import reference
 from tests.query.reference import answer, in_order, random_query, random_store, text_of
 
@@ -20,6 +20,8 @@ def path(request, monkeypatch):
     if "tiny" in request.param:
         monkeypatch.setattr(joins, "BATCH_ROWS", 8)
         monkeypatch.setattr(batches, "BATCH_ROWS", 8)
+        monkeypatch.setattr(coding, "_MOST_CODES", 5)
+        monkeypatch.setattr(coding, "_WIDEST_SPAN", 18)
 
 
 def with_names(db):

@@ -10,11 +10,13 @@ from leapd.engine import OPERATIONS
 from tests.server.raw import DONE, ERROR, PART, WILDCARD, Raw, frame
 
 
-def rows_of(part):
-    columns, _, count, values, codes = part
-    if codes is None:
+def rows_of(part, table):
+    columns, _, count, values, coding = part
+    if coding is None:
         return [tuple(values[n : n + len(columns)]) for n in range(0, len(values), len(columns))]
-    cells = [values[code] for (code,) in struct.iter_unpack("<I", codes)]
+    kept, codes = coding
+    table[kept:] = values
+    cells = [table[code] for (code,) in struct.iter_unpack("<I", codes)]
     return [tuple(cells[row::count]) for row in range(count)]
 
 
@@ -29,11 +31,11 @@ def test_a_client_needs_only_a_socket_and_msgpack(daemon):
 
         raw.ask(5, "make_many", [cell for n in range(400) for cell in ("p", n, n % 2)])
         _, kind, part = raw.ask(6, "query", "x, y, v | p OF x IS v AND p OF y IS v", {})
-        rows = rows_of(part)
+        rows = rows_of(part, table := [])
         assert kind == PART and part[4] is not None
         while kind == PART:
             _, kind, part = raw.ask(6, "more", None)
-            rows += rows_of(part)
+            rows += rows_of(part, table)
         wanted = [(x, y, x % 2) for x in range(400) for y in range(x % 2, 400, 2)]
         assert sorted(rows) == wanted
 

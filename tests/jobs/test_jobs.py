@@ -1,0 +1,184 @@
+import random
+import threading
+
+import pytest
+
+import leapd
+from leapclient import ANY, Item, RunError
+from leapd.jobs.terminal import LOG_CHARACTERS
+from tests.jobs.sail import program
+from tests.waiting import until
+
+ENDLESS = program("INTEGER i;\nWHILE TRUE DO i ← 1 - i")
+
+
+def job(db, name):
+    return next(each for each in db.jobs() if each.name == name)
+
+
+def test_two_jobs_run_one_program_and_their_new_items_stay_private(client):
+    source = program("""ITEM helper, done, kept; ITEMVAR mine;
+        PROCEDURE help; CAUSE(mine, NEW(1));
+        mine ← NEW; MKEVTT(mine); MKEVTT(done); SLEEP(0.01);
+        SPROUT(helper, help, RUNME); INTERROGATE(mine, WAIT);
+        CAUSE(done, NEW("stored"))""")
+    for name in ("one", "two"):
+        client.start(source, name)
+    notices = [client.interrogate("done", 60) for _ in range(2)]
+    assert [(type(each), client.datum(each)) for each in notices] == [(Item, "stored")] * 2
+    assert client.stats()["items"] == 3 + 2
+
+
+def test_reads_and_writes_go_on_beside_ten_endless_loops(client):
+    for n in range(10):
+        client.start(ENDLESS, f"loop{n}")
+    for n in range(20):
+        assert client.make("n", n, n) and client.has("n", n, n)
+    until(lambda: all(each.seconds > 0.01 for each in client.jobs()))
+    assert {(j.status, j.processes[0].line) for j in client.jobs()} == {("running", 2)}
+
+
+def test_a_kill_undoes_what_was_not_committed(client):
+    client.start(
+        program('ITEM a; MAKE a ⊗ a ≡ 1; COMMIT; MAKE a ⊗ a ≡ 2; PRINT("in"); WHILE TRUE DO'), "j"
+    )
+    until(lambda: client.logs("j"))
+    client.kill("j")
+    client.make("a", "a", 3)
+    assert sorted(triple.value for triple in client.triples()) == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("limit", "loop", "cause"),
+    [
+        ("memory", "PUT NEW(s & CVS(i)) IN l AFTER ∞", "limit of 20 MB of memory"),
+        ("processes", "SPROUT(NEW, idle, SUSPHIM)", "20 .*processes"),
+        ("output", "PRINT(s)", "limit of 20 MB of output"),
+    ],
+)
+def test_a_job_that_passes_a_limit_is_stopped_and_rolled_back(client, limit, loop, cause):
+    source = program(f"""ITEM a; LIST l; INTEGER i; STRING s; PROCEDURE idle; ;
+        s ← "."; FOR i ← 1 STEP 1 UNTIL 16 DO s ← s & s; MAKE a ⊗ a ≡ a;
+        WHILE TRUE DO {loop}""")
+    with pytest.raises(RunError, match=f"^program:3:.*{cause}"):
+        client.run(source, limits={limit: 20}, on_output=len)
+    assert client.make("a", "a", "a")
+
+
+def test_a_job_that_keeps_writers_waiting_is_rolled_back(client):
+    hog = program('ITEM a; MAKE a ⊗ a ≡ a; PRINT("in");\nWHILE TRUE DO')
+    client.start(hog, "hog", limits={"hold": 0.05})
+    until(lambda: client.logs("hog"))
+    client.make("b", "b", "b")
+    failed = until(lambda: job(client, "hog").error)
+    assert failed.startswith("hog:2:") and "kept other writers waiting" in failed
+    assert list(client.triples()) == [("b", "b", "b")]
+
+
+def test_a_log_keeps_only_its_end(scratch):
+    scratch.start(program('INTEGER i; FOR i ← 1 STEP 1 UNTIL 200000 DO PRINT(i, ";")'), "chatty")
+    until(lambda: job(scratch, "chatty").status == "finished")
+    log = scratch.logs("chatty")
+    assert len(log) == LOG_CHARACTERS and log.endswith(";200000;")
+
+
+def test_a_restart_job_outlasts_failures_and_the_daemon_until_it_is_killed(daemon, client):
+    source = program("""INTEGER ITEM starts; ITEM up; MKEVTT(up);
+        DATUM(starts) ← DATUM(starts) + 1; COMMIT;
+        IF DATUM(starts) < 3 THEN USERERR(0, 0, "not yet");
+        CAUSE(up, up); SLEEP(3600)""")
+    client.start(source, "phoenix", restart=True)
+    assert client.interrogate("up", 60) and job(client, "phoenix").restarts == 2
+    assert client.logs("phoenix").count("not yet") >= 2
+    client.backup(daemon.directory.with_name("copy"))
+    daemon.restart()
+    assert client.interrogate("up", 60) and client.datum("starts") == 4
+    client.kill("phoenix")
+    daemon.restart()
+    assert client.jobs() == []
+    with leapd.open(daemon.directory.with_name("copy")) as copy:
+        assert [each[:2] for each in copy.jobs()] == [("phoenix", "stored")]
+
+
+def test_a_notice_that_keeps_failing_a_worker_is_set_aside(client):
+    worker = program("""ITEM jobs, done; INTEGER ITEMVAR n; MKEVTT(jobs); MKEVTT(done);
+        WHILE TRUE DO BEGIN
+          n ← INTERROGATE(jobs, WAIT);
+          IF DATUM(n) = 0 THEN USERERR(0, 0, "zero"); CAUSE(done, n)
+        END""")
+    for notice in (1, 0, 2):
+        client.cause("jobs", notice)
+    client.start(worker, "worker", restart=True)
+    assert [client.interrogate("done", 60) for _ in range(2)] == [1, 2]
+    ((notice, failures, error),) = until(lambda: client.set_aside("jobs"))
+    assert (notice, failures, error[:9]) == (0, 5, "worker:4:")
+
+
+def test_programs_reach_only_the_files_that_they_are_given(start_daemon, tmp_path):
+    (tmp_path / "files").mkdir()
+    (tmp_path / "files/in.txt").write_text("inside\n")
+    (tmp_path / "out.txt").write_text("outside\n")
+    (tmp_path / "files/link.txt").symlink_to(tmp_path / "out.txt")
+
+    def opens(db, name):
+        return db.run(program(f'PRINT(OPENFILE("{name}", "RE") ≠ -1)')).output != "0"
+
+    with start_daemon("--files", tmp_path / "files").connect() as db:
+        assert opens(db, "in.txt")
+        assert not any(opens(db, name) for name in ("../out.txt", tmp_path / "out.txt", "link.txt"))
+    with start_daemon(name="bare").connect() as db:
+        assert not opens(db, tmp_path / "files/in.txt")
+
+
+def test_jobs_and_clients_that_move_amounts_keep_the_total(daemon, client):
+    accounts = [f"account{n}" for n in range(4)]
+    for account in accounts:
+        client.set_datum(account, 100)
+    mover = program(f"""INTEGER ITEM {", ".join(accounts)}; INTEGER ITEMVAR a, b; LIST all_;
+        INTEGER i, j;  all_ ← {{{{{", ".join(accounts)}}}}};
+        FOR i ← 1 STEP 1 UNTIL 150 DO BEGIN
+          a ← all_[1 + i MOD 4];  b ← all_[1 + (i * i) MOD 3];
+          DATUM(a) ← DATUM(a) - i;
+          FOR j ← 1 STEP 1 UNTIL 20000 DO ;
+          DATUM(b) ← DATUM(b) + i;  COMMIT
+        END""")
+
+    def move(seed):
+        rng = random.Random(seed)
+        with daemon.connect() as db:
+            for _ in range(100):
+                with db.transaction():
+                    for account, sign in zip(rng.sample(accounts, 2), (1, -1), strict=True):
+                        db.set_datum(account, db.datum(account) + 7 * sign)
+
+    threads = [threading.Thread(target=move, args=[seed]) for seed in range(2)]
+    for n, thread in enumerate(threads):
+        client.start(mover, f"mover{n}")
+        thread.start()
+    seen = set()
+    while client.stats()["jobs"] or any(thread.is_alive() for thread in threads):
+        rows = client.foreach("x | x IN $all SELECT x, DATUM(x) ORDER BY x", all=accounts)
+        seen.add(tuple(amount for _, amount in rows))
+    assert [each.status for each in client.jobs()] == ["finished"] * 2
+    assert len(seen) > 10 and set(map(sum, seen)) == {400}
+
+
+def test_two_workers_drain_5000_notices_exactly_once_across_kills(daemon, client):
+    worker = program("""ITEM jobs, effect; ITEMVAR notice; INTEGER ITEM handled; MKEVTT(jobs);
+        WHILE TRUE DO BEGIN
+          notice ← INTERROGATE(jobs, WAIT);
+          MAKE effect ⊗ notice ≡ NEW;
+          DATUM(handled) ← DATUM(handled) + 1
+        END""")
+    with client.pipeline() as batch:
+        for n in range(5000):
+            batch.cause("jobs", n)
+    for name in ("one", "two"):
+        client.start(worker, name, restart=True)
+    for mark in sorted(random.Random(5).sample(range(4500), 8)):
+        until(lambda mark=mark: (client.datum("handled") or 0) > mark)
+        daemon.kill()
+        daemon.start()
+    until(lambda: not client.queues(), 100)
+    assert sorted(triple.object for triple in client.triples("effect", ANY)) == list(range(5000))
+    assert (client.datum("handled"), client.check()) == (5000, [])
