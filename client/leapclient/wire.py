@@ -21,6 +21,7 @@ from leapclient.values import ANY, Array, Item, Triple, check_bracket_depth, pla
 
 VERSION = 1
 MAX_REQUEST = 64 * 2**20
+MAX_ELEMENTS = 4_000_000
 MAX_REPLY = 2**31
 
 HELLO, MORE, CANCEL = "hello", "more", "cancel"
@@ -74,12 +75,15 @@ class Decoder:
                 return
             body = buffer[4 : 4 + size]
             del buffer[: 4 + size]
-            yield _decode(body), size
+            yield (
+                _decode(body, min(size, MAX_ELEMENTS) if self.limit <= MAX_REQUEST else size),
+                size,
+            )
 
 
-def _decode(body: bytearray) -> list[Any]:
+def _decode(body: bytearray, elements: int) -> list[Any]:
     try:
-        message = msgpack.unpackb(body, ext_hook=_from_extension)
+        message = msgpack.unpackb(body, ext_hook=_from_extension, max_array_len=elements)
     except (ValueError, TypeError, StopIteration, InvalidValue, msgpack.UnpackException) as error:
         cause = str(error) or type(error).__name__
         raise ProtocolError(f"a frame is not valid msgpack: {cause}") from None

@@ -34,6 +34,7 @@ COMMANDS = {
     "stats": ("upkeep", "Print figures on the database and its daemon"),
     "check": ("upkeep", "Read the whole database, and list what is wrong with it"),
     "backup": ("upkeep", "Copy the database, even while it is in use"),
+    "bench": ("bench", "Put the daemon under load, and print its throughput and latency"),
 }
 _DB_HELP = "a directory, leap://HOST:PORT or leaps://HOST:PORT (default: $LEAP_DB)"
 

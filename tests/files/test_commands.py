@@ -7,14 +7,12 @@ import re
 import subprocess
 import termios
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
 
 from tests.daemons import SCRIPTS, clean_environment, leap
 
 EVERYTHING = "o, a, v | a OF o IS v ORDER BY o, a, v"
-MANUAL = Path(__file__).parents[2] / "docs" / "files.md"
 
 
 def on_a_terminal(*arguments):
@@ -99,25 +97,6 @@ def test_an_export_ends_quietly_in_a_closed_pipe(daemon, client):
     command = f"'{SCRIPTS}/leap' export --db '{daemon.directory}' | head -c 1"
     done = subprocess.run(command, shell=True, capture_output=True, env=clean_environment())
     assert (done.stdout, done.stderr) == (b"{", b"")
-
-
-def test_the_examples_in_the_manual_print_what_it_shows(tmp_path):
-    text = MANUAL.read_text()
-    for name, content in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
-        (tmp_path / name).write_text(content)
-    environment = clean_environment(PATH=f"{SCRIPTS}:{os.environ['PATH']}")
-    sessions = "".join(re.findall(r"```console\n(.*?)```", text, re.DOTALL))
-    examples = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", sessions, re.MULTILINE)
-    examples += [
-        (f"python <<'END'\n{code}END", "")
-        for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-    ]
-    assert len(examples) > 5
-    for command, output in examples:
-        done = subprocess.run(
-            f"exec 2>&1; {command}", shell=True, cwd=tmp_path, env=environment, capture_output=True
-        )
-        assert done.stdout.decode() == output, command
 
 
 def test_a_program_with_a_byte_order_mark_runs_as_without_it(saved):

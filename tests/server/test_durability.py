@@ -10,6 +10,7 @@ import pytest
 import leapd
 from leapclient import ANY, StorageError
 from tests.daemons import Daemon, leap, run_script
+from tests.server.killing import kill_under_load
 from tests.server.pages import fetch
 from tests.server.raw import DONE, PART, Raw
 from tests.waiting import until
@@ -135,3 +136,7 @@ def test_a_backup_of_a_busy_database_is_consistent(daemon, client, tmp_path):
         assert (copy.check(), copy.interrogate("jobs")) == ([], "job")
     with pytest.raises(StorageError, match="holds a database already"):
         client.backup(tmp_path / "copy")
+
+
+def test_kill_9_under_mixed_load_loses_and_tears_nothing(daemon):
+    assert kill_under_load(daemon, times=5) > 20

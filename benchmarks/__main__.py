@@ -1,0 +1,68 @@
+"""python -m benchmarks [PART...]. A run of all the parts rewrites docs/performance.md."""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks import data, in_process, over_sockets, programs, reactions, report
+from benchmarks.measuring import Figure
+from benchmarks.stores import STORES
+
+PARTS = ["1M", "10M", "codex", "sockets", "programs", "reactions"]
+PLANS = Path(__file__).parents[1] / "build/plans.txt"
+
+
+def _figures(parts: list[str], peers: list[str], directory: Path) -> Iterator[Figure]:
+    million = data.generated(10**6, directory)
+    found: dict[tuple[str, str], float] = {}
+    for part, make in (
+        ("1M", lambda: million),
+        ("10M", lambda: data.generated(10**7, directory)),
+        ("codex", lambda: data.codex(directory)),
+    ):
+        if part in parts and (part != "codex" or data.CODEX.exists()):
+            bench = in_process.Bench(make(), directory, peers, PLANS)
+            for figure in bench.figures():
+                found[part, figure.work] = figure.ours
+                yield figure
+            found[part, "heap"] = bench.heap / 1e6
+    if "1M" in parts and "10M" in parts:
+        section = "From 1M to 10M triples"
+        for work, most in (("from a file", 12), ("geometric mean, warm", 2)):
+            name = "loading" if most == 12 else "small queries"
+            yield Figure(section, name, "s", found["10M", work], "1M", found["1M", work], 1 / most)
+        yield Figure(section, "heap, at its peak", "MB", found["10M", "heap"], "the aim", 2000, 1)
+    if "sockets" in parts:
+        yield from over_sockets.figures(directory)
+    if "programs" in parts:
+        yield from programs.figures()
+    if "reactions" in parts:
+        yield from reactions.figures(million, directory)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--only-sqlite", action="store_true", help="leave out the slow peers")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}")
+    PLANS.parent.mkdir(exist_ok=True)
+    PLANS.write_text("")
+    peers = ["SQLite"] if options.only_sqlite else list(STORES)
+    figures: list[Figure] = []
+    with tempfile.TemporaryDirectory(prefix="leapd-bench-") as directory:
+        for figure in _figures(options.parts or PARTS, peers, Path(directory)):
+            if not figures or figures[-1].section != figure.section:
+                print(f"\n{figure.section}")
+            print(report.line(figure), flush=True)
+            figures.append(figure)
+    if not (options.parts or options.only_sqlite):
+        report.write(figures)
+
+
+if __name__ == "__main__":
+    main()

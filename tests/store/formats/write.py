@@ -1,0 +1,63 @@
+"""Writes the fixture of the current format, once: python -m tests.store.formats.write
+
+It is a copy of an open database, so some of it is in LMDB and some in the journal.
+"""
+
+import io
+import tarfile
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import leapd
+from leapclient import Array, Triple
+from leapd.store.opening import FORMAT
+from tests.jobs.sail import entry, program
+
+CONSTANTS = ["", "Tom", "TOM", "é" * 600, 0, -(2**63), 2.5, float("inf"), True, False]
+DATUMS = [7, 2.5, "text", {"Tom", 1}, ["Tom", "Tom", 2.5]]
+DATUMS += [
+    Array(kind, ((0, 1), (-1, -1)), [cell, cell])
+    for kind, cell in {"integer": 1, "real": 0.5, "string": "s", "item": "Tom"}.items()
+]
+DATUMS += [Array("set", ((1, 1),), [{"Tom"}]), Array("list", ((1, 1),), [["Tom", 1]])]
+PLACES = ["backend", "journal"]
+
+
+def _fill(db, place):
+    db.make_many((place, "constant", value) for value in CONSTANTS)
+    for number, datum in enumerate(DATUMS):
+        db.make(f"{place} datum", number, db.new(datum))
+    db.set_props(place, 4095)
+    db.make(place, Triple("born", place, Triple("year", place, 1815)), "bracket")
+    db.cause(place, "poison")
+    for _ in range(5):
+        with suppress(KeyError), db.claim(place):
+            raise KeyError(place)
+    db.cause(place, "ready")
+    db.cause(place, "delayed", delay=4e9)
+    trigger = f'INTERNAL PROCEDURE on_{place}(ITEMVAR a, o, v); MAKE copied ⊗ o ≡ "{place}";'
+    db.define(entry(f'REQUIRE "d" SOURCE_FILE; {trigger}'), sources={"d": "ITEM copied;"})
+    db.attach(f"on_{place}", "make", f"{place} trigger")
+    job = program(f'ITEM go; MKEVTT(go); INTERROGATE(go, WAIT); MAKE go ⊗ go ≡ "{place}"')
+    db.start(job, place, restart=True, limits={"memory": 100})
+    db.load(io.BytesIO(f"@prefix {place}: <x:{place}/> . {place}:a {place}:b 1 .".encode()))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as directory:
+        with leapd.open(directory) as db:
+            _fill(db, "backend")
+            db.make_many(("bulk", n, n % 7) for n in range(1000))
+        with leapd.open(directory) as db:
+            _fill(db, "journal")
+            db.erase("bulk", 0, 0)
+            with tarfile.open(Path(__file__).with_name(f"{FORMAT}.tar.gz"), "x:gz") as archive:
+                for name in ("data.mdb", "leapd.journal"):
+                    content = Path(directory, name).read_bytes()
+                    (member := tarfile.TarInfo(name)).size = len(content)
+                    archive.addfile(member, io.BytesIO(content))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+"""Databases that earlier code wrote. Every later version must open them, whole."""
+
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from leapclient import ANY, Triple
+from leapd.store.opening import FORMAT
+from tests.store.formats.write import CONSTANTS, DATUMS, PLACES
+from tests.waiting import until
+
+
+@pytest.mark.parametrize("format_", range(1, FORMAT + 1))
+def test_every_kind_of_stored_thing_is_there(format_, tmp_path, start_daemon):
+    (tmp_path / "db").mkdir()
+    with tarfile.open(Path(__file__).with_name("formats") / f"{format_}.tar.gz") as archive:
+        for name in archive.getnames():
+            (tmp_path / "db" / name).write_bytes(archive.extractfile(name).read())
+    with start_daemon().connect() as db:
+        assert db.check() == [] and db.count("x | bulk OF x IS ANY") == 999
+        for place in PLACES:
+            found = [triple.value for triple in db.triples(place, "constant")]
+            assert sorted(map(repr, found)) == sorted(map(repr, CONSTANTS))
+            assert all(db.has(place, "constant", value) for value in CONSTANTS)
+            assert [db.datum(t.value) for t in sorted(db.triples(f"{place} datum"))] == DATUMS
+            assert db.props(place) == 4095
+            assert db.has(place, Triple("born", place, Triple("year", place, 1815)), "bracket")
+            assert (place, 1, 0, 1, 1) in db.queues() and db.interrogate(place) == "ready"
+            assert db.set_aside(place) == [("poison", 5, f"KeyError: '{place}'")]
+            assert list(db.foreach(f"x | {place}:b OF {place}:a IS x")) == [(1,)]
+            db.make(f"{place} trigger", "new", "triple")
+            assert db.has("copied", "new", place)
+            db.cause("go", "go")
+        until(lambda: len(list(db.triples("go", "go", ANY))) == len(PLACES))

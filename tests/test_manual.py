@@ -1,0 +1,107 @@
+"""The examples in the README and docs/ do what they show. The language's pages have their own tests.
+
+A block after "`name`:" is a file. A console block is commands with their output, where … stands for
+any text. A Python block prints the text block that follows it, if one does.
+"""
+
+import os
+import re
+import sqlite3
+import subprocess
+from pathlib import Path
+
+import pyoxigraph
+import pytest
+
+import leapclient
+from leapd.cli.leap import COMMANDS
+from leapd.engine import OPERATIONS
+from leapd.limits import Limits
+from tests.daemons import SCRIPTS, clean_environment
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```\n(?:```text\n(.*?)```)?", re.DOTALL)
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def assert_shows(printed, shown):
+    assert re.fullmatch(".*".join(map(re.escape, shown.split("…"))), printed), printed
+
+
+@pytest.mark.parametrize(
+    "path", [p for p in PAGES if "```console" in p.read_text()], ids=lambda path: path.name
+)
+def test_the_examples_print_what_a_page_shows(path, tmp_path, monkeypatch, capsys, start_daemon):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", clean_environment(PATH=f"{SCRIPTS}:{os.environ['PATH']}"))
+    names = {}
+    for file, kind, content, output in BLOCK.findall(path.read_text()):
+        if kind == "python":
+            exec(content, names)
+            assert_shows(capsys.readouterr().out, output)
+        elif kind == "console":
+            for command, shown in re.findall(
+                r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", content, re.MULTILINE
+            ):
+                assert_shows(run(command, start_daemon), shown)
+        elif file:
+            Path(file).write_text(content)
+
+
+def run(command, start_daemon):
+    if found := re.fullmatch(r"export (\w+)=(\S+)", command):
+        os.environ[found[1]] = found[2]
+        return ""
+    if found := re.fullmatch(r"leapd (\w+) &", command):
+        start_daemon(name=found[1])
+        return "ready\n"
+    done = subprocess.run(f"exec 2>&1; {command}", shell=True, env=os.environ, capture_output=True)
+    return done.stdout.decode()
+
+
+def test_foreach_sparql_and_sql_give_the_same_rows(scratch, tmp_path):
+    text = page("queries.md")
+    (tmp_path / "family.tsv").write_text(BLOCK.search(text)[3])
+    scratch.load(tmp_path / "family.tsv")
+    sql, rdf = sqlite3.connect(":memory:"), pyoxigraph.Store()
+    sql.execute("CREATE TABLE t (a, o, v)")
+    sql.executemany("INSERT INTO t VALUES (?, ?, ?)", scratch.triples())
+    scratch.export(tmp_path / "family.nt", base="x:")
+    rdf.load(path=tmp_path / "family.nt")
+
+    def plain(term):
+        return int(term.value) if isinstance(term, pyoxigraph.Literal) else term.value[2:]
+
+    examples = re.findall(r"^\| `(.*)` \| `(SELECT .*)` \| `(.*)` \|$", text, re.MULTILINE)
+    assert len(examples) > 10
+    for foreach, sparql, select in examples:
+        rows = sorted(scratch.foreach(foreach), key=str)
+        assert rows and set(rows) == set(sql.execute(select)), foreach
+        assert set(rows) == {tuple(map(plain, r)) for r in rdf.query(f"PREFIX : <x:> {sparql}")}
+    sql.close()
+
+
+def test_the_references_leave_nothing_out():
+    methods = [name for name in vars(leapclient.Database) if not name.startswith("_")]
+    for name, words in {
+        "protocol.md": [f"`{operation}`" for operation in OPERATIONS],
+        "commands.md": [f"`leap {command}" for command in COMMANDS],
+        "limits.md": [f"| `{name}` | {value:,} |" for name, value in vars(Limits()).items()],
+        "python.md": [*methods, *(n for n in leapclient.__all__ if n.endswith("Error"))],
+    }.items():
+        assert [word for word in words if word not in page(name)] == [], name
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", path.read_text(), flags=re.DOTALL)
+    for file, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", prose):
+        target = path.parent / file if file else path
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
