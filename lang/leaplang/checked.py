@@ -166,9 +166,11 @@ class Counting:
     limit: Expression
     is_light: bool = False
     """Whether a turn is so short that thousands may pass between pauses."""
-    in_bounds: list[Element] = field(default_factory=list)
+    in_bounds: list[object] = field(default_factory=list)
     conditions: list[Expression] = field(default_factory=list)
     """If these hold at the start, the subscripts of `in_bounds` need no checking."""
+    fill: Expression | None = None
+    """If they hold, this does all that the loop would."""
 
 
 @dataclass(slots=True, eq=False)

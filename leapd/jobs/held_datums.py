@@ -52,7 +52,7 @@ def _scalar(datum: Any) -> Stored:
         if datum not in INTEGERS:
             raise Fault("integer overflow: a stored integer must fit in 64 bits")
         return int(datum)
-    return checked_text(datum) if isinstance(datum, str) else datum  # type: ignore[no-any-return]
+    return checked_text(datum) if isinstance(datum, str) else datum
 
 
 class HeldDatums:

@@ -270,9 +270,9 @@ class JobItems:
         return item if item and self.known_name(item) == name else None
 
     def set_name(self, item: int, name: str | None) -> None:
-        if name is not None and self.named(str(plain_scalar(name))) not in (None, item):
-            if self._reservations.get(name) in self._declared or self._view.find(name):
-                raise Fault(f"another item has the name {name!r}")
+        is_taken = name is not None and self.named(str(plain_scalar(name))) not in (None, item)
+        if is_taken and (self._reservations.get(name) in self._declared or self._view.find(name)):
+            raise Fault(f"another item has the name {name!r}")
         if name is not None or item not in self._private:
             self._editor_for(item).rename(item, name)
 
@@ -306,8 +306,10 @@ class JobItems:
         slots = [item if item == FREE or 0 <= item < LAST_NUMBER else NOTHING for item in slots]
         outputs = tuple(slot for slot in pattern.outputs if slots[slot] != ANY)
         upheavals = self._upheavals
+        # Rows pass as they are until the first upheaval, unless an output that is ANY is missing.
+        passing = upheavals if len(outputs) == len(pattern.outputs) else None
         for row in self._searches.prepare(self._scope(), pattern, slots, outputs).rows():
-            if self._upheavals == upheavals and len(outputs) == len(pattern.outputs):
+            if self._upheavals == passing:
                 yield row
                 continue
             found = list(slots)

@@ -72,6 +72,7 @@ class Scheduler:
     def run(self, body: Callable[[], object]) -> None:
         """Runs `body` as the main process, until it ends or any process fails."""
         self._hub = getcurrent()
+        self.entered_at = self._outside.seconds_used()
         main = self._chosen = self.running = self._create(MAINPI, body, _MAIN_PRIORITY, MAINPI)
         try:
             while main.status != TERMINATED and self._failure is None:
@@ -92,9 +93,9 @@ class Scheduler:
         self._chosen = None
         self.running = process
         self.switches += 1
-        self._stop_waiting(process)
+        if process.waits_for is not None:
+            self._stop_waiting(process)
         process.status, process.dying = RUNNING, False
-        self.entered_at = self._outside.seconds_used()
         if process.resumes_in is None:
             process.root = greenlet(self._live)
             process.root.switch(process)
@@ -102,7 +103,9 @@ class Scheduler:
             process.resumes_in.switch()
         else:
             process.resumes_in.throw(error)
-        process.seconds += self._outside.seconds_used() - self.entered_at
+        now = self._outside.seconds_used()
+        process.seconds += now - self.entered_at
+        self.entered_at = now
 
     def _live(self, process: Process) -> None:
         try:
@@ -141,8 +144,9 @@ class Scheduler:
                 outside.look_outside()
             wait = self._wake_sleepers() if self._sleepers else None
             while ready:
-                priority, place, _, process = heapq.heappop(ready)
-                if (process.status, process.priority, process.place) == (READY, priority, place):
+                _, place, _, process = heapq.heappop(ready)
+                # A change of priority gives a new place too.
+                if process.place == place and process.status == READY:
                     process.place = next(self._places)
                     return process
             if self._take_interrupts is not None:
@@ -167,7 +171,8 @@ class Scheduler:
     # What the running process does
 
     def wake(self, process: Process) -> None:
-        self._stop_waiting(process)
+        if process.waits_for is not None:
+            self._stop_waiting(process)
         process.status = READY
         if len(self._ready) > 2 * len(self.live) + 64:
             # Direct transfers leave entries behind, and may never come to take them out.

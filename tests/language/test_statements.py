@@ -61,6 +61,17 @@ TIDY = 'SIMPLE PROCEDURE T; PRINT("t"); INTEGER I, J, K;'
            PRINT(K, M[2, 3], M[2, 2])""",
         "16230",
     ),
+    filling_an_array=(
+        """INTEGER ARRAY A[-1:6]; J ← 3; FOR I ← 0 STEP J UNTIL 5 DO A[I] ← J; K ← I; J ← -2;
+           FOR I ← 6 STEP J UNTIL 3 DO A[I] ← 1; PRINT(K, I, " ");
+           FOR I ← -1 STEP 1 UNTIL 6 DO PRINT(A[I])""",
+        "62 03003101",
+    ),
+    characters_beyond_the_string=(
+        """STRING S; S ← "ab"; FOR I ← 1 STEP 1 UNTIL 2 DO K ← K + S[I FOR 1];
+           FOR I ← 0 STEP 1 UNTIL 3 DO J ← J + S[I FOR 1]; PRINT(K, " ", J)""",
+        "195 195",
+    ),
     a_long_counted_loop=("FOR I ← 10000 STEP -3 UNTIL 0 DO K ← K + 1; PRINT(K, I)", "3334-2"),
     a_limit_that_a_procedure_moves=(
         "PROCEDURE LESS; K ← K - 1; K ← 6; FOR I ← 1 STEP 1 UNTIL K DO LESS; PRINT(I)",

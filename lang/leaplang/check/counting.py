@@ -8,6 +8,8 @@ from leaplang import checked
 from leaplang.check.operators import QUICK
 from leaplang.check.state import integer, opaque
 from leaplang.checked import Call, Counting, Expression, Local, Statement
+from leaplang.runtime import arrays
+from leaplang.runtime.strings import Substrings
 from leaplang.symbols import Variable
 from leaplang.types import INTEGER, TRUTH
 
@@ -34,9 +36,12 @@ def counting(
     if len(inside) <= _SMALL_BODY:
         result.is_light = not any(map(_is_slow, inside))
         for each in inside:
-            if isinstance(each, checked.Element) and (tests := _in_bounds(each, result, changed)):
+            if tests := _in_bounds(each, result, changed):
                 result.conditions += tests
                 result.in_bounds.append(each)
+        if (fill := _fill(result, body)) is not None:
+            result.fill = fill
+            result.conditions.append(Call(TRUTH, operator.gt, [step, integer(0)]))
     return result
 
 
@@ -52,22 +57,43 @@ def _may_change_anything(node: object) -> bool:
     return checked.runs_program(node)
 
 
-def _in_bounds(
-    element: checked.Element, loop: Counting, changed: set[Variable]
-) -> list[Expression]:
-    """Tests that, if they hold when the loop starts, keep the element in bounds at every turn."""
-    array = element.array
-    if not isinstance(array, Local) or array.variable in changed:
-        return []
+def _fill(loop: Counting, body: list[Statement]) -> Expression | None:
+    """For a body that only gives one value to the elements that the variable picks."""
+    action = body[0].expression if len(body) == 1 and isinstance(body[0], checked.Do) else None
+    if not (isinstance(action, checked.Assign) and action.target in loop.in_bounds):
+        return None
+    element, value = action.target, action.value
+    assert isinstance(element, checked.Element)
+    if [_is_variable(each, loop) for each in element.subscripts] != [True]:
+        return None
+    if _is_variable(value, loop) or not isinstance(value, checked.Constant | Local):
+        return None
+    arguments = [element.array, loop.variable, loop.step, loop.limit, value]
+    return checked.Assign(INTEGER, loop.variable, Call(INTEGER, arrays.fill_steps, arguments))
+
+
+def _is_variable(value: Expression, loop: Counting) -> bool:
+    return isinstance(value, Local) and value.variable is loop.variable.variable
+
+
+def _in_bounds(node: object, loop: Counting, changed: set[Variable]) -> list[Expression]:
+    """Tests that, if they hold when the loop starts, keep a subscript in bounds at every turn."""
     bounds: list[list[Expression]]
-    if element.bounds is not None:
-        bounds = [[integer(low), integer(high)] for low, high in element.bounds]
-    elif len(element.subscripts) == 1:
-        bounds = [[Call(INTEGER, getattr, [array, opaque(name)]) for name in ("low", "high")]]
+    if isinstance(node, Call) and node.function in (Substrings.one, Substrings.code_at):
+        whole, *subscripts = node.arguments
+        bounds = [[integer(1), Call(INTEGER, len, [whole])]]
+    elif isinstance(node, checked.Element) and node.bounds is not None:
+        whole, subscripts = node.array, node.subscripts
+        bounds = [[integer(low), integer(high)] for low, high in node.bounds]
+    elif isinstance(node, checked.Element) and len(node.subscripts) == 1:
+        whole, subscripts = node.array, node.subscripts
+        bounds = [[Call(INTEGER, getattr, [whole, opaque(name)]) for name in ("low", "high")]]
     else:
         return []
+    if not isinstance(whole, Local) or whole.variable in changed:
+        return []
     tests: list[Expression] = []
-    for subscript, (low, high) in zip(element.subscripts, bounds, strict=True):
+    for subscript, (low, high) in zip(subscripts, bounds, strict=True):
         extremes = _extremes(subscript, loop, changed)
         if not extremes:
             return []
@@ -81,9 +107,7 @@ def _extremes(subscript: Expression, loop: Counting, changed: set[Variable]) -> 
     if isinstance(subscript, checked.Constant):
         return [subscript]
     if isinstance(subscript, Local) and subscript.variable not in changed:
-        return (
-            [subscript, loop.limit] if subscript.variable is loop.variable.variable else [subscript]
-        )
+        return [subscript, loop.limit] if _is_variable(subscript, loop) else [subscript]
     if isinstance(subscript, Call) and subscript.function in (operator.add, operator.sub):
         left, right = (_extremes(each, loop, changed) for each in subscript.arguments)
         if len(left) * len(right) <= 2:

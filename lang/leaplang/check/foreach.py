@@ -96,15 +96,19 @@ class Foreach:
         """`next_` is where CONTINUE goes."""
         at, every = self._at, range(len(self._itemvars))
         self._bindings.check(self._loop.elements)
-        lasts = [self._state.temporary(ITEM) for _ in every]
+        stages = self._stages(self._loop.elements, frozenset())
+        # With one stage, the shadows change only for a binding that the body gets.
+        lasts = self._shadows
+        if len(stages) > 1 or stages[0].kind == "choice":
+            lasts = [self._state.temporary(ITEM) for _ in every]
         start = [self._set(last, each) for last, each in zip(lasts, self._itemvars, strict=True)]
         for index, is_free in self._is_free.items():
-            start.append(
-                self._set(is_free, Call(TRUTH, operator.eq, [lasts[index], integer(BINDIT)]))
-            )
-        note = [self._set(last, shadow) for last, shadow in zip(lasts, self._shadows, strict=True)]
+            holds_bindit = Call(TRUTH, operator.eq, [lasts[index], integer(BINDIT)])
+            start.append(self._set(is_free, holds_bindit))
+        pairs = zip(lasts, self._shadows, strict=True)
+        note = [self._set(last, shadow) for last, shadow in pairs if last is not shadow]
         self._next = next_
-        loops = self._nest(self._stages(self._loop.elements, frozenset()), note + self._body)
+        loops = self._nest(stages, note + self._body)
         for index in every:
             loops.append(self._if_free(index, self._set(self._itemvars[index], lasts[index])))
         if self._group is None:
@@ -202,6 +206,13 @@ class Foreach:
     # A loop for each stage
 
     def _nest(self, stages: list[_Stage], inner: list[Statement]) -> list[Statement]:
+        # Each gives a loop its values, and returns what must come before it.
+        sources = {
+            "store": self._from_store,
+            "list": self._from_list,
+            "matching": self._from_matching,
+            "choice": self._from_choice,
+        }
         for stage in reversed(stages):
             at = stage.nodes[0].at
             if stage.kind == "test":
@@ -214,7 +225,7 @@ class Foreach:
                 rebind.append(self._if_free(index, Do(at, assignment)))
             loop = checked.Iterate(at, rebind + inner, next_, Target(), [], opaque(None))
             loop.targets = [self._shadows[index] for index in stage.binds]
-            inner = [*getattr(self, f"_from_{stage.kind}")(stage, loop), loop]
+            inner = [*sources[stage.kind](stage, loop), loop]
         return inner
 
     def _from_store(self, stage: _Stage, loop: checked.Iterate) -> list[Statement]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from leaplang import checked
 from leaplang.checked import Expression, Local
 from leaplang.generate.names import Names, call, load, signature, store
-from leaplang.generate.templates import Template, parameter_index, template_for
+from leaplang.generate.templates import Template, parameter_index, template_for, unchecked_template
 from leaplang.runtime import references, sets, strings
 from leaplang.symbols import Variable
 
@@ -54,7 +54,7 @@ def _offset(
 class ExpressionWriter:
     def __init__(self, names: Names, function: checked.Function) -> None:
         self.nonlocals: set[str] = set()
-        self.in_bounds: list[checked.Element] = []
+        self.in_bounds: list[object] = []
         """Those whose subscripts are known to be good."""
         self.is_in_loop = False
         self.cells: dict[str, ast.expr] = {}
@@ -103,6 +103,9 @@ class ExpressionWriter:
 
     def _compound(self, node: Expression) -> ast.expr:
         match node:
+            case checked.Call() if node in self.in_bounds:
+                template = unchecked_template(node.function)
+                return self._inline(template, node.function, list(map(self.value, node.arguments)))
             case checked.Call():
                 return self._application(node.function, list(map(self.value, node.arguments)))
             case checked.Invoke():

@@ -190,11 +190,13 @@ class FunctionWriter:
         checking = self._for(loop, counting)
         if not counting.conditions:
             return checking
+        holds = self._value(checked.Logical(TRUTH, True, counting.conditions))
+        if counting.fill is not None:
+            return ast.If(holds, self._expressions.effect(counting.fill), [checking])
         outer = self._expressions.in_bounds
         self._expressions.in_bounds = outer + counting.in_bounds
         trusting = self._for(loop, counting)
         self._expressions.in_bounds = outer
-        holds = self._value(checked.Logical(TRUTH, True, counting.conditions))
         return ast.If(holds, [trusting], [checking])
 
     def _for(self, loop: _PlainLoop, counting: checked.Counting) -> ast.stmt:

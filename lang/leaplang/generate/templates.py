@@ -58,6 +58,7 @@ _TEXTS: dict[object, str] = {
     control.is_within: "b >= a and b < c",
     arrays.record_of: "a if a and a.shape == b else slow(a, b)",
 }
+_UNCHECKED: dict[object, str] = {Substrings.one: "a[b - 1]", Substrings.code_at: "ord(a[b - 1])"}
 BUILT_INS = {"len": len, "ord": ord, "chr": chr}
 _PARAMETERS = ("a", "b", "c")
 
@@ -100,6 +101,11 @@ def _parsed(text: str) -> Template:
 def template_for(function: object) -> Template | None:
     text = _TEXTS.get(function)
     return None if text is None else _parsed(text)
+
+
+def unchecked_template(function: object) -> Template:
+    """For a position that is known to be inside the string."""
+    return _parsed(_UNCHECKED[function])
 
 
 def parameter_index(name: str) -> int | None:

@@ -62,6 +62,13 @@ def fill(array: Array, value: Any) -> None:
         array.cells[:] = [value] * len(array.cells)
 
 
+def fill_steps(array: Array, first: int, step: int, limit: int, value: Any) -> int:
+    """A whole FOR that assigns one value. Gives what its variable ends as."""
+    count = (limit - first) // step + 1
+    array.cells[first - array.low : limit - array.low + 1 : step] = [value] * count
+    return first + count * step
+
+
 @routine("INTEGER ARRINFO(ARRAY array, INTEGER question)", quiet=True)
 def describe(array: Array, question: int) -> int:
     is_string = array.kind == "string"
