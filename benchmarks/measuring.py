@@ -37,7 +37,7 @@ def timed(work: Callable[[], object]) -> float:
 
 
 def medians(rivals: Mapping[str, Callable[[], float]], runs: int = 5) -> dict[str, float]:
-    """Each rival measures itself. They take turns, and a slow one sits out once it has had its time."""
+    """Each rival measures itself. They take turns, and one that has had its time sits out."""
     found: dict[str, list[float]] = {name: [] for name in rivals}
     spent = dict.fromkeys(rivals, 0.0)
     for _ in range(runs):

@@ -14,6 +14,7 @@ from typing import Any
 
 import psycopg
 import redis
+from redis._parsers import _RESP2Parser
 
 import leapclient
 from benchmarks import servers
@@ -73,7 +74,10 @@ def _command_line(daemon: Daemon, db: leapclient.Database) -> Iterator[Figure]:
 
 def _point_tests(db: Any, pairs: list[tuple[str, str]], rng: random.Random) -> Iterator[Figure]:
     asked = [(o, rng.choice([v, pairs[0][1]])) for o, v in rng.sample(pairs, 10_000)]
-    with servers.redis_server() as path, redis.Redis(unix_socket_path=path) as sets:
+    with servers.redis_server() as path:
+        sets = redis.Redis(unix_socket_path=path)
+        # What `pip install redis` alone gives.
+        plain = redis.Redis.from_url(f"unix://{path}", protocol=2, parser_class=_RESP2Parser)
         db.make_many(("knows", *pair) for pair in pairs)
         with sets.pipeline(transaction=False) as batch:
             for object_, value in pairs:
@@ -91,8 +95,8 @@ def _point_tests(db: Any, pairs: list[tuple[str, str]], rng: random.Random) -> I
                 ours(batch, some)
             return batch.results
 
-        def theirs_pipelined(some: list[tuple[str, str]]) -> list[Any]:
-            with sets.pipeline(transaction=False) as batch:
+        def theirs_pipelined(target: Any, some: list[tuple[str, str]]) -> list[Any]:
+            with target.pipeline(transaction=False) as batch:
                 theirs(batch, some)
                 return batch.execute()
 
@@ -101,15 +105,18 @@ def _point_tests(db: Any, pairs: list[tuple[str, str]], rng: random.Random) -> I
             return timed(lambda: [ask(asked[n : n + _PIPELINE]) for n in starts]) / len(asked)
 
         for work, target, our_way, their_way in (
-            ("point test, 1 client", 1.25, partial(ours, db), partial(theirs, sets)),
+            ("point test, 1 client", 1.25, partial(ours, db), theirs),
             (f"point test, pipelines of {_PIPELINE}", 3, ours_pipelined, theirs_pipelined),
         ):
-            if our_way(asked) != their_way(asked):
+            ways = {
+                "leapd": our_way,
+                "redis-py": partial(their_way, plain),
+                "redis-py with hiredis": partial(their_way, sets),
+            }
+            if len({tuple(way(asked * 3)) for way in ways.values()}) > 1:
                 raise SystemExit(f"the answers to {work} differ")
-            found = medians(
-                {"leapd": partial(each_of, our_way), "Redis": partial(each_of, their_way)}
-            )
-            yield from compared(_SECTION, work, "s", found, {"Redis": target})
+            found = medians({name: partial(each_of, way) for name, way in ways.items()})
+            yield from compared(_SECTION, work, "s", found, {"redis-py": target})
 
 
 def _our_write(directory: Path) -> Step:

@@ -96,6 +96,16 @@ def triples() -> int:
     return paths
 
 
+def triples_in_leapd() -> int:
+    with leapd.open() as db, db.transaction():
+        node, paths = [f"node{i}" for i in range(1000)], 0
+        for i in range(20_000):
+            db.make("link", node[i % 1000], node[(i * i + i // 1000) % 997])
+            for _ in db.foreach("x, y | link OF $a IS x AND link OF x IS y", a=node[i * 7 % 1000]):
+                paths += 1
+    return paths
+
+
 SWITCHING = f"""BEGIN
   REQUIRE "SYS:PROCES.DEF" SOURCE_FILE;
   ITEM one, other;
@@ -105,12 +115,13 @@ SWITCHING = f"""BEGIN
   SPROUT(one, turns, RUNME);  SPROUT(other, turns, RUNME);  JOIN({{one, other}})
 END"""
 
-CROWD = """BEGIN
-  ITEM never;  INTEGER i;
+CROWD = """BEGIN "crowd"
+  ITEM never;  ITEMVAR p;  INTEGER i;
   RECURSIVE PROCEDURE idle; INTERROGATE(never, 2);
   MKEVTT(never);
   FOR i ← 1 STEP 1 UNTIL 100000 DO SPROUT(NEW, idle, 0);
-  SLEEP(0.1)
+  SLEEP(0.1);
+  FOREACH p | p IN DEPENDENTS("crowd") DO TERMINATE(p)
 END"""
 
 
@@ -139,6 +150,8 @@ def figures() -> Iterator[Figure]:
         if _run(source) != str(plain()):
             raise SystemExit(f"the answers to {work} differ")
         rivals = {"leapd": partial(timed, partial(_run, source)), "Python": partial(timed, plain)}
+        if plain is triples:
+            rivals["Python on `leapd.open()`"] = partial(timed, triples_in_leapd)
         yield from compared(_SECTION, work, "s", medians(rivals), {"Python": 0.5})
     rivals = {
         "leapd": lambda: timed(lambda: _run(SWITCHING)) / _SWITCHES,

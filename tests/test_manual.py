@@ -1,4 +1,4 @@
-"""The examples in the README and docs/ do what they show. The language's pages have their own tests.
+"""The examples in the README and docs/ do what they show. Those in SAIL have their own tests.
 
 A block after "`name`:" is a file. A console block is commands with their output, where … stands for
 any text. A Python block prints the text block that follows it, if one does.

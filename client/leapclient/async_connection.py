@@ -6,6 +6,7 @@ Unsent bytes stay in the exchange, so a cancelled call never leaves half a frame
 
 from __future__ import annotations
 
+import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from contextvars import ContextVar
@@ -15,7 +16,7 @@ import anyio
 
 from leapclient import targets, wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
-from leapclient.exchange import HELLO_SECONDS, Exchange, hello_arguments, in_windows
+from leapclient.exchange import HELLO_SECONDS, SECONDS_BETWEEN_LOOKS, Exchange, hello_arguments, in_windows
 from leapclient.link import outcomes_of
 
 _HELD: ContextVar[frozenset[anyio.Event]] = ContextVar("held", default=frozenset())
@@ -25,6 +26,7 @@ class _Connection:
     def __init__(self, exchange: Exchange) -> None:
         self.exchange = exchange
         self._input: anyio.Event | None = None
+        self._next_look = 0.0
         self._sending = anyio.Lock(fast_acquire=True)
 
     @classmethod
@@ -37,7 +39,8 @@ class _Connection:
 
     def is_lost(self) -> bool:
         """Looks first, so that no request goes to a daemon that stopped while we were idle."""
-        if self._input is None:
+        if self._input is None and (now := time.monotonic()) > self._next_look:
+            self._next_look = now + SECONDS_BETWEEN_LOOKS
             self.exchange.receive()
         return self.exchange.failure is not None
 

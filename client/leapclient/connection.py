@@ -14,7 +14,7 @@ from typing import Any
 
 from leapclient import targets, wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
-from leapclient.exchange import HELLO_SECONDS, Exchange, hello_arguments, in_windows
+from leapclient.exchange import HELLO_SECONDS, SECONDS_BETWEEN_LOOKS, Exchange, hello_arguments, in_windows
 from leapclient.link import Reply, outcomes_of
 
 
@@ -26,6 +26,7 @@ class _Connection:
         self._changed = threading.Condition(self._lock)
         self._watched = False
         self._followers = 0
+        self._next_look = 0.0
         self._readable = select.poll()
         self._readable.register(self.exchange.socket, select.POLLIN)
         self._await(self.ask(wire.HELLO, hello_arguments(address)), timeout or HELLO_SECONDS)
@@ -62,9 +63,12 @@ class _Connection:
 
     def is_lost(self) -> bool:
         """Looks first, so that no request goes to a daemon that stopped while we were idle."""
-        with self._lock:
-            if not self._watched and self._readable.poll(0):
-                self.exchange.receive()
+        now = time.monotonic()
+        if now > self._next_look:
+            self._next_look = now + SECONDS_BETWEEN_LOOKS
+            with self._lock:
+                if not self._watched:
+                    self.exchange.receive()
         return self.exchange.failure is not None
 
     def close(self) -> None:

@@ -13,6 +13,8 @@ from leapclient.errors import ConnectionFailed, LeapError, ProtocolError, error_
 from leapclient.targets import Address, is_url, would_block
 
 HELLO_SECONDS = 30
+SECONDS_BETWEEN_LOOKS = 0.01
+"""For a lost connection, before a request. No daemon restarts as fast as that."""
 _PIPELINE_WINDOW = 1000
 
 

@@ -39,14 +39,13 @@ class _Batch:
         for call in calls:
             result = None
             try:
-                match call:
-                    case [str(name), list(arguments)] if name != "batch":
-                        if name in AT_ONCE and not self._unsettled:
-                            result = AT_ONCE[name](session, arguments)
-                        if result is None:
-                            result = self._perform(name, arguments)
-                    case _:
-                        raise ProtocolError("each call in a batch is [operation, arguments]")
+                name, arguments = call if type(call) is list and len(call) == 2 else (0, 0)
+                if type(name) is not str or type(arguments) is not list or name == "batch":
+                    raise ProtocolError("each call in a batch is [operation, arguments]")
+                if name in AT_ONCE and not self._unsettled:
+                    result = AT_ONCE[name](session, arguments)
+                if result is None:
+                    result = self._perform(name, arguments)
             except Cancelled:
                 raise
             except LeapError as error:

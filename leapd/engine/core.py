@@ -9,6 +9,7 @@ from leapd.jobs.library import Library
 from leapd.jobs.queues import Queues
 from leapd.jobs.supervisor import Supervisor
 from leapd.jobs.surroundings import Surroundings
+from leapd.jobs.sweeper import Sweeper
 from leapd.jobs.ticker import Ticker
 from leapd.limits import Limits
 from leapd.query.scope import Scope
@@ -36,6 +37,7 @@ class Engine:
         around = Surroundings(store, self.searches, self.queues, files, limits, Ticker())
         self.library = Library(around)
         self.supervisor = Supervisor(around, self.library)
+        self.sweeper = Sweeper(around)
         self.watchers = Watchers(store, self.searches, self.scope_on)
         self.server_figures = server_figures
 
@@ -46,3 +48,8 @@ class Engine:
         """Ends all work that no session owns."""
         self.supervisor.stop_all()
         self.queues.close()
+
+    def close(self) -> None:
+        """Comes once no session has a transaction open."""
+        self.stop()
+        self.sweeper.finish()

@@ -139,7 +139,7 @@ class _Link:
             self._closed = True
             self._freed.notify()
             self._session.abort(Cancelled(_CLOSED))
-            self._engine.stop()
+            self._engine.close()
             while others := tasks.entered - {task}:
                 for other in others:
                     other.cancel(Cancelled(_CLOSED))

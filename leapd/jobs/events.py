@@ -210,7 +210,7 @@ class Events:
                 return None
             if not options & _RETAIN:
                 self._remove(notice)
-            item = notice.item
+            item = self._items.lent.lend(notice.item)
         self._say_which(type_.item, item, options)
         return item
 
@@ -265,7 +265,7 @@ class Events:
             if delivery := wait.shared.delivery:
                 wait.lease = delivery.lease
                 type_ = next(each for each in wait.types if each.shared_as == delivery.type)
-                self._answer(wait, type_.item, delivery.item)
+                self._answer(wait, type_.item, self._items.lent.lend(delivery.item))
 
     # For user procedures
 
@@ -280,7 +280,7 @@ class Events:
         if kind.shared_as is None or self._queues is None:
             return list(kind.notices)
         queued = notices.ready(self._items.access.view, kind.shared_as)
-        return [notice.item for notice in queued if notice.key not in self._queues.leases]
+        return [self._items.lent.lend(n.item) for n in queued if n.key not in self._queues.leases]
 
     def set_notices(self, type_: int, notices: Sequence[int]) -> None:
         kind = self._type(type_, "NOTCQ")

@@ -58,6 +58,7 @@ class Execution:
         outer = task.meter
         task.meter = self._meter
         ticker.add(self.run.request_pause)
+        self._around.lent.add(self.items.lent)
         try:
             self.processes.run(body)
             self.items.write_back()
@@ -67,6 +68,7 @@ class Execution:
             raise self._located(error) from None
         finally:
             ticker.discard(self.run.request_pause)
+            self._around.lent.discard(self.items.lent)
             task.meter = outer
             self.run.close()
             self.items.close()
@@ -95,6 +97,7 @@ class Execution:
         self.events.last_taken = None
 
     def pause(self) -> None:
+        self.items.lent.trim_if_grown()
         self._around.store.tasks.check()
         if self._access.transaction is not None:
             self._access.transaction.check()

@@ -11,6 +11,7 @@ from typing import Any
 
 from leapclient.values import INTEGERS, checked_text
 from leapd.jobs.access import Access
+from leapd.jobs.lent_items import LentItems
 from leapd.store import datums
 from leapd.store.datums import Compound, Stored
 from leaplang.errors import Fault
@@ -56,9 +57,12 @@ def _scalar(datum: Any) -> Stored:
 
 
 class HeldDatums:
-    def __init__(self, access: Access, store_members: Callable[[Iterable[int]], list[int]]) -> None:
+    def __init__(
+        self, access: Access, store_members: Callable[[Iterable[int]], list[int]], lent: LentItems
+    ) -> None:
         """`store_members` stores the private items among some, and gives those that exist."""
         self._access = access
+        self._lent = lent
         self._store_members = store_members
         self._held: dict[int, Any] = {}
         self._as_stored: dict[int, Stored] = {}
@@ -69,6 +73,7 @@ class HeldDatums:
         if item in self._held and item not in self._stale:
             return self._held[item]
         stored = datums.read(self._access.view, item)[0]
+        self._lent.add_all(datums.members_of(stored))
         datum = _for_program(stored)
         if item in self._stale:
             earlier, unchanged = self._held[item], stored == self._as_stored[item]

@@ -8,25 +8,26 @@ and a number reserved for it. All others are stored.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 
 from leapclient.values import Item, plain_scalar
 from leapd.jobs.access import Access
+from leapd.jobs.foreach import Loops
 from leapd.jobs.held_datums import HeldDatums, is_storable
+from leapd.jobs.lent_items import LentItems
 from leapd.query.scope import Scope
 from leapd.query.search import Searches
 from leapd.store import datums
 from leapd.store.backend import Numbers
 from leapd.store.editor import Constant, Editor, Moment, Triggers
 from leapd.store.identity import Bracket, Key, key_of, name_of
-from leapd.store.naming import NOTHING, describe_ambiguity
+from leapd.store.naming import describe_ambiguity
 from leapd.store.numbering import LAST_NUMBER, PREDECLARED
 from leapd.store.view import any_match, matches
 from leaplang.errors import Fault
 from leaplang.host import ANY, BINDIT
-from leaplang.pattern import FREE, Pattern
 
 # A deleted number rests this long before it is used again, so that stale uses are caught.
 _RESTING_NUMBERS = 10_000
@@ -46,7 +47,7 @@ class JobItems:
         access.triggers = self
         self.watches = triggers.watches
         self._triggers = triggers
-        self._searches = searches
+        self.lent = LentItems()
         self._held_rows = held_rows
         self._view = access.view
         self._numbering = access.store.numbering
@@ -56,10 +57,10 @@ class JobItems:
         self._declared: dict[int, object] = {}
         """Until the next commit: declared items, with the datum that each is to start with."""
         self._roles: dict[int, object] = {}
-        self._datums = HeldDatums(access, self._store_members)
+        self._datums = HeldDatums(access, self._store_members, self.lent)
         self._resting: deque[int] = deque()
-        self._upheavals = 0
-        """Grows whenever a triple may have gone, so that a running FOREACH checks its rows."""
+        self._loops = Loops(searches, self._scope, self.lent)
+        self.search = self._loops.search
 
     # Where items come from
 
@@ -81,13 +82,12 @@ class JobItems:
     def constant(self, value: Constant) -> int:
         key = key_of(plain_scalar(value))
         item = self.access.peek().find(key)
-        if item:
-            return item
-        item = self._reservations.get(key, 0)
-        if item not in self._promised:
-            item = self._reserve(key)
-            self._promised[item] = value
-        return item
+        if not item:
+            item = self._reservations.get(key, 0)
+            if item not in self._promised:
+                item = self._reserve(key)
+                self._promised[item] = value
+        return self.lent.lend(item)
 
     def _reserve(self, key: Key) -> int:
         if self._reservations.pop(key, 0):
@@ -117,7 +117,7 @@ class JobItems:
             self._declared.pop(item, None)
             self._editor_for(item).delete(item)
             self._datums.drop(item)
-            self._upheavals += 1
+            self._loops.upheave()
         self._roles.pop(item, None)
 
     def exists(self, item: int) -> bool:
@@ -173,9 +173,10 @@ class JobItems:
                     self._editor_for(item)
             self._declared.clear()
             self._datums.write_back()
-        self._upheavals += 1
+        self._loops.upheave()
 
     def committed(self) -> None:
+        self.lent.trim_if_grown()
         for key, item in list(self._reservations.items()):
             if item not in self._promised:
                 self._numbering.release(key)
@@ -190,7 +191,7 @@ class JobItems:
 
     def fire(self, editor: Editor, on: Moment, triple: Numbers) -> None:
         self._datums.write_back()
-        self._upheavals += 1
+        self._loops.upheave()
         self._triggers.fire(editor, on, triple)
 
     def value_of(self, item: int) -> object:
@@ -267,7 +268,7 @@ class JobItems:
 
     def named(self, name: str) -> int | None:
         item = self._view.find(name) or self._reservations.get(name) or PREDECLARED.get(name)
-        return item if item and self.known_name(item) == name else None
+        return self.lent.lend(item) if item and self.known_name(item) == name else None
 
     def set_name(self, item: int, name: str | None) -> None:
         is_taken = name is not None and self.named(str(plain_scalar(name))) not in (None, item)
@@ -280,7 +281,10 @@ class JobItems:
 
     def parts(self, item: int) -> Numbers | None:
         identity = None if item in self._private else self._view.identity(item)
-        return identity.parts if isinstance(identity, Bracket) else None
+        if not isinstance(identity, Bracket):
+            return None
+        self.lent.add_all(identity.parts)
+        return identity.parts
 
     def bracket(self, attribute: int, object_: int, value: int) -> int:
         parts = attribute, object_, value
@@ -294,33 +298,16 @@ class JobItems:
         self._editor_for(value).make(attribute, object_, value)
 
     def erase(self, attribute: int, object_: int, value: int) -> None:
-        self._upheavals += self.access.edit().erase((attribute, object_, value))
+        if self.access.edit().erase((attribute, object_, value)):
+            self._loops.upheave()
 
     def has(self, attribute: int, object_: int, value: int) -> bool:
         return any_match(self._view, attribute, object_, value)
 
     def triples(self, attribute: int, object_: int, value: int) -> list[Numbers]:
-        return list(chain.from_iterable(matches(self._view, attribute, object_, value)))
-
-    def search(self, pattern: Pattern, slots: Sequence[int]) -> Iterator[tuple[int, ...]]:
-        slots = [item if item == FREE or 0 <= item < LAST_NUMBER else NOTHING for item in slots]
-        outputs = tuple(slot for slot in pattern.outputs if slots[slot] != ANY)
-        upheavals = self._upheavals
-        # Rows pass as they are until the first upheaval, unless an output that is ANY is missing.
-        passing = upheavals if len(outputs) == len(pattern.outputs) else None
-        for row in self._searches.prepare(self._scope(), pattern, slots, outputs).rows():
-            if self._upheavals == passing:
-                yield row
-                continue
-            found = list(slots)
-            for slot, item in zip(outputs, row, strict=True):
-                found[slot] = item
-            if self._upheavals == upheavals or self._holds(pattern, found):
-                yield tuple([found[slot] for slot in pattern.outputs])
-
-    def _holds(self, pattern: Pattern, slots: list[int]) -> bool:
-        search = self._searches.prepare(self._scope(), pattern, slots, (), wanted=0)
-        return next(search.rows(), None) is not None
+        found = list(chain.from_iterable(matches(self._view, attribute, object_, value)))
+        self.lent.add_all(chain.from_iterable(found))
+        return found
 
     def _scope(self) -> Scope:
         return Scope(self._view, self.access.store.tasks.check, self._held_rows)

@@ -63,7 +63,7 @@ async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | 
                 # Jobs go first, so that those who wait for one are told why it ended.
                 await tasks.run(engine.stop)
                 connections.cancel_scope.cancel()
-            await tasks.run(engine.stop)
+            await tasks.run(engine.close)
     return None
 
 

@@ -34,9 +34,12 @@ def read(view: View, item: int) -> tuple[Stored, int]:
 
 
 def members_in(record: bytes) -> Iterable[int]:
-    """The items that a stored datum holds."""
-    datum, _ = msgpack.unpackb(record)
-    if not isinstance(datum, list) or datum[0] not in ("set", "list", "item"):
+    return members_of(msgpack.unpackb(record)[0])
+
+
+def members_of(datum: Stored | list[Any]) -> Iterable[int]:
+    """The items that a datum holds."""
+    if not isinstance(datum, Compound | list) or datum[0] not in ("set", "list", "item"):
         return ()
     kind, bounds, cells = datum
     members: Iterable[int] = chain.from_iterable(cells) if bounds and kind != "item" else cells

@@ -1,6 +1,6 @@
 """A daemon whose commits a test can hold up: python faulty_disk.py DIR.
 
-While DIR.gate exists, a commit stops just before it is written, and says so by creating DIR.waiting.
+While DIR.gate exists, a commit stops before it is written, and says so by creating DIR.waiting.
 Other clients are served meanwhile, as they are during any long commit.
 """
 
