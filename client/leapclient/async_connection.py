@@ -16,7 +16,13 @@ import anyio
 
 from leapclient import targets, wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
-from leapclient.exchange import HELLO_SECONDS, SECONDS_BETWEEN_LOOKS, Exchange, hello_arguments, in_windows
+from leapclient.exchange import (
+    HELLO_SECONDS,
+    SECONDS_BETWEEN_LOOKS,
+    Exchange,
+    hello_arguments,
+    in_windows,
+)
 from leapclient.link import outcomes_of
 
 _HELD: ContextVar[frozenset[anyio.Event]] = ContextVar("held", default=frozenset())
@@ -133,7 +139,8 @@ class AsyncLink:
         self._connection = connection
         self._closed = False
         self._reconnecting = anyio.Lock()
-        self._exclusion: anyio.Event | None = None
+        self._exclusions: list[anyio.Event] = []
+        """The innermost is last."""
 
     @classmethod
     async def open(cls, address: targets.Address) -> AsyncLink:
@@ -163,17 +170,14 @@ class AsyncLink:
     async def exclusive(self) -> AsyncIterator[None]:
         """Keeps to one connection, and keeps out the tasks that this block did not start."""
         await self._take_turn()
-        if self._exclusion is not None:
-            yield
-            return
-        ended = self._exclusion = anyio.Event()
+        self._exclusions.append(ended := anyio.Event())
         before = _HELD.get()
         _HELD.set(before | {ended})
         try:
             yield
         finally:
             _HELD.set(before)
-            self._exclusion = None
+            self._exclusions.remove(ended)
             ended.set()
 
     def close(self) -> None:
@@ -183,10 +187,10 @@ class AsyncLink:
     async def _take_turn(self) -> None:
         await anyio.lowlevel.checkpoint_if_cancelled()
         while True:
-            if self._exclusion is not None:
-                if self._exclusion in _HELD.get():
+            if self._exclusions:
+                if self._exclusions[-1] in _HELD.get():
                     return
-                await self._exclusion.wait()
+                await self._exclusions[-1].wait()
             elif not self._closed and self._connection.is_lost():
                 async with self._reconnecting:
                     if self._connection.exchange.failure:

@@ -14,7 +14,13 @@ from typing import Any
 
 from leapclient import targets, wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
-from leapclient.exchange import HELLO_SECONDS, SECONDS_BETWEEN_LOOKS, Exchange, hello_arguments, in_windows
+from leapclient.exchange import (
+    HELLO_SECONDS,
+    SECONDS_BETWEEN_LOOKS,
+    Exchange,
+    hello_arguments,
+    in_windows,
+)
 from leapclient.link import Reply, outcomes_of
 
 

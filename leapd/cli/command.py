@@ -36,6 +36,8 @@ def open_database(options: argparse.Namespace, need: Need) -> Database:
         raise WrongCall("name a database with --db, or set LEAP_DB")
     try:
         return leapclient.connect(target)
+    except InvalidValue as error:
+        raise WrongCall(error.message) from None
     except ConnectionFailed:
         if need == "daemon" or targets.is_url(target):
             raise

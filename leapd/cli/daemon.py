@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from leapclient import InvalidValue, targets
 from leapd.cli import console
 from leapd.cli.command import seconds
 from leapd.limits import Limits
@@ -55,6 +56,14 @@ def _positive(kind: Callable[[str], float]) -> Callable[[str], float]:
     return read
 
 
+def _address(text: str) -> str:
+    try:
+        targets.host_and_port(text)
+    except InvalidValue as error:
+        raise argparse.ArgumentTypeError(error.message) from None
+    return text
+
+
 def _level(text: str) -> str:
     if text.lower() not in _LEVELS:
         raise argparse.ArgumentTypeError(f"expected one of {', '.join(_LEVELS)}, not {text!r}")
@@ -84,7 +93,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "directory", metavar="DIR", nargs="?", default=_from_environment("directory")
     )
-    option("listen", "HOST:PORT", "also serve TCP, to clients that have a token")
+    option("listen", "HOST:PORT", "also serve TCP, to clients that have a token", type=_address)
     option("tokens", "FILE", "roles and their tokens (default: DIR/leapd.tokens, made if need be)")
     option("tls-cert", "FILE", "serve leaps:// with this PEM certificate")
     option("tls-key", "FILE", "the certificate's key, if it is in a file of its own")
@@ -94,7 +103,7 @@ def _parser() -> argparse.ArgumentParser:
         default=(_from_environment("allow-plaintext") or "").lower() in ("1", "true", "yes"),
         help="listen beyond this machine without TLS",
     )
-    option("metrics", "HOST:PORT", "serve /metrics and /health over HTTP")
+    option("metrics", "HOST:PORT", "serve /metrics and /health over HTTP", type=_address)
     option("files", "DIR", "the only files that programs may use (default: none)")
     option("log-level", "LEVEL", ", ".join(_LEVELS), "info", type=_level)
     option("slow", "SECONDS", "log requests that take this long", Settings.slow, type=seconds)

@@ -6,15 +6,15 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from typing import IO, Any
 
-from leapclient import Database, targets
+from leapclient import Database
 from leapclient.reports import Loaded
 from leapclient.uploads import FORMATS
 from leapd.cli import console
-from leapd.cli.command import Command, WrongCall, open_database, open_in_process, target_of
+from leapd.cli.command import Command, WrongCall, open_database, target_of
+from leapd.cli.creating import destination
 from leapd.cli.load_options import add_load_options, load_options
 
 
@@ -51,46 +51,6 @@ class _ProgressBar:
             self._bar.close()
 
 
-@contextmanager
-def _destination(options: argparse.Namespace) -> Iterator[Database]:
-    """A database that was created for a load that then fails is removed again."""
-    from leapd.store.directory import has_database
-
-    target = target_of(options)
-    if target is None or targets.is_url(target) or has_database(target):
-        with open_database(options, "create") as db:
-            yield db
-        return
-    created = _missing_directories(target)
-    try:
-        with open_in_process(target) as db:
-            try:
-                yield db
-            except BaseException:
-                _remove_if_empty(db, target)
-                raise
-    except BaseException:
-        for directory in created:
-            with suppress(OSError):
-                os.rmdir(directory)
-        raise
-
-
-def _missing_directories(path: str) -> list[str]:
-    """The innermost first."""
-    path = os.path.abspath(path)
-    return [] if os.path.lexists(path) else [path, *_missing_directories(os.path.dirname(path))]
-
-
-def _remove_if_empty(db: Database, directory: str) -> None:
-    """While it is open here, no other process can write to it."""
-    from leapd.store.directory import remove_database
-
-    figures = db.stats()
-    if not any(figures[kind] for kind in ("items", "procedures", "jobs")):
-        remove_database(directory)
-
-
 def _add_load_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files",
@@ -103,7 +63,7 @@ def _add_load_options(parser: argparse.ArgumentParser) -> None:
 
 def _load(options: argparse.Namespace) -> None:
     given = load_options(options)
-    with _destination(options) as db:
+    with destination(options) as db:
         read, new, _ = load_files(db, options.files, given)
     files = options.files
     origin = console.counted(len(files), "file") if files[1:] else files[0]
@@ -142,6 +102,11 @@ def _add_export_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _export(options: argparse.Namespace) -> None:
+    from leapd.store.directory import is_ours
+
+    folder, name = os.path.split(os.path.realpath(options.file))
+    if folder == os.path.realpath(target_of(options) or "/") and is_ours(name):
+        raise WrongCall(f"{options.file} is one of the database's own files")
     output: IO[bytes] = _Terminal() if sys.stdout.isatty() else sys.stdout.buffer
     with open_database(options, "read") as db:
         file = output if options.file == "-" else options.file

@@ -9,6 +9,7 @@ from leapclient import ANY, Database
 from leapclient.reports import ProcedureInfo, TriggerInfo
 from leapd.cli import console, formats
 from leapd.cli.command import Command, open_database, value_of
+from leapd.cli.creating import destination
 from leapd.cli.running import add_program, read_program
 
 
@@ -18,7 +19,7 @@ def _add_name(parser: argparse.ArgumentParser) -> None:
 
 def _define(options: argparse.Namespace) -> None:
     program = read_program(options)
-    with open_database(options, "create") as db:
+    with destination(options) as db:
         console.say(f"defined {', '.join(db.define(**program))}")
 
 

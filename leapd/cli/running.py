@@ -14,6 +14,7 @@ from leapclient import CompileError
 from leapclient.reports import JobInfo
 from leapd.cli import console, formats
 from leapd.cli.command import Command, open_database, open_in_process, setting, target_of
+from leapd.cli.creating import destination
 from leapd.files.numbers import number_or_text
 
 _MAY_REQUIRE_FILES = re.compile("SOURCE.FILE|LOAD.MODULE|LIBRARY", re.IGNORECASE)
@@ -103,7 +104,7 @@ def _typed_input() -> Callable[[], str]:
 
 def _run(options: argparse.Namespace) -> None:
     program = read_program(options)
-    with open_database(options, "create") if target_of(options) else open_in_process(None) as db:
+    with destination(options) if target_of(options) else open_in_process(None) as db:
         finished = db.run(
             **program,
             input=_typed_input(),

@@ -14,6 +14,7 @@ from leapd.store.editor import Editor
 from leapd.store.view import View, any_match, matches
 
 _KEYS = (str, int)
+_CELLS_IN_LOAD = 3000
 
 
 @operation(Kind.WRITE)
@@ -30,7 +31,7 @@ def _make(editor: Editor, attribute: object, object_: object, value: object) -> 
 def make_many(session: Session, cells: list[Any]) -> int:
     if len(cells) % 3:
         raise ProtocolError("make_many takes three cells for each triple")
-    return session.write(bulk.make_cells, cells, is_load=True)
+    return session.write(bulk.make_cells, cells, is_load=len(cells) >= _CELLS_IN_LOAD)
 
 
 @operation(Kind.WRITE)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from time import monotonic
+from contextlib import nullcontext
 from typing import Any, Protocol, TypeVar
 from weakref import WeakSet
 
@@ -18,6 +17,7 @@ from leapd.tasks import Task
 T = TypeVar("T")
 
 MAX_DEPTH = 64
+_AS_USUAL = nullcontext()
 
 
 class Reader(Protocol):
@@ -61,9 +61,9 @@ class Session:
         """Calls `change(editor, *arguments)`, and keeps all that it does or none."""
         if self.depth:
             return self._write_within(change, arguments, is_load)
-        transaction = self._begin(math.inf if is_load else self.engine.limits.hold)
+        transaction = self._begin()
         try:
-            result = self._edit(transaction, change, arguments)
+            result = self._edit(transaction, change, arguments, is_load)
             self.unsettled = transaction.commit()
         except BaseException:
             transaction.rollback()
@@ -74,33 +74,30 @@ class Session:
         self._finish_readers()
         transaction = self._open_transaction()
         transaction.save()
-        hold = transaction.hold
-        if is_load:
-            transaction.hold = math.inf
         try:
-            result = self._edit(transaction, change, arguments)
+            result = self._edit(transaction, change, arguments, is_load)
             transaction.keep()
         except BaseException:
             transaction.undo()
             raise
-        finally:
-            if is_load:
-                transaction.hold, transaction.since = hold, monotonic()
         return result
 
-    def _edit(self, transaction: Transaction, change: Callable[..., T], arguments: Any) -> T:
+    def _edit(
+        self, transaction: Transaction, change: Callable[..., T], arguments: Any, is_load: bool
+    ) -> T:
         self._writing = self._store.tasks.current
         try:
-            return change(Editor(self._store, transaction, self.engine.library), *arguments)
+            with transaction.exemption(True) if is_load else _AS_USUAL:
+                return change(Editor(self._store, transaction, self.engine.library), *arguments)
         finally:
             self._writing = None
 
-    def _begin(self, hold: float) -> Transaction:
+    def _begin(self) -> Transaction:
         def aborted() -> None:
             if self._writing is not None and transaction.failure is not None:
                 self._writing.cancel(transaction.failure)
 
-        transaction = self._store.writer.begin(hold, aborted)
+        transaction = self._store.writer.begin(self.engine.limits.hold, aborted)
         return transaction
 
     def _open_transaction(self) -> Transaction:
@@ -133,7 +130,7 @@ class Session:
         if self.readonly:
             self._snapshot = self.view()
         elif self.transaction is None:
-            self.transaction = self._begin(self.engine.limits.hold)
+            self.transaction = self._begin()
         else:
             self.transaction.save()
         self.depth += 1

@@ -65,8 +65,8 @@ class Events:
     ) -> None:
         """Without queues, every type is private."""
         self.shared_waits: dict[_Wait, None] = {}
-        self.last_taken: Notice | None = None
-        """Since the last commit. If the job fails, this is the notice that is blamed."""
+        self._taken: list[Notice] = []
+        """Since the last commit. They stay leased, so that a failure can count against them."""
         self._job = job
         self._items = items
         self._scheduler = scheduler
@@ -175,6 +175,8 @@ class Events:
     def askntc(self, type_: int, options: int) -> int:
         kind = self._type(type_, "INTERROGATE")
         waits = options & _WAIT and not options & _MULTIN
+        if kind.shared_as is not None and not options & _MULTIN:
+            options = self._reschedule_first(options)
         if waits and kind.shared_as is not None:
             self._job.commit()
         notice = self._take(kind, options)
@@ -186,8 +188,10 @@ class Events:
 
     def interrogate_several(self, types: Sequence[int], options: int) -> int:
         kinds = [self._type(each, "INTERROGATE") for each in types]
-        if options & _WAIT and any(kind.shared_as is not None for kind in kinds):
-            self._job.commit()
+        if any(kind.shared_as is not None for kind in kinds):
+            options = self._reschedule_first(options)
+            if options & _WAIT:
+                self._job.commit()
         notice = BINDIT
         for each in types:
             if (notice := self.interrogate(each, options | _MULTIN)) != BINDIT:
@@ -197,6 +201,12 @@ class Events:
         if options & _RESCHEDULE:
             self._scheduler.reschedule()
         return notice
+
+    def _reschedule_first(self, options: int) -> int:
+        """Afterwards, another process could commit the taking of a notice without its effects."""
+        if options & _RESCHEDULE:
+            self._scheduler.reschedule()
+        return options & ~_RESCHEDULE
 
     def _take(self, type_: EventType, options: int) -> int | None:
         if type_.shared_as is None:
@@ -217,7 +227,16 @@ class Events:
     def _remove(self, notice: Notice) -> None:
         assert self._queues is not None
         self._queues.remove(self._items.access.edit().draft, notice)
-        self.last_taken = notice
+        if not self._job.is_procedure:
+            self._taken.append(self._queues.lease(notice))
+
+    def committed(self) -> None:
+        while self._taken and self._queues is not None:
+            self._queues.end_lease(self._taken.pop())
+
+    def return_taken(self, error: str | None) -> None:
+        while self._taken and self._queues is not None:
+            self._queues.give_back(self._taken.pop(), error)
 
     def _say_which(self, type_: int, notice: int, options: int) -> None:
         if options & _SAY_WHICH and notice != BINDIT:

@@ -7,6 +7,7 @@ written back, if it differs, before anyone else can look.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from sys import getrefcount
 from typing import Any
 
 from leapclient.values import INTEGERS, checked_text
@@ -72,7 +73,7 @@ class HeldDatums:
     def get(self, item: int) -> object:
         if item in self._held and item not in self._stale:
             return self._held[item]
-        stored = datums.read(self._access.view, item)[0]
+        stored = datums.read_live(self._access.view, item)
         self._lent.add_all(datums.members_of(stored))
         datum = _for_program(stored)
         if item in self._stale:
@@ -86,6 +87,15 @@ class HeldDatums:
         if isinstance(stored, Compound):
             self._held[item], self._as_stored[item] = datum, stored
         return datum
+
+    def refresh(self) -> None:
+        """Reads again the arrays that the program still refers to, as it does by a parameter."""
+        for item in list(self._stale):
+            # One reference is ours, and one is the argument.
+            if getrefcount(self._held[item]) > 2 or getrefcount(self._held[item].cells) > 2:
+                self.get(item)
+            else:
+                self.drop(item)
 
     def put(self, item: int, datum: object) -> None:
         self.drop(item)

@@ -172,8 +172,12 @@ class JobItems:
                 if item in self._promised or self.exists(item):
                     self._editor_for(item)
             self._declared.clear()
-            self._datums.write_back()
+        self._datums.write_back()
         self._loops.upheave()
+
+    def refresh_arrays(self) -> None:
+        """Comes before the program goes on, whenever others may have written."""
+        self._datums.refresh()
 
     def committed(self) -> None:
         self.lent.trim_if_grown()
@@ -193,6 +197,7 @@ class JobItems:
         self._datums.write_back()
         self._loops.upheave()
         self._triggers.fire(editor, on, triple)
+        self.refresh_arrays()
 
     def value_of(self, item: int) -> object:
         """What a stored procedure's caller gets for an item."""

@@ -209,7 +209,8 @@ class Library:
         self._depths[transaction] = depth + 1
         try:
             for name in self._attached(editor.draft, on, triple[0]):
-                self._fire_one(transaction, name, triple)
+                with transaction.exemption(False):
+                    self._fire_one(transaction, name, triple)
         finally:
             self._depths[transaction] = depth
             if not depth:

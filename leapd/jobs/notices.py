@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 import msgpack
@@ -144,6 +144,18 @@ def remove(draft: Draft, notice: Notice) -> None:
         front = next(_from(draft, notice.type, front + 1)).ticket
     header = header._replace(length=header.length - 1, front=front)
     draft.put(Table.QUEUES, _digest(notice.type), msgpack.packb(header))
+
+
+def is_deleted(view: View, notice: Notice) -> bool:
+    return view.identity(notice.item) is None
+
+
+def drop_deleted(draft: Draft, type_: str, spare: Container[bytes]) -> None:
+    """A notice goes with its item. DELETE cannot find it, so that happens when its turn comes."""
+    while first := next(queued(draft, type_), None):
+        if first.key in spare or not is_deleted(draft, first):
+            return
+        remove(draft, first)
 
 
 def record_failure(draft: Draft, notice: Notice, error: str, most_failures: float) -> None:

@@ -14,11 +14,12 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 from weakref import WeakSet
 
-from leapclient.errors import LeapError
+from leapclient.errors import LeapError, TransactionError
 from leapd.jobs import notices
 from leapd.jobs.notices import Notice
 from leapd.store.draft import Draft
 from leapd.store.store import Store
+from leapd.store.view import View
 from leapd.tasks import Task
 
 
@@ -83,12 +84,20 @@ class Queues:
         return notice
 
     def first_free(self, draft: Draft, type_: str) -> Notice | None:
-        return next((n for n in notices.ready(draft, type_) if n.key not in self.leases), None)
+        notices.drop_deleted(draft, type_, spare=self.leases)
+        return self._first_free(draft, type_)
+
+    def _first_free(self, view: View, type_: str) -> Notice | None:
+        free = (notice for notice in notices.ready(view, type_) if notice.key not in self.leases)
+        return next((notice for notice in free if not notices.is_deleted(view, notice)), None)
 
     def remove(self, draft: Draft, notice: Notice) -> None:
         """Takes a notice that is free or leased to the caller."""
-        self._end_lease(notice)
+        self.end_lease(notice)
+        if not notices.holds(draft, notice):
+            raise TransactionError("the notice is no longer in its queue")
         notices.remove(draft, notice)
+        notices.drop_deleted(draft, notice.type, spare=self.leases)
         draft.outcomes.append(lambda durable: None if durable else self.offer(notice.type))
 
     def wait(self, waiter: Waiter) -> None:
@@ -123,8 +132,7 @@ class Queues:
 
     def _serve(self, waiter: Waiter, type_: str) -> bool:
         store = self._store
-        free = (n for n in notices.ready(store.newest(), type_) if n.key not in self.leases)
-        notice = next(free, None)
+        notice = self._first_free(store.newest(), type_)
         if notice is None or not notices.holds(store.snapshot(), notice):
             return False
         lease = None if waiter.retains else self.lease(notice)
@@ -153,7 +161,7 @@ class Queues:
     def give_back(self, lease: Notice, error: str | None = None) -> None:
         """Ends a lease. With an error, that counts against the notice before it is free again."""
         if error is None or self._closed:
-            self._end_lease(lease)
+            self.end_lease(lease)
             self.offer(lease.type)
         else:
             self._expiries.pop(lease.key, None)
@@ -164,7 +172,7 @@ class Queues:
         """Frees the notices that were given back with an error."""
         failed, self._failed = self._failed, []
         for lease, error in failed:
-            self._end_lease(lease)
+            self.end_lease(lease)
             if notices.holds(draft, lease):
                 notices.record_failure(draft, lease, error, self._most_failures)
             draft.outcomes.append(lambda _, type_=lease.type: self.offer(type_))  # type: ignore[misc]
@@ -189,7 +197,7 @@ class Queues:
         if self._keeper is not None:
             self._keeper.wake()
 
-    def _end_lease(self, lease: Notice) -> None:
+    def end_lease(self, lease: Notice) -> None:
         self.leases.pop(lease.key, None)
         self._expiries.pop(lease.key, None)
 

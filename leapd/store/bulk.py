@@ -19,13 +19,13 @@ _CELLS_IN_STEP = 30_000
 def make_cells(editor: Editor, cells: Sequence[Any]) -> int:
     """The cells are attribute, object, value, attribute and so on. Tells how many were new."""
     if len(cells) <= _FEW_CELLS:
-        items = iter(_intern_each(editor, cells, 0))
-        return sum(editor.make(*triple) for triple in zip(items, items, items, strict=True))
-    items_ = intern_cells(editor, cells)
-    return editor.make_columns(items_[0::3], items_[1::3], items_[2::3])
+        starts = range(0, len(cells), 3)
+        return sum(editor.make(*_intern_each(editor, cells[n : n + 3], n)) for n in starts)
+    items = _intern_cells(editor, cells)
+    return editor.make_columns(items[0::3], items[1::3], items[2::3])
 
 
-def intern_cells(editor: Editor, cells: Sequence[Any]) -> Column:
+def _intern_cells(editor: Editor, cells: Sequence[Any]) -> Column:
     """The item of each cell, created if need be."""
     items = np.empty(len(cells), np.uint32)
     known: dict[Any, int] = {}

@@ -17,7 +17,7 @@ def datum_of(view: View, item: int) -> Any:
     identity = view.identity(item)
     if isinstance(identity, int | float):
         return identity
-    stored, _ = datums.read(view, item)
+    stored = datums.read_live(view, item)
     if not isinstance(stored, Compound):
         return stored
     kind, bounds, cells = stored

@@ -9,6 +9,7 @@ import msgpack
 from leapd.store.backend import Table
 from leapd.store.draft import Draft
 from leapd.store.view import View
+from leaplang.host import EVENT_TYPE
 
 MAX_PROPS = 4095
 
@@ -31,6 +32,22 @@ def read(view: View, item: int) -> tuple[Stored, int]:
         return None, 0
     datum, props = msgpack.unpackb(record)
     return Compound(*datum) if isinstance(datum, list) else datum, props
+
+
+def read_live(view: View, item: int) -> Stored:
+    """An item's datum without the items that have been deleted. An array has ANY in their place."""
+    datum = read(view, item)[0]
+    if not isinstance(datum, Compound):
+        return datum
+    members = [member for member in members_of(datum) if member > EVENT_TYPE]
+    gone = {m for m, found in zip(members, view.identities(members), strict=True) if found is None}
+    if not gone:
+        return datum
+    if datum.kind == "item":
+        return datum._replace(cells=[0 if cell in gone else cell for cell in datum.cells])
+    if datum.bounds is None:
+        return datum._replace(cells=[cell for cell in datum.cells if cell not in gone])
+    return datum._replace(cells=[[m for m in cell if m not in gone] for cell in datum.cells])
 
 
 def members_in(record: bytes) -> Iterable[int]:

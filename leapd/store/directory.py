@@ -24,6 +24,10 @@ def has_database(path: str) -> bool:
     return os.path.isfile(os.path.join(path, DATA_FILE))
 
 
+def is_ours(name: str) -> bool:
+    return name == DATA_FILE or name in _SPARE
+
+
 def require_database(path: str) -> None:
     if not has_database(path):
         raise NotFound(f"there is no database in {path}")

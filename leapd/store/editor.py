@@ -39,6 +39,7 @@ class Editor:
         self._numbering = store.numbering
         self.check = store.tasks.check
         self._triggers = triggers
+        self._has_fired = False
 
     @property
     def draft(self) -> Draft:
@@ -118,8 +119,11 @@ class Editor:
         draft = self.transaction.draft
         if draft.has(attribute, object_, value):
             return False
+        if self._has_fired and None in draft.identities((attribute, object_, value)):
+            raise InvalidValue("a trigger deleted an item that a later triple of this call needs")
         draft.add(attribute, object_, value)
         if self._triggers.watches(self, "make", attribute):
+            self._has_fired = True
             self._triggers.fire(self, "make", (attribute, object_, value))
         return True
 

@@ -164,6 +164,8 @@ def _cause(error: lmdb.Error) -> str:
         return "it is not one of leapd's"
     if isinstance(error, lmdb.InvalidError):
         return f"{DATA_FILE} is damaged, or is not one of leapd's"
+    if "already open" in str(error):
+        return "this process has it open already"
     return str(error).rpartition(": ")[2]
 
 

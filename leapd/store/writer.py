@@ -39,6 +39,7 @@ class Transaction:
         self.hold = hold
         """How long it may keep another writer waiting."""
         self.since = monotonic()
+        self.is_exempt = False
         self.failure: LeapError | None = None
         self._writer = writer
         self._outer: list[Draft] = []
@@ -47,6 +48,19 @@ class Transaction:
     @property
     def savepoints(self) -> int:
         return len(self._outer)
+
+    @contextmanager
+    def exemption(self, is_exempt: bool) -> Iterator[None]:
+        """From the limit `hold`. The time starts afresh wherever an exemption ends."""
+        before, self.is_exempt = self.is_exempt, is_exempt
+        if before and not is_exempt:
+            self.since = monotonic()
+        try:
+            yield
+        finally:
+            self.is_exempt = before
+            if is_exempt and not before:
+                self.since = monotonic()
 
     def save(self) -> None:
         self._outer.append(self.draft)
@@ -137,6 +151,8 @@ class Writer:
                 elif patient and len(self._queue) == 1:
                     task.sleep(_PATIENT_SECONDS)
                     arrived = monotonic()
+                elif holder.is_exempt:
+                    task.sleep(min(holder.hold, HOLD_SECONDS))
                 elif (left := max(arrived, holder.since) + holder.hold - monotonic()) > 0:
                     task.sleep(min(left, HOLD_SECONDS))
                 else:
@@ -156,9 +172,8 @@ class Writer:
 
     def merge(self, transaction: Transaction) -> Group | None:
         if self._flushing:
-            hold, transaction.hold = transaction.hold, float("inf")
-            self._follow(self._group)
-            transaction.hold = hold
+            with transaction.exemption(True):
+                self._follow(self._group)
         transaction.check()
         self.pending.absorb(transaction.draft)
         transaction.draft = Draft(self.pending)

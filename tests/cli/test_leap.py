@@ -180,3 +180,15 @@ def test_bench_reports_each_kind_and_leaves_only_the_users_data(daemon, client, 
     assert total["count"] == sum(row["count"] for row in kinds)
     assert 0 < total["p50_ms"] <= total["p99_ms"] <= total["max_ms"]
     assert (list(client.triples()), client.queues()) == ([("mine", "a", "b")], [])
+
+
+def test_a_program_that_is_refused_leaves_no_new_database(tmp_path):
+    (tmp_path / "bad.sai").write_text("BEGIN IF END")
+    for command in ("run", "define"):
+        assert leap(command, "bad.sai", "--db", "new", cwd=tmp_path).returncode == 1
+    assert not (tmp_path / "new").exists()
+
+
+def test_an_export_cannot_overwrite_its_own_database(on_db):
+    assert on_db("export", "db/data.mdb", "--format", "tsv").returncode == 2
+    assert on_db("check").stdout == "ok\n"

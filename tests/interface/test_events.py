@@ -1,3 +1,5 @@
+from contextlib import ExitStack
+
 import pytest
 
 from leapclient import ANY, TransactionError, Triple
@@ -78,3 +80,25 @@ def test_a_claim_inside_a_transaction_sees_its_notices_and_shares_its_fate(db):
                 assert notice == expected
         raise KeyError
     assert [db.interrogate("jobs"), db.interrogate("jobs")] == ["first", None]
+
+
+def test_a_deleted_item_leaves_its_queues_and_datums(db):
+    for notice in ("gone", "kept", "gone", "last"):
+        db.cause("jobs", notice)
+    holder = db.new(["gone", "kept"])
+    db.delete("gone")
+    with db.claim("jobs") as notice:
+        assert (notice, db.datum(holder)) == ("kept", ["kept"])
+    assert (db.interrogate("jobs"), db.queues(), db.check()) == ("last", [], [])
+
+
+def test_a_claim_on_a_notice_that_was_rolled_back_cannot_finish(db):
+    claims = ExitStack()
+    with pytest.raises(KeyError), db.transaction():
+        db.cause("jobs", "undone")
+        claims.enter_context(db.claim("jobs"))
+        raise KeyError
+    with pytest.raises(TransactionError, match="no longer in its queue"):
+        claims.close()
+    db.cause("jobs", "next")
+    assert (db.interrogate("jobs"), db.check()) == ("next", [])

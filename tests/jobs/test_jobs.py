@@ -4,9 +4,10 @@ import threading
 import pytest
 
 import leapd
-from leapclient import ANY, Item, RunError
+from leapclient import ANY, Array, Item, RunError
 from leapd.jobs.terminal import LOG_CHARACTERS
 from tests.jobs.sail import program
+from tests.server.raw import Raw
 from tests.waiting import until
 
 ENDLESS = program("INTEGER i;\nWHILE TRUE DO i ← 1 - i")
@@ -182,3 +183,47 @@ def test_two_workers_drain_5000_notices_exactly_once_across_kills(daemon, client
     until(lambda: not client.queues(), 100)
     assert sorted(triple.object for triple in client.triples("effect", ANY)) == list(range(5000))
     assert (client.datum("handled"), client.check()) == (5000, [])
+
+
+def test_an_array_datum_that_is_held_across_commits_loses_nobodys_update(client):
+    client.set_datum("tally", Array("integer", ((1, 2),), [0, 0]))
+    for own in (1, 2):
+        source = f"""INTEGER ARRAY ITEM tally[1:2];
+            PROCEDURE count(INTEGER ARRAY a); BEGIN INTEGER i;
+              FOR i ← 1 STEP 1 UNTIL 20 DO BEGIN
+                a[{own}] ← a[{own}] + 1; a[2] ← a[2] + 1; IF i MOD 2 THEN SLEEP(0.001) ELSE COMMIT
+              END
+            END;
+            count(DATUM(tally))"""
+        client.start(program(source), f"counter{own}")
+    until(lambda: not client.stats()["jobs"])
+    assert client.datum("tally").cells == [20, 60]
+
+
+def test_a_notice_whose_job_overstays_goes_to_one_waiter_only(daemon, client):
+    for notice in ("first", "second"):
+        client.cause("jobs", notice)
+    hog = program("ITEM jobs; MKEVTT(jobs); PRINT(INTERROGATE(jobs)); WHILE TRUE DO")
+    client.start(hog, "hog", limits={"hold": 0.05})
+    until(lambda: client.logs("hog"))
+    with client.claim("jobs") as second, Raw(daemon) as one, Raw(daemon) as other:
+        for raw in (one, other):
+            raw.send(1, "claim", "jobs", 60, None)
+            raw.ask(2, "has", 1, 2, 3)
+        client.cause("jobs", "third")
+        assert sorted([second, one.receive()[2][1], other.receive()[2][1]]) == [
+            "first",
+            "second",
+            "third",
+        ]
+    assert client.check() == []
+
+
+def test_a_process_that_reschedules_as_it_takes_a_notice_cannot_lose_it(client):
+    client.cause("jobs", "poison")
+    source = """ITEM jobs, other; PROCEDURE wait_; INTERROGATE(other, WAIT);
+        MKEVTT(jobs); MKEVTT(other); SPROUT(NEW, wait_, RUNME); URSCHD; SPROUT(NEW, wait_, RUNME);
+        INTERROGATE(jobs, WAIT + RESCHEDULE); USERERR(0, 0, "failed")"""
+    with pytest.raises(RunError, match="failed"):
+        client.run(program(source))
+    assert client.interrogate("jobs", 60) == "poison"

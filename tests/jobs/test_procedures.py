@@ -1,7 +1,10 @@
+import select
+
 import pytest
 
 from leapclient import ANY, InvalidValue, Item, QueryError, RunError
 from tests.jobs.sail import entry, program
+from tests.server.raw import DONE, ERROR, Raw
 
 ANCESTOR = entry("""ITEM parent;
     INTERNAL RECURSIVE MATCHING PROCEDURE ancestor(ITEMVAR x; ? ITEMVAR y);
@@ -124,3 +127,38 @@ def test_only_a_procedure_of_three_itemvars_can_be_a_trigger_and_then_it_stays(s
     ):
         with pytest.raises(InvalidValue, match="trigger"):
             refused()
+
+
+def test_a_triggers_change_to_an_array_that_its_writer_holds_is_kept(client):
+    tally = "INTEGER ARRAY ITEM tally[1:2];"
+    client.define(entry(f"{tally} INTERNAL PROCEDURE t(ITEMVAR a, o, v); DATUM(tally)[1] ← 5;"))
+    client.attach("t")
+    write = "PROCEDURE p(INTEGER ARRAY a); BEGIN MAKE 1 ⊗ 1 ≡ 1; a[2] ← a[1] + 1 END;"
+    client.run(program(f"{tally} {write} p(DATUM(tally))"))
+    assert client.datum("tally").cells == [5, 6]
+
+
+def test_a_trigger_that_deletes_an_item_cannot_leave_triples_about_nothing(scratch):
+    scratch.define(entry("INTERNAL PROCEDURE purge(ITEMVAR a, o, v); DELETE(o);"))
+    scratch.attach("purge", "make", "expired")
+    triples = [("expired", "z", True), ("note", "z", 1)]
+    scratch.make_many(triples)
+    with pytest.raises(InvalidValue, match="a trigger deleted an item"):
+        scratch.make_many(triples + [("p", n, n) for n in range(300)])
+    assert (list(scratch.triples()), scratch.check()) == ([("note", "z", 1)], [])
+
+
+def test_a_load_may_keep_writers_waiting_but_its_triggers_may_not(start_daemon):
+    daemon = start_daemon("--max-hold", 0.02)
+    cells = [cell for n in range(200_000) for cell in ("p", n, n)]
+    with daemon.connect() as db, Raw(daemon) as loader:
+        db.define(entry("INTERNAL PROCEDURE spin(ITEMVAR a, o, v); WHILE TRUE DO;"))
+        for outcome in (DONE, ERROR):
+            loader.send(1, "make_many", cells)
+            while not select.select([loader.socket], [], [], 0)[0]:
+                db.new()
+            _, kind, reply = loader.receive()
+            assert kind == outcome, reply
+            db.attach("spin", "make", "q")
+            cells = [cell for n in range(2000) for cell in ("q", n, n)]
+    assert "kept other writers waiting" in reply["message"]

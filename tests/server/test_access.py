@@ -98,13 +98,14 @@ def test_a_read_only_token_reads_and_changes_nothing(listening, reader, tmp_path
         "DELETE(c)",
         "DATUM(stock) ← 5",
         "PROPS(a) ← 1",
+        "DATUM(row)[1] ← 5",
         'NEW_PNAME(NEW, "name")',
         "MKEVTT(jobs); CAUSE(jobs, a, 0)",
         "MKEVTT(jobs); x ← INTERROGATE(jobs, 0)",
     ],
 )
 def test_read_only_holds_through_programs_and_procedures(listening, reader, statement):
-    declarations = "ITEM a, b, c, jobs; INTEGER ITEM stock; ITEMVAR x;"
+    declarations = "ITEM a, b, c, jobs; INTEGER ITEM stock; INTEGER ARRAY ITEM row[1:1]; ITEMVAR x;"
     with listening.connect() as owner:
         owner.make("a", "b", "c")
         owner.cause("jobs", "job")

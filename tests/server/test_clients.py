@@ -3,7 +3,7 @@
 import asyncio
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 import trio
@@ -197,3 +197,23 @@ def test_the_call_after_a_restart_of_the_daemon_just_works(daemon, client):
 def test_with_no_daemon_the_error_says_how_to_start_one(tmp_path):
     with pytest.raises(ConnectionFailed, match=f"start one with: leapd {tmp_path}"):
         leapclient.connect(tmp_path)
+
+
+async def test_inner_transactions_of_tasks_side_by_side_each_stand_or_fall_alone(daemon):
+    async def write(db, n):
+        with suppress(KeyError):
+            async with db.transaction():
+                await db.make("n", n, 1)
+                await db.make("n", n, 2)
+                if n == 2:
+                    raise KeyError
+
+    async with leapclient.aconnect(daemon.directory) as db:
+        async with db.transaction(), trio.open_nursery() as nursery:
+            for n in range(4):
+                nursery.start_soon(write, db, n)
+        assert sorted(await db.foreach("x | n OF x IS 1 AND n OF x IS 2").to_list()) == [
+            (0,),
+            (1,),
+            (3,),
+        ]
