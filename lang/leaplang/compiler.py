@@ -11,7 +11,7 @@ from leaplang.check import linking
 from leaplang.check.expressions import Expressions
 from leaplang.check.state import State
 from leaplang.errors import SourceError
-from leaplang.generate.code import generate
+from leaplang.generate.code import Code, generate
 from leaplang.profiles import Listing
 from leaplang.program import Program, signature_of
 from leaplang.runtime.file_contents import parse_file_name
@@ -50,7 +50,7 @@ def compile_program(
         gc.disable()
     stack.deepen()
     try:
-        compilation = _Compilation(source_of(name, source), pdp10, read_source, pause)
+        compilation = Compilation(source_of(name, source), pdp10, read_source, pause)
         return compilation.program(read_stored, profile)
     finally:
         stack.restore()
@@ -58,7 +58,7 @@ def compile_program(
             gc.enable()
 
 
-class _Compilation:
+class Compilation:
     def __init__(
         self, source: Source, pdp10: bool, read_source: Finder, pause: Callable[[], None]
     ) -> None:
@@ -73,7 +73,11 @@ class _Compilation:
         self._state = State(checked.Function(start, None), pdp10, self.warn)
 
     def program(self, read_stored: Finder, profile: bool) -> Program:
-        state, main = self._state, self._load(self._source, is_library=False)
+        main = self._load(self._source, is_library=False)
+        self._link(read_stored)
+        return self._checked(main, profile)
+
+    def _link(self, read_stored: Finder) -> None:
         # The list grows as it is read.
         for module in self._modules:
             for symbol in module.externals:
@@ -84,6 +88,9 @@ class _Compilation:
             for symbol in module.externals:
                 self._linker.resolve(symbol)
         self._check_versions()
+
+    def _checked(self, main: Module, profile: bool) -> Program:
+        state = self._state
         state.main.at = main.block.end
         counted = linking.check_program(state, self._modules, self._pause, profile)
         exported = linking.exported(main) if main.is_entry else []
@@ -93,13 +100,19 @@ class _Compilation:
             is_entry=main.is_entry,
             writes=state.writes,
             procedures={linking.key_of(each): signature_of(each) for each in exported},
-            code=generate(state.main, self._pause),
+            code=self._generate(),
             end=main.block.end.place,
             listing=Listing(sources, counted) if profile else None,
         )
 
+    def _generate(self) -> Code:
+        return generate(self._state.main, self._pause)
+
+    def _parse(self, source: Source) -> Module:
+        return ProgramParser(source, linking.PREDECLARED, self).module()
+
     def _load(self, source: Source, is_library: bool) -> Module:
-        module = ProgramParser(source, linking.PREDECLARED, self).module()
+        module = self._parse(source)
         self._modules.append(module)
         self._linker.add(module, is_library)
         for at, specification, searches in module.loads:

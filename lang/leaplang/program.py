@@ -95,17 +95,37 @@ class Run:
 
     def main(self) -> None:
         """Runs the program. For an ENTRY file, makes its procedures ready to be called."""
+        stack.deepen()
+        self._is_deep = True
+        self._enter(None)
+        if not self._program.is_entry:
+            self.finish()
+
+    def go_on(self, program: Program, closure: tuple[CellType, ...]) -> None:
+        """Runs the next input of a shell, with the cells of its free variables."""
+        self._program = program
+        stack.deepen()
+        try:
+            self._enter(closure)
+        finally:
+            stack.restore()
+
+    def _enter(self, closure: tuple[CellType, ...] | None) -> None:
         code, machine = self._program.code, self._machine
         self._globals.update({name: machine.bound(each) for name, each in code.globals.items()})
         self._globals[PAUSE] = self._pause
-        stack.deepen()
-        self._is_deep = True
         try:
-            FunctionType(code.main, self._globals)()
+            FunctionType(code.main, self._globals, closure=closure)()
         except Jump as jump:
             raise stray_jump(jump) from None
-        if not self._program.is_entry:
-            machine.finish()
+
+    def recover(self) -> None:
+        """Makes a shell ready to go on, once a failure has ended its processes."""
+        self._machine.service(Matches).close()
+
+    def finish(self) -> None:
+        """Writes the files that are still open."""
+        self._machine.finish()
 
     def _procedure(self, name: str, arguments: Sequence[Any]) -> tuple[ProcedureValue, list[Any]]:
         procedure = self._machine.service(ProcedureItems).exported[name]

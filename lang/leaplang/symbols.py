@@ -43,6 +43,11 @@ class DeclaredItem(Variable):
 
 
 @dataclass(eq=False)
+class MentionedItem(DeclaredItem):
+    """One that a shell's input uses without declaring it. Its name is exact."""
+
+
+@dataclass(eq=False)
 class Procedure(Symbol):
     formals: list[Variable] = field(default_factory=list)
     scope: Scope | None = None
@@ -92,6 +97,8 @@ class Scope:
         self.procedure = procedure
         """The one whose body this is in."""
         self.symbols: dict[str, Symbol] = {}
+        self.is_lasting = False
+        """Whether its block is never left, as in a shell."""
 
     def find(self, word: str) -> Symbol | None:
         scope: Scope | None = self

@@ -15,6 +15,7 @@ COMMANDS = {
     "export": ("loading", "Write all triples as TSV, CSV, JSON Lines or RDF"),
     "query": ("querying", "Answer a FOREACH query"),
     "watch": ("querying", "Print a query's rows, and then each change to them"),
+    "shell": ("shell", "Type queries and SAIL statements, and see their results"),
     "run": ("running", "Run a SAIL program, with this terminal as its own"),
     "start": ("running", "Start a program as a resident job in the daemon"),
     "ps": ("running", "List the jobs and their processes"),

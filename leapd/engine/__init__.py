@@ -1,7 +1,17 @@
 """The one table of operations, and what they run on. The server and embedded use both call it."""
 
 # Importing a module enters its operations in the table.
-from leapd.engine import batches, events, facts, loads, programs, queries, transactions, upkeep
+from leapd.engine import (
+    batches,
+    events,
+    facts,
+    loads,
+    programs,
+    queries,
+    shells,
+    transactions,
+    upkeep,
+)
 from leapd.engine.core import Engine
 from leapd.engine.session import Session
 from leapd.engine.table import AT_ONCE, OPERATIONS, Kind, Stream, find_operation
@@ -20,6 +30,7 @@ __all__ = [
     "loads",
     "programs",
     "queries",
+    "shells",
     "transactions",
     "upkeep",
 ]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from leapclient.errors import AccessDenied, InvalidValue, error_to_wire
@@ -16,49 +18,71 @@ from leapd.store import naming
 from leapd.store.editor import Editor
 
 
-class _Run(Stream):
+class Attended(Stream):
+    """A job's output, for a caller who waits for it and gives it its input."""
+
     def __init__(self, session: Session, job: Job) -> None:
         self.job = job
         self._session = session
-        session.holdings[_Run, job.name] = self
+        session.holdings[Attended, job.name] = self
 
-    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
-        job, terminal = self.job, self.job.terminal
+    def _news(self, is_over: Callable[[], bool], timeout: Timeout) -> dict[str, Any]:
+        terminal = self.job.terminal
         self._session.step_aside()
-        terminal.changed.wait_for(lambda: job.has_ended or terminal.has_news, timeout)
+        terminal.changed.wait_for(lambda: is_over() or terminal.has_news, timeout)
         messages, terminal.messages = terminal.messages, []
         wants_input, terminal.wants_input = terminal.wants_input, False
-        part = {
-            "job": job.name,
+        return {
+            "job": self.job.name,
             "output": terminal.collect(),
             "messages": messages,
             "wants_input": wants_input,
-            "error": error_to_wire(job.error) if job.has_ended and job.error else None,
-            "profile": job.profile if job.has_ended else None,
         }
-        return part, job.has_ended
+
+    @abstractmethod
+    def _give_up(self) -> None:
+        """Stops the work, unless it is over."""
 
     def close(self) -> None:
-        self._session.holdings.pop((_Run, self.job.name), None)
-        self.job.kill("the caller gave up on the job")
+        if self._session.holdings.get((Attended, self.job.name)) is self:
+            del self._session.holdings[Attended, self.job.name]
+        self._give_up()
 
     release = close
 
 
-@operation(Kind.READ)
-def run(session: Session, program: dict[str, Any], input_: str | None, profile: bool) -> Stream:
+class _Run(Attended):
+    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
+        job = self.job
+        part = self._news(lambda: job.has_ended, timeout)
+        part["error"] = error_to_wire(job.error) if job.has_ended and job.error else None
+        part["profile"] = job.profile if job.has_ended else None
+        return part, job.has_ended
+
+    def _give_up(self) -> None:
+        self.job.kill("the caller gave up on the job")
+
+
+def checked_submission(session: Session, program: dict[str, Any]) -> Submission:
+    """For a job that the caller waits for."""
     session.refuse_in_transaction("a job has transactions of its own, so running one")
     submission = Submission.checked(program)
     if submission.limits and session.readonly and session.is_remote:
         raise AccessDenied("read-only access cannot set a job's limits")
+    return submission
+
+
+@operation(Kind.READ)
+def run(session: Session, program: dict[str, Any], input_: str | None, profile: bool) -> Stream:
+    submission = checked_submission(session, program)
     job = session.engine.supervisor.run(submission, input_, profile, session.readonly)
     return _Run(session, job)
 
 
 @operation(Kind.READ)
 def input(session: Session, job: str, text: str) -> None:
-    running = session.holdings.get((_Run, job))
-    if isinstance(running, _Run):
+    running = session.holdings.get((Attended, job))
+    if isinstance(running, Attended):
         running.job.terminal.supply(text)
 
 

@@ -44,14 +44,14 @@ class Access:
         self.transaction: Transaction | None = None
         self._current = _CurrentView(self._open_view)
         self.view = cast(View, self._current)
-        self._writes = writes
+        self.writes = writes
         self._hold = hold
         self._on_abort = on_abort
         self._snapshot: View | None = None
         self._editor: Editor | None = None
 
     def _open_view(self) -> View:
-        if self._writes or self.transaction is not None:
+        if self.writes or self.transaction is not None:
             return self.edit().draft
         if self._snapshot is None:
             self._snapshot = self.store.snapshot()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from leapclient.errors import Cancelled, LeapError, RunError, Timeout, TransactionError
@@ -32,14 +33,15 @@ class Execution:
         access: Access,
         terminal: Terminal,
         limits: Limits,
+        items: JobItems | None = None,
     ) -> None:
         self.is_procedure = isinstance(access, JoinedAccess)
         self.is_idle = False
         self.stirred = False
         self.files = around.files
         self.terminal = terminal
-        terminal.commit = self.commit
-        self.items = JobItems(access, triggers, around.searches, limits.held_rows)
+        terminal.waiting = self._outside_any_transaction
+        self.items = items or JobItems(access, triggers, around.searches, limits.held_rows)
         self.role_of = self.items.role_of
         self.set_role = self.items.set_role
         self.processes = Scheduler(self, limits.processes)
@@ -50,28 +52,40 @@ class Execution:
         self._access = access
         self._limits = limits
         self._task = around.store.tasks.current
-        self._meter = self._task.meter or Meter()
+        self._outer_meter = self._task.meter
+        self._meter = self._outer_meter or Meter()
 
     def execute(self, body: Callable[[], object]) -> None:
         """Runs `body` as the main process. Raises a LeapError, located if it can be."""
-        task, ticker = self._task, self._around.ticker
-        outer = task.meter
-        task.meter = self._meter
-        ticker.add(self.run.request_pause)
+        self.open()
+        try:
+            self.attempt(body)
+        finally:
+            self.close()
+
+    def open(self) -> None:
+        self._task.meter = self._meter
+        self._around.ticker.add(self.run.request_pause)
         self._around.lent.add(self.items.lent)
+
+    def attempt(self, body: Callable[[], object]) -> None:
+        """`execute` without its beginning and end, for a shell that outlives its failures."""
         try:
             self.processes.run(body)
             self.items.write_back()
             if not self.is_procedure:
-                self.commit()
+                self._commit()
         except Exception as error:
-            raise self._located(error) from None
-        finally:
-            ticker.discard(self.run.request_pause)
-            self._around.lent.discard(self.items.lent)
-            task.meter = outer
-            self.run.close()
-            self.items.close()
+            located = self._located(error)
+            self.events.return_taken(None if isinstance(error, Cancelled) else str(located))
+            raise located from None
+
+    def close(self) -> None:
+        self._around.ticker.discard(self.run.request_pause)
+        self._around.lent.discard(self.items.lent)
+        self._task.meter = self._outer_meter
+        self.run.close()
+        self.items.close()
 
     def _located(self, error: Exception) -> LeapError:
         if not isinstance(error, LeapError):
@@ -91,10 +105,20 @@ class Execution:
     # For compiled code
 
     def commit(self) -> None:
+        self._commit()
+        self.items.refresh_arrays()
+
+    def _commit(self) -> None:
         self.items.write_back()
         self._access.commit()
         self.items.committed()
-        self.events.last_taken = None
+        self.events.committed()
+
+    @contextmanager
+    def _outside_any_transaction(self) -> Iterator[None]:
+        self._commit()
+        yield
+        self.items.refresh_arrays()
 
     def pause(self) -> None:
         self.items.lent.trim_if_grown()
@@ -119,16 +143,20 @@ class Execution:
         return bool(self.events.shared_waits)
 
     def idle(self, seconds: float | None) -> None:
-        self.commit()
-        if self.stirred:
-            return
-        self._around.ticker.discard(self.run.request_pause)
-        self.is_idle = True
-        try:
-            self._task.sleep(seconds)
-        finally:
-            self.is_idle = False
-            self._around.ticker.add(self.run.request_pause)
+        with self.resting():
+            if not self.stirred:
+                self._task.sleep(seconds)
+
+    @contextmanager
+    def resting(self) -> Iterator[None]:
+        with self._outside_any_transaction():
+            self._around.ticker.discard(self.run.request_pause)
+            self.is_idle = True
+            try:
+                yield
+            finally:
+                self.is_idle = False
+                self._around.ticker.add(self.run.request_pause)
 
     def seconds_used(self) -> float:
         return self._meter.seconds()

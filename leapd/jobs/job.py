@@ -134,30 +134,27 @@ class Job:
         for warning in program.warnings:
             self.terminal.warn(describe_warning(warning))
 
-        def aborted() -> None:
-            if access.transaction is not None and access.transaction.failure is not None:
-                self._task.cancel(access.transaction.failure)
-
-        access = (
-            ReadingAccess(around.store)
-            if around.readonly
-            else Access(around.store, program.writes, self._limits.hold, aborted)
-        )
+        access = self._new_access(program.writes)
         execution = Execution(around, self._library, program, access, self.terminal, self._limits)
         self._execution = execution
         try:
             execution.execute(execution.run.main)
-        except LeapError as error:
-            blamed = execution.events.last_taken
-            if blamed is not None and self.status != "killed":
-                around.queues.give_back(around.queues.lease(blamed), str(error))
-            raise
         finally:
             access.rollback()
             self._seconds = execution.seconds_used()
             self._execution = None
             if self._profiles:
                 self.profile = execution.run.profile()
+
+    def _new_access(self, writes: bool) -> Access:
+        def aborted() -> None:
+            if access.transaction is not None and access.transaction.failure is not None:
+                self._task.cancel(access.transaction.failure)
+
+        if self._around.readonly:
+            return ReadingAccess(self._around.store)
+        access = Access(self._around.store, writes, self._limits.hold, aborted)
+        return access
 
     def describe(self) -> JobInfo:
         execution = self._execution

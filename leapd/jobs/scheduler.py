@@ -134,6 +134,7 @@ class Scheduler:
             for each in (process.resumes_in, process.root):
                 if each:
                     each.throw(Abandoned())
+            process.status = TERMINATED
         self.live.clear()
         self._failure = None
 

@@ -43,6 +43,12 @@ class Submission(NamedTuple):
             checked_text(text)
         return submission
 
+    def as_module(self, sources: dict[str, tuple[str, str]]) -> tuple[str, str]:
+        """Its name and text. The files that it REQUIREs are added to `sources`."""
+        for required, text in self.sources.items():
+            sources.setdefault(required.casefold(), (required, text))
+        return self.file, self.source
+
 
 def compile_submission(
     submission: Submission,
@@ -57,11 +63,7 @@ def compile_submission(
 
     def read_stored(name: str) -> tuple[str, str] | None:
         found = stored(name)
-        if found is None:
-            return None
-        for required, text in found.sources.items():
-            sources.setdefault(required.casefold(), (required, text))
-        return found.file, found.source
+        return None if found is None else found.as_module(sources)
 
     try:
         return compile_program(
@@ -74,7 +76,11 @@ def compile_submission(
             pause=pause,
         )
     except errors.CompileError as error:
-        raise CompileError(error.message, *error.place, error.notes) from None
+        raise as_compile_error(error) from None
+
+
+def as_compile_error(error: errors.CompileError) -> CompileError:
+    return CompileError(error.message, *error.place, error.notes)
 
 
 def describe_warning(warning: errors.SourceError) -> str:

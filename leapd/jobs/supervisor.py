@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import msgpack
 
@@ -19,6 +20,9 @@ from leapd.jobs.surroundings import Surroundings
 from leapd.jobs.terminal import Terminal
 from leapd.store.backend import Table
 from leapd.store.view import records_under
+
+if TYPE_CHECKING:
+    from leapd.jobs.shell import Shell
 
 MAX_JOBS = 1000
 _ENDED_JOBS_KEPT = 100
@@ -40,17 +44,31 @@ class Supervisor:
 
     def run(self, submission: Submission, input_: str | None, profile: bool, readonly: bool) -> Job:
         """A job for a caller who waits for it."""
-        around = self._around
-        most_output = around.limits.changed(submission.limits).output * 2**20
-        terminal = Terminal(around.store.tasks, True, input_, most_output)
-        if readonly:
-            around = replace(around, files=Folder(None), readonly=True)
+        around, terminal = self._attended(submission, input_, readonly)
         name = f"run:{next(self._runs)}"
         job = Job(around, self._library, name, submission, terminal, profile=profile)
         job.compile()
         self._check_room()
         self._launch(job)
         return job
+
+    def shell(self, submission: Submission, readonly: bool) -> Shell:
+        from leapd.jobs.shell import Shell
+
+        self._check_room()
+        around, terminal = self._attended(submission, None, readonly)
+        shell = Shell(around, self._library, f"shell:{next(self._runs)}", submission, terminal)
+        self._launch(shell)
+        return shell
+
+    def _attended(
+        self, submission: Submission, input_: str | None, readonly: bool
+    ) -> tuple[Surroundings, Terminal]:
+        around = self._around
+        most_output = around.limits.changed(submission.limits).output * 2**20
+        if readonly:
+            around = replace(around, files=Folder(None), readonly=True)
+        return around, Terminal(around.store.tasks, True, input_, most_output)
 
     def start(self, submission: Submission, name: str, restart: bool) -> None:
         if not (0 < len(checked_text(name)) <= _LONGEST_NAME and name.isprintable()) or ":" in name:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 from leapd.tasks import Signal, Tasks
 from leaplang.errors import Fault
@@ -29,7 +30,8 @@ class Terminal:
         self.messages: list[str] = []
         self.wants_input = False
         self.is_reading = False
-        self.commit: Callable[[], None] = lambda: None
+        self.waiting: Callable[[], AbstractContextManager[None]] = nullcontext
+        """Goes around a wait for input."""
         self.attended = attended
         self._most_output = most_output
         self._output: deque[str] = deque()
@@ -64,13 +66,13 @@ class Terminal:
         self.changed.wait_for(lambda: len(self.messages) < 1000)
 
     def read(self) -> str:
-        self.commit()
-        self._ask_for_input()
-        self.is_reading = True
-        try:
-            self.changed.wait_for(lambda: self._input or self._input_ended)
-        finally:
-            self.is_reading = False
+        with self.waiting():
+            self._ask_for_input()
+            self.is_reading = True
+            try:
+                self.changed.wait_for(lambda: self._input or self._input_ended)
+            finally:
+                self.is_reading = False
         text, self._input = self._input, ""
         return text
 
@@ -130,6 +132,12 @@ class Terminal:
             pieces.append(piece[-wanted:])
             wanted -= len(piece)
         return "".join(reversed(pieces))
+
+    def start_afresh(self) -> None:
+        """For a shell's next input. One that was cancelled may have left something behind."""
+        self.collect()
+        self.printed, self.messages = 0, []
+        self.wants_input = self._input_ended = self._input_is_coming = False
 
     def supply(self, text: str) -> None:
         """Empty text is the end of the input."""

@@ -214,7 +214,7 @@ def declared_value(
     state: State, procedure: symbols.Procedure, at: Token, has_block: bool
 ) -> Expression:
     arguments = [opaque(heading_of(procedure)), entry_to_procedure(procedure, at)]
-    if has_block and procedure.scope is not None:
+    if has_block and procedure.scope is not None and not procedure.scope.is_lasting:
         arguments.append(state.block_of(procedure.scope))
     return Call(procedure.type, ProcedureValue, arguments)
 

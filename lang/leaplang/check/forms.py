@@ -54,6 +54,7 @@ class Form(NamedTuple):
 
 
 FORMS: dict[str, Form] = {}
+_MEMBERS_SHOWN = 100
 _ANY_NUMBER = 10_000
 
 
@@ -312,8 +313,23 @@ def _new_record(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 # Printing
 
 
-def _printed(check: Expressions, node: Node) -> Expression:
+def shown(check: Expressions, node: Node) -> Expression:
+    """Prints an expression's value on a line, if it has one."""
     value = check.value(node)
+    if value.type == NOTHING:
+        return value
+    if value.type == TRUTH:
+        text: Expression = checked.Conditional(STRING, [(value, opaque("TRUE"))], opaque("FALSE"))
+    elif value.type.is_collection:
+        text = Call(STRING, Items.text_of_members, [value, integer(_MEMBERS_SHOWN)], node.at)
+    else:
+        text = _printed(check, node, value)
+    line = Call(NOTHING, Console.write_string, [text], node.at)
+    return after([line], Call(NOTHING, Console.write_string, [opaque("\r\n")], node.at))
+
+
+def _printed(check: Expressions, node: Node, value: Expression | None = None) -> Expression:
+    value = value or check.value(node)
     if value.type == STRING:
         return value
     if value.type.kind == "item" or value.type.is_collection:

@@ -10,7 +10,7 @@ from leaplang.check import associations, calls
 from leaplang.check import collection_statements as collections
 from leaplang.check.conversions import assign, convert, owned
 from leaplang.check.expressions import Expressions
-from leaplang.check.forms import initial_value
+from leaplang.check.forms import initial_value, shown
 from leaplang.check.held_parameters import hold_parameters
 from leaplang.check.labels import Labels
 from leaplang.check.loops import Loops
@@ -167,6 +167,8 @@ class Statements:
         match node:
             case program.Evaluate():
                 return [Do(at, self._evaluated(node.expression))]
+            case program.Show():
+                return [Do(at, shown(check, node.expression))]
             case program.If():
                 arms = [
                     (check.typed(test, TRUTH), self._statement(then)) for test, then in node.arms

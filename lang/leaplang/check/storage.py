@@ -49,6 +49,8 @@ class Storage:
 
     def _item(self, node: VariableDeclaration) -> Expression:
         state, name, type_ = self._state, node.variable.name, node.variable.type.of
+        if isinstance(node.variable, symbols.MentionedItem):
+            return Call(ITEM, Items.constant, [opaque(name)], node.at)
         datum = []
         if type_ is not None:
             datum = [self._array(node, type_, True) if node.bounds else initial_value(type_)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from itertools import islice
 from types import CodeType
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from leaplang import checked
 from leaplang.errors import Place
 from leaplang.generate.functions import FunctionWriter
-from leaplang.generate.names import Names
+from leaplang.generate.names import Names, signature
 from leaplang.syntax.tokens import Token
 
 
@@ -32,10 +32,31 @@ class Code(NamedTuple):
 def generate(main: checked.Function, pause: Callable[[], None]) -> Code:
     names = Names()
     definition = FunctionWriter(names, main, pause).definition()
-    _inherit_places(definition, pause)
-    module = compile(ast.Module([definition], []), "<SAIL>", "exec")
-    code = next(each for each in module.co_consts if isinstance(each, CodeType))
+    return Code(_compiled(definition, pause), names.globals, names.procedures, names.tokens)
+
+
+def generate_input(
+    main: checked.Function, names: Names, lasting: Container[str], pause: Callable[[], None]
+) -> Code:
+    """For a shell. The `lasting` names are free in the code, so that inputs can share cells."""
+    names.globals = {}
+    definition = FunctionWriter(names, main, pause).definition()
+    used = {each.id for each in ast.walk(definition) if isinstance(each, ast.Name)}
+    used.update(each.name for each in definition.body if isinstance(each, ast.FunctionDef))
+    if free := sorted(name for name in used if name in lasting):
+        definition.body.insert(0, ast.Nonlocal(free))
+    around = ast.FunctionDef("around", signature(free), [definition], decorator_list=[])
+    code = _first_function(_compiled(names.located(around, main.at), pause))
     return Code(code, names.globals, names.procedures, names.tokens)
+
+
+def _compiled(definition: ast.stmt, pause: Callable[[], None]) -> CodeType:
+    _inherit_places(definition, pause)
+    return _first_function(compile(ast.Module([definition], []), "<SAIL>", "exec"))
+
+
+def _first_function(code: CodeType) -> CodeType:
+    return next(each for each in code.co_consts if isinstance(each, CodeType))
 
 
 def _inherit_places(root: ast.stmt, pause: Callable[[], None]) -> None:

@@ -55,7 +55,7 @@ class FunctionWriter:
         self._numbers: dict[Target, int] = {}
         self._wanted_numbers: list[tuple[ast.Constant, Target]] = []
 
-    def definition(self) -> ast.stmt:
+    def definition(self) -> ast.FunctionDef:
         function, flow, names = self._function, self._flow, self._names
         prologue = self._plain(function.prologue)
         body = self._dispatcher() if flow.needs_segments else self._plain(function.body)

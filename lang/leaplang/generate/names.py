@@ -43,6 +43,10 @@ class Names:
         number, _ = self._numbers.setdefault(id(thing), (len(self._numbers), thing))
         return f"{letter}{number}"
 
+    def share(self, thing: object, earlier: object) -> None:
+        """Gives a thing the names that another has."""
+        self._numbers[id(thing)] = self._numbers[id(earlier)][0], thing
+
     def constant(self, value: object) -> ast.expr:
         if value is None or isinstance(value, int | float | str):
             return ast.Constant(value)

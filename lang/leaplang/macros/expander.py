@@ -147,7 +147,8 @@ class Expander:
             macro.is_archive = is_archive
             self._enter(word, name, macro)
             if end.kind != ",":
-                self.expect(";", word, end)
+                if end.kind != "end":
+                    self.expect(";", word, end)
                 return
 
     def _name_after(self, token: Token) -> Token:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import Any
 
 from leaplang.errors import Fault
@@ -183,8 +184,10 @@ class Items(Service):
             return "[{} ⊗ {} ≡ {}]".format(*[self.text_of(part, depth + 1) for part in parts])
         return f"ITEM!{item}"
 
-    def text_of_members(self, members: ItemSet | ItemList) -> str:
-        text = ", ".join(map(self.text_of, members))
+    def text_of_members(self, members: ItemSet | ItemList, most: int | None = None) -> str:
+        text = ", ".join(map(self.text_of, islice(members, most)))
+        if most is not None and len(members) > most:
+            text += f", and {len(members) - most:,} more"
         if isinstance(members, ItemSet):
             return f"{{{text}}}" if members else "PHI"
         return f"{{{{{text}}}}}" if members else "NIL"

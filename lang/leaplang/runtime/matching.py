@@ -133,6 +133,7 @@ class Matches(Service):
         if self._relay is not None:
             self._relay.parent = getcurrent()
             self._relay.throw()
+            self._relay = None
 
 
 def _relay(match: Match, starts: bool) -> None:

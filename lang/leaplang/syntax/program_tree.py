@@ -61,6 +61,13 @@ class Evaluate(Statement):
 
 
 @dataclass(slots=True)
+class Show(Statement):
+    """In a shell, an expression whose value is printed, if it has one."""
+
+    expression: Node
+
+
+@dataclass(slots=True)
 class Swap(Statement):
     left: Node
     right: Node

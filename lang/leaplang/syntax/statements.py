@@ -33,7 +33,7 @@ class ProgramParser:
         self._conditionals = Conditionals(expander)
         Inquiries(expander)
         self._cursor = Cursor(expander.read, _DEEPEST)
-        self._expressions = ProgramExpressions(self._cursor, lambda: expander.scope)
+        self._expressions = self._expression_parser()
         self._expression = self._expressions.expression
         self._requirements = Requirements(self._expressions, expander, module, around)
         self._declarations = Declarations(self._expressions, expander, module, self._statement)
@@ -58,6 +58,9 @@ class ProgramParser:
             **dict.fromkeys(("NOW_SAFE", "NOW_UNSAFE"), self._safety),
             **dict.fromkeys(("START_CODE", "QUICK_CODE"), self._machine_code),
         }
+
+    def _expression_parser(self) -> ProgramExpressions:
+        return ProgramExpressions(self._cursor, lambda: self._expander.scope)
 
     def _constant(self, cursor: Cursor) -> Constant:
         parser = ProgramExpressions(cursor, lambda: self._expander.scope)
@@ -251,11 +254,14 @@ class ProgramParser:
 
         def variable() -> tree.Node:
             optional.append(self._cursor.accept("?") is not None)
-            return self._expressions.variable()
+            return self._itemvar()
 
         variables = self._cursor.separated(variable)
         elements = self._expressions.such_that()
         return program.Foreach(word, self._body(), False, variables, optional, elements)
+
+    def _itemvar(self) -> tree.Node:
+        return self._expressions.variable()
 
     def _loop_jump(self, word: Token) -> Statement:
         return program.LoopJump(word, self._cursor.accept("string"))

@@ -1,0 +1,116 @@
+"""Does what each input says. It is the same for a terminal and for a pipe."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from time import perf_counter
+from typing import Any
+
+from leapclient import Database, LeapError
+from leapclient.calls import describe_program
+from leapclient.transcript import Transcript
+from leapd.cli import console
+from leapd.cli.command import WrongCall
+from leapd.cli.running import decoded
+from leapd.cli.shell import commands
+from leapd.cli.shell.inputs import Lines, is_command, is_query
+from leapd.cli.shell.results import Results, elapsed
+from leapd.jobs.folder import Folder
+from leaplang.runtime.file_contents import parse_file_name
+
+_REQUIRED = re.compile(r'"([^"\n]+)"\s*(?:SOURCE.FILE|LOAD.MODULE|LIBRARY)', re.IGNORECASE)
+
+
+class Interpreter:
+    def __init__(self, db: Database, lines: Lines, pdp10: bool) -> None:
+        """Programs read their input from `lines`."""
+        self.db = db
+        self.declared: dict[str, str] = {}
+        """Each identifier as it was spelled, by its upper case."""
+        self.has_failed = self.has_left = False
+        self._lines = lines
+        self._pdp10 = pdp10
+        self._results = Results(db)
+        self._is_in_line = False
+
+    def perform_all(self, inputs: Iterable[str]) -> None:
+        for text in inputs:
+            try:
+                self._perform(text)
+                sys.stdout.flush()
+            except commands.Leave:
+                self.has_left = True
+                return
+            except (LeapError, WrongCall) as error:
+                self._fail(error)
+            except OSError as error:
+                if error.filename is None:
+                    raise
+                self._fail(f"{error.filename}: {error.strerror}")
+
+    def _fail(self, message: object) -> None:
+        self.has_failed = True
+        console.say(message)
+
+    def _perform(self, text: str) -> None:
+        if is_command(text):
+            commands.obey(self.db, self._results, text)
+        elif is_query(text):
+            self._results.show_query(text)
+        else:
+            began = perf_counter()
+            try:
+                self._run(text)
+            finally:
+                self._end_line()
+            if self._lines.are_typed:
+                console.say(f"done, {elapsed(began)}")
+
+    def _run(self, text: str) -> None:
+        program = describe_program(text, "input", _required_files(text), self._pdp10, None)
+        transcript = Transcript(self._print, self._warn)
+        with closing(self.db._parts("enter", [program])) as parts:
+            for part in parts:
+                self._note_declarations(part)
+                transcript.take(part)
+                if part["wants_input"]:
+                    self.db._link.post("input", [part["job"], self._lines.take()])
+                    self._is_in_line &= not self._lines.are_typed
+        transcript.finish({**part, "profile": None})
+
+    def _note_declarations(self, part: dict[str, Any]) -> None:
+        if part["first"] and self.declared:
+            console.say("the shell's job has ended, so the earlier declarations are gone")
+            self.declared = {}
+        self.declared.update((name.upper(), name) for name in part["declared"])
+
+    def _print(self, text: str) -> None:
+        self._is_in_line = not text.endswith("\n")
+        console.show_output(text)
+
+    def _warn(self, message: str) -> None:
+        self._end_line()
+        console.say(message)
+
+    def _end_line(self) -> None:
+        if self._is_in_line:
+            self._print("\n")
+
+
+def _required_files(text: str) -> dict[str, str]:
+    """The files that it names, and that those name. The compiler reports any that is missing."""
+    folder, texts = Folder(os.curdir, confined=False), [text]
+    found: dict[str, str] = {}
+    # The list grows as it is read.
+    for each in texts:
+        for file in filter(None, map(parse_file_name, _REQUIRED.findall(each))):
+            stem = re.sub(r"(?i)\.rel$", "", file.name)
+            for name in {stem, f"{stem}.sai"} - found.keys():
+                with suppress(OSError):
+                    found[name] = decoded(folder.read(name), name)
+                    texts.append(found[name])
+    return found

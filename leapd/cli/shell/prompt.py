@@ -1,0 +1,119 @@
+"""The shell at a terminal: its prompt, its keys and its history."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from contextlib import suppress
+
+from prompt_toolkit import PromptSession
+from prompt_toolkit.completion import ThreadedCompleter
+from prompt_toolkit.document import Document
+from prompt_toolkit.enums import DEFAULT_BUFFER
+from prompt_toolkit.filters import has_focus
+from prompt_toolkit.history import FileHistory, History, InMemoryHistory
+from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
+from prompt_toolkit.output import ColorDepth
+
+from leapd.cli import console
+from leapd.cli.shell.completion import ShellCompleter
+from leapd.cli.shell.highlighting import Highlighter
+from leapd.cli.shell.inputs import Lines, inputs_of, is_complete
+from leapd.cli.shell.interpreter import Interpreter
+
+_PROMPT, _CONTINUATION = "leap> ", "  ... "
+
+
+def converse(interpreter: Interpreter, target: str | None) -> None:
+    console.say(rf"{target or 'A scratch store: nothing is kept'}. \help helps, and Ctrl-D leaves.")
+    session = _session(interpreter)
+    while not interpreter.has_left:
+        try:
+            text = session.prompt()
+        except KeyboardInterrupt:
+            continue
+        except EOFError:
+            return
+        try:
+            # What was pasted may be several inputs.
+            interpreter.perform_all(inputs_of(Lines(io.StringIO(text))))
+        except KeyboardInterrupt:
+            with suppress(KeyboardInterrupt):
+                console.say(" cancelled")
+
+
+def _session(interpreter: Interpreter) -> PromptSession[str]:
+    def is_wanted(document: Document) -> bool:
+        return session.app.is_running and session.default_buffer.text == document.text
+
+    has_colour = console.has_colour(sys.stdout)
+    session: PromptSession[str] = PromptSession(
+        _PROMPT,
+        multiline=True,
+        prompt_continuation=_CONTINUATION,
+        history=_history(),
+        lexer=Highlighter() if has_colour else None,
+        color_depth=None if has_colour else ColorDepth.MONOCHROME,
+        completer=ThreadedCompleter(ShellCompleter(interpreter, is_wanted)),
+        complete_while_typing=False,
+        key_bindings=_keys(),
+    )
+    return session
+
+
+def _keys() -> KeyBindings:
+    keys, is_editing = KeyBindings(), has_focus(DEFAULT_BUFFER)
+
+    @keys.add("enter", filter=is_editing)
+    def submit_if_complete(event: KeyPressEvent) -> None:
+        buffer = event.current_buffer
+        if buffer.complete_state and buffer.complete_state.current_completion:
+            buffer.complete_state = None
+        # After two empty lines, the compiler gets to say what is missing.
+        elif is_complete(buffer.text) or buffer.text.endswith("\n\n"):
+            buffer.validate_and_handle()
+        else:
+            buffer.newline(copy_margin=False)
+
+    @keys.add("escape", "enter", filter=is_editing)
+    def add_line(event: KeyPressEvent) -> None:
+        event.current_buffer.newline(copy_margin=False)
+
+    @keys.add("tab", filter=is_editing)
+    def indent_or_complete(event: KeyPressEvent) -> None:
+        buffer = event.current_buffer
+        if not buffer.document.current_line_before_cursor.strip():
+            buffer.insert_text("  ")
+        elif buffer.complete_state:
+            buffer.complete_next()
+        else:
+            buffer.start_completion(insert_common_part=True)
+
+    return keys
+
+
+class _History(FileHistory):
+    def store_string(self, string: str) -> None:
+        # A full disk is no reason to refuse an input.
+        with suppress(OSError, UnicodeError):
+            _create_for_owner(os.fsdecode(self.filename))
+            super().store_string(string)
+
+
+def _create_for_owner(path: str) -> None:
+    os.makedirs(os.path.dirname(path), 0o700, exist_ok=True)
+    os.close(os.open(path, os.O_RDWR | os.O_CREAT, 0o600))
+    os.chmod(path, 0o600)
+
+
+def _history() -> History:
+    state = os.environ.get("XDG_STATE_HOME", "")
+    state = state if os.path.isabs(state) else os.path.expanduser("~/.local/state")
+    path = os.path.join(state, "leapd", "history")
+    try:
+        _create_for_owner(path)
+    except OSError as error:
+        console.say(f"the history will not be kept: {path}: {error.strerror}")
+        return InMemoryHistory()
+    return _History(path)

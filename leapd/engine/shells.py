@@ -1,0 +1,85 @@
+"""Operations for a shell: its inputs, and the names that it completes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from leapclient.errors import InvalidValue, error_to_wire
+from leapd.engine.programs import Attended, checked_submission
+from leapd.engine.session import Session
+from leapd.engine.table import Kind, Stream, Timeout, operation
+from leapd.store.backend import Table
+from leapd.store.identity import name_of, names_among
+
+if TYPE_CHECKING:
+    from leapd.jobs.shell import Shell, Turn
+
+_ITEMS_AT_ONCE = 5000
+_MOST_NAMES = 200
+_LONGEST_NAME = 500
+
+
+class _Seat:
+    """A session's shell, which ends with it."""
+
+    def __init__(self, shell: Shell) -> None:
+        self.shell = shell
+
+    def release(self) -> None:
+        self.shell.kill("the shell has been left")
+
+
+class _Entered(Attended):
+    def __init__(self, session: Session, shell: Shell, turn: Turn, is_first: bool) -> None:
+        super().__init__(session, shell)
+        self._shell, self._turn, self._is_first = shell, turn, is_first
+
+    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
+        shell, turn = self._shell, self._turn
+        part = self._news(lambda: turn.has_ended or shell.has_ended, timeout)
+        error = turn.error or (shell.error and error_to_wire(shell.error))
+        part |= {"error": error, "declared": turn.declared, "first": self._is_first}
+        return part, turn.has_ended or shell.has_ended
+
+    def _give_up(self) -> None:
+        self._shell.interrupt(self._turn)
+
+
+@operation(Kind.READ)
+def enter(session: Session, program: dict[str, Any]) -> Stream:
+    submission = checked_submission(session, program)
+    seat = session.holdings.get(_Seat)
+    is_first = False
+    if not isinstance(seat, _Seat) or seat.shell.status != "running":
+        shell = session.engine.supervisor.shell(submission, session.readonly)
+        seat = session.holdings[_Seat] = _Seat(shell)
+        is_first = True
+    session.step_aside()
+    return _Entered(session, seat.shell, seat.shell.enter(submission), is_first)
+
+
+@operation(Kind.READ)
+def names(session: Session, prefix: str, position: int = 0) -> list[Any]:
+    """Names are kept by their hashes, so each call can only look through some more of them."""
+    store, view = session.engine.store, session.view()
+    if not 0 <= position < 2**32:
+        raise InvalidValue("names: position must be one that an earlier reply gave")
+    spellings = [] if position else list(view.spellings(prefix))
+    found: Iterable[str | None]
+    if not position:
+        found = map(name_of, view.identities(view.attributes()[:_ITEMS_AT_ONCE]))
+        onward = 1
+    elif store.is_scratch:
+        # To scan it would be to sort all of it first.
+        onward = position + _ITEMS_AT_ONCE
+        found = map(name_of, view.identities(range(position, onward)))
+    else:
+        records = list(islice(view.scan(Table.ITEMS, position.to_bytes(4)), _ITEMS_AT_ONCE))
+        found = (name for _, name in names_among(records))
+        onward = int.from_bytes(records[-1][0]) + 1 if records else store.numbering.next_number
+    folded = prefix.casefold()
+    fitting = [n for n in found if n and len(n) < _LONGEST_NAME and n.casefold().startswith(folded)]
+    some = list(dict.fromkeys(spellings + fitting[:_MOST_NAMES]))
+    return [some, onward if onward < store.numbering.next_number else None]

@@ -1,0 +1,165 @@
+"""The job behind a shell: one execution, whose main process takes one input after another."""
+
+from __future__ import annotations
+
+import itertools
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from leapclient.errors import Cancelled, LeapError, error_to_wire
+from leapd.jobs.execution import Execution
+from leapd.jobs.job import Job
+from leapd.jobs.lasting_items import LastingItems
+from leapd.jobs.library import Library
+from leapd.jobs.sources import Submission, as_compile_error, describe_warning
+from leapd.jobs.surroundings import Surroundings
+from leapd.jobs.terminal import Terminal
+from leapd.store.naming import describe_ambiguity
+from leaplang import errors
+from leaplang.dialogue import Dialogue, Input
+from leaplang.syntax.tokens import Token
+
+
+@dataclass
+class Turn:
+    """One input, and how it went."""
+
+    submission: Submission
+    has_begun: bool = False
+    has_ended: bool = False
+    error: dict[str, Any] | None = None
+    declared: list[str] = field(default_factory=list)
+
+
+class Shell(Job):
+    def __init__(
+        self,
+        around: Surroundings,
+        library: Library,
+        name: str,
+        submission: Submission,
+        terminal: Terminal,
+    ) -> None:
+        """Of the submission, only the dialect and the limits count."""
+        super().__init__(around, library, name, submission, terminal)
+        pause = around.store.tasks.check
+        self._dialogue = Dialogue(submission.pdp10, self._spelling_of, self._read_stored, pause)
+        self._sources: dict[str, tuple[str, str]] = {}
+        self._numbers = itertools.count(1)
+        self._turn: Turn | None = None
+        self._input: Input | None = None
+
+    # The caller's side
+
+    def enter(self, submission: Submission) -> Turn:
+        self.terminal.changed.wait_for(lambda: self._turn is None or self.has_ended)
+        self.terminal.start_afresh()
+        self._turn = turn = Turn(submission)
+        self.terminal.changed.notify()
+        return turn
+
+    def interrupt(self, turn: Turn) -> None:
+        if turn is self._turn and not self.has_ended:
+            if turn.has_begun:
+                self._task.cancel(Cancelled("the input was cancelled"))
+            else:
+                self._turn = None
+
+    # The job's side
+
+    def _attempt(self) -> None:
+        around, access = self._around, self._new_access(writes=False)
+        items = LastingItems(access, self._library, around.searches, self._limits.held_rows)
+        nothing = self._dialogue.compile("input", "").compiled
+        execution = Execution(
+            around, self._library, nothing, access, self.terminal, self._limits, items
+        )
+        self._execution = execution
+        try:
+            execution.open()
+            while self.status != "killed":
+                try:
+                    execution.attempt(lambda: self._serve(execution))
+                except LeapError as error:
+                    items.roll_back()
+                    self._end_turn(error)
+                else:
+                    # The input has terminated the main process.
+                    self._end_turn(None)
+                execution.run.recover()
+            raise Cancelled("the shell's job was killed")
+        finally:
+            access.rollback()
+            with suppress(errors.Fault):
+                execution.run.finish()
+            execution.close()
+            self._execution = None
+
+    def _serve(self, execution: Execution) -> None:
+        while self.status != "killed":
+            with execution.resting():
+                self.terminal.changed.wait_for(lambda: self._turn)
+            assert self._turn is not None
+            self._turn.has_begun = True
+            try:
+                self._input = entered = self._compile(self._turn.submission)
+            except LeapError as error:
+                # Nothing has run, so the other processes may live on.
+                self._end_turn(error)
+                continue
+            for warning in entered.compiled.warnings:
+                self.terminal.warn(describe_warning(warning))
+            execution.items.access.writes = entered.compiled.writes and not self._around.readonly
+            entered.run(execution.run)
+            execution.commit()
+            self._end_turn(None)
+
+    def _end_turn(self, error: LeapError | None) -> None:
+        turn, entered, self._turn, self._input = self._turn, self._input, None, None
+        if turn is None:
+            return
+        if self.status != "killed":
+            # A cancellation that came too late must not hit the next input.
+            self._task.interruption = None
+        if error is not None:
+            turn.error = error_to_wire(error)
+            _release_frames(error)
+        if entered is not None and error is None:
+            turn.declared = entered.accept()
+        elif entered is not None:
+            entered.withdraw()
+        turn.has_ended = True
+        self.terminal.end()
+
+    # For the compiler
+
+    def _compile(self, submission: Submission) -> Input:
+        self._sources = {name.casefold(): (name, text) for name, text in submission.sources.items()}
+        try:
+            return self._dialogue.compile(
+                f"input {next(self._numbers)}",
+                submission.source,
+                lambda name: self._sources.get(name.casefold()),
+            )
+        except errors.CompileError as error:
+            raise as_compile_error(error) from None
+
+    def _spelling_of(self, at: Token, name: str) -> str | None:
+        spellings = list(self._around.store.snapshot().spellings(name))
+        if name not in spellings and len(spellings) > 1:
+            raise at.error(describe_ambiguity(name, spellings))
+        return name if name in spellings else next(iter(spellings), None)
+
+    def _read_stored(self, name: str) -> tuple[str, str] | None:
+        view = self._around.store.snapshot()
+        found = self._library.catalog(view).submission_of(view, name)
+        return None if found is None else found.as_module(self._sources)
+
+
+def _release_frames(error: BaseException | None) -> None:
+    """They may hold a snapshot, in a cycle that an idle shell would never collect."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
