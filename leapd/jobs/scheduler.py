@@ -4,8 +4,8 @@ Each priority has a list of its processes, and the first ready one in the best l
 to the end. A process keeps its place in the list as a number, so a heap of the ready ones gives
 the same choice without passing over the suspended.
 
-Every switch goes through the hub, the greenlet that called `run`. Processes start from there, so
-their stacks do not nest, and there the job waits when no process can run.
+Processes start from the hub, the greenlet that called `run`, so their stacks do not nest. There too
+the job looks outside, and waits when no process can run. Other switches are direct.
 """
 
 from __future__ import annotations
@@ -91,11 +91,7 @@ class Scheduler:
 
     def _enter(self, process: Process, error: BaseException | None) -> None:
         self._chosen = None
-        self.running = process
-        self.switches += 1
-        if process.waits_for is not None:
-            self._stop_waiting(process)
-        process.status, process.dying = RUNNING, False
+        self._hand_over(process)
         if process.resumes_in is None:
             process.root = greenlet(self._live)
             process.root.switch(process)
@@ -103,9 +99,15 @@ class Scheduler:
             process.resumes_in.switch()
         else:
             process.resumes_in.throw(error)
+
+    def _hand_over(self, process: Process) -> None:
         now = self._outside.seconds_used()
-        process.seconds += now - self.entered_at
-        self.entered_at = now
+        self.running.seconds += now - self.entered_at
+        self.running, self.entered_at = process, now
+        self.switches += 1
+        if process.waits_for is not None:
+            self._stop_waiting(process)
+        process.status, process.dying = RUNNING, False
 
     def _live(self, process: Process) -> None:
         try:
@@ -139,17 +141,13 @@ class Scheduler:
         self._failure = None
 
     def _schedule(self) -> Process:
-        outside, ready = self._outside, self._ready
+        outside = self._outside
         while True:
             if outside.stirred:
                 outside.look_outside()
             wait = self._wake_sleepers() if self._sleepers else None
-            while ready:
-                _, place, _, process = heapq.heappop(ready)
-                # A change of priority gives a new place too.
-                if process.place == place and process.status == READY:
-                    process.place = next(self._places)
-                    return process
+            if (process := self._next_ready()) is not None:
+                return process
             if self._take_interrupts is not None:
                 outside.idle(min(wait or _CLOCK_TICK, _CLOCK_TICK))
                 self._take_interrupts()
@@ -157,6 +155,15 @@ class Scheduler:
                 outside.idle(wait)
             else:
                 raise Fault("no one to run: every process is suspended, and nothing can wake one")
+
+    def _next_ready(self) -> Process | None:
+        while self._ready:
+            _, place, _, process = heapq.heappop(self._ready)
+            # A change of priority gives a new place too.
+            if process.place == place and process.status == READY:
+                process.place = next(self._places)
+                return process
+        return None
 
     def _wake_sleepers(self) -> float | None:
         """Gives the seconds until the next is due."""
@@ -201,11 +208,18 @@ class Scheduler:
         self._switch(process)
 
     def _switch(self, to: Process | None) -> None:
-        if getcurrent() is self._hub:
+        here = getcurrent()
+        if here is self._hub:
             raise Fault("an interrupt procedure cannot wait or reschedule; defer it with DFRINT")
-        self._chosen = to
-        self.running.resumes_in = getcurrent()
-        self._hub.switch()
+        self.running.resumes_in = here
+        if to is None and not (self._sleepers or self._outside.stirred):
+            to = self._next_ready()
+        if to is None or to.resumes_in is None or to.dying:
+            self._chosen = to
+            self._hub.switch()
+        else:
+            self._hand_over(to)
+            to.resumes_in.switch()
 
     def _create(self, item: int, body: Callable[[], object], priority: int, caller: int) -> Process:
         process = Process(item, body, priority, caller)

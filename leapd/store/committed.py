@@ -46,36 +46,34 @@ class Committed:
 
     def has(self, attribute: int, object_: int, value: int) -> bool:
         hot = self._by_object.get(attribute)
-        if hot is None:
-            self._count_probe(self.cache.by_object, attribute)
-        elif object_ not in hot[1]:
+        if hot is not None and object_ not in hot[1]:
             return hot[0].has(object_, value)
-        return self.snapshot.has(attribute, object_, value)
+        must_probe = hot is not None or self._must_probe(self.cache.by_object, attribute)
+        return must_probe and self.snapshot.has(attribute, object_, value)
 
     def values(self, attribute: int, object_: int) -> list[int]:
         hot = self._by_object.get(attribute)
-        if hot is None:
-            self._count_probe(self.cache.by_object, attribute)
-        elif object_ not in hot[1]:
+        if hot is not None and object_ not in hot[1]:
             return hot[0].targets_of(object_)
-        return self.snapshot.values(attribute, object_)
+        must_probe = hot is not None or self._must_probe(self.cache.by_object, attribute)
+        return self.snapshot.values(attribute, object_) if must_probe else []
 
     def objects(self, attribute: int, value: int) -> list[int]:
         hot = self._by_value.get(attribute)
-        if hot is None:
-            self._count_probe(self.cache.by_value, attribute)
-        elif value not in hot[1]:
+        if hot is not None and value not in hot[1]:
             return hot[0].targets_of(value)
-        return self.snapshot.objects(attribute, value)
+        must_probe = hot is not None or self._must_probe(self.cache.by_value, attribute)
+        return self.snapshot.objects(attribute, value) if must_probe else []
 
-    def _count_probe(self, indices: Indices, attribute: int) -> None:
-        """Builds an index once the probes without it have cost about as much."""
+    def _must_probe(self, indices: Indices, attribute: int) -> bool:
+        """For an attribute with no index. It gets one once its probes have cost about as much."""
+        if self.cache.relations.counts.get(attribute) == 0:
+            return False
         probes = indices.probes[attribute] = indices.probes[attribute] + 1
-        if (
-            not probes % WARM_UP
-            and 0 < self.count(attribute, 0, 0) < probes * _TRIPLES_READ_IN_PROBE
-        ):
+        worth_reading = probes * _TRIPLES_READ_IN_PROBE
+        if not probes % WARM_UP and 0 < self.count(attribute, 0, 0) < worth_reading:
             indices.keep(attribute, self.relation(attribute))
+        return True
 
     def relation(self, attribute: int) -> Relation:
         relation = self.cache.relations.take(attribute)
@@ -85,10 +83,10 @@ class Committed:
         return relation
 
     def count(self, attribute: int, object_: int, value: int) -> int:
-        if object_ or value or not attribute:
-            return self.snapshot.count(attribute, object_, value)
         relations = self.cache.relations
         count = relations.counts.get(attribute)
+        if count != 0 and (object_ or value or not attribute):
+            return self.snapshot.count(attribute, object_, value)
         if count is None:
             return relations.keep_count(attribute, self.snapshot.count(attribute, 0, 0))
         return count

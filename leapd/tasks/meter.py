@@ -6,6 +6,8 @@ task's slices, and never more than the process has grown in all.
 
 from __future__ import annotations
 
+import functools
+import os
 import resource
 import sys
 from time import monotonic
@@ -13,10 +15,14 @@ from time import monotonic
 _PAGE = resource.getpagesize()
 
 
+@functools.cache
+def _status_of(process: int) -> int:
+    return os.open(f"/proc/{process}/statm", os.O_RDONLY)
+
+
 def heap_bytes() -> int:
     try:
-        with open("/proc/self/statm", "rb", buffering=0) as status:
-            _, resident, shared, *_ = status.read(128).split()
+        _, resident, shared, *_ = os.pread(_status_of(os.getpid()), 128, 0).split()
     except OSError:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         return peak if sys.platform == "darwin" else peak * 1024

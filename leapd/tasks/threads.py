@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
 from collections.abc import Callable
+from time import monotonic
 from types import FrameType
 
 from leapd.tasks import Task, Tasks
 
 _HANDOVER_SECONDS = 0.00005
+_LONGEST_HOLD_SECONDS = 0.05
 
 
 class ThreadTask(Task):
@@ -21,6 +24,9 @@ class ThreadTask(Task):
         super().__init__(tasks)
         self._woken = threading.Condition(tasks.lock)
         self._thread = 0
+        self._next_handover = 0.0
+        self.due = 0.0
+        """From when it wants the lock, while another has it."""
 
     def __enter__(self) -> None:
         tasks = self._tasks
@@ -41,17 +47,25 @@ class ThreadTask(Task):
         return sys._current_frames().get(self._thread)
 
     def wake(self) -> None:
+        self.due = 0
         self._woken.notify()
 
     def _block(self, seconds: float | None) -> None:
+        self.due = math.inf if seconds is None else monotonic() + seconds
         try:
             self._woken.wait(None if seconds is None else min(seconds, threading.TIMEOUT_MAX))
         finally:
+            self.due = 0
             self._tasks.begin_slice(self)
 
     def _give_way(self) -> None:
         # Locks are not fair: without a short wait this thread would take it straight back.
-        if len(self._tasks.entered) > 1:
+        soon = monotonic() + _HANDOVER_SECONDS
+        # A thread that Ctrl-C has woken wants the lock too, and cannot say so until it has it.
+        if soon > self._next_handover or any(
+            task.due <= soon for task in list(self._tasks.entered) if task is not self
+        ):
+            self._next_handover = soon + _LONGEST_HOLD_SECONDS
             self._block(_HANDOVER_SECONDS)
         else:
             self._tasks.begin_slice(self)
