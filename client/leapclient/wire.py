@@ -10,7 +10,7 @@ next part is sent only when the client asks for it with MORE under the same id: 
 flow control there is. CANCEL ends a request, and has no reply of its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,7 @@ VERSION = 1
 MAX_REQUEST = 64 * 2**20
 MAX_ELEMENTS = 4_000_000
 MAX_REPLY = 2**31
+_UNCOUNTED_BYTES = 2**17
 
 HELLO, MORE, CANCEL = "hello", "more", "cancel"
 DONE, PART, ERROR = 0, 1, 2
@@ -75,21 +76,37 @@ class Decoder:
                 return
             body = buffer[4 : 4 + size]
             del buffer[: 4 + size]
-            yield (
-                _decode(body, min(size, MAX_ELEMENTS) if self.limit <= MAX_REQUEST else size),
-                size,
-            )
+            is_large_request = size > _UNCOUNTED_BYTES and self.limit <= MAX_REQUEST
+            yield _decode(body, _counting_elements() if is_large_request else {}), size
 
 
-def _decode(body: bytearray, elements: int) -> list[Any]:
+def _decode(body: bytearray, options: dict[str, Any]) -> list[Any]:
     try:
-        message = msgpack.unpackb(body, ext_hook=_from_extension, max_array_len=elements)
+        hook = partial(_from_extension, options=options) if options else _from_extension
+        message = msgpack.unpackb(body, ext_hook=hook, **options)
     except (ValueError, TypeError, StopIteration, InvalidValue, msgpack.UnpackException) as error:
         cause = str(error) or type(error).__name__
         raise ProtocolError(f"a frame is not valid msgpack: {cause}") from None
+    except MemoryError:
+        raise LimitExceeded("there is no memory for a frame") from None
     if type(message) is not list or len(message) != 3:
         raise ProtocolError("a frame must hold an array of three")
     return message
+
+
+def _counting_elements() -> dict[str, Any]:
+    """Options for msgpack. One byte can stand for an object that takes seventy."""
+    left = MAX_ELEMENTS
+
+    def count(container: Sized) -> Sized:
+        nonlocal left
+        left -= 1 + len(container)
+        if left < 0:
+            raise LimitExceeded(f"a request may have at most {MAX_ELEMENTS:,} elements")
+        return container
+
+    most = {"max_array_len": MAX_ELEMENTS, "max_map_len": MAX_ELEMENTS}
+    return {"list_hook": count, "object_hook": count, **most}
 
 
 def _pack(value: object) -> bytes:
@@ -139,14 +156,20 @@ def _from_prefix_order(parts: Iterator[Any], depth: int) -> Triple:
     return Triple(*found)
 
 
-def _from_extension(code: int, data: bytes, allowed: frozenset[int] = _EVERY_EXTENSION) -> object:
+def _from_extension(
+    code: int,
+    data: bytes,
+    allowed: frozenset[int] = _EVERY_EXTENSION,
+    options: dict[str, Any] | None = None,
+) -> object:
     if code not in allowed:
         raise ValueError(f"extension type {code} cannot stand here")
     if code == _ANY:
         return ANY
     if code == _ITEM:
         return Item(int.from_bytes(data))
-    inner = msgpack.unpackb(data, ext_hook=partial(_from_extension, allowed=_CONTAINS[code]))
+    hook = partial(_from_extension, allowed=_CONTAINS[code], options=options)
+    inner = msgpack.unpackb(data, ext_hook=hook, **options or {})
     if code == _TRIPLE:
         return _from_prefix_order(iter(inner), 1)
     if code == _SET:
