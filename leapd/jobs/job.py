@@ -177,7 +177,7 @@ class Job:
         frame = process.resumes_in.gr_frame if process.resumes_in else None
         if process.status == RUNNING:
             frame = self._task.frame()
-            waits_for = "input" if self.terminal.is_reading else None
+            waits_for = "input" if self.terminal.is_reading or execution.is_idle else None
             seconds += execution.seconds_used() - execution.processes.entered_at
         place = None if frame is None else execution.run.place_of(frame)
         file, line = (None, None) if place is None else (place.file, place.line)

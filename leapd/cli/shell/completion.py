@@ -21,6 +21,7 @@ from leaplang.check.linking import PREDECLARED
 
 _MOST_NAMES = 100
 _SECONDS_OF_SEARCH = 2.0
+_SECONDS_FOR_MORE = 0.3
 _COMMAND = re.compile(r"\s*\\(\w*)(\s+)?")
 _WORD = re.compile(r'(?:<[A-Za-z][\w+.\-]*:[^\s<>"]*|(?:\w*:(?!=))?\w*)\Z')
 _LONGEST_WORD = 500
@@ -95,6 +96,8 @@ class ShellCompleter(Completer):
             names, position = link.request("names", [start, position])[0]
             yield from sorted(name for name in {*names} - seen if name.isprintable())
             seen.update(names)
+            if seen:
+                deadline = min(deadline, monotonic() + _SECONDS_FOR_MORE)
 
 
 def _last_word(text: str, as_query: bool) -> str:

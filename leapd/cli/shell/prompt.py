@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import io
 import os
+import signal
 import sys
 from contextlib import suppress
+from time import monotonic
 
 from prompt_toolkit import PromptSession
 from prompt_toolkit.completion import ThreadedCompleter
@@ -23,6 +25,7 @@ from leapd.cli.shell.inputs import Lines, inputs_of, is_complete
 from leapd.cli.shell.interpreter import Interpreter
 
 _PROMPT, _CONTINUATION = "leap> ", "  ... "
+_SECONDS_TO_UNDO = 2.0
 
 
 def converse(interpreter: Interpreter, target: str | None) -> None:
@@ -36,11 +39,23 @@ def converse(interpreter: Interpreter, target: str | None) -> None:
         except EOFError:
             return
         try:
+            signal.signal(signal.SIGINT, _CtrlC())
             # What was pasted may be several inputs.
             interpreter.perform_all(inputs_of(Lines(io.StringIO(text))))
         except KeyboardInterrupt:
-            with suppress(KeyboardInterrupt):
-                console.say(" cancelled")
+            console.say(" cancelled")
+
+
+class _CtrlC:
+    """A key that repeats must not interrupt the undoing of what it first interrupted."""
+
+    def __init__(self) -> None:
+        self._deaf_until = 0.0
+
+    def __call__(self, *_: object) -> None:
+        if monotonic() > self._deaf_until:
+            self._deaf_until = monotonic() + _SECONDS_TO_UNDO
+            raise KeyboardInterrupt
 
 
 def _session(interpreter: Interpreter) -> PromptSession[str]:
