@@ -39,7 +39,7 @@ class BracketElement:
 
 @dataclass(frozen=True, eq=False)
 class MemberElement:
-    """`item IN {members}`, in queries. No member is FREE; a parameter may stand for many."""
+    """`item IN {members}`. No member is FREE; in a query a parameter may stand for many."""
 
     item: int
     members: tuple[int, ...]

@@ -12,6 +12,14 @@ REQUIRE start INITIALIZATION;"""
 
 @table(
     closure=("x | parent+ OF Cal IS x", "{Ann, Bob}"),
+    sets_as_parts=("x | {parent, age} OF x IS {Ann, 12}", "{Bob, Cal}"),
+    an_empty_set_and_any_in_a_set=("x | (age OF x IS {} OR age OF x IS {z, 70})", "{Ann}"),
+    a_set_of_itemvars=("x, y | parent OF x IS {y, Dot} AND age OF y IS 45", "{Cal, Dot}"),
+    a_set_under_not=("x | age OF x IS ANY AND NOT age OF x IS {12, 70}", "{Bob}"),
+    bits_in_the_shape_of_a_triple=(
+        "x, n | age OF x IS n AND (DATUM(n) XOR 1 EQV LNOT 44)",
+        "{Ann, Cal}",
+    ),
     closure_with_no_steps=("x | parent* ⊗ x ≡ Bob", "{Bob, Cal, Dot}"),
     negation=("x | parent OF x IS ANY AND NOT age OF x IS ANY", "{Dot}"),
     negation_written_first=("x | NOT age OF x IS ANY AND parent OF x IS ANY", "{Dot}"),

@@ -225,6 +225,17 @@ def test_interrupts(block, expected):
     assert run(cast + block, input="one\ntwo\n") == expected
 
 
+def test_a_profile_counts_the_arms_of_expressions():
+    source = """BEGIN INTEGER I; FOR I ← 0 STEP 1 UNTIL 4 DO PRINT(
+        IF I < 2 THEN "a"
+        ELSE CASE I MOD 2 OF (
+          "b",
+          "c")) END"""
+    done = run_file(source, profile=True)
+    counts = [line.partition("|")[0].strip() for line in done.profile.splitlines()[2:]]
+    assert (done.output, counts) == ("aabcb", ["2", "3", "2", "1"])
+
+
 def test_a_profile_counts_each_statement():
     source = "BEGIN INTEGER I;\nFOR I ← 1, 2, 3 DO\n  IF I > 1 THEN PRINT(I)\nEND\n"
     assert run_file(source, profile=True).profile.splitlines() == [

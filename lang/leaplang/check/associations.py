@@ -135,6 +135,19 @@ def _is_associative(run: tree.Chain, operands: dict[int, Expression]) -> bool:
     return has_item or len(operands) < len(run.operands) or _has_word(run)
 
 
+def is_arithmetic(check: Expressions, node: Node) -> bool:
+    """Whether what has the shape of a triple is XOR and EQV of numbers, not all of them literal."""
+    if not isinstance(node, tree.Chain) or _has_word(node) or _names_item(node):
+        return False
+    computed = [each for each in node.operands if not isinstance(each, tree.Literal)]
+    return bool(computed) and all(
+        _is_plain(each, node)
+        and not isinstance(tree.bare(each), tree.Bracket)
+        and ((type_ := check.value(each).type).is_algebraic or type_ == TRUTH)
+        for each in computed
+    )
+
+
 def _search(check: Expressions, run: tree.Chain, operands: dict[int, Expression]) -> Expression:
     def item(node: Node) -> Expression:
         refuse_new(node, "a search")

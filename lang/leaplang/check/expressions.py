@@ -209,12 +209,18 @@ class Expressions:
         pairs = zip(values, nodes, strict=True)
         return type_, [convert(self.state, value, type_, node.at) for value, node in pairs]
 
+    def _counted(self, arms: list[Node], values: list[Expression]) -> list[Expression]:
+        pairs = zip(arms, values, strict=True)
+        return [after(self.state.count(arm.at), value) for arm, value in pairs]
+
     def _conditional(self, node: tree.Conditional) -> Expression:
         tests = [self.typed(test, TRUTH) for test, _ in node.arms]
-        type_, values = self._of_one_type([*(chosen for _, chosen in node.arms), node.otherwise])
+        arms = [*(chosen for _, chosen in node.arms), node.otherwise]
+        type_, values = self._of_one_type(arms)
         if all(isinstance(each, Constant) for each in (*tests, *values)):
             holds = [isinstance(test, Constant) and bool(test.value) for test in tests]
             return values[[*holds, True].index(True)]
+        values = self._counted(arms, values)
         return checked.Conditional(type_, list(zip(tests, values, strict=False)), values[-1])
 
     def _choice(self, node: tree.Choice) -> Expression:
@@ -224,6 +230,7 @@ class Expressions:
         known: int = index.value if isinstance(index, Constant) else -1
         if 0 <= known < len(values) and isinstance(values[known], Constant):
             return values[known]
+        values = self._counted(node.values, values)
         outside = Call(type_, control.no_such_case, [index], node.at)
 
         def choose(test: Expression, below: Expression, rest: Expression) -> Expression:

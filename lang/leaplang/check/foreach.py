@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 from leaplang import checked, symbols
 from leaplang.check import calls, operators
-from leaplang.check.associations import ProgramPattern, sought
+from leaplang.check.associations import ProgramPattern, is_arithmetic, sought
 from leaplang.check.conversions import assign
 from leaplang.check.expressions import Expressions
 from leaplang.check.state import integer, opaque
 from leaplang.checked import Call, Do, Expression, Local, Statement, Target
 from leaplang.host import BINDIT
-from leaplang.pattern import FREE, Element
+from leaplang.pattern import FREE, Element, MemberElement
 from leaplang.runtime import procedures, sets
 from leaplang.runtime.matching import Matches, MatchGroup
 from leaplang.runtime.triples import Triples
@@ -51,7 +51,13 @@ class _StagePattern(ProgramPattern):
 
     def item_slot(self, node: Node, elements: list[Element]) -> int:
         slot = self.outputs.get(self._bindings.index(node))
+        if isinstance(node, tree.Collection):
+            slot = self.hidden_slot(node)
+            elements.append(MemberElement(slot, tuple(map(self._member_slot, node.members))))
         return super().item_slot(node, elements) if slot is None else slot
+
+    def _member_slot(self, node: Node) -> int:
+        return self.new_slot(node.at.text, Call(ITEM, sets.as_member, [self._item(node)]), True)
 
 
 def _matching_procedure(leaf: Node) -> symbols.Procedure | None:
@@ -149,7 +155,10 @@ class Foreach:
 
     def _kind(self, node: Node, bound: frozenset[int]) -> str:
         inner, uses = tree.bare(node), self._bindings.uses(node).keys()
-        is_store = all(map(_asks_store, builder.leaves(node)))
+        is_store = all(
+            _asks_store(leaf) and not is_arithmetic(self._check, leaf)
+            for leaf in builder.leaves(node)
+        )
         if inner is not node and not (uses and is_store) and uses <= bound:
             return "test"
         if isinstance(inner, tree.Chain) and inner.kind == "AND":

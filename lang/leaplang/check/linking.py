@@ -99,11 +99,12 @@ def check_program(
 ) -> list[Token]:
     """Fills in `state.main` from the modules, of which the first is the program.
 
-    Gives the statements that a profile counts.
+    Gives the places that a profile counts.
     """
     main, *others = modules
     state.maps_interrupts = any(module.maps_interrupts for module in modules)
-    statements = Statements(state, pause, profiles)
+    state.counted = {} if profiles else None
+    statements = Statements(state, pause)
     first = list(_initializations(statements, [*others, main]))
     for module in others:
         statements.outer_block(module, [])
@@ -119,7 +120,7 @@ def check_program(
             state.main.prologue.append(Do(module.block.at, entry))
     statements.labels.check()
     state.main.body = body
-    return statements.counted
+    return list(state.counted or ())
 
 
 def _initializations(statements: Statements, modules: list[Module]) -> Iterable[Statement]:

@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 from leaplang import checked
 from leaplang.checked import Call, Constant, Expression, Local, Location
 from leaplang.errors import Fault
+from leaplang.runtime.control import System
 from leaplang.runtime.items import Items
 from leaplang.symbols import Scope, Variable
 from leaplang.syntax.tokens import Token
-from leaplang.types import INTEGER, OPAQUE, TRUTH, Type
+from leaplang.types import INTEGER, NOTHING, OPAQUE, TRUTH, Type
 
 T = TypeVar("T")
 
@@ -51,6 +52,8 @@ class State:
     wants_constant: bool = False
     """While set, what goes wrong in folding is a compile error, not left for the run."""
     writes: bool = False
+    counted: dict[Token, int] | None = None
+    """For a profile: the number of the counter of each statement, and each arm of an expression."""
     function: checked.Function = field(init=False)
     named_blocks: list[tuple[str, Scope]] = field(default_factory=list)
     """Those that are open."""
@@ -61,6 +64,12 @@ class State:
 
     def temporary(self, type_: Type) -> Local:
         return Local(type_, Variable("", type=type_, home=self.function.procedure))
+
+    def count(self, at: Token) -> list[Expression]:
+        if self.counted is None:
+            return []
+        counter = self.counted.setdefault(at, len(self.counted))
+        return [Call(NOTHING, System.count, [integer(counter)])]
 
     def keep(self, value: Expression, steps: list[Expression]) -> Expression:
         """The value as it is after the steps, fit to be used again."""

@@ -36,11 +36,9 @@ class _Matching(NamedTuple):
 
 
 class Statements:
-    def __init__(self, state: State, pause: Callable[[], None], profiles: bool) -> None:
+    def __init__(self, state: State, pause: Callable[[], None]) -> None:
         self.labels = Labels()
-        self.counted: list[Token] = []
-        """For a profile, the statements."""
-        self._state, self._pause, self._profiles = state, pause, profiles
+        self._state, self._pause = state, pause
         self._check = Expressions(state)
         self._loops = Loops(self._check, self.labels, self._statement)
         self._storage = Storage(self._check)
@@ -142,10 +140,7 @@ class Statements:
         return self._count(node.at) + self._action(node)
 
     def _count(self, at: Token) -> list[Statement]:
-        if not self._profiles:
-            return []
-        self.counted.append(at)
-        return [Do(at, Call(NOTHING, control.System.count, [integer(len(self.counted) - 1)]))]
+        return [Do(at, step) for step in self._state.count(at)]
 
     def _polled(self, node: program.Polled) -> list[Statement]:
         """Polls at each turn of a loop, after a label, and every so many statements."""

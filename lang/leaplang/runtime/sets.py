@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 
+from leaplang.host import ANY, BINDIT
 from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
 from leaplang.runtime.values import ItemList, ItemSet
@@ -58,3 +59,8 @@ def set_list_element(variable: Reference, position: int, item: int) -> None:
     items = variable.cell_contents
     items.replace(position, item)
     variable.cell_contents = items
+
+
+def as_member(item: int) -> int:
+    """Of a set in a search. There ANY is no wildcard, so it must match nothing, as BINDIT does."""
+    return BINDIT if item == ANY else item
