@@ -54,8 +54,8 @@ class Draft:
 
     def __len__(self) -> int:
         """How many changes it holds, but for the bulk."""
-        triples = sum(self.added.counts.values()) + sum(self.erased.counts.values())
-        return triples + len(self.items) + sum(map(len, self.records.values()))
+        records = sum(map(len, self.records.values())) if self.records else 0
+        return self.added.size + self.erased.size + len(self.items) + records
 
     def __bool__(self) -> bool:
         return bool(self.changes_triples or self.items or self.records or self.outcomes)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import copy
 import os
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from time import monotonic
-from weakref import WeakKeyDictionary
 
 from leapclient.errors import StorageError
 from leapd.store import journal, layers
@@ -36,7 +36,7 @@ class Durable:
         snapshot_seconds: float,
     ) -> None:
         self.backend = backend
-        self.outdated: WeakKeyDictionary[Snapshot, float] = WeakKeyDictionary()
+        self.outdated: weakref.WeakKeyDictionary[Snapshot, float] = weakref.WeakKeyDictionary()
         self._journal = log
         self._breathe = breathe
         self._snapshot_seconds = snapshot_seconds
@@ -69,6 +69,23 @@ class Durable:
             break
         return self.latest()
 
+    def merge_unread_layers(self) -> None:
+        """Merges the top two in place if no reader holds either, which spares nearly all copying.
+
+        To find that out, it puts twins in their place and sees whether they themselves are freed.
+        """
+        if not (isinstance(self.view, Draft) and isinstance(self.view.base, Draft)):
+            return
+        top, lower = copy.copy(self.view), copy.copy(self.view.base)
+        old_top, old_lower = weakref.ref(self.view), weakref.ref(self.view.base)
+        top.base = self.view = lower
+        if (held := old_top()) is not None:
+            self.view = held
+        elif (held := old_lower()) is not None:
+            top.base, self.view = held, top
+        else:
+            lower.include(top)
+
     def write(self, changes: Draft) -> None:
         """Keeps what the draft holds, which nobody may change afterwards."""
         if os.getpid() != self._process:
@@ -76,12 +93,12 @@ class Durable:
         log = self._journal
         if log is not None and not changes.bulk and len(changes) < JOURNALLED_CHANGES // 2:
             record = journal.encoded(changes)
-            if layers.changes_in(self.view) > JOURNALLED_CHANGES or not log.has_room(record):
+            if self._journalled > JOURNALLED_CHANGES or not log.has_room(record):
                 self._empty_journal()
             if log.has_room(record):
                 log.append(record)
                 layer = copy.copy(changes)
-                layer.base = self.view
+                layer.base, layer.outcomes = self.view, []
                 self._stack(layer)
                 return
         self._empty_journal()
@@ -97,6 +114,7 @@ class Durable:
         return b"" if self._journal is None else self._journal.content()
 
     def _stack(self, layer: Draft) -> None:
+        self._journalled += len(layer)
         self.view = layers.stacked(layer)
         self._reads_until_flat = _QUIET_READS
 
@@ -122,6 +140,7 @@ class Durable:
     def _start_from(self, committed: Committed) -> None:
         self.committed = committed
         self.view = committed
+        self._journalled = 0
         if self._journal is not None:
             self._journal.start(committed.get(Table.META, EPOCH_KEY) or b"")
 

@@ -1,6 +1,6 @@
-"""Commits that the backend does not have yet, as a stack of drafts that never change.
+"""Commits that the backend does not have yet, as a stack of drafts.
 
-A reader may hold any of them as its snapshot, so to merge two is to make a third. Each is several
+A reader may hold any of them as its snapshot, so here to merge two is to make a third. Each is several
 times the size of the one above it, which keeps the stack low and the copying small.
 """
 
@@ -26,10 +26,6 @@ def flattened(top: Draft) -> Draft:
     while isinstance(top.base, Draft):
         top = _merged(top.base, top)
     return top
-
-
-def changes_in(view: object) -> int:
-    return len(view) + changes_in(view.base) if isinstance(view, Draft) else 0
 
 
 def _merged(lower: Draft, upper: Draft) -> Draft:

@@ -77,6 +77,10 @@ class Store:
         next_number = self.numbering.next_number
         if pending.items and next_number != self._stored_next_number:
             pending.put(Table.META, _NEXT_NUMBER_KEY, next_number.to_bytes(8))
+        if self.writer.holder is None:
+            pending.base = self.durable.committed
+            self.durable.merge_unread_layers()
+            pending.base = self.durable.view
         changes = copy.copy(pending)
         try:
             if pending.changes_triples or pending.items or pending.records:

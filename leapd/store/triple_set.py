@@ -30,11 +30,12 @@ def _remove(index: _Index, first: int, second: int, third: int) -> None:
 class TripleSet:
     """Only the index by attribute is always there. The other two are built when first asked for."""
 
-    __slots__ = ("_by_attribute", "_by_object", "_by_value", "counts")
+    __slots__ = ("_by_attribute", "_by_object", "_by_value", "counts", "size")
 
     def __init__(self) -> None:
         self.counts: dict[int, int] = {}
         """For each attribute that it has, how many triples."""
+        self.size = 0
         self._by_attribute: _Index = {}
         self._by_value: _Index | None = None
         self._by_object: _Index | None = None
@@ -50,6 +51,7 @@ class TripleSet:
 
     def add(self, attribute: int, object_: int, value: int) -> None:
         """The triple must be new."""
+        self.size += 1
         self.counts[attribute] = self.counts.get(attribute, 0) + 1
         _insert(self._by_attribute, attribute, object_, value)
         if self._by_value is not None:
@@ -60,6 +62,7 @@ class TripleSet:
     def discard(self, attribute: int, object_: int, value: int) -> bool:
         if not self.has(attribute, object_, value):
             return False
+        self.size -= 1
         self.counts[attribute] -= 1
         if not self.counts[attribute]:
             del self.counts[attribute]
@@ -102,7 +105,7 @@ class TripleSet:
         if not self.counts:
             return 0
         if not (object_ or value):
-            return self.counts.get(attribute, 0) if attribute else sum(self.counts.values())
+            return self.counts.get(attribute, 0) if attribute else self.size
         if attribute and not value:
             return len(self.values(attribute, object_))
         if attribute and not object_:

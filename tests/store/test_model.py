@@ -8,6 +8,7 @@ import pytest
 import leapd
 from leapclient import ANY
 from leapd.store import caches, committed, durable, identity
+from leapd.store.view import matches
 
 VALUES = ["a", "A", "b", "c", 1, 2, 2.5, "é" * 600]
 
@@ -80,7 +81,14 @@ def test_the_store_behaves_as_a_set(tmp_path, monkeypatch, seed, strain):
     rng, model = random.Random(seed), set()
     for _ in range(3):
         with leapd.open(tmp_path) as db:
+            held = []
             for _ in range(50):
                 compare(db, rng, model)
+                if rng.random() < 0.2:
+                    held.append((db._link._engine.store.snapshot(), model))
                 model = change(db, rng, model)
+                for view, then in held[-2:]:
+                    found = (t for each in matches(view, 0, 0, 0) for t in each)
+                    assert {tuple(view.identities(triple)) for triple in found} == then
+                del held[: rng.random() < 0.3]
             assert db.check() == []
