@@ -16,6 +16,7 @@ import msgpack
 
 from leapd.store.backend import Table
 from leapd.store.draft import Draft
+from leapd.store.packing import packed
 from leapd.store.view import View, records_under
 
 _LAST_TICKET = 2**63
@@ -49,7 +50,16 @@ def _digest(type_: str) -> bytes:
 
 def _header(view: View, type_: str) -> _Header:
     record = view.get(Table.QUEUES, _digest(type_))
-    return _Header(type_) if record is None else _Header(*msgpack.unpackb(record))
+    return _Header(type_) if record is None else _header_in(record)
+
+
+@functools.lru_cache(maxsize=16)
+def _header_in(record: bytes) -> _Header:
+    return _Header(*msgpack.unpackb(record))
+
+
+def _headers(view: View) -> Iterator[_Header]:
+    return (_header_in(record) for _, record in view.scan(Table.QUEUES, b""))
 
 
 def _decoded(type_: str, key: bytes, record: bytes) -> Notice:
@@ -57,7 +67,7 @@ def _decoded(type_: str, key: bytes, record: bytes) -> Notice:
 
 
 def _put(draft: Draft, table: Table, notice: Notice) -> None:
-    draft.put(table, notice.key, msgpack.packb([notice.item, notice.failures, notice.error]))
+    draft.put(table, notice.key, packed([notice.item, notice.failures, notice.error]))
 
 
 def item_in(record: bytes) -> list[int]:
@@ -67,8 +77,7 @@ def item_in(record: bytes) -> list[int]:
 
 def forget_empty_queues(draft: Draft, kept: int) -> None:
     """All but the latest few, for those who make up a new type for each reply."""
-    headers = (_Header(*msgpack.unpackb(record)) for _, record in draft.scan(Table.QUEUES, b""))
-    empty = sorted((header.clock, header.type) for header in headers if not header.length)
+    empty = sorted((header.clock, header.type) for header in _headers(draft) if not header.length)
     for _, type_ in empty[:-kept]:
         if not set_aside(draft, type_):
             draft.put(Table.QUEUES, _digest(type_), None)
@@ -79,8 +88,7 @@ def is_type(view: View, name: str) -> bool:
 
 
 def lengths(view: View) -> dict[str, int]:
-    headers = (_Header(*msgpack.unpackb(record)) for _, record in view.scan(Table.QUEUES, b""))
-    return {header.type: header.length for header in headers}
+    return {header.type: header.length for header in _headers(view)}
 
 
 def holds(view: View, notice: Notice) -> bool:
@@ -130,7 +138,7 @@ def append(draft: Draft, type_: str, item: int, delay: float = 0) -> Notice:
         notice = notice._replace(ticket=notice.ticket + 1)
     _put(draft, Table.NOTICES, notice)
     front, clock = min(header.front, notice.ticket), now if delay else notice.ticket
-    draft.put(Table.QUEUES, _digest(type_), msgpack.packb([type_, header.length + 1, front, clock]))
+    draft.put(Table.QUEUES, _digest(type_), packed([type_, header.length + 1, front, clock]))
     return notice
 
 
@@ -143,7 +151,7 @@ def remove(draft: Draft, notice: Notice) -> None:
     elif notice.ticket == front:
         front = next(_from(draft, notice.type, front + 1)).ticket
     header = header._replace(length=header.length - 1, front=front)
-    draft.put(Table.QUEUES, _digest(notice.type), msgpack.packb(header))
+    draft.put(Table.QUEUES, _digest(notice.type), packed(header))
 
 
 def is_deleted(view: View, notice: Notice) -> bool:

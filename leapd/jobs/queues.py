@@ -53,6 +53,8 @@ class Queues:
         self._most_failures = most_failures
         self._waiters: dict[str, dict[Waiter, None]] = {}
         self._expiries: dict[bytes, tuple[float, Callable[[], None]]] = {}
+        self._littered: set[str] = set()
+        """Types whose queues were seen to have notices of deleted items."""
         self._told: WeakSet[Waiter] = WeakSet()
         self._failed: list[tuple[Notice, str]] = []
         self._keeper: Task | None = None
@@ -84,12 +86,22 @@ class Queues:
         return notice
 
     def first_free(self, draft: Draft, type_: str) -> Notice | None:
-        notices.drop_deleted(draft, type_, spare=self.leases)
-        return self._first_free(draft, type_)
+        notice = self._first_free(draft, type_)
+        self._drop_deleted(draft, type_)
+        return notice
 
     def _first_free(self, view: View, type_: str) -> Notice | None:
-        free = (notice for notice in notices.ready(view, type_) if notice.key not in self.leases)
-        return next((notice for notice in free if not notices.is_deleted(view, notice)), None)
+        for notice in notices.ready(view, type_):
+            if notices.is_deleted(view, notice):
+                self._littered.add(type_)
+            elif notice.key not in self.leases:
+                return notice
+        return None
+
+    def _drop_deleted(self, draft: Draft, type_: str) -> None:
+        if type_ in self._littered:
+            self._littered.remove(type_)
+            notices.drop_deleted(draft, type_, spare=self.leases)
 
     def remove(self, draft: Draft, notice: Notice) -> None:
         """Takes a notice that is free or leased to the caller."""
@@ -97,7 +109,7 @@ class Queues:
         if not notices.holds(draft, notice):
             raise TransactionError("the notice is no longer in its queue")
         notices.remove(draft, notice)
-        notices.drop_deleted(draft, notice.type, spare=self.leases)
+        self._drop_deleted(draft, notice.type)
         draft.outcomes.append(lambda durable: None if durable else self.offer(notice.type))
 
     def wait(self, waiter: Waiter) -> None:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import os
 import select
 import socket
 import ssl
 from collections.abc import Callable
+from time import monotonic
 
 import trio
 
 from leapclient.targets import would_block
 
 _RECEIVE_BYTES = 1 << 16
+_TURN_SECONDS = 0.001
+_LINGERING_SECONDS = 0.00008
+_SKIPPED_AFTER_MISS = 8
 _HUNG_UP = select.POLLHUP | getattr(select, "POLLRDHUP", 0)
 
 
@@ -22,18 +27,39 @@ class Channel:
         self._socket = connected
         self._nursery = nursery
         self._sending_later = False
+        self._readable = select.poll()
+        self._readable.register(connected, select.POLLIN)
+        self._turn_end = 0.0
+        self._receives_to_skip = 0
         self._is_broken = False
         self._is_patient = True
 
-    async def receive(self) -> bytes:
+    async def receive(self, is_expected: bool = False) -> bytes:
         """Empty at the end."""
+        must_wait = not (is_expected and self._comes_at_once())
         while True:
-            await trio.lowlevel.wait_readable(self._socket)
+            if must_wait:
+                await trio.lowlevel.wait_readable(self._socket)
+                self._turn_end = monotonic() + _TURN_SECONDS
             try:
                 return self._socket.recv(_RECEIVE_BYTES)
             except OSError as error:
                 if not would_block(error):
                     return b""
+            must_wait = True
+
+    def _comes_at_once(self) -> bool:
+        """Lingers for a quick client, since a turn of trio's loop costs more than most requests."""
+        self._receives_to_skip -= 1
+        now = monotonic()
+        if self._receives_to_skip > 0 or now > self._turn_end:
+            return False
+        while not self._readable.poll(0):
+            if monotonic() > now + _LINGERING_SECONDS:
+                self._receives_to_skip = _SKIPPED_AFTER_MISS
+                return False
+            os.sched_yield()
+        return True
 
     def has_hung_up(self) -> bool:
         """For when there is input that we are not ready to read."""

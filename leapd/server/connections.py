@@ -126,7 +126,7 @@ async def _read_requests(channel: Channel, decoder: wire.Decoder, requests: Requ
             pause = min(2 * pause, longest)
             if channel.has_hung_up():
                 return
-        if not (data := await channel.receive()):
+        if not (data := await channel.receive(requests.are_all_answered)):
             if decoder.inside_frame:
                 raise ProtocolError("the connection ended in the middle of a frame")
             return

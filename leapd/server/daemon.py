@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import resource
@@ -34,6 +35,9 @@ def serve(settings: Settings, on_ready: Callable[[], None]) -> None:
     # The thread that ends programs' slices needs the interpreter this soon.
     sys.setswitchinterval(0.001)
     _allow_many_sockets()
+    # A request makes thousands of short-lived lists, and hardly a cycle.
+    gc.freeze()
+    gc.set_threshold(20_000)
     failure = trio.run(_run, settings, on_ready)
     if failure is not None:
         raise failure

@@ -82,6 +82,10 @@ class Requests:
     def is_full(self) -> bool:
         return self._queued_bytes > _QUEUED_BYTES
 
+    @property
+    def are_all_answered(self) -> bool:
+        return not (self._workers or self._held)
+
     def accept(self, message: list[Any], size: int) -> None:
         id_, operation, arguments = message
         if type(id_) is not int or type(operation) is not str or type(arguments) is not list:

@@ -8,6 +8,7 @@ import msgpack
 
 from leapd.store.backend import Table
 from leapd.store.draft import Draft
+from leapd.store.packing import packed
 from leapd.store.view import View
 from leaplang.host import EVENT_TYPE
 
@@ -64,5 +65,5 @@ def members_of(datum: Stored | list[Any]) -> Iterable[int]:
 
 
 def write(draft: Draft, item: int, datum: Stored, props: int) -> None:
-    record = None if datum is None and not props else msgpack.packb([datum, props])
+    record = None if datum is None and not props else packed([datum, props])
     draft.put(Table.DATUMS, item.to_bytes(4), record)

@@ -6,8 +6,7 @@ a draft beneath it. To roll back is to drop a draft; to commit is to merge it in
 
 from __future__ import annotations
 
-import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -20,7 +19,7 @@ from leapd.store.triple_set import TripleSet
 from leapd.store.view import View
 
 _SAMPLE = 32
-_FEW_RECORDS = 256
+_FEW_RECORDS = 64
 # Probing for each incoming triple beats reading an attribute that is this many times larger.
 _PROBE_RATIO = 40
 
@@ -308,25 +307,35 @@ class Draft:
         return self.base.size(table) + sum(gains)
 
     def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
-        own = self._in_order(table, start)
+        own: Any = dict(self.item_records()) if table is Table.ITEMS else self.records.get(table)
         if not own:
             return self.base.scan(table, start)
-        beneath = (entry for entry in self.base.scan(table, start) if entry[0] not in own)
-        changed = ((key, own[key]) for key in own.irange(start))
-        return heapq.merge(beneath, ((key, new) for key, new in changed if new is not None))
-
-    def _in_order(self, table: Table, start: bytes) -> Any:
-        """Its own records of a table, or None if all of them come before `start`."""
-        if table is Table.ITEMS:
-            return SortedDict(self.item_records())
-        own: Any = self.records.get(table)
-        if not own or (len(own) < _FEW_RECORDS and max(own) < start):
-            return None
-        # Most tables are never scanned, so only those that are pay for being kept in order.
-        if type(own) is dict:
-            own = self.records[table] = SortedDict(own)
-        return own if own.peekitem()[0] >= start else None
+        if len(own) < _FEW_RECORDS or table is Table.ITEMS:
+            keys = sorted([key for key in own if key >= start])
+        else:
+            # Most tables are never scanned, so only those that are pay for being kept in order.
+            if type(own) is dict:
+                own = self.records[table] = SortedDict(own)
+            keys = own.irange(start)
+        beneath = self.base.scan(table, start)
+        return _overlaid(beneath, keys, own) if keys else beneath
 
     def item_records(self) -> Iterator[tuple[bytes, bytes | None]]:
         for item, identity in self.items.items():
             yield item.to_bytes(4), None if identity is None else to_record(identity)
+
+
+def _overlaid(
+    beneath: Iterator[tuple[bytes, bytes]], keys: Iterable[bytes], own: dict[bytes, bytes | None]
+) -> Iterator[tuple[bytes, bytes]]:
+    entry = next(beneath, None)
+    for key in keys:
+        while entry is not None and entry[0] <= key:
+            if entry[0] < key:
+                yield entry
+            entry = next(beneath, None)
+        if (record := own[key]) is not None:
+            yield key, record
+    if entry is not None:
+        yield entry
+        yield from beneath

@@ -28,6 +28,7 @@ from leapd.store.backend import Table
 from leapd.store.directory import JOURNAL_FILE
 from leapd.store.draft import Draft
 from leapd.store.identity import from_record, to_record
+from leapd.store.packing import packed
 
 SIZE = 2**19
 _HEADER = struct.Struct(">II")
@@ -38,8 +39,7 @@ def encoded(changes: Draft) -> bytes:
     items = [[item, None if new is None else to_record(new)] for item, new in changes.items.items()]
     triples = (list(chain.from_iterable(each)) for each in (changes.added, changes.erased))
     records = {table.value: list(own.items()) for table, own in changes.records.items()}
-    packed: bytes = msgpack.Packer(buf_size=1024).pack([items, *triples, records])
-    return packed
+    return packed([items, *triples, records])
 
 
 def replay(record: bytes, draft: Draft) -> None:

@@ -6,6 +6,7 @@ needs it on disk lets the other ready tasks commit too, and writes them all with
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,8 @@ from leapd.tasks import Task, Tasks
 
 HOLD_SECONDS = 5.0
 _PATIENT_SECONDS = 0.1
+_GATHERING_SECONDS = 0.002
+_NAP_SECONDS = 0.00002
 _LONELY = 16
 
 
@@ -176,7 +179,7 @@ class Writer:
                 self._follow(self._group)
         transaction.check()
         self.pending.absorb(transaction.draft)
-        transaction.draft = Draft(self.pending)
+        transaction.draft.outcomes = []
         self._group.commits += 1
         # Even with no changes of its own, it may have read some that are not on disk yet.
         return self._group if self.pending else None
@@ -217,6 +220,7 @@ class Writer:
         try:
             if gives_way:
                 task.give_way()
+            self._gather(group, task)
             self._alone = 0 if group.commits > 1 else self._alone + 1
             self._flushing = True
             self._flush(self.pending)
@@ -233,6 +237,18 @@ class Writer:
             group.written = True
             for tell in group.when_written:
                 tell()
+
+    def _gather(self, group: Group, task: Task) -> None:
+        """Waits as long as more commits keep coming, since a sync costs as much as several."""
+        until, gathered = monotonic() + _GATHERING_SECONDS, 1 if self._alone else 0
+        while group.commits > gathered and monotonic() < until:
+            gathered = group.commits
+            task.give_way()
+            if group.commits == gathered and gathered > 1:
+                # The clients that we woke are often queued for this very core.
+                time.sleep(_NAP_SECONDS)
+                task.give_way()
+                task.give_way()
 
     def _discard_pending(self, failure: LeapError) -> None:
         if self.holder is not None:
