@@ -28,14 +28,10 @@ def topics_of_commit(changes: Draft) -> list[Hashable]:
         topics.append(ANY_TRIPLE)
     if Table.DATUMS in changes.records or Table.PROGRAMS in changes.records:
         topics.append(_ANY_RECORD)
-    if len(changes.items) > _MANY_ITEMS or prefixes.are_changed_by(changes):
+    if changes.renames or len(changes.items) > _MANY_ITEMS or prefixes.are_changed_by(changes):
         topics.append(RENAMING)
     elif changes.items:
         topics += [_ANY_ITEM, *map(_of_key, changes.keys)]
-        # An item that is neither new nor deleted is in a draft only if its name changed.
-        alive = [item for item, identity in changes.items.items() if identity is not None]
-        if any(identity is not None for identity in changes.base.identities(alive)):
-            topics.append(RENAMING)
     return topics
 
 

@@ -39,6 +39,8 @@ class Draft:
         """None marks a deleted item."""
         self.keys: dict[Key, int] = {}
         """0 marks a key that no longer finds anything."""
+        self.renames = False
+        """Whether an item of the base may have another name here."""
         self.records: dict[Table, dict[bytes, bytes | None]] = {}
         self.outcomes: list[Callable[[bool], None]] = []
         """Each is called once: with True when the changes are on disk, or False when dropped."""
@@ -78,6 +80,7 @@ class Draft:
         else:
             self._include_items(upper)
         self._include_records(upper)
+        self.renames |= upper.renames
         self.outcomes += upper.outcomes
 
     def include(self, upper: Draft) -> None:

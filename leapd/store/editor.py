@@ -98,6 +98,7 @@ class Editor:
             raise InvalidValue("a number cannot have a name")
         if name is not None and draft.find(name) not in (0, item):
             raise InvalidValue(f"another item has the name {name!r}")
+        draft.renames |= draft.base.identity(item) is not None
         draft.destroy(item)
         if isinstance(old, Bracket):
             draft.create(item, Bracket(old.parts, name))

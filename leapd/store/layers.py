@@ -1,7 +1,7 @@
 """Commits that the backend does not have yet, as a stack of drafts.
 
-A reader may hold any of them as its snapshot, so here to merge two is to make a third. Each is several
-times the size of the one above it, which keeps the stack low and the copying small.
+A reader may hold any of them as its snapshot, so here to merge two is to make a third. Each is
+several times the size of the one above it, which keeps the stack low and the copying small.
 """
 
 from __future__ import annotations

@@ -78,7 +78,7 @@ def test_any_text_comes_back_from_rdf(format_, triples):
         Array("set", ((1, 2),), [{"x"}, set()]),
         Array("list", ((1, 1),), [["x", 2]]),
     ],
-    ids=repr,
+    ids=lambda datum: type(datum).__name__,
 )
 def test_a_datum_and_props_come_back_from_json_lines(scratch, datum):
     scratch.new(datum, name="it")

@@ -87,3 +87,11 @@ def test_closing_ends_a_wait_in_another_thread(scratch):
     changes.close()
     thread.join()
     assert (seen, scratch.stats()["watchers"]) == ([], 0)
+
+
+def test_a_change_of_name_reaches_a_watcher(scratch):
+    scratch.make("likes", "Ann", "tea")
+    with scratch.watch("x | likes OF x IS tea") as changes:
+        next(changes)
+        scratch.run('BEGIN ITEM Ann; DEL_PNAME(Ann); NEW_PNAME(Ann, "Anna") END')
+        assert next(changes) == ([("Anna",)], [("Ann",)])
