@@ -23,6 +23,8 @@ Row = Any
 RowType = Callable[[Any], Row]
 """Makes a row of a tuple."""
 
+_MANY_ROWS = 8192
+
 as_triple: RowType = functools.partial(tuple.__new__, Triple)
 
 
@@ -54,15 +56,23 @@ def rows_of_part(kind: RowType, part: list[Any], table: list[Any]) -> Iterator[R
     if sys.byteorder == "big":
         indices.byteswap()
     cells = [map(table.__getitem__, indices[n : n + count]) for n in range(0, len(indices), count)]
-    return iter(_without_collections(map(kind, zip(*cells, strict=False))))
+    rows = map(kind, zip(*cells, strict=False))
+    return iter(_unseen_by_collector(rows)) if count >= _MANY_ROWS and gc.isenabled() else rows
 
 
-def _without_collections(rows: Iterator[Row]) -> list[Row]:
-    """The collector never learns that such rows hold no cycles, and would take most of the time."""
-    was_enabled = gc.isenabled()
+def _unseen_by_collector(rows: Iterator[Row]) -> list[Row]:
+    """It never learns that such rows hold no cycles, and would take longer than the query.
+
+    So they go straight to the oldest generation, once the young ones have had their collection.
+    """
+    gc.collect(1)
     gc.disable()
     try:
-        return list(rows)
+        made = list(rows)
+        # Objects that the program has frozen itself must stay so.
+        if not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()
+        return made
     finally:
-        if was_enabled:
-            gc.enable()
+        gc.enable()

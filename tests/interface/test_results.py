@@ -1,3 +1,4 @@
+import gc
 import pickle
 
 import pytest
@@ -75,3 +76,16 @@ def test_a_standing_query_gives_the_rows_and_then_each_change(db):
         db.erase("asleep", ANY, ANY)
         assert next(changes) == ([("Cy",)], [("Bob",)])
         assert next(changes).added[0].x == "Bob"
+
+
+@pytest.mark.parametrize("setting", [gc.enable, gc.disable, gc.freeze])
+def test_a_large_result_leaves_the_garbage_collector_as_it_was(scratch, setting):
+    scratch.make_many(("p", n, n) for n in range(200))
+    setting()
+    try:
+        before = gc.isenabled(), bool(gc.get_freeze_count())
+        assert len(list(scratch.foreach("x, y | p OF x IS x AND p OF y IS y"))) == 40_000
+        assert gc.isenabled() == before[0] and gc.get_freeze_count() >= before[1]
+    finally:
+        gc.enable()
+        gc.unfreeze()
