@@ -71,10 +71,6 @@ def names(session: Session, prefix: str, position: int = 0) -> list[Any]:
     if not position:
         found = map(name_of, view.identities(view.attributes()[:_ITEMS_AT_ONCE]))
         onward = 1
-    elif store.is_scratch:
-        # To scan it would be to sort all of it first.
-        onward = position + _ITEMS_AT_ONCE
-        found = map(name_of, view.identities(range(position, onward)))
     else:
         records = list(islice(view.scan(Table.ITEMS, position.to_bytes(4)), _ITEMS_AT_ONCE))
         found = (name for _, name in names_among(records))
