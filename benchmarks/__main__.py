@@ -24,7 +24,9 @@ def _figures(parts: list[str], peers: list[str], directory: Path) -> Iterator[Fi
         ("codex", lambda: data.codex(directory)),
     ):
         if part in parts and (part != "codex" or data.CODEX.exists()):
-            bench = in_process.Bench(make(), directory, peers, PLANS)
+            # At 10M, Oxigraph takes minutes for each answer.
+            its_peers = [peer for peer in peers if (peer, part) != ("Oxigraph", "10M")]
+            bench = in_process.Bench(make(), directory, its_peers, PLANS)
             for figure in bench.figures():
                 found[part, figure.work] = figure.ours
                 yield figure

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import islice
 from time import monotonic
 from typing import TYPE_CHECKING
 
-from leapclient.errors import Cancelled, LeapError, RunError
+from leapclient.errors import Cancelled, LeapError, LimitExceeded, RunError
 from leapclient.reports import JobInfo, ProcessInfo
 from leapd.jobs.access import Access, ReadingAccess
 from leapd.jobs.library import Library
@@ -171,7 +172,10 @@ class Job:
         )
 
     def _describe(self, execution: Execution, process: Process) -> ProcessInfo:
-        name = execution.items.known_name(process.item) or f"#{process.item}"
+        name = f"#{process.item}"
+        # A job that loops for ever may have lost its snapshot.
+        with suppress(LimitExceeded):
+            name = execution.items.known_name(process.item) or name
         status = {RUNNING: "running", READY: "ready"}.get(process.status, "suspended")
         waits_for, seconds = process.waits_for, process.seconds
         frame = process.resumes_in.gr_frame if process.resumes_in else None

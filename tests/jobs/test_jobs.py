@@ -227,3 +227,12 @@ def test_a_process_that_reschedules_as_it_takes_a_notice_cannot_lose_it(client):
     with pytest.raises(RunError, match="failed"):
         client.run(program(source))
     assert client.interrogate("jobs", 60) == "poison"
+
+
+def test_an_endless_job_pins_no_snapshot_and_can_still_be_seen(tmp_path):
+    with leapd.open(tmp_path, limits={"snapshot": 1e-6}) as db:
+        db.start(program("PRINT(1 ⊗ ANY ≡ ANY); WHILE TRUE DO"), "endless")
+        until(lambda: db.logs("endless"))
+        for turn in range(3):
+            db.make_many((turn, n, n) for n in range(1000))
+        assert (db.stats()["snapshots"], db.jobs()[0].status) == (0, "running")
