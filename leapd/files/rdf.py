@@ -49,8 +49,8 @@ def read_rdf(source: Source, graph: Graph, is_turtle: bool) -> Iterator[None]:
         import pyoxigraph
     except ImportError:
         raise LoadError(
-            "reading RDF needs pyoxigraph; install it where the database runs, "
-            "with: pip install 'leapd[rdf]'",
+            "reading RDF needs the extra leapd[rdf]; where the database runs, "
+            "add it with: pip install pyoxigraph",
             source.name,
         ) from None
     feed = _Feed(source)
