@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Hashable, Iterator
+from itertools import accumulate
 from typing import Any
 
 from leapclient.errors import InvalidValue
@@ -18,6 +20,9 @@ from leapd.store.identity import key_of
 
 _INFINITIES = ({"real": "inf"}, {"real": "-inf"})
 _DETAILS = frozenset(("item", "triple", "name", "datum", "props"))
+_DEEPEST = 200
+_STEPS = {"[": 1, "{": 1, "]": -1, "}": -1}
+_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[][{}]')
 _ONE_A_LINE = (
     "JSON Lines has one whole object on each line; `jq -c '.[]'` turns a JSON array into that"
 )
@@ -30,6 +35,7 @@ def read_json_lines(source: Source, graph: Graph) -> Iterator[None]:
         for number, line in lines_of(block):
             source.check()
             try:
+                _check_nesting(line)
                 reader.take(json.loads(line, parse_float=_finite), number)
             except json.JSONDecodeError as error:
                 is_whole_json = is_first and line.lstrip()[0] in "[{" and error.pos == len(line)
@@ -38,12 +44,18 @@ def read_json_lines(source: Source, graph: Graph) -> Iterator[None]:
                 raise source.error(f"not JSON: {cause}{advice}", number, error.pos + 1) from None
             except InvalidValue as error:
                 raise source.error(error.message, number) from None
-            except RecursionError:
-                raise source.error("this is nested too deeply", number) from None
             except ValueError:
                 raise source.error("a number has too many digits", number) from None
             is_first = False
         yield
+
+
+def _check_nesting(line: str) -> None:
+    """While any program runs, Python's own limit is too high to keep the parser on its stack."""
+    if line.count("[") + line.count("{") > _DEEPEST:
+        steps = (_STEPS.get(found[0][0], 0) for found in _STRING_OR_BRACKET.finditer(line))
+        if any(depth > _DEEPEST for depth in accumulate(steps)):
+            raise InvalidValue("this is nested too deeply")
 
 
 def _finite(text: str) -> float:

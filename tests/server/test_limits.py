@@ -1,12 +1,14 @@
 """Past each limit the refusal is clear, in a daemon whose memory is capped."""
 
+import io
 import resource
 from contextlib import ExitStack
 
 import pytest
 
-from leapclient import InvalidValue, LimitExceeded, QueryError, RunError, Triple, wire
+from leapclient import InvalidValue, LimitExceeded, LoadError, QueryError, RunError, Triple, wire
 from tests.server.raw import Raw
+from tests.waiting import until
 
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 
@@ -73,3 +75,11 @@ def test_a_join_far_larger_than_memory_is_counted_but_not_sorted(client):
 def test_a_greedy_program_is_stopped_with_its_place(client, source):
     with pytest.raises(RunError, match=r"^program:1:"):
         client.run(source)
+
+
+def test_deeply_nested_json_is_refused_even_while_a_program_runs(client):
+    client.start('BEGIN PRINT("up"); SLEEP(3600) END', "sleeper")
+    until(lambda: client.logs("sleeper"))
+    with pytest.raises(LoadError, match="nested too deeply"):
+        client.load(io.BytesIO(b'["]", ' * 400_000), format="jsonl")
+    assert client.load(io.BytesIO(b'["a", "b", "' + b"[" * 1000 + b'"]'), format="jsonl").new == 1
