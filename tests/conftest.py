@@ -1,3 +1,4 @@
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -5,6 +6,10 @@ import pytest
 import leapd
 from tests.blocking import through_trio
 from tests.daemons import Daemon
+
+# In a shell's background Ctrl-C is ignored, and the commands that tests start would inherit that.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import sys
 import threading
 from collections.abc import Callable
 from time import monotonic
 from types import FrameType
+from typing import Any
 
 from leapd.tasks import Task, Tasks
 
 _HANDOVER_SECONDS = 0.00005
-_LONGEST_HOLD_SECONDS = 0.05
+_SECONDS_BETWEEN_SIGNALS = 0.1
 
 
 class ThreadTask(Task):
@@ -22,9 +22,8 @@ class ThreadTask(Task):
 
     def __init__(self, tasks: ThreadTasks) -> None:
         super().__init__(tasks)
-        self._woken = threading.Condition(tasks.lock)
+        self._bell = threading.Lock()
         self._thread = 0
-        self._next_handover = 0.0
         self.due = 0.0
         """From when it wants the lock, while another has it."""
 
@@ -48,24 +47,42 @@ class ThreadTask(Task):
 
     def wake(self) -> None:
         self.due = 0
-        self._woken.notify()
+        if self._bell.locked():
+            self._bell.release()
 
     def _block(self, seconds: float | None) -> None:
-        self.due = math.inf if seconds is None else monotonic() + seconds
+        longest = threading.TIMEOUT_MAX
+        if self._thread == threading.main_thread().ident:
+            # Ctrl-C can miss a wait that is just beginning, or go to another thread.
+            longest = _SECONDS_BETWEEN_SIGNALS
+        seconds = longest if seconds is None else max(0, min(seconds, longest))
+        self.due = monotonic() + seconds
+        self._bell.acquire(blocking=False)
         try:
-            self._woken.wait(None if seconds is None else min(seconds, threading.TIMEOUT_MAX))
+            self._tasks.lock.release()
+            self._bell.acquire(timeout=seconds)
         finally:
-            self.due = 0
-            self._tasks.begin_slice(self)
+            self._take_lock_back()
+
+    def _take_lock_back(self) -> None:
+        """Even after Ctrl-C, since all that unwinds counts on having it."""
+        interruption = None
+        lock: Any = self._tasks.lock
+        # It may have come just before the lock was taken, or just after.
+        while not lock._is_owned():
+            try:
+                self.due = 0
+                lock.acquire()
+            except KeyboardInterrupt as error:
+                interruption = error
+        self._tasks.begin_slice(self)
+        if interruption is not None:
+            raise interruption
 
     def _give_way(self) -> None:
         # Locks are not fair: without a short wait this thread would take it straight back.
         soon = monotonic() + _HANDOVER_SECONDS
-        # A thread that Ctrl-C has woken wants the lock too, and cannot say so until it has it.
-        if soon > self._next_handover or any(
-            task.due <= soon for task in list(self._tasks.entered) if task is not self
-        ):
-            self._next_handover = soon + _LONGEST_HOLD_SECONDS
+        if any(task.due <= soon for task in list(self._tasks.entered) if task is not self):
             self._block(_HANDOVER_SECONDS)
         else:
             self._tasks.begin_slice(self)
@@ -73,7 +90,7 @@ class ThreadTask(Task):
 
 class ThreadTasks(Tasks):
     def __init__(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = threading.RLock()
         self.entered: set[ThreadTask] = set()
 
     def spawn(self, work: Callable[[], None]) -> Task:
