@@ -13,6 +13,7 @@ from leapd.jobs.sources import Submission, compile_submission
 from leapd.store.backend import Table
 from leapd.store.draft import Draft
 from leapd.store.identity import Bracket, from_record, to_record
+from leapd.store.packing import packed
 from leapd.store.view import View
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ class Catalog:
 
     def add_file(self, draft: Draft, submission: Submission, headings: dict[str, str]) -> None:
         key = _FILE + os.urandom(8)
-        draft.put(Table.PROGRAMS, key, msgpack.packb(submission))
+        draft.put(Table.PROGRAMS, key, packed(submission))
         for name, heading in headings.items():
             self.remove(draft, name)
             self.entries[name.upper()] = Entry(name, heading, submission.file, key)
@@ -105,6 +106,6 @@ class Catalog:
             draft.put(Table.PROGRAMS, entry.file_key, None)
 
     def save(self, draft: Draft) -> None:
-        names = msgpack.packb([list(self.entries.values()), self.triggers])
+        names = packed([list(self.entries.values()), self.triggers])
         draft.put(Table.PROGRAMS, _NAMES, names)
         draft.put(Table.PROGRAMS, _VERSION, os.urandom(16))

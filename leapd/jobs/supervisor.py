@@ -19,6 +19,7 @@ from leapd.jobs.sources import Submission
 from leapd.jobs.surroundings import Surroundings
 from leapd.jobs.terminal import Terminal
 from leapd.store.backend import Table
+from leapd.store.packing import packed
 from leapd.store.view import records_under
 
 if TYPE_CHECKING:
@@ -147,6 +148,6 @@ class Supervisor:
         return {key[len(_STORED) :].decode(): Submission(*msgpack.unpackb(r)) for key, r in records}
 
     def _store(self, name: str, submission: Submission | None) -> None:
-        record = None if submission is None else msgpack.packb(submission)
+        record = None if submission is None else packed(submission)
         with self._around.store.writer.transaction() as transaction:
             transaction.draft.put(Table.PROGRAMS, _STORED + name.encode(), record)

@@ -4,6 +4,7 @@ import msgpack
 
 from leapd.store.backend import Table
 from leapd.store.draft import Draft
+from leapd.store.packing import packed
 from leapd.store.view import View
 
 _KEY = b"prefixes"
@@ -15,7 +16,7 @@ def read(view: View) -> dict[str, str]:
 
 
 def write(draft: Draft, prefixes: dict[str, str]) -> None:
-    draft.put(Table.META, _KEY, msgpack.packb(dict(sorted(prefixes.items()))))
+    draft.put(Table.META, _KEY, packed(dict(sorted(prefixes.items()))))
 
 
 def are_changed_by(draft: Draft) -> bool:

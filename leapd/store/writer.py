@@ -48,10 +48,6 @@ class Transaction:
         self._outer: list[Draft] = []
         self._on_abort = on_abort
 
-    @property
-    def savepoints(self) -> int:
-        return len(self._outer)
-
     @contextmanager
     def exemption(self, is_exempt: bool) -> Iterator[None]:
         """From the limit `hold`. The time starts afresh wherever an exemption ends."""
