@@ -26,7 +26,7 @@ def open(
     Programs reach only the files under `files`, and none without it.
     """
     from leapd.engine.embedded import open_database
-    from leapd.jobs.folder import Folder
+    from leapd.host.folder import Folder
 
     path = None if directory is None else os.fspath(directory)
     folder = Folder(None if files is None else os.fspath(files))

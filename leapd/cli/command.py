@@ -41,7 +41,7 @@ def open_database(options: argparse.Namespace, need: Need) -> Database:
     except ConnectionFailed:
         if need == "daemon" or targets.is_url(target):
             raise
-    from leapd.store.directory import require_database
+    from leapd.store.disk.directory import require_database
 
     if need != "create":
         require_database(target)
@@ -58,7 +58,7 @@ def open_database(options: argparse.Namespace, need: Need) -> Database:
 def open_in_process(directory: str | None, readonly: bool = False) -> Database:
     """Here a program is the user's own, so it may use the user's files."""
     from leapd.engine.embedded import open_database
-    from leapd.jobs.folder import Folder
+    from leapd.host.folder import Folder
 
     return open_database(directory, readonly, Folder(os.curdir, confined=False), {})
 

@@ -14,7 +14,7 @@ from leapd.cli.command import open_database, open_in_process, target_of
 @contextmanager
 def destination(options: argparse.Namespace) -> Iterator[Database]:
     """A database that was created for a command that then fails is removed again."""
-    from leapd.store.directory import has_database
+    from leapd.store.disk.directory import has_database
 
     target = target_of(options)
     if target is None or targets.is_url(target) or has_database(target):
@@ -44,7 +44,7 @@ def _missing_directories(path: str) -> list[str]:
 
 def _remove_if_empty(db: Database, directory: str) -> None:
     """While it is open here, no other process can write to it."""
-    from leapd.store.directory import remove_database
+    from leapd.store.disk.directory import remove_database
 
     figures = db.stats()
     if not any(figures[kind] for kind in ("items", "procedures", "jobs")):

@@ -102,7 +102,7 @@ def _add_export_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _export(options: argparse.Namespace) -> None:
-    from leapd.store.directory import is_ours
+    from leapd.store.disk.directory import is_ours
 
     folder, name = os.path.split(os.path.realpath(options.file))
     if folder == os.path.realpath(target_of(options) or "/") and is_ours(name):

@@ -47,7 +47,7 @@ def read_program(options: argparse.Namespace) -> dict[str, Any]:
 
 def _required(source: str, name: str, directory: str, pdp10: bool) -> dict[str, str]:
     """Only compiling can tell which they are, since macros may name them."""
-    from leapd.jobs.folder import Folder
+    from leapd.host.folder import Folder
     from leaplang import compile_program, errors
 
     found: dict[str, str] = {}

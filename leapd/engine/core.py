@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from leapd.jobs.folder import Folder
-from leapd.jobs.library import Library
-from leapd.jobs.queues import Queues
+from leapd.events.queues import Queues
+from leapd.host.folder import Folder
+from leapd.host.surroundings import Surroundings
+from leapd.host.ticker import Ticker
 from leapd.jobs.supervisor import Supervisor
-from leapd.jobs.surroundings import Surroundings
-from leapd.jobs.sweeper import Sweeper
-from leapd.jobs.ticker import Ticker
 from leapd.limits import Limits
-from leapd.query.scope import Scope
+from leapd.procedures.library import Library
+from leapd.query.planning.scope import Scope
 from leapd.query.search import Searches
 from leapd.query.shortcuts import Shortcuts
-from leapd.query.standing import Watchers
+from leapd.query.standing.watchers import Watchers
 from leapd.store.store import Store
-from leapd.store.view import View
+from leapd.store.views.view import View
+from leapd.upkeep.sweeper import Sweeper
 
 
 class Engine:

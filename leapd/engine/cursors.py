@@ -14,7 +14,7 @@ from leapclient.rows import rows_of_part
 from leapd.engine.session import Session
 from leapd.engine.table import Stream, Timeout
 from leapd.query.answer import Part
-from leapd.query.scope import Scope
+from leapd.query.planning.scope import Scope
 from leapd.tasks import Tasks
 
 T = TypeVar("T")

@@ -13,7 +13,7 @@ from leapclient.errors import Cancelled, ConnectionFailed, LeapError
 from leapclient.link import Reply, outcomes_of
 from leapd.engine import AT_ONCE, OPERATIONS, Engine, Session, Stream
 from leapd.engine.table import check_timeout
-from leapd.jobs.folder import Folder
+from leapd.host.folder import Folder
 from leapd.limits import Limits
 from leapd.store.store import Store
 from leapd.tasks import Signal

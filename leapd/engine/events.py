@@ -10,10 +10,10 @@ from leapclient.reports import QueueInfo, SetAside
 from leapclient.values import ANY
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Seconds, Stream, Timeout, operation
-from leapd.jobs import notices
-from leapd.jobs.queues import Delivery, Waiter
-from leapd.store import naming
-from leapd.store.editor import Editor
+from leapd.events import notices
+from leapd.events.queues import Delivery, Waiter
+from leapd.store.editing import naming
+from leapd.store.editing.editor import Editor
 from leapd.tasks import Signal
 
 _TICKETS = itertools.count(1)

@@ -8,10 +8,10 @@ from leapclient.errors import InvalidValue, ProtocolError
 from leapclient.values import Item, Triple, plain_scalar
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, at_once, operation
-from leapd.store import bulk, datums, naming
-from leapd.store.datum_values import datum_of, to_stored
-from leapd.store.editor import Editor
-from leapd.store.view import View, any_match, matches
+from leapd.store.editing import bulk, datums, naming
+from leapd.store.editing.datum_values import datum_of, to_stored
+from leapd.store.editing.editor import Editor
+from leapd.store.views.view import View, any_match, matches
 
 _KEYS = (str, int)
 _CELLS_IN_LOAD = 3000

@@ -13,7 +13,7 @@ from leapclient.errors import ProtocolError
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, operation
 from leapd.engine.uploads import Uploads
-from leapd.store import prefixes as stored_prefixes
+from leapd.store.editing import prefixes as stored_prefixes
 
 if TYPE_CHECKING:
     from leapd.files.exporting import Export

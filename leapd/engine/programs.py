@@ -11,11 +11,11 @@ from leapclient.reports import JobInfo, ProcedureInfo, TriggerInfo
 from leapclient.values import ANY
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, operation
-from leapd.jobs import catalog
+from leapd.host.sources import Submission
 from leapd.jobs.job import Job
-from leapd.jobs.sources import Submission
-from leapd.store import naming
-from leapd.store.editor import Editor
+from leapd.procedures import catalog
+from leapd.store.editing import naming
+from leapd.store.editing.editor import Editor
 
 
 class Attended(Stream):

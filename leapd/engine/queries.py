@@ -11,13 +11,13 @@ from leapd.engine.cursors import Budget, reply
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, at_once, operation
 from leapd.query.answer import Answer, parts_of
-from leapd.query.binding import compile_text
 from leapd.query.matched import matched_triples
-from leapd.query.ordering import Values
-from leapd.query.probes import triple_rows
-from leapd.query.scope import Scope
-from leapd.query.standing import Watcher
-from leapd.store import naming
+from leapd.query.planning.binding import compile_text
+from leapd.query.planning.scope import Scope
+from leapd.query.running.ordering import Values
+from leapd.query.running.probes import triple_rows
+from leapd.query.standing.watchers import Watcher
+from leapd.store.editing import naming
 
 _FEW_ROWS = 1000
 

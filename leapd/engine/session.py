@@ -9,8 +9,8 @@ from weakref import WeakSet
 
 from leapclient.errors import LeapError, LimitExceeded, TransactionError
 from leapd.engine.core import Engine
-from leapd.store.editor import Editor
-from leapd.store.view import View
+from leapd.store.editing.editor import Editor
+from leapd.store.views.view import View
 from leapd.store.writer import Group, Transaction
 from leapd.tasks import Task
 

@@ -10,8 +10,8 @@ from leapclient.errors import InvalidValue, error_to_wire
 from leapd.engine.programs import Attended, checked_submission
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, operation
-from leapd.store.backend import Table
-from leapd.store.identity import name_of, names_among
+from leapd.store.model.backend import Table
+from leapd.store.model.identity import name_of, names_among
 
 if TYPE_CHECKING:
     from leapd.jobs.shell import Shell, Turn

@@ -6,9 +6,9 @@ from leapclient.errors import AccessDenied
 from leapd.engine.core import Engine
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, operation
-from leapd.jobs import notices
-from leapd.store.backend import Table
-from leapd.store.opening import FORMAT
+from leapd.events import notices
+from leapd.store.disk.opening import FORMAT
+from leapd.store.model.backend import Table
 from leapd.tasks.meter import heap_bytes
 
 FIGURES = {
@@ -67,8 +67,8 @@ def stats(session: Session) -> dict[str, float]:
 
 @operation(Kind.READ)
 def check(session: Session) -> list[str]:
-    from leapd.jobs.checking import faults_in_queues_and_programs
-    from leapd.store.checking import faults_in_store, first_few
+    from leapd.upkeep.job_checks import faults_in_queues_and_programs
+    from leapd.upkeep.store_checks import faults_in_store, first_few
 
     store, pause = session.engine.store, session.engine.tasks.check
     view, beneath = store.snapshot(), store.durable.committed.snapshot

@@ -13,9 +13,9 @@ from leapd.files.numbers import number_or_text
 from leapd.files.options import check_base, check_format
 from leapd.files.rdf_export import RdfWriter
 from leapd.files.spelling import as_cell, spelled
-from leapd.query.probes import Row, triple_rows
-from leapd.query.scope import Scope
-from leapd.store.backend import Table
+from leapd.query.planning.scope import Scope
+from leapd.query.running.probes import Row, triple_rows
+from leapd.store.model.backend import Table
 
 _TRIPLES_IN_STEP = 256
 _USE_JSON = "JSON Lines keeps everything"

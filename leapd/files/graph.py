@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from leapclient.errors import InvalidValue, LoadError
 from leapclient.values import Array, Item
-from leapd.store import prefixes
-from leapd.store.datum_values import to_stored
-from leapd.store.editor import Constant, Editor
-from leapd.store.identity import key_of
-from leapd.store.lazy import Column, np
+from leapd.store.editing import prefixes
+from leapd.store.editing.datum_values import to_stored
+from leapd.store.editing.editor import Constant, Editor
+from leapd.store.model.identity import key_of
+from leapd.store.model.lazy import Column, np
 
 _TERMS_IN_STEP = 512
 _PLAIN = frozenset((str, int))

@@ -9,12 +9,12 @@ from typing import Any
 
 from leapclient.values import MAX_BRACKET_DEPTH
 from leapd.files.spelling import as_json
-from leapd.query.probes import Row
-from leapd.query.scope import Scope
-from leapd.store import datums, prefixes
-from leapd.store.backend import Table
-from leapd.store.identity import Bracket, Identity, from_record
-from leapd.store.view import any_match
+from leapd.query.planning.scope import Scope
+from leapd.query.running.probes import Row
+from leapd.store.editing import datums, prefixes
+from leapd.store.model.backend import Table
+from leapd.store.model.identity import Bracket, Identity, from_record
+from leapd.store.views.view import any_match
 
 _encode = json.JSONEncoder(ensure_ascii=False).encode
 

@@ -15,8 +15,8 @@ from leapd.files import headers
 from leapd.files.graph import Bracketed, Details, Graph, Member
 from leapd.files.rdf_names import is_iri, is_prefix
 from leapd.files.source import Source, lines_of
-from leapd.store.datums import MAX_PROPS
-from leapd.store.identity import key_of
+from leapd.store.editing.datums import MAX_PROPS
+from leapd.store.model.identity import key_of
 
 _INFINITIES = ({"real": "inf"}, {"real": "-inf"})
 _DETAILS = frozenset(("item", "triple", "name", "datum", "props"))

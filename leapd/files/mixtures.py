@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from leapd.files.graph import Graph, Term
 from leapd.files.source import Source
 from leapd.files.spelling import spelled
-from leapd.store.lazy import np
+from leapd.store.model.lazy import np
 
 _IN_STEP = 2**15
 _MOST_LISTED = 10

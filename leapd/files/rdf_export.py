@@ -13,10 +13,10 @@ from leapclient.errors import InvalidValue
 from leapclient.values import Item, Triple
 from leapd.files.rdf_names import RDF, XSD, ShortNames, is_iri, is_literal
 from leapd.files.spelling import spelled
-from leapd.query.probes import Row
-from leapd.query.scope import Scope
-from leapd.store import naming, prefixes
-from leapd.store.backend import Table
+from leapd.query.planning.scope import Scope
+from leapd.query.running.probes import Row
+from leapd.store.editing import naming, prefixes
+from leapd.store.model.backend import Table
 
 # These are the escapes of canonical N-Triples.
 _ESCAPED = re.compile('[\0-\x1f"\\\\\x7f\ufffe\uffff]')

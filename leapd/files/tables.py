@@ -20,7 +20,7 @@ from leapd.files.records import (
     plain_records,
 )
 from leapd.files.source import Block, Source
-from leapd.store.lazy import np
+from leapd.store.model.lazy import np
 
 _EMPTY = 2**32 - 1
 """The code of a cell that gives no triple."""

@@ -1,1 +1,1 @@
-"""Programs at work: the scheduler, events, resident jobs, stored procedures and triggers."""
+"""Programs as jobs: running one, keeping resident ones alive, and the shell's job."""

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 
 from leapclient.errors import Cancelled, LeapError, LimitExceeded, RunError
 from leapclient.reports import JobInfo, ProcessInfo
-from leapd.jobs.access import Access, ReadingAccess
-from leapd.jobs.library import Library
-from leapd.jobs.process import READY, RUNNING, Process
-from leapd.jobs.sources import Submission, describe_warning
-from leapd.jobs.surroundings import Surroundings
-from leapd.jobs.terminal import Terminal
+from leapd.host.access import Access, ReadingAccess
+from leapd.host.process import READY, RUNNING, Process
+from leapd.host.sources import Submission, describe_warning
+from leapd.host.surroundings import Surroundings
+from leapd.host.terminal import Terminal
+from leapd.procedures.library import Library
 from leaplang.host import MAINPI
 
 if TYPE_CHECKING:
-    from leapd.jobs.execution import Execution
+    from leapd.host.execution import Execution
     from leaplang import Program
 
 _FIRST_BACKOFF, _LONGEST_BACKOFF = 0.05, 10.0
@@ -124,7 +124,7 @@ class Job:
         return True
 
     def _attempt(self) -> None:
-        from leapd.jobs.execution import Execution
+        from leapd.host.execution import Execution
 
         around = self._around
         # A restart compiles afresh, so that it links the stored procedures of that moment.

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from leapclient.errors import Cancelled, LeapError, error_to_wire
-from leapd.jobs.execution import Execution
+from leapd.host.execution import Execution
+from leapd.host.lasting_items import LastingItems
+from leapd.host.sources import Submission, as_compile_error, describe_warning
+from leapd.host.surroundings import Surroundings
+from leapd.host.terminal import Terminal
 from leapd.jobs.job import Job
-from leapd.jobs.lasting_items import LastingItems
-from leapd.jobs.library import Library
-from leapd.jobs.sources import Submission, as_compile_error, describe_warning
-from leapd.jobs.surroundings import Surroundings
-from leapd.jobs.terminal import Terminal
-from leapd.store.naming import describe_ambiguity
+from leapd.procedures.library import Library
+from leapd.store.editing.naming import describe_ambiguity
 from leaplang import errors
 from leaplang.dialogue import Dialogue, Input
 from leaplang.syntax.tokens import Token

@@ -12,15 +12,15 @@ import msgpack
 from leapclient.errors import InvalidValue, LeapError, LimitExceeded, NotFound
 from leapclient.reports import JobInfo
 from leapclient.values import checked_text
-from leapd.jobs.folder import Folder
+from leapd.host.folder import Folder
+from leapd.host.sources import Submission
+from leapd.host.surroundings import Surroundings
+from leapd.host.terminal import Terminal
 from leapd.jobs.job import Job
-from leapd.jobs.library import Library
-from leapd.jobs.sources import Submission
-from leapd.jobs.surroundings import Surroundings
-from leapd.jobs.terminal import Terminal
-from leapd.store.backend import Table
-from leapd.store.packing import packed
-from leapd.store.view import records_under
+from leapd.procedures.library import Library
+from leapd.store.model.backend import Table
+from leapd.store.model.packing import packed
+from leapd.store.views.view import records_under
 
 if TYPE_CHECKING:
     from leapd.jobs.shell import Shell

@@ -8,16 +8,16 @@ from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
-from leapd.query import selection
-from leapd.query.batches import Batch
-from leapd.query.binding import Compiled, fill_slots, row_count, warnings_for
-from leapd.query.coding import Coder
 from leapd.query.explain import describe_plan
-from leapd.query.ordering import Values
-from leapd.query.plan import Plan
-from leapd.query.scope import Scope
+from leapd.query.planning.binding import Compiled, fill_slots, row_count, warnings_for
+from leapd.query.planning.plan import Plan
+from leapd.query.planning.scope import Scope
+from leapd.query.running import selection
+from leapd.query.running.batches import Batch
+from leapd.query.running.coding import Coder
+from leapd.query.running.ordering import Values
 from leapd.query.search import Searches
-from leapd.store.lazy import np
+from leapd.store.model.lazy import np
 
 T = TypeVar("T")
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from leapd.query.elements import slots_of
-from leapd.query.plan import Plan, Step
+from leapd.query.planning.elements import slots_of
+from leapd.query.planning.plan import Plan, Step
 from leapd.query.search import Search
 from leaplang.pattern import (
     BracketElement,

@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
-from leapd.query import closure
 from leapd.query.answer import Answer
-from leapd.query.probes import Row, distinct
-from leapd.query.scope import Scope
+from leapd.query.planning.scope import Scope
+from leapd.query.running import closure
+from leapd.query.running.probes import Row, distinct
 from leapd.query.search import Searches
 from leaplang.pattern import (
     FREE,

@@ -8,15 +8,15 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from leapclient.errors import LimitExceeded
-from leapd.query import loops, probes
-from leapd.query.batches import Batch
-from leapd.query.elements import leaves
-from leapd.query.joins import Joins
-from leapd.query.plan import Plan, Step
-from leapd.query.planner import make_plan
-from leapd.query.probes import Row
-from leapd.query.scope import Scope
-from leapd.query.statistics import Statistics
+from leapd.query.planning.elements import leaves
+from leapd.query.planning.plan import Plan, Step
+from leapd.query.planning.planner import make_plan
+from leapd.query.planning.scope import Scope
+from leapd.query.planning.statistics import Statistics
+from leapd.query.running import loops, probes
+from leapd.query.running.batches import Batch
+from leapd.query.running.joins import Joins
+from leapd.query.running.probes import Row
 from leaplang.pattern import BracketElement, CallElement, Pattern, TripleElement
 
 JOINS_FROM = 1500

@@ -13,12 +13,12 @@ from typing import Any
 
 from leapd.query import search
 from leapd.query.answer import Answer
-from leapd.query.elements import slots_of
-from leapd.query.loops import DEEPEST, compiled_function
-from leapd.query.plan import Plan, Step
-from leapd.store import naming
-from leapd.store.identity import key_of
-from leapd.store.view import View
+from leapd.query.planning.elements import slots_of
+from leapd.query.planning.plan import Plan, Step
+from leapd.query.running.loops import DEEPEST, compiled_function
+from leapd.store.editing import naming
+from leapd.store.model.identity import key_of
+from leapd.store.views.view import View
 from leaplang.pattern import Query, TripleElement
 
 _KEPT = 1024

@@ -12,7 +12,7 @@ import stat
 
 from leapclient.errors import AccessDenied, InvalidValue
 from leapd.server.settings import Settings
-from leapd.store.directory import TOKENS_FILE
+from leapd.store.disk.directory import TOKENS_FILE
 
 _log = logging.getLogger("leapd")
 

@@ -17,7 +17,7 @@ import trio
 
 from leapclient.errors import InvalidValue, LeapError
 from leapd.engine import Engine, upkeep
-from leapd.jobs.folder import Folder
+from leapd.host.folder import Folder
 from leapd.server import access, listeners
 from leapd.server.connections import Connections
 from leapd.server.greenlets import GreenTasks

@@ -9,12 +9,12 @@ from contextlib import ExitStack
 from time import monotonic
 
 from leapclient.errors import StorageError
-from leapd.store import directory, journal, opening
-from leapd.store.backend import Table
-from leapd.store.draft import Draft
-from leapd.store.durable import Durable
-from leapd.store.numbering import FIRST_NUMBER, Numbering
-from leapd.store.view import View
+from leapd.store.disk import directory, journal, opening
+from leapd.store.disk.durable import Durable
+from leapd.store.model.backend import Table
+from leapd.store.model.numbering import FIRST_NUMBER, Numbering
+from leapd.store.views.draft import Draft
+from leapd.store.views.view import View
 from leapd.store.writer import Writer
 from leapd.tasks import Tasks
 

@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from time import monotonic
 
 from leapclient.errors import LeapError, StorageError, TransactionError
-from leapd.store.draft import Draft
-from leapd.store.view import View
+from leapd.store.views.draft import Draft
+from leapd.store.views.view import View
 from leapd.tasks import Task, Tasks
 
 HOLD_SECONDS = 5.0

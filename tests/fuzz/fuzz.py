@@ -19,7 +19,7 @@ with atheris.instrument_imports(include=["leapclient", "leaplang", "leapd"]):
     import leaplang.query.predicates  # noqa: F401
     from leapclient import ANY, Array, Item, LeapError, Triple, wire
     from leapd.cli.running import decoded
-    from leapd.jobs.sources import Submission, compile_submission
+    from leapd.host.sources import Submission, compile_submission
 
 ROOT = Path(__file__).parents[2]
 DB = leapd.open(limits={"held_rows": 100_000})

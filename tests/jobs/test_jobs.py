@@ -5,7 +5,7 @@ import pytest
 
 import leapd
 from leapclient import ANY, Array, Item, RunError
-from leapd.jobs.terminal import LOG_CHARACTERS
+from leapd.host.terminal import LOG_CHARACTERS
 from tests.jobs.sail import program
 from tests.server.raw import Raw
 from tests.waiting import until

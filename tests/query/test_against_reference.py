@@ -6,7 +6,8 @@ import pytest
 
 import leapd
 from leapclient import ANY, Triple
-from leapd.query import batches, coding, joins, search
+from leapd.query import search
+from leapd.query.running import batches, coding, joins
 from tests.query import reference
 from tests.query.reference import answer, in_order, random_query, random_store, text_of
 

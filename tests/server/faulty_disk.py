@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from leapd.cli.daemon import main
-from leapd.store.durable import Durable
+from leapd.store.disk.durable import Durable
 
 write = Durable.write
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from leapclient import ANY, Triple
-from leapd.store.opening import FORMAT
+from leapd.store.disk.opening import FORMAT
 from tests.store.formats.write import CONSTANTS, DATUMS, PLACES
 from tests.waiting import until
 

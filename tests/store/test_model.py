@@ -7,8 +7,10 @@ import pytest
 
 import leapd
 from leapclient import ANY
-from leapd.store import caches, committed, durable, identity
-from leapd.store.view import matches
+from leapd.store.disk import durable
+from leapd.store.model import identity
+from leapd.store.views import caches, committed
+from leapd.store.views.view import matches
 
 VALUES = ["a", "A", "b", "c", 1, 2, 2.5, "é" * 600]
 

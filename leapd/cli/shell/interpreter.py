@@ -19,7 +19,7 @@ from leapd.cli.running import decoded
 from leapd.cli.shell import commands
 from leapd.cli.shell.inputs import Lines, is_command, is_query
 from leapd.cli.shell.results import Results, elapsed
-from leapd.jobs.folder import Folder
+from leapd.host.folder import Folder
 from leaplang.runtime.file_contents import parse_file_name
 
 _REQUIRED = re.compile(r'"([^"\n]+)"\s*(?:SOURCE.FILE|LOAD.MODULE|LIBRARY)', re.IGNORECASE)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import leapd
 from leapclient import Array, Triple
-from leapd.store.opening import FORMAT
+from leapd.store.disk.opening import FORMAT
 from tests.jobs.sail import entry, program
 
 CONSTANTS = ["", "Tom", "TOM", "é" * 600, 0, -(2**63), 2.5, float("inf"), True, False]

@@ -1,0 +1,1 @@
+"""Durable queues of notices, and the waiters and leases on them."""

@@ -1,0 +1,125 @@
+"""How a program reaches the store: through transactions of its own, or through its caller's.
+
+A program that can write takes the writer when it first touches the store after a commit, even to
+read. So its transactions are serializable and never have to be retried, which a program that has
+printed something could not be.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, cast
+
+from leapd.store.editing.editor import Editor, Triggers
+from leapd.store.store import Store
+from leapd.store.views.view import View
+from leapd.store.writer import Transaction
+from leaplang.errors import Fault
+
+
+class _CurrentView:
+    """Stands for whichever view is open, so that a FOREACH can go on after a commit in its body."""
+
+    def __init__(self, open_view: Callable[[], View]) -> None:
+        self._open_view = open_view
+
+    def __getattr__(self, name: str) -> Any:
+        method = self.__dict__[name] = getattr(self._open_view(), name)
+        return method
+
+    def forget(self) -> None:
+        self.__dict__ = {"_open_view": self._open_view}
+
+
+class Access:
+    """A job's own transactions."""
+
+    can_write = True
+    triggers: Triggers
+
+    def __init__(
+        self, store: Store, writes: bool, hold: float, on_abort: Callable[[], None] | None
+    ) -> None:
+        self.store = store
+        self.transaction: Transaction | None = None
+        self._current = _CurrentView(self._open_view)
+        self.view = cast(View, self._current)
+        self.writes = writes
+        self._hold = hold
+        self._on_abort = on_abort
+        self._snapshot: View | None = None
+        self._editor: Editor | None = None
+
+    def _open_view(self) -> View:
+        if self.writes or self.transaction is not None:
+            return self.edit().draft
+        if self._snapshot is None:
+            self._snapshot = self.store.snapshot()
+        return self._snapshot
+
+    def peek(self) -> View:
+        """A view for looking up names, which opens no transaction."""
+        if self.transaction is not None:
+            return self.transaction.draft
+        return self._snapshot or self.store.snapshot()
+
+    def edit(self) -> Editor:
+        if self._editor is None:
+            self.transaction = self._begin()
+            self._editor = Editor(self.store, self.transaction, self.triggers)
+            self._current.forget()
+        return self._editor
+
+    def _begin(self) -> Transaction:
+        return self.store.writer.begin(self._hold, self._on_abort)
+
+    def commit(self) -> None:
+        transaction = self._end()
+        if transaction is not None and (group := transaction.commit()) is not None:
+            self.store.writer.settle(group)
+
+    def rollback(self) -> None:
+        if (transaction := self._end()) is not None:
+            transaction.rollback()
+
+    def _end(self) -> Transaction | None:
+        transaction = self.transaction
+        self.transaction = self._editor = self._snapshot = None
+        self._current.forget()
+        return transaction
+
+
+class ReadingAccess(Access):
+    """A job's, if its caller may only read."""
+
+    can_write = False
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store, False, 0, None)
+
+    def _begin(self) -> Transaction:
+        raise Fault("this access is read-only, so the program cannot change the store")
+
+
+class JoinedAccess(Access):
+    """A stored procedure's: its caller's transaction, or with none a view that it only reads."""
+
+    def __init__(self, store: Store, transaction: Transaction | None, view: View) -> None:
+        super().__init__(store, False, 0, None)
+        self.transaction = transaction
+        self.can_write = transaction is not None
+        self._snapshot = view
+
+    def peek(self) -> View:
+        return self._open_view()
+
+    def _begin(self) -> Transaction:
+        if self.transaction is None:
+            raise Fault("a procedure cannot change the store while it serves a query or a reader")
+        return self.transaction
+
+    def commit(self) -> None:
+        raise Fault(
+            "a stored procedure or trigger is part of its caller's transaction, "
+            "so it cannot commit, sleep, read input or wait for a shared event"
+        )

@@ -1,0 +1,162 @@
+"""One run of a program, as a job or as a stored procedure: the Host that compiled code talks to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from leapclient.errors import Cancelled, LeapError, RunError, Timeout, TransactionError
+from leapd.host.access import Access, JoinedAccess
+from leapd.host.events import Events
+from leapd.host.items import JobItems
+from leapd.host.scheduler import Scheduler
+from leapd.host.surroundings import Surroundings
+from leapd.host.terminal import Terminal
+from leapd.limits import Limits
+from leapd.store.editing.editor import Triggers
+from leapd.tasks.meter import Meter
+from leaplang.errors import Fault
+
+if TYPE_CHECKING:
+    from leaplang import Program
+
+_MOST_NOTES = 24
+
+
+class Execution:
+    def __init__(
+        self,
+        around: Surroundings,
+        triggers: Triggers,
+        program: Program,
+        access: Access,
+        terminal: Terminal,
+        limits: Limits,
+        items: JobItems | None = None,
+    ) -> None:
+        self.is_procedure = isinstance(access, JoinedAccess)
+        self.is_idle = False
+        self.stirred = False
+        self.files = around.files
+        self.terminal = terminal
+        terminal.waiting = self._outside_any_transaction
+        self.items = items or JobItems(access, triggers, around.searches, limits.held_rows)
+        self.role_of = self.items.role_of
+        self.set_role = self.items.set_role
+        self.processes = Scheduler(self, limits.processes)
+        queues = None if around.store.is_scratch else around.queues
+        self.events = Events(self, self.items, self.processes, queues)
+        self.run = program.start(self)
+        self._around = around
+        self._access = access
+        self._limits = limits
+        self._task = around.store.tasks.current
+        self._outer_meter = self._task.meter
+        self._meter = self._outer_meter or Meter()
+
+    def execute(self, body: Callable[[], object]) -> None:
+        """Runs `body` as the main process. Raises a LeapError, located if it can be."""
+        self.open()
+        try:
+            self.attempt(body)
+        finally:
+            self.close()
+
+    def open(self) -> None:
+        self._task.meter = self._meter
+        self._around.ticker.add(self.run.request_pause)
+        self._around.lent.add(self.items.lent)
+
+    def attempt(self, body: Callable[[], object]) -> None:
+        """`execute` without its beginning and end, for a shell that outlives its failures."""
+        try:
+            self.processes.run(body)
+            self.items.write_back()
+            if not self.is_procedure:
+                self._commit()
+        except Exception as error:
+            located = self._located(error)
+            self.events.return_taken(None if isinstance(error, Cancelled) else str(located))
+            raise located from None
+
+    def close(self) -> None:
+        self._around.ticker.discard(self.run.request_pause)
+        self._around.lent.discard(self.items.lent)
+        self._task.meter = self._outer_meter
+        self.run.close()
+        self.items.close()
+
+    def _located(self, error: Exception) -> LeapError:
+        if not isinstance(error, LeapError):
+            found = self.run.locate(error)
+            return RunError(found.message, *found.place, found.notes)
+        found = self.run.locate(Fault(error.message).with_traceback(error.__traceback__))
+        if error.line is None:
+            # A caller's own timeout is no failure of the procedure that it was in.
+            interrupted = isinstance(error, Timeout | Cancelled | TransactionError)
+            kind = type(error) if self.is_procedure and interrupted else RunError
+            return kind(error.message, *found.place, found.notes)
+        # It comes from a trigger, and keeps that place.
+        if len(error.notes) < _MOST_NOTES:
+            error.notes += (f"  triggered at {found.place.file}:{found.place.line}",)
+        return error
+
+    # For compiled code
+
+    def commit(self) -> None:
+        self._commit()
+        self.items.refresh_arrays()
+
+    def _commit(self) -> None:
+        self.items.write_back()
+        self._access.commit()
+        self.items.committed()
+        self.events.committed()
+
+    @contextmanager
+    def _outside_any_transaction(self) -> Iterator[None]:
+        self._commit()
+        yield
+        self.items.refresh_arrays()
+
+    def pause(self) -> None:
+        self.items.lent.trim_if_grown()
+        self._around.store.tasks.check()
+        if self._access.transaction is not None:
+            self._access.transaction.check()
+        if self._meter.memory > self._limits.memory * 2**20:
+            raise Fault(f"the job has passed its limit of {self._limits.memory:g} MB of memory")
+
+    # For the scheduler and events
+
+    def stir(self) -> None:
+        self.stirred = True
+        if self.is_idle:
+            self._task.wake()
+
+    def look_outside(self) -> None:
+        self.events.look_outside()
+        self.stirred = False
+
+    def awaits_outside(self) -> bool:
+        return bool(self.events.shared_waits)
+
+    def idle(self, seconds: float | None) -> None:
+        with self.resting():
+            if not self.stirred:
+                self._task.sleep(seconds)
+
+    @contextmanager
+    def resting(self) -> Iterator[None]:
+        with self._outside_any_transaction():
+            self._around.ticker.discard(self.run.request_pause)
+            self.is_idle = True
+            try:
+                yield
+            finally:
+                self.is_idle = False
+                self._around.ticker.add(self.run.request_pause)
+
+    def seconds_used(self) -> float:
+        return self._meter.seconds()

@@ -1,0 +1,73 @@
+"""The FOREACH loops of one program, whose bodies may erase what their searches have found.
+
+Rows reach a loop in lists, with nothing in between. When a triple may have gone, the unread rows
+are taken back out of those lists, and from then on each is checked just before the loop gets it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
+
+from leapd.host.lent_items import LentItems
+from leapd.query.planning.scope import Scope
+from leapd.query.running.probes import Row
+from leapd.query.search import Searches
+from leapd.store.editing.naming import NOTHING
+from leapd.store.model.numbering import LAST_NUMBER
+from leaplang.host import ANY
+from leaplang.pattern import FREE, Pattern
+
+# Many loops end at their first row.
+_PIECES = (1, 32, 512)
+
+
+class Loops:
+    def __init__(self, searches: Searches, scope: Callable[[], Scope], lent: LentItems) -> None:
+        self._searches = searches
+        self._scope = scope
+        self._lent = lent
+        self._upheavals = 0
+        self._unread: dict[Iterator[Row], list[Row]] = {}
+
+    def upheave(self) -> None:
+        """A triple may have gone, or the store may change before the program next looks."""
+        self._upheavals += 1
+        while self._unread:
+            rows, taken_back = self._unread.popitem()
+            taken_back += rows
+
+    def search(self, pattern: Pattern, slots: Sequence[int]) -> Iterator[Row]:
+        given = [item if item == FREE or 0 <= item < LAST_NUMBER else NOTHING for item in slots]
+        return chain.from_iterable(self._pieces(pattern, given))
+
+    def _pieces(self, pattern: Pattern, slots: list[int]) -> Iterator[Iterable[Row]]:
+        outputs = tuple([slot for slot in pattern.outputs if slots[slot] != ANY])
+        began = self._upheavals
+        rows = self._searches.prepare(self._scope(), pattern, slots, outputs).rows()
+        sizes = iter(_PIECES)
+        while piece := list(islice(rows, next(sizes, _PIECES[-1]))):
+            self._lent.add_all(chain.from_iterable(piece))
+            if self._upheavals == began and len(outputs) == len(pattern.outputs):
+                unread, piece = iter(piece), []
+                self._unread[unread] = piece
+                try:
+                    yield unread
+                finally:
+                    self._unread.pop(unread, None)
+            if piece:
+                yield self._checked(pattern, slots, outputs, piece, began)
+
+    def _checked(
+        self, pattern: Pattern, slots: list[int], outputs: Row, rows: list[Row], began: int
+    ) -> Iterator[Row]:
+        found = list(slots)
+        for row in rows:
+            for slot, item in zip(outputs, row, strict=True):
+                found[slot] = item
+            if self._upheavals == began or self._holds(pattern, found):
+                yield tuple([found[slot] for slot in pattern.outputs])
+
+    def _holds(self, pattern: Pattern, slots: list[int]) -> bool:
+        search = self._searches.prepare(self._scope(), pattern, slots, (), wanted=0)
+        return next(search.rows(), None) is not None

@@ -1,0 +1,131 @@
+"""Stored datums as a program holds them.
+
+A program changes a set, list or array in place, so each that it has fetched is kept here and
+written back, if it differs, before anyone else can look.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from sys import getrefcount
+from typing import Any
+
+from leapclient.values import INTEGERS, checked_text
+from leapd.host.access import Access
+from leapd.host.lent_items import LentItems
+from leapd.store.editing import datums
+from leapd.store.editing.datums import Compound, Stored
+from leaplang.errors import Fault
+from leaplang.runtime.values import Array, ItemList, ItemSet
+
+_COLLECTIONS: dict[str, Any] = {"set": ItemSet, "list": ItemList}
+
+
+def is_storable(datum: object) -> bool:
+    if isinstance(datum, Array):
+        return datum.kind in ("integer", "real", "string", "item", "set", "list")
+    return datum is None or isinstance(datum, int | float | str | ItemSet | ItemList)
+
+
+def _for_program(stored: Stored) -> object:
+    if not isinstance(stored, Compound):
+        return -stored if isinstance(stored, bool) else stored
+    kind, bounds, cells = stored
+    if bounds is None:
+        return _COLLECTIONS[kind](cells)
+    cells = list(map(_COLLECTIONS[kind], cells)) if kind in _COLLECTIONS else list(cells)
+    return Array(kind, tuple((low, high) for low, high in bounds), cells)
+
+
+def _for_store(datum: Any, members: Callable[[Iterable[int]], list[int]]) -> Stored:
+    if isinstance(datum, ItemSet | ItemList):
+        return Compound("set" if isinstance(datum, ItemSet) else "list", None, members(datum))
+    if not isinstance(datum, Array):
+        return _scalar(datum)
+    if datum.kind == "item":
+        cells: list[Any] = [next(iter(members([cell])), 0) for cell in datum.cells]
+    else:
+        cells = list(map(members if datum.kind in _COLLECTIONS else _scalar, datum.cells))
+    return Compound(datum.kind, [list(pair) for pair in datum.bounds], cells)
+
+
+def _scalar(datum: Any) -> Stored:
+    if isinstance(datum, int):
+        if datum not in INTEGERS:
+            raise Fault("integer overflow: a stored integer must fit in 64 bits")
+        return int(datum)
+    return checked_text(datum) if isinstance(datum, str) else datum
+
+
+class HeldDatums:
+    def __init__(
+        self, access: Access, store_members: Callable[[Iterable[int]], list[int]], lent: LentItems
+    ) -> None:
+        """`store_members` stores the private items among some, and gives those that exist."""
+        self._access = access
+        self._lent = lent
+        self._store_members = store_members
+        self._held: dict[int, Any] = {}
+        self._as_stored: dict[int, Stored] = {}
+        self._stale: set[int] = set()
+        """Arrays from before a commit, which the program may still refer to."""
+
+    def get(self, item: int) -> object:
+        if item in self._held and item not in self._stale:
+            return self._held[item]
+        stored = datums.read_live(self._access.view, item)
+        self._lent.add_all(datums.members_of(stored))
+        datum = _for_program(stored)
+        if item in self._stale:
+            earlier, unchanged = self._held[item], stored == self._as_stored[item]
+            self.drop(item)
+            if unchanged:
+                datum = earlier
+            elif isinstance(datum, Array) and datum.bounds == earlier.bounds:
+                earlier.kind, earlier.cells[:] = datum.kind, datum.cells
+                datum = earlier
+        if isinstance(stored, Compound):
+            self._held[item], self._as_stored[item] = datum, stored
+        return datum
+
+    def refresh(self) -> None:
+        """Reads again the arrays that the program still refers to, as it does by a parameter."""
+        for item in list(self._stale):
+            # One reference is ours, and one is the argument.
+            if getrefcount(self._held[item]) > 2 or getrefcount(self._held[item].cells) > 2:
+                self.get(item)
+            else:
+                self.drop(item)
+
+    def put(self, item: int, datum: object) -> None:
+        self.drop(item)
+        if isinstance(datum, ItemSet | ItemList | Array):
+            self._access.edit().set_datum(item, None)
+            self._held[item], self._as_stored[item] = datum, None
+        else:
+            self._access.edit().set_datum(item, _scalar(datum))
+
+    def drop(self, item: int) -> None:
+        if self._held.pop(item, None) is not None:
+            del self._as_stored[item]
+            self._stale.discard(item)
+
+    def write_back(self) -> None:
+        done: set[int] = set()
+        # Storing a member may bring its own datum in.
+        while todo := self._held.keys() - done:
+            done |= todo
+            for item in todo:
+                self._write(item)
+        for item, datum in list(self._held.items()):
+            if isinstance(datum, Array):
+                self._stale.add(item)
+            else:
+                self.drop(item)
+
+    def _write(self, item: int) -> None:
+        if _for_store(self._held[item], list) != self._as_stored[item]:
+            editor = self._access.edit()
+            stored = self._as_stored[item] = _for_store(self._held[item], self._store_members)
+            if editor.draft.identity(item) is not None:
+                editor.set_datum(item, stored)

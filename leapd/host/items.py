@@ -1,0 +1,318 @@
+"""The items and triples of one running program.
+
+An item is in one of three states. A private one, from NEW, lives here until it is named or put
+somewhere that is stored. A promised one has a name or a value that the store does not have yet,
+and a number reserved for it. All others are stored.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+from leapclient.values import Item, plain_scalar
+from leapd.host.access import Access
+from leapd.host.foreach import Loops
+from leapd.host.held_datums import HeldDatums, is_storable
+from leapd.host.lent_items import LentItems
+from leapd.query.planning.scope import Scope
+from leapd.query.search import Searches
+from leapd.store.editing import datums
+from leapd.store.editing.editor import Constant, Editor, Moment, Triggers
+from leapd.store.editing.naming import describe_ambiguity
+from leapd.store.model.backend import Numbers
+from leapd.store.model.identity import Bracket, Key, key_of, name_of
+from leapd.store.model.numbering import LAST_NUMBER, PREDECLARED
+from leapd.store.views.view import any_match, matches
+from leaplang.errors import Fault
+from leaplang.host import ANY, BINDIT
+
+# A deleted number rests this long before it is used again, so that stale uses are caught.
+_RESTING_NUMBERS = 10_000
+
+
+@dataclass(slots=True)
+class _Private:
+    datum: object
+    props: int = 0
+
+
+class JobItems:
+    def __init__(
+        self, access: Access, triggers: Triggers, searches: Searches, held_rows: float
+    ) -> None:
+        self.access = access
+        access.triggers = self
+        self.watches = triggers.watches
+        self._triggers = triggers
+        self.lent = LentItems()
+        self._held_rows = held_rows
+        self._view = access.view
+        self._numbering = access.store.numbering
+        self._private: dict[int, _Private] = {}
+        self._promised: dict[int, Constant] = {item: name for name, item in PREDECLARED.items()}
+        self._reservations: dict[Key, int] = {}
+        self._declared: dict[int, object] = {}
+        """Until the next commit: declared items, with the datum that each is to start with."""
+        self._roles: dict[int, object] = {}
+        self._datums = HeldDatums(access, self._store_members, self.lent)
+        self._resting: deque[int] = deque()
+        self._loops = Loops(searches, self._scope, self.lent)
+        self.search = self._loops.search
+
+    # Where items come from
+
+    def declare(self, name: str, datum: object) -> int:
+        spellings = {*self.access.peek().spellings(name), *self._numbering.reserved_spellings(name)}
+        if name not in spellings and len(spellings) > 1:
+            raise Fault(describe_ambiguity(name, list(spellings)))
+        item = self.constant(spellings.pop() if len(spellings) == 1 else name)
+        if item in self._declared or item in self._roles:
+            return item
+        if not is_storable(datum):
+            self._roles[item], datum = datum, None
+        if item in self._promised or (
+            datum is not None and datums.read(self.access.peek(), item)[0] is None
+        ):
+            self._declared[item] = datum
+        return item
+
+    def constant(self, value: Constant) -> int:
+        key = key_of(plain_scalar(value))
+        item = self.access.peek().find(key)
+        if not item:
+            item = self._reservations.get(key, 0)
+            if item not in self._promised:
+                item = self._reserve(key)
+                self._promised[item] = value
+        return self.lent.lend(item)
+
+    def _reserve(self, key: Key) -> int:
+        if self._reservations.pop(key, 0):
+            self._numbering.release(key)
+        newest = self.access.store.newest()
+        reserved = self._numbering.reserved.get(key)
+        if reserved and newest.identity(reserved) is not None and newest.find(key) != reserved:
+            # That item has been stored, and has lost the name since.
+            return newest.find(key) or self._numbering.fresh()
+        item = self._reservations[key] = self._numbering.reserve(key, newest.find(key))
+        return item
+
+    def new(self, datum: object) -> int:
+        item = self._numbering.fresh()
+        self._private[item] = _Private(None)
+        self.set_datum(item, datum)
+        return item
+
+    def delete(self, item: int) -> None:
+        if not self.exists(item):
+            raise Fault("DELETE of an item that does not exist, or was deleted before")
+        if self._private.pop(item, None) is not None:
+            self._resting.append(item)
+            if len(self._resting) > _RESTING_NUMBERS:
+                self._numbering.give_back(self._resting.popleft())
+        else:
+            self._declared.pop(item, None)
+            self._editor_for(item).delete(item)
+            self._datums.drop(item)
+            self._loops.upheave()
+        self._roles.pop(item, None)
+
+    def exists(self, item: int) -> bool:
+        if item in self._private or item in self._promised:
+            return True
+        return item > BINDIT and self._view.identity(item) is not None
+
+    # From private or promised to stored
+
+    def store_item(self, item: int) -> None:
+        self._editor_for(item)
+
+    def _editor_for(self, item: int) -> Editor:
+        editor = self.access.edit()
+        if editor.draft.identity(item) is None:
+            self._bring_in(editor, item)
+        if self._promised:
+            self._promised.pop(item, None)
+        if item in self._declared:
+            first = self._declared.pop(item)
+            if first is not None and datums.read(editor.draft, item)[0] is None:
+                self._datums.put(item, first)
+        return editor
+
+    def _bring_in(self, editor: Editor, item: int) -> None:
+        if item in self._private:
+            private = self._private.pop(item)
+            editor.draft.create(item, Item(item))
+            if private.datum is not None:
+                self._datums.put(item, private.datum)
+            if private.props:
+                editor.set_props(item, private.props)
+        elif item not in self._promised:
+            special = {ANY: "ANY", BINDIT: "BINDIT"}.get(item)
+            raise Fault(f"{special} cannot be stored" if special else "this item has been deleted")
+        elif editor.draft.find(key_of(self._promised[item])):
+            raise Fault(f"another item has been given the name {self._promised[item]!r}")
+        else:
+            editor.draft.create(item, self._promised[item])
+
+    def _store_members(self, members: Iterable[int]) -> list[int]:
+        kept = [item for item in members if item in (ANY, BINDIT) or self.exists(item)]
+        for item in kept:
+            if item > BINDIT:
+                self._editor_for(item)
+        return kept
+
+    def write_back(self) -> None:
+        """Puts in the store all that belongs there. Comes before a commit."""
+        if self.access.can_write:
+            for item in list(self._declared):
+                if item in self._promised or self.exists(item):
+                    self._editor_for(item)
+            self._declared.clear()
+        self._datums.write_back()
+        self._loops.upheave()
+
+    def refresh_arrays(self) -> None:
+        """Comes before the program goes on, whenever others may have written."""
+        self._datums.refresh()
+
+    def committed(self) -> None:
+        self.lent.trim_if_grown()
+        for key, item in list(self._reservations.items()):
+            if item not in self._promised:
+                self._numbering.release(key)
+                del self._reservations[key]
+
+    def close(self) -> None:
+        for key in self._reservations:
+            self._numbering.release(key)
+        for item in chain(self._private, self._resting):
+            self._numbering.give_back(item)
+        self._reservations, self._private, self._resting = {}, {}, deque()
+
+    def fire(self, editor: Editor, on: Moment, triple: Numbers) -> None:
+        self._datums.write_back()
+        self._loops.upheave()
+        self._triggers.fire(editor, on, triple)
+        self.refresh_arrays()
+
+    def value_of(self, item: int) -> object:
+        """What a stored procedure's caller gets for an item."""
+        if item in self._promised:
+            return self._promised[item]
+        if item in self._private and self.access.can_write:
+            self._editor_for(item)
+        # A number that a caller has seen is never used again.
+        self._private.pop(item, None)
+        return self._scope().value(item) if BINDIT < item < LAST_NUMBER else None
+
+    # Datums, PROPS and names
+
+    def role_of(self, item: int) -> object:
+        return self._roles.get(item)
+
+    def set_role(self, item: int, role: object) -> None:
+        if item not in self._private and self.known_identity(item) is None:
+            raise Fault("this item does not exist")
+        self._roles[item] = role
+
+    def datum(self, item: int) -> object:
+        if item in self._roles:
+            return self._roles[item]
+        if item in self._private:
+            return self._private[item].datum
+        first = self._declared.get(item)
+        if first is not None and self.access.can_write and not isinstance(first, int | float | str):
+            self._editor_for(item)
+        datum = self._datums.get(item)
+        if datum is not None:
+            return datum
+        identity = self.known_identity(item)
+        if isinstance(identity, int | float):
+            return -identity if isinstance(identity, bool) else identity
+        return first
+
+    def set_datum(self, item: int, datum: object) -> None:
+        if not is_storable(datum):
+            self.set_role(item, datum)
+            return
+        self._roles.pop(item, None)
+        if item in self._private:
+            self._private[item].datum = datum
+        else:
+            self._editor_for(item)
+            self._datums.put(item, datum)
+
+    def props(self, item: int) -> int:
+        if item in self._private:
+            return self._private[item].props
+        return datums.read(self._view, item)[1]
+
+    def set_props(self, item: int, props: int) -> None:
+        if item in self._private:
+            self._private[item].props = props & datums.MAX_PROPS
+        else:
+            self._editor_for(item).set_props(item, props & datums.MAX_PROPS)
+
+    def known_identity(self, item: int) -> object:
+        """Opens no transaction, so that a program that only names items keeps no writer waiting."""
+        identity = self.access.peek().identity(item)
+        return self._promised.get(item) if identity is None else identity
+
+    def known_name(self, item: int) -> str | None:
+        return None if item in self._private else name_of(self.known_identity(item))  # type: ignore[arg-type]
+
+    name = known_name
+
+    def value(self, item: int) -> Constant | None:
+        identity = None if item in self._private else self.known_identity(item)
+        return identity if isinstance(identity, int | float) else self.known_name(item)
+
+    def named(self, name: str) -> int | None:
+        item = self._view.find(name) or self._reservations.get(name) or PREDECLARED.get(name)
+        return self.lent.lend(item) if item and self.known_name(item) == name else None
+
+    def set_name(self, item: int, name: str | None) -> None:
+        is_taken = name is not None and self.named(str(plain_scalar(name))) not in (None, item)
+        if is_taken and (self._reservations.get(name) in self._declared or self._view.find(name)):
+            raise Fault(f"another item has the name {name!r}")
+        if name is not None or item not in self._private:
+            self._editor_for(item).rename(item, name)
+
+    # Triples
+
+    def parts(self, item: int) -> Numbers | None:
+        identity = None if item in self._private else self._view.identity(item)
+        if not isinstance(identity, Bracket):
+            return None
+        self.lent.add_all(identity.parts)
+        return identity.parts
+
+    def bracket(self, attribute: int, object_: int, value: int) -> int:
+        parts = attribute, object_, value
+        if not self._view.has(*parts):
+            raise Fault("the triple was erased before it could be bracketed")
+        return self._view.find(parts) or self.access.edit().bracket(parts)
+
+    def make(self, attribute: int, object_: int, value: int) -> None:
+        self._editor_for(attribute)
+        self._editor_for(object_)
+        self._editor_for(value).make(attribute, object_, value)
+
+    def erase(self, attribute: int, object_: int, value: int) -> None:
+        if self.access.edit().erase((attribute, object_, value)):
+            self._loops.upheave()
+
+    def has(self, attribute: int, object_: int, value: int) -> bool:
+        return any_match(self._view, attribute, object_, value)
+
+    def triples(self, attribute: int, object_: int, value: int) -> list[Numbers]:
+        found = list(chain.from_iterable(matches(self._view, attribute, object_, value)))
+        self.lent.add_all(chain.from_iterable(found))
+        return found
+
+    def _scope(self) -> Scope:
+        return Scope(self._view, self.access.store.tasks.check, self._held_rows)

@@ -1,0 +1,40 @@
+"""The items of a shell, which goes on after a rollback where any other job would end."""
+
+from __future__ import annotations
+
+from leapd.host.access import Access
+from leapd.host.held_datums import HeldDatums
+from leapd.host.items import JobItems, _Private
+from leapd.query.search import Searches
+from leapd.store.editing.editor import Constant, Editor, Triggers
+
+
+class LastingItems(JobItems):
+    def __init__(
+        self, access: Access, triggers: Triggers, searches: Searches, held_rows: float
+    ) -> None:
+        super().__init__(access, triggers, searches, held_rows)
+        self._brought_in: dict[int, _Private | Constant] = {}
+        """What each item that was stored since the last commit had been before."""
+        self._declared_before: dict[int, object] = {}
+
+    def _bring_in(self, editor: Editor, item: int) -> None:
+        before = self._private.get(item) or self._promised.get(item)
+        if before is not None:
+            self._brought_in[item] = before
+        super()._bring_in(editor, item)
+
+    def committed(self) -> None:
+        super().committed()
+        self._brought_in, self._declared_before = {}, dict(self._declared)
+
+    def roll_back(self) -> None:
+        """Variables may still hold the items that were stored, so those are private again."""
+        self.access.rollback()
+        for item, before in self._brought_in.items():
+            if isinstance(before, _Private):
+                self._private[item] = before
+            else:
+                self._promised[item] = before
+        self._brought_in, self._declared = {}, dict(self._declared_before)
+        self._datums = HeldDatums(self.access, self._store_members, self.lent)

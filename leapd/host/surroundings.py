@@ -1,0 +1,24 @@
+"""What all programs on one database share."""
+
+from dataclasses import dataclass, field
+
+from leapd.events.queues import Queues
+from leapd.host.folder import Folder
+from leapd.host.lent_items import LentItems
+from leapd.host.ticker import Ticker
+from leapd.limits import Limits
+from leapd.query.search import Searches
+from leapd.store.store import Store
+
+
+@dataclass
+class Surroundings:
+    store: Store
+    searches: Searches
+    queues: Queues
+    files: Folder
+    limits: Limits
+    ticker: Ticker
+    lent: set[LentItems] = field(default_factory=set)
+    """Of each program that is running."""
+    readonly: bool = False

@@ -1,0 +1,1 @@
+"""Stored procedures and triggers: their catalog, and calling them."""

@@ -1,0 +1,231 @@
+"""Stored procedures at work: defined, called, used as relations, and fired as triggers.
+
+Each call is a fresh run of the procedure's file, so nothing but the store carries over.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from leapclient.errors import CompileError, InvalidValue, LeapError, NotFound, QueryError, RunError
+from leapd.host.access import JoinedAccess
+from leapd.host.sources import Submission
+from leapd.host.surroundings import Surroundings
+from leapd.host.terminal import Terminal
+from leapd.procedures import catalog
+from leapd.procedures.catalog import Catalog, Trigger
+from leapd.store.editing.editor import Editor, Moment
+from leapd.store.model.backend import Numbers
+from leapd.store.views.view import View
+from leapd.store.writer import Transaction
+from leaplang.errors import Fault
+from leaplang.pattern import CallElement
+
+if TYPE_CHECKING:
+    from leapd.host.execution import Execution
+    from leaplang import Program, Signature
+
+MAX_TRIGGER_DEPTH = 100
+_CATALOGS_KEPT = 4
+
+
+class Library:
+    def __init__(self, around: Surroundings) -> None:
+        self._around = around
+        self._check = around.store.tasks.check
+        self._catalogs: dict[bytes | None, Catalog] = {}
+        self._depths: dict[Transaction, int] = {}
+        # So that MAKE costs nothing more where triggers are not used.
+        self._may_have_triggers = bool(self.catalog(around.store.snapshot()).triggers)
+
+    def catalog(self, view: View) -> Catalog:
+        """Shared: to change it, read a Catalog of your own."""
+        version = catalog.version_in(view)
+        if version not in self._catalogs:
+            if len(self._catalogs) >= _CATALOGS_KEPT:
+                del self._catalogs[next(iter(self._catalogs))]
+            self._catalogs[version] = Catalog(view)
+        return self._catalogs[version]
+
+    def procedure(self, view: View, name: str) -> tuple[Program, Signature]:
+        return self.catalog(view).procedure(view, name, self._check)
+
+    def define(self, transaction: Transaction, submission: Submission) -> list[str]:
+        from leapd.procedures.arguments import heading_of
+
+        draft = transaction.draft
+        changed = Catalog(draft)
+        program = changed.compile(draft, submission, self._check)
+        if not (program.is_entry and program.procedures):
+            raise CompileError(
+                "stored procedures come from a file that starts with ENTRY; and has INTERNAL "
+                "procedures in its outer block",
+                submission.file,
+            )
+        signatures = program.procedures
+        for trigger in changed.triggers:
+            if trigger.procedure in signatures:
+                _check_trigger(signatures[trigger.procedure])
+        changed.add_file(draft, submission, {s.name: heading_of(s) for s in signatures.values()})
+        changed.save(draft)
+        # Running it once creates the items that it declares.
+        self._invoke(program, transaction, draft, lambda execution: None)
+        return [signature.name for signature in signatures.values()]
+
+    def drop(self, transaction: Transaction, name: str) -> None:
+        changed = Catalog(transaction.draft)
+        entry = changed.entry(name)
+        if any(trigger.procedure == name.upper() for trigger in changed.triggers):
+            raise InvalidValue(f"{entry.name} is a trigger; detach it first")
+        changed.remove(transaction.draft, name)
+        changed.save(transaction.draft)
+
+    def call(
+        self, transaction: Transaction | None, view: View, name: str, arguments: list[Any]
+    ) -> tuple[Any, str]:
+        """The procedure's result, and what it printed."""
+        from leapd.procedures.arguments import check_count, from_program, to_program
+
+        program, signature = self.procedure(view, name)
+        check_count(signature, len(arguments))
+        converted: list[Any] = []
+
+        def prepare(execution: Execution) -> None:
+            converted.extend(to_program(execution.items, signature, arguments))
+
+        def body(execution: Execution) -> Any:
+            result = execution.run.call(name.upper(), converted)
+            return from_program(execution.items, signature, result)
+
+        return self._invoke(program, transaction, view, body, prepare)
+
+    def _invoke(
+        self,
+        program: Program,
+        transaction: Transaction | None,
+        view: View,
+        body: Callable[[Execution], Any],
+        prepare: Callable[[Execution], None] | None = None,
+    ) -> tuple[Any, str]:
+        from leapd.host.execution import Execution
+
+        around = self._around
+        terminal = Terminal(around.store.tasks, attended=False, input_="")
+        access = JoinedAccess(around.store, transaction, view)
+        execution = Execution(around, self, program, access, terminal, around.limits)
+        results: list[Any] = [None]
+
+        def main() -> None:
+            execution.run.main()
+            try:
+                if prepare is not None:
+                    prepare(execution)
+            except LeapError as error:
+                # The caller's mistake, which has no place in the procedure.
+                results[0] = error
+            else:
+                results[0] = body(execution)
+
+        execution.execute(main)
+        if isinstance(results[0], LeapError):
+            raise results[0]
+        terminal.end()
+        return results[0], terminal.since(0)
+
+    # As relations in queries
+
+    def inputs(self, view: View, call: CallElement) -> tuple[bool, ...]:
+        from leapd.procedures.arguments import check_count
+
+        try:
+            _, signature = self.procedure(view, call.name)
+            if not signature.matching:
+                raise InvalidValue(f"{signature.name} is not a MATCHING procedure")
+            check_count(signature, len(call.arguments))
+        except (NotFound, InvalidValue) as error:
+            raise QueryError(error.message, *call.place) from None
+        return tuple(parameter.kind != "?item" for parameter in signature.parameters)
+
+    def match(self, view: View, call: CallElement, arguments: list[Any]) -> Iterator[Sequence[Any]]:
+        from leapd.procedures.arguments import to_program
+
+        program, signature = self.procedure(view, call.name)
+        places = [n for n, each in enumerate(signature.parameters) if each.kind.endswith("item")]
+        converted: list[Any] = []
+
+        def prepare(execution: Execution) -> None:
+            converted.extend(to_program(execution.items, signature, arguments))
+
+        def body(execution: Execution) -> list[list[Any]]:
+            rows = []
+            for found in execution.run.match(call.name.upper(), converted):
+                row = list(arguments)
+                for place, item in zip(places, found, strict=True):
+                    row[place] = execution.items.value_of(item)
+                rows.append(row)
+                if len(rows) > self._around.limits.held_rows:
+                    raise Fault(
+                        f"{signature.name} has succeeded more often than the limit held_rows"
+                    )
+            return rows
+
+        try:
+            return iter(self._invoke(program, None, view, body, prepare)[0])
+        except (InvalidValue, NotFound):
+            # A value of the wrong type satisfies no relation, just as it passes no test.
+            return iter(())
+
+    # As triggers
+
+    def attach(self, transaction: Transaction, name: str, on: str, attribute: bytes | None) -> None:
+        _check_trigger(self.procedure(transaction.draft, name)[1])
+        changed = Catalog(transaction.draft)
+        if (trigger := Trigger(name.upper(), on, attribute)) not in changed.triggers:
+            changed.triggers.append(trigger)
+            changed.save(transaction.draft)
+            self._may_have_triggers = True
+
+    def detach(self, transaction: Transaction, name: str, on: str, attribute: bytes | None) -> None:
+        changed = Catalog(transaction.draft)
+        if (trigger := Trigger(name.upper(), on, attribute)) not in changed.triggers:
+            raise NotFound(f"{name:.200} is not attached to {on.upper()} in that way")
+        changed.triggers.remove(trigger)
+        changed.save(transaction.draft)
+
+    def watches(self, editor: Editor, on: Moment, attribute: int) -> bool:
+        return self._may_have_triggers and bool(self._attached(editor.draft, on, attribute))
+
+    def _attached(self, view: View, on: Moment, attribute: int) -> list[str]:
+        keys = None, catalog.attribute_key(view, attribute)
+        triggers = self.catalog(view).triggers
+        return [each.procedure for each in triggers if each.on == on and each.attribute in keys]
+
+    def fire(self, editor: Editor, on: Moment, triple: Numbers) -> None:
+        transaction = editor.transaction
+        depth = self._depths.get(transaction, 0)
+        if depth >= MAX_TRIGGER_DEPTH:
+            raise RunError(f"triggers have set one another off {MAX_TRIGGER_DEPTH} deep")
+        self._depths[transaction] = depth + 1
+        try:
+            for name in self._attached(editor.draft, on, triple[0]):
+                with transaction.exemption(False):
+                    self._fire_one(transaction, name, triple)
+        finally:
+            self._depths[transaction] = depth
+            if not depth:
+                del self._depths[transaction]
+
+    def _fire_one(self, transaction: Transaction, name: str, triple: Numbers) -> None:
+        program, _ = self.procedure(transaction.draft, name)
+        self._invoke(
+            program, transaction, transaction.draft, lambda e: e.run.call(name, list(triple))
+        )
+
+
+def _check_trigger(signature: Signature) -> None:
+    if signature.matching or [each.kind for each in signature.parameters] != ["item"] * 3:
+        raise InvalidValue(
+            f"a trigger is a PROCEDURE {signature.name}(ITEMVAR attribute, object, value)",
+            *signature.place,
+        )

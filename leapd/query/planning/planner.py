@@ -1,0 +1,162 @@
+"""Orders a pattern's elements.
+
+From each promising first element, it goes on greedily: every test that can be applied, then the
+connected element that gives the fewest rows. The order with the least estimated work wins.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+from leapclient.errors import QueryError
+from leapd.query.planning.elements import slots_of
+from leapd.query.planning.plan import Plan, Step
+from leapd.query.planning.scope import Scope
+from leapd.query.planning.statistics import FILTER, Statistics
+from leaplang.pattern import (
+    FREE,
+    BracketElement,
+    CallElement,
+    Element,
+    MemberElement,
+    NotElement,
+    OrElement,
+    TestElement,
+    TripleElement,
+)
+
+# Trying a first element costs the square of the number of elements.
+_PLANNING_EFFORT = 2000
+_CALL_FAN, _CALL_WORK = 10.0, 50.0
+
+
+def make_plan(
+    scope: Scope,
+    statistics: Statistics,
+    elements: Sequence[Element],
+    slots: Sequence[int],
+    outputs: tuple[int, ...],
+) -> Plan:
+    planner = _Planner(scope, statistics, slots)
+    plan = planner.order(elements, planner.constants, outputs)
+    if plan is None:
+        raise QueryError(
+            "no order of the elements binds each variable before it is needed; "
+            "a procedure's argument that is not marked ? must be bound by another element"
+        )
+    return plan
+
+
+class _Planner:
+    def __init__(self, scope: Scope, statistics: Statistics, slots: Sequence[int]) -> None:
+        self._scope = scope
+        self._statistics = statistics
+        self._given = [max(item, 0) for item in slots]
+        self._free = frozenset(slot for slot, item in enumerate(slots) if item == FREE)
+        self.constants = frozenset(slot for slot, item in enumerate(slots) if item > 0)
+        self._steps: dict[object, Step | None] = {}
+
+    def order(
+        self, elements: Sequence[Element], known: frozenset[int], outputs: tuple[int, ...]
+    ) -> Plan | None:
+        """The best plan that binds `outputs`, or None if there is none."""
+        uses = {element: frozenset(slots_of(element)) for element in elements}
+        users = Counter(slot for used in uses.values() for slot in used)
+        shared = {
+            element: frozenset(s for s in used & self._free if users[s] > 1 or s in outputs)
+            for element, used in uses.items()
+        }
+
+        def steps_from(remaining: Sequence[Element], known: frozenset[int]) -> list[Step]:
+            found = (self._step(each, known & uses[each], shared[each]) for each in remaining)
+            return sorted((step for step in found if step is not None), key=self._preference)
+
+        def starting_with(first: Step) -> Plan | None:
+            remaining, bound = list(elements), known
+            plan = Plan([], self.constants, outputs, rows=1, work=0)
+            choices = [first]
+            while choices:
+                step = choices[0]
+                plan.steps.append(step)
+                plan.work += plan.rows * step.work
+                plan.rows = min(plan.rows * step.fan, 1e30)
+                remaining.remove(step.element)
+                bound = bound.union(step.binds)
+                choices = steps_from(remaining, bound)
+            return None if remaining or (self._free & set(outputs)) - bound else plan
+
+        if not elements:
+            return Plan([], self.constants, outputs, rows=1, work=0)
+        firsts = steps_from(elements, known)
+        tries = max(1, _PLANNING_EFFORT // len(elements) ** 2) if firsts and firsts[0].binds else 1
+        plans = [plan for plan in map(starting_with, firsts[:tries]) if plan is not None]
+        return min(plans, key=lambda plan: plan.work, default=None)
+
+    def _preference(self, step: Step) -> tuple[int, float]:
+        if not step.binds:
+            return 0, step.work * step.fan
+        joins = bool(step.known - self.constants)
+        return 1 if joins or step.fan <= 1 else 2, step.fan
+
+    def _step(self, element: Element, known: frozenset[int], shared: frozenset[int]) -> Step | None:
+        key = element, known, shared
+        if key not in self._steps:
+            self._steps[key] = self._new_step(element, known, shared)
+        return self._steps[key]
+
+    def _new_step(
+        self, element: Element, known: frozenset[int], shared: frozenset[int]
+    ) -> Step | None:
+        """None if the element cannot run until more is known."""
+        if isinstance(element, NotElement):
+            inner = None if shared - known else self.order(element.elements, known, ())
+            return Step(element, known, (), FILTER, 1 + inner.work, (inner,)) if inner else None
+        if isinstance(element, OrElement):
+            return self._either(element, known, tuple(sorted(shared - known)))
+        used = slots_of(element)
+        unknown = [slot for slot in used if slot in self._free and slot not in known]
+        # A variable that nothing else needs is as good as ANY, unless it stands here twice.
+        binds = tuple(dict.fromkeys(s for s in unknown if s in shared or unknown.count(s) > 1))
+        fan = self._fan(element, known, binds, unknown)
+        if fan is None:
+            return None
+        slow = isinstance(element, CallElement) or (
+            isinstance(element, TripleElement) and element.repeat
+        )
+        return Step(element, known, binds, fan, fan + (_CALL_WORK if slow else 1))
+
+    def _either(
+        self, element: OrElement, known: frozenset[int], binds: tuple[int, ...]
+    ) -> Step | None:
+        plans = [self.order(branch, known, binds) for branch in element.branches]
+        branches = tuple(plan for plan in plans if plan is not None)
+        if len(branches) < len(plans):
+            return None
+        fan = sum(plan.rows for plan in branches) if binds else FILTER
+        return Step(element, known, binds, fan, 1 + sum(plan.work for plan in branches), branches)
+
+    def _fan(
+        self, element: Element, known: frozenset[int], binds: tuple[int, ...], unknown: list[int]
+    ) -> float | None:
+        scope = self._scope
+        match element:
+            case TripleElement():
+                if element.repeat and element.attribute in unknown:
+                    return None
+                return self._statistics.fan(scope.view, element, self._given, known, binds)
+            case BracketElement():
+                if element.item in known:
+                    return 1 if binds else FILTER
+                parts = TripleElement(element.attribute, element.object, element.value)
+                open_parts = [slot for slot in slots_of(parts) if slot not in known]
+                return self._statistics.fan(scope.view, parts, self._given, known, open_parts)
+            case MemberElement():
+                return len(scope.members(element.members, self._given)) if binds else FILTER
+            case TestElement():
+                return None if unknown else FILTER
+        assert isinstance(element, CallElement) and scope.relations is not None
+        inputs = zip(element.arguments, scope.relations.inputs(scope.view, element), strict=True)
+        if any(needed and slot not in known for slot, needed in inputs):
+            return None
+        return _CALL_FAN ** min(len(binds) + (not known), 6) if binds else FILTER

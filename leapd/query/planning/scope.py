@@ -1,0 +1,134 @@
+"""What one search runs against: a view, and the values that the view has no number for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Any, Protocol
+
+from leapclient.errors import InvalidValue, LimitExceeded
+from leapclient.values import ANY, Array, Triple
+from leapd.store.editing import datums, naming
+from leapd.store.editing.datum_values import datum_of
+from leapd.store.model.identity import Bracket
+from leapd.store.model.numbering import LAST_NUMBER
+from leapd.store.views.view import View, matches
+from leaplang.pattern import CallElement
+
+
+class Relations(Protocol):
+    """Stored matching procedures, as a query sees them."""
+
+    def inputs(self, view: View, call: CallElement) -> tuple[bool, ...]:
+        """Which arguments must be bound. Raises QueryError if the call is wrong."""
+
+    def match(self, view: View, call: CallElement, arguments: list[Any]) -> Iterator[Sequence[Any]]:
+        """The arguments at each SUCCEED. A free one goes in as None."""
+
+
+def typed(value: Any) -> Hashable:
+    """A key under which 1, 1.0 and True differ, as items do, and any datum can be hashed."""
+    kind = type(value)
+    if kind is str or kind is int:
+        return value  # type: ignore[no-any-return]
+    if kind is float:
+        return float, value.hex()
+    if kind is set:
+        return set, frozenset(map(typed, value))
+    if kind in (list, tuple, Triple, Array):
+        return kind, *map(typed, value)
+    return kind, value
+
+
+class Scope:
+    def __init__(
+        self,
+        view: View,
+        check: Callable[[], None],
+        held_rows: float,
+        relations: Relations | None = None,
+    ) -> None:
+        self.view = view
+        self.check = check
+        self.relations = relations
+        self.held_rows = held_rows
+        self.lists: dict[int, list[int]] = {}
+        """The items of each slot that holds a list parameter."""
+        self.reached: dict[tuple[int, int, bool], set[int]] = {}
+        """Closures from constants, which a search may test against again and again."""
+        self.lent: list[Any] = []
+        """Values without an item, numbered from LAST_NUMBER up."""
+        self._lent_numbers: dict[Hashable, int] = {}
+
+    def hold(self, rows: int, purpose: str) -> None:
+        if rows > self.held_rows:
+            raise LimitExceeded(
+                f"the query needs to hold more than {self.held_rows:,.0f} rows {purpose}; "
+                "narrow it, or raise the limit held_rows"
+            )
+
+    def number_of(self, value: Any) -> int:
+        """The value's item, or a number lent to it, which no triple has."""
+        item = naming.find(self.view, value)
+        return self.lend(value) if item == naming.NOTHING else item
+
+    def lend(self, value: Any) -> int:
+        key = typed(value)
+        if key not in self._lent_numbers:
+            if LAST_NUMBER + len(self.lent) == 2**32:
+                raise LimitExceeded("the query has over a million values that are not items")
+            self._lent_numbers[key] = LAST_NUMBER + len(self.lent)
+            self.lent.append(value)
+        return self._lent_numbers[key]
+
+    def is_item(self, number: int) -> bool:
+        """Every number and truth value is an item, stored or not. An unknown name is not."""
+        if number < LAST_NUMBER:
+            return number > naming.NOTHING
+        return isinstance(self.lent[number - LAST_NUMBER], int | float)
+
+    def value(self, number: int) -> Any:
+        if number >= LAST_NUMBER:
+            return self.lent[number - LAST_NUMBER]
+        return naming.value_of(self.view, number)
+
+    def values(self, numbers: Sequence[int]) -> list[Any]:
+        if self.lent and max(numbers, default=0) >= LAST_NUMBER:
+            return list(map(self.value, numbers))
+        return naming.values_of(self.view, numbers)
+
+    def members(self, slots: Iterable[int], given: Sequence[int]) -> dict[int, None]:
+        """The distinct items of a membership element, in order."""
+        items = (item for slot in slots for item in self.lists.get(slot, [given[slot]]))
+        return dict.fromkeys(filter(self.is_item, items))
+
+    # What a test may ask: leaplang's Facts.
+
+    def datum(self, item: object) -> object:
+        if isinstance(item, int | float):
+            return item
+        return datum_of(self.view, self._stored(item))
+
+    def props(self, item: object) -> int:
+        return datums.read(self.view, self._stored(item))[1]
+
+    def parts(self, item: object) -> tuple[object, object, object] | None:
+        identity = self.view.identity(self._stored(item))
+        return Triple(*self.values(identity.parts)) if isinstance(identity, Bracket) else None
+
+    def triples(
+        self, attribute: object, object_: object, value: object
+    ) -> Iterator[tuple[object, object, object]]:
+        wanted = (
+            0 if part in (None, ANY) else self._stored(part) for part in (attribute, object_, value)
+        )
+        for found in matches(self.view, *wanted):
+            for triple in found:
+                self.check()
+                yield Triple(*self.values(triple))
+
+    def _stored(self, value: object) -> int:
+        try:
+            return naming.find(self.view, value)
+        except InvalidValue:
+            # A test may have computed something that is no item at all.
+            return naming.NOTHING

@@ -1,0 +1,73 @@
+"""Estimates of how many rows an element gives. Nothing is stored for them, so they cannot rot."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from leapd.store.views.view import View
+from leaplang.pattern import TripleElement
+
+FILTER = 0.5
+"""The share of rows that pass a test, for want of better knowledge."""
+_CLOSURE_GROWTH = 20
+_ATTRIBUTES_KEPT = 10_000
+
+
+class _Spread(NamedTuple):
+    triples: int
+    per_object: float
+    per_value: float
+
+
+class Statistics:
+    def __init__(self) -> None:
+        self._spreads: dict[int, _Spread] = {}
+
+    def fan(
+        self,
+        view: View,
+        element: TripleElement,
+        given: Sequence[int],
+        known: Collection[int],
+        binds: Collection[int],
+    ) -> float:
+        """Rows out for each row in. `given` has an item for each constant slot, and else 0."""
+        attribute, object_, value = slots = element.attribute, element.object, element.value
+        count = view.count(given[attribute], given[object_], given[value])
+        if not binds:
+            return FILTER if count or element.repeat else 0
+        by_attribute, by_object, by_value = (slot in known and not given[slot] for slot in slots)
+        if not given[attribute]:
+            # Over all attributes, guess that each bound part leaves only a few.
+            return float(count ** (0.7**by_attribute * 0.2 ** (by_object + by_value)))
+        if by_object or by_value:
+            spread = self._spread(view, given[attribute])
+            fan = spread.per_object if by_object else spread.per_value
+        elif object_ in known or value in known or (object_ in binds and value in binds):
+            fan = count
+        else:
+            spread = self._spread(view, given[attribute])
+            fan = count / max(1, spread.per_object if object_ in binds else spread.per_value)
+        return fan * _CLOSURE_GROWTH + (element.repeat == "*") if element.repeat else fan
+
+    def _spread(self, view: View, attribute: int) -> _Spread:
+        triples = view.count(attribute, 0, 0)
+        spread = self._spreads.get(attribute)
+        if spread is None or not spread.triples / 2 <= triples <= spread.triples * 2:
+            if len(self._spreads) > _ATTRIBUTES_KEPT:
+                self._spreads.clear()
+            sample = view.sample(attribute)
+            spread = self._spreads[attribute] = _Spread(
+                triples,
+                _typical([view.count(attribute, object_, 0) for object_, _ in sample]),
+                _typical([view.count(attribute, 0, value) for _, value in sample]),
+            )
+        return spread
+
+
+def _typical(counts: list[int]) -> float:
+    """Between the mean of all items and that of the popular ones, which joins meet more often."""
+    counts = [count for count in counts if count > 0]
+    return math.exp(sum(map(math.log, counts)) / len(counts)) if counts else 0

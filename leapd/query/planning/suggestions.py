@@ -1,0 +1,43 @@
+"""Finds a name near to one that no item has, in time that does not grow with the store."""
+
+from collections.abc import Iterator
+from itertools import islice
+from string import ascii_lowercase, digits
+
+from leapd.store.model.backend import Table
+from leapd.store.model.identity import name_of
+from leapd.store.views.view import View
+
+_LONGEST_TRIED = 40
+_NAMES_COMPARED = 300
+
+
+def near_name(view: View, name: str) -> str | None:
+    for guess in _one_slip_from(name) if len(name) <= _LONGEST_TRIED else [name]:
+        if spellings := view.spellings(guess):
+            return min(spellings)
+
+    from difflib import get_close_matches
+
+    # Attributes are what people mistype most. The oldest items are all that a small store has.
+    oldest = [
+        int.from_bytes(key) for key, _ in islice(view.scan(Table.ITEMS, b""), _NAMES_COMPARED)
+    ]
+    identities = view.identities([*view.attributes()[:_NAMES_COMPARED], *oldest])
+    known = {each.casefold()[:200]: each for each in map(name_of, identities) if each}
+    close = get_close_matches(name.casefold()[:200], known, n=1, cutoff=0.7)
+    return known[close[0]] if close else None
+
+
+def _one_slip_from(name: str) -> Iterator[str]:
+    yield name
+    if len(name) < 3:
+        return
+    splits = [(name[:place], name[place:]) for place in range(len(name) + 1)]
+    for head, tail in splits[:-1]:
+        yield head + tail[1:2] + tail[:1] + tail[2:]
+        yield head + tail[1:]
+    for head, tail in splits:
+        for letter in ascii_lowercase + "_ " + digits:
+            yield head + letter + tail
+            yield head + letter + tail[1:]

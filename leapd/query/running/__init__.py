@@ -1,0 +1,1 @@
+"""Running a plan: generated loops, numpy joins, grouping and sorting."""

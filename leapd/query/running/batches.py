@@ -1,0 +1,125 @@
+"""Rows of item numbers, held as numpy columns of a bounded length."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from leapd.store.model.lazy import Column, np
+from leapd.store.model.relation import found_in, paired, sorted_distinct, unpaired
+
+BATCH_ROWS = 2**16
+
+
+class Batch(NamedTuple):
+    size: int
+    columns: dict[int, Column]
+    """By slot. A search starts from one row with no columns."""
+
+    def take(self, rows: Column) -> Batch:
+        return Batch(len(rows), {slot: column.take(rows) for slot, column in self.columns.items()})
+
+    def where(self, marks: Column) -> Batch:
+        return self.take(np.flatnonzero(marks))
+
+    def beside(self, columns: dict[int, Column]) -> Batch:
+        return Batch(self.size, self.columns | columns)
+
+    def only(self, slots: Iterable[int]) -> Batch:
+        return Batch(
+            self.size, {slot: self.columns[slot] for slot in slots if slot in self.columns}
+        )
+
+
+def expand(starts: Column, counts: Column) -> Iterator[tuple[Column, Column]]:
+    """Each (row, place) with the place in that row's run, in pieces of at most BATCH_ROWS."""
+    ends = np.cumsum(counts, dtype=np.int64)
+    total = int(ends[-1]) if len(ends) else 0
+    shifts = starts - (ends - counts)
+    for low in range(0, total, BATCH_ROWS):
+        high = min(low + BATCH_ROWS, total)
+        first, last = ends.searchsorted([low, high - 1], "right")
+        lengths = np.diff(np.minimum(ends[first : last + 1], high), prepend=low)
+        rows = np.repeat(np.arange(first, last + 1), lengths)
+        places = shifts.take(rows)
+        places += np.arange(low, high)
+        yield rows, places
+
+
+def cross(batch: Batch, columns: dict[int, Column], count: int) -> Iterator[Batch]:
+    """Every row of the batch beside each of the `count` rows of the columns."""
+    if not batch.columns and batch.size == 1:
+        for low in range(0, count, BATCH_ROWS):
+            piece = {slot: column[low : low + BATCH_ROWS] for slot, column in columns.items()}
+            yield Batch(min(BATCH_ROWS, count - low), piece)
+        return
+    for rows, places in expand(np.zeros(batch.size, np.int64), np.full(batch.size, count)):
+        yield batch.take(rows).beside({slot: c.take(places) for slot, c in columns.items()})
+
+
+def gathered(batches: Iterable[Batch], least: int) -> Iterator[Batch]:
+    """Joins small batches, since each costs the same few dozen calls of numpy."""
+    waiting: list[Batch] = []
+    size = 0
+    for batch in batches:
+        if batch.size:
+            waiting.append(batch)
+            size += batch.size
+        if size >= least:
+            yield _joined(waiting, size)
+            waiting, size = [], 0
+    if size:
+        yield _joined(waiting, size)
+
+
+def _joined(batches: list[Batch], size: int) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    slots = batches[0].columns
+    return Batch(size, {slot: np.concatenate([b.columns[slot] for b in batches]) for slot in slots})
+
+
+class KeySet:
+    """A growing set of keys, in a few sorted runs whose lengths fall by half or more."""
+
+    def __init__(self) -> None:
+        self._runs: list[Column] = []
+
+    def __len__(self) -> int:
+        return sum(map(len, self._runs))
+
+    def add_new(self, keys: Column) -> Column:
+        """Adds the keys, and gives those that were not there, each once."""
+        new = sorted_distinct(keys)
+        for run in self._runs:
+            new = new[~found_in(run, new)]
+        merged = new
+        while self._runs and len(self._runs[-1]) <= 2 * len(merged):
+            merged = np.sort(np.concatenate([self._runs.pop(), merged]), kind="stable")
+        if len(merged):
+            self._runs.append(merged)
+        return new
+
+
+class RowSet:
+    """The rows seen so far, by the columns of some slots."""
+
+    def __init__(self, slots: Sequence[int]) -> None:
+        self._slots = slots
+        self._keys = KeySet()
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def add_new(self, batch: Batch) -> Batch:
+        """Adds the rows, and gives those that were not there, with only those columns."""
+        columns = [batch.columns[slot] for slot in self._slots]
+        add = self._keys.add_new
+        if len(columns) < 2:
+            new = [add(columns[0] if columns else np.zeros(batch.size, np.uint32))]
+        elif len(columns) == 2:
+            new = list(unpaired(add(paired(*columns))))
+        else:
+            keys = np.stack(columns, axis=1).view(f"S{4 * len(columns)}").ravel()
+            new = list(add(keys).view(np.uint32).reshape(-1, len(columns)).T)
+        return Batch(len(new[0]), dict(zip(self._slots, new, strict=False)))

@@ -1,0 +1,240 @@
+"""Runs a plan as numpy joins, which win from some thousands of rows.
+
+Each step turns a stream of batches into another, so memory follows the size of a batch and of
+the attributes read, never the size of the join. A step with no better way falls back on loops.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
+
+from leapd.query.planning.plan import Plan, Step
+from leapd.query.planning.scope import Scope
+from leapd.query.running import closure, loops
+from leapd.query.running.batches import BATCH_ROWS, Batch, RowSet, cross, expand, gathered
+from leapd.store.model.lazy import Column, np
+from leapd.store.model.relation import Index, Relation, run_starts, sorted_distinct
+from leaplang.pattern import MemberElement, NotElement, OrElement, TestElement, TripleElement
+
+# Reading a whole attribute beats probing unless it is this many times larger than the work.
+PROBE_RATIO = 200
+_FEW_SOURCES = 16
+_TESTS_IN_SLICE = 4096
+
+
+class Joins:
+    def __init__(self, scope: Scope, slots: Sequence[int], counts: Counter[Step] | None) -> None:
+        self._scope = scope
+        self._slots = slots
+        self._counts = counts
+
+    def run(self, plan: Plan) -> Iterator[Batch]:
+        """Distinct rows, with a column for each output."""
+        free = [slot for slot in plan.outputs if slot not in plan.given]
+        batches = self._through(plan, Batch(1, {}), free)
+        if plan.repeats:
+            batches = self._distinct(batches, free)
+        for batch in gathered(batches, BATCH_ROWS // 2):
+            yield Batch(batch.size, {slot: self._column(batch, slot) for slot in plan.outputs})
+
+    def _through(self, plan: Plan, start: Batch, wanted: Iterable[int]) -> Iterator[Batch]:
+        needed = [frozenset(wanted)]
+        for step in reversed(plan.steps[1:]):
+            needed.append(needed[-1] | step.known)
+        batches = iter([start])
+        for step, slots in zip(plan.steps, reversed(needed), strict=False):
+            batches = gathered(self._step(plan, step, batches, slots), BATCH_ROWS // 8)
+        return batches
+
+    def _step(
+        self, plan: Plan, step: Step, batches: Iterator[Batch], needed: frozenset[int]
+    ) -> Iterator[Batch]:
+        for batch in batches:
+            for result in self._apply(plan, step, batch):
+                self._scope.check()
+                if self._counts is not None:
+                    self._counts[step] += result.size
+                yield result.only(needed)
+
+    def _distinct(self, batches: Iterable[Batch], slots: Sequence[int]) -> Iterator[Batch]:
+        seen = RowSet(slots)
+        for batch in batches:
+            yield seen.add_new(batch)
+            self._scope.hold(len(seen), "to keep them distinct")
+
+    def _apply(self, plan: Plan, step: Step, batch: Batch) -> Iterable[Batch]:
+        match element := step.element:
+            case TripleElement(repeat=""):
+                return self._triple(plan, step, element, batch)
+            case TripleElement(repeat="+") if element.attribute in plan.given:
+                return self._path(plan, step, element, batch)
+            case MemberElement() if element.item in step.known:
+                members = list(self._scope.members(element.members, self._slots))
+                return [batch.where(np.isin(self._column(batch, element.item), members))]
+            case TestElement():
+                return [batch.where(self._test(element, batch))]
+            case NotElement() | OrElement():
+                return self._nested(step, batch)
+        return self._by_loops(plan, step, batch)
+
+    def _column(self, batch: Batch, slot: int) -> Column:
+        if slot in batch.columns:
+            return batch.columns[slot]
+        return np.full(batch.size, self._slots[slot], np.uint32)
+
+    def _triple(
+        self, plan: Plan, step: Step, element: TripleElement, batch: Batch
+    ) -> Iterator[Batch]:
+        view, slot = self._scope.view, element.attribute
+        if slot in plan.given:
+            size = view.count(self._slots[slot], 0, 0)
+            if batch.size * step.work * PROBE_RATIO < size:
+                yield from self._by_loops(plan, step, batch)
+            else:
+                yield from self._join(element, view.relation(self._slots[slot]), step, batch)
+        elif slot in step.known:
+            for attribute in sorted_distinct(batch.columns[slot]).tolist():
+                rows = batch.where(batch.columns[slot] == attribute)
+                yield from self._join(element, view.relation(attribute), step, rows)
+        elif slot in step.binds and self._worth_each_attribute(step, batch):
+            for attribute in view.attributes():
+                rows = batch.beside({slot: np.full(batch.size, attribute, np.uint32)})
+                yield from self._join(element, view.relation(attribute), step, rows)
+        else:
+            yield from self._by_loops(plan, step, batch)
+
+    def _join(
+        self, element: TripleElement, relation: Relation, step: Step, batch: Batch
+    ) -> Iterator[Batch]:
+        object_, value = element.object, element.value
+        has_object, has_value = (s in step.known or s in batch.columns for s in (object_, value))
+        if has_object and has_value:
+            ends = self._column(batch, object_), self._column(batch, value)
+            yield batch.where(relation.holds(*ends))
+        elif has_object:
+            yield from _follow(relation.by_object, batch, self._column(batch, object_), value, step)
+        elif has_value:
+            yield from _follow(relation.by_value, batch, self._column(batch, value), object_, step)
+        else:
+            yield from cross(batch, *_scan(relation, object_, value, step))
+
+    def _worth_each_attribute(self, step: Step, batch: Batch) -> bool:
+        view = self._scope.view
+        work = batch.size * step.work
+        if work * PROBE_RATIO < view.count(0, 0, 0):
+            return False
+        return len(view.attributes()) * (1 + batch.size / 100) < work / 20
+
+    def _path(
+        self, plan: Plan, step: Step, element: TripleElement, batch: Batch
+    ) -> Iterator[Batch]:
+        scope, attribute = self._scope, self._slots[element.attribute]
+        forward = element.value in step.binds
+        start, end = (element.object, element.value)[:: 1 if forward else -1]
+        if end not in step.binds or start == end or start not in (*step.known, *step.binds):
+            yield from self._by_loops(plan, step, batch)
+        elif start in plan.given:
+            for level in closure.levels(scope, attribute, self._slots[start], forward):
+                if level:
+                    yield from cross(batch, {end: np.array(level, np.uint32)}, len(level))
+        elif start in step.known and batch.size < _FEW_SOURCES:
+            yield from self._by_loops(plan, step, batch)
+        else:
+            relation = scope.view.relation(attribute)
+            index = relation.by_object if forward else relation.by_value
+            starts = index.keys[run_starts(index.keys)]
+            for rows in (
+                [batch] if start in step.known else cross(batch, {start: starts}, len(starts))
+            ):
+                for places, ends in closure.pairs_from(scope, index, rows.columns[start]):
+                    for low in range(0, len(ends), BATCH_ROWS):
+                        piece = slice(low, low + BATCH_ROWS)
+                        yield rows.take(places[piece]).beside({end: ends[piece]})
+
+    def _test(self, element: TestElement, batch: Batch) -> Column:
+        scope = self._scope
+        varying = {slot: batch.columns[slot] for slot in element.slots if slot in batch.columns}
+        count, places = batch.size, None
+        if len(varying) == 1:
+            ((slot, column),) = varying.items()
+            varying[slot], places = np.unique(column, return_inverse=True)
+            count = len(varying[slot])
+        marks = np.empty(count, dtype=bool)
+        for low in range(0, count, _TESTS_IN_SLICE):
+            scope.check()
+            piece = slice(low, min(low + _TESTS_IN_SLICE, count))
+            arguments = [
+                scope.values(varying[slot][piece].tolist())
+                if slot in varying
+                else repeat(scope.value(self._slots[slot]))
+                for slot in element.slots
+            ]
+            facts = repeat(scope, piece.stop - low)
+            marks[piece] = list(map(bool, map(element.holds, facts, *arguments)))
+        return marks if places is None else marks[places]
+
+    def _nested(self, step: Step, batch: Batch) -> Iterator[Batch]:
+        # A column that is no slot's tells which row each inner match belongs to.
+        origin = -1
+        start = batch.only(step.known).beside({origin: np.arange(batch.size, dtype=np.uint32)})
+        wanted = [origin, *step.binds]
+        matches = (found for plan in step.inner for found in self._through(plan, start, wanted))
+        if step.binds:
+            for found in self._distinct(matches, wanted):
+                yield batch.take(found.columns[origin]).beside(found.only(step.binds).columns)
+            return
+        matched = np.zeros(batch.size, dtype=bool)
+        for found in matches:
+            matched[found.columns[origin]] = True
+            if matched.all():
+                break
+        yield batch.where(~matched if isinstance(step.element, NotElement) else matched)
+
+    def _by_loops(self, plan: Plan, step: Step, batch: Batch) -> Iterator[Batch]:
+        if step not in plan.compiled:
+            plan.compiled[step] = loops.generate([step], plan.given, step.binds, counted=False)
+        run, slots = plan.compiled[step], list(self._slots)
+        inputs = {slot: batch.columns[slot].tolist() for slot in step.known - plan.given}
+        found: list[tuple[int, ...]] = []
+        for row in range(batch.size):
+            self._scope.check()
+            for slot, items in inputs.items():
+                slots[slot] = items[row]
+            for bound in run(self._scope, slots, None):
+                found.append((row, *bound))
+                if len(found) == BATCH_ROWS // 8:
+                    yield _extended(batch, step, found)
+                    found = []
+        if found:
+            yield _extended(batch, step, found)
+
+
+def _follow(index: Index, batch: Batch, keys: Column, target: int, step: Step) -> Iterator[Batch]:
+    starts, counts = index.runs(keys)
+    if target not in step.binds:
+        yield batch.where(counts)
+        return
+    for rows, places in expand(starts, counts):
+        yield batch.take(rows).beside({target: index.targets.take(places)})
+
+
+def _scan(
+    relation: Relation, object_: int, value: int, step: Step
+) -> tuple[dict[int, Column], int]:
+    objects, values = relation.by_object.keys, relation.by_object.targets
+    if object_ in step.binds and value in step.binds:
+        if object_ == value:
+            objects = values = objects[objects == values]
+        return {object_: objects, value: values}, len(objects)
+    for slot, column in ((object_, objects), (value, values)):
+        if slot in step.binds:
+            items = sorted_distinct(column)
+            return {slot: items}, len(items)
+    return {}, min(1, len(relation))
+
+
+def _extended(batch: Batch, step: Step, found: list[tuple[int, ...]]) -> Batch:
+    rows, *columns = np.array(found, np.uint32).T
+    return batch.take(rows).beside(dict(zip(step.binds, columns, strict=True)))

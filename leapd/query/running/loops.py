@@ -1,0 +1,171 @@
+"""Runs a plan as generated nested loops, which win when there are few rows.
+
+For `father OF x IS y AND likes OF y IS Tea` the code is much like this:
+
+    for v1 in objects(v3, v4):
+        for v0 in objects(v2, v1):
+            yield (v0, v1)
+
+Nothing that a user wrote gets into it: only slot numbers do.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+from leapd.query.planning.elements import slots_of
+from leapd.query.planning.plan import Step
+from leapd.query.planning.scope import Scope
+from leapd.query.running import probes
+from leapd.query.running.probes import Row
+from leapd.store.views.view import any_match
+from leaplang.pattern import (
+    BracketElement,
+    MemberElement,
+    NotElement,
+    OrElement,
+    TestElement,
+    TripleElement,
+)
+
+Loops = Callable[[Scope, Sequence[int], Any], Iterator[Row]]
+"""Takes a scope, an item for each known slot, and a counter of each step's rows or None."""
+
+# Python refuses to nest more than twenty loops in one function.
+DEEPEST = 16
+_NAMES = {"chain": chain, "any_match": any_match, **vars(probes)}
+
+
+def generate(
+    steps: Sequence[Step], given: frozenset[int], outputs: Sequence[int], counted: bool
+) -> Loops:
+    writer = _Writer(given, counted)
+    bound = {slot for step in steps for slot in step.binds}
+    inputs = sorted({*chain.from_iterable(step.known for step in steps), *outputs} - bound)
+    entry = writer.function(steps, inputs, outputs)
+    arguments = "".join(f"slots[{slot}], " for slot in inputs)
+    lines = [
+        *writer.prologue,
+        *chain.from_iterable(writer.functions),
+        f"return {entry}({arguments})",
+    ]
+    body = "\n".join(f"    {line}" for line in lines)
+    return functools.partial(
+        compiled_function(f"def run(steps, scope, slots, counts):\n{body}"), writer.steps
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def compiled_function(source: str) -> Callable[..., Any]:
+    """The source defines `run`."""
+    names = dict(_NAMES)
+    exec(compile(source, "<plan>", "exec"), names)
+    run: Callable[..., Any] = names["run"]
+    return run
+
+
+def _listed(slots: Iterable[int]) -> str:
+    return "(" + "".join(f"v{slot}, " for slot in slots) + ")"
+
+
+class _Writer:
+    def __init__(self, given: frozenset[int], counted: bool) -> None:
+        self.prologue = ["view = scope.view", "check = scope.check"]
+        self.functions: list[list[str]] = []
+        self.steps: list[Step] = []
+        self._given = given
+        self._counted = counted
+
+    def function(self, steps: Sequence[Step], inputs: Sequence[int], outputs: Sequence[int]) -> str:
+        """Writes a generator of the outputs, and gives its name."""
+        name = f"part{len(self.functions)}"
+        lines = [f"def {name}{_listed(inputs)}:"]
+        self.functions.append(lines)
+        known, depth = list(inputs), 1
+        for done, step in enumerate(steps):
+            indent = "    " * depth
+            if depth > DEEPEST:
+                rest = self.function(steps[done:], known, outputs)
+                lines.append(f"{indent}yield from {rest}{_listed(known)}")
+                return name
+            self.steps.append(step)
+            reference = f"steps[{len(self.steps) - 1}]"
+            if step.binds:
+                lines.append(f"{indent}for {self._loop(step, reference)}:")
+                known += step.binds
+                depth += 1
+                if done + 1 < len(steps):
+                    lines.append(f"{indent}    check()")
+            else:
+                leave = "continue" if depth > 1 else "return"
+                lines.append(f"{indent}if not ({self._condition(step, reference)}): {leave}")
+            if self._counted:
+                lines.append(f"{'    ' * depth}counts[{reference}] += 1")
+        lines.append(f"{'    ' * depth}yield {_listed(outputs)}")
+        return name
+
+    def _condition(self, step: Step, reference: str) -> str:
+        element = step.element
+        if isinstance(element, TestElement):
+            values = "".join(f"scope.value(v{slot}), " for slot in element.slots)
+            return f"{reference}.element.holds(scope, {values})"
+        if isinstance(element, MemberElement):
+            members = self._members(reference)
+            return f"v{element.item} in {members}" if element.item in step.known else members
+        if isinstance(element, TripleElement) and not element.repeat:
+            known = step.known.issuperset(slots_of(element))
+            return f"{'view.has(' if known else 'any_match(view, '}{_arguments(step)})"
+        absent = "is" if isinstance(element, NotElement) else "is not"
+        return f"next({self._rows(step, reference)}, None) {absent} None"
+
+    def _loop(self, step: Step, reference: str) -> str:
+        element, new = step.element, step.binds[0]
+        if isinstance(element, MemberElement):
+            return f"v{new} in {self._members(reference)}"
+        if isinstance(element, OrElement):
+            return f"{_listed(step.binds)} in distinct(scope, {self._rows(step, reference)})"
+        used = slots_of(element)
+        if isinstance(element, TripleElement) and not element.repeat:
+            attribute, object_, value = used
+            if attribute in step.known and object_ in step.known:
+                return f"v{new} in view.values(v{attribute}, v{object_})"
+            if attribute in step.known and value in step.known:
+                return f"v{new} in view.objects(v{attribute}, v{value})"
+            if sum(slot not in step.known for slot in used) == len(step.binds):
+                targets = ", ".join(f"v{slot}" if slot in step.binds else "_" for slot in used)
+                return f"{targets} in {self._rows(step, reference)}"
+        kept = [used.index(slot) for slot in step.binds]
+        equal = [
+            (used.index(slot), place)
+            for place, slot in enumerate(used)
+            if slot in step.binds and used.index(slot) < place
+        ]
+        rows = self._rows(step, reference)
+        return f"{_listed(step.binds)} in project(scope, {rows}, {kept}, {equal})"
+
+    def _rows(self, step: Step, reference: str) -> str:
+        element = step.element
+        if step.inner:
+            inputs = sorted(step.known)
+            parts = [self.function(plan.steps, inputs, step.binds) for plan in step.inner]
+            return f"chain({', '.join(part + _listed(inputs) for part in parts)})"
+        if isinstance(element, BracketElement):
+            return f"bracket_rows(scope, {_arguments(step)})"
+        if not isinstance(element, TripleElement):
+            return f"call_rows(scope, {reference}.element, {_arguments(step)})"
+        if not element.repeat:
+            return f"triple_rows(scope, {_arguments(step)})"
+        fixed = element.object in self._given, element.value in self._given
+        return f"path_rows(scope, {_arguments(step)}, {element.repeat == '*'}, {fixed})"
+
+    def _members(self, reference: str) -> str:
+        name = f"members{len(self.prologue)}"
+        self.prologue.append(f"{name} = scope.members({reference}.element.members, slots)")
+        return name
+
+
+def _arguments(step: Step) -> str:
+    return ", ".join(f"v{slot}" if slot in step.known else "0" for slot in slots_of(step.element))

@@ -1,0 +1,74 @@
+"""ORDER BY: numbers, then truth values, names, nameless items, bracketed triples, and the rest."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from leapclient.values import Item, Triple
+from leapd.query.planning.scope import Scope
+
+Values = tuple[Any, ...]
+
+# No byte of UTF-8 is 0xFF, so it can end a reversed name and put a longer one first.
+_REVERSED = bytes(max(0, 0xFE - byte) for byte in range(256))
+_RUN = 4096
+
+
+def sort_key(value: Any) -> tuple[Any, ...]:
+    kind = type(value)
+    if kind is int or kind is float:
+        return 0, value
+    if kind is bool:
+        return 1, value
+    if kind is str:
+        return 2, value
+    if kind is Item:
+        return 3, value.number
+    if kind is Triple:
+        return 4, *map(sort_key, value)
+    return (6,) if value is None else (5, repr(value))
+
+
+def _reversed(key: Any) -> Any:
+    if type(key) is tuple:
+        return tuple(map(_reversed, key))
+    return key.encode().translate(_REVERSED) + b"\xff" if type(key) is str else -key
+
+
+def total_key(value: Any) -> tuple[Any, ...]:
+    """Also tells apart the items that are equal as numbers, such as 1 and 1.0."""
+    return sort_key(value), "" if type(value) in (str, int) else repr(value)
+
+
+def in_order(
+    scope: Scope, rows: Iterable[Values], order: Sequence[tuple[int, bool]], wanted: int | None
+) -> Iterator[Values]:
+    """Sorts in short runs and merges them, so that it can pause. Ties go by the whole row."""
+
+    def key(row: Values) -> list[Any]:
+        keys = [_reversed(sort_key(row[c])) if down else sort_key(row[c]) for c, down in order]
+        return [*keys, *map(total_key, row)]
+
+    rows = iter(rows)
+    runs: list[list[Values]] = []
+    held = 0
+    while run := sorted(islice(rows, _RUN), key=key):
+        scope.check()
+        runs.append(run)
+        held += len(run)
+        if wanted is not None and held >= 2 * wanted:
+            runs = [list(islice(_merged(scope, runs, key), wanted))]
+            held = wanted
+        scope.hold(held, "to sort them")
+    return _merged(scope, runs, key)
+
+
+def _merged(
+    scope: Scope, runs: list[list[Values]], key: Callable[[Values], Any]
+) -> Iterator[Values]:
+    for row in heapq.merge(*runs, key=key):
+        scope.check()
+        yield row

@@ -1,0 +1,1 @@
+"""Standing queries: who watches what, and how each commit changes their rows."""

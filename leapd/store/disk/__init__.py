@@ -1,0 +1,1 @@
+"""What is on disk: LMDB, the journal (a write-ahead log) and their directory."""

@@ -1,0 +1,229 @@
+"""Reads from one of LMDB's read transactions."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any, NoReturn
+
+from leapclient.errors import LimitExceeded
+from leapd.store.disk import lmdb_layout
+from leapd.store.disk.lmdb_layout import (
+    BUCKETS,
+    INDICES,
+    MIX,
+    bucket,
+    bucket_key,
+    number,
+    one,
+    two,
+    unpack_two,
+)
+from leapd.store.model.backend import Numbers, Table
+from leapd.store.model.lazy import np
+from leapd.store.model.relation import Relation
+
+_ENTRIES_WORTH_COUNTING = 256
+
+
+class _Revoked:
+    def __init__(self, reason: str) -> None:
+        self._reason = reason
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise LimitExceeded(self._reason)
+
+
+class LmdbSnapshot:
+    """A number that does not fit four bytes raises struct.error, which means no match."""
+
+    def __init__(
+        self, transaction: Any, indices: Sequence[Any], tables: Mapping[Table, Any]
+    ) -> None:
+        self._transaction = transaction
+        self._tables = tables
+        self._indices = indices
+        self._by_attribute, self._by_value, self._by_object = map(transaction.cursor, indices)
+        self.version: int = transaction.id()
+
+    def has(self, attribute: int, object_: int, value: int) -> bool:
+        try:
+            found: bool = self._by_value.set_key_dup(two(value, attribute), one(object_))
+        except struct.error:
+            return False
+        return found
+
+    def values(self, attribute: int, object_: int) -> list[int]:
+        cursor = self._by_attribute
+        found = []
+        try:
+            key = bucket_key(attribute, (object_ * MIX & 0xFFFFFFFF) >> 26)
+            if cursor.set_range_dup(key, two(object_, 0)):
+                for entry in cursor.iternext_dup():
+                    owner, value = unpack_two(entry)
+                    if owner != object_:
+                        break
+                    found.append(value)
+        except struct.error:
+            pass
+        return found
+
+    def objects(self, attribute: int, value: int) -> list[int]:
+        cursor = self._by_value
+        try:
+            key = two(value, attribute)
+        except struct.error:
+            return []
+        if not cursor.set_key(key):
+            return []
+        if cursor.count() < 64:
+            return list(map(number, cursor.iternext_dup()))
+        entries = cursor.getmulti([key], dupdata=True, dupfixed_bytes=4, keyfixed=True)
+        return [object_ for (object_,) in struct.iter_unpack(">8xI", entries)]
+
+    def search(self, attribute: int, object_: int, value: int) -> list[Numbers]:
+        if (attribute | object_ | value) >> 32:
+            return []
+        if attribute and object_ and value:
+            return [(attribute, object_, value)] if self.has(attribute, object_, value) else []
+        if attribute and object_:
+            return [(attribute, object_, found) for found in self.values(attribute, object_)]
+        if attribute and value:
+            return [(attribute, found, value) for found in self.objects(attribute, value)]
+        if attribute:
+            return list(struct.iter_unpack(">IxII", self._entries_of(attribute)))
+        if object_:
+            return self._about(object_, value)
+        return [
+            (attribute, found, value)
+            for attribute in self._attributes_to(value)
+            for found in self.objects(attribute, value)
+        ]
+
+    def relation(self, attribute: int) -> Relation:
+        entries = b"" if attribute >> 32 else self._entries_of(attribute)
+        pairs = np.frombuffer(entries, dtype=[("key", "V5"), ("pair", ">u8")])["pair"]
+        return Relation(np.sort(pairs.astype(np.uint64)))
+
+    def attributes(self) -> list[int]:
+        cursor = self._by_attribute
+        found: list[int] = []
+        start = bucket_key(0, 0)
+        while cursor.set_range(start):
+            found.append(number(cursor.key()[:4]))
+            start = bucket_key(found[-1], BUCKETS)
+        return found
+
+    def count(self, attribute: int, object_: int, value: int) -> int:
+        if (attribute | object_ | value) >> 32:
+            return 0
+        if attribute and object_:
+            return self.has(attribute, object_, value) if value else self._fan(attribute, object_)
+        if attribute and value:
+            return _entries_at(self._by_value, two(value, attribute))
+        if attribute:
+            return sum(cursor.count() for cursor in self._buckets_of(attribute))
+        if object_:
+            return _entries_at(self._by_object, one(object_))
+        if value:
+            return sum(self._by_value.count() for _ in self._attributes_to(value))
+        return int(self._transaction.stat(self._indices[0])["entries"])
+
+    def sample(self, attribute: int) -> list[tuple[int, int]]:
+        found = []
+        for turn, cursor in enumerate(self._buckets_of(attribute)):
+            key, first = cursor.item()
+            cursor.last_dup()
+            low, high = number(first[:4]), number(cursor.value()[:4])
+            cursor.set_range_dup(key, two(low + (high - low) * turn // BUCKETS, 0))
+            found.append(unpack_two(cursor.value()))
+        return found
+
+    def size(self, table: Table) -> int:
+        return int(self._transaction.stat(self._tables[table])["entries"])
+
+    def faults(self, pause: Callable[[], None]) -> Iterator[str]:
+        probes = self._by_attribute, self._by_value, self._by_object
+        whole = 0
+        for place, index in enumerate(self._indices):
+            # An index that has all those triples, and no more entries than that, has no others.
+            if place and self._transaction.stat(index)["entries"] == whole:
+                continue
+            for key, entry in self._transaction.cursor(index):
+                pause()
+                triple = lmdb_layout.triple_of(place, key, entry)
+                wanted = zip(INDICES, probes, lmdb_layout.entries_of(*triple), strict=True)
+                lacking = [name for name, probe, pair in wanted if not probe.set_key_dup(*pair)]
+                whole += not (place or lacking)
+                if lacking or lmdb_layout.entries_of(*triple)[place] != (key, entry):
+                    where = " and ".join(lacking) or "its right place"
+                    yield f"triple {triple} is in the index {INDICES[place]}, but not in {where}"
+
+    def revoke(self, reason: str) -> None:
+        self._transaction.abort()
+        revoked: Any = _Revoked(reason)
+        self._transaction = self._by_attribute = self._by_value = self._by_object = revoked
+
+    def get(self, table: Table, key: bytes) -> bytes | None:
+        record: bytes | None = self._transaction.get(key, None, self._tables[table])
+        return record
+
+    def get_many(self, table: Table, keys: Sequence[bytes]) -> list[tuple[bytes, bytes]]:
+        cursor = self._transaction.cursor(self._tables[table])
+        records: list[tuple[bytes, bytes]] = cursor.getmulti(keys)
+        return records
+
+    def scan(self, table: Table, start: bytes, limit: int) -> list[tuple[bytes, bytes]]:
+        cursor = self._transaction.cursor(self._tables[table])
+        return list(islice(cursor.iternext(), limit)) if cursor.set_range(start) else []
+
+    def _entries_of(self, attribute: int) -> Any:
+        keys = [bucket_key(attribute, bucket) for bucket in range(BUCKETS)]
+        return self._by_attribute.getmulti(keys, dupdata=True, dupfixed_bytes=8, keyfixed=True)
+
+    def _buckets_of(self, attribute: int) -> Iterator[Any]:
+        return _keys_with_prefix(self._by_attribute, one(attribute))
+
+    def _attributes_to(self, value: int) -> Iterator[int]:
+        start = prefix = one(value)
+        cursor = self._by_value
+        while cursor.set_range(start) and (key := cursor.key()).startswith(prefix):
+            yield number(key[4:])
+            start = key + b"\0"
+
+    def _about(self, object_: int, value: int) -> list[Numbers]:
+        cursor = self._by_object
+        found = []
+        if cursor.set_range_dup(one(object_), two(value, 0)):
+            for entry in cursor.iternext_dup():
+                its_value, attribute = unpack_two(entry)
+                if value and its_value != value:
+                    break
+                found.append((attribute, object_, its_value))
+        return found
+
+    def _fan(self, attribute: int, object_: int) -> int:
+        cursor = self._by_attribute
+        prefix = one(object_)
+        count = 0
+        if cursor.set_range_dup(bucket_key(attribute, bucket(object_)), prefix + bytes(4)):
+            for entry in cursor.iternext_dup():
+                if not entry.startswith(prefix):
+                    break
+                count += 1
+                if count == _ENTRIES_WORTH_COUNTING:
+                    return min(int(cursor.count()), _entries_at(self._by_object, prefix))
+        return count
+
+
+def _entries_at(cursor: Any, key: bytes) -> int:
+    return int(cursor.count()) if cursor.set_key(key) else 0
+
+
+def _keys_with_prefix(cursor: Any, prefix: bytes) -> Iterator[Any]:
+    """Stands the cursor on each such key in turn."""
+    more = cursor.set_range(prefix)
+    while more and cursor.key().startswith(prefix):
+        yield cursor
+        more = cursor.next_nodup()

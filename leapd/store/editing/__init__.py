@@ -1,0 +1,1 @@
+"""Changing a draft: triples, names, datums and prefixes, one at a time or in bulk."""

@@ -1,0 +1,58 @@
+"""Makes many triples at once, from Python's values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import count
+from typing import Any
+
+from leapclient.errors import InvalidValue, NotFound
+from leapclient.values import plain_scalar
+from leapd.store.editing import naming
+from leapd.store.editing.editor import Editor
+from leapd.store.model.lazy import Column, np
+
+_FEW_CELLS = 600
+_CELLS_IN_STEP = 30_000
+
+
+def make_cells(editor: Editor, cells: Sequence[Any]) -> int:
+    """The cells are attribute, object, value, attribute and so on. Tells how many were new."""
+    if len(cells) <= _FEW_CELLS:
+        starts = range(0, len(cells), 3)
+        return sum(editor.make(*_intern_each(editor, cells[n : n + 3], n)) for n in starts)
+    items = _intern_cells(editor, cells)
+    return editor.make_columns(items[0::3], items[1::3], items[2::3])
+
+
+def _intern_cells(editor: Editor, cells: Sequence[Any]) -> Column:
+    """The item of each cell, created if need be."""
+    items = np.empty(len(cells), np.uint32)
+    known: dict[Any, int] = {}
+    for start in range(0, len(cells), _CELLS_IN_STEP):
+        editor.check()
+        some = cells[start : start + _CELLS_IN_STEP]
+        # As dict keys, 1, 1.0 and True would be one.
+        if {str, int}.issuperset(map(type, some)):
+            new = [cell for cell in dict.fromkeys(some) if cell not in known]
+            try:
+                checked = [c if type(c) is str and c.isascii() else plain_scalar(c) for c in new]
+            except InvalidValue:
+                _intern_each(editor, some, start)
+                raise
+            known.update(zip(new, editor.intern_many(checked), strict=True))
+            items[start : start + len(some)] = np.fromiter(map(known.get, some), np.uint32)
+        else:
+            items[start : start + len(some)] = _intern_each(editor, some, start)
+    return items
+
+
+def _intern_each(editor: Editor, cells: Sequence[Any], first: int) -> list[int]:
+    items = []
+    for place, cell in zip(count(first), cells):
+        editor.check()
+        try:
+            items.append(naming.intern(editor, cell))
+        except (InvalidValue, NotFound) as error:
+            raise type(error)(f"triple {place // 3}: {error.message}") from None
+    return items

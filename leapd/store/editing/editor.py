@@ -1,0 +1,189 @@
+"""The rules for changing items and triples, the same for clients, loads and programs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal, Protocol
+
+from leapclient.errors import InvalidValue, LimitExceeded
+from leapclient.values import Item
+from leapd.store.editing import datums
+from leapd.store.model.backend import Numbers
+from leapd.store.model.identity import Bracket, Key, key_of
+from leapd.store.model.lazy import Column, np
+from leapd.store.model.relation import Relation, paired, run_starts, sorted_distinct
+from leapd.store.store import Store
+from leapd.store.views.draft import Draft
+from leapd.store.writer import Transaction
+
+Constant = str | int | float | bool
+Moment = Literal["make", "erase"]
+
+_SMALLEST_BULK = 64
+_ITEMS_IN_STEP = 2048
+_SWEEPS = 100
+
+
+class Triggers(Protocol):
+    def watches(self, editor: Editor, on: Moment, attribute: int) -> bool: ...
+
+    def fire(self, editor: Editor, on: Moment, triple: Numbers) -> None:
+        """Called just after a triple has really been made or erased, if `watches`."""
+
+
+class Editor:
+    """The items given to its methods must exist."""
+
+    def __init__(self, store: Store, transaction: Transaction, triggers: Triggers) -> None:
+        self.transaction = transaction
+        self._numbering = store.numbering
+        self.check = store.tasks.check
+        self._triggers = triggers
+        self._has_fired = False
+
+    @property
+    def draft(self) -> Draft:
+        return self.transaction.draft
+
+    def intern(self, constant: Constant) -> int:
+        draft, key = self.transaction.draft, key_of(constant)
+        item = draft.find(key)
+        if not item:
+            item = self._number_for(key)
+            draft.create(item, constant)
+        return item
+
+    def intern_many(self, constants: Sequence[Constant]) -> list[int]:
+        """The constants must be distinct."""
+        items: list[int] = []
+        for start in range(0, len(constants), _ITEMS_IN_STEP):
+            self.check()
+            items += self._intern_some(constants[start : start + _ITEMS_IN_STEP])
+        return items
+
+    def _intern_some(self, constants: Sequence[Constant]) -> list[int]:
+        draft = self.draft
+        keys = list(map(key_of, constants))
+        items = draft.find_many(keys)
+        if not any(items) and self._numbering.reserved.keys().isdisjoint(keys):
+            items = list(self._numbering.fresh_range(len(keys)))
+            draft.create_many(items, constants, keys)
+            return items
+        return [item or self.intern(each) for item, each in zip(items, constants, strict=True)]
+
+    def _number_for(self, key: Key) -> int:
+        reserved = self._numbering.reserved.get(key)
+        # The reserved item may have been stored already, and have lost that name since.
+        if reserved and self.draft.identity(reserved) is None:
+            return reserved
+        return self._numbering.fresh()
+
+    def new(self) -> int:
+        item = self._numbering.fresh()
+        self.draft.create(item, Item(item))
+        return item
+
+    def bracket(self, parts: Numbers) -> int:
+        """The bracketed item of a triple that is there."""
+        item = self.draft.find(parts)
+        if not item:
+            item = self._numbering.fresh()
+            self.draft.create(item, Bracket(parts))
+        return item
+
+    def rename(self, item: int, name: str | None) -> None:
+        draft = self.draft
+        old = draft.identity(item)
+        if isinstance(old, int | float):
+            raise InvalidValue("a number cannot have a name")
+        if name is not None and draft.find(name) not in (0, item):
+            raise InvalidValue(f"another item has the name {name!r}")
+        draft.renames |= draft.base.identity(item) is not None
+        draft.destroy(item)
+        if isinstance(old, Bracket):
+            draft.create(item, Bracket(old.parts, name))
+        else:
+            draft.create(item, Item(item) if name is None else name)
+
+    def set_datum(self, item: int, datum: datums.Stored) -> None:
+        identity = self.draft.identity(item)
+        if isinstance(identity, int | float):
+            raise InvalidValue("a number is its own datum, which cannot be changed")
+        if isinstance(identity, Bracket):
+            raise InvalidValue("a bracketed triple cannot have a datum")
+        datums.write(self.draft, item, datum, datums.read(self.draft, item)[1])
+
+    def set_props(self, item: int, props: int) -> None:
+        datums.write(self.draft, item, datums.read(self.draft, item)[0], props)
+
+    def make(self, attribute: int, object_: int, value: int) -> bool:
+        draft = self.transaction.draft
+        if draft.has(attribute, object_, value):
+            return False
+        if self._has_fired and None in draft.identities((attribute, object_, value)):
+            raise InvalidValue("a trigger deleted an item that a later triple of this call needs")
+        draft.add(attribute, object_, value)
+        if self._triggers.watches(self, "make", attribute):
+            self._has_fired = True
+            self._triggers.fire(self, "make", (attribute, object_, value))
+        return True
+
+    def make_columns(self, attributes: Column, objects: Column, values: Column) -> int:
+        """Makes many triples at once, and tells how many were new."""
+        order = np.argsort(attributes, kind="stable")
+        starts = np.flatnonzero(run_starts(attributes[order])).tolist()
+        singly, new = [order[:0]], 0
+        for start, end in zip(starts, [*starts[1:], len(order)], strict=False):
+            self.check()
+            rows = order[start:end]
+            attribute = int(attributes[rows[0]])
+            if len(rows) < _SMALLEST_BULK or self._triggers.watches(self, "make", attribute):
+                singly.append(rows)
+            else:
+                pairs = sorted_distinct(paired(objects[rows], values[rows]))
+                new += self.draft.add_bulk(attribute, Relation(pairs))
+        for row in np.sort(np.concatenate(singly)):
+            self.check()
+            new += self.make(int(attributes[row]), int(objects[row]), int(values[row]))
+        return new
+
+    def erase(self, triple: Numbers) -> bool:
+        """Erases a triple, and with it its bracketed item, and so on."""
+        doomed: list[int] = []
+        erased = self._erase_one(triple, doomed)
+        self._delete_all(doomed)
+        return erased
+
+    def delete(self, item: int) -> None:
+        self._delete_all([item])
+
+    def _erase_one(self, triple: Numbers, doomed: list[int]) -> bool:
+        if not self.draft.has(*triple):
+            return False
+        self.draft.remove(*triple)
+        if self._triggers.watches(self, "erase", triple[0]):
+            self._triggers.fire(self, "erase", triple)
+        if (bracket := self.draft.find(triple)) and not self.draft.has(*triple):
+            doomed.append(bracket)
+        return True
+
+    def _delete_all(self, doomed: list[int]) -> None:
+        # Items go last, so that triggers still see all of each triple that is erased.
+        for item in doomed:
+            self._erase_mentions(item, doomed)
+        for item in doomed:
+            # A number is always there, even if nothing mentions it.
+            if not isinstance(self.draft.identity(item), int | float):
+                self.draft.destroy(item)
+            datums.write(self.draft, item, None, 0)
+
+    def _erase_mentions(self, item: int, doomed: list[int]) -> None:
+        for _ in range(_SWEEPS):
+            search = self.draft.search
+            mentions = search(item, 0, 0) + search(0, item, 0) + search(0, 0, item)
+            if not mentions:
+                return
+            for triple in mentions:
+                self.check()
+                self._erase_one(triple, doomed)
+        raise LimitExceeded("triggers keep making triples about an item that is being deleted")

@@ -1,0 +1,115 @@
+"""From Python's values to item numbers, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+from leapclient.errors import InvalidValue, NotFound
+from leapclient.values import (
+    ANY,
+    INTEGERS,
+    MAX_BRACKET_DEPTH,
+    Item,
+    Triple,
+    check_bracket_depth,
+    plain_scalar,
+)
+from leapd.store.editing.editor import Editor
+from leapd.store.model.backend import Numbers
+from leapd.store.model.identity import Bracket, Identity, key_of
+from leapd.store.views.view import View, matches
+from leaplang.host import BINDIT
+
+NOTHING = BINDIT
+"""Stands for a value that no item has. It is in no triple."""
+
+_MOST_BRACKETS_IN_VALUE = 1000
+
+
+def find(view: View, value: object, depth: int = 1) -> int:
+    """The item of a value, or NOTHING."""
+    if (type(value) is str and value.isascii()) or (type(value) is int and value in INTEGERS):
+        return view.find(value) or NOTHING
+    if isinstance(value, Item):
+        return NOTHING if view.identity(value.number) is None else value.number
+    if isinstance(value, Triple):
+        check_bracket_depth(depth)
+        return view.find(tuple(find(view, part, depth + 1) for part in value)) or NOTHING
+    return view.find(key_of(plain_scalar(value))) or NOTHING
+
+
+def require(view: View, value: object) -> int:
+    item = find(view, value)
+    if item == NOTHING:
+        raise NotFound(f"there is no item {value!r:.200}")
+    return item
+
+
+def intern(editor: Editor, value: object, depth: int = 1) -> int:
+    """The item of a value, created if need be. A bracketed triple is made too."""
+    if isinstance(value, Item):
+        return require(editor.draft, value)
+    if isinstance(value, Triple):
+        check_bracket_depth(depth)
+        attribute, object_, its_value = (intern(editor, part, depth + 1) for part in value)
+        editor.make(attribute, object_, its_value)
+        if not editor.draft.has(attribute, object_, its_value):
+            raise InvalidValue("a trigger erased the triple that was to be bracketed")
+        return editor.bracket((attribute, object_, its_value))
+    return editor.intern(plain_scalar(value))
+
+
+def searches(view: View, pattern: Sequence[object], depth: int = 0) -> Iterator[Numbers]:
+    """What to search for, with 0 for ANY: more than one thing if a bracketed triple holds ANY."""
+    check_bracket_depth(depth)
+    choices: list[Any] = []
+    for part in pattern:
+        if part is ANY:
+            choices.append([0])
+        elif isinstance(part, Triple):
+            inner = (
+                found for each in searches(view, part, depth + 1) for found in matches(view, *each)
+            )
+            choices.append([item for found in inner for item in map(view.find, found) if item])
+        else:
+            choices.append([find(view, part)])
+    return product(*choices)
+
+
+def value_of(view: View, item: int) -> Any:
+    return _as_value(view, item, view.identity(item), 1, [_MOST_BRACKETS_IN_VALUE])
+
+
+def values_of(view: View, items: Sequence[int]) -> list[Any]:
+    try:
+        return view.known_values(items)
+    except KeyError:
+        found = view.identities(items)
+    kinds = set(map(type, found))
+    if Bracket in kinds or type(None) in kinds:
+        return [value_of(view, item) for item in items]
+    return found
+
+
+def _as_value(
+    view: View, item: int, identity: Identity | None, depth: int, allowance: list[int]
+) -> Any:
+    if not isinstance(identity, Bracket):
+        return (Item(item) if item else ANY) if identity is None else identity
+    # A program can nest brackets without limit. The innermost then come as mere handles.
+    allowance[0] -= 1
+    if depth > MAX_BRACKET_DEPTH or allowance[0] < 0:
+        return Item(item)
+    return Triple(
+        *(
+            _as_value(view, part, view.identity(part), depth + 1, allowance)
+            for part in identity.parts
+        )
+    )
+
+
+def describe_ambiguity(name: str, spellings: Sequence[str]) -> str:
+    listed = ", ".join(f'"{spelling}"' for spelling in sorted(spellings))
+    return f"{name} could be any of {listed}; write the one that you mean"

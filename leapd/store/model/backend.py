@@ -1,0 +1,105 @@
+"""What the store needs from durable storage: snapshots, and one atomic batch of changes.
+
+Items are numbers from 1 to 2³² - 1, and in a search 0 is the wildcard. Any other integer is
+allowed there, and matches nothing.
+"""
+
+import enum
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from leapd.store.model.relation import Relation
+
+Numbers = tuple[int, int, int]
+"""A triple, as the numbers of its attribute, object and value."""
+
+
+class Table(enum.Enum):
+    """Sorted maps from bytes to bytes. docs/format.md describes what each holds."""
+
+    META = "meta"
+    ITEMS = "items"
+    LOOKUP = "lookup"
+    DATUMS = "datums"
+    QUEUES = "queues"
+    NOTICES = "notices"
+    SET_ASIDE = "set-aside"
+    PROGRAMS = "programs"
+
+    __hash__ = object.__hash__
+
+
+class TripleReader(Protocol):
+    def has(self, attribute: int, object_: int, value: int) -> bool:
+        """No part is a wildcard, here or in `values` and `objects`."""
+
+    def values(self, attribute: int, object_: int) -> list[int]: ...
+
+    def objects(self, attribute: int, value: int) -> list[int]: ...
+
+    def search(self, attribute: int, object_: int, value: int) -> list[Numbers]:
+        """At least one part is given."""
+
+    def relation(self, attribute: int) -> Relation: ...
+
+    def attributes(self) -> list[int]: ...
+
+    def count(self, attribute: int, object_: int, value: int) -> int:
+        """How many match. If the object is given with one other part, only an upper bound."""
+
+    def sample(self, attribute: int) -> list[tuple[int, int]]:
+        """A few dozen (object, value) pairs from all over an attribute, for estimates."""
+
+
+class Snapshot(TripleReader, Protocol):
+    """The database at one moment. It is released when it is no longer referred to."""
+
+    @property
+    def version(self) -> int:
+        """Changes with each batch."""
+
+    def size(self, table: Table) -> int:
+        """How many records it has."""
+
+    def faults(self, pause: Callable[[], None]) -> Iterator[str]:
+        """What is wrong with the way in which the triples are kept."""
+
+    def revoke(self, reason: str) -> None:
+        """Releases it now. Whoever reads it later gets LimitExceeded."""
+
+    def get(self, table: Table, key: bytes) -> bytes | None: ...
+
+    def get_many(self, table: Table, keys: Sequence[bytes]) -> list[tuple[bytes, bytes]]:
+        """The records of those keys that have one."""
+
+    def scan(self, table: Table, start: bytes, limit: int) -> list[tuple[bytes, bytes]]:
+        """Records in order, from the first key that is not below `start`."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """`bulk` and `added` are new, and are stored before `erased` is removed."""
+
+    bulk: Mapping[int, Relation]
+    added: Sequence[Numbers]
+    erased: Sequence[Numbers]
+    records: Mapping[Table, Mapping[bytes, bytes | None]]
+    """None removes a record."""
+
+
+class Backend(Protocol):
+    def snapshot(self) -> Snapshot: ...
+
+    def apply(self, batch: Batch, breathe: Callable[[], None]) -> None:
+        """Stores all of it durably, or raises StorageError and stores none.
+
+        It calls `breathe` now and then, so that readers can be served meanwhile.
+        """
+
+    def disk_bytes(self) -> int: ...
+
+    def copy_to(self, path: str) -> None:
+        """Writes the latest snapshot, durably, into an empty directory. Any thread may call it."""
+
+    def close(self) -> None: ...

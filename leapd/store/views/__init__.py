@@ -1,0 +1,1 @@
+"""States of the store: committed snapshots, and drafts of changes over them."""

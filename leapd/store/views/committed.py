@@ -1,0 +1,207 @@
+"""A backend's snapshot, with items decoded and reads cached."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from leapd.store.model.backend import Batch, Snapshot, Table
+from leapd.store.model.identity import Identity, Key, hash_of, keys_of, name_of
+from leapd.store.model.relation import Relation
+from leapd.store.views.caches import Cache, Indices
+from leapd.store.views.draft import Draft
+
+WARM_UP = 512
+"""Reads from the backend after which it is worth reading more than was asked for."""
+_TRIPLES_READ_IN_PROBE = 100
+_ITEMS_READ_AHEAD = 64
+_ITEMS_IN_BREATH = 2048
+
+
+class Committed:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self.version = snapshot.version
+        self.search = snapshot.search
+        self.attributes = snapshot.attributes
+        self.sample = snapshot.sample
+        self.get = snapshot.get
+        self.size = snapshot.size
+        self._use(Cache())
+
+    def _use(self, cache: Cache) -> None:
+        self.cache = cache
+        self._values, self._by_key = cache.items.values, cache.items.by_key
+        self._by_object, self._by_value = cache.by_object.hot, cache.by_value.hot
+
+    def followed_by(self, snapshot: Snapshot, changes: Draft) -> Committed:
+        later, cache = Committed(snapshot), self.cache
+        self._use(later.cache)
+        cache.correct(changes)
+        later._use(cache)
+        return later
+
+    # Triples
+
+    def has(self, attribute: int, object_: int, value: int) -> bool:
+        hot = self._by_object.get(attribute)
+        if hot is not None and object_ not in hot[1]:
+            return hot[0].has(object_, value)
+        must_probe = hot is not None or self._must_probe(self.cache.by_object, attribute)
+        return must_probe and self.snapshot.has(attribute, object_, value)
+
+    def values(self, attribute: int, object_: int) -> list[int]:
+        hot = self._by_object.get(attribute)
+        if hot is not None and object_ not in hot[1]:
+            return hot[0].targets_of(object_)
+        must_probe = hot is not None or self._must_probe(self.cache.by_object, attribute)
+        return self.snapshot.values(attribute, object_) if must_probe else []
+
+    def objects(self, attribute: int, value: int) -> list[int]:
+        hot = self._by_value.get(attribute)
+        if hot is not None and value not in hot[1]:
+            return hot[0].targets_of(value)
+        must_probe = hot is not None or self._must_probe(self.cache.by_value, attribute)
+        return self.snapshot.objects(attribute, value) if must_probe else []
+
+    def _must_probe(self, indices: Indices, attribute: int) -> bool:
+        """For an attribute with no index. It gets one once its probes have cost about as much."""
+        if self.cache.relations.counts.get(attribute) == 0:
+            return False
+        probes = indices.probes[attribute] = indices.probes[attribute] + 1
+        worth_reading = probes * _TRIPLES_READ_IN_PROBE
+        if not probes % WARM_UP and 0 < self.count(attribute, 0, 0) < worth_reading:
+            indices.keep(attribute, self.relation(attribute))
+        return True
+
+    def relation(self, attribute: int) -> Relation:
+        relation = self.cache.relations.take(attribute)
+        if relation is None:
+            relation = self.snapshot.relation(attribute)
+        self.cache.relations.keep(attribute, relation)
+        return relation
+
+    def count(self, attribute: int, object_: int, value: int) -> int:
+        relations = self.cache.relations
+        count = relations.counts.get(attribute)
+        if count != 0 and (object_ or value or not attribute):
+            return self.snapshot.count(attribute, object_, value)
+        if count is None:
+            return relations.keep_count(attribute, self.snapshot.count(attribute, 0, 0))
+        return count
+
+    # Items
+
+    def known_values(self, items: Sequence[int]) -> list[Any]:
+        return list(map(self._values.__getitem__, items))
+
+    def identity(self, item: int) -> Identity | None:
+        identity = self._values.get(item)
+        if identity is not None or item >> 32:
+            return identity
+        if item in self.cache.items.brackets:
+            return self.cache.items.brackets[item]
+        record = self.get(Table.ITEMS, item.to_bytes(4))
+        if record is None:
+            return None
+        self._read_ahead()
+        return self.cache.items.keep(item, record)
+
+    def identities(self, items: Sequence[int]) -> list[Identity | None]:
+        found = list(map(self._values.get, items))
+        missing = {item for item, known in zip(items, found, strict=True) if known is None}
+        keys = [item.to_bytes(4) for item in sorted(missing) if not item >> 32]
+        read = self.cache.items.keep_many(self.snapshot.get_many(Table.ITEMS, keys))
+        self._read_ahead()
+        return list(map(read.get, items, found))
+
+    def _read_ahead(self) -> None:
+        """Reads a few more items in order at each miss, which warms the cache without a stall."""
+        cache = self.cache.items
+        cache.misses += 1
+        if cache.misses > 4 * WARM_UP and cache.has_room and cache.read_up_to < 2**32:
+            start = cache.read_up_to.to_bytes(4)
+            records = self.snapshot.scan(Table.ITEMS, start, _ITEMS_READ_AHEAD)
+            last = max(cache.keep_many(records), default=0)
+            cache.read_up_to = last + 1 if len(records) == _ITEMS_READ_AHEAD else 2**32
+
+    def find(self, key: Key) -> int:
+        return self._by_key.get(key) or self.look_up(key)
+
+    def find_many(self, keys: Sequence[Key]) -> list[int]:
+        if not self.size(Table.LOOKUP):
+            return [0] * len(keys)
+        return list(map(self.find, keys))
+
+    def spellings(self, name: str) -> dict[str, int]:
+        folded = name.casefold()
+        found = {}
+        for item in _numbers_in(self.get(Table.LOOKUP, hash_of(name))):
+            spelling = name_of(self.identity(item))
+            if spelling is not None and spelling.casefold() == folded:
+                found[spelling] = item
+        return found
+
+    def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
+        limit = 2
+        while True:
+            records = self.snapshot.scan(table, start, limit)
+            yield from records
+            if len(records) < limit:
+                return
+            start, limit = records[-1][0] + b"\0", min(4 * limit, 4096)
+
+    def look_up(self, key: Key) -> int:
+        """`find`, through the table of names."""
+        for item in _numbers_in(self.get(Table.LOOKUP, hash_of(key))):
+            if key in keys_of(self.identity(item)):
+                return item
+        return 0
+
+    def batch_for(self, changes: Draft, breathe: Callable[[], None]) -> Batch:
+        """What the backend must store for a draft over this view."""
+        records = dict(changes.records)
+        if changes.items:
+            records[Table.ITEMS] = _item_records(changes, breathe)
+            records[Table.LOOKUP] = self._lookup_records(changes, breathe)
+        return Batch(changes.bulk, list(changes.added), list(changes.erased), records)
+
+    def _lookup_records(
+        self, changes: Draft, breathe: Callable[[], None]
+    ) -> dict[bytes, bytes | None]:
+        records: dict[bytes, bytes | None] = {}
+        for done, (key, item) in enumerate(changes.keys.items(), 1):
+            digest = hash_of(key)
+            entry = item.to_bytes(4) if item else b""
+            if digest in records:
+                entry += records[digest] or b""
+            elif stored := self.get(Table.LOOKUP, digest):
+                entry += b"".join(
+                    other.to_bytes(4)
+                    for other in _numbers_in(stored)
+                    if self._keeps_hash(changes, other, digest)
+                )
+            records[digest] = entry or None
+            if not done % _ITEMS_IN_BREATH:
+                breathe()
+        return records
+
+    def _keeps_hash(self, changes: Draft, item: int, digest: bytes) -> bool:
+        keys = keys_of(self.identity(item))
+        return any(key not in changes.keys and hash_of(key) == digest for key in keys)
+
+
+def _item_records(changes: Draft, breathe: Callable[[], None]) -> dict[bytes, bytes | None]:
+    records: dict[bytes, bytes | None] = {}
+    remaining = changes.item_records()
+    while len(records) < len(changes.items):
+        records.update(islice(remaining, _ITEMS_IN_BREATH))
+        breathe()
+    return records
+
+
+def _numbers_in(record: bytes | None) -> list[int]:
+    if record is None:
+        return []
+    return [int.from_bytes(record[start : start + 4]) for start in range(0, len(record), 4)]

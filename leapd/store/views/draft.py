@@ -1,0 +1,344 @@
+"""Changes held in memory over another view.
+
+A transaction is a draft, a savepoint is a draft over that, and the commits that await the disk are
+a draft beneath it. To roll back is to drop a draft; to commit is to merge it into its base.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from sortedcontainers import SortedDict
+
+from leapd.store.model.backend import Numbers, Table
+from leapd.store.model.identity import Identity, Key, keys_of, to_record
+from leapd.store.model.relation import Relation, unpaired
+from leapd.store.views.triple_set import TripleSet
+from leapd.store.views.view import View
+
+_SAMPLE = 32
+_FEW_RECORDS = 64
+# Probing for each incoming triple beats reading an attribute that is this many times larger.
+_PROBE_RATIO = 40
+
+
+class Draft:
+    """Its triples are those of the base and `bulk`, less `erased`, plus `added`."""
+
+    def __init__(self, base: View) -> None:
+        self.base = base
+        self.clear()
+
+    def clear(self) -> None:
+        self.added = TripleSet()
+        self.erased = TripleSet()
+        self.bulk: dict[int, Relation] = {}
+        self.items: dict[int, Identity | None] = {}
+        """None marks a deleted item."""
+        self.keys: dict[Key, int] = {}
+        """0 marks a key that no longer finds anything."""
+        self.renames = False
+        """Whether an item of the base may have another name here."""
+        self.records: dict[Table, dict[bytes, bytes | None]] = {}
+        self.outcomes: list[Callable[[bool], None]] = []
+        """Each is called once: with True when the changes are on disk, or False when dropped."""
+        self._folded: dict[str, set[str]] | None = None
+        self._relations: dict[int, Relation] = {}
+
+    def __copy__(self) -> Draft:
+        """It shares its content with this one."""
+        twin = object.__new__(Draft)
+        twin.__dict__ = self.__dict__.copy()
+        return twin
+
+    def __len__(self) -> int:
+        """How many changes it holds, but for the bulk."""
+        records = sum(map(len, self.records.values())) if self.records else 0
+        return self.added.size + self.erased.size + len(self.items) + records
+
+    def __bool__(self) -> bool:
+        return bool(self.changes_triples or self.items or self.records or self.outcomes)
+
+    @property
+    def changes_triples(self) -> bool:
+        return bool(self.added.counts or self.erased.counts or self.bulk)
+
+    def touched_attributes(self) -> set[int]:
+        return {*self.added.counts, *self.erased.counts, *self.bulk}
+
+    def absorb(self, upper: Draft) -> None:
+        """Takes over the changes of a draft whose base this is. That draft is then spent."""
+        if self.changes_triples:
+            self._include_triples(upper)
+        else:
+            self.added, self.erased, self.bulk = upper.added, upper.erased, upper.bulk
+            self._relations = {}
+        if not self.items:
+            self.items, self.keys, self._folded = upper.items, upper.keys, None
+        else:
+            self._include_items(upper)
+        self._include_records(upper)
+        self.renames |= upper.renames
+        self.outcomes += upper.outcomes
+
+    def include(self, upper: Draft) -> None:
+        """As `absorb`, but it takes copies, and no outcomes."""
+        self._include_triples(upper)
+        self._include_items(upper)
+        self._include_records(upper)
+
+    def _include_triples(self, upper: Draft) -> None:
+        for attribute, relation in upper.bulk.items():
+            self._add_new_bulk(attribute, relation)
+        for triple in upper.added:
+            self.add(*triple)
+        for triple in upper.erased:
+            self.remove(*triple)
+
+    def _include_items(self, upper: Draft) -> None:
+        self.items.update(upper.items)
+        self.keys.update(upper.keys)
+        self._note_names(upper.keys)
+
+    def _include_records(self, upper: Draft) -> None:
+        for table, records in upper.records.items():
+            self.records.setdefault(table, {}).update(records)
+
+    def forget_relations(self) -> None:
+        self._relations = {}
+
+    def report(self, durable: bool) -> None:
+        outcomes, self.outcomes = self.outcomes, []
+        for outcome in outcomes:
+            outcome(durable)
+
+    # Triples
+
+    def add(self, attribute: int, object_: int, value: int) -> None:
+        """The triple must be absent."""
+        if not (self.erased.counts and self.erased.discard(attribute, object_, value)):
+            self.added.add(attribute, object_, value)
+        if self._relations:
+            self._relations.pop(attribute, None)
+
+    def remove(self, attribute: int, object_: int, value: int) -> None:
+        """The triple must be present."""
+        if not self.added.discard(attribute, object_, value):
+            self.erased.add(attribute, object_, value)
+        self._relations.pop(attribute, None)
+
+    def add_bulk(self, attribute: int, incoming: Relation) -> int:
+        """Adds those that are absent, and tells how many they were."""
+        present = self.count(attribute, 0, 0)
+        if present > _PROBE_RATIO * len(incoming):
+            pairs = incoming.search(0, 0)
+            incoming = Relation.of([pair for pair in pairs if not self.has(attribute, *pair)])
+        elif present:
+            incoming = incoming.without(self.relation(attribute))
+        self._add_new_bulk(attribute, incoming)
+        return len(incoming)
+
+    def _add_new_bulk(self, attribute: int, incoming: Relation) -> None:
+        self._relations.pop(attribute, None)
+        if attribute in self.erased.counts:
+            revived = [pair for pair in self.erased.pairs(attribute) if incoming.has(*pair)]
+            for pair in revived:
+                self.erased.discard(attribute, *pair)
+            incoming = incoming.without(Relation.of(revived))
+        if len(incoming):
+            earlier = self.bulk.get(attribute)
+            self.bulk[attribute] = incoming if earlier is None else earlier.union(incoming)
+
+    def has(self, attribute: int, object_: int, value: int) -> bool:
+        if attribute in self.added.counts and self.added.has(attribute, object_, value):
+            return True
+        if attribute in self.erased.counts and self.erased.has(attribute, object_, value):
+            return False
+        if attribute in self.bulk and self.bulk[attribute].has(object_, value):
+            return True
+        return self.base.has(attribute, object_, value)
+
+    def values(self, attribute: int, object_: int) -> list[int]:
+        found = self.base.values(attribute, object_)
+        if attribute in self.bulk:
+            found += self.bulk[attribute].by_object.targets_of(object_)
+        if attribute in self.erased.counts and (gone := self.erased.values(attribute, object_)):
+            found = [value for value in found if value not in gone]
+        if attribute in self.added.counts:
+            found += self.added.values(attribute, object_)
+        return found
+
+    def objects(self, attribute: int, value: int) -> list[int]:
+        found = self.base.objects(attribute, value)
+        if attribute in self.bulk:
+            found += self.bulk[attribute].by_value.targets_of(value)
+        if attribute in self.erased.counts and (gone := self.erased.objects(attribute, value)):
+            found = [object_ for object_ in found if object_ not in gone]
+        if attribute in self.added.counts:
+            found += self.added.objects(attribute, value)
+        return found
+
+    def search(self, attribute: int, object_: int, value: int) -> list[Numbers]:
+        found = self.base.search(attribute, object_, value)
+        for each, relation in self._bulk_of(attribute):
+            found += [(each, *pair) for pair in relation.search(object_, value)]
+        if self.erased.counts:
+            found = [triple for triple in found if not self.erased.has(*triple)]
+        if self.added.counts:
+            found += self.added.search(attribute, object_, value)
+        return found
+
+    def relation(self, attribute: int) -> Relation:
+        relation = self._relations.get(attribute)
+        if relation is None:
+            relation = unchanged = self.base.relation(attribute)
+            if attribute in self.bulk:
+                relation = relation.union(self.bulk[attribute])
+            if attribute in self.erased.counts:
+                relation = relation.without(Relation.of(list(self.erased.pairs(attribute))))
+            if attribute in self.added.counts:
+                relation = relation.union(Relation.of(list(self.added.pairs(attribute))))
+            if relation is not unchanged:
+                self._relations[attribute] = relation
+        return relation
+
+    def attributes(self) -> list[int]:
+        known = {*self.base.attributes(), *self.added.counts, *self.bulk}
+        return sorted(a for a in known if a not in self.erased.counts or self.count(a, 0, 0))
+
+    def count(self, attribute: int, object_: int, value: int) -> int:
+        count = self.base.count(attribute, object_, value)
+        for _, relation in self._bulk_of(attribute):
+            count += len(relation.search(object_, value) if object_ or value else relation)
+        count += self.added.count(attribute, object_, value)
+        return count - self.erased.count(attribute, object_, value)
+
+    def sample(self, attribute: int) -> list[tuple[int, int]]:
+        found = self.base.sample(attribute)
+        found += islice(self.added.pairs(attribute), _SAMPLE)
+        for _, relation in self._bulk_of(attribute):
+            objects, values = unpaired(relation.pairs[:: len(relation) // _SAMPLE + 1])
+            found += zip(objects.tolist(), values.tolist(), strict=True)
+        return found
+
+    def _bulk_of(self, attribute: int) -> Sequence[tuple[int, Relation]]:
+        if not attribute:
+            return list(self.bulk.items())
+        return [(attribute, self.bulk[attribute])] if attribute in self.bulk else ()
+
+    # Items
+
+    def create(self, item: int, identity: Identity) -> None:
+        """Stores an item that has no identity yet. Its keys must be free."""
+        self.items[item] = identity
+        keys = keys_of(identity)
+        for key in keys:
+            self.keys[key] = item
+        self._note_names(keys)
+
+    def create_many(
+        self, items: Sequence[int], constants: Sequence[Identity], keys: Sequence[Key]
+    ) -> None:
+        self.items.update(zip(items, constants, strict=True))
+        self.keys.update(zip(keys, items, strict=True))
+        self._note_names(keys)
+
+    def destroy(self, item: int) -> None:
+        for key in keys_of(self.identity(item)):
+            self.keys[key] = 0
+        self.items[item] = None
+
+    def identity(self, item: int) -> Identity | None:
+        return self.items[item] if item in self.items else self.base.identity(item)
+
+    def known_values(self, items: Sequence[int]) -> list[Any]:
+        if self.items and not self.items.keys().isdisjoint(items):
+            raise KeyError
+        return self.base.known_values(items)
+
+    def identities(self, items: Sequence[int]) -> list[Identity | None]:
+        own = self.items
+        if not own:
+            return self.base.identities(items)
+        others = iter(self.base.identities([item for item in items if item not in own]))
+        return [own[item] if item in own else next(others) for item in items]
+
+    def find(self, key: Key) -> int:
+        item = self.keys.get(key)
+        return self.base.find(key) if item is None else item
+
+    def find_many(self, keys: Sequence[Key]) -> list[int]:
+        own = self.keys
+        if not own:
+            return self.base.find_many(keys)
+        others = iter(self.base.find_many([key for key in keys if key not in own]))
+        return [own[key] if key in own else next(others) for key in keys]
+
+    def spellings(self, name: str) -> dict[str, int]:
+        found = self.base.spellings(name)
+        if not self.keys:
+            return found
+        if self._folded is None:
+            self._folded = {}
+            self._note_names(self.keys)
+        found |= {own: self.keys[own] for own in self._folded.get(name.casefold(), ())}
+        return {spelling: item for spelling, item in found.items() if item}
+
+    def _note_names(self, keys: Sequence[Key] | dict[Key, int]) -> None:
+        if self._folded is not None:
+            for key in keys:
+                if isinstance(key, str):
+                    self._folded.setdefault(key.casefold(), set()).add(key)
+
+    # Records
+
+    def put(self, table: Table, key: bytes, record: bytes | None) -> None:
+        self.records.setdefault(table, {})[key] = record
+
+    def get(self, table: Table, key: bytes) -> bytes | None:
+        own = self.records.get(table)
+        return own[key] if own and key in own else self.base.get(table, key)
+
+    def size(self, table: Table) -> int:
+        if table is Table.ITEMS:
+            changed = [(self.base.identity(item), new) for item, new in self.items.items()]
+            return self.base.size(table) + sum((o is None) - (n is None) for o, n in changed)
+        own = self.records.get(table, {})
+        gains = ((self.base.get(table, key) is None) - (own[key] is None) for key in own)
+        return self.base.size(table) + sum(gains)
+
+    def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
+        own: Any = dict(self.item_records()) if table is Table.ITEMS else self.records.get(table)
+        if not own:
+            return self.base.scan(table, start)
+        if len(own) < _FEW_RECORDS or table is Table.ITEMS:
+            keys = sorted([key for key in own if key >= start])
+        else:
+            # Most tables are never scanned, so only those that are pay for being kept in order.
+            if type(own) is dict:
+                own = self.records[table] = SortedDict(own)
+            keys = own.irange(start)
+        beneath = self.base.scan(table, start)
+        return _overlaid(beneath, keys, own) if keys else beneath
+
+    def item_records(self) -> Iterator[tuple[bytes, bytes | None]]:
+        for item, identity in self.items.items():
+            yield item.to_bytes(4), None if identity is None else to_record(identity)
+
+
+def _overlaid(
+    beneath: Iterator[tuple[bytes, bytes]], keys: Iterable[bytes], own: dict[bytes, bytes | None]
+) -> Iterator[tuple[bytes, bytes]]:
+    entry = next(beneath, None)
+    for key in keys:
+        while entry is not None and entry[0] <= key:
+            if entry[0] < key:
+                yield entry
+            entry = next(beneath, None)
+        if (record := own[key]) is not None:
+            yield key, record
+    if entry is not None:
+        yield entry
+        yield from beneath

@@ -1,0 +1,1 @@
+"""Housekeeping: the sweeper of unused names, and the checks behind `leap check`."""

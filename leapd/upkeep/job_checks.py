@@ -1,0 +1,30 @@
+"""Reads the queues and the stored programs, and tells where they disagree with their headers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from leapd.events import notices
+from leapd.procedures.catalog import Catalog
+from leapd.store.model.backend import Table
+from leapd.store.views.view import View
+
+
+def faults_in_queues_and_programs(view: View, pause: Callable[[], None]) -> Iterator[str]:
+    lengths = notices.lengths(view)
+    for type_, length in lengths.items():
+        found = 0
+        for _ in notices.queued(view, type_):
+            pause()
+            found += 1
+        if found != length:
+            yield f"the queue {type_!r} should have {length} notices, but has {found}"
+    if sum(lengths.values()) != view.size(Table.NOTICES):
+        yield f"the queues list {sum(lengths.values())} of {view.size(Table.NOTICES)} notices"
+    catalog = Catalog(view)
+    for entry in catalog.entries.values():
+        if catalog.submission_of(view, entry.name) is None:
+            yield f"the source of the stored procedure {entry.name} is missing"
+    for trigger in catalog.triggers:
+        if trigger.procedure not in catalog.entries:
+            yield f"the trigger {trigger.procedure} is not a stored procedure"

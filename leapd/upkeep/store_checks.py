@@ -1,0 +1,90 @@
+"""Reads a whole store, and tells where its parts disagree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from leapclient.errors import LeapError
+from leapd.store.editing import datums
+from leapd.store.model.backend import Snapshot, Table
+from leapd.store.model.identity import Bracket, hash_of, keys_of
+from leapd.store.model.lazy import np
+from leapd.store.model.relation import sorted_distinct, unpaired
+from leapd.store.store import stored_next_number
+from leapd.store.views.committed import Committed
+from leapd.store.views.draft import Draft
+from leapd.store.views.layers import flattened
+from leapd.store.views.view import View
+
+_FAULTS_LISTED = 100
+_ITEMS_IN_STEP = 4096
+
+
+def first_few(*searches: Iterator[str]) -> list[str]:
+    found: list[str] = []
+    for search in searches:
+        try:
+            found.extend(islice(search, _FAULTS_LISTED + 1))
+        except LeapError:
+            raise
+        except Exception as error:
+            # A damaged record can fail to decode in any way at all.
+            found.append(f"a record cannot be read: {error!r:.200}")
+    return found[:_FAULTS_LISTED] + ["and more"] * (len(found) > _FAULTS_LISTED)
+
+
+def faults_in_store(snapshot: Snapshot, latest: View, pause: Callable[[], None]) -> Iterator[str]:
+    """`latest` is the snapshot with the journal's commits over it."""
+    # A view of its own, so that no cache can hide what is on disk.
+    committed = Committed(snapshot)
+    view = Draft(committed)
+    if isinstance(latest, Draft):
+        view.include(flattened(latest))
+    yield from snapshot.faults(pause)
+    yield from _in_lookup(committed, pause)
+    yield from _in_triples(view, pause)
+    yield from _in_items(committed, pause)
+    yield from _in_datums(view, pause)
+
+
+def _in_lookup(view: View, pause: Callable[[], None]) -> Iterator[str]:
+    for digest, record in view.scan(Table.LOOKUP, b""):
+        pause()
+        for start in range(0, len(record), 4):
+            item = int.from_bytes(record[start : start + 4])
+            if digest not in map(hash_of, keys_of(view.identity(item))):
+                yield f"the table of names lists item {item} under a name that it does not have"
+
+
+def _in_datums(view: View, pause: Callable[[], None]) -> Iterator[str]:
+    for key, _ in view.scan(Table.DATUMS, b""):
+        pause()
+        datums.read(view, item := int.from_bytes(key))
+        if view.identity(item) is None:
+            yield f"item {item} has a datum, but is not stored"
+
+
+def _in_triples(view: View, pause: Callable[[], None]) -> Iterator[str]:
+    for attribute in view.attributes():
+        ends = np.concatenate(unpaired(view.relation(attribute).pairs))
+        items = [attribute, *sorted_distinct(ends).tolist()]
+        for start in range(0, len(items), _ITEMS_IN_STEP):
+            pause()
+            some = items[start : start + _ITEMS_IN_STEP]
+            for item, identity in zip(some, view.identities(some), strict=True):
+                if identity is None:
+                    yield f"item {item} is in a triple of attribute {attribute}, but is not stored"
+
+
+def _in_items(view: Committed, pause: Callable[[], None]) -> Iterator[str]:
+    next_number = stored_next_number(view)
+    for key, _ in view.scan(Table.ITEMS, b""):
+        pause()
+        identity = view.identity(item := int.from_bytes(key))
+        if item >= next_number:
+            yield f"item {item} has a number that is still to be given out"
+        if any(view.look_up(each) != item for each in keys_of(identity)):
+            yield f"item {item} cannot be found by its name or value"
+        if isinstance(identity, Bracket) and not view.has(*identity.parts):
+            yield f"item {item} is a bracketed triple that is not stored"

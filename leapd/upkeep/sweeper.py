@@ -1,0 +1,146 @@
+"""Drops the names and numbers that nothing mentions any more, so that churn does not fill the disk.
+
+A sweep marks what one snapshot uses, while others go on writing. It then takes the writer for a
+few items at a time, and drops those that are still unused. It runs only when the items have grown
+by half since the last one, so its cost for each item is constant.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+from leapclient.errors import LeapError
+from leapd.events import notices
+from leapd.host.surroundings import Surroundings
+from leapd.procedures import catalog
+from leapd.store.editing import datums
+from leapd.store.model.backend import Table
+from leapd.store.model.identity import is_constant_record
+from leapd.store.model.lazy import Column, np
+from leapd.store.model.relation import found_in, sorted_distinct, unpaired
+from leapd.store.views.draft import Draft
+from leapd.store.views.view import View, any_match
+from leapd.tasks import Signal
+
+FEWEST_NEW_ITEMS = 20_000
+_SWEPT_KEY = b"items-after-sweep"
+_ITEMS_IN_STEP = 200
+_RECORDS_IN_STEP = 1000
+_CHANGES_BETWEEN_LOOKS = 256
+_EMPTY_QUEUES_KEPT = 1000
+_MENTIONS: dict[Table, Callable[[bytes], Iterable[int]]] = {
+    Table.DATUMS: datums.members_in,
+    Table.NOTICES: notices.item_in,
+    Table.SET_ASIDE: notices.item_in,
+}
+
+
+class Sweeper:
+    def __init__(self, around: Surroundings) -> None:
+        self._around = around
+        self._store = around.store
+        self._check = around.store.tasks.check
+        self._until_look = 0
+        self._mentioned: set[int] | None = None
+        """During a sweep: the items in the datums and notices written since it began."""
+        self._ended = Signal(around.store.tasks)
+        around.store.listeners.append(self._committed)
+
+    def finish(self) -> None:
+        """A sweep is not cut short, or a database that is never open long would get none."""
+        self._ended.wait_for(lambda: self._mentioned is None)
+
+    def _committed(self, changes: Draft, after: View) -> None:
+        if self._mentioned is not None:
+            self._mentioned.update(_mentioned_by(changes))
+        elif changes.erased.counts or not _MENTIONS.keys().isdisjoint(changes.records):
+            self._until_look -= len(changes)
+            if self._until_look < 0:
+                self._until_look = _CHANGES_BETWEEN_LOOKS
+                self._start_if_due(after)
+
+    def _start_if_due(self, view: View) -> None:
+        swept = int.from_bytes(view.get(Table.META, _SWEPT_KEY) or b"")
+        if self._store.durable.committed.size(Table.ITEMS) > 1.5 * swept + FEWEST_NEW_ITEMS:
+            self._mentioned = set()
+            self._store.tasks.spawn(self._sweep)
+
+    def _sweep(self) -> None:
+        try:
+            # If the disk is full, or the snapshot is revoked, a later sweep will do.
+            with suppress(LeapError):
+                self._drop(self._unused(self._store.snapshot()))
+        finally:
+            self._mentioned = None
+            self._ended.notify()
+
+    def _unused(self, view: View) -> Column:
+        records = view.scan(Table.ITEMS, b"")
+        unused = self._column(int.from_bytes(k) for k, r in records if is_constant_record(r))
+        is_used = np.zeros(len(unused), dtype=bool)
+        for used in self._used(view):
+            self._check()
+            is_used[unused.searchsorted(used[found_in(unused, used)])] = True
+        return unused[~is_used]
+
+    def _used(self, view: View) -> Iterator[Column]:
+        attributes = view.attributes()
+        yield self._column(attributes)
+        for attribute in attributes:
+            yield from map(sorted_distinct, unpaired(view.relation(attribute).pairs))
+        for table, items_in in _MENTIONS.items():
+            yield self._column(item for _, r in view.scan(table, b"") for item in items_in(r))
+        yield self._column(int.from_bytes(key) for key, _ in view.scan(Table.DATUMS, b""))
+
+    def _column(self, items: Iterable[int]) -> Column:
+        remaining, pieces = iter(items), [np.zeros(0, np.uint32)]
+        while piece := list(islice(remaining, _RECORDS_IN_STEP)):
+            self._check()
+            pieces.append(np.array(piece, np.uint32))
+        return np.concatenate(pieces)
+
+    def _drop(self, unused: Column) -> None:
+        store = self._store
+        if len(unused):
+            # The cache refers to the very ints that programs were given, and hides who has them.
+            store.durable.committed.cache.items.clear()
+            for lent in list(self._around.lent):
+                lent.trim()
+        for start in range(0, len(unused), _ITEMS_IN_STEP):
+            self._check()
+            with store.writer.transaction(patient=True) as transaction:
+                items = set(unused[start : start + _ITEMS_IN_STEP].tolist())
+                self._drop_if_still_unused(transaction.draft, items)
+        with store.writer.transaction(patient=True) as transaction:
+            draft = transaction.draft
+            notices.forget_empty_queues(draft, _EMPTY_QUEUES_KEPT)
+            draft.put(Table.META, _SWEPT_KEY, draft.size(Table.ITEMS).to_bytes(8))
+
+    def _drop_if_still_unused(self, draft: Draft, items: set[int]) -> None:
+        """It never pauses, so nobody can come by one of the items between the test and the drop."""
+        around = self._around
+        held = chain(
+            _mentioned_by(self._store.writer.pending),
+            self._store.numbering.reserved.values(),
+            around.queues.items_on_their_way(),
+            *(lent.numbers for lent in around.lent),
+        )
+        items = items - items.intersection(held) - (self._mentioned or set())
+        watched = {trigger.attribute for trigger in catalog.Catalog(draft).triggers}
+        for item in items:
+            identity = draft.identity(item)
+            if isinstance(identity, str | int | float) and not (
+                any(any_match(draft, *p) for p in ((item, 0, 0), (0, item, 0), (0, 0, item)))
+                or datums.read(draft, item) != (None, 0)
+                or (isinstance(identity, str) and notices.is_type(draft, identity))
+                or catalog.attribute_key(draft, item) in watched
+            ):
+                draft.destroy(item)
+
+
+def _mentioned_by(changes: Draft) -> Iterator[int]:
+    for table, items_in in _MENTIONS.items():
+        for record in filter(None, changes.records.get(table, {}).values()):
+            yield from items_in(record)
