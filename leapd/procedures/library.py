@@ -171,7 +171,8 @@ class Library:
             return rows
 
         try:
-            return iter(self._invoke(program, None, view, body, prepare)[0])
+            rows: list[list[Any]] = self._invoke(program, None, view, body, prepare)[0]
+            return iter(rows)
         except (InvalidValue, NotFound):
             # A value of the wrong type satisfies no relation, just as it passes no test.
             return iter(())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from leapclient.errors import InvalidValue, LimitExceeded
 from leapclient.values import ANY, Array, Triple
@@ -36,7 +36,7 @@ def typed(value: Any) -> Hashable:
         return set, frozenset(map(typed, value))
     if kind in (list, tuple, Triple, Array):
         return kind, *map(typed, value)
-    return kind, value
+    return cast(Hashable, (kind, value))
 
 
 class Scope:
