@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from leaplang import checked, symbols
 from leaplang.check import calls
+from leaplang.check.checker import Checker
 from leaplang.check.conversions import convert
 from leaplang.check.state import integer, opaque
 from leaplang.checked import Call, Constant, Expression, ListOf
@@ -18,9 +18,6 @@ from leaplang.syntax import tree
 from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
 from leaplang.types import ITEM, NOTHING, OPAQUE, SET, TRUTH
-
-if TYPE_CHECKING:
-    from leaplang.check.expressions import Expressions
 
 
 class ProgramPattern(builder.PatternBuilder):
@@ -64,13 +61,13 @@ def refuse_new(node: Node, where: str) -> None:
         raise node.at.error(f"NEW cannot stand in {where}: nothing holds a new item yet")
 
 
-def sought(check: Expressions, node: Node) -> Expression:
+def sought(check: Checker, node: Node) -> Expression:
     refuse_new(node, "a search")
     return check.typed(node, ITEM)
 
 
 def group_operands(
-    check: Expressions, chain: tree.Chain
+    check: Checker, chain: tree.Chain
 ) -> tuple[list[Expression], list[tree.Operator]]:
     """⊗ and ≡ bind tightly between items. Between numbers they are XOR and EQV, as loose as +."""
     chain = _with_lists_spliced(chain)
@@ -135,7 +132,7 @@ def _is_associative(run: tree.Chain, operands: dict[int, Expression]) -> bool:
     return has_item or len(operands) < len(run.operands) or _has_word(run)
 
 
-def is_arithmetic(check: Expressions, node: Node) -> bool:
+def is_arithmetic(check: Checker, node: Node) -> bool:
     """Whether what has the shape of a triple is XOR and EQV of numbers, not all of them literal."""
     if not isinstance(node, tree.Chain) or _has_word(node) or _names_item(node):
         return False
@@ -148,7 +145,7 @@ def is_arithmetic(check: Expressions, node: Node) -> bool:
     )
 
 
-def _search(check: Expressions, run: tree.Chain, operands: dict[int, Expression]) -> Expression:
+def _search(check: Checker, run: tree.Chain, operands: dict[int, Expression]) -> Expression:
     def item(node: Node) -> Expression:
         refuse_new(node, "a search")
         return convert(check.state, operands.get(id(node)) or check.value(node), ITEM, node.at)
@@ -181,12 +178,12 @@ def _by_pattern(pattern: ProgramPattern, node: Node, is_whole: bool) -> Expressi
     return Call(SET, Triples.found_set, pattern.arguments(elements, outputs), node.at)
 
 
-def check_bracket(check: Expressions, node: tree.Bracket) -> Expression:
+def check_bracket(check: Checker, node: tree.Bracket) -> Expression:
     parts = [sought(check, part) for part in builder.triple_parts(node.triple)]
     return Call(ITEM, Triples.bracketed, parts, node.at)
 
 
-def _made_parts(check: Expressions, triple: Node) -> list[Expression]:
+def _made_parts(check: Checker, triple: Node) -> list[Expression]:
     return [
         Call(ITEM, Triples.make_bracketed, _made_parts(check, part.triple), part.at, is_quiet=False)
         if isinstance(part, tree.Bracket)
@@ -195,7 +192,7 @@ def _made_parts(check: Expressions, triple: Node) -> list[Expression]:
     ]
 
 
-def check_change(check: Expressions, word: Token, triple: Node) -> checked.Call:
+def check_change(check: Checker, word: Token, triple: Node) -> checked.Call:
     """MAKE or ERASE."""
     check.state.writes = True
     if word.kind == "MAKE":

@@ -5,9 +5,9 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 from types import CellType
-from typing import TYPE_CHECKING
 
 from leaplang import checked, symbols
+from leaplang.check.checker import Checker
 from leaplang.check.conversions import as_word, convert, owned
 from leaplang.check.state import State, integer, opaque
 from leaplang.checked import Call, Constant, Expression, ListOf, Local, Location
@@ -20,9 +20,6 @@ from leaplang.syntax import tree
 from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
 from leaplang.types import INTEGER, ITEM, OPAQUE, PROCEDURE, TRUTH, Type
-
-if TYPE_CHECKING:
-    from leaplang.check.expressions import Expressions
 
 
 def split_call(node: tree.Name | tree.Call) -> tuple[symbols.Symbol, list[Node]]:
@@ -40,7 +37,7 @@ def heading_of(procedure: symbols.Procedure) -> Heading:
     return Heading(procedure.name, procedure.type.inner, formals, procedure.is_matching)
 
 
-def check_call(check: Expressions, node: tree.Name | tree.Call) -> Expression:
+def check_call(check: Checker, node: tree.Name | tree.Call) -> Expression:
     callee, nodes = split_call(node)
     if isinstance(callee, symbols.Procedure):
         if "FORTRAN" in callee.qualifiers:
@@ -77,7 +74,7 @@ def check_count(at: Token, count: int, least: int, most: int) -> None:
 
 
 def check_arguments(
-    check: Expressions,
+    check: Checker,
     call: tree.Name | tree.Call,
     question: Callable[[Node], Expression | None] = lambda _: None,
 ) -> list[Expression]:
@@ -98,7 +95,7 @@ def check_arguments(
     return arguments
 
 
-def call_routine(check: Expressions, at: Token, routine: Routine, nodes: list[Node]) -> Expression:
+def call_routine(check: Checker, at: Token, routine: Routine, nodes: list[Node]) -> Expression:
     state, formals = check.state, routine.formals
     check_count(at, len(nodes), sum(each.default is None for each in formals), len(formals))
     arguments = [_argument(check, f, node, True) for f, node in zip(formals, nodes, strict=False)]
@@ -108,7 +105,7 @@ def call_routine(check: Expressions, at: Token, routine: Routine, nodes: list[No
     return folded or Call(routine.result, routine.function, arguments, at, routine.is_quiet)
 
 
-def _argument(check: Expressions, formal: Formal, node: Node, is_routine: bool) -> Expression:
+def _argument(check: Checker, formal: Formal, node: Node, is_routine: bool) -> Expression:
     state, type_ = check.state, formal.type
     if type_.kind == "procedure":
         procedure = procedure_value(check, node, may_outlive_block=is_routine)
@@ -155,14 +152,14 @@ def binding_of(node: Node) -> tuple[str, Node] | None:
     return None
 
 
-def itemvar_location(check: Expressions, node: Node) -> Location:
+def itemvar_location(check: Checker, node: Node) -> Location:
     location = check.location(node)
     if location.type.kind != "item":
         raise node.at.error(f"expected an itemvar, found {location.type.described}")
     return location
 
 
-def described_argument(check: Expressions, node: Node) -> Expression:
+def described_argument(check: Checker, node: Node) -> Expression:
     """An Argument, for a call whose formals are not known until it is made."""
     state, binding = check.state, ""
     if found := binding_of(node):
@@ -219,7 +216,7 @@ def declared_value(
     return Call(procedure.type, ProcedureValue, arguments)
 
 
-def procedure_value(check: Expressions, node: Node, may_outlive_block: bool) -> Expression:
+def procedure_value(check: Checker, node: Node, may_outlive_block: bool) -> Expression:
     state, at = check.state, node.at
     if isinstance(node, tree.Call) and node.callee.word == "DATUM" and len(node.arguments) == 1:
         item = check.typed(node.arguments[0], ITEM)

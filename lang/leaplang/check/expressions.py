@@ -35,6 +35,8 @@ _LONGEST_RUN = 16
 
 
 class Expressions:
+    """The `Checker`. It passes itself to the rules that are in other modules."""
+
     def __init__(self, state: State) -> None:
         self.state = state
         self._measured: list[Expression] = []

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from leaplang import checked, host, symbols
 from leaplang.check import calls, operators
+from leaplang.check.checker import Checker
 from leaplang.check.conversions import as_number, assign, change, convert, owned
 from leaplang.check.state import State, after, integer, opaque
 from leaplang.checked import Accessor, Call, Constant, Expression, ListOf
@@ -41,10 +42,7 @@ from leaplang.types import (
     Type,
 )
 
-if TYPE_CHECKING:
-    from leaplang.check.expressions import Expressions
-
-Rule = Callable[["Expressions", Token, list[Node]], Expression]
+Rule = Callable[[Checker, Token, list[Node]], Expression]
 
 
 class Form(NamedTuple):
@@ -66,7 +64,7 @@ def _form(name: str, least: int, most: int | None = None) -> Callable[[Rule], Ru
     return declare
 
 
-def check_form(check: Expressions, node: tree.Name | tree.Call) -> Expression | None:
+def check_form(check: Checker, node: tree.Name | tree.Call) -> Expression | None:
     symbol, arguments = calls.split_call(node)
     if not isinstance(symbol, symbols.Predeclared) or symbol.name not in FORMS:
         return None
@@ -101,12 +99,12 @@ def length_of(state: State, value: Expression, at: Token) -> Expression:
 
 
 @_form("LENGTH", 1)
-def _length(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _length(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     return length_of(check.state, check.value(nodes[0]), nodes[0].at)
 
 
 @_form("COP", 1)
-def _cop(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _cop(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     value = check.value(nodes[0])
     if value.type == STRING:
         return convert(check.state, value, INTEGER, at)
@@ -114,7 +112,7 @@ def _cop(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("LOP", 1)
-def _lop(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _lop(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     state, target = check.state, check.location(nodes[0])
     if target.type.is_collection:
         return change(state, target, "lop", ITEM, at)
@@ -131,7 +129,7 @@ def _lop(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("NEW", 0, 1)
-def _new(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _new(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     if not nodes:
         return Call(ITEM, Items.new, [], at)
     datum = owned(check.value(nodes[0]))
@@ -145,7 +143,7 @@ def _new(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("CVITEM", 1)
-def _item_for(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _item_for(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     value = check.value(nodes[0])
     if value.type == TRUTH or value.type.is_boolean:
         return Call(Type("item", INTEGER), Items.constant, [Call(OPAQUE, bool, [value])], at)
@@ -156,7 +154,7 @@ def _item_for(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("DATUM", 1)
-def _datum(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _datum(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     item = check.typed(nodes[0], ITEM)
     type_ = item.type.of
     if type_ is None:
@@ -169,12 +167,12 @@ def _datum(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("PROPS", 1)
-def _props(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _props(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     return Accessor(INTEGER, Items.props, Items.set_props, [check.typed(nodes[0], ITEM)], at)
 
 
 @_form("SAMEIV", 2)
-def _same_itemvar(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _same_itemvar(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     itemvars = [calls.itemvar_location(check, node) for node in nodes]
     symbols_ = [node.symbol if isinstance(node, tree.Name) else None for node in nodes]
     if not all(symbol and "?" in symbol.qualifiers for symbol in symbols_):
@@ -186,21 +184,21 @@ def _same_itemvar(check: Expressions, at: Token, nodes: list[Node]) -> Expressio
 
 
 @_form("REF_ITEM", 1)
-def _reference_item(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _reference_item(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     return Call(
         ITEM, ProcedureItems.reference_item, [calls.described_argument(check, nodes[0])], at
     )
 
 
 @_form("APPLY", 1, 2)
-def _apply(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _apply(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     procedure = calls.procedure_value(check, nodes[0], may_outlive_block=False)
     items = owned(check.typed(nodes[1], LIST)) if nodes[1:] else Call(LIST, ItemList, [])
     return Call(ITEM, ProcedureItems.apply, [procedure, items], at, is_quiet=False)
 
 
 @_form("SPROUT", 2, 3)
-def _sprout(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _sprout(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     item, node = check.typed(nodes[0], ITEM), nodes[1]
     call = check.value(node) if isinstance(node, tree.Name | tree.Call) else None
     if isinstance(call, checked.Invoke):
@@ -224,7 +222,7 @@ def _sprout(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("DEPENDENTS", 1)
-def _dependents(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _dependents(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     wanted = str(check.constant(nodes[0], STRING))
     for name, scope in reversed(check.state.named_blocks):
         if name.upper() == wanted.upper():
@@ -233,7 +231,7 @@ def _dependents(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("INTERROGATE", 1, 2)
-def _interrogate(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _interrogate(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     types = check.value(nodes[0])
     is_several = types.type.is_collection
     types = convert(check.state, types, LIST if is_several else ITEM, nodes[0].at)
@@ -244,7 +242,7 @@ def _interrogate(check: Expressions, at: Token, nodes: list[Node]) -> Expression
 
 
 @_form("EVENT_WORD", 2)
-def _event_word(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _event_word(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     index, type_ = check.constant(nodes[0], INTEGER), check.typed(nodes[1], ITEM)
     if index == 0:
         return Accessor(LIST, Events.notices, Events.set_notices, [type_], at)
@@ -256,7 +254,7 @@ def _event_word(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 # Variables, arrays and records
 
 
-def context_variable(check: Expressions, node: Node, value: Expression) -> Expression:
+def context_variable(check: Checker, node: Node, value: Expression) -> Expression:
     """How a context is told of a variable or a whole array."""
     if isinstance(node, tree.Remembered):
         raise node.at.error("a context element cannot itself be remembered")
@@ -265,13 +263,13 @@ def context_variable(check: Expressions, node: Node, value: Expression) -> Expre
 
 
 @_form("IN_CONTEXT", 2)
-def _in_context(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _in_context(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     variable = context_variable(check, nodes[0], check.value(nodes[0]))
     return Call(TRUTH, "holds", [check.typed(nodes[1], CONTEXT), variable], at)
 
 
 @_form("LOCATION", 1)
-def _location(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _location(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     node = nodes[0]
     symbol = calls.split_call(node)[0] if isinstance(node, tree.Name) else None
     if isinstance(symbol, symbols.Label):
@@ -287,7 +285,7 @@ def _location(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("ARRCLR", 1, 2)
-def _clear_array(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _clear_array(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     array = check.typed(nodes[0], ARRAY)
     type_ = array.type.inner
     value = check.typed(nodes[1], type_) if nodes[1:] else initial_value(type_)
@@ -301,7 +299,7 @@ def initial_value(type_: Type) -> Expression:
 
 
 @_form("NEW_RECORD", 1)
-def _new_record(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _new_record(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     node = nodes[0]
     if not (isinstance(node, tree.Name) and isinstance(node.symbol, symbols.RecordClass)):
         raise node.at.error("expected the name of a RECORD_CLASS")
@@ -313,7 +311,7 @@ def _new_record(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 # Printing
 
 
-def shown(check: Expressions, node: Node) -> Expression:
+def shown(check: Checker, node: Node) -> Expression:
     """Prints an expression's value on a line, if it has one."""
     value = check.value(node)
     if value.type == NOTHING:
@@ -328,7 +326,7 @@ def shown(check: Expressions, node: Node) -> Expression:
     return after([line], Call(NOTHING, Console.write_string, [opaque("\r\n")], node.at))
 
 
-def _printed(check: Expressions, node: Node, value: Expression | None = None) -> Expression:
+def _printed(check: Checker, node: Node, value: Expression | None = None) -> Expression:
     value = value or check.value(node)
     if value.type == STRING:
         return value
@@ -342,7 +340,7 @@ def _printed(check: Expressions, node: Node, value: Expression | None = None) ->
 
 
 @_form("PRINT", 1, _ANY_NUMBER)
-def _print(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _print(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     steps: list[Expression] = [
         Call(NOTHING, Console.write_string, [_printed(check, node)], at) for node in nodes
     ]
@@ -350,7 +348,7 @@ def _print(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("CPRINT", 2, _ANY_NUMBER)
-def _print_on_channel(check: Expressions, at: Token, nodes: list[Node]) -> Expression:
+def _print_on_channel(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     steps: list[Expression] = []
     channel = check.state.keep(check.typed(nodes[0], INTEGER), steps)
     for node in nodes[1:]:

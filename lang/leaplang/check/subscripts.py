@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from leaplang import checked
 from leaplang.check import operators
+from leaplang.check.checker import Checker
 from leaplang.check.conversions import convert
 from leaplang.check.state import after, integer
 from leaplang.checked import Call, Constant, Expression, Local, Location
@@ -14,15 +13,12 @@ from leaplang.runtime.strings import Substrings, clipped
 from leaplang.syntax import tree
 from leaplang.types import INTEGER, ITEM, LIST, OPAQUE, STRING
 
-if TYPE_CHECKING:
-    from leaplang.check.expressions import Expressions
-
 
 def mentions_length(*nodes: tree.Node) -> bool:
     return any(isinstance(each, tree.Infinity) for node in nodes for each in tree.walk(node))
 
 
-def check_subscript(check: Expressions, node: tree.Subscript) -> Expression:
+def check_subscript(check: Checker, node: tree.Subscript) -> Expression:
     base = check.value(node.base)
     if base.type.is_collection:
         return _list_element(check, node, base)
@@ -42,7 +38,7 @@ def check_subscript(check: Expressions, node: tree.Subscript) -> Expression:
     return checked.Element(base.type.inner, base, subscripts, node.at, bounds)
 
 
-def _list_element(check: Expressions, node: tree.Subscript, base: Expression) -> Expression:
+def _list_element(check: Checker, node: tree.Subscript, base: Expression) -> Expression:
     state = check.state
     if len(node.subscripts) > 1:
         raise node.subscripts[1].at.error("a list takes one subscript")
@@ -58,7 +54,7 @@ def _list_element(check: Expressions, node: tree.Subscript, base: Expression) ->
     return after(steps, Call(ITEM, "at", [convert(state, base, LIST, node.at), position], node.at))
 
 
-def check_substring(check: Expressions, node: tree.Substring) -> Expression:
+def check_substring(check: Checker, node: tree.Substring) -> Expression:
     state, at = check.state, node.at
     whole = check.value(node.base)
     whole = convert(state, whole, LIST if whole.type.is_collection else STRING, at)
