@@ -37,7 +37,13 @@ class Dialogue:
         self.names = Names()
         self.lasting: set[str] = set()
         self.cells: dict[str, CellType] = defaultdict(CellType)
+        self.replaced: dict[str, object] = {}
+        """The earlier functions of the procedures that the latest input declares anew."""
         self.has_writing_procedures = False
+
+    def state(self) -> list[object]:
+        """All that holds values of the program from one input to the next."""
+        return [self.cells, self.replaced]
 
     def compile(self, name: str, text: str, read_source: Finder = lambda name: None) -> Input:
         """Raises CompileError. Later inputs know nothing of this one until it is accepted."""
@@ -56,8 +62,7 @@ class Input(Compilation):
         self._parser = InputParser(
             source, dialogue.scope, self._delimiters, self, dialogue.spelling_of
         )
-        self._replaced: dict[str, object] = {}
-        """The functions of the procedures that it declares anew."""
+        dialogue.replaced.clear()
         self._main = main = self._load(source, is_library=False)
         for symbol in main.externals:
             # A later input may use it, and by then it is too late to link.
@@ -96,7 +101,7 @@ class Input(Compilation):
         cell = self._dialogue.cells.get(name := names.of("p", earlier))
         if cell is not None and not symbol.definition and have_same_heading(earlier, symbol):
             names.share(symbol, earlier)
-            self._replaced[name] = cell.cell_contents
+            self._dialogue.replaced[name] = cell.cell_contents
 
     def run(self, run: Run) -> None:
         cells = self._dialogue.cells
@@ -117,5 +122,5 @@ class Input(Compilation):
 
     def withdraw(self) -> None:
         """After it has failed."""
-        for name, function in self._replaced.items():
+        for name, function in self._dialogue.replaced.items():
             self._dialogue.cells[name].cell_contents = function

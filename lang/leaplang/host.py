@@ -30,7 +30,7 @@ class Items(Protocol):
     A datum is None, an int, a float, a str, or an ItemSet, ItemList or Array (see
     leaplang.runtime.values); these are stored. Any other object is kept for this job alone, and
     hides the stored datum. A set, list or array that `datum` gave may be changed in place; fetch
-    a set or a list afresh for each change.
+    a set or a list afresh for each change. Set `has_escaped` on an array to keep it past a commit.
     """
 
     def declare(self, name: str, datum: object) -> int:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from inspect import currentframe
 from itertools import groupby
 from types import CellType, CodeType, FrameType, FunctionType
 from typing import Any, NamedTuple
@@ -167,6 +167,10 @@ class Run:
                 self._is_deep = False
                 stack.restore()
 
+    def state(self) -> list[object]:
+        """All that holds values of the program, apart from the frames of its processes."""
+        return [self._globals, self._machine]
+
     def request_pause(self) -> None:
         """May be called from any thread."""
         self._globals[PENDING] = True
@@ -185,7 +189,7 @@ class Run:
     # Places
 
     def _here(self) -> Place:
-        return self.place_of(sys._getframe()) or self._program.end
+        return self.place_of(currentframe()) or self._program.end
 
     def place_of(self, frame: FrameType | None) -> Place | None:
         """Where in the program a process is, given its innermost frame."""

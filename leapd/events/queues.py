@@ -12,7 +12,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
-from weakref import WeakSet
 
 from leapclient.errors import LeapError, TransactionError
 from leapd.events import notices
@@ -55,7 +54,8 @@ class Queues:
         self._expiries: dict[bytes, tuple[float, Callable[[], None]]] = {}
         self._littered: set[str] = set()
         """Types whose queues were seen to have notices of deleted items."""
-        self._told: WeakSet[Waiter] = WeakSet()
+        self._told: dict[Waiter, int] = {}
+        """The item of each delivery without a lease, until its waiter calls `stop_waiting`."""
         self._failed: list[tuple[Notice, str]] = []
         self._keeper: Task | None = None
         self._keeper_due = math.inf
@@ -113,6 +113,7 @@ class Queues:
         draft.outcomes.append(lambda durable: None if durable else self.offer(notice.type))
 
     def wait(self, waiter: Waiter) -> None:
+        """The caller must call `stop_waiting` in the end, whether or not it has been served."""
         for type_ in waiter.types:
             self._waiters.setdefault(type_, {})[waiter] = None
         self.look(waiter)
@@ -124,6 +125,11 @@ class Queues:
                 self._expect_delayed(type_)
 
     def stop_waiting(self, waiter: Waiter) -> None:
+        """Also releases the item that was delivered, so read it or lend it before any pause."""
+        self._told.pop(waiter, None)
+        self._leave_line(waiter)
+
+    def _leave_line(self, waiter: Waiter) -> None:
         for type_ in waiter.types:
             waiting = self._waiters.get(type_, {})
             waiting.pop(waiter, None)
@@ -154,13 +160,13 @@ class Queues:
     def _deliver(self, waiter: Waiter, delivery: Delivery) -> None:
         waiter.delivery = delivery
         if delivery.lease is None:
-            self._told.add(waiter)
-        self.stop_waiting(waiter)
+            self._told[waiter] = delivery.item
+        self._leave_line(waiter)
         waiter.wake()
 
     def items_on_their_way(self) -> list[int]:
-        """Those that waiters have been told of, and that no queue need have any longer."""
-        return [waiter.delivery.item for waiter in self._told if waiter.delivery is not None]
+        """The items that waiters have been told of but have not read. They may be in no queue."""
+        return list(self._told.values())
 
     def lease(self, notice: Notice) -> Notice:
         self.leases[notice.key] = notice

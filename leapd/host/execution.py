@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from leapclient.errors import Cancelled, LeapError, RunError, Timeout, TransactionError
@@ -40,7 +39,7 @@ class Execution:
         self.stirred = False
         self.files = around.files
         self.terminal = terminal
-        terminal.waiting = self._outside_any_transaction
+        terminal.run_wait = self._outside_any_transaction
         self.items = items or JobItems(access, triggers, around.searches, limits.held_rows)
         self.role_of = self.items.role_of
         self.set_role = self.items.set_role
@@ -48,6 +47,7 @@ class Execution:
         queues = None if around.store.is_scratch else around.queues
         self.events = Events(self, self.items, self.processes, queues)
         self.run = program.start(self)
+        self.items.reach.roots += self, self.run.state()
         self._around = around
         self._access = access
         self._limits = limits
@@ -114,15 +114,13 @@ class Execution:
         self.items.committed()
         self.events.committed()
 
-    @contextmanager
-    def _outside_any_transaction(self) -> Iterator[None]:
+    def _outside_any_transaction(self, wait: Callable[[], object]) -> None:
         self._commit()
-        yield
+        self.items.lent.at_safe_point(wait)
         self.items.refresh_arrays()
 
     def pause(self) -> None:
-        self.items.lent.trim_if_grown()
-        self._around.store.tasks.check()
+        self.items.lent.at_safe_point(self._around.store.tasks.check)
         if self._access.transaction is not None:
             self._access.transaction.check()
         if self._meter.memory > self._limits.memory * 2**20:
@@ -143,20 +141,21 @@ class Execution:
         return bool(self.events.shared_waits)
 
     def idle(self, seconds: float | None) -> None:
-        with self.resting():
-            if not self.stirred:
-                self._task.sleep(seconds)
+        self.rest(lambda: None if self.stirred else self._task.sleep(seconds))
 
-    @contextmanager
-    def resting(self) -> Iterator[None]:
-        with self._outside_any_transaction():
+    def rest(self, wait: Callable[[], object]) -> None:
+        """Commits, and counts as idle until `wait` returns."""
+
+        def wait_idly() -> None:
             self._around.ticker.discard(self.run.request_pause)
             self.is_idle = True
             try:
-                yield
+                wait()
             finally:
                 self.is_idle = False
                 self._around.ticker.add(self.run.request_pause)
+
+        self._outside_any_transaction(wait_idly)
 
     def seconds_used(self) -> float:
         return self._meter.seconds()

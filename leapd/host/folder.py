@@ -23,6 +23,11 @@ def match_case(directory: str, name: str) -> str:
     return path
 
 
+def _open_without_blocking(path: str, flags: int) -> int:
+    """Opening a named pipe must not hang the daemon."""
+    return os.open(path, flags | os.O_NONBLOCK)
+
+
 class Folder:
     def __init__(self, root: str | None, confined: bool = True) -> None:
         """With no root there are no files. Unless confined, the root is only where names start."""
@@ -30,8 +35,7 @@ class Folder:
         self._confined = confined
 
     def read(self, name: str) -> bytes:
-        # Opening a pipe must not hang the daemon.
-        with open(os.open(self._path(name), os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+        with open(self._path(name), "rb", opener=_open_without_blocking) as file:
             status = os.fstat(file.fileno())
             if not stat.S_ISREG(status.st_mode):
                 raise OSError(errno.EINVAL, "it is not a regular file")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
+from typing import cast
 
 from leapd.host.lent_items import LentItems
 from leapd.query.planning.scope import Scope
@@ -20,6 +21,14 @@ from leaplang.pattern import FREE, Pattern
 
 # Many loops end at their first row.
 _PIECES = (1, 32, 512)
+_MOST_UNREAD_PIECES = 64
+
+
+class _Rows(chain[Row]):
+    """The iterator of one loop. A program that can reach it has the items that it is to give."""
+
+    __slots__ = ("in_flight",)
+    in_flight: list[object]
 
 
 class Loops:
@@ -33,30 +42,42 @@ class Loops:
     def upheave(self) -> None:
         """A triple may have gone, or the store may change before the program next looks."""
         self._upheavals += 1
+        if self._unread:
+            self._take_back()
+
+    def _take_back(self) -> None:
         while self._unread:
             rows, taken_back = self._unread.popitem()
             taken_back += rows
 
     def search(self, pattern: Pattern, slots: Sequence[int]) -> Iterator[Row]:
         given = [item if item == FREE or 0 <= item < LAST_NUMBER else NOTHING for item in slots]
-        return chain.from_iterable(self._pieces(pattern, given))
+        if len(self._unread) > _MOST_UNREAD_PIECES:
+            # A loop that is left early does not say so, and its piece stays listed until now.
+            self._take_back()
+        in_flight: list[object] = [given]
+        rows = cast(_Rows, _Rows.from_iterable(self._pieces(pattern, given, in_flight)))
+        rows.in_flight = in_flight
+        return rows
 
-    def _pieces(self, pattern: Pattern, slots: list[int]) -> Iterator[Iterable[Row]]:
+    def _pieces(
+        self, pattern: Pattern, slots: list[int], in_flight: list[object]
+    ) -> Iterator[Iterable[Row]]:
         outputs = tuple([slot for slot in pattern.outputs if slots[slot] != ANY])
         began = self._upheavals
         rows = self._searches.prepare(self._scope(), pattern, slots, outputs).rows()
         sizes = iter(_PIECES)
         while piece := list(islice(rows, next(sizes, _PIECES[-1]))):
             self._lent.add_all(chain.from_iterable(piece))
+            in_flight[:] = slots, piece
             if self._upheavals == began and len(outputs) == len(pattern.outputs):
                 unread, piece = iter(piece), []
                 self._unread[unread] = piece
-                try:
-                    yield unread
-                finally:
-                    self._unread.pop(unread, None)
+                yield unread
+                self._unread.pop(unread, None)
             if piece:
                 yield self._checked(pattern, slots, outputs, piece, began)
+        in_flight.clear()
 
     def _checked(
         self, pattern: Pattern, slots: list[int], outputs: Row, rows: list[Row], began: int

@@ -1,18 +1,21 @@
 """Stored datums as a program holds them.
 
 A program changes a set, list or array in place, so each that it has fetched is kept here and
-written back, if it differs, before anyone else can look.
+written back, if it differs, before anyone else can look. After that a set or a list is dropped,
+since the program fetches it afresh for each change. An array may still be in use, as a parameter
+for example. If so it is read again, into the same object.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from sys import getrefcount
+from types import FrameType
 from typing import Any
 
 from leapclient.values import INTEGERS, checked_text
 from leapd.host.access import Access
 from leapd.host.lent_items import LentItems
+from leapd.host.reach import Reach
 from leapd.store.editing import datums
 from leapd.store.editing.datums import Compound, Stored
 from leaplang.errors import Fault
@@ -88,11 +91,13 @@ class HeldDatums:
             self._held[item], self._as_stored[item] = datum, stored
         return datum
 
-    def refresh(self) -> None:
-        """Reads again the arrays that the program still refers to, as it does by a parameter."""
+    def refresh(self, reach: Reach, frame: FrameType | None) -> None:
+        """Reads again the stale arrays that the program can reach, and drops the others."""
+        if not self._stale:
+            return
+        in_use = reach.arrays_among([self._held[item] for item in self._stale], frame, self)
         for item in list(self._stale):
-            # One reference is ours, and one is the argument.
-            if getrefcount(self._held[item]) > 2 or getrefcount(self._held[item].cells) > 2:
+            if self._held[item] in in_use:
                 self.get(item)
             else:
                 self.drop(item)
@@ -102,6 +107,8 @@ class HeldDatums:
         if isinstance(datum, ItemSet | ItemList | Array):
             self._access.edit().set_datum(item, None)
             self._held[item], self._as_stored[item] = datum, None
+            if isinstance(datum, Array):
+                datum.has_escaped = True
         else:
             self._access.edit().set_datum(item, _scalar(datum))
 
@@ -118,7 +125,7 @@ class HeldDatums:
             for item in todo:
                 self._write(item)
         for item, datum in list(self._held.items()):
-            if isinstance(datum, Array):
+            if isinstance(datum, Array) and datum.has_escaped:
                 self._stale.add(item)
             else:
                 self.drop(item)

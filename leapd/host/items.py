@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from inspect import currentframe
 from itertools import chain
 
 from leapclient.values import Item, plain_scalar
@@ -17,6 +18,7 @@ from leapd.host.access import Access
 from leapd.host.foreach import Loops
 from leapd.host.held_datums import HeldDatums, is_storable
 from leapd.host.lent_items import LentItems
+from leapd.host.reach import Reach
 from leapd.query.planning.scope import Scope
 from leapd.query.search import Searches
 from leapd.store.editing import datums
@@ -47,7 +49,8 @@ class JobItems:
         access.triggers = self
         self.watches = triggers.watches
         self._triggers = triggers
-        self.lent = LentItems()
+        self.reach = Reach()
+        self.lent = LentItems(self.reach, access.store.tasks.check)
         self._held_rows = held_rows
         self._view = access.view
         self._numbering = access.store.numbering
@@ -81,8 +84,15 @@ class JobItems:
 
     def constant(self, value: Constant) -> int:
         key = key_of(plain_scalar(value))
-        item = self.access.peek().find(key)
-        if not item:
+        access = self.access
+        item = access.peek().find(key)
+        # A transaction will start from the latest commit, which may not be on disk yet. If that
+        # commit is the sweeper's, the number that we have just found is gone.
+        if not item or (
+            access.writes
+            and access.transaction is None
+            and access.store.writer.pending.find(key) != item
+        ):
             item = self._reservations.get(key, 0)
             if item not in self._promised:
                 item = self._reserve(key)
@@ -177,10 +187,9 @@ class JobItems:
 
     def refresh_arrays(self) -> None:
         """Comes before the program goes on, whenever others may have written."""
-        self._datums.refresh()
+        self._datums.refresh(self.reach, currentframe())
 
     def committed(self) -> None:
-        self.lent.trim_if_grown()
         for key, item in list(self._reservations.items()):
             if item not in self._promised:
                 self._numbering.release(key)
@@ -280,7 +289,7 @@ class JobItems:
         if is_taken and (self._reservations.get(name) in self._declared or self._view.find(name)):
             raise Fault(f"another item has the name {name!r}")
         if name is not None or item not in self._private:
-            self._editor_for(item).rename(item, name)
+            self._editor_for(self.lent.lend(item)).rename(item, name)
 
     # Triples
 

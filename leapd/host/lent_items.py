@@ -1,35 +1,59 @@
-"""Which item numbers a running program still has, so that none of those items is swept away.
+"""The items that a running program may still have, which the sweeper must not drop.
 
-A program's variables are Python's own, and hold items as plain ints. So we keep every int object
-that the program was given, and CPython's count of references tells which of them it has let go.
+The host lends an item in the same step in which it looks the item up, so the sweeper cannot come
+in between. An item stays lent until a trim finds that the program can no longer reach its number.
+A trim happens only at a safe point: a place where all that the program has is in its variables.
 """
 
 from __future__ import annotations
 
-from sys import getrefcount
+from collections.abc import Callable
+from inspect import currentframe
+from types import FrameType
 
-_FEW = 10_000
+from leapd.host.reach import Reach
+
+FEWEST_TO_TRIM = 10_000
+_VALUES_WALKED_FOR_EACH_LOAN = 8
 
 
 class LentItems:
-    def __init__(self) -> None:
-        self.numbers: list[int] = []
-        self.add_all = self.numbers.extend
-        self._kept = 0
+    def __init__(self, reach: Reach, pause: Callable[[], None]) -> None:
+        self.numbers: set[int] = set()
+        self.add_all = self.numbers.update
+        self._reach = reach
+        self._pause = pause
+        self._allowance = 0
+        """Grows with the program's data, so that trims cost a constant for each item lent."""
+        self._stopped_at: FrameType | None = None
 
     def lend(self, item: int) -> int:
-        self.numbers.append(item)
+        self.numbers.add(item)
         return item
 
-    def trim_if_grown(self) -> None:
-        if len(self.numbers) > 2 * self._kept + _FEW:
-            self.trim()
+    def at_safe_point(self, wait: Callable[[], object]) -> None:
+        """Calls `wait`, which must run none of the program. Meanwhile any task may trim."""
+        self._stopped_at = currentframe()
+        try:
+            if len(self.numbers) > self._allowance + FEWEST_TO_TRIM:
+                self.trim()
+            wait()
+        finally:
+            self._stopped_at = None
 
     def trim(self) -> None:
-        distinct = list(dict(zip(map(id, self.numbers), self.numbers, strict=True)).values())
-        self.numbers.clear()
-        # A new int that nothing else refers to shows how many references are our own.
-        distinct.append(len(distinct) + 2**40)
-        counts = list(map(getrefcount, distinct))
-        self.numbers += [n for n, count in zip(distinct, counts, strict=True) if count > counts[-1]]
-        self._kept = len(self.numbers)
+        """Does nothing unless the program stays at one safe point from start to finish."""
+        frame, lent = self._stopped_at, self.numbers
+        if frame is None or not lent:
+            return
+        reached: set[int] = set()
+        walked = 0
+        for group in self._reach.values(frame):
+            # Any integer counts, since CVN and CVI convert between items and integers.
+            reached.update([each for each in group if type(each) is int and each in lent])
+            walked += len(group)
+            self._pause()
+            if self._stopped_at is not frame:
+                return
+        lent &= reached
+        self._allowance = 2 * len(lent) + walked // _VALUES_WALKED_FOR_EACH_LOAN

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 
 from leapd.tasks import Signal, Tasks
 from leaplang.errors import Fault
@@ -30,8 +29,8 @@ class Terminal:
         self.messages: list[str] = []
         self.wants_input = False
         self.is_reading = False
-        self.waiting: Callable[[], AbstractContextManager[None]] = nullcontext
-        """Goes around a wait for input."""
+        self.run_wait: Callable[[Callable[[], None]], None] = lambda wait: wait()
+        """Runs each wait for input. The job replaces it, so that it can commit first."""
         self.attended = attended
         self._most_output = most_output
         self._output: deque[str] = deque()
@@ -66,15 +65,17 @@ class Terminal:
         self.changed.wait_for(lambda: len(self.messages) < 1000)
 
     def read(self) -> str:
-        with self.waiting():
-            self._ask_for_input()
-            self.is_reading = True
-            try:
-                self.changed.wait_for(lambda: self._input or self._input_ended)
-            finally:
-                self.is_reading = False
+        self.run_wait(self._wait_for_input)
         text, self._input = self._input, ""
         return text
+
+    def _wait_for_input(self) -> None:
+        self._ask_for_input()
+        self.is_reading = True
+        try:
+            self.changed.wait_for(lambda: self._input or self._input_ended)
+        finally:
+            self.is_reading = False
 
     def has_input(self) -> bool:
         self._ask_for_input()

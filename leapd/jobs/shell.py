@@ -72,6 +72,7 @@ class Shell(Job):
     def _attempt(self) -> None:
         around, access = self._around, self._new_access(writes=False)
         items = LastingItems(access, self._library, around.searches, self._limits.held_rows)
+        items.reach.roots += self._dialogue.state()
         nothing = self._dialogue.compile("input", "").compiled
         execution = Execution(
             around, self._library, nothing, access, self.terminal, self._limits, items
@@ -99,8 +100,7 @@ class Shell(Job):
 
     def _serve(self, execution: Execution) -> None:
         while self.status != "killed":
-            with execution.resting():
-                self.terminal.changed.wait_for(lambda: self._turn)
+            execution.rest(lambda: self.terminal.changed.wait_for(lambda: self._turn))
             assert self._turn is not None
             self._turn.has_begun = True
             try:

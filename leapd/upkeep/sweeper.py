@@ -104,8 +104,6 @@ class Sweeper:
     def _drop(self, unused: Column) -> None:
         store = self._store
         if len(unused):
-            # The cache refers to the very ints that programs were given, and hides who has them.
-            store.durable.committed.cache.items.clear()
             for lent in list(self._around.lent):
                 lent.trim()
         for start in range(0, len(unused), _ITEMS_IN_STEP):
@@ -125,9 +123,10 @@ class Sweeper:
             _mentioned_by(self._store.writer.pending),
             self._store.numbering.reserved.values(),
             around.queues.items_on_their_way(),
-            *(lent.numbers for lent in around.lent),
         )
         items = items - items.intersection(held) - (self._mentioned or set())
+        for lent in around.lent:
+            items = items - lent.numbers
         watched = {trigger.attribute for trigger in catalog.Catalog(draft).triggers}
         for item in items:
             identity = draft.identity(item)

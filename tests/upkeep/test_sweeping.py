@@ -2,30 +2,9 @@
 
 import pytest
 
-import leapd
-from leapclient import ANY, Array, Triple
-from leapd.upkeep import sweeper
+from leapclient import Array, Triple
 from tests.jobs.sail import program
-from tests.waiting import until
-
-JUNK = 3000
-
-
-@pytest.fixture
-def durable(tmp_path, monkeypatch):
-    monkeypatch.setattr(sweeper, "FEWEST_NEW_ITEMS", JUNK // 2)
-    with leapd.open(tmp_path) as db:
-        # Python shares its small ints, so the first items always count as held.
-        db.make_many(("padding", n, n) for n in range(300))
-        yield db
-
-
-def sweep(db, turn=0):
-    before = db.stats()["items"]
-    db.make_many(("junk", f"junk {turn} {n}", 1e6 + turn + n / JUNK) for n in range(JUNK))
-    db.erase("junk", ANY, ANY)
-    until(lambda: db.stats()["items"] <= before + 1)
-    db._link.work(db._link._engine.sweeper.finish)
+from tests.upkeep.sweeping import sweep
 
 
 def test_under_churn_the_items_and_the_file_level_off(durable):

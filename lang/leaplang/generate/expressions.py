@@ -1,16 +1,22 @@
-"""Python expressions, and simple statements, for the expressions of one function."""
+"""Python expressions, and simple statements, for the expressions of one function.
+
+During any call, the host may look through the program's variables for the items and arrays that
+are still in use. So an operand that waits for a call is also stored in a scratch variable.
+"""
 
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from leaplang import checked
 from leaplang.checked import Expression, Local
 from leaplang.generate.names import Names, call, load, signature, store
 from leaplang.generate.templates import Template, parameter_index, template_for, unchecked_template
 from leaplang.runtime import references, sets, strings
+from leaplang.runtime.items import Items
 from leaplang.symbols import Variable
+from leaplang.types import OPAQUE
 
 _DEEPEST = 1500
 _MOST_JOINED = _MOST_DIMENSIONS = 8
@@ -27,6 +33,10 @@ def _compare(left: ast.expr, relation: ast.cmpop, right: ast.expr) -> ast.expr:
 def _again(node: ast.expr) -> ast.expr:
     """A second use of a name or a constant."""
     return load(node.id) if isinstance(node, ast.Name) else node
+
+
+def _is_datum(node: Expression) -> bool:
+    return isinstance(node, checked.Accessor) and node.fetch is Items.datum
 
 
 def _after(steps: list[ast.expr], result: ast.expr) -> ast.expr:
@@ -62,6 +72,8 @@ class ExpressionWriter:
         self._names = names
         self._function = function
         self._scratch = self._depth = 0
+        self._calls = 0
+        """How many have been written so far, apart from those that are in line."""
         self._at = function.at
 
     def start_statement(self, statement: checked.Statement) -> None:
@@ -77,10 +89,24 @@ class ExpressionWriter:
         """A name or a constant that has the value once the steps have been evaluated."""
         if isinstance(value, ast.Name | ast.Constant):
             return value
+        steps.append(stored := self._in_scratch(value))
+        return load(stored.target.id)
+
+    def _in_scratch(self, value: ast.expr) -> ast.NamedExpr:
         self._scratch += 1
-        name = f"t{self._scratch}"
-        steps.append(ast.NamedExpr(ast.Name(name, ast.Store()), value))
-        return load(name)
+        return ast.NamedExpr(ast.Name(f"t{self._scratch}", ast.Store()), value)
+
+    def _held(self, node: Expression, value: ast.expr, calls: int) -> ast.expr:
+        """The value, in a variable too if it may hold items and `_calls` has passed `calls`."""
+        if calls == self._calls or node.type.is_algebraic or isinstance(node, checked.Constant):
+            return value
+        return self._in_scratch(value)
+
+    def _operands(self, nodes: Sequence[Expression]) -> list[ast.expr]:
+        written = []
+        for node in nodes:
+            written.append((node, self.value(node), self._calls))
+        return [self._held(*each) for each in written]
 
     def _call(self, function: object, *arguments: ast.expr) -> ast.expr:
         return call(self._names.constant(function), *arguments)
@@ -97,6 +123,10 @@ class ExpressionWriter:
         if self._depth > _DEEPEST:
             raise self._at.error("this statement is nested too deeply to be compiled")
         result = self._compound(node)
+        if checked.runs_program(node) or (
+            isinstance(node, checked.Call) and template_for(node.function) is None
+        ):
+            self._calls += 1
         self._depth -= levels
         at = getattr(node, "at", None)
         return result if at is None else self._names.located(result, at)
@@ -107,16 +137,16 @@ class ExpressionWriter:
                 template = unchecked_template(node.function)
                 return self._inline(template, node.function, list(map(self.value, node.arguments)))
             case checked.Call():
-                return self._application(node.function, list(map(self.value, node.arguments)))
+                return self._application(node.function, self._operands(node.arguments))
             case checked.Invoke():
                 function = load(self._names.of("p", node.procedure))
-                return call(function, *map(self.value, node.arguments))
+                return call(function, *self._operands(node.arguments))
             case checked.Accessor():
                 first = node.arguments[0]
                 if node.fetch is sets.list_element and isinstance(first, checked.Reference):
-                    position = self.value(node.arguments[1])
-                    return call(_attribute(self.value(first.location), "at"), position)
-                return self._call(node.fetch, *map(self.value, node.arguments))
+                    items, position = self._operands([first.location, node.arguments[1]])
+                    return call(_attribute(items, "at"), position)
+                return self._call(node.fetch, *self._operands(node.arguments))
             case checked.Location():
                 return self._slot(node)
             case checked.Reference():
@@ -125,8 +155,8 @@ class ExpressionWriter:
                 name = ast.Name(self.assigned(target.variable), ast.Store())
                 return ast.NamedExpr(name, self.value(node.value))
             case checked.Assign():
-                reference = self._reference(node.target)
-                return self._call(references.store, reference, self.value(node.value))
+                reference = checked.Reference(OPAQUE, node.target)
+                return self._call(references.store, *self._operands([reference, node.value]))
             case checked.Conditional():
                 arms = [(self.value(test), self.value(chosen)) for test, chosen in node.arms]
                 result = self.value(node.otherwise)
@@ -140,7 +170,7 @@ class ExpressionWriter:
             case checked.Sequence():
                 return _after(list(map(self.value, node.steps)), self.value(node.result))
             case checked.ListOf():
-                return ast.List(list(map(self.value, node.values)), ast.Load())
+                return ast.List(self._operands(node.values), ast.Load())
         assert isinstance(node, checked.Lambda)
         parameters = [self._names.of("v", each) for each in node.parameters]
         return ast.Lambda(signature(parameters), self.value(node.body))
@@ -183,12 +213,18 @@ class ExpressionWriter:
 
     # Locations
 
-    def _owner_and_index(self, node: checked.Element | checked.Field) -> tuple[ast.expr, ast.expr]:
+    def _owner_and_index(
+        self, node: checked.Element | checked.Field, is_used_at_once: bool = False
+    ) -> tuple[ast.expr, ast.expr]:
         if isinstance(node, checked.Field):
             return self.value(node.record), ast.Constant(node.index)
         first: list[ast.expr] = []
-        array = self._kept(self.value(node.array), first)
+        fetched = self.value(node.array)
+        array, calls = self._kept(fetched, first), self._calls
         subscripts = list(map(self.value, node.subscripts))
+        if is_used_at_once and calls == self._calls and _is_datum(node.array):
+            assert isinstance(fetched, ast.Call)
+            fetched.func = self._names.constant(Items.array_to_subscript)
         if node in self.in_bounds:
             return array, _offset(array, subscripts, node.bounds)
         index = self._checked_offset(node, array, subscripts)
@@ -220,7 +256,7 @@ class ExpressionWriter:
         if isinstance(node, checked.Indirect):
             return _attribute(self.value(node.reference), "cell_contents")
         assert isinstance(node, checked.Element | checked.Field)
-        owner, index = self._owner_and_index(node)
+        owner, index = self._owner_and_index(node, is_used_at_once=True)
         return ast.Subscript(_attribute(owner, "cells"), index, ast.Load())
 
     def _reference(self, node: checked.Location) -> ast.expr:
@@ -235,7 +271,7 @@ class ExpressionWriter:
             return self.value(node.reference)
         if isinstance(node, checked.Accessor):
             functions = map(self._names.constant, (node.fetch, node.store))
-            return self._call(references.Accessed, *functions, *map(self.value, node.arguments))
+            return self._call(references.Accessed, *functions, *self._operands(node.arguments))
         assert isinstance(node, checked.Element | checked.Field)
         return self._call(references.Element, *self._owner_and_index(node))
 
@@ -250,12 +286,14 @@ class ExpressionWriter:
             )
         target, value = node.target, node.value
         if isinstance(target, checked.Accessor):
-            stores = self._call(target.store, *map(self.value, (*target.arguments, value)))
+            stores = self._call(target.store, *self._operands([*target.arguments, value]))
             return [ast.Expr(self._names.located(stores, target.at))]
         if not isinstance(target, Local):
+            # Python evaluates the value first, and then the target.
+            assigned, calls = self.value(value), self._calls
             slot = self._slot(target)
             slot.ctx = ast.Store()
-            return [ast.Assign([slot], self.value(value))]
+            return [ast.Assign([slot], self._held(value, assigned, calls))]
         if isinstance(value, checked.Sequence):
             last = checked.Assign(node.type, target, value.result)
             return self.effect(checked.Sequence(node.type, value.steps, last))

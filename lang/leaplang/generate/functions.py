@@ -163,22 +163,31 @@ class FunctionWriter:
     def _loop(self, node: checked.Repeat) -> list[ast.stmt]:
         loop = _PlainLoop(node, [])
         was_in_loop, self._expressions.is_in_loop = self._expressions.is_in_loop, True
-        written: ast.stmt
+        written: list[ast.stmt]
         if isinstance(node, checked.Iterate):
-            written = ast.For(self._targets(node), self._value(node.values), self._turn(loop), [])
+            turns = self._names.of("i", node)
+            written = [
+                store(turns, self._iterator(node)),
+                ast.For(self._targets(node), load(turns), self._turn(loop), []),
+                store(turns, ast.Constant(None)),
+            ]
         elif isinstance(node, checked.Loop) and node.counting is not None:
             # With a test first, a loop that has no turns costs little.
             assert node.test is not None
-            written = ast.If(self._value(node.test), [self._counted(loop, node.counting)], [])
+            written = [ast.If(self._value(node.test), [self._counted(loop, node.counting)], [])]
         else:
             assert isinstance(node, checked.Loop)
             loop.step = node.step
             test = ast.Constant(True) if node.test is None else self._value(node.test)
-            written = ast.While(test, self._turn(loop), [])
+            written = [ast.While(test, self._turn(loop), [])]
         self._expressions.is_in_loop = was_in_loop
         if loop.is_left_by_jump:
-            return [written, ast.If(load(_LEAVING), self._onward(clears=True), [])]
-        return [written]
+            written.append(ast.If(load(_LEAVING), self._onward(clears=True), []))
+        return written
+
+    def _iterator(self, node: checked.Iterate) -> ast.expr:
+        """It goes in a variable, where the host can see the items that are still to come."""
+        return call(self._names.constant(iter), self._value(node.values))
 
     def _turn(self, loop: _PlainLoop, polls: bool = True) -> list[ast.stmt]:
         self._loops.append(loop)
@@ -325,9 +334,7 @@ class FunctionWriter:
         top = Target()
         if isinstance(node, checked.Iterate):
             turns = self._names.of("i", node)
-            self._emit(
-                node, store(turns, call(self._names.constant(iter), self._value(node.values)))
-            )
+            self._emit(node, store(turns, self._iterator(node)))
             self._mark(top)
             self._emit(
                 node,

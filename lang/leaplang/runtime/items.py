@@ -95,6 +95,8 @@ class Items(Service):
         if _KINDS.get(type(datum)) == wanted:
             return datum
         kind = self._kind(item)
+        if isinstance(datum, Array):
+            datum.has_escaped = True
         if kind == wanted or (wanted == "record" and datum == 0):
             return datum
         if (kind, wanted) == ("integer", "real"):
@@ -110,6 +112,13 @@ class Items(Service):
         if kind in ("untyped", "bracketed triple"):
             raise Fault(f"{self._describe(item)} has no datum")
         raise Fault(f"the datum of {self._describe(item)} is of type {kind}, not {wanted}")
+
+    def array_to_subscript(self, item: int, wanted: str) -> Any:
+        """`datum`, for code that uses one element and lets go of the array before any call."""
+        datum = self._items.datum(item) if item > BINDIT else None
+        if isinstance(datum, Array) and f"{datum.kind} array" == wanted:
+            return datum
+        return self.datum(item, wanted)
 
     def set_datum(self, item: int, kind: str, value: object) -> None:
         if item <= BINDIT:

@@ -52,7 +52,9 @@ class Triples(Service):
 
     def erase(self, attribute: int, object_: int, value: int) -> None:
         items = self._items
-        for found in self._matches(attribute, object_, value):
+        # In a variable, so that the host sees these items while a breakpoint procedure runs.
+        doomed = self._matches(attribute, object_, value)
+        for found in doomed:
             if self._before_erase is not None and items.has(*found):
                 self._before_erase(found[0], found[1], found[2])
             items.erase(*found)

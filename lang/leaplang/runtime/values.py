@@ -174,12 +174,14 @@ class ItemList:
 class Array:
     """`cells` holds the elements by rows. `kind` is their type, as in leaplang.types."""
 
-    __slots__ = ("bounds", "cells", "high", "kind", "low")
+    __slots__ = ("bounds", "cells", "has_escaped", "high", "kind", "low")
 
     def __init__(self, kind: str, bounds: tuple[tuple[int, int], ...], cells: list[Any]) -> None:
         self.kind = kind
         self.bounds = bounds
         self.cells = cells
+        self.has_escaped = False
+        """For a datum: whether the program has done more with it than subscript it at once."""
         # Compiled code tests a lone subscript against these, and calls `offset` if that fails.
         self.low, self.high = bounds[0] if len(bounds) == 1 else (1, 0)
 
