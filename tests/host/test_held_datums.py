@@ -47,3 +47,18 @@ def test_an_array_that_was_let_go_does_not_bring_the_writer_back(scratch, monkey
     until(lambda: scratch.logs("user"))
     assert scratch._link._engine.store.writer.holder is None
     assert scratch.datum("tally").cells == [1, 0]
+
+
+def test_an_array_datum_that_is_held_across_commits_loses_nobodys_update(client):
+    client.set_datum("tally", Array("integer", ((1, 2),), [0, 0]))
+    for own in (1, 2):
+        source = f"""INTEGER ARRAY ITEM tally[1:2];
+            PROCEDURE count(INTEGER ARRAY a); BEGIN INTEGER i;
+              FOR i ← 1 STEP 1 UNTIL 20 DO BEGIN
+                a[{own}] ← a[{own}] + 1; a[2] ← a[2] + 1; IF i MOD 2 THEN SLEEP(0.001) ELSE COMMIT
+              END
+            END;
+            count(DATUM(tally))"""
+        client.start(program(source), f"counter{own}")
+    until(lambda: not client.stats()["jobs"])
+    assert client.datum("tally").cells == [20, 60]

@@ -27,7 +27,7 @@ HOLDERS = {
         r ← NEW_RECORD(box); box:inside[r] ← it; rest; show(box:inside[r])""",
     "context": """ITEMVAR x; CONTEXT c; x ← it; REMEMBER (x) IN c; x ← ANY;
         rest; RESTORE (x) FROM c; show(x)""",
-    "private datum": "SET ITEMVAR x; x ← NEW({it}); rest; show(LOP(DATUM(x)))",
+    "private datum": "SET ITEMVAR x; x ← NEW({it}); rest; show(COP(DATUM(x))); DELETE(x)",
     "private notice": "ITEMVAR e; e ← NEW; MKEVTT(e); CAUSE(e, it); rest; show(INTERROGATE(e))",
     "process not begun": "ITEMVAR p; SPROUT(p ← NEW, show(it), SUSPHIM); rest; RESUME(p, p, 4)",
     "argument": "PROCEDURE two(ITEMVAR x; INTEGER n); show(x); two(it, rest)",
