@@ -14,6 +14,8 @@ SCRIPTS = Path(sys.executable).parent
 
 def clean_environment(**settings):
     kept = {name: value for name, value in os.environ.items() if not name.startswith("LEAP")}
+    # Tests start hundreds of commands, and without cached bytecode each would compile leapd anew.
+    kept.pop("PYTHONDONTWRITEBYTECODE", None)
     return kept | {name: str(value) for name, value in settings.items()}
 
 
