@@ -38,9 +38,9 @@ class _Header(NamedTuple):
     type: str
     length: int = 0
     front: int = _LAST_TICKET
-    """The lowest ticket. It spares a scan the notices that a transaction has taken."""
+    """The lowest ticket. Scans start here, past the notices that a transaction has removed."""
     clock: int = 0
-    """When the last notice was caused, so that a clock that is set back hides none."""
+    """When the last notice was caused. Notices stay ready even if the system clock is set back."""
 
 
 @functools.lru_cache(maxsize=256)
@@ -76,7 +76,7 @@ def item_in(record: bytes) -> list[int]:
 
 
 def forget_empty_queues(draft: Draft, kept: int) -> None:
-    """All but the latest few, for those who make up a new type for each reply."""
+    """Drops the headers of empty queues but the latest `kept`. Some use a new type per reply."""
     empty = sorted((header.clock, header.type) for header in _headers(draft) if not header.length)
     for _, type_ in empty[:-kept]:
         if not set_aside(draft, type_):
@@ -159,7 +159,10 @@ def is_deleted(view: View, notice: Notice) -> bool:
 
 
 def drop_deleted(draft: Draft, type_: str, spare: Container[bytes]) -> None:
-    """A notice goes with its item. DELETE cannot find it, so that happens when its turn comes."""
+    """Removes the notices of deleted items from the front of a queue, up to any key in `spare`.
+
+    Notices are not indexed by item, so DELETE itself cannot remove them.
+    """
     while first := next(queued(draft, type_), None):
         if first.key in spare or not is_deleted(draft, first):
             return
@@ -167,6 +170,7 @@ def drop_deleted(draft: Draft, type_: str, spare: Container[bytes]) -> None:
 
 
 def record_failure(draft: Draft, notice: Notice, error: str, most_failures: float) -> None:
+    """Counts a failure. After `most_failures` the notice is set aside, as a dead letter."""
     failed = notice._replace(failures=notice.failures + 1, error=error)
     if failed.failures >= most_failures:
         remove(draft, notice)

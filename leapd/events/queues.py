@@ -26,7 +26,7 @@ class Delivery(NamedTuple):
     type: str
     item: int
     lease: Notice | None
-    """None if the waiter has only been told, and has nothing to remove."""
+    """None if the waiter need not remove the notice: it is retained, unsaved or told to all."""
 
 
 class Waiter:
@@ -41,7 +41,7 @@ class Waiter:
         self.retains = retains
         self.wake = wake
         self.is_idle = is_idle
-        """A busy job gets no lease, which it might sit on. It is woken to look for itself."""
+        """A busy job could keep a lease for long, so it gets none. It is told to `look` instead."""
         self.delivery: Delivery | None = None
 
 
@@ -56,6 +56,8 @@ class Queues:
         """Types whose queues were seen to have notices of deleted items."""
         self._told: dict[Waiter, int] = {}
         """The item of each delivery without a lease, until its waiter calls `stop_waiting`."""
+        self._unannounced: dict[Callable[[bool], None], int] = {}
+        """The item of each unsaved notice, until its transaction is on disk or undone."""
         self._failed: list[tuple[Notice, str]] = []
         self._keeper: Task | None = None
         self._keeper_due = math.inf
@@ -71,10 +73,11 @@ class Queues:
         tell_all: bool = False,
         save: bool = True,
     ) -> Notice | None:
-        """Waiters hear of it once it is on disk."""
+        """Adds a notice to the queue, if `save`. Waiters are told once the commit is on disk."""
         notice = notices.append(draft, type_, item, delay) if save else None
 
         def announce(durable: bool) -> None:
+            self._unannounced.pop(announce, None)
             if durable:
                 told = list(self._waiters.get(type_, ())) if tell_all or not save else []
                 self.offer(type_)
@@ -83,6 +86,8 @@ class Queues:
                         self._deliver(waiter, Delivery(type_, item, None))
 
         draft.outcomes.append(announce)
+        if not save:
+            self._unannounced[announce] = item
         return notice
 
     def first_free(self, draft: Draft, type_: str) -> Notice | None:
@@ -165,8 +170,8 @@ class Queues:
         waiter.wake()
 
     def items_on_their_way(self) -> list[int]:
-        """The items that waiters have been told of but have not read. They may be in no queue."""
-        return list(self._told.values())
+        """The items that waiters are about to read, and that may be in no queue."""
+        return [*self._unannounced.values(), *self._told.values()]
 
     def lease(self, notice: Notice) -> Notice:
         self.leases[notice.key] = notice
@@ -177,7 +182,7 @@ class Queues:
         self._keep_in(seconds)
 
     def give_back(self, lease: Notice, error: str | None = None) -> None:
-        """Ends a lease. With an error, that counts against the notice before it is free again."""
+        """Ends a lease. With an error, the notice is free only once the failure is recorded."""
         if error is None or self._closed:
             self.end_lease(lease)
             self.offer(lease.type)
@@ -187,7 +192,7 @@ class Queues:
             self._keep_in(0)
 
     def _record_failures(self, draft: Draft) -> None:
-        """Frees the notices that were given back with an error."""
+        """Records the failures of the notices that were given back, and frees those notices."""
         failed, self._failed = self._failed, []
         for lease, error in failed:
             self.end_lease(lease)
@@ -196,7 +201,7 @@ class Queues:
             draft.outcomes.append(lambda _, type_=lease.type: self.offer(type_))  # type: ignore[misc]
 
     def await_failures(self) -> None:
-        """Returns when the failures so far have been counted, unless the writer is taken."""
+        """Records pending failures now, if the writer is free. Otherwise the keeper will."""
         if self._store.writer.holder is None:
             self._count_failures()
 
@@ -219,7 +224,8 @@ class Queues:
         self.leases.pop(lease.key, None)
         self._expiries.pop(lease.key, None)
 
-    # The keeper is a task that lives while there is something to do at a later time.
+    # The keeper is a timer task. It ends leases that run out, offers delayed notices when they are
+    # due, and records failures. It lives only while one of those is pending.
 
     def _expect_delayed(self, type_: str) -> None:
         notice = next(notices.delayed(self._store.snapshot(), type_), None)

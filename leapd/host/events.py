@@ -63,10 +63,10 @@ class Events:
     def __init__(
         self, job: Job, items: JobItems, scheduler: Scheduler, queues: Queues | None
     ) -> None:
-        """Without queues, every type is private."""
+        """`queues` is None in a scratch store, where every event type is private."""
         self.shared_waits: dict[_Wait, None] = {}
         self._taken: list[Notice] = []
-        """Since the last commit. They stay leased, so that a failure can count against them."""
+        """Notices taken since the last commit. They stay leased, so a failure counts for them."""
         self._job = job
         self._items = items
         self._scheduler = scheduler
@@ -104,7 +104,7 @@ class Events:
         self._request(self._type(type_, "CAUSE1"), notice, options, direct=True)
 
     def _request(self, type_: EventType, notice: int, options: int, direct: bool) -> None:
-        """What a cause procedure causes is put off until it has returned."""
+        """A CAUSE inside a cause procedure is deferred until that procedure has returned."""
         process = self._scheduler.running
         if process in self._deferred:
             self._deferred[process].append((type_, notice, options, direct))
@@ -121,7 +121,7 @@ class Events:
 
     def _cause(self, type_: EventType, notice: int, options: int) -> None:
         if type_.shared_as is not None:
-            # Older notices from outside go first.
+            # Notices that are already in the shared queue are delivered before this one.
             self._items.store_item(notice)
             self.look_outside()
         waits = list(type_.waits) if options & _TELLALL else _first(type_.waits)
@@ -203,7 +203,11 @@ class Events:
         return notice
 
     def _reschedule_first(self, options: int) -> int:
-        """Afterwards, another process could commit the taking of a notice without its effects."""
+        """Reschedules before a shared notice is taken, and gives the options that are left.
+
+        Rescheduling after it would let another process commit the notice's removal before this
+        one had acted on it.
+        """
         if options & _RESCHEDULE:
             self._scheduler.reschedule()
         return options & ~_RESCHEDULE
@@ -286,7 +290,7 @@ class Events:
                 type_ = next(each for each in wait.types if each.shared_as == delivery.type)
                 self._answer(wait, type_.item, self._items.lent.lend(delivery.item))
 
-    # For user procedures
+    # SETCP, SETIP, and the queues that a program's own cause and interrogate procedures use
 
     def set_cause_procedure(self, type_: int, procedure: Callable[[int, int, int], object]) -> None:
         self._type(type_, "SETCP").cause = procedure

@@ -69,7 +69,7 @@ class Execution:
         self._around.lent.add(self.items.lent)
 
     def attempt(self, body: Callable[[], object]) -> None:
-        """`execute` without its beginning and end, for a shell that outlives its failures."""
+        """`execute` without `open` and `close`. A shell calls it again after each failure."""
         try:
             self.processes.run(body)
             self.items.write_back()
@@ -93,11 +93,11 @@ class Execution:
             return RunError(found.message, *found.place, found.notes)
         found = self.run.locate(Fault(error.message).with_traceback(error.__traceback__))
         if error.line is None:
-            # A caller's own timeout is no failure of the procedure that it was in.
+            # A caller's timeout or cancellation keeps its type: the procedure has not failed.
             interrupted = isinstance(error, Timeout | Cancelled | TransactionError)
             kind = type(error) if self.is_procedure and interrupted else RunError
             return kind(error.message, *found.place, found.notes)
-        # It comes from a trigger, and keeps that place.
+        # An error that has a place already comes from a trigger. Add where that was set off.
         if len(error.notes) < _MOST_NOTES:
             error.notes += (f"  triggered at {found.place.file}:{found.place.line}",)
         return error

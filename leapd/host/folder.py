@@ -30,7 +30,7 @@ def _open_without_blocking(path: str, flags: int) -> int:
 
 class Folder:
     def __init__(self, root: str | None, confined: bool = True) -> None:
-        """With no root there are no files. Unless confined, the root is only where names start."""
+        """With no root, every access fails. Unless `confined`, names may lead out of the root."""
         self._root = None if root is None else os.path.realpath(root)
         self._confined = confined
 

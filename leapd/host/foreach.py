@@ -1,7 +1,8 @@
 """The FOREACH loops of one program, whose bodies may erase what their searches have found.
 
-Rows reach a loop in lists, with nothing in between. When a triple may have gone, the unread rows
-are taken back out of those lists, and from then on each is checked just before the loop gets it.
+For speed, a loop iterates directly over lists of rows, called pieces. When a triple may have been
+erased, the unread rows are taken back out of every piece. From then on each row is checked against
+the store just before its loop gets it.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from leapd.store.model.numbering import LAST_NUMBER
 from leaplang.host import ANY
 from leaplang.pattern import FREE, Pattern
 
-# Many loops end at their first row.
+# The sizes of a loop's pieces. They start small, because many loops end at their first row.
 _PIECES = (1, 32, 512)
 _MOST_UNREAD_PIECES = 64
 
@@ -40,7 +41,7 @@ class Loops:
         self._unread: dict[Iterator[Row], list[Row]] = {}
 
     def upheave(self) -> None:
-        """A triple may have gone, or the store may change before the program next looks."""
+        """Call this when a triple may have been erased, or when others are about to write."""
         self._upheavals += 1
         if self._unread:
             self._take_back()

@@ -64,7 +64,7 @@ class HeldDatums:
     def __init__(
         self, access: Access, store_members: Callable[[Iterable[int]], list[int]], lent: LentItems
     ) -> None:
-        """`store_members` stores the private items among some, and gives those that exist."""
+        """`store_members` stores any private items it is given, and leaves out deleted ones."""
         self._access = access
         self._lent = lent
         self._store_members = store_members
@@ -119,7 +119,7 @@ class HeldDatums:
 
     def write_back(self) -> None:
         done: set[int] = set()
-        # Storing a member may bring its own datum in.
+        # Storing a private member adds that member's datum to `_held`.
         while todo := self._held.keys() - done:
             done |= todo
             for item in todo:

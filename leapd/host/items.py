@@ -31,7 +31,8 @@ from leapd.store.views.view import any_match, matches
 from leaplang.errors import Fault
 from leaplang.host import ANY, BINDIT
 
-# A deleted number rests this long before it is used again, so that stale uses are caught.
+# A deleted private item's number is reused only after this many more deletions, so that a program
+# that still uses the item gets an error.
 _RESTING_NUMBERS = 10_000
 
 
@@ -105,7 +106,7 @@ class JobItems:
         newest = self.access.store.newest()
         reserved = self._numbering.reserved.get(key)
         if reserved and newest.identity(reserved) is not None and newest.find(key) != reserved:
-            # That item has been stored, and has lost the name since.
+            # The reserved number was stored and then renamed, so this name needs another.
             return newest.find(key) or self._numbering.fresh()
         item = self._reservations[key] = self._numbering.reserve(key, newest.find(key))
         return item
@@ -176,7 +177,7 @@ class JobItems:
         return kept
 
     def write_back(self) -> None:
-        """Puts in the store all that belongs there. Comes before a commit."""
+        """Stores the declared items and the changed datums. Call it before each commit."""
         if self.access.can_write:
             for item in list(self._declared):
                 if item in self._promised or self.exists(item):
@@ -186,7 +187,7 @@ class JobItems:
         self._loops.upheave()
 
     def refresh_arrays(self) -> None:
-        """Comes before the program goes on, whenever others may have written."""
+        """Call this before the program goes on, whenever others may have written."""
         self._datums.refresh(self.reach, currentframe())
 
     def committed(self) -> None:
@@ -214,7 +215,7 @@ class JobItems:
             return self._promised[item]
         if item in self._private and self.access.can_write:
             self._editor_for(item)
-        # A number that a caller has seen is never used again.
+        # Forgetting the item keeps `close` from reusing a number that the caller has seen.
         self._private.pop(item, None)
         return self._scope().value(item) if BINDIT < item < LAST_NUMBER else None
 

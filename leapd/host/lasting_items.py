@@ -15,7 +15,7 @@ class LastingItems(JobItems):
     ) -> None:
         super().__init__(access, triggers, searches, held_rows)
         self._brought_in: dict[int, _Private | Constant] = {}
-        """What each item that was stored since the last commit had been before."""
+        """For each item stored since the last commit: its private state, or its promised name."""
         self._declared_before: dict[int, object] = {}
 
     def _bring_in(self, editor: Editor, item: int) -> None:
@@ -29,7 +29,7 @@ class LastingItems(JobItems):
         self._brought_in, self._declared_before = {}, dict(self._declared)
 
     def roll_back(self) -> None:
-        """Variables may still hold the items that were stored, so those are private again."""
+        """Variables may hold items whose storing is undone. Those become private or promised."""
         self.access.rollback()
         for item, before in self._brought_in.items():
             if isinstance(before, _Private):

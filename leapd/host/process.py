@@ -42,13 +42,13 @@ class Process(Role):
         self.root: greenlet | None = None
         """None until it first runs."""
         self.resumes_in: greenlet | None = None
-        """Not the root if it stopped inside a matching procedure."""
+        """The greenlet to switch to: `root`, or that of the matching procedure it stopped in."""
         self.passed = ANY
         self.waits_for: str | None = None
         self.stop_waiting: Callable[[], None] | None = None
-        """Takes it off whatever it waits on, however it is woken."""
+        """Removes it from the queues that it waits in. Called whenever it wakes or ends."""
         self.joiners: list[Callable[[], None]] = []
         self.dying = False
         self.successor: Process | None = None
-        """Who runs, with no scheduling, when it has ended."""
+        """The process that runs next when this one ends, whatever the priorities."""
         self.seconds = 0.0

@@ -4,8 +4,9 @@ Each priority has a list of its processes, and the first ready one in the best l
 to the end. A process keeps its place in the list as a number, so a heap of the ready ones gives
 the same choice without passing over the suspended.
 
-Processes start from the hub, the greenlet that called `run`, so their stacks do not nest. There too
-the job looks outside, and waits when no process can run. Other switches are direct.
+Processes start from the hub, the greenlet that called `run`, so their stacks do not nest. The hub
+also collects notices from the shared queues, and sleeps when no process can run. Every other
+switch goes directly from one process to the next.
 """
 
 from __future__ import annotations
@@ -79,7 +80,7 @@ class Scheduler:
                 try:
                     process = self._chosen or self._schedule()
                 except Exception as error:
-                    # Raised in the process that last stopped, it gets that statement's place.
+                    # Raise it in the process that last stopped, so that it has a place to report.
                     self._enter(main if self.running.status == TERMINATED else self.running, error)
                 else:
                     self._enter(process, Terminated() if process.dying else None)
@@ -159,7 +160,7 @@ class Scheduler:
     def _next_ready(self) -> Process | None:
         while self._ready:
             _, place, _, process = heapq.heappop(self._ready)
-            # A change of priority gives a new place too.
+            # An entry is stale if its process has run, or changed priority, since it was pushed.
             if process.place == place and process.status == READY:
                 process.place = next(self._places)
                 return process
@@ -183,7 +184,7 @@ class Scheduler:
             self._stop_waiting(process)
         process.status = READY
         if len(self._ready) > 2 * len(self.live) + 64:
-            # Direct transfers leave entries behind, and may never come to take them out.
+            # A direct switch leaves a stale entry. Rebuild the heap, so that they cannot pile up.
             live = (each for each in self.live if each.status == READY and each is not process)
             self._ready[:] = sorted(map(self._entry, live))
         heapq.heappush(self._ready, self._entry(process))
@@ -203,7 +204,7 @@ class Scheduler:
         self._switch(None)
 
     def yield_to(self, process: Process | None) -> None:
-        """The running process becomes ready, and that one runs, or whoever is scheduled."""
+        """Makes the running process ready and runs `process`. With None, schedules one."""
         self.wake(self.running)
         self._switch(process)
 

@@ -44,7 +44,7 @@ class Submission(NamedTuple):
         return submission
 
     def as_module(self, sources: dict[str, tuple[str, str]]) -> tuple[str, str]:
-        """Its name and text. The files that it REQUIREs are added to `sources`."""
+        """Gives its file name and text, and adds the files that it REQUIREs to `sources`."""
         for required, text in self.sources.items():
             sources.setdefault(required.casefold(), (required, text))
         return self.file, self.source

@@ -20,5 +20,5 @@ class Surroundings:
     limits: Limits
     ticker: Ticker
     lent: set[LentItems] = field(default_factory=set)
-    """Of each program that is running."""
+    """The items of each running program, which the sweeper must spare."""
     readonly: bool = False

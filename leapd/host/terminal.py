@@ -25,7 +25,7 @@ class Terminal:
     ) -> None:
         self.changed = Signal(tasks)
         self.printed = 0
-        """Characters in all."""
+        """How many characters the program has printed, including those no longer kept."""
         self.messages: list[str] = []
         self.wants_input = False
         self.is_reading = False
@@ -80,7 +80,7 @@ class Terminal:
     def has_input(self) -> bool:
         self._ask_for_input()
         if not self._has_polled:
-            # The caller sends nothing until asked, though it may have had input all along.
+            # The caller sends input only when asked, so the first poll waits for its answer.
             self._has_polled = True
             self.changed.wait_for(lambda: self._input or self._input_ended, _FIRST_INPUT_SECONDS)
         return bool(self._input)
@@ -124,7 +124,7 @@ class Terminal:
         return text
 
     def since(self, position: int) -> str:
-        """The log from that many characters in, as far as it is kept."""
+        """The output after the first `position` characters, or as much of it as is kept."""
         wanted = min(self.printed - position, LOG_CHARACTERS)
         pieces: list[str] = []
         for piece in reversed(self._output):
@@ -135,7 +135,7 @@ class Terminal:
         return "".join(reversed(pieces))
 
     def start_afresh(self) -> None:
-        """For a shell's next input. One that was cancelled may have left something behind."""
+        """Before a shell's next input, clears what a cancelled one may have left behind."""
         self.collect()
         self.printed, self.messages = 0, []
         self.wants_input = self._input_ended = self._input_is_coming = False

@@ -112,7 +112,7 @@ class Job:
             backoff = min(2 * backoff, _LONGEST_BACKOFF)
 
     def _rest(self, seconds: float) -> bool:
-        """Whether to start again."""
+        """Waits out the back-off before a restart. False if the job was killed meanwhile."""
         self.status = "restarting"
         until = monotonic() + seconds
         while self.status != "killed" and (left := until - monotonic()) > 0:
@@ -173,7 +173,7 @@ class Job:
 
     def _describe(self, execution: Execution, process: Process) -> ProcessInfo:
         name = f"#{process.item}"
-        # A job that loops for ever may have lost its snapshot.
+        # The job's snapshot may have been revoked for its age. The number will do then.
         with suppress(LimitExceeded):
             name = execution.items.known_name(process.item) or name
         status = {RUNNING: "running", READY: "ready"}.get(process.status, "suspended")

@@ -42,7 +42,7 @@ class Shell(Job):
         submission: Submission,
         terminal: Terminal,
     ) -> None:
-        """Of the submission, only the dialect and the limits count."""
+        """Only the dialect and the limits of `submission` are used, and not its source."""
         super().__init__(around, library, name, submission, terminal)
         pause = around.store.tasks.check
         self._dialogue = Dialogue(submission.pdp10, self._spelling_of, self._read_stored, pause)

@@ -111,7 +111,7 @@ class Supervisor:
             self._store(name, None)
 
     def stop_all(self) -> None:
-        """Stored jobs stay stored."""
+        """Kills every job, but leaves the stored ones to start again with the next daemon."""
         jobs = list(self._jobs.values())
         for job in jobs:
             job.kill("the database is closing")
@@ -136,7 +136,7 @@ class Supervisor:
 
     def _ended(self, job: Job) -> None:
         if job.restart and job.status == "finished":
-            # If this fails the job runs once more after a restart, as it must be ready to.
+            # If this fails, the next daemon runs the job again. A restart job must allow for that.
             with suppress(LeapError):
                 self._store(job.name, None)
         ended = [each for each in self._jobs.values() if each.has_ended]

@@ -38,7 +38,7 @@ class Trigger(NamedTuple):
 
 
 def attribute_key(view: View, item: int) -> bytes:
-    """A name or a number goes by its value, so that its trigger outlasts a DELETE."""
+    """The key of a trigger's attribute. A name or number is keyed by value, to outlast a DELETE."""
     identity = view.identity(item)
     if isinstance(identity, str | int | float):
         return to_record(identity)
@@ -52,7 +52,7 @@ def attribute_of(key: bytes, value_of: Callable[[int], object]) -> object:
 
 
 def version_in(view: View) -> bytes | None:
-    """Random, and new with each change, so that it can key a cache even across rollbacks."""
+    """The catalog's version. It is random, so a rollback cannot give two catalogs the same one."""
     return view.get(Table.PROGRAMS, _VERSION)
 
 

@@ -36,11 +36,11 @@ class Library:
         self._check = around.store.tasks.check
         self._catalogs: dict[bytes | None, Catalog] = {}
         self._depths: dict[Transaction, int] = {}
-        # So that MAKE costs nothing more where triggers are not used.
+        # With this flag, a MAKE does not read the catalog in a database that has no triggers.
         self._may_have_triggers = bool(self.catalog(around.store.snapshot()).triggers)
 
     def catalog(self, view: View) -> Catalog:
-        """Shared: to change it, read a Catalog of your own."""
+        """A cached catalog, which must not be changed. To make changes, build a new Catalog."""
         version = catalog.version_in(view)
         if version not in self._catalogs:
             if len(self._catalogs) >= _CATALOGS_KEPT:
@@ -122,7 +122,7 @@ class Library:
                 if prepare is not None:
                     prepare(execution)
             except LeapError as error:
-                # The caller's mistake, which has no place in the procedure.
+                # A bad argument is the caller's error, so it gets no line of the procedure.
                 results[0] = error
             else:
                 results[0] = body(execution)

@@ -3,6 +3,8 @@
 A sweep marks what one snapshot uses, while others go on writing. It then takes the writer for a
 few items at a time, and drops those that are still unused. It runs only when the items have grown
 by half since the last one, so its cost for each item is constant.
+
+An item that is lent to a running program counts as used: see leapd/host/lent_items.py.
 """
 
 from __future__ import annotations
@@ -49,7 +51,7 @@ class Sweeper:
         around.store.listeners.append(self._committed)
 
     def finish(self) -> None:
-        """A sweep is not cut short, or a database that is never open long would get none."""
+        """Waits for a sweep to end. Otherwise a database that is open briefly is never swept."""
         self._ended.wait_for(lambda: self._mentioned is None)
 
     def _committed(self, changes: Draft, after: View) -> None:
@@ -117,7 +119,7 @@ class Sweeper:
             draft.put(Table.META, _SWEPT_KEY, draft.size(Table.ITEMS).to_bytes(8))
 
     def _drop_if_still_unused(self, draft: Draft, items: set[int]) -> None:
-        """It never pauses, so nobody can come by one of the items between the test and the drop."""
+        """This never pauses, so no other task can get an item between its test and its drop."""
         around = self._around
         held = chain(
             _mentioned_by(self._store.writer.pending),

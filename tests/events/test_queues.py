@@ -1,5 +1,7 @@
 import random
 
+import pytest
+
 from leapclient import ANY
 from leapd.events.queues import Waiter
 from tests.jobs.sail import program
@@ -14,6 +16,15 @@ def test_an_item_that_a_waiter_was_told_of_is_held_until_it_stops_waiting(scratc
     scratch.cause("news", "unsaved", dont_save=True)
     assert queues.items_on_their_way() == [waiter.delivery.item]
     queues.stop_waiting(waiter)
+    assert queues.items_on_their_way() == []
+
+
+def test_an_unsaved_notice_is_held_until_its_transaction_ends(scratch):
+    queues = scratch._link._engine.queues
+    with pytest.raises(KeyError), scratch.transaction():
+        scratch.cause("news", "unsaved", dont_save=True)
+        assert len(queues.items_on_their_way()) == 1
+        raise KeyError
     assert queues.items_on_their_way() == []
 
 

@@ -14,6 +14,8 @@ from leaplang.generate.functions import FunctionWriter
 from leaplang.generate.names import Names, signature
 from leaplang.syntax.tokens import Token
 
+_NODES_WITH_PLACES = ast.expr, ast.stmt, ast.arg, ast.keyword, ast.excepthandler, ast.pattern
+
 
 class Code(NamedTuple):
     main: CodeType
@@ -67,7 +69,7 @@ def _inherit_places(root: ast.stmt, pause: Callable[[], None]) -> None:
         if "lineno" in fields:
             line, column = fields["lineno"], fields["col_offset"]
             pause()
-        elif node._attributes:
+        elif isinstance(node, _NODES_WITH_PLACES):
             fields.update(lineno=line, end_lineno=line, col_offset=column, end_col_offset=column)
         for value in fields.values():
             if type(value) is list:
