@@ -6,7 +6,7 @@ import os
 from contextlib import AbstractAsyncContextManager
 from typing import TYPE_CHECKING
 
-from leapclient.connection import SocketLink
+from leapclient.blocking_connection import BlockingLink
 from leapclient.database import Database
 from leapclient.errors import (
     AccessDenied,
@@ -73,12 +73,23 @@ def connect(
     token: str | None = None,
     ca_file: str | os.PathLike[str] | None = None,
 ) -> Database:
-    """Connects to the daemon of a directory, `leap://host:port` or `leaps://host:port`.
+    """Connects to a daemon.
 
-    `target`, `token` and `ca_file` default to $LEAP_DB, $LEAP_TOKEN and $LEAP_CA_FILE.
-    `timeout` bounds each call, but for those that wait by design, such as `run` and `claim`.
+    Args:
+        target: A served directory, `leap://host:port` or `leaps://host:port`. Default: $LEAP_DB.
+        timeout: Seconds for each call, but for those that wait by design, like `run` and `claim`.
+        token: What a daemon asks for over TCP. Default: $LEAP_TOKEN.
+        ca_file: The certificates to trust for `leaps://`. Default: $LEAP_CA_FILE.
+
+    Returns:
+        A Database, which should be closed or used in a `with` block.
+
+    Raises:
+        ConnectionFailed: No daemon answers there.
+        AccessDenied: The token is missing or wrong.
+        InvalidValue: The target is missing or malformed.
     """
-    return Database(SocketLink(address_of(target, token, ca_file), timeout))
+    return Database(BlockingLink(address_of(target, token, ca_file), timeout))
 
 
 def aconnect(
@@ -87,7 +98,13 @@ def aconnect(
     token: str | None = None,
     ca_file: str | os.PathLike[str] | None = None,
 ) -> AbstractAsyncContextManager[AsyncDatabase]:
-    """`connect` for trio and asyncio: `async with aconnect(target) as db`."""
+    """`connect` for trio and asyncio: `async with aconnect(target) as db`.
+
+    `target`, `token` and `ca_file`, and the errors, are those of `connect`.
+
+    Returns:
+        An async context manager that gives an AsyncDatabase, and closes it at the end.
+    """
     from leapclient.async_database import connected
 
     return connected(address_of(target, token, ca_file))

@@ -1,33 +1,52 @@
 """Results that arrive in parts, for async callers.
 
-Each starts its request at first use, so it may be awaited, entered, or iterated at once.
+Each sends its request at first use, so it may be awaited, entered, or iterated at once.
 """
 
-from __future__ import annotations
-
-from collections.abc import Awaitable, Callable, Generator, Iterator
-from typing import Any, Self
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from leapclient import conversions
-from leapclient.async_connection import AsyncReply, AsyncStream
+from leapclient.awaiting import complete
+from leapclient.calls.call import Caller, Opening, documented_as, present
+from leapclient.reading import ChangeReader, RowReader
 from leapclient.reports import Change
-from leapclient.results import change_of_part
-from leapclient.rows import Row, RowType, row_type, rows_of_part
+from leapclient.results import Changes, Rows
+from leapclient.rows import Row, RowType
+from leapclient.steps import Link, Reply
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
-class _Result:
-    def __init__(self, start: Callable[[], Awaitable[AsyncReply]]) -> None:
+def streamed(
+    describe: Callable[Concatenate[Any, P], Opening], result: Callable[[Link, Opening], R]
+) -> Callable[Concatenate[Any, P], R]:
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return result(self._link, describe(self, *args, **kwargs))
+
+    return present(method, describe, result)
+
+
+class _Deferred(ABC):
+    def __init__(self, link: Link, opening: Opening) -> None:
         self.columns: tuple[str, ...] = ()
         self.warnings: list[str] = []
-        self._start: Callable[[], Awaitable[AsyncReply]] | None = start
-        self._stream: AsyncStream | None = None
-        self._first: list[Any] | None = None
+        self._link = link
+        self._opening: Opening | None = opening
+
+    @abstractmethod
+    def _open(self, reply: Reply, kind: RowType | None) -> None: ...
+
+    @abstractmethod
+    async def aclose(self) -> None: ...
 
     async def _started(self) -> Self:
-        if self._start is not None:
-            part, self._stream = await self._start()
-            self.columns, self.warnings = tuple(part[0]), part[1]
-            self._start, self._first = None, part
+        if self._opening is not None:
+            operation, arguments, kind = self._opening
+            self._open(await self._link.request(operation, arguments), kind)
+            self._opening = None
         return self
 
     def __await__(self) -> Generator[Any, None, Self]:
@@ -36,11 +55,6 @@ class _Result:
     def __aiter__(self) -> Self:
         return self
 
-    async def aclose(self) -> None:
-        if self._stream is not None:
-            self._stream.close()
-        self._start = self._stream = self._first = None
-
     async def __aenter__(self) -> Self:
         return await self._started()
 
@@ -48,63 +62,75 @@ class _Result:
         await self.aclose()
 
 
-class AsyncRows(_Result):
+class AsyncRows(RowReader, _Deferred):
     """As `Rows`, with `async for` and awaited conversions."""
 
-    def __init__(
-        self, start: Callable[[], Awaitable[AsyncReply]], kind: RowType | None = None
-    ) -> None:
-        super().__init__(start)
-        self._kind = kind
-        self._table: list[Any] = []
-        self._rows: Iterator[Row] = iter(())
+    def __init__(self, link: Link, opening: Opening) -> None:
+        super().__init__(link, opening)
+        self._rows, self._later = iter(()), None
 
     async def __anext__(self) -> Row:
         while (row := next(self._rows, None)) is None:
-            if not await self._advance():
+            if not await self._fetch():
                 raise StopAsyncIteration
         return row
 
     async def to_list(self) -> list[Row]:
+        """Reads the remaining rows.
+
+        Returns:
+            A list of them.
+
+        Raises:
+            LeapError: The query failed.
+        """
         rows = list(self._rows)
-        while await self._advance():
+        while await self._fetch():
             rows.extend(self._rows)
         return rows
 
+    @documented_as(Rows.to_dicts)
     async def to_dicts(self) -> list[dict[str, Any]]:
         rows = await self.to_list()
         return conversions.to_dicts(self.columns, rows)
 
+    @documented_as(Rows.to_numpy)
     async def to_numpy(self) -> dict[str, Any]:
         rows = await self.to_list()
         return conversions.to_numpy(self.columns, rows)
 
+    @documented_as(Rows.to_pandas)
     async def to_pandas(self) -> Any:
         rows = await self.to_list()
         return conversions.to_pandas(self.columns, rows)
 
-    async def _advance(self) -> bool:
-        await self._started()
-        part, self._first = self._first, None
-        if part is None and self._stream is not None:
-            part, _ = await self._stream.receive()
-        if part is None:
+    @documented_as(Rows.close)
+    async def aclose(self) -> None:
+        self._opening = None
+        self._close()
+
+    async def _fetch(self) -> bool:
+        """Puts the next part's rows at hand, and tells whether there was such a part."""
+        if self._opening is not None:
+            await self._started()
+            return True
+        if self._later is None or (rows := await complete(self._later.next())) is None:
             return False
-        if self._stream is not None:
-            # The daemon finds the next part while the caller reads this one.
-            self._stream.request()
-        self._rows = rows_of_part(self._kind or row_type(self.columns), part, self._table)
+        self._rows = rows
         return True
 
 
-class AsyncChanges(_Result):
+class AsyncChanges(ChangeReader, _Deferred):
     """As `Changes`, with `async for`. A cancelled wait loses no change."""
 
     async def __anext__(self) -> Change:
         await self._started()
-        part, self._first = self._first, None
-        if part is None and self._stream is not None:
-            part, _ = await self._stream.receive()
-        if part is None:
+        change = await complete(self._next(None))
+        if change is None:
             raise StopAsyncIteration
-        return change_of_part(part)
+        return change
+
+    @documented_as(Changes.close)
+    async def aclose(self) -> None:
+        self._opening = None
+        self._close()

@@ -1,209 +1,233 @@
-"""A blocking connection to a daemon, which threads may share.
+"""What the blocking and the async connection to a daemon share: everything but waiting.
 
-Of the threads that wait for replies, one watches the socket and the others wait for it.
+A connection has no thread or task of its own. Of the callers that wait for replies, one at a time
+watches the socket and reads for all. Unsent bytes stay in the exchange, so an interrupted call
+never leaves half a frame.
 """
 
-from __future__ import annotations
-
-import select
+import socket
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, Generic, TypeVar
 
-from leapclient import targets, wire
+from leapclient import wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
-from leapclient.exchange import (
-    HELLO_SECONDS,
-    SECONDS_BETWEEN_LOOKS,
-    Exchange,
-    hello_arguments,
-    in_windows,
-)
-from leapclient.link import Reply, outcomes_of
+from leapclient.exchange import Exchange
+from leapclient.state import CLOSED, Block, State
+from leapclient.steps import Reply, Steps, outcomes_of
+from leapclient.targets import Address, is_url, would_block
+
+HELLO_SECONDS = 30
+_SECONDS_BETWEEN_LOOKS = 0.01
+"""How often to check for a lost connection before a request. No daemon restarts faster."""
+_CALLS_IN_BATCH = 1000
 
 
-class _Connection:
-    def __init__(self, address: targets.Address, timeout: float | None) -> None:
-        self.exchange = Exchange(targets.open_socket(address))
-        self._timeout = timeout
+def no_answer(seconds: float) -> Timeout:
+    return Timeout(f"the daemon did not answer in {seconds:g} seconds")
+
+
+class Connection(ABC):
+    """Moves bytes between an exchange and a socket that does not block."""
+
+    def __init__(self, connected: socket.socket) -> None:
+        self.exchange = Exchange()
+        self._socket = connected
         self._lock = threading.Lock()
-        self._changed = threading.Condition(self._lock)
-        self._watched = False
-        self._followers = 0
+        """Guards the exchange against other threads."""
+        self._is_watched = False
+        """Whether a caller is waiting for the socket to be readable. Only that caller may read."""
+        self._waiters = 0
+        """How many callers are waiting on the descriptor, which must stay open for them."""
         self._next_look = 0.0
-        self._readable = select.poll()
-        self._readable.register(self.exchange.socket, select.POLLIN)
-        self._await(self.ask(wire.HELLO, hello_arguments(address)), timeout or HELLO_SECONDS)
 
-    def ask(self, operation: str, arguments: list[Any], request: int | None = None) -> int:
-        with self._lock:
-            request = self.exchange.ask(operation, arguments, request)
-            self._flush()
-        return request
+    @abstractmethod
+    def reply_to(self, request: int, waits: bool = False) -> Any:
+        """Waits for the Reply to a request. If the wait fails, the request is cancelled."""
 
-    def ask_all(self, requests: Sequence[tuple[str, list[Any]]]) -> list[int | LeapError]:
+    @abstractmethod
+    def part_of(self, stream: "RemoteStream", waits: bool) -> Any:
+        """Waits for the part that a stream has asked for, and takes it."""
+
+    def ask(self, operation: str, arguments: list[Any]) -> int:
+        """Queues a request, which `reply_to` sends."""
         with self._lock:
-            asked = self.exchange.ask_all(requests)
-            self._flush()
-        return asked
+            return self.exchange.ask(operation, arguments)
+
+    def ask_all(self, calls: Sequence[Any]) -> list[int | LeapError]:
+        with self._lock:
+            return self.exchange.ask_all(calls)
+
+    def ask_more(self, request: int, timeout: float | None) -> None:
+        with self._lock:
+            self.exchange.ask(wire.MORE, [timeout], request)
+            self._push()
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         with self._lock:
             self.exchange.post(operation, arguments)
-            self._flush()
+            self._push()
 
     def cancel(self, request: int) -> None:
         with self._lock:
             self.exchange.cancel(request)
-            self._flush()
-            self._changed.notify_all()
-
-    def receive(self, request: int, waits: bool) -> tuple[Any, bool]:
-        return self._await(request, None if waits else self._timeout)
-
-    def reply_to(self, request: int, waits: bool) -> Reply:
-        payload, last = self._await(request, None if waits else self._timeout)
-        return payload, None if last else _RemoteStream(self, request)
+            self._push()
 
     def is_lost(self) -> bool:
-        """Looks first, so that no request goes to a daemon that stopped while we were idle."""
+        """Reads first, so that no request goes to a daemon that stopped while we were idle."""
         now = time.monotonic()
         if now > self._next_look:
-            self._next_look = now + SECONDS_BETWEEN_LOOKS
+            self._next_look = now + _SECONDS_BETWEEN_LOOKS
             with self._lock:
-                if not self._watched:
-                    self.exchange.receive()
+                self._receive()
         return self.exchange.failure is not None
 
     def close(self) -> None:
         with self._lock:
-            self.exchange.fail(ConnectionFailed("the database has been closed"))
+            self.exchange.fail(ConnectionFailed(CLOSED))
+            self._hang_up()
 
-    def _flush(self) -> None:
-        exchange = self.exchange
-        exchange.send()
-        while exchange.unsent:
-            # The daemon may have stopped reading until we take its replies.
-            either = select.poll()
-            either.register(exchange.socket, select.POLLIN | select.POLLOUT)
-            if not either.poll(None if self._timeout is None else self._timeout * 1000):
-                exchange.fail(Timeout(f"the daemon took nothing for {self._timeout:g} seconds"))
-            if not self._watched:
-                exchange.receive()
-            exchange.send()
+    def _ask_hello(self, address: Address) -> int:
+        options = {"token": address.token} if is_url(address.target) else {}
+        return self.ask(wire.HELLO, [wire.VERSION, options])
 
-    def _await(self, request: int, timeout: float | None) -> tuple[Any, bool]:
-        exchange = self.exchange
-        deadline = None if timeout is None else time.monotonic() + timeout
+    def _take_reply(self, request: int) -> Reply:
+        payload, last = self.exchange.take(request)
+        return payload, None if last else RemoteStream(self, request)
+
+    def _push(self) -> None:
+        """Sends bytes whose reply nobody is about to wait for."""
+        self._send()
+
+    def _send(self) -> None:
+        """Sends as much as the socket takes now."""
+        unsent = self.exchange.unsent
         try:
-            with self._lock:
-                while not exchange.is_settled(request):
-                    left = None if deadline is None else deadline - time.monotonic()
-                    if left is not None and left <= 0:
-                        raise Timeout(f"the daemon did not answer in {timeout:g} seconds")
-                    self._wait_for_input(left)
-        except BaseException:
-            self.cancel(request)
-            raise
-        return exchange.take(request)
+            while unsent:
+                del unsent[: self._socket.send(unsent)]
+        except OSError as error:
+            if not would_block(error):
+                # The next read reports the failure, with the daemon's reason if it sent one.
+                unsent.clear()
 
-    def _wait_for_input(self, seconds: float | None) -> None:
-        if self._watched:
-            self._followers += 1
-            try:
-                self._changed.wait(seconds)
-            finally:
-                self._followers -= 1
+    def _receive(self) -> None:
+        """Reads what the socket has now, unless another caller is watching it."""
+        if self._is_watched:
             return
-        self._watched = True
-        self._lock.release()
+        exchange = self.exchange
         try:
-            self._readable.poll(None if seconds is None else seconds * 1000)
-        finally:
-            self._lock.acquire()
-            self._watched = False
-            if self._followers:
-                self._changed.notify_all()
-        self.exchange.receive()
+            if data := self._socket.recv(1 << 16):
+                exchange.feed(data)
+            else:
+                exchange.fail(ConnectionFailed("the daemon closed the connection"))
+        except OSError as error:
+            if not would_block(error):
+                cause = f"the connection to the daemon broke: {error.strerror}"
+                exchange.fail(ConnectionFailed(cause))
+        if exchange.failure is not None:
+            self._hang_up()
+
+    def _hang_up(self) -> None:
+        """Closes the socket, or else wakes those who wait on it. The last of them closes it."""
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+        if not self._waiters:
+            self._socket.close()
+
+    def _stop_waiting(self) -> None:
+        self._waiters -= 1
+        if self.exchange.failure is not None:
+            self._hang_up()
+
+    def __del__(self) -> None:
+        # A safety net, for a database that was never closed.
+        self._socket.close()
 
 
-class _RemoteStream:
-    def __init__(self, connection: _Connection, request: int) -> None:
+class RemoteStream:
+    """The parts of a daemon's reply that are yet to come."""
+
+    def __init__(self, connection: Connection, request: int) -> None:
+        self.id = request
         self._connection = connection
-        self._request = request
-        self._open = True
+        self._is_open = True
+        self._has_asked = False
 
     def request(self, timeout: float | None = None) -> None:
-        if self._open:
-            self._connection.ask(wire.MORE, [timeout], self._request)
+        if self._is_open and not self._has_asked:
+            self._connection.ask_more(self.id, timeout)
+            self._has_asked = True
 
-    def receive(self, waits: bool = False) -> tuple[Any, bool]:
+    def receive(self, waits: bool = False) -> Any:
+        return self._connection.part_of(self, waits)
+
+    def take(self) -> tuple[Any, bool]:
+        """The part that has arrived. An error ends the stream, as the last part does."""
+        self._has_asked, last = False, True
         try:
-            payload, last = self._connection.receive(self._request, waits)
-        except BaseException:
-            self._open = False
-            raise
-        self._open = self._open and not last
+            payload, last = self._connection.exchange.take(self.id)
+        finally:
+            if last:
+                self._is_open = False
         return payload, last
 
     def close(self) -> None:
-        if self._open:
-            self._open = False
-            self._connection.cancel(self._request)
+        if self._is_open:
+            self._is_open = False
+            self._connection.cancel(self.id)
 
     def __del__(self) -> None:
-        if self._open:
-            self._connection.exchange.dropped.append(self._request)
+        # A safety net. It may run while the connection's lock is held, so it cannot send.
+        if self._is_open:
+            self._connection.exchange.dropped.append(self.id)
 
 
-class SocketLink:
-    """Connects again on the call after a connection is lost. It never repeats a request."""
+C = TypeVar("C", bound=Connection)
 
-    def __init__(self, address: targets.Address, timeout: float | None) -> None:
+
+class RemoteLink(ABC, Generic[C]):
+    """A link to a daemon, over one connection after another. state.py has the rules."""
+
+    def __init__(self, address: Address, connection: C) -> None:
+        self.state = State()
         self._address = address
-        self._timeout = timeout
-        self._gate = threading.RLock()
-        self._pins = 0
-        self._closed = False
-        self._connection = _Connection(address, timeout)
+        self._connection = connection
 
-    def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Reply:
-        with self._gate:
-            connection = self._live_connection()
-            request = connection.ask(operation, arguments)
-        return connection.reply_to(request, waits)
+    @abstractmethod
+    def hold(self, block: Block) -> Any: ...
 
-    def request_all(self, calls: Sequence[tuple[str, list[Any]]]) -> list[Any]:
+    @abstractmethod
+    def release(self, block: Block) -> None: ...
+
+    def batches(self, calls: list[Any]) -> Steps[list[Any]]:
         outcomes: list[Any] = []
-        with self.exclusive():
-            for window in in_windows(calls):
-                for asked in self._connection.ask_all(window):
+        block = Block()
+        try:
+            yield partial(self.hold, block)
+            connection = self._connection
+            for start in range(0, len(calls), _CALLS_IN_BATCH):
+                for asked in connection.ask_all(calls[start : start + _CALLS_IN_BATCH]):
                     if isinstance(asked, LeapError):
                         outcomes.append(asked)
                     else:
-                        outcomes += outcomes_of(self._connection.receive(asked, waits=False)[0])
+                        outcomes += outcomes_of((yield partial(connection.reply_to, asked))[0])
+        finally:
+            self.release(block)
         return outcomes
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         self._connection.post(operation, arguments)
 
-    @contextmanager
-    def exclusive(self) -> Iterator[None]:
-        with self._gate:
-            self._live_connection()
-            self._pins += 1
-            try:
-                yield
-            finally:
-                self._pins -= 1
-
     def close(self) -> None:
-        self._closed = True
+        self.state.is_closed = True
         self._connection.close()
 
-    def _live_connection(self) -> _Connection:
-        if not (self._pins or self._closed) and self._connection.is_lost():
-            self._connection = _Connection(self._address, self._timeout)
-        return self._connection
+    def _adopt(self, connection: C) -> None:
+        """Replaces a lost connection. The database may have been closed while this one opened."""
+        self._connection = connection
+        if self.state.is_closed:
+            connection.close()

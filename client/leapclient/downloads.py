@@ -15,7 +15,7 @@ def export_format(file: File, given: str | None) -> str:
 
 @contextmanager
 def writing(file: File) -> Iterator[Callable[[bytes], object]]:
-    """A path gets its new content only once that is whole."""
+    """Gives a function that writes. A path is replaced only after the last write succeeds."""
     if not isinstance(file, str | os.PathLike):
         if hasattr(file, "encoding") or not hasattr(file, "write"):
             raise InvalidValue("export needs a path, or a file that is open for writing bytes")

@@ -106,6 +106,8 @@ class LimitExceeded(LeapError):
 
 
 class Timeout(LeapError):
+    """A query or a call took longer than it was allowed."""
+
     code = "timeout"
 
 

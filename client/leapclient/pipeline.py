@@ -1,14 +1,14 @@
 """Calls that are gathered, to be sent together."""
 
-from __future__ import annotations
+from collections.abc import Callable, Generator, Iterable, Sequence
+from types import GenericAlias
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
-import functools
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
-
-from leapclient.calls import Call, Calls, Pattern
+from leapclient.calls import events, facts, programs, queries
+from leapclient.calls.call import Call, Caller, Pattern, documented_as, present, result_type
 from leapclient.errors import InvalidValue, LeapError
 from leapclient.rows import Row, as_triple, row_type, rows_of_part
+from leapclient.steps import Give, Gives
 from leapclient.uploads import flatten
 from leapclient.values import ANY, Triple
 
@@ -28,14 +28,19 @@ class Pending(Generic[T]):
 
     @property
     def value(self) -> T:
-        """What the call gave. If it failed, this raises its error."""
+        """What the call gave.
+
+        Raises:
+            LeapError: The call's own error, if it failed.
+            InvalidValue: The pipeline's block has not ended yet.
+        """
         if self._outcome is _UNSENT:
             raise InvalidValue("a pipeline's results come when its block ends")
         if isinstance(self._outcome, LeapError):
             raise self._outcome
         return self._outcome  # type: ignore[no-any-return]
 
-    def __await__(self) -> Any:
+    def __await__(self) -> Generator[Any, None, Self]:
         """So that async code may await a pipeline's methods as it does the database's."""
         yield from ()
         return self
@@ -43,60 +48,81 @@ class Pending(Generic[T]):
 
 def _gathered(
     describe: Callable[Concatenate[Any, P], Call[T]],
-) -> Callable[Concatenate[Pipeline, P], Pending[T]]:
-    @functools.wraps(describe)
-    def method(self: Pipeline, /, *args: P.args, **kwargs: P.kwargs) -> Pending[T]:
+) -> Callable[Concatenate[Any, P], Pending[T]]:
+    def method(self: "Pipeline", /, *args: P.args, **kwargs: P.kwargs) -> Pending[T]:
         pending = Pending(describe(self, *args, **kwargs))
         self._pending.append(pending)
         return pending
 
-    return method
+    return present(method, describe, GenericAlias(Pending, result_type(describe)))
 
 
 class Pipeline:
     """Calls that run in order when the block ends, each as it would on its own.
 
-    All of them run, and then the first error, if any, is raised.
+    Each method gives a Pending, which has the method's result or error once the block has ended.
+    All of the calls run, and then the first error, if any, is raised.
     """
 
     def __init__(self) -> None:
         self._pending: list[Pending[Any]] = []
 
-    make = _gathered(Calls.make)
-    erase = _gathered(Calls.erase)
-    has = _gathered(Calls.has)
-    count = _gathered(Calls.count)
-    new = _gathered(Calls.new)
-    datum = _gathered(Calls.datum)
-    set_datum = _gathered(Calls.set_datum)
-    props = _gathered(Calls.props)
-    set_props = _gathered(Calls.set_props)
-    delete = _gathered(Calls.delete)
-    cause = _gathered(Calls.cause)
-    interrogate = _gathered(Calls.interrogate)
-    call = _gathered(Calls.call)
+    make = _gathered(facts.make)
+    erase = _gathered(facts.erase)
+    has = _gathered(facts.has)
+    count = _gathered(queries.count)
+    new = _gathered(facts.new)
+    datum = _gathered(facts.datum)
+    set_datum = _gathered(facts.set_datum)
+    props = _gathered(facts.props)
+    set_props = _gathered(facts.set_props)
+    delete = _gathered(facts.delete)
+    cause = _gathered(events.cause)
+    interrogate = _gathered(events.interrogate)
+    call = _gathered(programs.call)
 
     @_gathered
+    @documented_as(facts.make_many)
     def make_many(self, triples: Iterable[Sequence[Any]]) -> Call[int]:
-        """Stores many triples, and tells how many were new."""
         return Call("make_many", [flatten(triples)])
 
     @_gathered
     def triples(
         self, attribute: Pattern = ANY, object: Pattern = ANY, value: Pattern = ANY
     ) -> Call[list[Triple]]:
-        """A list of the triples that match."""
+        """Finds the triples that match `attribute`, `object` and `value`, each an item or ANY.
+
+        Returns:
+            A list of Triples.
+
+        Raises:
+            InvalidValue: A part is neither an item nor ANY.
+            LimitExceeded: They are too many to hold in memory.
+        """
         arguments = [attribute, object, value, True]
         return Call("triples", arguments, lambda part: list(rows_of_part(as_triple, part, [])))
 
     @_gathered
     def foreach(self, text: str, /, **parameters: Any) -> Call[list[Row]]:
-        """A list of a query's rows."""
+        """Runs the query `text`. `parameters` has the values of its `$parameters`.
+
+        Returns:
+            A list of rows, which are tuples with a named field for each column.
+
+        Raises:
+            QueryError: The query is malformed, or lacks a parameter.
+            LimitExceeded: The rows are too many to hold in memory.
+        """
         return Call("query", [text, parameters, None, True], _rows)
 
     @property
     def results(self) -> list[Any]:
-        """What each call gave, in order, once the block has ended."""
+        """What each call gave, in order.
+
+        Raises:
+            LeapError: The error of the first call that failed.
+            InvalidValue: The pipeline's block has not ended yet.
+        """
         return [pending.value for pending in self._pending]
 
 
@@ -104,13 +130,26 @@ def _rows(part: list[Any]) -> list[Row]:
     return list(rows_of_part(row_type(tuple(part[0])), part, []))
 
 
-def requests_of(pipeline: Pipeline) -> list[Any]:
-    return [[each._call.operation, each._call.arguments] for each in pipeline._pending]
+def pipeline(self: Caller) -> Gives[Pipeline]:
+    """Gathers calls in a `with` block, and sends them together when the block ends.
+
+    They run in order, each as it would on its own. If the block raises, none is sent.
+
+    Returns:
+        A context manager that gives the Pipeline on which to make the calls.
+
+    Raises:
+        LeapError: The error of the first call that failed, once all have run.
+    """
+    batch = Pipeline()
+    yield Give(batch)
+    calls = [[each._call.operation, each._call.arguments] for each in batch._pending]
+    _settle(batch._pending, (yield from self._link.batches(calls)))
 
 
-def settle(pipeline: Pipeline, outcomes: Sequence[Any]) -> None:
+def _settle(gathered: list[Pending[Any]], outcomes: Sequence[Any]) -> None:
     failure = None
-    for pending, outcome in zip(pipeline._pending, outcomes, strict=True):
+    for pending, outcome in zip(gathered, outcomes, strict=True):
         if isinstance(outcome, LeapError):
             failure = failure or outcome
         elif pending._call.read is not None:

@@ -1,36 +1,44 @@
 """Results that arrive in parts, for blocking callers."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import Any, Self
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from leapclient import conversions
-from leapclient.link import Reply, Stream
+from leapclient.blocking import complete
+from leapclient.calls.call import Caller, Opening, present
+from leapclient.reading import ChangeReader, LaterRows, RowReader
 from leapclient.reports import Change
-from leapclient.rows import Row, RowType, row_type, rows_of_cells, rows_of_part
+from leapclient.rows import Row, RowType
+from leapclient.steps import Reply
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
-class Rows:
+def streamed(
+    describe: Callable[Concatenate[Any, P], Opening], result: Callable[[Reply, RowType | None], R]
+) -> Callable[Concatenate[Any, P], R]:
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        operation, arguments, kind = describe(self, *args, **kwargs)
+        return result(self._link.request(operation, arguments), kind)
+
+    return present(method, describe, result)
+
+
+class Rows(RowReader):
     """The rows of a query: tuples with named fields, to be read once.
 
-    They come from one snapshot, which is held until they are read, closed or dropped.
+    They come from one snapshot, which is held until they are all read or the result is closed.
+    `columns` has the names of the fields, and `warnings` has likely mistakes in the query.
     """
 
-    __slots__ = ("_rows", "_stream", "columns", "warnings")
+    __slots__ = ()
 
     def __init__(self, reply: Reply, kind: RowType | None = None) -> None:
-        part, self._stream = reply
-        self.columns: tuple[str, ...] = tuple(part[0])
-        self.warnings: list[str] = part[1]
-        """Such as that a name in the query belongs to no item."""
-        kind = kind or row_type(self.columns)
-        table: list[Any] = []
-        self._rows = rows_of_part(kind, part, table)
-        if self._stream is not None:
-            later = _later_rows(kind, table, self._stream)
-            self._rows = chain(self._rows, chain.from_iterable(later))
+        self._open(reply, kind)
+        if self._later is not None:
+            self._rows = chain(self._rows, chain.from_iterable(_parts(self._later)))
 
     def __iter__(self) -> Iterator[Row]:
         return self._rows
@@ -39,21 +47,42 @@ class Rows:
         return next(self._rows)
 
     def to_dicts(self) -> list[dict[str, Any]]:
-        """The remaining rows, each keyed by column."""
+        """Reads the remaining rows.
+
+        Returns:
+            A dict for each row, keyed by column.
+
+        Raises:
+            LeapError: The query failed after its first rows.
+        """
         return conversions.to_dicts(self.columns, self)
 
     def to_numpy(self) -> dict[str, Any]:
-        """The remaining rows as a numpy array for each column."""
+        """Reads the remaining rows into numpy.
+
+        Returns:
+            An array for each column. It holds objects, unless all are ints, floats or bools.
+
+        Raises:
+            LeapError: The query failed after its first rows.
+        """
         return conversions.to_numpy(self.columns, self)
 
     def to_pandas(self) -> Any:
-        """The remaining rows as a pandas DataFrame."""
+        """Reads the remaining rows into pandas.
+
+        Returns:
+            A DataFrame with the query's columns.
+
+        Raises:
+            NotFound: pandas is not installed.
+            LeapError: The query failed after its first rows.
+        """
         return conversions.to_pandas(self.columns, self)
 
     def close(self) -> None:
-        self._rows = iter(())
-        if self._stream is not None:
-            self._stream.close()
+        """Gives up the remaining rows, and frees their snapshot. Closing twice is harmless."""
+        self._close()
 
     def __enter__(self) -> Self:
         return self
@@ -62,43 +91,33 @@ class Rows:
         self.close()
 
 
-def _later_rows(kind: RowType, table: list[Any], stream: Stream) -> Iterator[Iterator[Row]]:
-    stream.request()
-    last = False
-    while not last:
-        part, last = stream.receive()
-        if not last:
-            # The daemon finds the next part while the caller reads this one.
-            stream.request()
-        yield rows_of_part(kind, part, table)
+def _parts(later: LaterRows) -> Iterator[Iterator[Row]]:
+    while (rows := complete(later.next())) is not None:
+        yield rows
 
 
-def change_of_part(part: list[Any]) -> Change:
-    columns, _, added, removed = part
-    kind = row_type(tuple(columns))
-    return Change(*(list(rows_of_cells(kind, len(columns), cells)) for cells in (added, removed)))
+class Changes(ChangeReader):
+    """A standing query. The first change adds the current rows; each later one is a commit's.
 
+    `columns` has the names of the rows' fields, and `warnings` has likely mistakes in the query.
+    """
 
-class Changes:
-    """A standing query. The first change adds the current rows; each later one is a commit's."""
-
-    def __init__(self, reply: Reply) -> None:
-        part, self._stream = reply
-        self.columns: tuple[str, ...] = tuple(part[0])
-        self.warnings: list[str] = part[1]
-        self._first: Change | None = change_of_part(part)
+    def __init__(self, reply: Reply, kind: RowType | None = None) -> None:
+        self._open(reply, kind)
 
     def next(self, timeout: float | None = None) -> Change | None:
-        """The next change, or None if `timeout` seconds pass without one, or once closed."""
-        if self._first is not None:
-            change, self._first = self._first, None
-            return change
-        stream = self._stream
-        if stream is None:
-            return None
-        stream.request(timeout)
-        part, _ = stream.receive(waits=True)
-        return None if part is None else change_of_part(part)
+        """Waits for the next change.
+
+        Args:
+            timeout: How many seconds to wait. None waits for ever.
+
+        Returns:
+            The change, or None if none came in time or the standing query is closed.
+
+        Raises:
+            LeapError: The query failed, or the connection broke.
+        """
+        return complete(self._next(timeout))
 
     def __iter__(self) -> Self:
         return self
@@ -110,9 +129,8 @@ class Changes:
         return change
 
     def close(self) -> None:
-        stream, self._stream, self._first = self._stream, None, None
-        if stream is not None:
-            stream.close()
+        """Ends the standing query. Closing twice is harmless."""
+        self._close()
 
     def __enter__(self) -> Self:
         return self

@@ -61,9 +61,11 @@ def rows_of_part(kind: RowType, part: list[Any], table: list[Any]) -> Iterator[R
 
 
 def _unseen_by_collector(rows: Iterator[Row]) -> list[Row]:
-    """It never learns that such rows hold no cycles, and would take longer than the query.
+    """Makes many rows without the cycle collector scanning them again and again.
 
-    So they go straight to the oldest generation, once the young ones have had their collection.
+    The collector stops tracking plain tuples, but not their subclasses, and its scans would take
+    longer than the query. So the young generations are collected first, and the rows are then made
+    with the collector off and moved straight to the oldest generation. This affects only speed.
     """
     gc.collect(1)
     gc.disable()

@@ -85,7 +85,7 @@ def open_socket(address: Address) -> socket.socket:
 
 
 def would_block(error: OSError) -> bool:
-    # By name, so that only those who use TLS have to load it.
+    # Compared by name, so that only callers who use TLS import the ssl module.
     return type(error).__name__ in ("BlockingIOError", "SSLWantReadError", "SSLWantWriteError")
 
 

@@ -1,8 +1,8 @@
 """Cuts many triples, or whole files, into requests of a bounded size."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing, nullcontext
 from itertools import chain, islice
 from typing import IO, Any, TypedDict
 
@@ -53,22 +53,23 @@ def _halved_to_fit(parts: list[Any]) -> Iterator[list[Any]]:
         yield from _halved_to_fit(parts[middle:])
 
 
-def file_pieces(files: Sequence[File]) -> Iterator[list[Any]]:
+def file_pieces(files: Sequence[File]) -> Generator[list[Any], None, None]:
     """The arguments of each `upload` request: file number, name, offset, bytes and URL."""
     if not files:
         raise InvalidValue("load needs at least one file")
     for index, file in enumerate(files):
         name, offset = name_of(file), 0
         try:
-            for piece in _pieces_of(file):
-                yield [index, name, offset, piece, None if offset else _url_of(file)]
-                offset += len(piece)
+            with closing(_pieces_of(file)) as pieces:
+                for piece in pieces:
+                    yield [index, name, offset, piece, None if offset else _url_of(file)]
+                    offset += len(piece)
         except (OSError, ValueError) as error:
             raise LoadError(getattr(error, "strerror", None) or str(error), name) from None
 
 
-def _pieces_of(file: File) -> Iterator[bytes]:
-    """At least one, so that an empty file is sent too."""
+def _pieces_of(file: File) -> Generator[bytes, None, None]:
+    """Gives at least one piece, so that an empty file is sent too."""
     if not isinstance(file, str | os.PathLike) and not hasattr(file, "read"):
         raise InvalidValue(f"load takes paths and open files, not {file!r:.80}")
     with open(file, "rb") if isinstance(file, str | os.PathLike) else nullcontext(file) as opened:

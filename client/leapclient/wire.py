@@ -95,7 +95,7 @@ def _decode(body: bytearray, options: dict[str, Any]) -> list[Any]:
 
 
 def _counting_elements() -> dict[str, Any]:
-    """Options for msgpack. One byte can stand for an object that takes seventy."""
+    """Options that make msgpack count elements, since one byte can decode to seventy in memory."""
     left = MAX_ELEMENTS
 
     def count(container: Sized) -> Sized:

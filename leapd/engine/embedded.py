@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from leapclient import Database
+from leapclient.blocking import supply_from_thread
 from leapclient.errors import Cancelled, ConnectionFailed, LeapError
-from leapclient.link import Reply, outcomes_of
+from leapclient.state import CLOSED, Block, State
+from leapclient.steps import Reply, Steps, outcomes_of
 from leapd.engine import AT_ONCE, OPERATIONS, Engine, Session, Stream
 from leapd.engine.table import check_timeout
 from leapd.host.folder import Folder
@@ -18,8 +21,6 @@ from leapd.limits import Limits
 from leapd.store.store import Store
 from leapd.tasks import Signal
 from leapd.tasks.threads import ThreadTask, ThreadTasks
-
-_CLOSED = "the database has been closed"
 
 
 def open_database(
@@ -40,24 +41,26 @@ class _Caller(threading.local):
 class _Link:
     def __init__(self, tasks: ThreadTasks, engine: Engine) -> None:
         self.dropped: deque[Stream] = deque()
-        """Streams that were garbage collected, at a moment when the engine may have been busy."""
+        """Streams that were garbage collected while open. The next operation closes them."""
+        self.state = State()
+        self._streams: set[Stream] = set()
+        """Every open stream, so that closing the database closes them too."""
         self.caller = _Caller(tasks)
         self._tasks = tasks
         self._lock = tasks.lock
         self._engine = engine
         self._session = Session(engine, False, self._step_aside)
-        self._closed = False
         self._busy: ThreadTask | None = None
-        """Whose operation the others wait for."""
-        self._owner: ThreadTask | None = None
-        """Who is inside `exclusive`."""
+        """The task whose operation is running. A session runs one at a time."""
         self._freed = Signal(tasks)
 
     def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Reply:
         if operation in AT_ONCE and self._lock.acquire(False):
             try:
-                is_ours = self._owner is None or self._owner is self.caller.task
-                if is_ours and not (self._busy or self._closed):
+                state = self.state
+                if not (self._busy or self.dropped or state.is_closed) and (
+                    not state.blocks or state.turn((self.caller.task,)) == "send"
+                ):
                     result = AT_ONCE[operation](self._session, arguments)
                     if result is not None:
                         return result, None
@@ -65,33 +68,33 @@ class _Link:
                 self._lock.release()
         return self.work(self._perform, operation, arguments)  # type: ignore[no-any-return]
 
-    def request_all(self, calls: Sequence[Any]) -> list[Any]:
-        return outcomes_of(self.request("batch", [calls])[0])
+    def batches(self, calls: list[Any]) -> Steps[list[Any]]:
+        return outcomes_of((yield partial(self.request, "batch", [calls]))[0])
+
+    def supply(self, job: str, read: Callable[[], str]) -> None:
+        supply_from_thread(self, job, read)
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         with suppress(LeapError):
             self.work(self._perform, operation, arguments, is_gated=False)
 
-    @contextmanager
-    def exclusive(self) -> Iterator[None]:
-        task = self.caller.task
-        outer = self.work(self._own, task)
-        try:
-            yield
-        finally:
-            with task:
-                self._own(outer)
+    def hold(self, block: Block) -> None:
+        self.work(self.state.enter, block, self.caller.task)
 
-    def _own(self, task: ThreadTask | None) -> ThreadTask | None:
-        outer, self._owner = self._owner, task
-        self._freed.notify()
-        return outer
+    def release(self, block: Block) -> None:
+        if block in self.state.blocks:
+            with self.caller.task:
+                self.state.leave(block)
+                self._freed.notify()
 
     def work(self, function: Callable[..., Any], *arguments: Any, is_gated: bool = True) -> Any:
-        """Calls a function as the session's next operation."""
-        task = self.caller.task
+        """Calls a function as the session's next operation.
+
+        Unless `is_gated` is false, it first waits for other threads' blocks to end.
+        """
+        task, state = self.caller.task, self.state
         with task:
-            if self._busy or self._owner or self._closed or self.dropped:
+            if self._busy or state.blocks or state.is_closed or self.dropped:
                 self._await_turn(task, is_gated)
             self._busy = task
             try:
@@ -103,14 +106,20 @@ class _Link:
                     self._freed.notify()
 
     def _await_turn(self, task: ThreadTask, is_gated: bool) -> None:
-        def is_free() -> bool:
-            return not self._busy and (not is_gated or self._owner in (None, task))
+        state = self.state
 
-        self._freed.wait_for(lambda: self._closed or is_free())
-        if self._closed:
-            raise ConnectionFailed(_CLOSED)
+        def is_free() -> bool:
+            return not self._busy and (not is_gated or state.turn((task,)) == "send")
+
+        self._freed.wait_for(lambda: state.is_closed or is_free())
+        if state.is_closed:
+            raise ConnectionFailed(CLOSED)
         while self.dropped:
-            self.dropped.popleft().close()
+            self.close_stream(self.dropped.popleft())
+
+    def close_stream(self, stream: Stream) -> None:
+        self._streams.discard(stream)
+        stream.close()
 
     def _step_aside(self) -> None:
         self.settle()
@@ -123,6 +132,7 @@ class _Link:
         self.settle()
         if not isinstance(result, Stream):
             return result, None
+        self._streams.add(result)
         stream = _LocalStream(self, result)
         payload, last = stream.advance()
         return payload, None if last else stream
@@ -134,17 +144,19 @@ class _Link:
     def close(self) -> None:
         tasks, task = self._tasks, self.caller.task
         with task:
-            if self._closed:
+            if self.state.is_closed:
                 return
-            self._closed = True
+            self.state.is_closed = True
             self._freed.notify()
-            self._session.abort(Cancelled(_CLOSED))
+            self._session.abort(Cancelled(CLOSED))
             self._engine.close()
             while others := tasks.entered - {task}:
                 for other in others:
-                    other.cancel(Cancelled(_CLOSED))
+                    other.cancel(Cancelled(CLOSED))
                 task.block(0.001)
             self._session.close()
+            while self._streams:
+                self._streams.pop().close()
             self._engine.store.close()
 
 
@@ -178,7 +190,7 @@ class _LocalStream:
             self._reader = None
             if last:
                 self._stream = None
-                stream.close()
+                self._link.close_stream(stream)
         return payload, last
 
     def close(self) -> None:
@@ -186,10 +198,12 @@ class _LocalStream:
             with self._link.caller.task:
                 stream, self._stream = self._stream, None
                 if self._reader is not None:
+                    # The reader closes the stream as it leaves `advance`.
                     self._reader.cancel(Cancelled("the result was closed"))
                 elif stream is not None:
-                    stream.close()
+                    self._link.close_stream(stream)
 
     def __del__(self) -> None:
-        if self._stream is not None and not self._stream.pins_snapshot:
+        # A safety net. It may run in the middle of an operation, so it cannot close the stream.
+        if self._stream is not None:
             self._link.dropped.append(self._stream)

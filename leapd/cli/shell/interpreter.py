@@ -11,7 +11,9 @@ from time import perf_counter
 from typing import Any
 
 from leapclient import Database, LeapError
-from leapclient.calls import describe_program
+from leapclient.blocking import complete
+from leapclient.calls.programs import describe_program
+from leapclient.steps import Parts
 from leapclient.transcript import Transcript
 from leapd.cli import console
 from leapd.cli.command import WrongCall
@@ -73,8 +75,9 @@ class Interpreter:
     def _run(self, text: str) -> None:
         program = describe_program(text, "input", _required_files(text), self._pdp10, None)
         transcript = Transcript(self._print, self._warn)
-        with closing(self.db._parts("enter", [program])) as parts:
-            for part in parts:
+        with closing(Parts(self.db._link, "enter", [program])) as parts:
+            while not parts.is_over:
+                part = complete(parts.next())
                 self._note_declarations(part)
                 transcript.take(part)
                 if part["wants_input"]:

@@ -1,0 +1,103 @@
+"""Drives the steps of a call by blocking, and makes blocking methods of described calls."""
+
+import threading
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
+
+from leapclient.calls.call import Call, Caller, present, result_type
+from leapclient.steps import Give, Gives, Link, Steps
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def advance(steps: Generator[Any, Any, Any], error: BaseException | None = None) -> Any:
+    """Takes steps up to the next Give, and returns that, or else the call's result."""
+    try:
+        step = next(steps) if error is None else steps.throw(error)
+        while type(step) is not Give:
+            try:
+                outcome = step()
+            except BaseException as failure:
+                step = steps.throw(failure)
+            else:
+                step = steps.send(outcome)
+    except StopIteration as end:
+        return end.value
+    except BaseException:
+        # Ctrl-C may have come between two steps, with the call's clean-up still to do.
+        steps.close()
+        raise
+    finally:
+        error = None
+    return step
+
+
+def complete(steps: Steps[T]) -> T:
+    result: T = advance(steps)
+    return result
+
+
+class Within(Generic[T]):
+    """Runs a call up to its Give on entry, and the rest on exit."""
+
+    def __init__(self, steps: Gives[T]) -> None:
+        self._steps = steps
+
+    def __enter__(self) -> T:
+        given: Give[T] = advance(self._steps)
+        return given.value
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        advance(self._steps, error)
+
+
+def supply_from_thread(link: Link, job: str, read: Callable[[], str]) -> None:
+    def send() -> None:
+        text = ""
+        try:
+            text = read()
+        finally:
+            link.post("input", [job, text])
+
+    # Other processes of the job may print while one of them waits for a line.
+    threading.Thread(target=send, daemon=True).start()
+
+
+def single(describe: Callable[Concatenate[Any, P], Call[T]]) -> Callable[Concatenate[Any, P], T]:
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        call = describe(self, *args, **kwargs)
+        payload: T = self._link.request(call.operation, call.arguments, call.waits)[0]
+        return payload if call.read is None else call.read(payload)
+
+    return present(method, describe, result_type(describe))
+
+
+def stepped(describe: Callable[Concatenate[Any, P], Steps[T]]) -> Callable[Concatenate[Any, P], T]:
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return complete(describe(self, *args, **kwargs))
+
+    return present(method, describe, result_type(describe))
+
+
+def entered(
+    describe: Callable[Concatenate[Any, P], Gives[T]],
+) -> Callable[Concatenate[Any, P], AbstractContextManager[T]]:
+    @contextmanager
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> Iterator[T]:
+        with Within(describe(self, *args, **kwargs)) as value:
+            yield value
+
+    return present(method, describe, result_type(describe, AbstractContextManager))
+
+
+def iterated(
+    describe: Callable[Concatenate[Any, P], Gives[T]],
+) -> Callable[Concatenate[Any, P], Iterator[T]]:
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> Iterator[T]:
+        with closing(describe(self, *args, **kwargs)) as steps:
+            while (given := advance(steps)) is not None:
+                yield given.value
+
+    return present(method, describe, result_type(describe, Iterator))

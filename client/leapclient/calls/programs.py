@@ -1,0 +1,248 @@
+"""Calls on jobs, stored procedures and triggers."""
+
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+from leapclient.calls.call import Call, Caller, Pattern, each
+from leapclient.reports import Finished, JobInfo, ProcedureInfo, ProcessInfo, TriggerInfo
+from leapclient.steps import Give, Gives, Parts, Steps
+from leapclient.transcript import Transcript
+from leapclient.values import ANY
+
+
+def describe_program(
+    source: str,
+    file: str,
+    sources: Mapping[str, str] | None,
+    pdp10: bool,
+    limits: Mapping[str, float] | None,
+) -> dict[str, Any]:
+    return {
+        "source": source,
+        "file": file,
+        "sources": dict(sources or {}),
+        "pdp10": pdp10,
+        "limits": dict(limits or {}),
+    }
+
+
+def run(
+    self: Caller,
+    source: str,
+    input: str | Callable[[], str] = "",
+    *,
+    file: str = "program",
+    sources: Mapping[str, str] | None = None,
+    pdp10: bool = False,
+    profile: bool = False,
+    limits: Mapping[str, float] | None = None,
+    on_output: Callable[[str], object] | None = None,
+    on_message: Callable[[str], object] | None = None,
+) -> Steps[Finished]:
+    """Runs a program and waits for it. If the wait is interrupted, the job is killed.
+
+    Args:
+        source: The text of the program.
+        input: All that the program can read. Or a plain function, called on another thread, that
+            gives more text each time and "" at the end.
+        file: The program's name in error messages.
+        sources: The text of each file that it REQUIREs, by name.
+        pdp10: Uses the PDP-10's arithmetic.
+        profile: Also reports where the program spent its work.
+        limits: Limits for this job, by name.
+        on_output: Gets the output as it comes, which is then left out of the result.
+        on_message: Gets each warning as it comes, which is then left out of the result.
+
+    Returns:
+        The output, the warnings and the profile.
+
+    Raises:
+        CompileError: The program was refused, and none of it ran.
+        RunError: It failed. The error's `output` has what it had printed.
+        TransactionError: A transaction is open.
+    """
+    program = describe_program(source, file, sources, pdp10, limits)
+    arguments = [program, None if callable(input) else input, profile]
+    transcript = Transcript(on_output, on_message)
+    with closing(Parts(self._link, "run", arguments)) as parts:
+        while True:
+            part = yield from parts.next()
+            transcript.take(part)
+            if parts.is_over:
+                return transcript.finish(part)
+            if part["wants_input"] and callable(input):
+                yield partial(self._link.supply, part["job"], input)
+
+
+def start(
+    self: object,
+    source: str,
+    name: str,
+    restart: bool = False,
+    *,
+    file: str | None = None,
+    sources: Mapping[str, str] | None = None,
+    pdp10: bool = False,
+    limits: Mapping[str, float] | None = None,
+) -> Call[None]:
+    """Starts a program as a resident job, and does not wait for it.
+
+    Args:
+        source: The text of the program.
+        name: The job's name.
+        restart: Starts it again after it fails, and after the daemon restarts.
+        file: The program's name in error messages. The default is the job's name.
+        sources: The text of each file that it REQUIREs, by name.
+        pdp10: Uses the PDP-10's arithmetic.
+        limits: Limits for this job, by name.
+
+    Raises:
+        CompileError: The program was refused.
+        InvalidValue: A job of that name is running.
+        TransactionError: A transaction is open.
+    """
+    program = describe_program(source, file or name, sources, pdp10, limits)
+    return Call("start", [program, name, restart])
+
+
+def jobs(self: object) -> Call[list[JobInfo]]:
+    """Lists the jobs.
+
+    Returns:
+        Each job's name, status and processes.
+    """
+    return Call("jobs", [], each(_job))
+
+
+def _job(*fields: Any) -> JobInfo:
+    job = JobInfo(*fields)
+    return job._replace(processes=each(ProcessInfo)(job.processes))
+
+
+def logs(self: object, name: str) -> Call[str]:
+    """Reads the log of the job `name`.
+
+    Returns:
+        Its latest output.
+
+    Raises:
+        NotFound: There is no such job.
+    """
+    return Call("logs", [name])
+
+
+def follow(self: Caller, name: str) -> Gives[str]:
+    """Follows the output of the job `name` until the job ends.
+
+    Returns:
+        An iterator of texts: the log so far, and then the output as it comes.
+
+    Raises:
+        NotFound: There is no such job.
+    """
+    with closing(Parts(self._link, "follow", [name], first_waits=False)) as parts:
+        while not parts.is_over:
+            if text := (yield from parts.next()):
+                yield Give(text)
+
+
+def kill(self: object, name: str) -> Call[None]:
+    """Stops the job `name`, undoes what it has not committed, and keeps it from restarting.
+
+    Raises:
+        NotFound: There is no such job.
+        TransactionError: A transaction is open.
+    """
+    return Call("kill", [name])
+
+
+def define(
+    self: object,
+    source: str,
+    *,
+    file: str = "procedures",
+    sources: Mapping[str, str] | None = None,
+    pdp10: bool = False,
+) -> Call[list[str]]:
+    """Stores the INTERNAL procedures of an ENTRY file, in place of any of the same names.
+
+    Args:
+        source: The text of the file.
+        file: Its name in error messages.
+        sources: The text of each file that it REQUIREs, by name.
+        pdp10: Uses the PDP-10's arithmetic.
+
+    Returns:
+        The names of the procedures.
+
+    Raises:
+        CompileError: The file was refused.
+    """
+    return Call("define", [describe_program(source, file, sources, pdp10, None)])
+
+
+def procedures(self: object) -> Call[list[ProcedureInfo]]:
+    """Lists the stored procedures.
+
+    Returns:
+        The name, heading and file of each.
+    """
+    return Call("procedures", [], each(ProcedureInfo))
+
+
+def drop(self: object, name: str) -> Call[None]:
+    """Removes the stored procedure `name`.
+
+    Raises:
+        NotFound: There is no such procedure.
+    """
+    return Call("drop", [name])
+
+
+def call(self: object, name: str, /, *arguments: Any) -> Call[Any]:
+    """Calls the stored procedure `name` with `arguments`, as one transaction or in the open one.
+
+    Returns:
+        The procedure's value, or None if it has none.
+
+    Raises:
+        NotFound: There is no such procedure.
+        InvalidValue: The arguments do not fit its parameters.
+        RunError: It failed, and its writes are undone.
+    """
+    return Call("call", [name, list(arguments)], lambda reply: reply[0])
+
+
+def attach(self: object, procedure: str, on: str = "make", attribute: Pattern = ANY) -> Call[None]:
+    """Makes a stored procedure a trigger.
+
+    Args:
+        procedure: Its name.
+        on: "make" or "erase".
+        attribute: The attribute of the triples that set it off, or ANY for all.
+
+    Raises:
+        NotFound: There is no such procedure.
+        InvalidValue: The procedure cannot be a trigger, or `on` is neither word.
+    """
+    return Call("attach", [procedure, on, attribute])
+
+
+def detach(self: object, procedure: str, on: str = "make", attribute: Pattern = ANY) -> Call[None]:
+    """Removes the trigger that `attach` made with the same `procedure`, `on` and `attribute`.
+
+    Raises:
+        NotFound: There is no such trigger.
+    """
+    return Call("detach", [procedure, on, attribute])
+
+
+def triggers(self: object) -> Call[list[TriggerInfo]]:
+    """Lists the triggers.
+
+    Returns:
+        The procedure, occasion and attribute of each, in the order in which they run.
+    """
+    return Call("triggers", [], each(TriggerInfo))

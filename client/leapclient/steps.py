@@ -1,0 +1,120 @@
+"""How a call that waits more than once is written once, for blocking and async callers alike.
+
+Such a call is a generator. Where it would wait, it yields a `Wait`: a method of its link or stream,
+with the arguments, not yet called. A driver calls that, awaits it if it is async, and sends back
+the result or throws in the error. To hand a value to the caller, as `with` and `for` need, the
+generator yields a `Give`. The drivers are in blocking.py and awaiting.py.
+
+Clean-up code never yields, since a cancelled task cannot wait. It uses only `Link.post`,
+`Link.release` and `Stream.close`, which are plain methods on every link.
+"""
+
+from collections.abc import Callable, Generator
+from functools import partial
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
+
+from leapclient.errors import error_from_wire
+from leapclient.state import Block, State
+
+T = TypeVar("T")
+
+
+class Give(Generic[T]):
+    """Hands a value to the caller. What the caller's `with` block raises is thrown in here."""
+
+    __slots__ = ("value",)
+
+    def __init__(self, value: T) -> None:
+        self.value = value
+
+
+Wait: TypeAlias = Callable[[], Any]
+Steps: TypeAlias = Generator[Wait, Any, T]
+"""A call that ends with a result."""
+Gives: TypeAlias = Generator[Wait | Give[T], Any, None]
+"""A call that hands out values as it goes."""
+
+
+class Stream(Protocol):
+    """The parts of a reply that are yet to come."""
+
+    def request(self, timeout: float | None = None) -> None:
+        """Asks for the next part, once. A part that waits on others is None after `timeout`."""
+
+    def receive(self, waits: bool = False) -> Any:
+        """Waits for the part that was asked for, and gives it and whether it is the last.
+
+        A stream that has ended or been closed gives (None, True).
+        """
+
+    def close(self) -> None:
+        """Gives up the rest."""
+
+
+Reply: TypeAlias = tuple[Any, Stream | None]
+"""The first part, and a stream if there are more."""
+
+
+class Link(Protocol):
+    """What is behind a database: a socket, or an engine in this process.
+
+    On an async link, the methods that wait are coroutines.
+    """
+
+    state: State
+
+    def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Any:
+        """Waits for the caller's turn and then for a Reply. `waits` lifts the client's timeout."""
+
+    def hold(self, block: Block) -> Any:
+        """Waits for the caller's turn, and starts a block."""
+
+    def supply(self, job: str, read: Callable[[], str]) -> Any:
+        """Has another thread call `read`, and sends the text to a job as its input."""
+
+    def batches(self, calls: list[Any]) -> Steps[list[Any]]:
+        """The steps that send many calls, and give the result or the LeapError of each."""
+
+    def release(self, block: Block) -> None:
+        """Ends a block, if it has started."""
+
+    def post(self, operation: str, arguments: list[Any]) -> None:
+        """Sends a request out of turn, and ignores its reply or failure."""
+
+    def close(self) -> None: ...
+
+
+def next_part(stream: Stream, waits: bool, timeout: float | None = None) -> Steps[tuple[Any, bool]]:
+    stream.request(timeout)
+    part, last = yield partial(stream.receive, waits)
+    return part, last
+
+
+class Parts:
+    """A request whose reply is read part by part, with no timeout. Close it when done."""
+
+    def __init__(
+        self, link: Link, operation: str, arguments: list[Any], first_waits: bool = True
+    ) -> None:
+        self.is_over = False
+        self._request = partial(link.request, operation, arguments, first_waits)
+        self._stream: Stream | None = None
+
+    def next(self) -> Steps[Any]:
+        if self._stream is None:
+            part, self._stream = yield self._request
+            self.is_over = self._stream is None
+        else:
+            part, self.is_over = yield from next_part(self._stream, waits=True)
+        return part
+
+    def close(self) -> None:
+        if self._stream is not None:
+            self._stream.close()
+
+
+def outcomes_of(batch_reply: list[Any]) -> list[Any]:
+    outcomes: list[Any] = batch_reply[0]
+    for place, error in batch_reply[1]:
+        outcomes[place] = error_from_wire(error)
+    return outcomes
