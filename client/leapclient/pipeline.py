@@ -1,7 +1,6 @@
 """Calls that are gathered, to be sent together."""
 
 from collections.abc import Callable, Generator, Iterable, Sequence
-from types import GenericAlias
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 from leapclient.calls import events, facts, programs, queries
@@ -54,7 +53,8 @@ def _gathered(
         self._pending.append(pending)
         return pending
 
-    return present(method, describe, GenericAlias(Pending, result_type(describe)))
+    generic: Any = Pending
+    return present(method, describe, generic[result_type(describe)])
 
 
 class Pipeline:

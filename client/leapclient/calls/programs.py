@@ -49,7 +49,7 @@ def run(
             gives more text each time and "" at the end.
         file: The program's name in error messages.
         sources: The text of each file that it REQUIREs, by name.
-        pdp10: Uses the PDP-10's arithmetic.
+        pdp10: Gives integers 36 bits, as on the PDP-10.
         profile: Also reports where the program spent its work.
         limits: Limits for this job, by name.
         on_output: Gets the output as it comes, which is then left out of the result.
@@ -95,12 +95,12 @@ def start(
         restart: Starts it again after it fails, and after the daemon restarts.
         file: The program's name in error messages. The default is the job's name.
         sources: The text of each file that it REQUIREs, by name.
-        pdp10: Uses the PDP-10's arithmetic.
+        pdp10: Gives integers 36 bits, as on the PDP-10.
         limits: Limits for this job, by name.
 
     Raises:
         CompileError: The program was refused.
-        InvalidValue: A job of that name is running.
+        InvalidValue: The name is not valid, or a job has it already.
         TransactionError: A transaction is open.
     """
     program = describe_program(source, file or name, sources, pdp10, limits)
@@ -172,7 +172,7 @@ def define(
         source: The text of the file.
         file: Its name in error messages.
         sources: The text of each file that it REQUIREs, by name.
-        pdp10: Uses the PDP-10's arithmetic.
+        pdp10: Gives integers 36 bits, as on the PDP-10.
 
     Returns:
         The names of the procedures.
@@ -197,6 +197,7 @@ def drop(self: object, name: str) -> Call[None]:
 
     Raises:
         NotFound: There is no such procedure.
+        InvalidValue: It is attached as a trigger.
     """
     return Call("drop", [name])
 

@@ -28,6 +28,7 @@ def backup(self: object, directory: str | os.PathLike[str]) -> Call[None]:
 
     Raises:
         StorageError: The copy cannot be written there.
+        AccessDenied: The connection is over TCP.
         TransactionError: A transaction is open.
     """
     return Call("backup", [os.path.abspath(directory)], waits=True)

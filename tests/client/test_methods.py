@@ -1,0 +1,120 @@
+"""What help() and type checkers show of the public methods."""
+
+import inspect
+import re
+import subprocess
+import sys
+
+import pytest
+
+from leapclient import AsyncDatabase, Changes, Database, Pending, Pipeline, Rows
+from leapclient.async_results import AsyncChanges, AsyncRows
+
+
+def methods_of(kind):
+    return {
+        name: method
+        for name, method in inspect.getmembers(kind, inspect.isfunction)
+        if not name.startswith("_")
+    }
+
+
+def parameters_of(method):
+    return list(inspect.signature(method).parameters.values())[1:]
+
+
+@pytest.mark.parametrize(
+    "kind", [Database, AsyncDatabase, Pipeline, Rows, AsyncRows, Changes, AsyncChanges]
+)
+def test_each_docstring_has_the_arguments_and_the_result(kind):
+    for name, method in methods_of(kind).items():
+        assert method.__name__ == name
+        text = inspect.getdoc(method)
+        for parameter in parameters_of(method):
+            assert re.search(rf"`{parameter.name}`|\b{parameter.name}:", text), (name, parameter)
+        gives_nothing = inspect.signature(method).return_annotation in (None, Pending[None])
+        assert ("Returns:" in text) != gives_nothing, name
+
+
+def test_the_async_database_has_the_same_methods():
+    blocking, awaited = methods_of(Database), methods_of(AsyncDatabase)
+    assert blocking.keys() - {"close"} == awaited.keys()
+    for name, method in awaited.items():
+        assert parameters_of(method) == parameters_of(blocking[name]), name
+        assert method.__doc__ == blocking[name].__doc__, name
+
+
+def test_a_pipeline_takes_the_same_arguments():
+    for name, method in methods_of(Pipeline).items():
+        assert parameters_of(method) == parameters_of(getattr(Database, name)), name
+        gives_a_list = name in ("triples", "foreach")
+        assert gives_a_list or method.__doc__ == getattr(Database, name).__doc__, name
+
+
+def test_help_shows_what_a_method_gives():
+    shown = [Database.has, AsyncDatabase.has, Pipeline.has, Database.foreach, AsyncDatabase.watch]
+    results = [inspect.signature(method).return_annotation for method in shown]
+    assert results == [bool, bool, Pending[bool], Rows, AsyncChanges]
+
+
+PROGRAM = """
+from collections.abc import AsyncIterator, Iterator
+from typing import Any, assert_type
+
+from leapclient import AsyncDatabase, Changes, Database, Pending, Pipeline, Rows
+from leapclient.async_results import AsyncRows
+from leapclient.reports import Finished, Loaded
+
+
+def blocking(db: Database) -> None:
+    assert_type(db.make("a", "b", value=1), bool)
+    assert_type(db.make_many([]), int)
+    assert_type(db.prefixes(), dict[str, str])
+    assert_type(db.foreach("", text=1), Rows)
+    assert_type(db.watch(""), Changes)
+    assert_type(db.load("a.csv", header=True), Loaded)
+    assert_type(db.follow("job"), Iterator[str])
+    with db.transaction() as tx, db.pipeline() as batch, db.claim("a", atomic=True) as notice:
+        assert_type(tx, Database)
+        assert_type(batch, Pipeline)
+        assert_type(batch.has(1, 2, 3), Pending[bool])
+        assert_type(notice, Any)
+    db.make("a", "b")  # type: ignore[call-arg]
+    db.query("", timeout="1")  # type: ignore[arg-type]
+    db.load("a.csv", header="yes")  # type: ignore[arg-type]
+
+
+async def awaited(db: AsyncDatabase) -> None:
+    assert_type(await db.count(""), int)
+    assert_type(await db.run(""), Finished)
+    assert_type(await db.triples(), AsyncRows)
+    assert_type(db.follow("job"), AsyncIterator[str])
+    async with db.transaction() as tx, db.pipeline() as batch:
+        assert_type(tx, AsyncDatabase)
+        assert_type(await batch.erase(1, 2, 3), Pending[int])
+    db.claim("a", lease="long")  # type: ignore[arg-type]
+"""
+
+
+def test_a_type_checker_sees_exact_types(tmp_path, pytestconfig):
+    """Under --strict, a wrong call that mypy accepts is an unused `ignore`, and so an error."""
+    (tmp_path / "program.py").write_text(PROGRAM)
+    options = ["--strict", "--follow-imports=silent", "--cache-dir", tmp_path / "cache"]
+    checked = subprocess.run(
+        [sys.executable, "-m", "mypy", *options, "program.py"],
+        cwd=tmp_path,
+        env={"MYPYPATH": str(pytestconfig.rootpath / "client")},
+        capture_output=True,
+        text=True,
+    )
+    assert checked.returncode == 0, checked.stdout + checked.stderr
+
+
+def test_blocking_callers_load_no_heavy_library(daemon):
+    program = (
+        "import sys, leapclient\n"
+        "with leapclient.connect(sys.argv[1]) as db, db.transaction(): list(db.triples())\n"
+        "print({'anyio', 'numpy', 'trio'} & {*sys.modules})"
+    )
+    command = [sys.executable, "-c", program, daemon.directory]
+    assert subprocess.check_output(command, text=True) == "set()\n"
