@@ -126,12 +126,12 @@ class AsyncLink(RemoteLink[_AsyncConnection]):
 
     async def _take_turn(self) -> None:
         await anyio.lowlevel.checkpoint_if_cancelled()
-        while (turn := self.state.turn(_INSIDE.get(), self._connection.is_lost())) != "send":
+        while (turn := self._turn(_INSIDE.get())) != "send":
             if turn == "wait":
                 self._released = self._released or anyio.Event()
                 await self._released.wait()
                 continue
             async with self._reconnecting:
                 # Another task may have connected, or closed the database, while this one waited.
-                if self.state.turn(_INSIDE.get(), self._connection.is_lost()) == "connect":
+                if self._turn(_INSIDE.get()) == "connect":
                     self._adopt(await _AsyncConnection.open(self._address))

@@ -66,8 +66,11 @@ class AsyncRows(RowReader, _Deferred):
     """As `Rows`, with `async for` and awaited conversions."""
 
     def __init__(self, link: Link, opening: Opening) -> None:
-        super().__init__(link, opening)
+        _Deferred.__init__(self, link, opening)
         self._rows, self._later = iter(()), None
+
+    def _open(self, reply: Reply, kind: RowType | None) -> None:
+        RowReader.__init__(self, reply, kind)
 
     async def __anext__(self) -> Row:
         while (row := next(self._rows, None)) is None:

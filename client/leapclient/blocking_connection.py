@@ -142,7 +142,7 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
 
     def _take_turn(self) -> None:
         thread = (threading.get_ident(),)
-        while (turn := self.state.turn(thread, self._connection.is_lost())) == "wait":
+        while (turn := self._turn(thread)) == "wait":
             self._released.wait()
         if turn == "connect":
             self._adopt(_BlockingConnection.open(self._address, self._timeout))

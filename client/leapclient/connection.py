@@ -9,7 +9,7 @@ import socket
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -17,7 +17,7 @@ from typing import Any, Generic, TypeVar
 from leapclient import wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
 from leapclient.exchange import Exchange
-from leapclient.state import CLOSED, Block, State
+from leapclient.state import CLOSED, Block, State, Turn
 from leapclient.steps import Reply, Steps, outcomes_of
 from leapclient.targets import Address, is_url, would_block
 
@@ -225,6 +225,10 @@ class RemoteLink(ABC, Generic[C]):
     def close(self) -> None:
         self.state.is_closed = True
         self._connection.close()
+
+    def _turn(self, owners: Container[object]) -> Turn:
+        state = self.state
+        return state.turn(owners, not state.blocks and self._connection.is_lost())
 
     def _adopt(self, connection: C) -> None:
         """Replaces a lost connection. The database may have been closed while this one opened."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Self
+from typing import Any, Self
 
 from leapclient.blocking import Within, entered, iterated, single, stepped
 from leapclient.calls import events, facts, files, programs, queries, transactions, upkeep
@@ -37,7 +37,6 @@ class Database:
     set_props = single(facts.set_props)
     delete = single(facts.delete)
 
-    foreach = streamed(queries.foreach, Rows)
     query = streamed(queries.query, Rows)
     matched = streamed(queries.matched, Rows)
     count = single(queries.count)
@@ -74,6 +73,11 @@ class Database:
     backup = single(upkeep.backup)
 
     pipeline = entered(gather)
+
+    @documented_as(queries.foreach)
+    def foreach(self, text: str, /, **parameters: Any) -> Rows:
+        # Written out, since going through `streamed` adds a tenth to a small query in process.
+        return Rows(self._link.request("query", [text, parameters]))
 
     @contextmanager
     @documented_as(transactions.transaction)

@@ -13,7 +13,7 @@ class RowReader:
 
     __slots__ = ("_later", "_rows", "columns", "warnings")
 
-    def _open(self, reply: Reply, kind: RowType | None) -> None:
+    def __init__(self, reply: Reply, kind: RowType | None = None) -> None:
         part, stream = reply
         self.columns: tuple[str, ...] = tuple(part[0])
         self.warnings: list[str] = part[1]
@@ -21,7 +21,12 @@ class RowReader:
         kind = kind or row_type(self.columns)
         table: list[Any] = []
         self._rows: Iterator[Row] = rows_of_part(kind, part, table)
-        self._later = None if stream is None else LaterRows(stream, kind, table)
+        self._later: LaterRows | None = None
+        if stream is not None:
+            self._continue_with(LaterRows(stream, kind, table))
+
+    def _continue_with(self, later: "LaterRows") -> None:
+        self._later = later
 
     def _close(self) -> None:
         self._rows = iter(())

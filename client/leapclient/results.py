@@ -35,10 +35,9 @@ class Rows(RowReader):
 
     __slots__ = ()
 
-    def __init__(self, reply: Reply, kind: RowType | None = None) -> None:
-        self._open(reply, kind)
-        if self._later is not None:
-            self._rows = chain(self._rows, chain.from_iterable(_parts(self._later)))
+    def _continue_with(self, later: LaterRows) -> None:
+        self._later = later
+        self._rows = chain(self._rows, chain.from_iterable(_parts(later)))
 
     def __iter__(self) -> Iterator[Row]:
         return self._rows

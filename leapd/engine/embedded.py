@@ -94,7 +94,8 @@ class _Link:
         """
         task, state = self.caller.task, self.state
         with task:
-            if self._busy or state.blocks or state.is_closed or self.dropped:
+            is_open_to_all = not (state.blocks or state.is_closed)
+            if self._busy or self.dropped or not (is_open_to_all or state.turn((task,)) == "send"):
                 self._await_turn(task, is_gated)
             self._busy = task
             try:

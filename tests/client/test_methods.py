@@ -118,3 +118,11 @@ def test_blocking_callers_load_no_heavy_library(daemon):
     )
     command = [sys.executable, "-c", program, daemon.directory]
     assert subprocess.check_output(command, text=True) == "set()\n"
+
+
+def test_foreach_and_query_agree(db):
+    """The blocking `foreach` is written out for speed, beside its description."""
+    db.make_many([("likes", "Ann", "Tea"), ("likes", "Bob", "Milk")])
+    text = "x | likes OF x IS $drink"
+    rows = [list(db.foreach(text, drink="Tea")), list(db.query(text, {"drink": "Tea"}))]
+    assert rows == [[("Ann",)]] * 2
