@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PINS := .ci/pins.txt
+INSTALL := install --quiet --disable-pip-version-check
 
 FUZZ_SECONDS ?= 120
 
-.PHONY: demo test lint bench soak fuzz clean
+.PHONY: demo test lint versions versions-short pins bench soak fuzz clean
 
 demo: $(VENV)/installed
 	@$(BIN)/python examples/demo/demo.py
@@ -17,6 +19,20 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+versions: $(VENV)/installed-dev
+	$(BIN)/python .ci/versions.py
+
+versions-short: $(VENV)/installed-dev
+	$(BIN)/python .ci/versions.py --short
+
+pins:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/pip $(INSTALL) --editable ".[dev]" hatchling
+	echo "# Written by make pins: the versions that development and CI use." > build/pins.txt
+	build/pins/bin/pip freeze --exclude-editable >> build/pins.txt
+	mv build/pins.txt $(PINS)
+	rm -r build/pins
 
 bench: $(VENV)/installed-bench
 	@command -v redis-server >/dev/null && test -d /usr/lib/postgresql || \
@@ -33,11 +49,11 @@ fuzz: $(VENV)/installed-fuzz
 clean:
 	rm -rf $(VENV) build .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache
 
-$(VENV)/installed: pyproject.toml
+$(VENV)/installed: pyproject.toml $(PINS)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/pip $(INSTALL) --constraint $(PINS) --editable .
 	@touch $@
 
 $(VENV)/installed-%: $(VENV)/installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/pip $(INSTALL) --constraint $(PINS) --editable ".[$*]"
 	@touch $@
