@@ -34,7 +34,7 @@ class Part(NamedTuple):
 
 
 def in_pieces(rows: Iterator[T]) -> Iterator[tuple[list[T], bool]]:
-    """Growing pieces, each with whether it is the last."""
+    """Yields (rows, is_last). The first piece is small, so that the first rows arrive soon."""
     size = _FIRST_PART
     while len(piece := list(islice(rows, size))) == size:
         yield piece, False
@@ -96,7 +96,10 @@ class Answer:
         return describe_plan(self._query.pattern, self._search, rows)
 
     def plan_of_few_probes(self) -> Plan | None:
-        """Its plan, if that runs as loops and each of its bindings is a row."""
+        """The plan, if it runs as nested loops and its bindings are the query's rows as they are.
+
+        None for a query that needs numpy joins, datums, aggregates, sorting, LIMIT or OFFSET.
+        """
         whole = self._plain and self._stop is None and self._query.offset == 0
         return self._search.plan if whole and not self._search.by_joins else None
 

@@ -1,4 +1,4 @@
-"""The stored triples by which a query's rows hold: what a picture of its answer shows."""
+"""Finds the stored triples that make a query's rows true, for `matched` and `--format dot`."""
 
 from __future__ import annotations
 
@@ -43,7 +43,10 @@ def matched_triples(
 def _with_conjunctions(
     elements: tuple[Element, ...], around: tuple[Element, ...]
 ) -> Iterator[tuple[Drawn, tuple[Element, ...]]]:
-    """Each triple outside any NOT, with all that must hold for it to have had a part."""
+    """Each triple element outside any NOT, with the elements that must match along with it.
+
+    For one inside an OR, those are its own branch and the elements around the OR.
+    """
     for place, element in enumerate(elements):
         if isinstance(element, Drawn):
             yield element, (*around, *elements)
@@ -54,7 +57,7 @@ def _with_conjunctions(
 
 
 def _starts(scope: Scope, query: Query, answer: Answer) -> Iterator[Sequence[int]]:
-    """The slots to search from. Under a LIMIT, they are bound to each row that it keeps."""
+    """The slots to search from: the query's, or with LIMIT or OFFSET, a copy bound to each row."""
     if query.limit is None and not query.offset:
         yield answer.slots
         return
@@ -72,7 +75,7 @@ def _of_element(
     parts = element.attribute, element.object, element.value
     is_path = isinstance(element, TripleElement) and bool(element.repeat)
     slots = list(given)
-    # To be drawn, what ANY matches must be found.
+    # A triple is reported whole, so each ANY becomes a variable that the search binds.
     for slot in parts[is_path:]:
         slots[slot] = slots[slot] or FREE
     outputs = tuple(slot for slot in dict.fromkeys(parts) if slots[slot] == FREE)

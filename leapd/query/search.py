@@ -31,7 +31,7 @@ class Search(NamedTuple):
     slots: Sequence[int]
     by_joins: bool
     counts: Counter[Step] | None = None
-    """If given, gets the rows that each step gave."""
+    """For EXPLAIN: if given, the search counts here the rows that each step yields."""
 
     def rows(self) -> Iterator[Row]:
         plan = self.plan
@@ -55,6 +55,8 @@ class Search(NamedTuple):
 
 
 class _Plans:
+    """The cached plans of one pattern, and the elements that `_situation` reads."""
+
     def __init__(self, pattern: Pattern) -> None:
         found = list(leaves(pattern.elements))
         if len(found) > MAX_ELEMENTS:
@@ -69,6 +71,13 @@ class _Plans:
 
 
 class Searches:
+    """Prepares searches, and owns the plan cache.
+
+    The cache has weak keys only to save memory: a pattern's plans go when the pattern does.
+    No answer depends on when that happens. A Search holds its own plan, a missing plan is made
+    again, and a pattern is immutable and compared by identity, so it never gets another's plan.
+    """
+
     def __init__(self) -> None:
         self._statistics = Statistics()
         self._plans: WeakKeyDictionary[Pattern, _Plans] = WeakKeyDictionary()
@@ -81,7 +90,11 @@ class Searches:
         outputs: tuple[int, ...],
         wanted: float | None = None,
     ) -> Search:
-        """`wanted` is how many rows will be read, if not all."""
+        """Plans a search for the `outputs` slots. `wanted` is how many rows will be read.
+
+        With None, all of them will. Raises QueryError if no order of the elements can run, and
+        LimitExceeded if they are too many.
+        """
         plans = self._plans.get(pattern)
         if plans is None:
             plans = self._plans[pattern] = _Plans(pattern)
@@ -97,9 +110,11 @@ class Searches:
 
 
 def _situation(scope: Scope, plans: _Plans, slots: Sequence[int]) -> list[object]:
-    """All that a plan depends on, with counts in powers of four.
+    """The key under which a plan is cached.
 
-    So a rare and a common parameter get a plan each, and so does a store that has grown.
+    Which slots are free, ANY or constant, and which arguments a procedure needs, decide whether
+    a plan is correct. The counts decide only whether it is fast. They are rounded to powers of
+    four, so a rare parameter, a common one and a store that has grown each get their own plan.
     """
     situation: list[object] = [item if item <= 0 else 1 for item in slots]
     count = scope.view.count

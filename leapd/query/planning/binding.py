@@ -18,14 +18,14 @@ from leaplang.pattern import FREE, CallElement, MemberElement, Query, Slot, Test
 
 
 class Compiled(NamedTuple):
-    """A query, and what can be worked out about it once."""
+    """A compiled query, with the facts about it that depend on neither store nor parameters."""
 
     query: Query
     parameters: frozenset[str]
     item_slots: frozenset[int]
-    """Those that must hold one item."""
+    """The slots that must hold one item, and so cannot take a list parameter."""
     compared_slots: frozenset[int]
-    """Those that only tests and procedures read, where any value will do."""
+    """The slots that only tests and procedures read. Their values need not be stored items."""
 
 
 @functools.lru_cache(maxsize=1024)
@@ -118,7 +118,7 @@ def row_count(count: int | Slot, parameters: Mapping[str, Any]) -> int:
 
 
 def warnings_for(scope: Scope, compiled: Compiled, slots: list[int]) -> list[str]:
-    """One for each name in the query's text that no item has."""
+    """A warning for each name in the query's text that no item has."""
     warnings = {}
     for index, slot in enumerate(compiled.query.slots if scope.lent else ()):
         is_text = slot.kind == "literal" and index in compiled.compared_slots

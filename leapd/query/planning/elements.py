@@ -21,7 +21,7 @@ def groups_in(element: Element) -> tuple[tuple[Element, ...], ...]:
 
 
 def leaves(elements: Iterable[Element]) -> Iterator[Element]:
-    """The elements at every depth, but for NOT and OR themselves."""
+    """All the elements, with each NOT and OR replaced by the elements inside it."""
     for element in elements:
         if isinstance(element, NotElement | OrElement):
             for group in groups_in(element):
@@ -31,7 +31,7 @@ def leaves(elements: Iterable[Element]) -> Iterator[Element]:
 
 
 def slots_of(element: Element) -> tuple[int, ...]:
-    """Every use of a slot, with repeats."""
+    """The slots that the element uses, in order. One that is used twice is listed twice."""
     match element:
         case TripleElement():
             return element.attribute, element.object, element.value

@@ -10,14 +10,14 @@ from leaplang.pattern import Element
 
 @dataclass(eq=False)
 class Step:
-    """A slot of its element is known, or bound by it, or else a wildcard.
+    """One element of a plan. For each row that comes in, it gives each distinct binding once.
 
-    For each row that comes in, a step gives each distinct binding once.
+    A slot of the element that is in neither `known` nor `binds` acts as a wildcard.
     """
 
     element: Element
     known: frozenset[int]
-    """Those of its slots that were given, or that an earlier step bound."""
+    """The element's slots that are constants, or that an earlier step bound."""
     binds: tuple[int, ...]
     fan: float
     """Estimated rows out for each row in."""
@@ -36,7 +36,7 @@ class Plan:
     rows: float
     work: float
     compiled: dict[object, Any] = field(default_factory=dict)
-    """Code that has been generated for it."""
+    """A cache of the functions that have been generated for the plan or its steps."""
 
     @property
     def repeats(self) -> bool:

@@ -1,7 +1,8 @@
 """Orders a pattern's elements.
 
-From each promising first element, it goes on greedily: every test that can be applied, then the
-connected element that gives the fewest rows. The order with the least estimated work wins.
+This is greedy join ordering. The planner tries several first elements. After each it adds every
+test whose variables are bound, then the connected element that gives the fewest rows, and so on.
+The order with the least estimated work wins.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from leaplang.pattern import (
     TripleElement,
 )
 
-# Trying a first element costs the square of the number of elements.
+# Bounds how many first elements are tried. Each try costs the square of the number of elements.
 _PLANNING_EFFORT = 2000
 _CALL_FAN, _CALL_WORK = 10.0, 50.0
 
@@ -108,7 +109,7 @@ class _Planner:
     def _new_step(
         self, element: Element, known: frozenset[int], shared: frozenset[int]
     ) -> Step | None:
-        """None if the element cannot run until more is known."""
+        """None if the element cannot run until more of its slots are bound."""
         if isinstance(element, NotElement):
             inner = None if shared - known else self.order(element.elements, known, ())
             return Step(element, known, (), FILTER, 1 + inner.work, (inner,)) if inner else None
@@ -116,7 +117,7 @@ class _Planner:
             return self._either(element, known, tuple(sorted(shared - known)))
         used = slots_of(element)
         unknown = [slot for slot in used if slot in self._free and slot not in known]
-        # A variable that nothing else needs is as good as ANY, unless it stands here twice.
+        # A variable that nothing else uses is treated as ANY, unless this element has it twice.
         binds = tuple(dict.fromkeys(s for s in unknown if s in shared or unknown.count(s) > 1))
         fan = self._fan(element, known, binds, unknown)
         if fan is None:

@@ -1,4 +1,8 @@
-"""What one search runs against: a view, and the values that the view has no number for."""
+"""What one search runs against: a view of the store, its limits, and temporary item numbers.
+
+A search works on item numbers. A query may mention a value that is not stored, so the scope lends
+it a number above those of all stored items, which lasts as long as the scope.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +23,10 @@ class Relations(Protocol):
     """Stored matching procedures, as a query sees them."""
 
     def inputs(self, view: View, call: CallElement) -> tuple[bool, ...]:
-        """Which arguments must be bound. Raises QueryError if the call is wrong."""
+        """For each argument, whether it must be bound. Raises QueryError if the call is wrong."""
 
     def match(self, view: View, call: CallElement, arguments: list[Any]) -> Iterator[Sequence[Any]]:
-        """The arguments at each SUCCEED. A free one goes in as None."""
+        """Calls the procedure, with None for free arguments. Yields them all at each SUCCEED."""
 
 
 def typed(value: Any) -> Hashable:
@@ -54,12 +58,13 @@ class Scope:
         self.lists: dict[int, list[int]] = {}
         """The items of each slot that holds a list parameter."""
         self.reached: dict[tuple[int, int, bool], set[int]] = {}
-        """Closures from constants, which a search may test against again and again."""
+        """A cache of the items reachable from a constant, by (attribute, start, is_forward)."""
         self.lent: list[Any] = []
         """Values without an item, numbered from LAST_NUMBER up."""
         self._lent_numbers: dict[Hashable, int] = {}
 
     def hold(self, rows: int, purpose: str) -> None:
+        """Raises LimitExceeded if the query may not keep that many rows in memory."""
         if rows > self.held_rows:
             raise LimitExceeded(
                 f"the query needs to hold more than {self.held_rows:,.0f} rows {purpose}; "
@@ -67,7 +72,7 @@ class Scope:
             )
 
     def number_of(self, value: Any) -> int:
-        """The value's item, or a number lent to it, which no triple has."""
+        """The value's item number. If it is not stored, a lent number that matches no triple."""
         item = naming.find(self.view, value)
         return self.lend(value) if item == naming.NOTHING else item
 
@@ -101,7 +106,7 @@ class Scope:
         items = (item for slot in slots for item in self.lists.get(slot, [given[slot]]))
         return dict.fromkeys(filter(self.is_item, items))
 
-    # What a test may ask: leaplang's Facts.
+    # The protocol leaplang.pattern.Facts, through which a query's tests read the store.
 
     def datum(self, item: object) -> object:
         if isinstance(item, int | float):

@@ -1,4 +1,7 @@
-"""Estimates of how many rows an element gives. Nothing is stored for them, so they cannot rot."""
+"""Cardinality estimates: how many rows an element gives.
+
+They come from the indices' own counts and from samples, so no statistics are kept on disk.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from leapd.store.views.view import View
 from leaplang.pattern import TripleElement
 
 FILTER = 0.5
-"""The share of rows that pass a test, for want of better knowledge."""
+"""The selectivity assumed for any test: the share of rows that pass it."""
 _CLOSURE_GROWTH = 20
 _ATTRIBUTES_KEPT = 10_000
 
@@ -33,14 +36,14 @@ class Statistics:
         known: Collection[int],
         binds: Collection[int],
     ) -> float:
-        """Rows out for each row in. `given` has an item for each constant slot, and else 0."""
+        """The fan-out: rows out for each row in. `given` has each constant slot's item, else 0."""
         attribute, object_, value = slots = element.attribute, element.object, element.value
         count = view.count(given[attribute], given[object_], given[value])
         if not binds:
             return FILTER if count or element.repeat else 0
         by_attribute, by_object, by_value = (slot in known and not given[slot] for slot in slots)
         if not given[attribute]:
-            # Over all attributes, guess that each bound part leaves only a few.
+            # No sample covers all attributes, so guess that each bound part cuts the count sharply.
             return float(count ** (0.7**by_attribute * 0.2 ** (by_object + by_value)))
         if by_object or by_value:
             spread = self._spread(view, given[attribute])
@@ -68,6 +71,6 @@ class Statistics:
 
 
 def _typical(counts: list[int]) -> float:
-    """Between the mean of all items and that of the popular ones, which joins meet more often."""
+    """The geometric mean, so that popular items raise the estimate but do not decide it."""
     counts = [count for count in counts if count > 0]
     return math.exp(sum(map(math.log, counts)) / len(counts)) if counts else 0

@@ -1,4 +1,4 @@
-"""Finds a name near to one that no item has, in time that does not grow with the store."""
+"""Suggests a stored name for a mistyped one ("did you mean"), without reading every name."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -19,7 +19,8 @@ def near_name(view: View, name: str) -> str | None:
 
     from difflib import get_close_matches
 
-    # Attributes are what people mistype most. The oldest items are all that a small store has.
+    # Compare a bounded number of names: attributes, which people mistype most, and the oldest
+    # items, which in a small store are all of them.
     oldest = [
         int.from_bytes(key) for key, _ in islice(view.scan(Table.ITEMS, b""), _NAMES_COMPARED)
     ]
@@ -30,6 +31,7 @@ def near_name(view: View, name: str) -> str | None:
 
 
 def _one_slip_from(name: str) -> Iterator[str]:
+    """The name, and those one edit away: a swap, deletion, insertion or replacement."""
     yield name
     if len(name) < 3:
         return

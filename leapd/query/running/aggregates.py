@@ -1,6 +1,6 @@
 """COUNT, SUM, MIN, MAX and AVG, fed a column of group keys and a column of values at a time.
 
-A missing datum is passed over, as SQL passes over NULL.
+A missing datum is skipped, as SQL skips NULL.
 """
 
 from __future__ import annotations
@@ -15,7 +15,8 @@ from leapd.query.planning.binding import located
 from leapd.query.running.ordering import total_key
 from leaplang.pattern import Column
 
-# Every float is a whole number of these, so sums are exact whatever the order of the rows.
+# Every finite float is a whole multiple of 2**-1074. Sums are kept as integers in that unit,
+# so they are exact whatever the order of the rows.
 _UNITS_IN_ONE = 2**1074
 
 

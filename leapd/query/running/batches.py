@@ -32,7 +32,10 @@ class Batch(NamedTuple):
 
 
 def expand(starts: Column, counts: Column) -> Iterator[tuple[Column, Column]]:
-    """Each (row, place) with the place in that row's run, in pieces of at most BATCH_ROWS."""
+    """Expands ranges: row `n` stands for the `counts[n]` places from `starts[n]` on.
+
+    Yields a column of rows and a column of their places, at most BATCH_ROWS at a time.
+    """
     ends = np.cumsum(counts, dtype=np.int64)
     total = int(ends[-1]) if len(ends) else 0
     shifts = starts - (ends - counts)
@@ -47,7 +50,7 @@ def expand(starts: Column, counts: Column) -> Iterator[tuple[Column, Column]]:
 
 
 def cross(batch: Batch, columns: dict[int, Column], count: int) -> Iterator[Batch]:
-    """Every row of the batch beside each of the `count` rows of the columns."""
+    """The cross product of the batch and the `count` rows of the columns."""
     if not batch.columns and batch.size == 1:
         for low in range(0, count, BATCH_ROWS):
             piece = {slot: column[low : low + BATCH_ROWS] for slot, column in columns.items()}
@@ -58,7 +61,7 @@ def cross(batch: Batch, columns: dict[int, Column], count: int) -> Iterator[Batc
 
 
 def gathered(batches: Iterable[Batch], least: int) -> Iterator[Batch]:
-    """Joins small batches, since each costs the same few dozen calls of numpy."""
+    """Concatenates batches up to `least` rows, since each costs dozens of numpy calls."""
     waiting: list[Batch] = []
     size = 0
     for batch in batches:
@@ -80,7 +83,7 @@ def _joined(batches: list[Batch], size: int) -> Batch:
 
 
 class KeySet:
-    """A growing set of keys, in a few sorted runs whose lengths fall by half or more."""
+    """A growing set of keys, kept as sorted runs. Each is under half as long as the one before."""
 
     def __init__(self) -> None:
         self._runs: list[Column] = []
@@ -102,7 +105,7 @@ class KeySet:
 
 
 class RowSet:
-    """The rows seen so far, by the columns of some slots."""
+    """The distinct rows seen so far. Only the columns of `slots` are compared."""
 
     def __init__(self, slots: Sequence[int]) -> None:
         self._slots = slots

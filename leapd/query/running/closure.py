@@ -1,4 +1,4 @@
-"""Following an attribute any number of times, as `+` and `*` do."""
+"""Transitive closure, for `+` and `*`: follows an attribute by breadth-first search."""
 
 from __future__ import annotations
 
@@ -54,7 +54,10 @@ def _wide_levels(
 
 
 def pairs_from(scope: Scope, index: Index, sources: Column) -> Iterator[tuple[Column, Column]]:
-    """Each (place in `sources`, item one or more steps from there), a few sources at a time."""
+    """Yields two columns: indices into `sources`, and items one or more steps from that source.
+
+    It follows a group of sources at a time, and sizes the next group by how much this one reached.
+    """
     done, width = 0, 16
     while done < len(sources):
         reached = KeySet()
@@ -76,8 +79,8 @@ def paths(
 ) -> Iterator[tuple[int, int]]:
     """The (object, value) pairs that a path joins, where 0 leaves an end open.
 
-    `fixed` tells which ends are constants. Under `*` a constant matches itself, and between two
-    variables so does any item that is the object or value of a triple.
+    `fixed` tells which ends are constants. `star` also allows a path of no steps. That joins a
+    constant to itself, or if both ends are variables, any object or value of a triple to itself.
     """
     if not (object_ or value):
         for start in _starts(scope, attribute, star):

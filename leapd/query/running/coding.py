@@ -1,4 +1,4 @@
-"""Large results travel as columns of codes, and each of their values only once."""
+"""Dictionary encoding of large results: each value is sent once, and each cell as its code."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ _WIDEST_SPAN = 2**24
 class Coder:
     def __init__(self) -> None:
         self._codes = np.zeros(0, np.uint32)
-        """By item number: one more than its code, or 0."""
+        """Indexed by item number: the item's code plus one, or 0 if it has no code yet."""
         self._count = 0
 
     def code(self, cells: Column) -> tuple[int, Column, Column]:
-        """How many of the earlier codes still hold, the items of the new ones, and the codes."""
+        """Gives how many earlier codes stay valid, the newly coded items, and a code per cell."""
         span = int(cells.max()) + 1
         if self._count > _MOST_CODES or span > _WIDEST_SPAN:
             self._codes, self._count = self._codes[:0], 0

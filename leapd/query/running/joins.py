@@ -1,7 +1,7 @@
-"""Runs a plan as numpy joins, which win from some thousands of rows.
+"""Runs a plan as numpy joins, which are faster than loops from some thousands of rows.
 
 Each step turns a stream of batches into another, so memory follows the size of a batch and of
-the attributes read, never the size of the join. A step with no better way falls back on loops.
+the attributes read, never the size of the join. A step that has no numpy form runs as loops.
 """
 
 from __future__ import annotations
@@ -18,7 +18,8 @@ from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import Index, Relation, run_starts, sorted_distinct
 from leaplang.pattern import MemberElement, NotElement, OrElement, TestElement, TripleElement
 
-# Reading a whole attribute beats probing unless it is this many times larger than the work.
+# A join reads a whole attribute, unless that has this many times more triples than the step
+# would make index lookups.
 PROBE_RATIO = 200
 _FEW_SOURCES = 16
 _TESTS_IN_SLICE = 4096
@@ -176,7 +177,7 @@ class Joins:
         return marks if places is None else marks[places]
 
     def _nested(self, step: Step, batch: Batch) -> Iterator[Batch]:
-        # A column that is no slot's tells which row each inner match belongs to.
+        # An extra column, under a number that no slot has, ties each inner match to its outer row.
         origin = -1
         start = batch.only(step.known).beside({origin: np.arange(batch.size, dtype=np.uint32)})
         wanted = [origin, *step.binds]

@@ -1,4 +1,4 @@
-"""Runs a plan as generated nested loops, which win when there are few rows.
+"""Runs a plan as generated nested loops, which are faster than numpy for few rows.
 
 For `father OF x IS y AND likes OF y IS Tea` the code is much like this:
 
@@ -6,7 +6,7 @@ For `father OF x IS y AND likes OF y IS Tea` the code is much like this:
         for v0 in objects(v2, v1):
             yield (v0, v1)
 
-Nothing that a user wrote gets into it: only slot numbers do.
+The code contains only slot numbers, never a user's text, so a query cannot inject code.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ def generate(
 
 @functools.lru_cache(maxsize=1024)
 def compiled_function(source: str) -> Callable[..., Any]:
-    """The source defines `run`."""
+    """Compiles Python source that defines a function `run`, and returns that function."""
     names = dict(_NAMES)
     exec(compile(source, "<plan>", "exec"), names)
     run: Callable[..., Any] = names["run"]

@@ -12,7 +12,8 @@ from leapd.query.planning.scope import Scope
 
 Values = tuple[Any, ...]
 
-# No byte of UTF-8 is 0xFF, so it can end a reversed name and put a longer one first.
+# For DESC, each byte of a name is inverted and 0xFF is appended. No inverted byte is that large,
+# so a name sorts after the longer names that start with it.
 _REVERSED = bytes(max(0, 0xFE - byte) for byte in range(256))
 _RUN = 4096
 
@@ -39,14 +40,18 @@ def _reversed(key: Any) -> Any:
 
 
 def total_key(value: Any) -> tuple[Any, ...]:
-    """Also tells apart the items that are equal as numbers, such as 1 and 1.0."""
+    """Like `sort_key`, but it also orders items that are equal as numbers, such as 1 and 1.0."""
     return sort_key(value), "" if type(value) in (str, int) else repr(value)
 
 
 def in_order(
     scope: Scope, rows: Iterable[Values], order: Sequence[tuple[int, bool]], wanted: int | None
 ) -> Iterator[Values]:
-    """Sorts in short runs and merges them, so that it can pause. Ties go by the whole row."""
+    """A merge sort of short runs, so that a long sort can be paused or cancelled between them.
+
+    Ties are broken by the whole row. If only the first `wanted` rows will be read, it drops the
+    others as it goes.
+    """
 
     def key(row: Values) -> list[Any]:
         keys = [_reversed(sort_key(row[c])) if down else sort_key(row[c]) for c, down in order]

@@ -1,4 +1,4 @@
-"""What generated loops call, where one look in an index is not enough.
+"""The functions that generated loops call for steps that need more than one index lookup.
 
 Each of the `*_rows` functions gives tuples with an item for every slot of its element.
 """
@@ -75,7 +75,7 @@ def call_rows(scope: Scope, call: CallElement, *arguments: int) -> Iterator[Row]
 def project(
     scope: Scope, rows: Iterable[Row], kept: Sequence[int], equal: Sequence[tuple[int, int]]
 ) -> Iterator[Row]:
-    """The distinct `kept` places of those rows whose `equal` places agree."""
+    """The distinct `kept` columns of the rows in which each pair of `equal` columns agrees."""
     if equal:
         rows = (row for row in rows if all(row[one] == row[other] for one, other in equal))
     return distinct(scope, (tuple([row[place] for place in kept]) for row in rows))
@@ -90,4 +90,5 @@ def distinct(scope: Scope, rows: Iterable[Row]) -> Iterator[Row]:
                 scope.hold(len(seen), "to keep them distinct")
             yield row
             if not row:
+                # Rows with no columns are all equal, so no new one can follow.
                 return

@@ -16,7 +16,7 @@ _CHUNK = 2048
 
 
 def is_plain(query: Query) -> bool:
-    """Whether its rows are just bindings, as a search finds them."""
+    """Whether the query's rows are the search's bindings, with no datum, aggregate or sorting."""
     return not (query.order or any(c.aggregate or c.of_datum for c in query.columns))
 
 
@@ -115,6 +115,7 @@ class _Summary:
         self.aggregate.add(groups, values)
 
     def _counts(self, group: Hashable, value: Any) -> bool:
+        """Whether the aggregate takes the value: not if it is missing, or a DISTINCT repeat."""
         if value is None or not self._column.distinct:
             return value is not None
         before = len(self._seen)
