@@ -105,13 +105,17 @@ def run_trial(trial: Trial, tests: list[str]) -> tuple[str, str]:
         pins.write_text("\n".join(pins_but_for(trial.requirements) if trial.is_pinned else []))
         install = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet"]
         install += ["--disable-pip-version-check", "--no-compile"]
+        # Only the modules that are used get compiled, and only once for all the daemons.
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
         for command in (
             [found, "-m", "venv", "--without-pip", folder],
             [*install, "--constraint", str(pins), *trial.requirements],
             [*install, "--no-deps", "--no-build-isolation", "."],
             [python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests],
         ):
-            done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+            done = subprocess.run(
+                command, cwd=ROOT, env=environment, capture_output=True, text=True
+            )
             if done.returncode:
                 return "FAILED", f"{' '.join(command)}\n{done.stdout}{done.stderr}"
     return "passed", done.stdout.splitlines()[-1]
