@@ -14,10 +14,10 @@ from leapd.engine import (
 )
 from leapd.engine.core import Engine
 from leapd.engine.session import Session
-from leapd.engine.table import AT_ONCE, OPERATIONS, Kind, Stream, find_operation
+from leapd.engine.table import FAST_PATHS, OPERATIONS, Kind, Stream, find_operation
 
 __all__ = [
-    "AT_ONCE",
+    "FAST_PATHS",
     "OPERATIONS",
     "Engine",
     "Kind",

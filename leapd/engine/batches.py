@@ -6,8 +6,8 @@ from typing import Any
 
 from leapclient.errors import Cancelled, LeapError, ProtocolError, error_to_wire
 from leapd.engine.session import Session
-from leapd.engine.table import AT_ONCE, Kind, Stream, find_operation, operation
-from leapd.store.writer import Group
+from leapd.engine.table import FAST_PATHS, Kind, Stream, find_operation, operation
+from leapd.store.writing.group_commit import Group
 
 _CALLS_IN_STEP = 64
 
@@ -42,8 +42,8 @@ class _Batch:
                 name, arguments = call if type(call) is list and len(call) == 2 else (0, 0)
                 if type(name) is not str or type(arguments) is not list or name == "batch":
                     raise ProtocolError("each call in a batch is [operation, arguments]")
-                if name in AT_ONCE and not self._unsettled:
-                    result = AT_ONCE[name](session, arguments)
+                if name in FAST_PATHS and not self._unsettled:
+                    result = FAST_PATHS[name](session, arguments)
                 if result is None:
                     result = self._perform(name, arguments)
             except Cancelled:
@@ -72,6 +72,6 @@ class _Batch:
         unsettled, self._unsettled = self._unsettled, []
         for place, group in unsettled:
             try:
-                self._session.engine.store.writer.settle(group)
+                group.settle()
             except LeapError as error:
                 self.errors.append((place, error_to_wire(error)))

@@ -50,6 +50,6 @@ class Engine:
         self.queues.close()
 
     def close(self) -> None:
-        """Comes once no session has a transaction open."""
+        """Call it only when no session has a transaction open."""
         self.stop()
         self.sweeper.finish()

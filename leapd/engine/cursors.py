@@ -41,8 +41,6 @@ class Budget:
 
 
 class _Cursor(Stream):
-    pins_snapshot = True
-
     def __init__(
         self,
         session: Session,
@@ -59,6 +57,8 @@ class _Cursor(Stream):
         self._budget = budget
         self._failure: LeapError | None = None
         self._transaction = session.transaction
+        self._pin = session.engine.store.pins.pin(scope.view)
+        self._readers = session.readers
         if session.transaction is not None:
             session.readers.add(self)
 
@@ -75,8 +75,13 @@ class _Cursor(Stream):
         if self._transaction is not None:
             self._transaction.check()
         if part.last:
-            self._scope = None
+            self._let_go()
         return part
+
+    def _let_go(self) -> None:
+        self._scope = None
+        self._readers.discard(self)
+        self._pin.release()
 
     def finish_reading(self) -> None:
         held = 0
@@ -90,7 +95,8 @@ class _Cursor(Stream):
             self._failure = error
 
     def close(self) -> None:
-        self._scope, self._rest = None, iter(())
+        self._let_go()
+        self._rest = iter(())
         self._read.clear()
 
 
@@ -102,6 +108,7 @@ def reply(
     budget: Budget,
     whole: bool,
 ) -> Any:
+    """The scope's view must be pinned. A cursor that outlasts the call takes a pin of its own."""
     first = budget.spend(parts.__next__)
     if first.last:
         return [*heading, first.size, first.values, first.coding]

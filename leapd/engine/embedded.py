@@ -14,7 +14,7 @@ from leapclient.blocking import supply_from_thread
 from leapclient.errors import Cancelled, ConnectionFailed, LeapError
 from leapclient.state import CLOSED, Block, State
 from leapclient.steps import Reply, Steps, outcomes_of
-from leapd.engine import AT_ONCE, OPERATIONS, Engine, Session, Stream
+from leapd.engine import FAST_PATHS, OPERATIONS, Engine, Session, Stream
 from leapd.engine.table import check_timeout
 from leapd.host.folder import Folder
 from leapd.limits import Limits
@@ -55,13 +55,13 @@ class _Link:
         self._freed = Signal(tasks)
 
     def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Reply:
-        if operation in AT_ONCE and self._lock.acquire(False):
+        if operation in FAST_PATHS and self._lock.acquire(False):
             try:
                 state = self.state
                 if not (self._busy or self.dropped or state.is_closed) and (
                     not state.blocks or state.turn((self.caller.task,)) == "send"
                 ):
-                    result = AT_ONCE[operation](self._session, arguments)
+                    result = FAST_PATHS[operation](self._session, arguments)
                     if result is not None:
                         return result, None
             finally:
@@ -140,7 +140,7 @@ class _Link:
 
     def settle(self) -> None:
         if (group := self._session.take_unsettled()) is not None:
-            self._engine.store.writer.settle(group)
+            group.settle()
 
     def close(self) -> None:
         tasks, task = self._tasks, self.caller.task

@@ -59,9 +59,9 @@ def interrogate(session: Session, type_: str, timeout: Timeout = 0, retain: bool
     delivery = _wait(session, type_, timeout, retain)
     if delivery is None:
         return None
-    found = naming.value_of(session.engine.store.snapshot(), delivery.item)
+    found = naming.value_of(session.engine.store.latest(), delivery.item)
     if delivery.lease is not None:
-        # The session has gone on without us, and may be in a transaction that is not ours.
+        # Later requests have gone ahead, so the session's transaction, if any, is another caller's.
         with shared.lent(delivery.lease), session.engine.store.writer.transaction() as transaction:
             shared.remove(transaction.draft, delivery.lease)
     return found
@@ -153,16 +153,16 @@ def give_back(session: Session, ticket: int, error: str) -> None:
 
 @operation(Kind.READ)
 def queues(session: Session) -> list[QueueInfo]:
-    view, check = session.view(), session.engine.tasks.check
     found = []
-    for type_, length in sorted(notices.lengths(view).items()):
-        check()
-        leases = session.engine.queues.leases.values()
-        claimed = sum(each.type == type_ and notices.holds(view, each) for each in leases)
-        delayed = sum(1 for _ in notices.delayed(view, type_))
-        aside = len(notices.set_aside(view, type_))
-        if length or aside:
-            found.append(QueueInfo(type_, length - claimed - delayed, claimed, delayed, aside))
+    with session.pin() as view:
+        for type_, length in sorted(notices.lengths(view).items()):
+            session.engine.tasks.check()
+            leases = session.engine.queues.leases.values()
+            claimed = sum(each.type == type_ and notices.holds(view, each) for each in leases)
+            delayed = sum(1 for _ in notices.delayed(view, type_))
+            aside = len(notices.set_aside(view, type_))
+            if length or aside:
+                found.append(QueueInfo(type_, length - claimed - delayed, claimed, delayed, aside))
     return found
 
 

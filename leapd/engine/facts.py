@@ -7,7 +7,7 @@ from typing import Any
 from leapclient.errors import InvalidValue, ProtocolError
 from leapclient.values import Item, Triple, plain_scalar
 from leapd.engine.session import Session
-from leapd.engine.table import Kind, at_once, operation
+from leapd.engine.table import Kind, fast_path, operation
 from leapd.store.editing import bulk, datums, naming
 from leapd.store.editing.datum_values import datum_of, to_stored
 from leapd.store.editing.editor import Editor
@@ -59,7 +59,7 @@ def has(session: Session, attribute: object, object_: object, value: object) -> 
     return any(any_match(view, *search) for search in naming.searches(view, pattern))
 
 
-@at_once("has")
+@fast_path(has)
 def _has_all_three(session: Session, arguments: list[Any]) -> bool | None:
     if len(arguments) != 3:
         return None
@@ -69,7 +69,7 @@ def _has_all_three(session: Session, arguments: list[Any]) -> bool | None:
     view = session.view()
     find = view.find
     attribute, object_, value = find(attribute), find(object_), find(value)
-    # What no item has may be no item at all, which is an error.
+    # A value that is not stored may be an invalid one, which `has` must report.
     return view.has(attribute, object_, value) if attribute and object_ and value else None
 
 
@@ -131,5 +131,5 @@ def _existing_or_new(editor: Editor, item: object) -> int:
 
 
 def _find(view: View, item: object) -> int:
-    """Whether a name or a number is stored makes no difference, since unused ones are dropped."""
+    """A name or number that is not stored is no error, since the sweeper drops unused ones."""
     return (naming.require if isinstance(item, Item | Triple) else naming.find)(view, item)

@@ -14,6 +14,7 @@ from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, operation
 from leapd.engine.uploads import Uploads
 from leapd.store.editing import prefixes as stored_prefixes
+from leapd.store.views.pins import Pin
 
 if TYPE_CHECKING:
     from leapd.files.exporting import Export
@@ -102,15 +103,13 @@ def load(session: Session, options: dict[str, Any]) -> Stream:
 class _Export(Stream):
     """Each part is some bytes of the file, and the report so far."""
 
-    pins_snapshot = True
-
-    def __init__(self, export: Export) -> None:
-        self._export: Export | None = export
+    def __init__(self, export: Export, pin: Pin) -> None:
+        self._export = export
+        self._pin = pin
         self._texts = export.texts()
 
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
         export = self._export
-        assert export is not None
         texts, size = [], 0
         while size < _CHARACTERS_IN_PART and (text := next(self._texts, None)) is not None:
             texts.append(text)
@@ -118,7 +117,7 @@ class _Export(Stream):
         return ["".join(texts).encode(), export.triples, export.notes], size < _CHARACTERS_IN_PART
 
     def close(self) -> None:
-        self._export, self._texts = None, iter(())
+        self._pin.release()
 
 
 @operation(Kind.READ)
@@ -126,7 +125,9 @@ def export(session: Session, format_: str, base: str | None = None) -> Stream:
     from leapd.files.exporting import Export
 
     session.refuse_in_transaction("an export")
-    return _Export(Export(session.engine.scope_on(session.view()), format_, base))
+    with session.pin() as view:
+        started = Export(session.engine.scope_on(view), format_, base)
+        return _Export(started, session.engine.store.pins.pin(view))
 
 
 @operation(Kind.READ)

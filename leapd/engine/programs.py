@@ -64,7 +64,7 @@ class _Run(Attended):
 
 
 def checked_submission(session: Session, program: dict[str, Any]) -> Submission:
-    """For a job that the caller waits for."""
+    """Checks a program that the caller is going to wait for."""
     session.refuse_in_transaction("a job has transactions of its own, so running one")
     submission = Submission.checked(program)
     if submission.limits and session.readonly and session.is_remote:
@@ -153,7 +153,8 @@ def drop(session: Session, name: str) -> None:
 def call(session: Session, name: str, arguments: list[Any]) -> tuple[Any, str]:
     library = session.engine.library
     if session.readonly:
-        return library.call(None, session.view(), name, arguments)
+        with session.pin() as view:
+            return library.call(None, view, name, arguments)
     return session.write(lambda e: library.call(e.transaction, e.draft, name, arguments))
 
 

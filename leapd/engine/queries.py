@@ -9,7 +9,7 @@ from typing import Any
 from leapclient.values import Triple, Wildcard
 from leapd.engine.cursors import Budget, reply
 from leapd.engine.session import Session
-from leapd.engine.table import Kind, Stream, Timeout, at_once, operation
+from leapd.engine.table import Kind, Stream, Timeout, fast_path, operation
 from leapd.query.answer import Answer, parts_of
 from leapd.query.matched import matched_triples
 from leapd.query.planning.binding import compile_text
@@ -22,10 +22,8 @@ from leapd.store.editing import naming
 _FEW_ROWS = 1000
 
 
-def _answer(session: Session, text: str, parameters: dict[str, Any]) -> tuple[Scope, Answer]:
-    engine = session.engine
-    scope = engine.scope_on(session.view())
-    return scope, Answer(engine.searches, scope, compile_text(text), parameters)
+def _answer(session: Session, scope: Scope, text: str, parameters: dict[str, Any]) -> Answer:
+    return Answer(session.engine.searches, scope, compile_text(text), parameters)
 
 
 @operation(Kind.READ)
@@ -36,14 +34,17 @@ def query(
     timeout: Timeout = None,
     whole: bool = False,
 ) -> Any:
-    scope, answer = _answer(session, text, parameters)
-    if not scope.lent:
-        session.engine.shortcuts.learn(text, compile_text(text).query, answer)
-    budget = Budget(session.engine.tasks, timeout)
-    return reply(session, scope, [answer.columns, answer.warnings()], answer.parts(), budget, whole)
+    with session.pin() as view:
+        scope = session.engine.scope_on(view)
+        answer = _answer(session, scope, text, parameters)
+        if not scope.lent:
+            session.engine.shortcuts.learn(text, compile_text(text).query, answer)
+        budget = Budget(session.engine.tasks, timeout)
+        heading = [answer.columns, answer.warnings()]
+        return reply(session, scope, heading, answer.parts(), budget, whole)
 
 
-@at_once("query")
+@fast_path(query)
 def _query_again(session: Session, arguments: list[Any]) -> list[Any] | None:
     if not 2 <= len(arguments) <= 4 or (len(arguments) > 2 and arguments[2] is not None):
         return None
@@ -58,42 +59,45 @@ def matched(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> Any:
     engine = session.engine
-    scope, answer = _answer(session, text, parameters)
-    found = matched_triples(engine.searches, scope, compile_text(text).query, answer)
-    heading = [Triple._fields, answer.warnings()]
-    return reply(
-        session, scope, heading, parts_of(scope, found), Budget(engine.tasks, timeout), False
-    )
+    with session.pin() as view:
+        scope, budget = engine.scope_on(view), Budget(engine.tasks, timeout)
+        answer = _answer(session, scope, text, parameters)
+        found = matched_triples(engine.searches, scope, compile_text(text).query, answer)
+        heading = [Triple._fields, answer.warnings()]
+        return reply(session, scope, heading, parts_of(scope, found), budget, False)
 
 
 @operation(Kind.READ)
 def count(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> list[Any]:
-    _, answer = _answer(session, text, parameters)
-    return [Budget(session.engine.tasks, timeout).spend(answer.count), answer.warnings()]
+    with session.pin() as view:
+        answer = _answer(session, session.engine.scope_on(view), text, parameters)
+        return [Budget(session.engine.tasks, timeout).spend(answer.count), answer.warnings()]
 
 
 @operation(Kind.READ)
 def explain(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> list[Any]:
-    _, answer = _answer(session, text, parameters)
-    return [Budget(session.engine.tasks, timeout).spend(answer.explain), answer.warnings()]
+    with session.pin() as view:
+        answer = _answer(session, session.engine.scope_on(view), text, parameters)
+        return [Budget(session.engine.tasks, timeout).spend(answer.explain), answer.warnings()]
 
 
 @operation(Kind.READ)
 def triples(
     session: Session, attribute: object, object_: object, value: object, whole: bool = False
 ) -> Any:
-    scope = session.engine.scope_on(session.view())
-    searches = naming.searches(scope.view, (attribute, object_, value))
-    rows = chain.from_iterable(triple_rows(scope, *search) for search in searches)
-    budget = Budget(session.engine.tasks, None)
-    return reply(session, scope, [Triple._fields, []], parts_of(scope, rows), budget, whole)
+    with session.pin() as view:
+        scope = session.engine.scope_on(view)
+        searches = naming.searches(view, (attribute, object_, value))
+        rows = chain.from_iterable(triple_rows(scope, *search) for search in searches)
+        budget = Budget(session.engine.tasks, None)
+        return reply(session, scope, [Triple._fields, []], parts_of(scope, rows), budget, whole)
 
 
-@at_once("triples")
+@fast_path(triples)
 def _one_hop(session: Session, arguments: list[Any]) -> list[Any] | None:
     view = session.view()
     match arguments[:3] if len(arguments) <= 4 else None:

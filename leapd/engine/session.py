@@ -1,17 +1,18 @@
-"""One caller's state: its transaction, and what it has borrowed."""
+"""One caller's state: its transaction, and its claims, uploads and jobs."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, Protocol, TypeVar
-from weakref import WeakSet
 
 from leapclient.errors import LeapError, LimitExceeded, TransactionError
 from leapd.engine.core import Engine
 from leapd.store.editing.editor import Editor
+from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
-from leapd.store.writer import Group, Transaction
+from leapd.store.writing.group_commit import Group
+from leapd.store.writing.transaction import Transaction
 from leapd.tasks import Task
 
 T = TypeVar("T")
@@ -22,12 +23,12 @@ _AS_USUAL = nullcontext()
 
 class Reader(Protocol):
     def finish_reading(self) -> None:
-        """The view is about to change."""
+        """Reads the remaining rows into memory, since the transaction is about to change them."""
 
 
 class Holding(Protocol):
     def release(self) -> None:
-        """The session has ended."""
+        """Called when the session ends."""
 
 
 class Session:
@@ -43,19 +44,25 @@ class Session:
         self.depth = 0
         self.unsettled: Group | None = None
         """What must be on disk before the reply to the last operation may leave."""
-        self.readers: WeakSet[Reader] = WeakSet()
-        """Open results that read the transaction's draft."""
+        self.readers: set[Reader] = set()
+        """Open results that read the transaction's draft. Each removes itself when it ends."""
         self.holdings: dict[object, Holding] = {}
         self._store = engine.store
-        self._snapshot: View | None = None
+        self._snapshot: Pin | None = None
+        """What a read-only transaction reads."""
         self._writing: Task | None = None
         self._failure: LeapError | None = None
 
     def view(self) -> View:
+        """What the session reads now. It is good until the caller's task next pauses or waits."""
         if not self.depth:
-            return self._store.snapshot()
+            return self._store.latest()
         self._check()
-        return self._snapshot or self._open_transaction().draft
+        return self._snapshot.view if self._snapshot else self._open_transaction().draft
+
+    def pin(self) -> Pin:
+        """`view`, for a read that lets other tasks run."""
+        return self._store.pins.pin(self.view())
 
     def write(self, change: Callable[..., T], *arguments: Any, is_load: bool = False) -> T:
         """Calls `change(editor, *arguments)`, and keeps all that it does or none."""
@@ -128,7 +135,7 @@ class Session:
             raise LimitExceeded(f"transactions may nest only {MAX_DEPTH} deep")
         self._check()
         if self.readonly:
-            self._snapshot = self.view()
+            self._snapshot = self._snapshot or self.pin()
         elif self.transaction is None:
             self.transaction = self._begin()
         else:
@@ -164,11 +171,18 @@ class Session:
                 elif self.transaction is not None:
                     self.transaction.rollback()
             if not self.depth:
-                self.transaction = self._snapshot = self._failure = None
+                self.transaction = self._failure = None
+                self._release_snapshot()
+
+    def _release_snapshot(self) -> None:
+        if self._snapshot is not None:
+            self._snapshot.release()
+            self._snapshot = None
 
     def abort(self, failure: LeapError) -> None:
         """Rolls back from outside. Calls fail until the caller has left its outermost block."""
-        self._failure, self._snapshot = failure, None
+        self._failure = failure
+        self._release_snapshot()
         if self.transaction is not None and self.transaction.failure is None:
             self.transaction.abort(failure)
 

@@ -1,12 +1,18 @@
-"""Each operation is one function. Its annotations say how its arguments are checked."""
+"""The table of operations. Each is one function, whose types say how its arguments are checked.
+
+A parameter is of a type in `_CHECKS`, or is `Annotated` with a check of its own. One of type
+`object` is a user's value, which is checked where it becomes an item.
+"""
 
 from __future__ import annotations
 
 import enum
 import math
+import types
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
 from leapclient.errors import AccessDenied, InvalidValue, ProtocolError
 from leapclient.values import checked_text
@@ -16,8 +22,8 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-Seconds = float
-Timeout = float | None
+Check = Callable[[Any], Any]
+"""Gives the argument as the operation takes it, or raises InvalidValue."""
 
 
 class Kind(enum.Enum):
@@ -27,21 +33,7 @@ class Kind(enum.Enum):
     BRACKET = "As WRITE, but any session may use it."
 
 
-class Stream(ABC):
-    """What an operation gives if its reply has more than one part."""
-
-    pins_snapshot = False
-
-    @abstractmethod
-    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
-        """A part, and whether it is the last."""
-
-    @abstractmethod
-    def close(self) -> None:
-        """Never waits, and may be called twice."""
-
-
-def _of_type(kind: type, description: str) -> Callable[[Any], Any]:
+def _of_type(kind: type, description: str) -> Check:
     def check(value: Any) -> Any:
         if not isinstance(value, kind):
             raise InvalidValue(f"must be {description}, not {value!r:.80}")
@@ -60,18 +52,40 @@ def check_timeout(value: Any) -> float | None:
     return None if value is None or value == math.inf else _seconds(value)
 
 
-_text = _of_type(str, "text")
-_CHECKS: dict[str, Callable[[Any], Any]] = {
-    "str": _text,
-    "str | None": lambda value: None if value is None else _text(value),
-    "int": _of_type(int, "a whole number"),
-    "bool": bool,
-    "bytes": _of_type(bytes, "bytes"),
-    "list[Any]": _of_type(list, "a list"),
-    "dict[str, Any]": _of_type(dict, "a map"),
-    "Seconds": _seconds,
-    "Timeout": check_timeout,
+Seconds = Annotated[float, _seconds]
+Timeout = Annotated[float | None, check_timeout]
+
+_CHECKS: dict[type, Check] = {
+    str: _of_type(str, "text"),
+    int: _of_type(int, "a whole number"),
+    bool: bool,
+    bytes: _of_type(bytes, "bytes"),
+    list: _of_type(list, "a list"),
+    dict: _of_type(dict, "a map"),
 }
+
+
+def _check_for(hint: Any) -> Check:
+    match get_args(hint):
+        case [_, check] if get_origin(hint) is Annotated:
+            own: Check = check
+            return own
+        case [kind, types.NoneType]:
+            required = _check_for(kind)
+            return lambda value: None if value is None else required(value)
+    return _CHECKS[get_origin(hint) or hint]
+
+
+class Stream(ABC):
+    """What an operation gives if its reply has more than one part."""
+
+    @abstractmethod
+    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
+        """A part, and whether it is the last."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Never waits, and may be called twice."""
 
 
 class Operation:
@@ -84,10 +98,15 @@ class Operation:
         self._changes = kind in (Kind.WRITE, Kind.CONTROL)
         most = len(self.parameters)
         self._counts = frozenset(range(most - len(function.__defaults__ or ()), most + 1))
-        self._checks = [
-            (place, _CHECKS[function.__annotations__[name]])
+
+    @cached_property
+    def _checks(self) -> list[tuple[int, Check]]:
+        """Made at the first call, since a command uses few operations and must start fast."""
+        hints = get_type_hints(self._function, include_extras=True)
+        return [
+            (place, _check_for(hints[name]))
             for place, name in enumerate(self.parameters)
-            if function.__annotations__[name] != "object"
+            if hints[name] is not object
         ]
 
     def perform(self, session: Session, arguments: list[Any]) -> Any:
@@ -116,16 +135,18 @@ def operation(kind: Kind) -> Callable[[F], F]:
     return enter
 
 
-AtOnce = Callable[["Session", list[Any]], Any]
-AT_ONCE: dict[str, AtOnce] = {}
-"""For the usual forms of the commonest reads. Each gives its operation's result, or else None.
+FastPath = Callable[["Session", list[Any]], Any]
+FAST_PATHS: dict[str, FastPath] = {}
+"""By operation. Each gives exactly what its operation would, or None to decline.
 
-None of them pauses or waits, so a caller needs no task for it.
+A fast path takes unchecked arguments, and never pauses or waits, so its caller needs no task for
+it. For the commonest small reads that task would cost more than the read.
+tests/engine/test_fast_paths.py holds each to its operation.
 """
 
 
-def at_once(name: str) -> Callable[[AtOnce], AtOnce]:
-    return lambda function: AT_ONCE.setdefault(name, function)
+def fast_path(of: Callable[..., Any]) -> Callable[[FastPath], FastPath]:
+    return lambda function: FAST_PATHS.setdefault(of.__name__, function)
 
 
 def find_operation(name: str) -> Operation:

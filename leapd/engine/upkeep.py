@@ -37,9 +37,9 @@ FIGURES = {
 
 
 def figures_of(engine: Engine) -> dict[str, float]:
-    """None of them takes time that grows with the triples."""
+    """The values of FIGURES. The time that this takes does not grow with the store."""
     store = engine.store
-    view = store.snapshot()
+    view = store.latest()
     catalog = engine.library.catalog(view)
     return {
         "format": FORMAT,
@@ -47,7 +47,7 @@ def figures_of(engine: Engine) -> dict[str, float]:
         "items": view.size(Table.ITEMS),
         "disk_bytes": store.durable.backend.disk_bytes(),
         "memory_bytes": heap_bytes(),
-        "snapshots": len(store.durable.outdated),
+        "snapshots": len(store.pins.outdated),
         "commits_total": store.commits,
         "failed_commits_total": store.failed_commits,
         "notices": sum(notices.lengths(view).values()),
@@ -71,10 +71,11 @@ def check(session: Session) -> list[str]:
     from leapd.upkeep.store_checks import faults_in_store, first_few
 
     store, pause = session.engine.store, session.engine.tasks.check
-    view, beneath = store.snapshot(), store.durable.committed.snapshot
-    return first_few(
-        faults_in_store(beneath, view, pause), faults_in_queues_and_programs(view, pause)
-    )
+    with store.pin() as view:
+        beneath = store.durable.committed.snapshot
+        return first_few(
+            faults_in_store(beneath, view, pause), faults_in_queues_and_programs(view, pause)
+        )
 
 
 @operation(Kind.READ)

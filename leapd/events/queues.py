@@ -156,7 +156,7 @@ class Queues:
     def _serve(self, waiter: Waiter, type_: str) -> bool:
         store = self._store
         notice = self._first_free(store.newest(), type_)
-        if notice is None or not notices.holds(store.snapshot(), notice):
+        if notice is None or not notices.holds(store.latest(), notice):
             return False
         lease = None if waiter.retains else self.lease(notice)
         self._deliver(waiter, Delivery(type_, notice.item, lease))
@@ -228,7 +228,7 @@ class Queues:
     # due, and records failures. It lives only while one of those is pending.
 
     def _expect_delayed(self, type_: str) -> None:
-        notice = next(notices.delayed(self._store.snapshot(), type_), None)
+        notice = next(notices.delayed(self._store.latest(), type_), None)
         if notice is not None:
             self._keep_in((notice.ticket - time.time_ns()) / 1e9)
 

@@ -12,8 +12,9 @@ from typing import Any, cast
 
 from leapd.store.editing.editor import Editor, Triggers
 from leapd.store.store import Store
+from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
-from leapd.store.writer import Transaction
+from leapd.store.writing.transaction import Transaction
 from leaplang.errors import Fault
 
 
@@ -47,21 +48,21 @@ class Access:
         self.writes = writes
         self._hold = hold
         self._on_abort = on_abort
-        self._snapshot: View | None = None
+        self._snapshot: Pin | None = None
         self._editor: Editor | None = None
 
     def _open_view(self) -> View:
         if self.writes or self.transaction is not None:
             return self.edit().draft
         if self._snapshot is None:
-            self._snapshot = self.store.snapshot()
-        return self._snapshot
+            self._snapshot = self.store.pin()
+        return self._snapshot.view
 
     def peek(self) -> View:
-        """A view for looking up names, which opens no transaction."""
+        """A view for looking up names, good until the next pause. It opens no transaction."""
         if self.transaction is not None:
             return self.transaction.draft
-        return self._snapshot or self.store.snapshot()
+        return self._snapshot.view if self._snapshot else self.store.latest()
 
     def edit(self) -> Editor:
         if self._editor is None:
@@ -76,7 +77,7 @@ class Access:
     def commit(self) -> None:
         transaction = self._end()
         if transaction is not None and (group := transaction.commit()) is not None:
-            self.store.writer.settle(group)
+            group.settle()
 
     def rollback(self) -> None:
         if (transaction := self._end()) is not None:
@@ -84,13 +85,15 @@ class Access:
 
     def _end(self) -> Transaction | None:
         transaction = self.transaction
+        if self._snapshot is not None:
+            self._snapshot.release()
         self.transaction = self._editor = self._snapshot = None
         self._current.forget()
         return transaction
 
 
 class ReadingAccess(Access):
-    """A job's, if its caller may only read."""
+    """The access of a job whose caller may only read."""
 
     can_write = False
 
@@ -102,13 +105,17 @@ class ReadingAccess(Access):
 
 
 class JoinedAccess(Access):
-    """A stored procedure's: its caller's transaction, or with none a view that it only reads."""
+    """A stored procedure joins its caller's transaction. With none, it reads its caller's view."""
 
     def __init__(self, store: Store, transaction: Transaction | None, view: View) -> None:
         super().__init__(store, False, 0, None)
         self.transaction = transaction
         self.can_write = transaction is not None
-        self._snapshot = view
+        self._given = view
+        """The caller keeps it pinned."""
+
+    def _open_view(self) -> View:
+        return self._given if self.transaction is None else self.edit().draft
 
     def peek(self) -> View:
         return self._open_view()

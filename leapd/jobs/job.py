@@ -57,9 +57,9 @@ class Job:
 
     def compile(self) -> None:
         store = self._around.store
-        view = store.snapshot()
-        catalog = self._library.catalog(view)
-        program = catalog.compile(view, self._submission, store.tasks.check, self._profiles)
+        with store.pin() as view:
+            catalog = self._library.catalog(view)
+            program = catalog.compile(view, self._submission, store.tasks.check, self._profiles)
         if program.is_entry:
             raise RunError(
                 "an ENTRY file has no main program; leap define stores its procedures",

@@ -147,13 +147,13 @@ class Shell(Job):
             raise as_compile_error(error) from None
 
     def _spelling_of(self, at: Token, name: str) -> str | None:
-        spellings = list(self._around.store.snapshot().spellings(name))
+        spellings = list(self._around.store.latest().spellings(name))
         if name not in spellings and len(spellings) > 1:
             raise at.error(describe_ambiguity(name, spellings))
         return name if name in spellings else next(iter(spellings), None)
 
     def _read_stored(self, name: str) -> tuple[str, str] | None:
-        view = self._around.store.snapshot()
+        view = self._around.store.latest()
         found = self._library.catalog(view).submission_of(view, name)
         return None if found is None else found.as_module(self._sources)
 

@@ -144,7 +144,7 @@ class Supervisor:
             del self._jobs[old.name]
 
     def _stored(self) -> dict[str, Submission]:
-        records = records_under(self._around.store.snapshot(), Table.PROGRAMS, _STORED)
+        records = records_under(self._around.store.latest(), Table.PROGRAMS, _STORED)
         return {key[len(_STORED) :].decode(): Submission(*msgpack.unpackb(r)) for key, r in records}
 
     def _store(self, name: str, submission: Submission | None) -> None:

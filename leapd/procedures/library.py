@@ -18,7 +18,7 @@ from leapd.procedures.catalog import Catalog, Trigger
 from leapd.store.editing.editor import Editor, Moment
 from leapd.store.model.backend import Numbers
 from leapd.store.views.view import View
-from leapd.store.writer import Transaction
+from leapd.store.writing.transaction import Transaction
 from leaplang.errors import Fault
 from leaplang.pattern import CallElement
 
@@ -37,7 +37,7 @@ class Library:
         self._catalogs: dict[bytes | None, Catalog] = {}
         self._depths: dict[Transaction, int] = {}
         # With this flag, a MAKE does not read the catalog in a database that has no triggers.
-        self._may_have_triggers = bool(self.catalog(around.store.snapshot()).triggers)
+        self._may_have_triggers = bool(self.catalog(around.store.latest()).triggers)
 
     def catalog(self, view: View) -> Catalog:
         """A cached catalog, which must not be changed. To make changes, build a new Catalog."""

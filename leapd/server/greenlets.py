@@ -90,7 +90,7 @@ class GreenTasks(Tasks):
         return task
 
     def run_now(self, work: Callable[[], None]) -> None:
-        """From trio's side only."""
+        """Starts a task at once. Only trio's own code may call this, never another task."""
         task = GreenTask(self, work)
         task.step()
         if not task.has_ended:
@@ -101,7 +101,7 @@ class GreenTasks(Tasks):
 
     def spare_greenlet(self) -> greenlet:
         if not self._spare:
-            # Started empty-handed, or its first task would live as long as it does.
+            # A greenlet keeps its first arguments for life, so it starts with no task.
             greenlet(self._serve, self.hub).switch()
         return self._spare.pop()
 

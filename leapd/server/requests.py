@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 from leapclient import wire
 from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError, error_to_wire
-from leapd.engine import AT_ONCE, OPERATIONS, Engine, Kind, Session, Stream, find_operation
+from leapd.engine import FAST_PATHS, OPERATIONS, Engine, Kind, Session, Stream, find_operation
 from leapd.engine.table import check_timeout
 from leapd.server.channel import Channel
 from leapd.server.greenlets import GreenTasks
 from leapd.server.metrics import Metrics
-from leapd.store.writer import Group
+from leapd.store.writing.group_commit import Group
 from leapd.tasks import SLICE, Signal, Task
 
 _log = logging.getLogger("leapd")
@@ -60,7 +60,6 @@ class Requests:
         most_open: int,
     ) -> None:
         self.session = Session(engine, readonly, self._step_aside)
-        self._writer = engine.store.writer
         self._tasks = tasks
         self._channel = channel
         self._metrics = metrics
@@ -93,7 +92,7 @@ class Requests:
         if operation == wire.CANCEL and id_ in self._unanswered:
             self._cancel(id_)
         elif operation == wire.CANCEL:
-            # In its turn, since requests before it may still use the result.
+            # It is queued, since requests before it may still use the result.
             self._enqueue(_Request(id_, operation, arguments, size))
         elif id_ in self._unanswered or (id_ in self._open and operation != wire.MORE):
             raise ProtocolError(f"the id {id_} belongs to a request that is still open")
@@ -103,13 +102,13 @@ class Requests:
 
     def _answered_at_once(self, id_: int, operation: str, arguments: list[Any]) -> bool:
         is_busy = self._has_worker or self._queue or self._held or self.session.depth
-        if is_busy or operation not in AT_ONCE:
+        if is_busy or operation not in FAST_PATHS:
             return False
         began = monotonic()
         self._at_once_until = self._at_once_until or began + SLICE
         if began > self._at_once_until or len(self._channel.unsent) > UNSENT_BYTES:
             return False
-        result = AT_ONCE[operation](self.session, arguments)
+        result = FAST_PATHS[operation](self.session, arguments)
         if result is None:
             return False
         self._channel.unsent += wire.encode([id_, wire.DONE, result])
@@ -121,7 +120,7 @@ class Requests:
         self._queued_bytes += request.size
 
     def start(self) -> None:
-        """Comes after the requests of each read from the socket."""
+        """Starts on the requests that one read from the socket has brought."""
         self._at_once_until = 0
         self._channel.flush()
         if self._queue and not self._has_worker:
@@ -130,7 +129,7 @@ class Requests:
             self._tasks.run_now(self._work)
 
     def close(self) -> None:
-        """On a task. A write that has been committed still reaches the disk, and is answered."""
+        """Needs a task. A write that has been committed still reaches the disk, and is answered."""
         self._queue.clear()
         for id_ in list(self._unanswered):
             self._cancel(id_)
@@ -260,17 +259,17 @@ class Requests:
             group = self._held[0][2]
             if group is not None and not group.written:
                 with suppress(LeapError):
-                    self._writer.settle(group)
+                    group.settle()
             self._send_written()
 
     def _release_held_soon(self) -> None:
-        """Without a task that waits for them, which would cost more than the write itself."""
+        """Sends the held replies from a callback. A task to wait would cost more than the write."""
         self._send_written()
         if self._held:
             # Groups are written in order, so only the latest can be unwritten.
             group = self._held[0][2]
             assert group is not None
-            self._writer.settle_soon(group, self._send_written)
+            group.settle_soon(self._send_written)
 
     def _send_written(self) -> None:
         while self._held and ((group := self._held[0][2]) is None or group.written):

@@ -50,11 +50,11 @@ class Task(ABC):
         self._raise_interruption()
 
     def block(self, seconds: float | None) -> None:
-        """`sleep` for those who must not be cancelled."""
+        """As `sleep`, but a cancellation is put off."""
         self._unmetered(self._block, seconds)
 
     def give_way(self) -> None:
-        """`pause` for those who must not be cancelled."""
+        """As `pause`, but a cancellation is put off."""
         self._unmetered(self._give_way)
 
     def _unmetered(self, wait: Callable[..., None], *arguments: object) -> None:
@@ -74,7 +74,7 @@ class Task(ABC):
 
     @abstractmethod
     def frame(self) -> FrameType | None:
-        """Where it is, while another task runs."""
+        """The frame in which this task waits, while another task runs."""
 
     @abstractmethod
     def _block(self, seconds: float | None) -> None: ...

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import sys
+import inspect
 import threading
 from collections.abc import Callable
 from time import monotonic
 from types import FrameType
-from typing import Any
 
 from leapd.tasks import Task, Tasks
 
@@ -24,8 +23,9 @@ class ThreadTask(Task):
         super().__init__(tasks)
         self._bell = threading.Lock()
         self._thread = 0
+        self._waits_in: FrameType | None = None
         self.due = 0.0
-        """From when it wants the lock, while another has it."""
+        """While it waits: the time from which it wants the lock back."""
 
     def __enter__(self) -> None:
         tasks = self._tasks
@@ -43,7 +43,7 @@ class ThreadTask(Task):
         self._tasks.lock.release()
 
     def frame(self) -> FrameType | None:
-        return sys._current_frames().get(self._thread)
+        return self._waits_in
 
     def wake(self) -> None:
         self.due = 0
@@ -58,6 +58,7 @@ class ThreadTask(Task):
         seconds = longest if seconds is None else max(0, min(seconds, longest))
         self.due = monotonic() + seconds
         self._bell.acquire(blocking=False)
+        self._waits_in = inspect.currentframe()
         try:
             self._tasks.lock.release()
             self._bell.acquire(timeout=seconds)
@@ -65,16 +66,19 @@ class ThreadTask(Task):
             self._take_lock_back()
 
     def _take_lock_back(self) -> None:
-        """Even after Ctrl-C, since all that unwinds counts on having it."""
+        """Even after Ctrl-C, since the code that the exception unwinds needs the lock."""
         interruption = None
-        lock: Any = self._tasks.lock
-        # It may have come just before the lock was taken, or just after.
-        while not lock._is_owned():
+        # Ctrl-C may come just before the lock is taken, or just after.
+        while True:
             try:
+                if self._tasks.is_locked_here():
+                    break
                 self.due = 0
-                lock.acquire()
+                self._tasks.lock.acquire()
+                break
             except KeyboardInterrupt as error:
                 interruption = error
+        self._waits_in = None
         self._tasks.begin_slice(self)
         if interruption is not None:
             raise interruption
@@ -92,6 +96,15 @@ class ThreadTasks(Tasks):
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.entered: set[ThreadTask] = set()
+        self._ownership = threading.Condition(self.lock)
+
+    def is_locked_here(self) -> bool:
+        """Whether the calling thread has the lock, without which a Condition refuses to notify."""
+        try:
+            self._ownership.notify(0)
+        except RuntimeError:
+            return False
+        return True
 
     def spawn(self, work: Callable[[], None]) -> Task:
         task = ThreadTask(self)

@@ -73,7 +73,9 @@ class Sweeper:
         try:
             # If the disk is full, or the snapshot is revoked, a later sweep will do.
             with suppress(LeapError):
-                self._drop(self._unused(self._store.snapshot()))
+                with self._store.pin() as view:
+                    unused = self._unused(view)
+                self._drop(unused)
         finally:
             self._mentioned = None
             self._ended.notify()

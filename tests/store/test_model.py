@@ -87,10 +87,12 @@ def test_the_store_behaves_as_a_set(tmp_path, monkeypatch, seed, strain):
             for _ in range(50):
                 compare(db, rng, model)
                 if rng.random() < 0.2:
-                    held.append((db._link._engine.store.snapshot(), model))
+                    held.append((db._link._engine.store.pin(), model))
                 model = change(db, rng, model)
-                for view, then in held[-2:]:
+                for pin, then in held[-2:]:
+                    view = pin.view
                     found = (t for each in matches(view, 0, 0, 0) for t in each)
                     assert {tuple(view.identities(triple)) for triple in found} == then
-                del held[: rng.random() < 0.3]
+                if rng.random() < 0.3 and held:
+                    held.pop(0)[0].release()
             assert db.check() == []

@@ -21,6 +21,7 @@ from leapd.query.standing.topics import ANY_TRIPLE, RENAMING, topics_of_commit, 
 from leapd.store.model.backend import Numbers
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
+from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
 from leapd.tasks import Signal, Task
 
@@ -33,10 +34,14 @@ Change = tuple[list[Values], list[Values]]
 
 @dataclass
 class _Commits:
-    before: View
-    after: View
+    before: Pin
+    after: Pin
     triples: set[Numbers] | None
     """Those that changed, or None if it is better to ask again."""
+
+    def release(self) -> None:
+        self.before.release()
+        self.after.release()
 
 
 class Watchers:
@@ -45,7 +50,7 @@ class Watchers:
         self.searches = searches
         self.scope_on = scope_on
         self.behind: set[Watcher] = set()
-        """These hear of every commit, since what they depend on may be about to change."""
+        """Those with a backlog. They hear of every commit, since their topics may yet change."""
         self._by_topic: dict[Hashable, set[Watcher]] = {}
         store.listeners.append(self._committed)
 
@@ -93,10 +98,10 @@ class Watcher:
 
     def start(self) -> tuple[Answer, list[Values]]:
         """The current rows. Commits from this moment on are queued."""
-        view = self._watchers.store.snapshot()
-        self._watchers.behind.add(self)
         try:
-            answer, rows = self._ask(view)
+            with self._watchers.store.pin() as view:
+                self._watchers.behind.add(self)
+                answer, rows = self._ask(view)
             self._rows = rows if self._differences is None else None
             self._depend_on(answer.slots)
         except BaseException:
@@ -121,16 +126,21 @@ class Watcher:
         self._watchers.subscribe(self, self._topics, set())
         self._watchers.behind.discard(self)
         self._topics = set()
-        self._backlog.clear()
+        while self._backlog:
+            self._backlog.pop().release()
         if self._worker is not None:
             self._worker.cancel(self._failure)
         self._signal.notify()
 
     def notice(self, changes: Draft, after: View, renamed: bool) -> None:
+        pin = self._watchers.store.pins.pin
         if len(self._backlog) < _COMMITS_KEPT_APART:
-            self._backlog.append(_Commits(changes.base, after, set()))
-        commits = self._backlog[-1]
-        commits.after = after
+            commits = _Commits(pin(changes.base), pin(after), set())
+            self._backlog.append(commits)
+        else:
+            commits = self._backlog[-1]
+            commits.after.release()
+            commits.after = pin(after)
         attributes = changes.touched_attributes()
         if self not in self._watchers.behind and ANY_TRIPLE not in self._topics:
             attributes &= self._topics
@@ -153,7 +163,9 @@ class Watcher:
         failure = LeapError("the standing query failed, through a fault in leapd")
         try:
             while self._backlog:
-                self._queue(*self._change_in(self._backlog.popleft()))
+                commits = self._backlog.popleft()
+                with commits.before as before, commits.after as after:
+                    self._queue(*self._change_between(before, after, commits.triples))
         except LeapError as error:
             failure = error
         else:
@@ -177,14 +189,14 @@ class Watcher:
         self._unread.append((added, removed))
         self._signal.notify()
 
-    def _change_in(self, commits: _Commits) -> Change:
-        if self._differences is not None and commits.triples is not None:
-            (before, old_slots), (after, slots) = map(self._filled, (commits.before, commits.after))
+    def _change_between(self, earlier: View, later: View, triples: set[Numbers] | None) -> Change:
+        if self._differences is not None and triples is not None:
+            (before, old_slots), (after, slots) = map(self._filled, (earlier, later))
             if (old_slots, before.lists) == (slots, after.lists):
-                added, removed = self._differences.find(before, after, slots, commits.triples)
+                added, removed = self._differences.find(before, after, slots, triples)
                 return _difference(_keyed(before, removed), _keyed(after, added))
-        old = self._ask(commits.before)[1] if self._rows is None else self._rows
-        answer, new = self._ask(commits.after)
+        old = self._ask(earlier)[1] if self._rows is None else self._rows
+        answer, new = self._ask(later)
         if self._rows is not None:
             self._rows = new
         self._depend_on(answer.slots)

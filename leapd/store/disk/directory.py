@@ -47,7 +47,7 @@ def locked(path: str) -> Iterator[None]:
 
 @contextmanager
 def signed(path: str, daemon: bool) -> Iterator[None]:
-    """Tells those who find the directory locked who has it."""
+    """Records which process holds the lock, for the message that others get."""
     holder = os.path.join(path, _HOLDER_FILE)
     # A full disk must not keep a database from being read.
     with suppress(OSError), open(os.open(holder, _REPLACE, 0o600), "w") as file:
@@ -82,7 +82,7 @@ def filling(path: str) -> Iterator[str]:
 
 
 def remove_database(path: str) -> None:
-    """For one that the caller has created, has locked, and has stored nothing in."""
+    """Removes a database that the caller has created, has locked, and has stored nothing in."""
     for name in (DATA_FILE, JOURNAL_FILE, "lock.mdb"):
         with suppress(OSError):
             os.remove(os.path.join(path, name))

@@ -4,26 +4,23 @@ from __future__ import annotations
 
 import copy
 import os
-import weakref
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice
-from time import monotonic
 
 from leapclient.errors import StorageError
 from leapd.store.disk import journal
 from leapd.store.disk.journal import Journal
-from leapd.store.model.backend import Backend, Snapshot, Table
+from leapd.store.model.backend import Backend, Table
 from leapd.store.views import layers
 from leapd.store.views.committed import Committed
 from leapd.store.views.draft import Draft
+from leapd.store.views.pins import Pins
 from leapd.store.views.view import View
 
 JOURNALLED_CHANGES = 2048
-"""More would share more of the backend's pages, and make everyone wait longer for them."""
+"""How many one checkpoint takes. More would write fewer pages in all, but stall longer."""
 EPOCH_KEY = b"journal-epoch"
 _QUIET_READS = 64
-_REVOKED_AT_ONCE = 4
 
 
 class Durable:
@@ -34,19 +31,20 @@ class Durable:
         backend: Backend,
         log: Journal | None,
         breathe: Callable[[], None],
-        snapshot_seconds: float,
+        pins: Pins,
     ) -> None:
         self.backend = backend
-        self.outdated: weakref.WeakKeyDictionary[Snapshot, float] = weakref.WeakKeyDictionary()
         self._journal = log
         self._breathe = breathe
-        self._snapshot_seconds = snapshot_seconds
+        self._pins = pins
         self._process = os.getpid()
         self._reads_until_flat = 0
-        self._start_from(Committed(backend.snapshot()))
+        self.committed = Committed(backend.snapshot())
+        self._start_journal()
         self.catch_up()
 
     def latest(self) -> View:
+        """After a run of reads with no commit, the layers become one, which is faster to read."""
         if self._reads_until_flat:
             self._reads_until_flat -= 1
             if not self._reads_until_flat and isinstance(self.view, Draft):
@@ -57,11 +55,12 @@ class Durable:
         """Reads what other processes have written."""
         while self._journal is not None:
             records = list(self._journal.read_on())
-            # Asked afterwards, since a writer starts the journal afresh once the backend has it.
+            # Taken after the records: if a checkpoint has overwritten some, the version shows it.
             snapshot = self.backend.snapshot()
             if snapshot.version != self.committed.version:
-                self._start_from(Committed(snapshot))
+                self._advance_to(Committed(snapshot))
                 continue
+            snapshot.close()
             if records:
                 changes = Draft(self.view)
                 for record in records:
@@ -70,46 +69,36 @@ class Durable:
             break
         return self.latest()
 
-    def merge_unread_layers(self) -> None:
-        """Merges the top two in place if no reader holds either, which spares nearly all copying.
-
-        To find that out, it puts twins in their place and sees whether they themselves are freed.
-        """
-        if not (isinstance(self.view, Draft) and isinstance(self.view.base, Draft)):
-            return
-        top, lower = copy.copy(self.view), copy.copy(self.view.base)
-        old_top, old_lower = weakref.ref(self.view), weakref.ref(self.view.base)
-        top.base = self.view = lower
-        if (held := old_top()) is not None:
-            self.view = held
-        elif (held := old_lower()) is not None:
-            top.base, self.view = held, top
-        else:
-            lower.include(top)
+    def merge_unpinned_layers(self) -> None:
+        """Merges the top layer into the one beneath in place, which spares nearly all copying."""
+        top = self.view
+        if isinstance(top, Draft) and isinstance(top.base, Draft) and top.base not in self._pins:
+            top.base.include(top)
+            self.view = top.base
 
     def write(self, changes: Draft) -> None:
-        """Keeps what the draft holds, which nobody may change afterwards."""
+        """Stores the changes. The draft's content is kept, so nobody may change it later."""
         if os.getpid() != self._process:
             raise StorageError("a database cannot be written across fork; open it again")
         log = self._journal
         if log is not None and not changes.bulk and len(changes) < JOURNALLED_CHANGES // 2:
             record = journal.encoded(changes)
             if self._journalled > JOURNALLED_CHANGES or not log.has_room(record):
-                self._empty_journal()
+                self._checkpoint()
             if log.has_room(record):
                 log.append(record)
                 layer = copy.copy(changes)
                 layer.base, layer.outcomes = self.view, []
                 self._stack(layer)
                 return
-        self._empty_journal()
+        self._checkpoint()
         self._apply(changes)
 
     def close(self) -> None:
-        """For the writer. If the backend cannot take the changes, the journal still has them."""
+        """Makes a last checkpoint. If that fails, the journal still has the changes."""
         if os.getpid() == self._process:
             with suppress(StorageError):
-                self._empty_journal()
+                self._checkpoint()
 
     def journal_content(self) -> bytes:
         return b"" if self._journal is None else self._journal.content()
@@ -119,7 +108,7 @@ class Durable:
         self.view = layers.stacked(layer)
         self._reads_until_flat = _QUIET_READS
 
-    def _empty_journal(self) -> None:
+    def _checkpoint(self) -> None:
         if isinstance(self.view, Draft):
             changes = Draft(self.committed)
             changes.include(layers.flattened(self.view))
@@ -135,24 +124,17 @@ class Durable:
             # Even a KeyboardInterrupt may come after the commit.
             snapshot = self.backend.snapshot()
             if snapshot.version != before.version:
-                self._start_from(before.followed_by(snapshot, changes))
-        self._retire(before.snapshot)
+                self._advance_to(before.followed_by(snapshot, changes))
+            else:
+                snapshot.close()
 
-    def _start_from(self, committed: Committed) -> None:
-        self.committed = committed
-        self.view = committed
+    def _advance_to(self, committed: Committed) -> None:
+        replaced, self.committed = self.committed, committed
+        self._start_journal()
+        self._pins.retire(replaced)
+
+    def _start_journal(self) -> None:
+        self.view = self.committed
         self._journalled = 0
         if self._journal is not None:
-            self._journal.start(committed.get(Table.META, EPOCH_KEY) or b"")
-
-    def _retire(self, outdated: Snapshot) -> None:
-        """While a snapshot is held, no page that it can see is reused, so the file grows."""
-        now = monotonic()
-        for snapshot, since in list(islice(self.outdated.items(), _REVOKED_AT_ONCE)):
-            if now - since > self._snapshot_seconds:
-                del self.outdated[snapshot]
-                snapshot.revoke(
-                    f"this read began over {self._snapshot_seconds:g} seconds of writes ago, "
-                    "which is the limit snapshot; read sooner, or in a program COMMIT now and then"
-                )
-        self.outdated[outdated] = now
+            self._journal.start(self.committed.get(Table.META, EPOCH_KEY) or b"")

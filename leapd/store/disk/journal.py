@@ -1,4 +1,4 @@
-"""The journal: small commits, each made durable by one write and one sync.
+"""The journal, a write-ahead log: small commits, each made durable by one write and one sync.
 
 LMDB needs two syncs and a dozen pages for even one triple, so it gets many commits at a time. The
 file has a fixed size, so that a sync has no metadata to write. From its start it holds records:
@@ -35,7 +35,7 @@ _HEADER = struct.Struct(">II")
 
 
 def encoded(changes: Draft) -> bytes:
-    """A draft that has no bulk."""
+    """The record for a draft, which must have no bulk."""
     items = [[item, None if new is None else to_record(new)] for item, new in changes.items.items()]
     triples = (list(chain.from_iterable(each)) for each in (changes.added, changes.erased))
     records = {table.value: list(own.items()) for table, own in changes.records.items()}
@@ -66,7 +66,7 @@ def _sync(descriptor: int) -> None:
 
 
 def create(path: str, records: bytes = b"") -> None:
-    """In a directory that is being filled."""
+    """Writes a new journal into a directory from `directory.filling`."""
     with open(
         os.open(os.path.join(path, JOURNAL_FILE), os.O_WRONLY | os.O_CREAT, 0o600), "wb"
     ) as file:

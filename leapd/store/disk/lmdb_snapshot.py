@@ -27,7 +27,7 @@ from leapd.store.model.relation import Relation
 _ENTRIES_WORTH_COUNTING = 256
 
 
-class _Revoked:
+class _Closed:
     def __init__(self, reason: str) -> None:
         self._reason = reason
 
@@ -160,10 +160,11 @@ class LmdbSnapshot:
                     where = " and ".join(lacking) or "its right place"
                     yield f"triple {triple} is in the index {INDICES[place]}, but not in {where}"
 
-    def revoke(self, reason: str) -> None:
-        self._transaction.abort()
-        revoked: Any = _Revoked(reason)
-        self._transaction = self._by_attribute = self._by_value = self._by_object = revoked
+    def close(self, reason: str = "the snapshot has been released") -> None:
+        if not isinstance(self._transaction, _Closed):
+            self._transaction.abort()
+            closed: Any = _Closed(reason)
+            self._transaction = self._by_attribute = self._by_value = self._by_object = closed
 
     def get(self, table: Table, key: bytes) -> bytes | None:
         record: bytes | None = self._transaction.get(key, None, self._tables[table])

@@ -51,7 +51,8 @@ def _prepare(path: str) -> None:
 
 
 def _check_format(backend: Backend, path: str) -> None:
-    found = int.from_bytes(backend.snapshot().get(Table.META, _FORMAT_KEY) or b"")
+    with closing(backend.snapshot()) as snapshot:
+        found = int.from_bytes(snapshot.get(Table.META, _FORMAT_KEY) or b"")
     if not found:
         raise StorageError(f"cannot open the database in {path}: it is not one of leapd's")
     if found > FORMAT:

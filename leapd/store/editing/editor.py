@@ -14,7 +14,7 @@ from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import Relation, paired, run_starts, sorted_distinct
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
-from leapd.store.writer import Transaction
+from leapd.store.writing.transaction import Transaction
 
 Constant = str | int | float | bool
 Moment = Literal["make", "erase"]

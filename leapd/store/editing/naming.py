@@ -98,7 +98,7 @@ def _as_value(
 ) -> Any:
     if not isinstance(identity, Bracket):
         return (Item(item) if item else ANY) if identity is None else identity
-    # A program can nest brackets without limit. The innermost then come as mere handles.
+    # A program can nest brackets without limit, so the deepest are given as nameless Items.
     allowance[0] -= 1
     if depth > MAX_BRACKET_DEPTH or allowance[0] < 0:
         return Item(item)

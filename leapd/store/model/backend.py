@@ -53,7 +53,7 @@ class TripleReader(Protocol):
 
 
 class Snapshot(TripleReader, Protocol):
-    """The database at one moment. It is released when it is no longer referred to."""
+    """The database at one moment. Whoever opens one closes it."""
 
     @property
     def version(self) -> int:
@@ -65,8 +65,8 @@ class Snapshot(TripleReader, Protocol):
     def faults(self, pause: Callable[[], None]) -> Iterator[str]:
         """What is wrong with the way in which the triples are kept."""
 
-    def revoke(self, reason: str) -> None:
-        """Releases it now. Whoever reads it later gets LimitExceeded."""
+    def close(self, reason: str = ...) -> None:
+        """Whoever reads it later gets LimitExceeded, with that reason. It may be called twice."""
 
     def get(self, table: Table, key: bytes) -> bytes | None: ...
 

@@ -76,7 +76,7 @@ def is_constant_record(record: bytes) -> bool:
 
 
 def names_among(records: Iterable[tuple[bytes, bytes]]) -> list[tuple[int, str]]:
-    """The fast way through the commonest kind, from the keys and records of items."""
+    """The numbers and names of the named items among some records. Faster than `from_record`."""
     number = int.from_bytes
     return [(number(key), record[1:].decode()) for key, record in records if record[:1] == b"s"]
 

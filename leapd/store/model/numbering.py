@@ -39,7 +39,7 @@ class Numbering:
         return numbers
 
     def give_back(self, item: int) -> None:
-        """Only for a number that was never stored, so that no client can hold it."""
+        """Lets a number be used again. It must never have been stored, or a client may have it."""
         heapq.heappush(self._unused, item)
 
     def reserve(self, key: Key, item: int = 0) -> int:

@@ -24,7 +24,7 @@ _ATTRIBUTES_KEPT = 100_000
 class Items:
     def __init__(self) -> None:
         self.values: dict[int, Identity] = {}
-        """All but bracketed triples, so that each of these is what a caller is given."""
+        """Every kind of item but bracketed triples, so each can go to a caller as it is."""
         self.brackets: dict[int, Identity] = {}
         self.by_key: dict[Key, int] = {}
         self.misses = 0
@@ -118,7 +118,7 @@ def _weight(relation: Relation) -> int:
 
 
 class Indices:
-    """Of the attributes that are probed most, in one direction.
+    """Indices in memory, by object or by value, for the attributes that are probed most.
 
     An index outlasts small commits: only the keys that they change go to the backend again.
     """

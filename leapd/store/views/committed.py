@@ -36,6 +36,7 @@ class Committed:
         self._by_object, self._by_value = cache.by_object.hot, cache.by_value.hot
 
     def followed_by(self, snapshot: Snapshot, changes: Draft) -> Committed:
+        """The view after a checkpoint. It takes over this view's cache, corrected."""
         later, cache = Committed(snapshot), self.cache
         self._use(later.cache)
         cache.correct(changes)
@@ -66,7 +67,10 @@ class Committed:
         return self.snapshot.objects(attribute, value) if must_probe else []
 
     def _must_probe(self, indices: Indices, attribute: int) -> bool:
-        """For an attribute with no index. It gets one once its probes have cost about as much."""
+        """Whether an attribute with no index in memory may have triples in the backend.
+
+        It builds the index once the probes so far have cost about as much as building it would.
+        """
         if self.cache.relations.counts.get(attribute) == 0:
             return False
         probes = indices.probes[attribute] = indices.probes[attribute] + 1
@@ -153,7 +157,7 @@ class Committed:
             start, limit = records[-1][0] + b"\0", min(4 * limit, 4096)
 
     def look_up(self, key: Key) -> int:
-        """`find`, through the table of names."""
+        """As `find`, but it skips the cache of keys and reads the table of names."""
         for item in _numbers_in(self.get(Table.LOOKUP, hash_of(key))):
             if key in keys_of(self.identity(item)):
                 return item

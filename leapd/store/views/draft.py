@@ -48,7 +48,7 @@ class Draft:
         self._relations: dict[int, Relation] = {}
 
     def __copy__(self) -> Draft:
-        """It shares its content with this one."""
+        """A shallow copy, which shares its sets and maps with this draft."""
         twin = object.__new__(Draft)
         twin.__dict__ = self.__dict__.copy()
         return twin
@@ -84,7 +84,7 @@ class Draft:
         self.outcomes += upper.outcomes
 
     def include(self, upper: Draft) -> None:
-        """As `absorb`, but it takes copies, and no outcomes."""
+        """As `absorb`, but it copies the changes, and leaves the outcomes with `upper`."""
         self._include_triples(upper)
         self._include_items(upper)
         self._include_records(upper)

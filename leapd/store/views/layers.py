@@ -1,7 +1,7 @@
 """Commits that the backend does not have yet, as a stack of drafts.
 
-A reader may hold any of them as its snapshot, so here to merge two is to make a third. Each is
-several times the size of the one above it, which keeps the stack low and the copying small.
+A reader may have pinned any layer, so these functions merge two by copying both into a third. Each
+layer is several times the size of the one above it, which keeps the stack low and the copies small.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ _RATIO = 8
 
 
 def stacked(top: Draft) -> Draft:
-    """The view of a new layer, whose base is the stack so far."""
+    """Takes a new layer, whose base is the stack so far, and gives the top of the new stack."""
     while isinstance(lower := top.base, Draft):
         if len(lower) > _RATIO * len(top):
             lower.forget_relations()

@@ -13,7 +13,7 @@ class View(TripleReader, Protocol):
     def identities(self, items: Sequence[int]) -> list[Identity | None]: ...
 
     def known_values(self, items: Sequence[int]) -> list[Any]:
-        """`identities`, if all are in memory and none is a bracketed triple. Else a KeyError."""
+        """A faster `identities`. Raises KeyError if any is not cached, or is a bracketed triple."""
 
     def find(self, key: Key) -> int:
         """The item with that key, or 0."""

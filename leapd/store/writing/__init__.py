@@ -1,0 +1,1 @@
+"""Transactions, the one writer at a time that has one, and group commit."""

@@ -1,0 +1,118 @@
+"""Group commit: transactions that end at about the same time share one write and one sync.
+
+A commit only merges its transaction into the pending draft, and joins the current group. The first
+task that needs the group on disk leads it: it yields so that other commits can join, and then
+writes them all. Any other task that needs the group waits for the leader.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from time import monotonic
+
+from leapclient.errors import LeapError, StorageError
+from leapd.tasks import Task, Tasks
+
+_GATHERING_SECONDS = 0.002
+_NAP_SECONDS = 0.00002
+_LONE_GROUPS_BETWEEN_LOOKS = 16
+
+
+class Group:
+    """Commits that go to disk together."""
+
+    def __init__(self, owner: GroupCommit) -> None:
+        self.written = False
+        """Whether the write is over, well or with `failure`."""
+        self.failure: LeapError | None = None
+        self.has_leader = False
+        self.commits = 0
+        self.when_written: list[Callable[[], None]] = []
+        self._owner = owner
+
+    def settle(self) -> None:
+        """Returns when the group is on disk, or raises its failure. It cannot be cancelled."""
+        if self.has_leader:
+            self._owner.follow(self)
+        else:
+            self._owner.lead(self, self._owner.expects_company)
+        if self.failure is not None:
+            raise type(self.failure)(self.failure.message)
+
+    def settle_soon(self, then: Callable[[], None]) -> None:
+        """For a group that is not written yet: has `then` called once it is, or has failed."""
+        self.when_written.append(then)
+        if not self.has_leader:
+            self._owner.lead_soon(self)
+
+
+class GroupCommit:
+    def __init__(
+        self, tasks: Tasks, write: Callable[[], None], discard: Callable[[LeapError], None]
+    ) -> None:
+        """`write` puts the pending commits on disk. If it fails, `discard` drops them."""
+        self.current = Group(self)
+        self.is_writing = False
+        """While it is, no commit may join the current group."""
+        self._tasks = tasks
+        self._write = write
+        self._discard = discard
+        self._lone_groups = 0
+        """How many groups in a row have had only one commit."""
+
+    @property
+    def expects_company(self) -> bool:
+        """A lone writer seldom yields to look for other commits, as that costs about a sync."""
+        lone = self._lone_groups
+        return lone < _LONE_GROUPS_BETWEEN_LOOKS or not lone % _LONE_GROUPS_BETWEEN_LOOKS
+
+    def follow(self, group: Group) -> None:
+        task = self._tasks.current
+        group.when_written.append(task.wake)
+        while not group.written:
+            task.block(None)
+
+    def lead_soon(self, group: Group) -> None:
+        if self.expects_company:
+            group.has_leader = True
+            self._tasks.spawn(lambda: self.lead(group, False))
+        else:
+            self.lead(group, False)
+
+    def lead(self, group: Group, yields_first: bool) -> None:
+        task = self._tasks.current
+        group.has_leader = True
+        urgent, task.urgent = task.urgent, True
+        try:
+            if yields_first:
+                task.give_way()
+            self._gather(group, task)
+            self._lone_groups = 0 if group.commits > 1 else self._lone_groups + 1
+            self.is_writing = True
+            self._write()
+        except BaseException as error:
+            refused = isinstance(error, LeapError)
+            group.failure = StorageError(str(error) if refused else f"the write failed: {error!r}")
+            self._discard(group.failure)
+            if not refused:
+                raise
+        finally:
+            task.urgent = urgent
+            self.is_writing = False
+            self.current = Group(self)
+            group.written = True
+            for tell in group.when_written:
+                tell()
+
+    def _gather(self, group: Group, task: Task) -> None:
+        """Waits as long as more commits keep coming, since a sync costs as much as several."""
+        until, gathered = monotonic() + _GATHERING_SECONDS, 1 if self._lone_groups else 0
+        while group.commits > gathered and monotonic() < until:
+            gathered = group.commits
+            task.give_way()
+            if group.commits == gathered and gathered > 1:
+                # Clients that have just been answered may be waiting for this CPU to send more.
+                time.sleep(_NAP_SECONDS)
+                task.give_way()
+                task.give_way()
