@@ -41,7 +41,8 @@ def query(
             session.engine.shortcuts.learn(text, compile_text(text).query, answer)
         budget = Budget(session.engine.tasks, timeout)
         heading = [answer.columns, answer.warnings()]
-        return reply(session, scope, heading, answer.parts(), budget, whole)
+        # A query with ORDER BY does most of its work before its first part.
+        return reply(session, scope, heading, budget.spend(answer.parts), budget, whole)
 
 
 @fast_path(query)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import traceback
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -125,7 +124,6 @@ class Shell(Job):
             self._task.interruption = None
         if error is not None:
             turn.error = error_to_wire(error)
-            _release_frames(error)
         if entered is not None and error is None:
             turn.declared = entered.accept()
         elif entered is not None:
@@ -156,10 +154,3 @@ class Shell(Job):
         view = self._around.store.latest()
         found = self._library.catalog(view).submission_of(view, name)
         return None if found is None else found.as_module(self._sources)
-
-
-def _release_frames(error: BaseException | None) -> None:
-    """They may hold a snapshot, in a cycle that an idle shell would never collect."""
-    while error is not None:
-        traceback.clear_frames(error.__traceback__)
-        error = error.__context__

@@ -47,6 +47,15 @@ def test_a_query_can_time_out_and_the_next_gets_its_own_answer(db):
     assert db.count("x | p OF x IS 7", timeout=60) == 1
 
 
+@pytest.mark.parametrize("clause", ["ORDER BY z", "SELECT COUNT(z)", "SELECT x ORDER BY z"])
+def test_the_timeout_covers_sorting_and_grouping(scratch, clause):
+    scratch.make_many(("p", n, n) for n in range(3000))
+    with pytest.raises(Timeout):
+        scratch.query(
+            f"x, y, z | p OF x IS x AND p OF y IS y AND p OF z IS z {clause}", timeout=0.02
+        )
+
+
 def test_a_bad_query_gets_a_caret(db):
     with pytest.raises(QueryError) as caught:
         db.foreach("x, y | father OF x IS Tom")

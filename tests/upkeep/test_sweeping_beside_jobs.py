@@ -159,7 +159,7 @@ def test_a_name_that_is_looked_up_while_its_sweep_goes_to_disk_can_be_stored(dur
         draft = transaction.draft
         draft.destroy(draft.find("going"))
         transaction.commit()
-        assert store.snapshot().find("going")
+        assert store.latest().find("going")
 
     link.work(drop_without_syncing)
     db.run(program('ITEMVAR x; x ← CVITEM("going"); MAKE x ⊗ x ≡ x'))
