@@ -19,6 +19,7 @@ class Command(NamedTuple):
     example: str
     add_options: Callable[[argparse.ArgumentParser], object]
     run: Callable[[argparse.Namespace], int | None]
+    has_verbs: bool = False
 
 
 class WrongCall(Exception):

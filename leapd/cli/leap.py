@@ -37,6 +37,9 @@ COMMANDS = {
     "backup": ("upkeep", "Copy the database, even while it is in use"),
     "bench": ("bench", "Put the daemon under load, and print its throughput and latency"),
 }
+# Each is the folder of that name in leapclassics.
+CLASSICS: dict[str, str] = {}
+COMMANDS |= {name: ("classics", summary) for name, summary in CLASSICS.items()}
 _DB_HELP = "a directory, leap://HOST:PORT or leaps://HOST:PORT (default: $LEAP_DB)"
 
 
@@ -62,7 +65,8 @@ def _dispatch(arguments: Sequence[str] | None) -> int | None:
         near = "".join(f"; did you mean {each}?" for each in get_close_matches(name, COMMANDS, 1))
         outer.error(f"there is no command {name!r}{near}")
     module, summary = COMMANDS[name]
-    command: Command = getattr(importlib.import_module(f"leapd.cli.{module}"), name.upper())
+    home = importlib.import_module(f"leapd.cli.{module}")
+    command: Command = home.command_named(name) if name in CLASSICS else getattr(home, name.upper())
     parser = argparse.ArgumentParser(
         prog=f"leap {name}",
         description=f"{summary}.",
@@ -73,7 +77,8 @@ def _dispatch(arguments: Sequence[str] | None) -> int | None:
     command.add_options(parser)
     parser.add_argument("--db", metavar="TARGET", default=chosen.db, help=_DB_HELP)
     # Options may stand between the other arguments, unless -- has said where they end.
-    options = (parser.parse_args if "--" in rest else parser.parse_intermixed_args)(rest)
+    is_in_order = "--" in rest or command.has_verbs
+    options = (parser.parse_args if is_in_order else parser.parse_intermixed_args)(rest)
     try:
         return command.run(options)
     except WrongCall as error:
@@ -81,7 +86,9 @@ def _dispatch(arguments: Sequence[str] | None) -> int | None:
 
 
 def _outer_parser() -> argparse.ArgumentParser:
-    listed = "\n".join(f"  {name:13}{summary}" for name, (_, summary) in COMMANDS.items())
+    lines = {name: f"  {name:13}{summary}" for name, (_, summary) in COMMANDS.items()}
+    classics = [lines.pop(name) for name in CLASSICS]
+    listed = "\n".join([*lines.values(), "", "classic systems that run on leapd:", *classics])
     parser = argparse.ArgumentParser(
         prog="leap",
         usage="leap [--db TARGET] COMMAND ...",

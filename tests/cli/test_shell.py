@@ -1,11 +1,6 @@
-import fcntl
 import io
 import os
-import pty
 import re
-import struct
-import subprocess
-import termios
 from contextlib import ExitStack, closing
 
 import pytest
@@ -16,12 +11,10 @@ from leapd.cli.command import open_in_process
 from leapd.cli.shell.completion import ShellCompleter
 from leapd.cli.shell.inputs import Lines, inputs_of, is_complete
 from leapd.cli.shell.interpreter import Interpreter
-from tests.daemons import SCRIPTS, clean_environment, leap
+from tests.daemons import leap
 from tests.jobs.sail import entry
+from tests.terminals import CTRL_C, UP, Terminal, pasted
 from tests.waiting import until
-
-ESCAPES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\r")
-CTRL_C, CTRL_D, UP = "\x03", "\x04", "\x1b[A"
 
 
 @pytest.fixture(params=["with a daemon", "in process", "scratch"])
@@ -276,64 +269,11 @@ def test_completion(text, offered, place, tmp_path):
 # At a terminal
 
 
-def pasted(text):
-    return f"\x1b[200~{text}\x1b[201~"
-
-
-class Terminal:
-    def __init__(self, **environment):
-        self._fd, other = pty.openpty()
-        fcntl.ioctl(other, termios.TIOCSWINSZ, struct.pack("4H", 40, 120, 0, 0))
-        settings = {"TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1", "NO_COLOR": ""} | environment
-        self.process = subprocess.Popen(
-            [SCRIPTS / "leap", "shell"],
-            stdin=other,
-            stdout=other,
-            stderr=other,
-            env=clean_environment(**settings),
-            start_new_session=True,
-            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
-        )
-        os.close(other)
-        self.written = b""
-        self._seen = 0
-        self.expect("leap>")
-
-    def expect(self, text):
-        """Gives all that was shown from the last expected text to this one."""
-        while text not in (
-            shown := ESCAPES.sub("", self.written.decode(errors="ignore"))[self._seen :]
-        ):
-            self.written += os.read(self._fd, 1 << 16)
-        shown = shown[: shown.index(text) + len(text)]
-        self._seen += len(shown)
-        assert "Traceback" not in shown
-        return shown
-
-    def type(self, keys, answer):
-        os.write(self._fd, keys.encode())
-        return self.expect(answer)
-
-    def enter(self, keys, answer):
-        shown = self.type(keys + "\r", answer)
-        self.expect("leap>")
-        return shown
-
-    def leave(self):
-        os.write(self._fd, CTRL_D.encode())
-        return self.process.wait()
-
-    def close(self):
-        self.process.kill()
-        self.process.wait()
-        os.close(self._fd)
-
-
 @pytest.fixture
 def terminal(tmp_path):
     with ExitStack() as opened:
         yield lambda **settings: opened.enter_context(
-            closing(Terminal(XDG_STATE_HOME=tmp_path / "state", **settings))
+            closing(Terminal(["shell"], "leap>", XDG_STATE_HOME=tmp_path / "state", **settings))
         )
 
 

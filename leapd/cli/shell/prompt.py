@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import io
-import os
 import signal
 import sys
-from contextlib import suppress
 from time import monotonic
 
 from prompt_toolkit import PromptSession
@@ -14,11 +12,11 @@ from prompt_toolkit.completion import ThreadedCompleter
 from prompt_toolkit.document import Document
 from prompt_toolkit.enums import DEFAULT_BUFFER
 from prompt_toolkit.filters import has_focus
-from prompt_toolkit.history import FileHistory, History, InMemoryHistory
 from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
 from prompt_toolkit.output import ColorDepth
 
 from leapd.cli import console
+from leapd.cli.history import open_history
 from leapd.cli.shell.completion import ShellCompleter
 from leapd.cli.shell.highlighting import Highlighter
 from leapd.cli.shell.inputs import Lines, inputs_of, is_complete
@@ -67,7 +65,7 @@ def _session(interpreter: Interpreter) -> PromptSession[str]:
         _PROMPT,
         multiline=True,
         prompt_continuation=_CONTINUATION,
-        history=_history(),
+        history=open_history("history"),
         lexer=Highlighter() if has_colour else None,
         color_depth=None if has_colour else ColorDepth.MONOCHROME,
         completer=ThreadedCompleter(ShellCompleter(interpreter, is_wanted)),
@@ -106,29 +104,3 @@ def _keys() -> KeyBindings:
             buffer.start_completion(insert_common_part=True)
 
     return keys
-
-
-class _History(FileHistory):
-    def store_string(self, string: str) -> None:
-        # A full disk is no reason to refuse an input.
-        with suppress(OSError, UnicodeError):
-            _create_for_owner(os.fsdecode(self.filename))
-            super().store_string(string)
-
-
-def _create_for_owner(path: str) -> None:
-    os.makedirs(os.path.dirname(path), 0o700, exist_ok=True)
-    os.close(os.open(path, os.O_RDWR | os.O_CREAT, 0o600))
-    os.chmod(path, 0o600)
-
-
-def _history() -> History:
-    state = os.environ.get("XDG_STATE_HOME", "")
-    state = state if os.path.isabs(state) else os.path.expanduser("~/.local/state")
-    path = os.path.join(state, "leapd", "history")
-    try:
-        _create_for_owner(path)
-    except OSError as error:
-        console.say(f"the history will not be kept: {path}: {error.strerror}")
-        return InMemoryHistory()
-    return _History(path)
