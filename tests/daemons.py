@@ -10,10 +10,11 @@ from pathlib import Path
 import leapclient
 
 SCRIPTS = Path(sys.executable).parent
+_OURS = "LEAP", "NOTIFY_SOCKET", "WATCHDOG_"
 
 
 def clean_environment(**settings):
-    kept = {name: value for name, value in os.environ.items() if not name.startswith("LEAP")}
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(_OURS)}
     # Tests start hundreds of commands, and without cached bytecode each would compile leapd anew.
     kept.pop("PYTHONDONTWRITEBYTECODE", None)
     return kept | {name: str(value) for name, value in settings.items()}

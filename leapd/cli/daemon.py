@@ -6,6 +6,7 @@ import argparse
 import dataclasses
 import logging
 import os
+import signal
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,6 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _serve(arguments: Sequence[str] | None) -> None:
+    # A reload that comes while the daemon starts or stops must not kill it.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     parser = _parser()
     options = vars(parser.parse_args(arguments))
     if options.pop("version"):
@@ -109,9 +112,18 @@ def _parser() -> argparse.ArgumentParser:
     option("slow", "SECONDS", "log requests that take this long", Settings.slow, type=seconds)
     for name, meaning, default in (
         ("max-connections", "connections at once", Settings.connections),
+        ("max-greetings", "TCP connections that have shown no token yet", Settings.greetings),
+        ("max-readonly-jobs", "live jobs of one read-only token", Settings.readonly_jobs),
         ("max-open-results", "open results on one connection", Settings.open_results),
     ):
         option(name, "N", meaning, default, type=_positive(int))
+    option("max-reply", "N", "megabytes in one reply", Settings.reply, type=_positive(float))
+    option(
+        "max-readonly-memory",
+        "N",
+        "megabytes for all the work of one read-only token (default: as --max-memory)",
+        type=_positive(float),
+    )
     for each in dataclasses.fields(Limits):
         name = f"max-{each.name.replace('_', '-')}"
         option(name, "N", each.metadata["meaning"], each.default, type=_positive(float))

@@ -44,6 +44,9 @@ class Engine:
     def scope_on(self, view: View) -> Scope:
         return Scope(view, self.tasks.check, self.limits.held_rows, self.library)
 
+    def cached_bytes(self) -> int:
+        return self.store.durable.committed.cache.size_in_bytes
+
     def stop(self) -> None:
         """Ends all work that no session owns."""
         self.supervisor.stop_all()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, Protocol, TypeVar
@@ -14,6 +15,7 @@ from leapd.store.views.view import View
 from leapd.store.writing.group_commit import Group
 from leapd.store.writing.transaction import Transaction
 from leapd.tasks import Task
+from leapd.tasks.meter import Quota
 
 T = TypeVar("T")
 
@@ -38,6 +40,10 @@ class Session:
         self.engine = engine
         self.readonly = readonly or engine.store.readonly
         self.is_remote = False
+        self.quota: Quota | None = None
+        """That of a read-only token."""
+        self.largest_reply = math.inf
+        """In bytes. In process a reply is never encoded, so it has no bound."""
         self.step_aside = step_aside
         """Lets the caller's later requests go ahead, before a wait on others."""
         self.transaction: Transaction | None = None

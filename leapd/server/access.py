@@ -9,6 +9,7 @@ import os
 import secrets
 import ssl
 import stat
+from typing import NamedTuple
 
 from leapclient.errors import AccessDenied, InvalidValue
 from leapd.server.settings import Settings
@@ -20,13 +21,20 @@ _ROLES = {"read-write": False, "read-only": True}
 _SHORTEST_TOKEN = 16
 
 
+class Grant(NamedTuple):
+    """A token, by its digest, with its role."""
+
+    digest: bytes
+    readonly: bool
+
+
 class Tokens:
     """From a file with a role and a token on each line. No message ever quotes a line of it."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, may_create: bool) -> None:
         path = settings.tokens or os.path.join(settings.directory, TOKENS_FILE)
         try:
-            if settings.tokens is None and not os.path.exists(path):
+            if may_create and settings.tokens is None and not os.path.exists(path):
                 _create(path)
             with open(path, "rb") as file:
                 if os.fstat(file.fileno()).st_mode & (stat.S_IRWXO | stat.S_IWGRP):
@@ -43,15 +51,41 @@ class Tokens:
         if not self._entries:
             raise InvalidValue("there is no token in this file", path)
 
-    def is_readonly(self, token: object) -> bool:
+    def grant(self, token: object) -> Grant:
         """Raises AccessDenied unless the token is one of ours."""
         if not isinstance(token, str):
             raise AccessDenied("this daemon needs a token: set LEAP_TOKEN, or pass token=")
-        digest = _digest(token)
-        found = [role for known, role in self._entries if hmac.compare_digest(known, digest)]
-        if not found:
+        grant = self.find(_digest(token))
+        if grant is None:
             raise AccessDenied("the token is not one of this daemon's")
-        return any(found)
+        return grant
+
+    def find(self, digest: bytes) -> Grant | None:
+        found = [role for known, role in self._entries if hmac.compare_digest(known, digest)]
+        return Grant(digest, any(found)) if found else None
+
+
+class Credentials:
+    """The tokens and the certificate that are in force."""
+
+    def __init__(self, settings: Settings, tls: ssl.SSLContext | None) -> None:
+        self.tokens = Tokens(settings, may_create=True)
+        self.tls = tls
+        self._settings = settings
+
+    def reload(self) -> None:
+        """Reads both again. If one cannot be used, the old one stays and the log says why."""
+        try:
+            self.tokens = Tokens(self._settings, may_create=False)
+            _log.info("reloaded the tokens")
+        except InvalidValue as error:
+            _log.error("kept the old tokens: %s", error)
+        if self.tls is not None:
+            try:
+                self.tls = tls_context(self._settings)
+                _log.info("reloaded the certificate")
+            except InvalidValue as error:
+                _log.error("kept the old certificate: %s", error)
 
 
 def _create(path: str) -> None:

@@ -4,26 +4,32 @@ from __future__ import annotations
 
 import logging
 import socket
-import ssl
+from collections.abc import Callable
 from typing import Any
 
 import trio
 
 from leapclient import wire
-from leapclient.errors import AccessDenied, LeapError, LimitExceeded, ProtocolError
+from leapclient.errors import AccessDenied, LeapError, ProtocolError
 from leapd.engine import Engine
-from leapd.server.access import Tokens
+from leapd.server.access import Credentials, Grant
+from leapd.server.admission import Admission
 from leapd.server.channel import Channel, shake_hands
 from leapd.server.greenlets import GreenTasks
+from leapd.server.lobby import Lobby
 from leapd.server.metrics import Metrics
 from leapd.server.requests import Requests, error_frame
 from leapd.server.settings import Settings
+from leapd.tasks.meter import Quota
 
 _log = logging.getLogger("leapd")
 
 _HELLO_SECONDS = 10
 _HELLO_BYTES = 4096
 _FULL_QUEUE_SECONDS = 0.002, 0.05
+
+_Identify = Callable[[object], Grant | None]
+"""Takes the token of a greeting. Raises AccessDenied if that is not enough."""
 
 
 class Connections:
@@ -34,33 +40,40 @@ class Connections:
         self._tasks = tasks
         self._metrics = metrics
         self._settings = settings
+        self.admission = Admission(settings, engine.cached_bytes)
 
     async def serve_local(self, accepted: socket.socket) -> None:
-        await self._serve(accepted, None)
+        await self._serve(accepted, lambda token: None)
 
     async def serve_remote(
-        self, tokens: Tokens, tls: ssl.SSLContext | None, accepted: socket.socket
+        self, credentials: Credentials, lobby: Lobby, accepted: socket.socket
     ) -> None:
+        def identify(token: object) -> Grant:
+            grant = credentials.tokens.grant(token)
+            lobby.leave(accepted)
+            return grant
+
+        tls = credentials.tls
         try:
             accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             accepted.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             if tls is None:
-                await self._serve(accepted, tokens)
+                await self._serve(accepted, identify)
                 return
             with tls.wrap_socket(accepted, True, do_handshake_on_connect=False) as secured:
                 with trio.fail_after(_HELLO_SECONDS):
                     await shake_hands(secured)
-                await self._serve(secured, tokens)
+                await self._serve(secured, identify)
         except (OSError, trio.TooSlowError) as error:
             _log.info("a connection ended before its greeting: %s", error or "it was too slow")
 
-    async def _serve(self, connected: socket.socket, tokens: Tokens | None) -> None:
+    async def _serve(self, connected: socket.socket, identify: _Identify) -> None:
         self._metrics.connections += 1
         try:
             async with trio.open_nursery() as nursery:
                 channel = Channel(connected, nursery)
                 try:
-                    await self._converse(channel, tokens)
+                    await self._converse(channel, identify)
                 except LeapError as error:
                     _log.info("refused a connection: %s", error)
                     channel.unsent += error_frame(None, error)
@@ -70,7 +83,7 @@ class Connections:
         finally:
             self._metrics.connections -= 1
 
-    async def _converse(self, channel: Channel, tokens: Tokens | None) -> None:
+    async def _converse(self, channel: Channel, identify: _Identify) -> None:
         decoder = wire.Decoder(_HELLO_BYTES)
         hello = None
         with trio.move_on_after(_HELLO_SECONDS):
@@ -78,11 +91,22 @@ class Connections:
                 hello = next(decoder.feed(data), None)
         if hello is None:
             raise ProtocolError("no greeting came")
-        readonly = self._greet(channel, hello[0], tokens)
-        decoder.limit = wire.MAX_REQUEST
-        most_open = self._settings.open_results
+        id_, grant = self._read_greeting(hello[0], identify)
+        with self.admission.place(grant) as quota:
+            role = "read-write" if quota is None else "read-only"
+            channel.unsent += wire.encode([id_, wire.DONE, {"version": wire.VERSION, "role": role}])
+            channel.flush()
+            decoder.limit = wire.MAX_REQUEST
+            await self._answer_all(channel, decoder, grant is not None, quota)
+
+    async def _answer_all(
+        self, channel: Channel, decoder: wire.Decoder, is_remote: bool, quota: Quota | None
+    ) -> None:
+        readonly, most_open = quota is not None, self._settings.open_results
         requests = Requests(self._engine, self._tasks, channel, self._metrics, readonly, most_open)
-        requests.session.is_remote = tokens is not None
+        requests.session.is_remote = is_remote
+        requests.session.quota = quota
+        requests.session.largest_reply = self._settings.reply * 2**20
         try:
             await _read_requests(channel, decoder, requests)
         finally:
@@ -90,26 +114,20 @@ class Connections:
                 channel.stop_waiting()
                 await self._tasks.run(requests.close)
 
-    def _greet(self, channel: Channel, hello: list[Any], tokens: Tokens | None) -> bool:
-        """Whether the caller may only read."""
+    def _read_greeting(self, hello: list[Any], identify: _Identify) -> tuple[int, Grant | None]:
         match hello:
             case [int(id_), wire.HELLO, [int(version), dict(options)]]:
                 pass
             case _:
                 raise ProtocolError('the first request must be [id, "hello", [version, options]]')
         try:
-            readonly = tokens is not None and tokens.is_readonly(options.get("token"))
+            grant = identify(options.get("token"))
         except AccessDenied:
             self._metrics.refused_tokens += 1
             raise
         if version != wire.VERSION:
             raise ProtocolError(f"this daemon speaks protocol {wire.VERSION}, not {version}")
-        if self._metrics.connections > self._settings.connections:
-            raise LimitExceeded(f"the daemon has its {self._settings.connections:,} connections")
-        role = "read-only" if readonly else "read-write"
-        channel.unsent += wire.encode([id_, wire.DONE, {"version": wire.VERSION, "role": role}])
-        channel.flush()
-        return readonly
+        return id_, grant
 
 
 async def _read_requests(channel: Channel, decoder: wire.Decoder, requests: Requests) -> None:

@@ -9,7 +9,7 @@ import resource
 import signal
 import socket
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 
@@ -18,16 +18,17 @@ import trio
 from leapclient.errors import InvalidValue, LeapError
 from leapd.engine import Engine, upkeep
 from leapd.host.folder import Folder
-from leapd.server import access, listeners
+from leapd.server import access, listeners, systemd
 from leapd.server.connections import Connections
 from leapd.server.greenlets import GreenTasks
+from leapd.server.listeners import Service
 from leapd.server.metrics import Metrics, serve_http
 from leapd.server.settings import Settings
 from leapd.store.store import Store
 
 _log = logging.getLogger("leapd")
 
-_Service = tuple[socket.socket, Callable[[socket.socket], Awaitable[None]]]
+_SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGHUP
 
 
 def serve(settings: Settings, on_ready: Callable[[], None]) -> None:
@@ -50,20 +51,22 @@ def _allow_many_sockets() -> None:
 
 
 async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | None:
-    with trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals, ExitStack() as opened:
+    with trio.open_signal_receiver(*_SIGNALS) as signals, ExitStack() as opened:
         async with trio.open_nursery() as nursery:
             tasks = GreenTasks(nursery)
             try:
-                engine, services = _open(settings, tasks, opened)
+                engine, services, reload = _open(settings, tasks, opened)
             except LeapError as error:
                 # Raised here, it would leave the nursery inside an exception group.
                 return error
             await tasks.run(engine.supervisor.resume_stored)
             async with trio.open_nursery() as connections:
-                for listener, service in services:
-                    connections.start_soon(listeners.accept_all, listener, service, connections)
+                for service in services:
+                    connections.start_soon(listeners.accept_all, service, connections)
+                connections.start_soon(systemd.feed_watchdog)
+                systemd.notify("READY=1")
                 on_ready()
-                _log.info("stopping on %s", signal.Signals(await anext(signals)).name)
+                await _reload_until_stopped(signals, reload)
                 # Jobs go first, so that those who wait for one are told why it ended.
                 await tasks.run(engine.stop)
                 connections.cancel_scope.cancel()
@@ -71,9 +74,19 @@ async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | 
     return None
 
 
+async def _reload_until_stopped(signals: AsyncIterator[int], reload: Callable[[], None]) -> None:
+    while (received := await anext(signals)) == signal.SIGHUP:
+        systemd.notify("RELOADING=1")
+        reload()
+        systemd.notify("READY=1")
+    _log.info("stopping on %s", signal.Signals(received).name)
+    systemd.notify("STOPPING=1")
+
+
 def _open(
     settings: Settings, tasks: GreenTasks, opened: ExitStack
-) -> tuple[Engine, list[_Service]]:
+) -> tuple[Engine, list[Service], Callable[[], None]]:
+    """The last result is what SIGHUP does."""
     tls = access.tls_context(settings)
     remote, pages = (
         listeners.endpoints(address, option, allowed) if address else []
@@ -88,22 +101,33 @@ def _open(
     metrics = Metrics(settings.slow)
     engine = Engine(store, Folder(settings.files), settings.limits, metrics.figures)
     connections = Connections(engine, tasks, metrics, settings)
-    services: list[_Service] = []
-    if remote:
-        serve_remote = partial(connections.serve_remote, access.Tokens(settings), tls)
+    services: list[Service] = []
+    credentials = access.Credentials(settings, tls) if remote else None
+
+    def reload() -> None:
+        if credentials is None:
+            _log.info("there is nothing to reload without --listen")
+        else:
+            credentials.reload()
+            connections.admission.dismiss_all_but(credentials.tokens)
+
+    if credentials is not None:
+        lobby = connections.admission.new_lobby()
+        serve_remote = partial(connections.serve_remote, credentials, lobby)
         for listener in opened.enter_context(listeners.on_tcp(remote)):
             _log.info("listening on %s", _url("leap" if tls is None else "leaps", listener))
-            services.append((listener, serve_remote))
+            services.append(Service(listener, serve_remote, lobby))
     shown = {
         b"/metrics": lambda: (True, "\n".join(metrics.exposition(upkeep.figures_of(engine)))),
         b"/health": lambda: (store.last_failure is None, store.last_failure or "ok"),
     }
+    lobby = connections.admission.new_lobby()
     for listener in opened.enter_context(listeners.on_tcp(pages)):
         _log.info("metrics on %s/metrics", _url("http", listener))
-        services.append((listener, partial(serve_http, shown)))
+        services.append(Service(listener, partial(serve_http, shown), lobby))
     local = opened.enter_context(listeners.in_directory(settings.directory))
     _log.info("serving %s", settings.directory)
-    return engine, [*services, (local, connections.serve_local)]
+    return engine, [*services, Service(local, connections.serve_local)], reload
 
 
 def _check_files(settings: Settings) -> None:

@@ -15,6 +15,7 @@ import trio
 
 from leapclient import targets
 from leapclient.errors import InvalidValue, LeapError
+from leapd.server.lobby import Lobby
 
 _log = logging.getLogger("leapd")
 
@@ -88,17 +89,26 @@ def in_directory(directory: str) -> Iterator[socket.socket]:
                 os.remove(path)
 
 
-async def accept_all(
-    listener: socket.socket,
-    serve: Callable[[socket.socket], Awaitable[None]],
-    nursery: trio.Nursery,
-) -> None:
+class Service(NamedTuple):
+    listener: socket.socket
+    serve: Callable[[socket.socket], Awaitable[None]]
+    lobby: Lobby | None = None
+    """None if only the owner can reach the listener."""
+
+
+async def accept_all(service: Service, nursery: trio.Nursery) -> None:
+    listener, _, lobby = service
     listener.setblocking(False)
     while True:
         await trio.lowlevel.wait_readable(listener)
+        if lobby is not None:
+            await lobby.make_room()
         try:
-            while True:
-                nursery.start_soon(_serve_alone, serve, listener.accept()[0])
+            while lobby is None or lobby.has_room:
+                accepted, serving = listener.accept()[0], trio.CancelScope()
+                if lobby is not None:
+                    lobby.enter(accepted, serving)
+                nursery.start_soon(_serve_alone, service, accepted, serving)
         except OSError as error:
             if error.errno in _OUT_OF_ROOM:
                 _log.warning("cannot accept a connection: %s", error.strerror)
@@ -106,12 +116,15 @@ async def accept_all(
 
 
 async def _serve_alone(
-    serve: Callable[[socket.socket], Awaitable[None]], accepted: socket.socket
+    service: Service, accepted: socket.socket, serving: trio.CancelScope
 ) -> None:
     """Whatever goes wrong with one connection stays with it."""
-    with accepted:
+    with accepted, serving:
         try:
             accepted.setblocking(False)
-            await serve(accepted)
+            await service.serve(accepted)
         except Exception:
             _log.exception("a connection failed, through a fault in leapd")
+        finally:
+            if service.lobby is not None:
+                service.lobby.leave(accepted)

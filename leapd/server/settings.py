@@ -20,4 +20,9 @@ class Settings:
     slow: float = 1
     connections: int = 4096
     open_results: int = 10_000
+    greetings: int = 1024
+    reply: float = 128
+    readonly_jobs: int = 100
+    readonly_memory: float | None = None
+    """None stands for the limit `memory`."""
     limits: Limits = field(default_factory=Limits)

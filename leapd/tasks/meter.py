@@ -1,4 +1,4 @@
-"""The time and memory that a task has used.
+"""The time and memory that a task has used, and the quota that several tasks may share.
 
 Tasks share one heap, so a task's memory is estimated: it is how much the process grew during that
 task's slices, and never more than the process has grown in all.
@@ -10,7 +10,10 @@ import functools
 import os
 import resource
 import sys
+from collections.abc import Callable
 from time import monotonic
+
+from leapclient.errors import LimitExceeded
 
 _PAGE = resource.getpagesize()
 
@@ -29,23 +32,105 @@ def heap_bytes() -> int:
     return (int(resident) - int(shared)) * _PAGE
 
 
-class Meter:
-    """Its task stops it whenever other tasks may run."""
+@functools.cache
+def _heap_trimmer() -> Callable[[int], object]:
+    """glibc keeps freed memory unless it is asked to return it. Other C libraries have no call."""
+    import ctypes
 
-    def __init__(self) -> None:
+    return getattr(ctypes.CDLL(None), "malloc_trim", lambda padding: None)
+
+
+class Quota:
+    """What all the work of one read-only caller may take together, over all its connections."""
+
+    def __init__(self, jobs: float, megabytes: float, cached: Callable[[], int] = int) -> None:
+        """`cached` gives the size of the caches. They serve everyone, so they are not charged."""
+        self.jobs = jobs
+        self.used = 0
+        self._megabytes = megabytes
+        self._cached = cached
+        self._most_cached = 0
+
+    def heap_bytes(self) -> int:
+        # The heap hardly shrinks when a cache is emptied, so the cache counts at its largest.
+        self._most_cached = max(self._most_cached, self._cached())
+        return heap_bytes() - self._most_cached
+
+    def has_room(self, size: int) -> bool:
+        return self.used + size <= self._megabytes * 2**20
+
+    def refusal(self) -> LimitExceeded:
+        return LimitExceeded(
+            f"read-only access has passed its limit of {self._megabytes:g} MB of memory, over all "
+            "its jobs, results and connections; close some, or raise the limit readonly_memory"
+        )
+
+
+class Share:
+    """The bytes of a quota that one holder has. The holder resizes it to 0 when it is done."""
+
+    def __init__(self, quota: Quota) -> None:
+        self._quota = quota
+        self._size = 0
+
+    def resize(self, size: int) -> None:
+        self._quota.used += size - self._size
+        self._size = size
+
+
+class Meter:
+    """Its task stops it whenever other tasks may run. Whoever makes one with a quota closes it."""
+
+    def __init__(self, quota: Quota | None = None) -> None:
         self.memory = 0
+        self.quota = quota
+        self._share = None if quota is None else Share(quota)
+        self._measure = heap_bytes if quota is None else quota.heap_bytes
         self._seconds = 0.0
         self._since: float | None = monotonic()
-        self._heap = self._lowest_heap = heap_bytes()
+        self._heap = self._lowest_heap = self._measure()
+        self._has_grown = False
 
     def seconds(self) -> float:
         return self._seconds if self._since is None else self._seconds + monotonic() - self._since
 
     def stop(self) -> None:
         self._seconds, self._since = self.seconds(), None
-        heap = heap_bytes()
-        self._lowest_heap = min(self._lowest_heap, heap)
-        self.memory = max(0, min(self.memory + heap - self._heap, heap - self._lowest_heap))
+        self.read()
 
     def start(self) -> None:
-        self._since, self._heap = monotonic(), heap_bytes()
+        self._since, self._heap = monotonic(), self._measure()
+
+    def read(self) -> None:
+        """Brings `memory` up to date, in the middle of a slice or at its end."""
+        before, self._heap = self._heap, self._measure()
+        self._lowest_heap = min(self._lowest_heap, self._heap)
+        self._has_grown = self._heap > before
+        self.correct(min(self.memory + self._heap - before, self._heap - self._lowest_heap))
+
+    def correct(self, memory: int) -> None:
+        self.memory = max(0, memory)
+        if self._share is not None:
+            self._share.resize(self.memory)
+
+    def check(self) -> None:
+        """Raises LimitExceeded if the quota is passed, and the last slice has added to it."""
+        if self.quota is not None and self._has_grown and not self.quota.has_room(0):
+            raise self.quota.refusal()
+
+    def has_room(self, size: int, most: float) -> bool:
+        """Whether `size` more bytes would stay within `most`, and within the quota."""
+
+        def fits() -> bool:
+            self.read()
+            return self.memory + size <= most and (self.quota is None or self.quota.has_room(size))
+
+        if fits():
+            return True
+        _heap_trimmer()(0)
+        return fits()
+
+    def close(self) -> None:
+        if self._share is not None:
+            self._share.resize(0)
+            self._share = None

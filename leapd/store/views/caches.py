@@ -30,15 +30,15 @@ class Items:
         self.misses = 0
         self.read_up_to = 0
         """How far reading ahead has come."""
-        self._bytes = 0
+        self.bytes_used = 0
 
     @property
     def has_room(self) -> bool:
-        return self._bytes < ITEM_BYTES * 0.9
+        return self.bytes_used < ITEM_BYTES * 0.9
 
     def keep(self, item: int, record: bytes) -> Identity:
-        self._bytes += len(record) + _ITEM_OVERHEAD
-        if self._bytes > ITEM_BYTES:
+        self.bytes_used += len(record) + _ITEM_OVERHEAD
+        if self.bytes_used > ITEM_BYTES:
             self.clear()
         return self._keep(item, record)
 
@@ -51,8 +51,10 @@ class Items:
 
     def keep_many(self, records: Sequence[tuple[bytes, bytes]]) -> dict[int, Identity]:
         """Takes the keys and records of the table of items."""
-        self._bytes += sum([len(record) for _, record in records]) + _ITEM_OVERHEAD * len(records)
-        if self._bytes > ITEM_BYTES:
+        self.bytes_used += sum([len(record) for _, record in records]) + _ITEM_OVERHEAD * len(
+            records
+        )
+        if self.bytes_used > ITEM_BYTES:
             self.clear()
         found: dict[int, Any] = dict(names_among(records))
         self.values.update(found)
@@ -66,7 +68,7 @@ class Items:
     def clear(self) -> None:
         for each in (self.values, self.brackets, self.by_key):
             each.clear()
-        self._bytes = 0
+        self.bytes_used = 0
 
     def correct(self, changes: Draft) -> None:
         if self.values or self.brackets:
@@ -82,7 +84,7 @@ class Relations:
         self.counts: dict[int, int] = {}
         self._relations: dict[int, Relation] = {}
         """The least recently used comes first."""
-        self._bytes = 0
+        self.bytes_used = 0
 
     def keep_count(self, attribute: int, count: int) -> int:
         if len(self.counts) > _ATTRIBUTES_KEPT:
@@ -92,14 +94,14 @@ class Relations:
 
     def keep(self, attribute: int, relation: Relation) -> None:
         self._relations[attribute] = relation
-        self._bytes += _weight(relation)
-        while self._bytes > RELATION_BYTES and len(self._relations) > 1:
+        self.bytes_used += _weight(relation)
+        while self.bytes_used > RELATION_BYTES and len(self._relations) > 1:
             self.take(next(iter(self._relations)))
 
     def take(self, attribute: int) -> Relation | None:
         relation = self._relations.pop(attribute, None)
         if relation is not None:
-            self._bytes -= _weight(relation)
+            self.bytes_used -= _weight(relation)
         return relation
 
     def correct(self, changes: Draft) -> None:
@@ -154,6 +156,11 @@ class Cache:
         self.relations = Relations()
         self.by_object = Indices(by_value=False)
         self.by_value = Indices(by_value=True)
+
+    @property
+    def size_in_bytes(self) -> int:
+        """An estimate, for the items and the whole attributes."""
+        return self.items.bytes_used + self.relations.bytes_used
 
     def correct(self, changes: Draft) -> None:
         for part in (self.items, self.relations, self.by_object, self.by_value):
