@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import argparse
 
+from leapclient import targets
 from leapd.cli import console, formats
-from leapd.cli.command import Command, open_database
+from leapd.cli.command import Command, WrongCall, open_database, target_of
+
+_LOSSES_LISTED = 1000
 
 
 def _stats(options: argparse.Namespace) -> None:
@@ -20,14 +23,42 @@ def _stats(options: argparse.Namespace) -> None:
 STATS = Command("leap stats --db shop", formats.add_format_option, _stats)
 
 
+def _check_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--salvage",
+        metavar="NEWDIR",
+        help="save what can be read into a new directory, and list what is lost",
+    )
+
+
+def _salvage(options: argparse.Namespace) -> int:
+    from leapd.upkeep.salvage import salvage
+
+    source = target_of(options)
+    if source is None or targets.is_url(source):
+        raise WrongCall("--salvage reads the files themselves: name their directory with --db")
+    saved = salvage(source, options.salvage)
+    shown = saved.losses[:_LOSSES_LISTED]
+    if len(saved.losses) > len(shown):
+        shown.append(f"and {len(saved.losses) - len(shown):,} more")
+    lines = [f"saved {saved.triples:,} triples and {saved.items:,} items in {options.salvage}"]
+    lines += (
+        ["lost or damaged:", *(f"  {loss}" for loss in shown)] if shown else ["nothing is lost"]
+    )
+    print(console.visible("\n".join(lines)))
+    return 0
+
+
 def _check(options: argparse.Namespace) -> int:
+    if options.salvage is not None:
+        return _salvage(options)
     with open_database(options, "read") as db:
         faults = db.check()
     print(console.visible("\n".join(faults)) or "ok")
     return 1 if faults else 0
 
 
-CHECK = Command("leap check --db shop", lambda parser: None, _check)
+CHECK = Command("leap check --db shop", _check_options, _check)
 
 
 def _backup_options(parser: argparse.ArgumentParser) -> None:

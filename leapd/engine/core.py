@@ -17,6 +17,7 @@ from leapd.query.shortcuts import Shortcuts
 from leapd.query.standing.watchers import Watchers
 from leapd.store.store import Store
 from leapd.store.views.view import View
+from leapd.upkeep.checker import Checker
 from leapd.upkeep.sweeper import Sweeper
 
 
@@ -38,6 +39,7 @@ class Engine:
         self.library = Library(around)
         self.supervisor = Supervisor(around, self.library)
         self.sweeper = Sweeper(around)
+        self.checker = Checker(store)
         self.watchers = Watchers(store, self.searches, self.scope_on)
         self.server_figures = server_figures
 

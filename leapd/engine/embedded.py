@@ -30,7 +30,11 @@ def open_database(
     tasks = ThreadTasks()
     with ThreadTask(tasks):
         store = Store(tasks, path, readonly=readonly, snapshot_seconds=checked.snapshot)
-        return Database(_Link(tasks, Engine(store, files, checked)))
+        try:
+            return Database(_Link(tasks, Engine(store, files, checked)))
+        except BaseException:
+            store.close()
+            raise
 
 
 class _Caller(threading.local):

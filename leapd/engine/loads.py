@@ -127,7 +127,7 @@ def export(session: Session, format_: str, base: str | None = None) -> Stream:
     session.refuse_in_transaction("an export")
     with session.pin() as view:
         started = Export(session.engine.scope_on(view), format_, base)
-        return _Export(started, session.engine.store.pins.pin(view))
+        return _Export(started, session.engine.store.pins.pin(view, session))
 
 
 @operation(Kind.READ)

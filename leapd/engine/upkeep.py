@@ -7,12 +7,12 @@ from leapd.engine.core import Engine
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, operation
 from leapd.events import notices
-from leapd.store.disk.opening import FORMAT
 from leapd.store.model.backend import Table
 from leapd.tasks.meter import heap_bytes
 
 FIGURES = {
     "format": "The version of the format on disk.",
+    "commit": "The number of the latest commit.",
     "triples": "Triples stored.",
     "items": "Items stored.",
     "disk_bytes": "Size of the data file.",
@@ -42,7 +42,8 @@ def figures_of(engine: Engine) -> dict[str, float]:
     view = store.latest()
     catalog = engine.library.catalog(view)
     return {
-        "format": FORMAT,
+        "format": store.durable.committed.snapshot.format,
+        "commit": store.durable.log.end.number,
         "triples": view.count(0, 0, 0),
         "items": view.size(Table.ITEMS),
         "disk_bytes": store.durable.backend.disk_bytes(),
@@ -67,15 +68,7 @@ def stats(session: Session) -> dict[str, float]:
 
 @operation(Kind.READ)
 def check(session: Session) -> list[str]:
-    from leapd.upkeep.job_checks import faults_in_queues_and_programs
-    from leapd.upkeep.store_checks import faults_in_store, first_few
-
-    store, pause = session.engine.store, session.engine.tasks.check
-    with store.pin() as view:
-        beneath = store.durable.committed.snapshot
-        return first_few(
-            faults_in_store(beneath, view, pause), faults_in_queues_and_programs(view, pause)
-        )
+    return session.engine.checker.faults()
 
 
 @operation(Kind.READ)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import time
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 import msgpack
@@ -81,6 +81,28 @@ def forget_empty_queues(draft: Draft, kept: int) -> None:
     for _, type_ in empty[:-kept]:
         if not set_aside(draft, type_):
             draft.put(Table.QUEUES, _digest(type_), None)
+
+
+def rebuild_queues(draft: Draft, names: Iterable[str]) -> int:
+    """Writes each header afresh from its notices, after damage. A lost type is sought in `names`.
+
+    Tells how many notices it dropped, since their type was not found.
+    """
+    headers = {_digest(header.type): header for header in _headers(draft)}
+    stored = {table: dict(draft.scan(table, b"")) for table in (Table.NOTICES, Table.SET_ASIDE)}
+    wanted = {key[:-8] for keys in stored.values() for key in keys} - headers.keys()
+    headers |= {_digest(n): _Header(n) for n in names if wanted and _digest(n) in wanted}
+    tickets: dict[bytes, list[int]] = {digest: [] for digest in headers}
+    orphans = [(table, key) for table in stored for key in stored[table] if key[:-8] not in headers]
+    for table, key in orphans:
+        draft.put(table, key, None)
+    for key in stored[Table.NOTICES]:
+        tickets.get(key[:-8], []).append(int.from_bytes(key[-8:]))
+    for digest, header in headers.items():
+        front = min(tickets[digest], default=_LAST_TICKET)
+        counted = header._replace(length=len(tickets[digest]), front=front)
+        draft.put(Table.QUEUES, digest, packed(counted))
+    return len(orphans)
 
 
 def is_type(view: View, name: str) -> bool:

@@ -119,7 +119,7 @@ def _open(
             services.append(Service(listener, serve_remote, lobby))
     shown = {
         b"/metrics": lambda: (True, "\n".join(metrics.exposition(upkeep.figures_of(engine)))),
-        b"/health": lambda: (store.last_failure is None, store.last_failure or "ok"),
+        b"/health": lambda: (store.ailment is None, store.ailment or "ok"),
     }
     lobby = connections.admission.new_lobby()
     for listener in opened.enter_context(listeners.on_tcp(pages)):

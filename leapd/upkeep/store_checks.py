@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import islice
 
-from leapclient.errors import LeapError
 from leapd.store.editing import datums
 from leapd.store.model.backend import Snapshot, Table
 from leapd.store.model.identity import Bracket, hash_of, keys_of
@@ -17,21 +15,7 @@ from leapd.store.views.draft import Draft
 from leapd.store.views.layers import flattened
 from leapd.store.views.view import View
 
-_FAULTS_LISTED = 100
 _ITEMS_IN_STEP = 4096
-
-
-def first_few(*searches: Iterator[str]) -> list[str]:
-    found: list[str] = []
-    for search in searches:
-        try:
-            found.extend(islice(search, _FAULTS_LISTED + 1))
-        except LeapError:
-            raise
-        except Exception as error:
-            # A damaged record can fail to decode in any way at all.
-            found.append(f"a record cannot be read: {error!r:.200}")
-    return found[:_FAULTS_LISTED] + ["and more"] * (len(found) > _FAULTS_LISTED)
 
 
 def faults_in_store(snapshot: Snapshot, latest: View, pause: Callable[[], None]) -> Iterator[str]:

@@ -1,22 +1,16 @@
 """Databases that earlier code wrote. Every later version must open them, whole."""
 
-import tarfile
-from pathlib import Path
-
 import pytest
 
 from leapclient import ANY, Triple
 from leapd.store.disk.opening import FORMAT
-from tests.store.formats.write import CONSTANTS, DATUMS, PLACES
+from tests.store.formats.write import CONSTANTS, DATUMS, PLACES, unpack
 from tests.waiting import until
 
 
 @pytest.mark.parametrize("format_", range(1, FORMAT + 1))
 def test_every_kind_of_stored_thing_is_there(format_, tmp_path, start_daemon):
-    (tmp_path / "db").mkdir()
-    with tarfile.open(Path(__file__).with_name("formats") / f"{format_}.tar.gz") as archive:
-        for name in archive.getnames():
-            (tmp_path / "db" / name).write_bytes(archive.extractfile(name).read())
+    unpack(format_, tmp_path / "db")
     with start_daemon().connect() as db:
         assert db.check() == [] and db.count("x | bulk OF x IS ANY") == 999
         for place in PLACES:

@@ -135,12 +135,12 @@ class Watcher:
     def notice(self, changes: Draft, after: View, renamed: bool) -> None:
         pin = self._watchers.store.pins.pin
         if len(self._backlog) < _COMMITS_KEPT_APART:
-            commits = _Commits(pin(changes.base), pin(after), set())
+            commits = _Commits(pin(changes.base, self), pin(after, self), set())
             self._backlog.append(commits)
         else:
             commits = self._backlog[-1]
             commits.after.release()
-            commits.after = pin(after)
+            commits.after = pin(after, self)
         attributes = changes.touched_attributes()
         if self not in self._watchers.behind and ANY_TRIPLE not in self._topics:
             attributes &= self._topics

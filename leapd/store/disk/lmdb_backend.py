@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import lmdb
 
 from leapclient.errors import LimitExceeded, StorageError
-from leapd.store.disk.lmdb_layout import INDICES, bucket, entries_of
+from leapd.store.disk import checksums, directory, lmdb_writing, syncing
+from leapd.store.disk.directory import DATA_FILE, LOCK_FILE
+from leapd.store.disk.lmdb_errors import cause, is_damage
+from leapd.store.disk.lmdb_layout import INDICES
 from leapd.store.disk.lmdb_snapshot import LmdbSnapshot
-from leapd.store.model.backend import Batch, Numbers, Table
-from leapd.store.model.lazy import Column, np
-from leapd.store.model.relation import Relation, paired, unpaired
-
-DATA_FILE = "data.mdb"
+from leapd.store.model.backend import FORMAT_KEY, Batch, Table
 
 # Address space only. It cannot grow later, since resizing the map would kill open readers.
 _MAP_SIZE = 2**40
 _SCRATCH_MAP_SIZE = 2**36
 _SMALLEST_MAP_SIZE = 2**26
 _READERS = 4096
-_PUTS_IN_BREATH = 4096
-_CUT_SHORT = f"{DATA_FILE} has been cut short; restore it from a backup"
+_LOCK_FILE_SIZE = 128 + 64 * _READERS
+_CUT_SHORT = f"{DATA_FILE} has been cut short"
 _READ_EVERY_PAGE = """import lmdb, os, sys
 path, lock = sys.argv[1], sys.argv[2] == "True"
 writes = os.access(path, os.W_OK)
@@ -37,40 +38,57 @@ with opened.begin(write=writes) as transaction:
         transaction.put(b"probe", bytes(2**20))
     transaction.abort()"""
 
+_open_paths: set[str] = set()
+
 
 class LmdbBackend:
     def __init__(self, path: str, *, create: bool = False, **options: Any) -> None:
         """The options are LMDB's own."""
+        self.damage: str | None = None
         self._path = path
-        refusal = f"cannot open the database in {path}: "
+        self._real_path = os.path.realpath(path)
+        self._options = options
+        self._is_scratch = False
+        self._is_open = False
+        self._open(create)
+
+    def _open(self, create: bool) -> None:
+        path, locks = self._path, self._options.get("lock", True)
         if not create and not os.path.getsize(os.path.join(path, DATA_FILE)):
-            raise StorageError(refusal + _CUT_SHORT)
+            raise directory.damaged(path, _CUT_SHORT)
+        # To open and close the lock file would drop the locks that this process has on it.
+        if locks and self._real_path not in _open_paths:
+            _allocate_lock_file(path)
         try:
-            self._environment = _open_environment(path, options)
+            self._environment = _open_environment(path, dict(self._options))
+            try:
+                if not create and self._is_cut_short(locks):
+                    raise directory.damaged(path, _CUT_SHORT)
+                self._environment.reader_check()
+                self._open_tables(create)
+            except BaseException:
+                self._environment.close()
+                raise
         except lmdb.Error as error:
-            raise StorageError(refusal + _cause(error)) from None
-        try:
-            if not create and self._is_cut_short(options.get("lock", True)):
-                raise StorageError(refusal + _CUT_SHORT)
-            self._open_tables(create)
-            self._environment.reader_check()
-        except BaseException as error:
-            self._environment.close()
-            if isinstance(error, lmdb.Error):
-                raise StorageError(refusal + _cause(error)) from None
-            raise
+            if is_damage(error):
+                raise directory.damaged(path, cause(error)) from None
+            raise StorageError(f"cannot open the database in {path}: {cause(error)}") from None
+        self._is_open = True
+        _open_paths.add(self._real_path)
 
     @classmethod
     def scratch(cls) -> LmdbBackend:
         """A database in files that have no name, so that nothing is left however we end."""
         try:
-            with tempfile.TemporaryDirectory(prefix="leapd-") as directory:
-                return cls(directory, create=True, sync=False, map_size=_SCRATCH_MAP_SIZE)
+            with tempfile.TemporaryDirectory(prefix="leapd-") as path:
+                backend = cls(path, create=True, sync=False, map_size=_SCRATCH_MAP_SIZE)
         except OSError as error:
             raise StorageError(f"cannot make a scratch store: {error}") from None
+        backend._is_scratch = True
+        return backend
 
     def _is_cut_short(self, locks: bool) -> bool:
-        used = self.disk_bytes()
+        used = self._used_bytes()
         size = os.path.getsize(os.path.join(self._path, DATA_FILE))
         if size >= used:
             return False
@@ -101,25 +119,79 @@ class LmdbBackend:
 
     def snapshot(self) -> LmdbSnapshot:
         try:
-            return LmdbSnapshot(self._environment.begin(), self._indices, self._tables)
+            try:
+                transaction = self._environment.begin()
+            except lmdb.ReadersFullError:
+                self._environment.reader_check()
+                transaction = self._environment.begin()
+            return LmdbSnapshot(transaction, self._indices, self._tables, self._read_failure)
         except lmdb.ReadersFullError:
-            raise LimitExceeded(f"more than {_READERS} snapshots are open") from None
+            raise LimitExceeded(f"more than {_READERS:,} snapshots are open") from None
+        except lmdb.Error as error:
+            raise self._read_failure(error) from None
+
+    def _read_failure(self, error: lmdb.Error | str) -> StorageError:
+        """Takes LMDB's error, or the description of a damaged record."""
+        if isinstance(error, str) or is_damage(error):
+            self.damage = error if isinstance(error, str) else cause(error)
+            return StorageError(f"{self.damage}; {directory.ADVICE}")
+        return StorageError(f"the read failed: {cause(error)}")
 
     def apply(self, batch: Batch, breathe: Callable[[], None]) -> None:
         try:
+            # The snapshots of processes that have died would hold their pages for ever.
+            self._environment.reader_check()
             with self._environment.begin(write=True) as transaction:
-                cursors = [transaction.cursor(index) for index in self._indices]
-                if batch.bulk:
-                    for cursor, entries in zip(cursors, _bulk_entries(batch.bulk), strict=True):
-                        _put_sorted(cursor, entries, breathe)
-                        breathe()
-                _change_triples(cursors, batch.added, batch.erased, breathe)
-                for table, records in batch.records.items():
-                    _change_records(transaction.cursor(self._tables[table]), records, breathe)
+
+                def cursor_on(table: Table) -> Any:
+                    return transaction.cursor(self._tables[table])
+
+                if cursor_on(Table.META).get(FORMAT_KEY) == (1).to_bytes(4):
+                    for table in checksums.SEEDS:
+                        lmdb_writing.add_checksums(table, cursor_on(table))
+                indices = [transaction.cursor(index) for index in self._indices]
+                lmdb_writing.write_batch(batch, indices, cursor_on, breathe)
+            # LMDB writes its meta page with O_DSYNC, which is no full flush.
+            if syncing.needs_full_flush():
+                self._sync()
         except lmdb.Error as error:
-            raise StorageError(f"the write was refused: {_cause(error)}") from None
+            raise StorageError(f"the write was refused: {cause(error)}") from None
+
+    def recover(self) -> None:
+        """After a failed write of its meta page, LMDB refuses everything until it is reopened."""
+        if self._is_open and not self._is_scratch:
+            with suppress(lmdb.ReadersFullError):
+                try:
+                    self._environment.begin().abort()
+                except lmdb.PanicError:
+                    self.close()
+        with directory.refusing(self._path):
+            if not self._is_open:
+                self._open(create=False)
+        self._sync()
+
+    def _sync(self) -> None:
+        try:
+            if not self._is_scratch:
+                syncing.sync_path(os.path.join(self._path, DATA_FILE))
+        except OSError as error:
+            raise StorageError(f"the write was refused: {error.strerror}") from None
+
+    def structural_faults(self, nap: Callable[[], None]) -> list[str]:
+        from leapd.store.disk.lmdb_structure import faults_in_pages
+
+        if self._is_scratch:
+            return []
+        # A commit in the instant when the verifier reads the file's size and roots misleads it.
+        return faults_in_pages(self._path, nap) and faults_in_pages(self._path, nap)
 
     def disk_bytes(self) -> int:
+        try:
+            return self._used_bytes()
+        except lmdb.Error as error:
+            raise self._read_failure(error) from None
+
+    def _used_bytes(self) -> int:
         environment = self._environment
         return int((environment.info()["last_pgno"] + 1) * environment.stat()["psize"])
 
@@ -128,14 +200,35 @@ class LmdbBackend:
         try:
             # Not compact: py-lmdb 3.0 crashes when it compacts a large set of fixed duplicates.
             self._environment.copyfd(descriptor)
-            os.fsync(descriptor)
+            syncing.sync_data(descriptor)
         except lmdb.Error as error:
-            raise StorageError(f"the backup failed: {_cause(error)}") from None
+            raise StorageError(f"the backup failed: {cause(error)}") from None
         finally:
             os.close(descriptor)
 
     def close(self) -> None:
+        self._is_open = False
+        _open_paths.discard(self._real_path)
         self._environment.close()
+
+
+def _allocate_lock_file(path: str) -> None:
+    """LMDB maps a sparse file, and to touch a hole in it on a full disk is a bus error."""
+    file = os.path.join(path, LOCK_FILE)
+    with suppress(FileNotFoundError):
+        if os.stat(file).st_blocks * 512 >= _LOCK_FILE_SIZE:
+            return
+    if not (hasattr(os, "posix_fallocate") and os.access(path, os.W_OK)):
+        return
+    descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        os.posix_fallocate(descriptor, 0, _LOCK_FILE_SIZE)
+    except OSError as error:
+        # Some file systems cannot allocate in advance.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def _open_environment(path: str, options: dict[str, Any]) -> lmdb.Environment:
@@ -148,6 +241,8 @@ def _open_environment(path: str, options: dict[str, Any]) -> lmdb.Environment:
                 create=False,
                 mode=0o600,
                 max_readers=_READERS,
+                # A closed snapshot keeps its slot for our next, so no other process takes it.
+                max_spare_txns=1,
                 max_dbs=len(INDICES) + len(Table),
                 lib_version=0,
                 **options,
@@ -157,90 +252,3 @@ def _open_environment(path: str, options: dict[str, Any]) -> lmdb.Environment:
             size //= 4
             if size < _SMALLEST_MAP_SIZE:
                 raise
-
-
-def _cause(error: lmdb.Error) -> str:
-    if isinstance(error, lmdb.NotFoundError | lmdb.IncompatibleError):
-        return "it is not one of leapd's"
-    if isinstance(error, lmdb.InvalidError):
-        return f"{DATA_FILE} is damaged, or is not one of leapd's"
-    if "already open" in str(error):
-        return "this process has it open already"
-    return str(error).rpartition(": ")[2]
-
-
-def _change_triples(
-    cursors: Sequence[Any],
-    added: Sequence[Numbers],
-    erased: Sequence[Numbers],
-    breathe: Callable[[], None],
-) -> None:
-    for triples, change in ((added, lmdb.Cursor.put), (erased, _remove_entry)):
-        for done, triple in enumerate(triples, 1):
-            for cursor, (key, entry) in zip(cursors, entries_of(*triple), strict=True):
-                change(cursor, key, entry)
-            if not done % 256:
-                breathe()
-
-
-def _remove_entry(cursor: Any, key: bytes, entry: bytes) -> bool:
-    return bool(cursor.set_key_dup(key, entry) and cursor.delete())
-
-
-def _change_records(
-    cursor: Any, records: Mapping[bytes, bytes | None], breathe: Callable[[], None]
-) -> None:
-    keys = sorted(records)
-    for start in range(0, len(keys), _PUTS_IN_BREATH):
-        puts = []
-        for key in keys[start : start + _PUTS_IN_BREATH]:
-            record = records[key]
-            if record is not None:
-                puts.append((key, record))
-            elif cursor.set_key(key):
-                cursor.delete()
-        cursor.putmulti(puts)
-        if start:
-            breathe()
-
-
-def _bulk_entries(bulk: Mapping[int, Relation]) -> Iterator[tuple[Column, Column]]:
-    """For each index in turn, its keys and its entries, in order, as columns of byte strings."""
-    order = sorted(bulk)
-    pairs = np.concatenate([bulk[attribute].pairs for attribute in order])
-    attributes = np.repeat(np.array(order, np.uint32), [len(bulk[each]) for each in order])
-    objects, values = unpaired(pairs)
-
-    def as_bytes(column: Column, width: int) -> Column:
-        return column.astype(f">u{width}").view(f"V{width}")
-
-    keys = np.empty(len(pairs), dtype=[("attribute", ">u4"), ("bucket", "u1")])
-    buckets = bucket(objects.astype(np.uint64))
-    ranks = np.argsort(attributes.astype(np.uint64) << np.uint64(8) | buckets, kind="stable")
-    keys["attribute"], keys["bucket"] = attributes, buckets[ranks]
-    yield keys.view("V5"), as_bytes(pairs[ranks], 8)
-    del keys, buckets, pairs
-
-    # Rows are in order of attribute and object, so one stable sort gives each further order.
-    ranks = _stable_ranks(values)
-    pairs, objects = paired(values, attributes)[ranks], objects[ranks]
-    yield as_bytes(pairs, 8), as_bytes(objects, 4)
-    ranks = _stable_ranks(objects)
-    yield as_bytes(objects[ranks], 4), as_bytes(pairs[ranks], 8)
-
-
-def _stable_ranks(column: Column) -> Column:
-    # Several times faster than a stable argsort.
-    return np.sort(paired(column, np.arange(len(column), dtype=np.uint32))).astype(np.uint32)
-
-
-def _put_sorted(cursor: Any, columns: tuple[Column, Column], breathe: Callable[[], None]) -> None:
-    keys, entries = columns
-    # Appending packs pages full, but would silently drop an entry that sorts before an old one.
-    append = not cursor.last() or cursor.key() < keys[0].tobytes()
-    for start in range(0, len(keys), _PUTS_IN_BREATH):
-        part = slice(start, start + _PUTS_IN_BREATH)
-        cursor.putmulti(
-            zip(keys[part].tolist(), entries[part].tolist(), strict=True), append=append
-        )
-        breathe()

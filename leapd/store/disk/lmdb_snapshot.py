@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
-from typing import Any, NoReturn
+from typing import Any, Concatenate, NoReturn, ParamSpec, TypeVar
 
-from leapclient.errors import LimitExceeded
-from leapd.store.disk import lmdb_layout
+from leapclient.errors import LimitExceeded, StorageError
+from leapd.store.disk import checksums, lmdb_layout
+from leapd.store.disk.lmdb_errors import Error
 from leapd.store.disk.lmdb_layout import (
     BUCKETS,
     INDICES,
@@ -20,11 +23,29 @@ from leapd.store.disk.lmdb_layout import (
     two,
     unpack_two,
 )
-from leapd.store.model.backend import Numbers, Table
+from leapd.store.model.backend import FORMAT_KEY, Numbers, Table
 from leapd.store.model.lazy import np
 from leapd.store.model.relation import Relation
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 _ENTRIES_WORTH_COUNTING = 256
+
+
+def _reading(
+    method: Callable[Concatenate[LmdbSnapshot, P], T],
+) -> Callable[Concatenate[LmdbSnapshot, P], T]:
+    """Turns LMDB's errors into ours. The commonest probes do it themselves, to spare a call."""
+
+    @functools.wraps(method)
+    def translating(self: LmdbSnapshot, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        try:
+            return method(self, *arguments, **keywords)
+        except Error as error:
+            raise self._failure(error) from None
+
+    return translating
 
 
 class _Closed:
@@ -39,19 +60,27 @@ class LmdbSnapshot:
     """A number that does not fit four bytes raises struct.error, which means no match."""
 
     def __init__(
-        self, transaction: Any, indices: Sequence[Any], tables: Mapping[Table, Any]
+        self,
+        transaction: Any,
+        indices: Sequence[Any],
+        tables: Mapping[Table, Any],
+        failure: Callable[[Error | str], StorageError],
     ) -> None:
+        self._failure = failure
         self._transaction = transaction
         self._tables = tables
         self._indices = indices
         self._by_attribute, self._by_value, self._by_object = map(transaction.cursor, indices)
         self.version: int = transaction.id()
+        self.format = int.from_bytes(transaction.get(FORMAT_KEY, b"", tables[Table.META]))
 
     def has(self, attribute: int, object_: int, value: int) -> bool:
         try:
             found: bool = self._by_value.set_key_dup(two(value, attribute), one(object_))
         except struct.error:
             return False
+        except Error as error:
+            raise self._failure(error) from None
         return found
 
     def values(self, attribute: int, object_: int) -> list[int]:
@@ -67,21 +96,26 @@ class LmdbSnapshot:
                     found.append(value)
         except struct.error:
             pass
+        except Error as error:
+            raise self._failure(error) from None
         return found
 
     def objects(self, attribute: int, value: int) -> list[int]:
         cursor = self._by_value
         try:
             key = two(value, attribute)
+            if not cursor.set_key(key):
+                return []
+            if cursor.count() < 64:
+                return list(map(number, cursor.iternext_dup()))
+            entries = cursor.getmulti([key], dupdata=True, dupfixed_bytes=4, keyfixed=True)
         except struct.error:
             return []
-        if not cursor.set_key(key):
-            return []
-        if cursor.count() < 64:
-            return list(map(number, cursor.iternext_dup()))
-        entries = cursor.getmulti([key], dupdata=True, dupfixed_bytes=4, keyfixed=True)
+        except Error as error:
+            raise self._failure(error) from None
         return [object_ for (object_,) in struct.iter_unpack(">8xI", entries)]
 
+    @_reading
     def search(self, attribute: int, object_: int, value: int) -> list[Numbers]:
         if (attribute | object_ | value) >> 32:
             return []
@@ -101,11 +135,13 @@ class LmdbSnapshot:
             for found in self.objects(attribute, value)
         ]
 
+    @_reading
     def relation(self, attribute: int) -> Relation:
         entries = b"" if attribute >> 32 else self._entries_of(attribute)
         pairs = np.frombuffer(entries, dtype=[("key", "V5"), ("pair", ">u8")])["pair"]
         return Relation(np.sort(pairs.astype(np.uint64)))
 
+    @_reading
     def attributes(self) -> list[int]:
         cursor = self._by_attribute
         found: list[int] = []
@@ -115,6 +151,7 @@ class LmdbSnapshot:
             start = bucket_key(found[-1], BUCKETS)
         return found
 
+    @_reading
     def count(self, attribute: int, object_: int, value: int) -> int:
         if (attribute | object_ | value) >> 32:
             return 0
@@ -130,6 +167,7 @@ class LmdbSnapshot:
             return sum(self._by_value.count() for _ in self._attributes_to(value))
         return int(self._transaction.stat(self._indices[0])["entries"])
 
+    @_reading
     def sample(self, attribute: int) -> list[tuple[int, int]]:
         found = []
         for turn, cursor in enumerate(self._buckets_of(attribute)):
@@ -140,10 +178,29 @@ class LmdbSnapshot:
             found.append(unpack_two(cursor.value()))
         return found
 
+    @_reading
     def size(self, table: Table) -> int:
         return int(self._transaction.stat(self._tables[table])["entries"])
 
     def faults(self, pause: Callable[[], None]) -> Iterator[str]:
+        try:
+            if self.format > 1:
+                yield from self._damaged_records(pause)
+            yield from self._faults_in_indices(pause)
+        except Error as error:
+            # If the snapshot was revoked during a pause, that is the error to report.
+            if isinstance(self._transaction, _Closed):
+                self._transaction.id()
+            raise self._failure(error) from None
+
+    def _damaged_records(self, pause: Callable[[], None]) -> Iterator[str]:
+        for table in checksums.SEEDS:
+            for key, stored in self._transaction.cursor(self._tables[table]):
+                pause()
+                if checksums.unsealed(table, key, stored) is None:
+                    yield checksums.describe_damage(table, key)
+
+    def _faults_in_indices(self, pause: Callable[[], None]) -> Iterator[str]:
         probes = self._by_attribute, self._by_value, self._by_object
         whole = 0
         for place, index in enumerate(self._indices):
@@ -162,22 +219,40 @@ class LmdbSnapshot:
 
     def close(self, reason: str = "the snapshot has been released") -> None:
         if not isinstance(self._transaction, _Closed):
-            self._transaction.abort()
+            with suppress(Error):
+                self._transaction.abort()
             closed: Any = _Closed(reason)
             self._transaction = self._by_attribute = self._by_value = self._by_object = closed
 
     def get(self, table: Table, key: bytes) -> bytes | None:
-        record: bytes | None = self._transaction.get(key, None, self._tables[table])
+        try:
+            stored: bytes | None = self._transaction.get(key, None, self._tables[table])
+        except Error as error:
+            raise self._failure(error) from None
+        if stored is None or self.format == 1:
+            return stored
+        record = checksums.unsealed(table, key, stored)
+        if record is None:
+            raise self._failure(checksums.describe_damage(table, key))
         return record
 
+    @_reading
     def get_many(self, table: Table, keys: Sequence[bytes]) -> list[tuple[bytes, bytes]]:
         cursor = self._transaction.cursor(self._tables[table])
-        records: list[tuple[bytes, bytes]] = cursor.getmulti(keys)
-        return records
+        return self._unsealed(table, cursor.getmulti(keys))
 
+    @_reading
     def scan(self, table: Table, start: bytes, limit: int) -> list[tuple[bytes, bytes]]:
         cursor = self._transaction.cursor(self._tables[table])
-        return list(islice(cursor.iternext(), limit)) if cursor.set_range(start) else []
+        found = list(islice(cursor.iternext(), limit)) if cursor.set_range(start) else []
+        return self._unsealed(table, found)
+
+    def _unsealed(self, table: Table, stored: checksums.Records) -> checksums.Records:
+        whole = stored if self.format == 1 else checksums.whole_among(table, stored)
+        if len(whole) < len(stored):
+            key = min(dict(stored).keys() - dict(whole).keys())
+            raise self._failure(checksums.describe_damage(table, key))
+        return whole
 
     def _entries_of(self, attribute: int) -> Any:
         keys = [bucket_key(attribute, bucket) for bucket in range(BUCKETS)]

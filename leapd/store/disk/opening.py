@@ -1,62 +1,136 @@
-"""Opens or creates the files of a database, and refuses what this version cannot read."""
+"""Opens or creates the files of a database, and refuses those that cannot be trusted."""
 
 from __future__ import annotations
 
 import os
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 from leapclient.errors import StorageError
-from leapd.store.disk import directory, journal
-from leapd.store.disk.durable import EPOCH_KEY
+from leapd.store.disk import directory, format_1, journal, journal_layout
+from leapd.store.disk.directory import JOURNAL_FILE, NEW_JOURNAL_FILE
 from leapd.store.disk.journal import Journal
 from leapd.store.disk.lmdb_backend import LmdbBackend
-from leapd.store.model.backend import Backend, Batch, Table
+from leapd.store.disk.log import DATABASE_KEY, POSITION_KEY, Log, Position
+from leapd.store.disk.scratch_log import ScratchLog
+from leapd.store.model.backend import FORMAT_KEY, Backend, Batch, Snapshot, Table
 
-FORMAT = 1
-_FORMAT_KEY = b"format"
-
-
-def open_files(
-    path: str | None, readonly: bool, daemon: bool, opened: ExitStack
-) -> tuple[Backend, Journal | None]:
-    """Closing `opened` closes them."""
-    if path is None:
-        return opened.enter_context(closing(LmdbBackend.scratch())), None
-    try:
-        if readonly:
-            directory.require_database(path)
-        else:
-            opened.enter_context(directory.locked(path))
-            _prepare(path)
-            opened.enter_context(directory.signed(path, daemon))
-        backend = opened.enter_context(closing(LmdbBackend(path, readonly=readonly)))
-        _check_format(backend, path)
-        return backend, opened.enter_context(closing(Journal(path, readonly)))
-    except OSError as error:
-        cause = directory.cause_of(error)
-        raise StorageError(f"cannot open the database in {path}: {cause}") from None
+FORMAT = 2
 
 
-def _prepare(path: str) -> None:
-    if directory.has_database(path):
-        # Opened this way, a database that is refused stays exactly as it was.
-        with closing(LmdbBackend(path, readonly=True, lock=False)) as backend:
-            _check_format(backend, path)
-        Journal(path, readonly=True).close()
-        return
+class Files:
+    """An open backend, and the way to its log."""
+
+    def __init__(self, path: str | None, readonly: bool, daemon: bool, opened: ExitStack) -> None:
+        """Closing `opened` closes the backend. Whoever opens the log closes it."""
+        self._path = path
+        self._readonly = readonly
+        self.backend: Backend
+        if path is None:
+            self.backend = opened.enter_context(closing(LmdbBackend.scratch()))
+            _initialize(self.backend)
+            return
+        with directory.refusing(path):
+            if readonly:
+                directory.require_database(path)
+            else:
+                opened.enter_context(directory.locked(path))
+                (_vet if directory.has_database(path) else _create)(path)
+                opened.enter_context(directory.signed(path, daemon))
+            self.backend = opened.enter_context(closing(LmdbBackend(path, readonly=readonly)))
+            if readonly:
+                _refuse_if_faulty(path, self.backend)
+            else:
+                _bring_up_to_date(path, self.backend)
+
+    def open_log(self, snapshot: Snapshot, snapshot_seconds: float) -> Log:
+        """The log that goes with a snapshot of the backend."""
+        if self._path is None:
+            return ScratchLog()
+        with directory.refusing(self._path):
+            _check_format(self._path, snapshot)
+            if snapshot.format == 1:
+                return format_1.OldJournal(os.path.join(self._path, JOURNAL_FILE), snapshot)
+            seconds = None if self._readonly else snapshot_seconds
+            with suppress(FileNotFoundError):
+                return Journal(journal_path(self._path, snapshot), snapshot, seconds)
+            # Another process has just finished its migration, and renamed the file.
+            return Journal(os.path.join(self._path, JOURNAL_FILE), snapshot, seconds)
+
+
+def journal_path(path: str, snapshot: Snapshot) -> str:
+    """A migration that was cut short has left the journal under another name."""
+    new = os.path.join(path, NEW_JOURNAL_FILE)
+    with suppress(FileNotFoundError), open(new, "rb") as file:
+        named = journal_layout.database_in(file.read(journal_layout.BLOCK))
+        if snapshot.format > 1 and named == journal_layout.database_of(snapshot):
+            return new
+    return os.path.join(path, JOURNAL_FILE)
+
+
+def _initialize(backend: Backend) -> None:
+    position = Position(0, os.urandom(8))
+    meta = {
+        FORMAT_KEY: FORMAT.to_bytes(4),
+        DATABASE_KEY: os.urandom(16),
+        POSITION_KEY: position.record(),
+    }
+    backend.apply(Batch({}, [], [], {Table.META: meta}), lambda: None)
+
+
+def _create(path: str) -> None:
     with directory.filling(path) as empty, closing(LmdbBackend(empty, create=True)) as backend:
-        records = {Table.META: {_FORMAT_KEY: FORMAT.to_bytes(4), EPOCH_KEY: os.urandom(8)}}
-        backend.apply(Batch({}, [], [], records), lambda: None)
-        journal.create(empty)
+        _initialize(backend)
+        with closing(backend.snapshot()) as snapshot:
+            journal_layout.create(empty, snapshot)
 
 
-def _check_format(backend: Backend, path: str) -> None:
+def _vet(path: str) -> None:
+    # Opened without LMDB's locks, a database that is refused stays exactly as it was.
+    with closing(LmdbBackend(path, readonly=True, lock=False)) as backend:
+        _refuse_if_faulty(path, backend)
+
+
+def _bring_up_to_date(path: str, backend: Backend) -> None:
     with closing(backend.snapshot()) as snapshot:
-        found = int.from_bytes(snapshot.get(Table.META, _FORMAT_KEY) or b"")
-    if not found:
+        is_old = snapshot.format == 1
+        is_unfinished = journal_path(path, snapshot).endswith(NEW_JOURNAL_FILE)
+    if is_old:
+        format_1.migrate(path, backend)
+    if is_old or is_unfinished:
+        format_1.finish_migration(path)
+
+
+def _refuse_if_faulty(path: str, backend: Backend) -> None:
+    """A writer may be at work, so a fault counts only if a second look finds the same files."""
+    seen = None
+    while True:
+        with closing(backend.snapshot()) as snapshot:
+            _check_format(path, snapshot)
+            try:
+                with open(journal_path(path, snapshot), "rb") as file:
+                    content = file.read(journal.LARGEST_SIZE)
+                fault = _fault_in(content, snapshot)
+            except FileNotFoundError:
+                content, fault = b"", f"{JOURNAL_FILE} is missing"
+            if fault is None:
+                return
+            if seen == (snapshot.version, fault):
+                raise directory.damaged(path, fault)
+            seen = snapshot.version, fault
+
+
+def _fault_in(content: bytes, snapshot: Snapshot) -> str | None:
+    if snapshot.format == 1:
+        return format_1.fault_in(content, snapshot)
+    database = journal_layout.database_of(snapshot)
+    return journal.fault_in(content, database, Position.stored_in(snapshot))
+
+
+def _check_format(path: str, snapshot: Snapshot) -> None:
+    if not snapshot.format:
         raise StorageError(f"cannot open the database in {path}: it is not one of leapd's")
-    if found > FORMAT:
+    if snapshot.format > FORMAT:
         raise StorageError(
-            f"the database in {path} has format {found}, and this leapd reads only up to "
+            f"the database in {path} has format {snapshot.format}, and this leapd reads only up to "
             f"format {FORMAT}; upgrade leapd"
         )

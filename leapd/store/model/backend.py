@@ -15,6 +15,9 @@ Numbers = tuple[int, int, int]
 """A triple, as the numbers of its attribute, object and value."""
 
 
+FORMAT_KEY = b"format"
+
+
 class Table(enum.Enum):
     """Sorted maps from bytes to bytes. docs/format.md describes what each holds."""
 
@@ -59,11 +62,15 @@ class Snapshot(TripleReader, Protocol):
     def version(self) -> int:
         """Changes with each batch."""
 
+    @property
+    def format(self) -> int:
+        """The version of the format on disk, or 0 if it is not a database of leapd's."""
+
     def size(self, table: Table) -> int:
         """How many records it has."""
 
     def faults(self, pause: Callable[[], None]) -> Iterator[str]:
-        """What is wrong with the way in which the triples are kept."""
+        """The records that are damaged, and where the indices of triples disagree."""
 
     def close(self, reason: str = ...) -> None:
         """Whoever reads it later gets LimitExceeded, with that reason. It may be called twice."""
@@ -84,18 +91,30 @@ class Batch:
     bulk: Mapping[int, Relation]
     added: Sequence[Numbers]
     erased: Sequence[Numbers]
-    records: Mapping[Table, Mapping[bytes, bytes | None]]
+    records: dict[Table, Mapping[bytes, bytes | None]]
     """None removes a record."""
 
 
 class Backend(Protocol):
-    def snapshot(self) -> Snapshot: ...
+    """Its methods, and those of its snapshots, fail with StorageError."""
+
+    damage: str | None
+    """What a read has found to be damaged, if anything."""
+
+    def snapshot(self) -> Snapshot:
+        """Raises LimitExceeded if too many are open. Closing one always makes room for the next."""
 
     def apply(self, batch: Batch, breathe: Callable[[], None]) -> None:
-        """Stores all of it durably, or raises StorageError and stores none.
+        """Stores all of it durably, or none. After a failure, `recover` and look which it was.
 
         It calls `breathe` now and then, so that readers can be served meanwhile.
         """
+
+    def recover(self) -> None:
+        """Makes the outcome of a failed `apply` final. It may have to close all snapshots."""
+
+    def structural_faults(self, nap: Callable[[], None]) -> list[str]:
+        """Damage that would make it unsafe to read everything. The caller holds a snapshot."""
 
     def disk_bytes(self) -> int: ...
 

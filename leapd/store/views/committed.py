@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -21,14 +21,18 @@ _ITEMS_IN_BREATH = 2048
 
 class Committed:
     def __init__(self, snapshot: Snapshot) -> None:
-        self.snapshot = snapshot
         self.version = snapshot.version
+        self.read_from(snapshot)
+        self._use(Cache())
+
+    def read_from(self, snapshot: Snapshot) -> None:
+        """Takes a snapshot of the same version, in place of one that was closed."""
+        self.snapshot = snapshot
         self.search = snapshot.search
         self.attributes = snapshot.attributes
         self.sample = snapshot.sample
         self.get = snapshot.get
         self.size = snapshot.size
-        self._use(Cache())
 
     def _use(self, cache: Cache) -> None:
         self.cache = cache
@@ -165,7 +169,7 @@ class Committed:
 
     def batch_for(self, changes: Draft, breathe: Callable[[], None]) -> Batch:
         """What the backend must store for a draft over this view."""
-        records = dict(changes.records)
+        records: dict[Table, Mapping[bytes, bytes | None]] = dict(changes.records)
         if changes.items:
             records[Table.ITEMS] = _item_records(changes, breathe)
             records[Table.LOOKUP] = self._lookup_records(changes, breathe)

@@ -49,9 +49,12 @@ class Group:
 
 class GroupCommit:
     def __init__(
-        self, tasks: Tasks, write: Callable[[], None], discard: Callable[[LeapError], None]
+        self, tasks: Tasks, write: Callable[[], None], discard: Callable[[LeapError], bool]
     ) -> None:
-        """`write` puts the pending commits on disk. If it fails, `discard` drops them."""
+        """`write` puts the pending commits on disk.
+
+        If it raises, `discard` drops them, or gives False if they were stored after all.
+        """
         self.current = Group(self)
         self.is_writing = False
         """While it is, no commit may join the current group."""
@@ -93,8 +96,9 @@ class GroupCommit:
             self._write()
         except BaseException as error:
             refused = isinstance(error, LeapError)
-            group.failure = StorageError(str(error) if refused else f"the write failed: {error!r}")
-            self._discard(group.failure)
+            failure = StorageError(str(error) if refused else f"the write failed: {error!r}")
+            if self._discard(failure):
+                group.failure = failure
             if not refused:
                 raise
         finally:

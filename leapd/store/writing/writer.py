@@ -96,11 +96,14 @@ class Writer:
         # Even with no changes of its own, it may have read some that are not on disk yet.
         return groups.current if self.pending else None
 
-    def _discard_pending(self, failure: LeapError) -> None:
+    def _discard_pending(self, failure: LeapError) -> bool:
+        if not self.pending:
+            return False
         if self.holder is not None:
             self.holder.abort(failure)
         self.pending.report(False)
         self.pending.clear()
+        return True
 
 
 def _overstayed(seconds: float) -> TransactionError:

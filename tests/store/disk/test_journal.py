@@ -2,17 +2,13 @@
 
 import errno
 import os
-import shutil
 
 import pytest
 
 import leapd
 from leapclient import ANY, StorageError, Triple
-from leapd.store.disk import durable, journal
-
-
-def crash_image(directory, name):
-    return shutil.copytree(directory, directory.with_name(name))
+from leapd.store.disk import durable, journal_layout, syncing
+from tests.store.disk.damage import crash_image
 
 
 def test_every_kind_of_change_is_replayed(tmp_path):
@@ -39,7 +35,9 @@ def test_a_record_torn_at_any_byte_is_all_there_or_not_at_all(tmp_path):
         db.make_many([("second", 1, 1), ("second", 2, 2)])
         after = file.read_bytes()
         image = crash_image(tmp_path / "db", "image")
-    differing = [place for place in range(1000) if before[place] != after[place]]
+    differing = [
+        place for place in range(5 * journal_layout.BLOCK) if before[place] != after[place]
+    ]
     for cut in range(differing[0], differing[-1] + 2):
         (image / file.name).write_bytes(after[:cut] + before[cut:])
         with leapd.open(image, readonly=True) as db:
@@ -62,7 +60,7 @@ def test_the_journal_is_used_round_and_round(tmp_path, monkeypatch):
     with leapd.open(tmp_path / "db") as db:
         for n in range(120):
             db.make("n", n, n)
-            db.set_datum("large", str(n) * (journal.SIZE // 7 if n % 40 < 5 else 1))
+            db.set_datum("large", str(n) * (journal_layout.SMALLEST_SIZE // 7 if n % 40 < 5 else 1))
         image = crash_image(tmp_path / "db", "image")
     with leapd.open(image) as db:
         assert (db.count("x | n OF x IS x"), db.datum("large"), db.check()) == (120, "119", [])
@@ -75,7 +73,7 @@ def test_each_commit_is_synced_and_one_whose_sync_fails_never_appears(tmp_path, 
     with leapd.open(tmp_path / "db") as db:
         db.make("kept", 1, 1)
         with monkeypatch.context() as patch, pytest.raises(StorageError, match="Input/output"):
-            patch.setattr(journal, "_sync", fail)
+            patch.setattr(syncing, "sync_data", fail)
             db.make("refused", 1, 1)
         image = crash_image(tmp_path / "db", "image")
         db.make("kept", 2, 2)

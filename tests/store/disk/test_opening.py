@@ -7,7 +7,8 @@ import pytest
 
 import leapd
 from leapclient import ANY, AccessDenied, ConnectionFailed, LimitExceeded, NotFound, StorageError
-from tests.daemons import leap, run_script
+from tests.daemons import leap
+from tests.store.disk.damage import assert_refused_and_untouched, edit
 
 
 @pytest.fixture
@@ -16,26 +17,6 @@ def database(tmp_path):
         db.make_many(("p", f"name {n}", n) for n in range(5000))
         db.make("a", "b", "c")
     return tmp_path / "db"
-
-
-def contents(directory):
-    return {path.name: path.read_bytes() for path in directory.iterdir()}
-
-
-def assert_refused_and_untouched(directory, cause):
-    before = contents(directory)
-    with pytest.raises(StorageError, match=cause):
-        leapd.open(directory)
-    done = run_script("leapd", directory)
-    assert (done.returncode, done.stdout) == (1, "") and str(directory) in done.stderr
-    assert contents(directory) == before
-
-
-def edit(database, table, change):
-    with lmdb.open(str(database), max_dbs=20, lib_version=0) as environment:
-        opened = environment.open_db(table, create=False)
-        with environment.begin(opened, write=True) as transaction:
-            change(transaction.cursor())
 
 
 def test_a_directory_of_other_files_is_refused(tmp_path):
@@ -70,8 +51,8 @@ def test_a_cut_or_missing_journal_is_refused(database):
 
 
 def test_a_newer_format_is_refused(database):
-    edit(database, b"meta", lambda cursor: cursor.put(b"format", (2).to_bytes(4)))
-    assert_refused_and_untouched(database, "has format 2.*upgrade leapd")
+    edit(database, b"meta", lambda cursor: cursor.put(b"format", (3).to_bytes(4)))
+    assert_refused_and_untouched(database, "has format 3.*upgrade leapd")
 
 
 @pytest.mark.parametrize(

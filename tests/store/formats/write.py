@@ -24,6 +24,18 @@ DATUMS += [Array("set", ((1, 1),), [{"Tom"}]), Array("list", ((1, 1),), [["Tom",
 PLACES = ["backend", "journal"]
 
 
+def unpack(format_, directory):
+    """The current format has no fixture until it is released, so that one is written afresh."""
+    directory.mkdir()
+    archive_path = Path(__file__).with_name(f"{format_}.tar.gz")
+    if format_ == FORMAT and not archive_path.exists():
+        write(archive_path := directory.with_suffix(".tar.gz"))
+    with tarfile.open(archive_path) as archive:
+        for name in archive.getnames():
+            (directory / name).write_bytes(archive.extractfile(name).read())
+    return directory
+
+
 def _fill(db, place):
     db.make_many((place, "constant", value) for value in CONSTANTS)
     for number, datum in enumerate(DATUMS):
@@ -44,7 +56,7 @@ def _fill(db, place):
     db.load(io.BytesIO(f"@prefix {place}: <x:{place}/> . {place}:a {place}:b 1 .".encode()))
 
 
-def main():
+def write(archive_path):
     with tempfile.TemporaryDirectory() as directory:
         with leapd.open(directory) as db:
             _fill(db, "backend")
@@ -52,7 +64,7 @@ def main():
         with leapd.open(directory) as db:
             _fill(db, "journal")
             db.erase("bulk", 0, 0)
-            with tarfile.open(Path(__file__).with_name(f"{FORMAT}.tar.gz"), "x:gz") as archive:
+            with tarfile.open(archive_path, "x:gz") as archive:
                 for name in ("data.mdb", "leapd.journal"):
                     content = Path(directory, name).read_bytes()
                     (member := tarfile.TarInfo(name)).size = len(content)
@@ -60,4 +72,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    write(Path(__file__).with_name(f"{FORMAT}.tar.gz"))

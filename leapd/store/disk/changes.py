@@ -1,0 +1,55 @@
+"""A commit's changes as bytes, for a log."""
+
+from __future__ import annotations
+
+from itertools import chain
+from typing import NamedTuple
+
+import msgpack
+
+from leapd.store.model.backend import Numbers, Table
+from leapd.store.model.identity import Identity, from_record, to_record
+from leapd.store.model.packing import packed
+from leapd.store.views.draft import Draft
+
+
+class Changes(NamedTuple):
+    items: dict[int, Identity | None]
+    added: list[Numbers]
+    erased: list[Numbers]
+    records: dict[Table, dict[bytes, bytes | None]]
+
+
+def encoded(changes: Draft) -> bytes:
+    """The draft must have no bulk."""
+    items = [[item, None if new is None else to_record(new)] for item, new in changes.items.items()]
+    triples = (list(chain.from_iterable(each)) for each in (changes.added, changes.erased))
+    records = {table.value: list(own.items()) for table, own in changes.records.items()}
+    return packed([items, *triples, records])
+
+
+def decoded(content: bytes) -> Changes:
+    items, added, erased, records = msgpack.unpackb(content)
+    return Changes(
+        {item: None if new is None else from_record(item, new) for item, new in items},
+        list(zip(added[0::3], added[1::3], added[2::3], strict=True)),
+        list(zip(erased[0::3], erased[1::3], erased[2::3], strict=True)),
+        {Table(table): dict(own) for table, own in records.items()},
+    )
+
+
+def replay(content: bytes, draft: Draft) -> None:
+    changes = decoded(content)
+    # All are destroyed first, since a name may have passed from one item to another.
+    for item in changes.items:
+        draft.destroy(item)
+    for item, identity in changes.items.items():
+        if identity is not None:
+            draft.create(item, identity)
+    for triple in changes.added:
+        draft.add(*triple)
+    for triple in changes.erased:
+        draft.remove(*triple)
+    for table, own in changes.records.items():
+        for key, record in own.items():
+            draft.put(table, key, record)

@@ -1,0 +1,61 @@
+"""The checksum at the end of each record in the data file, which LMDB itself does not have.
+
+It covers the table's name and the key too. The triples and the table of names have none: they are
+indices, which `check` compares with each other and with the items.
+"""
+
+from collections.abc import Iterable
+from zlib import crc32
+
+from leapd.store.model.backend import FORMAT_KEY, Table
+
+SEEDS: dict[Table, int] = {
+    table: crc32(table.value.encode()) for table in Table if table is not Table.LOOKUP
+}
+"""For each table whose records have checksums."""
+# Any bytes followed by their own CRC-32, low byte first, have this CRC-32.
+_WHOLE = 0x2144DF1C
+
+Records = list[tuple[bytes, bytes]]
+
+
+def is_exempt(table: Table, key: bytes) -> bool:
+    """Every release must be able to read the format's number."""
+    return key == FORMAT_KEY and table is Table.META
+
+
+def sealed(table: Table, records: Iterable[tuple[bytes, bytes]]) -> Records:
+    seed = SEEDS.get(table)
+    if seed is None:
+        return list(records)
+    meta = table is Table.META
+    return [
+        (key, record + crc32(record, crc32(key, seed)).to_bytes(4, "little"))
+        if not (meta and key == FORMAT_KEY)
+        else (key, record)
+        for key, record in records
+    ]
+
+
+def unsealed(table: Table, key: bytes, stored: bytes) -> bytes | None:
+    """A record without its checksum, or None if it is damaged."""
+    seed = SEEDS.get(table)
+    if seed is not None and crc32(stored, crc32(key, seed)) == _WHOLE:
+        return stored[:-4]
+    return stored if seed is None or is_exempt(table, key) else None
+
+
+def whole_among(table: Table, stored: Records) -> Records:
+    """`unsealed` for many, leaving out those that are damaged."""
+    seed = SEEDS.get(table)
+    if seed is None or table is Table.META:
+        found = ((key, unsealed(table, key, record)) for key, record in stored)
+        return [(key, record) for key, record in found if record is not None]
+    return [(key, each[:-4]) for key, each in stored if crc32(each, crc32(key, seed)) == _WHOLE]
+
+
+def describe_damage(table: Table, key: bytes) -> str:
+    if table in (Table.ITEMS, Table.DATUMS):
+        what = "name or value" if table is Table.ITEMS else "datum"
+        return f"the {what} of item {int.from_bytes(key)} is damaged"
+    return f"the record {key!r:.60} of the table {table.value} is damaged"

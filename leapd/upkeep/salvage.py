@@ -1,0 +1,116 @@
+"""`leap check --salvage`: builds a sound database from what is left of a damaged one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from typing import NamedTuple
+
+from leapclient.errors import NotFound, StorageError
+from leapclient.values import Item
+from leapd.events import notices
+from leapd.procedures.catalog import Catalog
+from leapd.store.disk import directory
+from leapd.store.disk.opening import FORMAT
+from leapd.store.disk.remains import Remains, counted
+from leapd.store.editing import datums
+from leapd.store.model.backend import Table
+from leapd.store.model.identity import Bracket, keys_of
+from leapd.store.model.lazy import np
+from leapd.store.model.numbering import FIRST_NUMBER, LAST_NUMBER
+from leapd.store.model.relation import Relation, paired, run_starts
+from leapd.store.store import NEXT_NUMBER_KEY, Store
+from leapd.store.views.draft import Draft
+from leapd.tasks.threads import ThreadTask, ThreadTasks
+from leapd.upkeep.checker import Checker
+
+_EXAMPLES = 5
+
+
+class Salvaged(NamedTuple):
+    triples: int
+    items: int
+    losses: list[str]
+
+
+def salvage(source: str, destination: str) -> Salvaged:
+    """The source is only read. The destination must be new or empty."""
+    files = (directory.DATA_FILE, directory.JOURNAL_FILE)
+    if not any(os.path.isfile(os.path.join(source, name)) for name in files):
+        raise NotFound(f"there is no database in {source}")
+    if directory.has_database(destination):
+        raise StorageError(f"{destination} holds a database already; name a new or empty directory")
+    with directory.refusing(source), directory.locked(source):
+        remains = Remains(source)
+    if remains.format > FORMAT:
+        remains.losses.append(
+            f"it claims format {remains.format}, and was read as {FORMAT}; "
+            "if that is no damage, upgrade leapd and do not use this copy"
+        )
+    tasks = ThreadTasks()
+    with ThreadTask(tasks), closing(Store(tasks, destination)) as store:
+        stored = int.from_bytes(remains.records[Table.META].pop(NEXT_NUMBER_KEY, b""))
+        with store.writer.transaction() as transaction:
+            remains.losses += _rebuild(remains, transaction.draft)
+            highest = max(transaction.draft.items, default=0)
+            store.numbering.next_number = max(FIRST_NUMBER, highest + 1, min(stored, LAST_NUMBER))
+        remains.losses += [f"in the copy, {fault}" for fault in Checker(store).faults()]
+        view = store.latest()
+        return Salvaged(view.count(0, 0, 0), view.size(Table.ITEMS), remains.losses)
+
+
+def _rebuild(remains: Remains, draft: Draft) -> Iterator[str]:
+    """Fills the draft, and tells what it had to give up to make the parts agree."""
+    triples = remains.triples
+    triples = triples[((triples > 0) & (triples < LAST_NUMBER)).all(axis=1)]
+    starts = np.flatnonzero(run_starts(triples[:, 0]))
+    for rows in np.split(triples, starts[1:]) if len(triples) else ():
+        draft.add_bulk(int(rows[0, 0]), Relation(paired(rows[:, 1], rows[:, 2])))
+    for table, records in remains.records.items():
+        for key, record in records.items():
+            draft.put(table, key, record)
+    yield from _drop_unreadable_datums(draft)
+    used = {*np.unique(triples).tolist(), *map(int.from_bytes, remains.records[Table.DATUMS])}
+    yield from _restore_items(remains, draft, used)
+    names = [name for name in draft.keys if isinstance(name, str)]
+    if orphans := notices.rebuild_queues(draft, names):
+        yield f"{counted(orphans, 'notice')} lost, with the name of the event type"
+    yield from _restore_catalog(draft)
+
+
+def _drop_unreadable_datums(draft: Draft) -> Iterator[str]:
+    for key in list(draft.records.get(Table.DATUMS, ())):
+        try:
+            datums.read(draft, int.from_bytes(key))
+        except (ValueError, TypeError):
+            draft.put(Table.DATUMS, key, None)
+            yield f"the datum of item {int.from_bytes(key)} is damaged"
+
+
+def _restore_items(remains: Remains, draft: Draft, used: set[int]) -> Iterator[str]:
+    nameless = used - remains.items.keys()
+    for item, identity in reversed(remains.items.items()):
+        is_stale = isinstance(identity, Bracket) and not draft.has(*identity.parts)
+        if is_stale or any(map(draft.find, keys_of(identity))):
+            nameless.add(item)
+        elif 0 < item < LAST_NUMBER:
+            draft.create(item, identity)
+    for item in nameless:
+        draft.create(item, Item(item))
+    if nameless:
+        listed = ", ".join(f"#{item}" for item in sorted(nameless)[:_EXAMPLES])
+        more = " and more" * (len(nameless) > _EXAMPLES)
+        yield f"the name or value of {counted(len(nameless), 'item')}, now nameless: {listed}{more}"
+
+
+def _restore_catalog(draft: Draft) -> Iterator[str]:
+    with suppress(ValueError, TypeError):
+        catalog = Catalog(draft)
+        lost = [e for e in catalog.entries.values() if not catalog.submission_of(draft, e.name)]
+        for entry in lost:
+            catalog.remove(draft, entry.name)
+            yield f"the stored procedure {entry.name} is lost, with any triggers on it"
+        catalog.triggers = [each for each in catalog.triggers if each.procedure in catalog.entries]
+        if catalog.entries or lost:
+            catalog.save(draft)
