@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any, Protocol
 
-from leapd.files import headers
-from leapd.files.json_export import JsonWriter
+from leapd.files.json.export import JsonWriter
 from leapd.files.loading import format_of_line
 from leapd.files.numbers import number_or_text
 from leapd.files.options import check_base, check_format
-from leapd.files.rdf_export import RdfWriter
+from leapd.files.rdf.export import RdfWriter
 from leapd.files.spelling import as_cell, spelled
+from leapd.files.tables import headers
 from leapd.query.planning.scope import Scope
 from leapd.query.running.probes import Row, triple_rows
 from leapd.store.model.backend import Table

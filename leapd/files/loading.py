@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from leapclient.errors import LoadError
 from leapclient.uploads import extension_of, format_of
 from leapd.files.graph import Graph
-from leapd.files.json_lines import read_json_lines
-from leapd.files.mixtures import Mixtures
+from leapd.files.json.lines import read_json_lines
 from leapd.files.options import LoadOptions
-from leapd.files.rdf import read_rdf
+from leapd.files.rdf.reading import read_rdf
 from leapd.files.source import File, Source, lines_of
-from leapd.files.tables import read_table
+from leapd.files.tables.mixtures import Mixtures
+from leapd.files.tables.text import read_table
 
 _OTHER_RDF = {
     **dict.fromkeys(("rdf", "xml"), "RDF/XML"),

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator
 from itertools import count, islice
 
 from leapclient.values import Triple
-from leapd.files import cells, dialect
 from leapd.files.graph import Graph
-from leapd.files.layout import describe_too_wide, find_layout
-from leapd.files.mixtures import Mixtures
-from leapd.files.records import (
+from leapd.files.source import Block, Source
+from leapd.files.tables import cells, dialect
+from leapd.files.tables.layout import describe_too_wide, find_layout
+from leapd.files.tables.mixtures import Mixtures
+from leapd.files.tables.records import (
     BLANKS,
     BadQuotes,
     QuotedRecords,
@@ -19,7 +20,6 @@ from leapd.files.records import (
     even_cells,
     plain_records,
 )
-from leapd.files.source import Block, Source
 from leapd.store.model.lazy import np
 
 _EMPTY = 2**32 - 1

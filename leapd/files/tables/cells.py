@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable, Iterator
 
 from leapd.files.numbers import number_or_text
-from leapd.files.records import QUOTED_EMPTY
 from leapd.files.source import Source
 from leapd.files.spelling import FORMULA
+from leapd.files.tables.records import QUOTED_EMPTY
 
 Value = str | int | float
 

@@ -1,4 +1,4 @@
-"""Writes JSON Lines, which hold all of a database's data: see json_lines.py for the way back."""
+"""Writes JSON Lines, which hold all of a database's data: see lines.py for the way back."""
 
 from __future__ import annotations
 

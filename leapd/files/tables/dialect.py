@@ -9,10 +9,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from leapd.files import headers
 from leapd.files.numbers import number_or_text
-from leapd.files.records import BadQuotes, QuotedRecords, Record, is_quoted, plain_records
 from leapd.files.source import Block, Source, count_lines, lines_of
+from leapd.files.tables import headers
+from leapd.files.tables.records import BadQuotes, QuotedRecords, Record, is_quoted, plain_records
 
 _RECORDS_SAMPLED = 50
 NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from leapclient.values import Triple
-from leapd.files import headers
-from leapd.files.records import BLANKS, Record
 from leapd.files.source import Source
+from leapd.files.tables import headers
+from leapd.files.tables.records import BLANKS, Record
 
 _MOST_TITLES = 20
 

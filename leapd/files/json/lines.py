@@ -11,10 +11,10 @@ from typing import Any
 
 from leapclient.errors import InvalidValue
 from leapclient.values import ANY, Array, check_bracket_depth, checked_text, plain_scalar
-from leapd.files import headers
 from leapd.files.graph import Bracketed, Details, Graph, Member
 from leapd.files.rdf_names import is_iri, is_prefix
 from leapd.files.source import Source, lines_of
+from leapd.files.tables import headers
 from leapd.store.editing.datums import MAX_PROPS
 from leapd.store.model.identity import key_of
 

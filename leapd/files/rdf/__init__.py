@@ -1,0 +1,1 @@
+"""The syntaxes of RDF, which pyoxigraph parses."""

@@ -1,0 +1,1 @@
+"""Tables: text with separators, workbooks, Parquet, Arrow and data frames."""
