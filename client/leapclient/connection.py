@@ -93,7 +93,7 @@ class Connection(ABC):
 
     def _ask_hello(self, address: Address) -> int:
         options = {"token": address.token} if is_url(address.target) else {}
-        return self.ask(wire.HELLO, [wire.VERSION, options])
+        return self.ask(wire.HELLO, [wire.VERSION, {**options, "kinds": True}])
 
     def _take_reply(self, request: int) -> Reply:
         payload, last = self.exchange.take(request)

@@ -1,6 +1,7 @@
 """Rows as dicts, numpy columns and pandas frames. Neither library is loaded until asked for."""
 
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 from leapclient.errors import NotFound
@@ -21,7 +22,17 @@ def to_pandas(columns: Sequence[str], rows: Iterable[Row]) -> Any:
         import pandas
     except ImportError:
         raise NotFound("to_pandas needs pandas: pip install pandas") from None
-    return pandas.DataFrame(to_numpy(columns, rows))
+    arrays = to_numpy(columns, rows)
+    for name, cells in arrays.items():
+        if cells.dtype == object and _are_times(cells, UTC):
+            arrays[name] = pandas.array(cells, dtype="datetime64[us, UTC]")
+    return pandas.DataFrame(arrays)
+
+
+def _are_times(cells: Sequence[Any], zone: tzinfo | None) -> bool:
+    """Whether they are all datetimes in that zone, but for any that are missing."""
+    fit = (cell is None or (type(cell) is datetime and cell.tzinfo is zone) for cell in cells)
+    return all(fit) and any(cell is not None for cell in cells)
 
 
 def _column(cells: Sequence[Any]) -> Any:
@@ -29,5 +40,7 @@ def _column(cells: Sequence[Any]) -> Any:
 
     # A mixed column keeps its objects, since 1, 1.0 and True are different items.
     kinds = set(map(type, cells))
+    if datetime in kinds and _are_times(cells, None):
+        return numpy.array(cells, dtype="datetime64[us]")
     kind = kinds.pop() if kinds in ({int}, {float}, {bool}) else object
     return numpy.fromiter(cells, dtype=kind, count=len(cells))

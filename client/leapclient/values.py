@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import enum
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
 from typing import Any, Final, NamedTuple, TypeAlias
+from uuid import UUID
 
+from leapclient import kinds
 from leapclient.errors import InvalidValue
 
 MAX_BRACKET_DEPTH = 32
@@ -65,14 +70,16 @@ class Array(NamedTuple):
     cells: list[Any]
 
 
-Value: TypeAlias = str | int | float | bool | Item | Triple
-Datum: TypeAlias = str | int | float | bool | set[Any] | frozenset[Any] | list[Any] | Array
+Scalar: TypeAlias = str | int | float | bool | date | Decimal | UUID | bytes | dict[str, Any]
+"""A name, or a value that is its own datum. A `datetime` is a `date`, and a dict is a document."""
+Value: TypeAlias = Scalar | Item | Triple
+Datum: TypeAlias = Scalar | set[Any] | frozenset[Any] | list[Any] | Array
 
 
-def plain_scalar(value: object) -> str | int | float | bool:
-    """The str, int, float or bool that a subclass or a numpy scalar stands for, if it is valid."""
+def plain_scalar(value: object) -> Scalar:
+    """Checks a value, which may be of a subclass or numpy's, and gives it as it will come back."""
     if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
-        value = value.item()  # type: ignore[attr-defined]
+        value = _from_numpy(value)
     if isinstance(value, bool):
         return value
     if isinstance(value, str):
@@ -85,14 +92,42 @@ def plain_scalar(value: object) -> str | int | float | bool:
         if value != value:
             raise InvalidValue("NaN is not an item, since it does not equal itself")
         return float(value)
+    if (kind := kinds.kind_of(value)) is not None:
+        plain: Scalar = kind.plain(value)
+        return plain
     if value is None:
         raise InvalidValue("None is not an item; the wildcard is ANY")
     if value is ANY:
         raise InvalidValue("ANY is not an item: it can be searched with, but not stored")
     raise InvalidValue(
         f"a value of type {type(value).__name__} is not an item; "
-        "use a str, int, float, bool, Item or Triple"
+        "use a str, int, float, bool, datetime, date, Decimal, UUID, bytes, dict, Item or Triple"
     )
+
+
+def _from_numpy(scalar: Any) -> object:
+    if scalar.dtype.kind != "M":
+        return scalar.item()
+    # Finer units than Python's would come out as integers.
+    time = scalar.item() if isinstance(scalar.item(), date) else scalar.astype("M8[us]").item()
+    if not isinstance(time, date):
+        raise InvalidValue(f"{scalar!r} is not a time within the years 1 to 9999")
+    return time
+
+
+def set_of(members: Iterable[Any]) -> set[Any]:
+    """A set of items, in which documents are of a subclass of dict that can be hashed."""
+
+    def hashable(member: Any) -> Any:
+        if type(member) is Triple:
+            return Triple(*map(hashable, member))
+        return kinds.as_member(member) if type(member) is dict else member
+
+    members = list(members)
+    try:
+        return set(members)
+    except TypeError:
+        return set(map(hashable, members))
 
 
 def checked_text(text: str) -> str:

@@ -10,14 +10,15 @@ next part is sent only when the client asks for it with MORE under the same id: 
 flow control there is. CANCEL ends a request, and has no reply of its own.
 """
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterable, Iterator, Sized
 from functools import partial
 from typing import Any
 
 import msgpack
 
+from leapclient import kinds
 from leapclient.errors import InvalidValue, LimitExceeded, ProtocolError
-from leapclient.values import ANY, Array, Item, Triple, check_bracket_depth, plain_scalar
+from leapclient.values import ANY, Array, Item, Triple, check_bracket_depth, plain_scalar, set_of
 
 VERSION = 1
 MAX_REQUEST = 64 * 2**20
@@ -29,13 +30,23 @@ HELLO, MORE, CANCEL = "hello", "more", "cancel"
 DONE, PART, ERROR = 0, 1, 2
 
 _ANY, _ITEM, _TRIPLE, _SET, _ARRAY = range(5)
+_KINDS = {kind.extension: kind for kind in kinds.KINDS if kind.extension is not None}
+_SIMPLE = frozenset({_ANY, _ITEM, *_KINDS})
 # Which extensions may lie within each. The order bounds how deep a decoder recurses.
 _CONTAINS = {
-    _TRIPLE: frozenset({_ANY, _ITEM}),
-    _SET: frozenset({_ANY, _ITEM, _TRIPLE}),
-    _ARRAY: frozenset({_ANY, _ITEM, _TRIPLE, _SET}),
+    _TRIPLE: _SIMPLE,
+    _SET: _SIMPLE | {_TRIPLE},
+    _ARRAY: _SIMPLE | {_TRIPLE, _SET},
 }
-_EVERY_EXTENSION = frozenset({_ANY, _ITEM, *_CONTAINS})
+_EVERY_EXTENSION = _SIMPLE | _CONTAINS.keys()
+_MALFORMED = (
+    ValueError,
+    TypeError,
+    ArithmeticError,
+    StopIteration,
+    InvalidValue,
+    msgpack.UnpackException,
+)
 
 
 def encode(message: list[Any], limit: int = MAX_REPLY) -> bytes:
@@ -83,8 +94,12 @@ class Decoder:
 def _decode(body: bytearray, options: dict[str, Any]) -> list[Any]:
     try:
         hook = partial(_from_extension, options=options) if options else _from_extension
-        message = msgpack.unpackb(body, ext_hook=hook, **options)
-    except (ValueError, TypeError, StopIteration, InvalidValue, msgpack.UnpackException) as error:
+        try:
+            message = msgpack.unpackb(body, ext_hook=hook, **options)
+        except ValueError:
+            # A dict with other keys than text is the caller's mistake, and not the protocol's.
+            message = msgpack.unpackb(body, ext_hook=hook, **_for_any_keys(bool(options)))
+    except _MALFORMED as error:
         cause = str(error) or type(error).__name__
         raise ProtocolError(f"a frame is not valid msgpack: {cause}") from None
     except MemoryError:
@@ -92,6 +107,17 @@ def _decode(body: bytearray, options: dict[str, Any]) -> list[Any]:
     if type(message) is not list or len(message) != 3:
         raise ProtocolError("a frame must hold an array of three")
     return message
+
+
+def _for_any_keys(counts: bool) -> dict[str, Any]:
+    """Options by which every key that is not text becomes None, which every operation refuses."""
+    options = _counting_elements() if counts else {}
+    count = options.pop("object_hook", list)
+
+    def as_map(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+        return {key if type(key) is str else None: value for key, value in count(list(pairs))}
+
+    return options | {"strict_map_key": False, "object_pairs_hook": as_map}
 
 
 def _counting_elements() -> dict[str, Any]:
@@ -129,7 +155,13 @@ def _to_extension(value: object) -> object:
         return msgpack.ExtType(_ARRAY, _pack(list(value)))
     if isinstance(value, tuple | list):
         return list(value)
-    return plain_scalar(value)
+    if isinstance(value, dict):
+        return dict(value)
+    scalar = plain_scalar(value)
+    kind = kinds.BY_TYPE.get(type(scalar))
+    if kind is None or kind.extension is None:
+        return scalar
+    return msgpack.ExtType(kind.extension, kind.content(scalar))
 
 
 def _as_item(value: object) -> object:
@@ -168,11 +200,13 @@ def _from_extension(
         return ANY
     if code == _ITEM:
         return Item(int.from_bytes(data))
+    if code in _KINDS:
+        return _KINDS[code].from_content(data)
     hook = partial(_from_extension, allowed=_CONTAINS[code], options=options)
     inner = msgpack.unpackb(data, ext_hook=hook, **options or {})
     if code == _TRIPLE:
         return _from_prefix_order(iter(inner), 1)
     if code == _SET:
-        return set(inner)
+        return set_of(inner)
     kind, bounds, cells = inner
     return Array(kind, tuple(map(tuple, bounds)), cells)

@@ -9,9 +9,11 @@ for example. If so it is read again, into the same object.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from types import FrameType
 from typing import Any
 
+from leapclient.kinds import text_of
 from leapclient.values import INTEGERS, checked_text
 from leapd.host.access import Access
 from leapd.host.lent_items import LentItems
@@ -30,9 +32,16 @@ def is_storable(datum: object) -> bool:
     return datum is None or isinstance(datum, int | float | str | ItemSet | ItemList)
 
 
+def scalar_for_program(value: object) -> object:
+    """SAIL has only numbers and strings: TRUE is -1, a Decimal a real, and the rest their text."""
+    if isinstance(value, bool):
+        return -value
+    return float(value) if isinstance(value, Decimal) else text_of(value)
+
+
 def _for_program(stored: Stored) -> object:
     if not isinstance(stored, Compound):
-        return -stored if isinstance(stored, bool) else stored
+        return scalar_for_program(stored)
     kind, bounds, cells = stored
     if bounds is None:
         return _COLLECTIONS[kind](cells)

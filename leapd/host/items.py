@@ -13,10 +13,11 @@ from dataclasses import dataclass
 from inspect import currentframe
 from itertools import chain
 
+from leapclient.kinds import text_of
 from leapclient.values import Item, plain_scalar
 from leapd.host.access import Access
 from leapd.host.foreach import Loops
-from leapd.host.held_datums import HeldDatums, is_storable
+from leapd.host.held_datums import HeldDatums, is_storable, scalar_for_program
 from leapd.host.lent_items import LentItems
 from leapd.host.reach import Reach
 from leapd.query.planning.scope import Scope
@@ -25,7 +26,7 @@ from leapd.store.editing import datums
 from leapd.store.editing.editor import Constant, Editor, Moment, Triggers
 from leapd.store.editing.naming import describe_ambiguity
 from leapd.store.model.backend import Numbers
-from leapd.store.model.identity import Bracket, Key, key_of, name_of
+from leapd.store.model.identity import Bracket, Key, is_own_datum, key_of, name_of
 from leapd.store.model.numbering import LAST_NUMBER, PREDECLARED
 from leapd.store.views.view import any_match, matches
 from leaplang.errors import Fault
@@ -241,9 +242,7 @@ class JobItems:
         if datum is not None:
             return datum
         identity = self.known_identity(item)
-        if isinstance(identity, int | float):
-            return -identity if isinstance(identity, bool) else identity
-        return first
+        return scalar_for_program(identity) if is_own_datum(identity) else first
 
     def set_datum(self, item: int, datum: object) -> None:
         if not is_storable(datum):
@@ -277,9 +276,9 @@ class JobItems:
 
     name = known_name
 
-    def value(self, item: int) -> Constant | None:
-        identity = None if item in self._private else self.known_identity(item)
-        return identity if isinstance(identity, int | float) else self.known_name(item)
+    def value(self, item: int) -> str | int | float | None:
+        identity = None if item in self._private else text_of(self.known_identity(item))
+        return identity if isinstance(identity, str | int | float) else self.known_name(item)
 
     def named(self, name: str) -> int | None:
         item = self._view.find(name) or self._reservations.get(name) or PREDECLARED.get(name)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, cast
 
+from leapclient import kinds
 from leapclient.errors import InvalidValue, NotFound
-from leapclient.values import ANY, Item, Triple, plain_scalar
+from leapclient.values import ANY, Item, Triple, plain_scalar, set_of
 from leapd.host.items import JobItems
 from leapd.store.editing import naming
 from leaplang import host
@@ -61,6 +63,8 @@ def _argument(items: JobItems, kind: str, value: Any) -> Any:
     if kind == "other":
         raise InvalidValue("only a program can pass an array, a procedure, a record or a reference")
     scalar = value if isinstance(value, Item | Triple) else plain_scalar(value)
+    if kind == "string" or (kind == "real" and type(scalar) is Decimal):
+        scalar = kinds.text_of(scalar) if kind == "string" else float(cast(Decimal, scalar))
     if kind == "string" and isinstance(scalar, str):
         return scalar
     if kind == "real" and type(scalar) in (int, float):
@@ -89,5 +93,5 @@ def from_program(items: JobItems, signature: Signature, result: Any) -> Any:
         return bool(result)
     if kind in ("set", "list"):
         members = list(map(items.value_of, result))
-        return set(members) if kind == "set" else members
+        return set_of(members) if kind == "set" else members
     return items.value_of(result) if kind == "item" else plain_scalar(result)

@@ -11,7 +11,7 @@ import msgpack
 from leapclient.errors import NotFound
 from leapd.host.sources import Submission, compile_submission
 from leapd.store.model.backend import Table
-from leapd.store.model.identity import Bracket, from_record, to_record
+from leapd.store.model.identity import Bracket, from_record, is_constant, to_record
 from leapd.store.model.packing import packed
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
@@ -40,7 +40,7 @@ class Trigger(NamedTuple):
 def attribute_key(view: View, item: int) -> bytes:
     """The key of a trigger's attribute. A name or number is keyed by value, to outlast a DELETE."""
     identity = view.identity(item)
-    if isinstance(identity, str | int | float):
+    if is_constant(identity):
         return to_record(identity)
     return b"#" + item.to_bytes(4)
 

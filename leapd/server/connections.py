@@ -91,30 +91,32 @@ class Connections:
                 hello = next(decoder.feed(data), None)
         if hello is None:
             raise ProtocolError("no greeting came")
-        id_, grant = self._read_greeting(hello[0], identify)
+        id_, options, grant = self._read_greeting(hello[0], identify)
         with self.admission.place(grant) as quota:
             role = "read-write" if quota is None else "read-only"
             channel.unsent += wire.encode([id_, wire.DONE, {"version": wire.VERSION, "role": role}])
             channel.flush()
             decoder.limit = wire.MAX_REQUEST
-            await self._answer_all(channel, decoder, grant is not None, quota)
+            requests = self._requests_on(channel, grant is not None, quota)
+            requests.knows_kinds = bool(options.get("kinds"))
+            try:
+                await _read_requests(channel, decoder, requests)
+            finally:
+                with trio.CancelScope(shield=True):
+                    channel.stop_waiting()
+                    await self._tasks.run(requests.close)
 
-    async def _answer_all(
-        self, channel: Channel, decoder: wire.Decoder, is_remote: bool, quota: Quota | None
-    ) -> None:
+    def _requests_on(self, channel: Channel, is_remote: bool, quota: Quota | None) -> Requests:
         readonly, most_open = quota is not None, self._settings.open_results
         requests = Requests(self._engine, self._tasks, channel, self._metrics, readonly, most_open)
         requests.session.is_remote = is_remote
         requests.session.quota = quota
         requests.session.largest_reply = self._settings.reply * 2**20
-        try:
-            await _read_requests(channel, decoder, requests)
-        finally:
-            with trio.CancelScope(shield=True):
-                channel.stop_waiting()
-                await self._tasks.run(requests.close)
+        return requests
 
-    def _read_greeting(self, hello: list[Any], identify: _Identify) -> tuple[int, Grant | None]:
+    def _read_greeting(
+        self, hello: list[Any], identify: _Identify
+    ) -> tuple[int, dict[str, Any], Grant | None]:
         match hello:
             case [int(id_), wire.HELLO, [int(version), dict(options)]]:
                 pass
@@ -127,7 +129,7 @@ class Connections:
             raise
         if version != wire.VERSION:
             raise ProtocolError(f"this daemon speaks protocol {wire.VERSION}, not {version}")
-        return id_, grant
+        return id_, options, grant
 
 
 async def _read_requests(channel: Channel, decoder: wire.Decoder, requests: Requests) -> None:

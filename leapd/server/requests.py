@@ -16,6 +16,7 @@ from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError
 from leapd.engine import FAST_PATHS, OPERATIONS, Engine, Kind, Session, Stream, find_operation
 from leapd.engine.table import check_timeout
 from leapd.server.channel import Channel
+from leapd.server.first_release import with_texts
 from leapd.server.greenlets import GreenTasks
 from leapd.server.metrics import Metrics
 from leapd.store.writing.group_commit import Group
@@ -60,6 +61,8 @@ class Requests:
         most_open: int,
     ) -> None:
         self.session = Session(engine, readonly, self._step_aside)
+        self.knows_kinds = False
+        """Whether the client can take dates, documents and the like as they are."""
         self._tasks = tasks
         self._channel = channel
         self._metrics = metrics
@@ -111,6 +114,8 @@ class Requests:
         result = FAST_PATHS[operation](self.session, arguments)
         if result is None:
             return False
+        if not self.knows_kinds:
+            result = with_texts(operation, arguments, result)
         self._channel.unsent += wire.encode([id_, wire.DONE, result])
         self._metrics.count(operation, arguments, monotonic() - began)
         return True
@@ -197,10 +202,13 @@ class Requests:
             self._release_held()
         began = monotonic()
         opened = self._open.get(request.id) if self._open else None
+        subject = request if opened is None else opened.opened_by
         request.task = task
         kind = wire.ERROR
         try:
             kind, payload = self._perform(request)
+            if not self.knows_kinds:
+                payload = with_texts(subject.operation, subject.arguments, payload)
             frame = wire.encode([request.id, kind, payload])
         except Exception as error:
             kind, frame = wire.ERROR, self._failure(request, error)
@@ -209,7 +217,6 @@ class Requests:
         if kind != wire.PART or request.is_cancelled:
             self._close_stream(request.id)
         if self._worker is task:
-            subject = request if opened is None else opened.opened_by
             self._metrics.count(subject.operation, subject.arguments, monotonic() - began)
             self._hold(request.id, frame)
         else:

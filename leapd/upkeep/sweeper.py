@@ -19,7 +19,7 @@ from leapd.host.surroundings import Surroundings
 from leapd.procedures import catalog
 from leapd.store.editing import datums
 from leapd.store.model.backend import Table
-from leapd.store.model.identity import is_constant_record
+from leapd.store.model.identity import is_constant, is_constant_record
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import found_in, sorted_distinct, unpaired
 from leapd.store.views.draft import Draft
@@ -134,7 +134,7 @@ class Sweeper:
         watched = {trigger.attribute for trigger in catalog.Catalog(draft).triggers}
         for item in items:
             identity = draft.identity(item)
-            if isinstance(identity, str | int | float) and not (
+            if is_constant(identity) and not (
                 any(any_match(draft, *p) for p in ((item, 0, 0), (0, item, 0), (0, 0, item)))
                 or datums.read(draft, item) != (None, 0)
                 or (isinstance(identity, str) and notices.is_type(draft, identity))

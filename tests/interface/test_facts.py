@@ -55,7 +55,7 @@ def test_long_names_are_all_stored_and_distinct(db):
 
 
 def test_what_is_no_item_is_refused_and_the_connection_lives(db):
-    for bad in [2**64, 2**63, float("nan"), None, ANY, b"x", ["a"], {"a": 1}, "\ud800", object()]:
+    for bad in [2**64, 2**63, float("nan"), None, ANY, 1j, ["a"], {1: 1}, "\ud800", object()]:
         with pytest.raises(InvalidValue):
             db.make("a", "b", bad)
         with pytest.raises(InvalidValue):

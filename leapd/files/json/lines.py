@@ -187,7 +187,7 @@ def _holds_records(values: list[Any]) -> bool:
     return any(isinstance(value, dict) and len(value) > 1 for value in values)
 
 
-def _scalar(value: Any) -> str | int | float | bool:
+def _scalar(value: Any) -> Any:
     if value in _INFINITIES:
         return float(value["real"])
     if value is None or isinstance(value, list | dict):

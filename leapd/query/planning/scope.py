@@ -10,10 +10,11 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, Protocol, cast
 
 from leapclient.errors import InvalidValue, LimitExceeded
+from leapclient.kinds import BY_TYPE
 from leapclient.values import ANY, Array, Triple
 from leapd.store.editing import datums, naming
 from leapd.store.editing.datum_values import datum_of
-from leapd.store.model.identity import Bracket
+from leapd.store.model.identity import Bracket, is_own_datum, key_of
 from leapd.store.model.numbering import LAST_NUMBER
 from leapd.store.views.view import View, matches
 from leaplang.pattern import CallElement
@@ -36,6 +37,8 @@ def typed(value: Any) -> Hashable:
         return value  # type: ignore[no-any-return]
     if kind is float:
         return float, value.hex()
+    if kind in BY_TYPE:
+        return key_of(value)
     if kind is set:
         return set, frozenset(map(typed, value))
     if kind in (list, tuple, Triple, Array):
@@ -89,7 +92,7 @@ class Scope:
         """Every number and truth value is an item, stored or not. An unknown name is not."""
         if number < LAST_NUMBER:
             return number > naming.NOTHING
-        return isinstance(self.lent[number - LAST_NUMBER], int | float)
+        return is_own_datum(self.lent[number - LAST_NUMBER])
 
     def value(self, number: int) -> Any:
         if number >= LAST_NUMBER:
@@ -109,7 +112,7 @@ class Scope:
     # The protocol leaplang.pattern.Facts, through which a query's tests read the store.
 
     def datum(self, item: object) -> object:
-        if isinstance(item, int | float):
+        if is_own_datum(item):
             return item
         return datum_of(self.view, self._stored(item))
 

@@ -1,12 +1,14 @@
-"""ORDER BY: numbers, then truth values, names, nameless items, bracketed triples, and the rest."""
+"""ORDER BY: by the ranks of leapclient/kinds.py, and within a rank by value."""
 
 from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
+from leapclient import kinds
 from leapclient.values import Item, Triple
 from leapd.query.planning.scope import Scope
 
@@ -21,21 +23,26 @@ _RUN = 4096
 def sort_key(value: Any) -> tuple[Any, ...]:
     kind = type(value)
     if kind is int or kind is float:
-        return 0, value
-    if kind is bool:
-        return 1, value
+        return kinds.NUMBERS, value
     if kind is str:
-        return 2, value
+        return kinds.NAMES, value
+    if kind is bool:
+        return kinds.TRUTHS, value
+    if (other := kinds.BY_TYPE.get(kind)) is not None:
+        return other.rank, other.order(value)
     if kind is Item:
-        return 3, value.number
+        return kinds.NAMELESS, value.number
     if kind is Triple:
-        return 4, *map(sort_key, value)
-    return (6,) if value is None else (5, repr(value))
+        return kinds.BRACKETS, *map(sort_key, value)
+    return (kinds.OTHERS + 1,) if value is None else (kinds.OTHERS, repr(value))
 
 
 def _reversed(key: Any) -> Any:
     if type(key) is tuple:
         return tuple(map(_reversed, key))
+    if type(key) is Decimal:
+        # Its minus sign would round it.
+        return key.copy_negate()
     return key.encode().translate(_REVERSED) + b"\xff" if type(key) is str else -key
 
 

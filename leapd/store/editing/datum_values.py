@@ -4,19 +4,19 @@ import math
 from typing import Any
 
 from leapclient.errors import InvalidValue
-from leapclient.values import ANY, Array, Item, Triple, plain_scalar
+from leapclient.values import ANY, Array, Item, Triple, plain_scalar, set_of
 from leapd.store.editing import datums, naming
 from leapd.store.editing.datums import Compound, Stored
 from leapd.store.editing.editor import Editor
+from leapd.store.model.identity import is_own_datum
 from leapd.store.views.view import View
 
 _SCALARS = {"integer": int, "real": float, "string": str}
 
 
 def datum_of(view: View, item: int) -> Any:
-    identity = view.identity(item)
-    if isinstance(identity, int | float):
-        return identity
+    if is_own_datum(view.identity(item)):
+        return naming.value_of(view, item)
     stored = datums.read_live(view, item)
     if not isinstance(stored, Compound):
         return stored
@@ -32,17 +32,17 @@ def datum_of(view: View, item: int) -> Any:
 
 def _collection(view: View, kind: str, items: list[int]) -> Any:
     members = naming.values_of(view, items)
-    return set(members) if kind == "set" else members
+    return set_of(members) if kind == "set" else members
 
 
 def to_stored(editor: Editor, datum: Any) -> Stored:
     """Creates the items that the datum holds."""
     if isinstance(datum, Array):
         return _stored_array(editor, datum)
-    if isinstance(datum, Item | Triple | dict | bytes):
+    if isinstance(datum, Item | Triple):
         raise InvalidValue(
             f"a value of type {type(datum).__name__} cannot be a datum; "
-            "use a number, a str, an Array, or a set or list of items"
+            "use a number, a str or another such value, an Array, or a set or list of items"
         )
     if isinstance(datum, set | frozenset | list | tuple):
         kind = "list" if isinstance(datum, list | tuple) else "set"

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import msgpack
 
+from leapclient.kinds import BY_TYPE
+from leapclient.values import Scalar
 from leapd.store.model.backend import Table
+from leapd.store.model.identity import from_record, to_record
 from leapd.store.model.packing import packed
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
@@ -23,7 +26,9 @@ class Compound(NamedTuple):
     cells: list[Any]
 
 
-Stored = bool | int | float | str | Compound | None
+Stored = Scalar | Compound | None
+_OTHER_KIND = 1
+"""The msgpack extension that holds the record of a value of one of leapclient's `kinds`."""
 
 
 def read(view: View, item: int) -> tuple[Stored, int]:
@@ -32,6 +37,8 @@ def read(view: View, item: int) -> tuple[Stored, int]:
     if record is None:
         return None, 0
     datum, props = msgpack.unpackb(record)
+    if type(datum) is msgpack.ExtType:
+        return cast(Scalar, from_record(item, datum.data)), props
     return Compound(*datum) if isinstance(datum, list) else datum, props
 
 
@@ -65,5 +72,8 @@ def members_of(datum: Stored | list[Any]) -> Iterable[int]:
 
 
 def write(draft: Draft, item: int, datum: Stored, props: int) -> None:
-    record = None if datum is None and not props else packed([datum, props])
+    content: object = datum
+    if type(datum) in BY_TYPE:
+        content = msgpack.ExtType(_OTHER_KIND, to_record(cast(Scalar, datum)))
+    record = None if datum is None and not props else packed([content, props])
     draft.put(Table.DATUMS, item.to_bytes(4), record)

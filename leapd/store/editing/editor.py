@@ -6,22 +6,27 @@ from collections.abc import Sequence
 from typing import Literal, Protocol
 
 from leapclient.errors import InvalidValue, LimitExceeded
-from leapclient.values import Item
+from leapclient.kinds import BY_TYPE
+from leapclient.values import Item, Scalar
 from leapd.store.editing import datums
 from leapd.store.model.backend import Numbers
-from leapd.store.model.identity import Bracket, Key, key_of
+from leapd.store.model.identity import Bracket, Key, is_own_datum, key_of
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import Relation, paired, run_starts, sorted_distinct
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
 from leapd.store.writing.transaction import Transaction
 
-Constant = str | int | float | bool
+Constant = Scalar
 Moment = Literal["make", "erase"]
 
 _SMALLEST_BULK = 64
 _ITEMS_IN_STEP = 2048
 _SWEEPS = 100
+
+
+def _kind_of(value: object) -> str:
+    return "a number" if isinstance(value, int | float) else f"a {BY_TYPE[type(value)].name} value"
 
 
 class Triggers(Protocol):
@@ -94,8 +99,8 @@ class Editor:
     def rename(self, item: int, name: str | None) -> None:
         draft = self.draft
         old = draft.identity(item)
-        if isinstance(old, int | float):
-            raise InvalidValue("a number cannot have a name")
+        if is_own_datum(old):
+            raise InvalidValue(f"{_kind_of(old)} cannot have a name")
         if name is not None and draft.find(name) not in (0, item):
             raise InvalidValue(f"another item has the name {name!r}")
         draft.renames |= draft.base.identity(item) is not None
@@ -107,8 +112,8 @@ class Editor:
 
     def set_datum(self, item: int, datum: datums.Stored) -> None:
         identity = self.draft.identity(item)
-        if isinstance(identity, int | float):
-            raise InvalidValue("a number is its own datum, which cannot be changed")
+        if is_own_datum(identity):
+            raise InvalidValue(f"{_kind_of(identity)} is its own datum, which cannot be changed")
         if isinstance(identity, Bracket):
             raise InvalidValue("a bracketed triple cannot have a datum")
         datums.write(self.draft, item, datum, datums.read(self.draft, item)[1])
@@ -173,7 +178,7 @@ class Editor:
             self._erase_mentions(item, doomed)
         for item in doomed:
             # A number is always there, even if nothing mentions it.
-            if not isinstance(self.draft.identity(item), int | float):
+            if not is_own_datum(self.draft.identity(item)):
                 self.draft.destroy(item)
             datums.write(self.draft, item, None, 0)
 

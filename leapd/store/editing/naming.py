@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 from leapclient.errors import InvalidValue, NotFound
+from leapclient.kinds import DOCUMENT
 from leapclient.values import (
     ANY,
     INTEGERS,
@@ -88,7 +89,7 @@ def values_of(view: View, items: Sequence[int]) -> list[Any]:
     except KeyError:
         found = view.identities(items)
     kinds = set(map(type, found))
-    if Bracket in kinds or type(None) in kinds:
+    if Bracket in kinds or dict in kinds or type(None) in kinds:
         return [value_of(view, item) for item in items]
     return found
 
@@ -96,6 +97,8 @@ def values_of(view: View, items: Sequence[int]) -> list[Any]:
 def _as_value(
     view: View, item: int, identity: Identity | None, depth: int, allowance: list[int]
 ) -> Any:
+    if type(identity) is dict:
+        return DOCUMENT.from_text(DOCUMENT.text(identity))
     if not isinstance(identity, Bracket):
         return (Item(item) if item else ANY) if identity is None else identity
     # A program can nest brackets without limit, so the deepest are given as nameless Items.

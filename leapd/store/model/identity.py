@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Hashable, Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 from zlib import crc32
 
-from leapclient.values import Item
+from leapclient import kinds
+from leapclient.values import Item, Scalar
 from leapd.store.model.backend import Numbers
 
 
@@ -16,16 +17,29 @@ class Bracket(NamedTuple):
     name: str | None = None
 
 
-Identity = str | int | float | bool | Item | Bracket
-"""A name, a number or truth value, a nameless item, or a bracketed triple."""
+Identity = Scalar | Item | Bracket
+"""A name, a value that is its own datum, a nameless item, or a bracketed triple.
+
+A document is a plain dict. Nobody may change it, so callers are given copies.
+"""
 
 Key = Hashable
-"""A name, an int, a bracketed triple's parts, or the record of a float or a truth value."""
+"""A name, an int, a bracketed triple's parts, or the record of any other value."""
 
 _INTEGER, _REAL, _PARTS = struct.Struct(">q"), struct.Struct(">d"), struct.Struct(">III")
+_KINDS = {kind.tag: kind for kind in kinds.KINDS}
 
 
-def key_of(constant: str | int | float | bool) -> Key:
+def is_own_datum(identity: object) -> bool:
+    """Such an item is always there, whether it is stored or not, and can have no name."""
+    return isinstance(identity, int | float) or type(identity) in kinds.BY_TYPE
+
+
+def is_constant(identity: object) -> TypeGuard[Scalar]:
+    return isinstance(identity, str) or is_own_datum(identity)
+
+
+def key_of(constant: Scalar) -> Key:
     # As dict keys, 1, 1.0 and True would be one.
     return constant if type(constant) is str or type(constant) is int else to_record(constant)
 
@@ -66,12 +80,15 @@ def to_record(identity: Identity) -> bytes:
         return b"r" + _REAL.pack(identity)
     if isinstance(identity, Item):
         return b"n"
+    if not isinstance(identity, Bracket):
+        kind = kinds.BY_TYPE[type(identity)]
+        return kind.tag + kind.content(identity)
     name = b"" if identity.name is None else to_record(identity.name)
     return b"b" + _PARTS.pack(*identity.parts) + name
 
 
 def is_constant_record(record: bytes) -> bool:
-    """Whether it is that of a name, a number or a truth value."""
+    """Whether it is that of a name, or of a value that is its own datum."""
     return record[:1] not in (b"n", b"b")
 
 
@@ -94,4 +111,9 @@ def from_record(number: int, record: bytes) -> Identity:
         case b"b":
             name = record[2 + _PARTS.size :].decode() if len(record) > 1 + _PARTS.size else None
             return Bracket(_PARTS.unpack_from(record, 1), name)
-    return record == b"T"
+        case b"T" | b"F":
+            return record == b"T"
+    if record[:1] not in _KINDS:
+        raise ValueError(f"no kind of item has the tag {record[:1]!r}")
+    value: Scalar = _KINDS[record[:1]].from_content(record[1:])
+    return value

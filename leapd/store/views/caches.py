@@ -24,8 +24,8 @@ _ATTRIBUTES_KEPT = 100_000
 class Items:
     def __init__(self) -> None:
         self.values: dict[int, Identity] = {}
-        """Every kind of item but bracketed triples, so each can go to a caller as it is."""
-        self.brackets: dict[int, Identity] = {}
+        """Those that can go to a caller as they are: all but bracketed triples and documents."""
+        self.others: dict[int, Identity] = {}
         self.by_key: dict[Key, int] = {}
         self.misses = 0
         self.read_up_to = 0
@@ -44,7 +44,7 @@ class Items:
 
     def _keep(self, item: int, record: bytes) -> Identity:
         identity = from_record(item, record)
-        (self.brackets if isinstance(identity, Bracket) else self.values)[item] = identity
+        (self.others if isinstance(identity, Bracket | dict) else self.values)[item] = identity
         for key in keys_of(identity):
             self.by_key[key] = item
         return identity
@@ -66,14 +66,14 @@ class Items:
         return found
 
     def clear(self) -> None:
-        for each in (self.values, self.brackets, self.by_key):
+        for each in (self.values, self.others, self.by_key):
             each.clear()
         self.bytes_used = 0
 
     def correct(self, changes: Draft) -> None:
-        if self.values or self.brackets:
+        if self.values or self.others:
             for item in changes.items:
-                for key in keys_of(self.values.pop(item, self.brackets.pop(item, None))):
+                for key in keys_of(self.values.pop(item, self.others.pop(item, None))):
                     self.by_key.pop(key, None)
 
 

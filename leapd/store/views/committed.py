@@ -108,8 +108,8 @@ class Committed:
         identity = self._values.get(item)
         if identity is not None or item >> 32:
             return identity
-        if item in self.cache.items.brackets:
-            return self.cache.items.brackets[item]
+        if item in self.cache.items.others:
+            return self.cache.items.others[item]
         record = self.get(Table.ITEMS, item.to_bytes(4))
         if record is None:
             return None

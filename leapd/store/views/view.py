@@ -13,7 +13,7 @@ class View(TripleReader, Protocol):
     def identities(self, items: Sequence[int]) -> list[Identity | None]: ...
 
     def known_values(self, items: Sequence[int]) -> list[Any]:
-        """A faster `identities`. Raises KeyError if any is not cached, or is a bracketed triple."""
+        """A faster `identities`. Raises KeyError unless all are cached as callers get them."""
 
     def find(self, key: Key) -> int:
         """The item with that key, or 0."""
