@@ -1,9 +1,10 @@
 """SAIL and LEAP: from text to Python code, and the runtime that the code calls.
 
-    syntax/    text → tokens → tree, with one grammar for programs and queries
+    syntax/    text → tokens → expressions, with one grammar for programs and queries
     search/    the elements of a FOREACH → a Pattern
     query/     a query's tree → a Query
     macros/    what stands between a program's text and its tokens
+    parse/     a program's tokens → its tree
     check/     a program's tree → the checked tree
     generate/  the checked tree → Python code
     runtime/   what that code calls

@@ -12,12 +12,12 @@ from leaplang.check.expressions import Expressions
 from leaplang.check.state import State
 from leaplang.errors import SourceError
 from leaplang.generate.code import Code, generate
+from leaplang.parse.program_tree import Module
+from leaplang.parse.statements import ProgramParser
 from leaplang.profiles import Listing
 from leaplang.program import Program, signature_of
 from leaplang.runtime.file_contents import parse_file_name
-from leaplang.syntax.program_tree import Module
 from leaplang.syntax.spelling import source_of
-from leaplang.syntax.statements import ProgramParser
 from leaplang.syntax.tokens import Source, Token
 from leaplang.syntax.tree import Node
 

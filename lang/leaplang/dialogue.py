@@ -17,10 +17,10 @@ from leaplang.compiler import Compilation, Finder
 from leaplang.generate.code import Code, generate_input
 from leaplang.generate.names import Names
 from leaplang.macros.expander import QUOTES
+from leaplang.parse.declarations import have_same_heading
+from leaplang.parse.inputs import InputParser, Speller
+from leaplang.parse.program_tree import Module
 from leaplang.program import Program, Run
-from leaplang.syntax.declarations import have_same_heading
-from leaplang.syntax.inputs import InputParser, Speller
-from leaplang.syntax.program_tree import Module
 from leaplang.syntax.tokens import Source
 
 

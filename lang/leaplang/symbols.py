@@ -7,19 +7,8 @@ from dataclasses import dataclass, field
 
 from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
-from leaplang.types import NOTHING, Type
-
-
-@dataclass(eq=False)
-class Symbol:
-    name: str
-    """As it was spelled."""
-    at: Token | None = None
-    type: Type = NOTHING
-    qualifiers: frozenset[str] = frozenset()
-    definition: Symbol | None = None
-    """What an EXTERNAL declaration has been linked to."""
-    first_use: Token | None = None
+from leaplang.syntax.tree import Symbol as Symbol
+from leaplang.types import Type
 
 
 @dataclass(eq=False)

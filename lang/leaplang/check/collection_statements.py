@@ -9,7 +9,7 @@ from leaplang.check.conversions import change, convert
 from leaplang.check.expressions import Expressions
 from leaplang.check.state import after, opaque
 from leaplang.checked import Call, Constant, Expression, Location
-from leaplang.syntax import program_tree as program
+from leaplang.parse import program_tree as program
 from leaplang.syntax.tree import Node
 from leaplang.types import CONTEXT, INTEGER, ITEM, NOTHING, SET, STRING
 

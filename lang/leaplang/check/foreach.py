@@ -21,13 +21,13 @@ from leaplang.check.expressions import Expressions
 from leaplang.check.state import integer, opaque
 from leaplang.checked import Call, Do, Expression, Local, Statement, Target
 from leaplang.host import BINDIT
+from leaplang.parse import program_tree as program
 from leaplang.pattern import FREE, Element, MemberElement
 from leaplang.runtime import procedures, sets
 from leaplang.runtime.matching import Matches, MatchGroup
 from leaplang.runtime.triples import Triples
 from leaplang.search import builder
 from leaplang.search.safety import Bindings, places_in_triples
-from leaplang.syntax import program_tree as program
 from leaplang.syntax import tree
 from leaplang.syntax.tree import Node
 from leaplang.types import ITEM, NOTHING, OPAQUE, TRUTH

@@ -10,12 +10,12 @@ from leaplang.check.forms import FORMS
 from leaplang.check.state import State
 from leaplang.check.statements import Statements
 from leaplang.checked import Call, Do, Statement
+from leaplang.parse.declarations import have_same_heading
+from leaplang.parse.program_tree import Module
 from leaplang.runtime.control import UNAVAILABLE
 from leaplang.runtime.machine import SYSTEM_VARIABLES
 from leaplang.runtime.procedures import Block, ProcedureItems
 from leaplang.runtime.routines import ROUTINES
-from leaplang.syntax.declarations import have_same_heading
-from leaplang.syntax.program_tree import Module
 from leaplang.syntax.tokens import Token, suggestion
 from leaplang.types import INTEGER, ITEM, NOTHING, OPAQUE, TRUTH, Type
 

@@ -15,7 +15,7 @@ from leaplang.check.foreach import Foreach
 from leaplang.check.labels import Labels
 from leaplang.check.state import integer
 from leaplang.checked import Call, Constant, Do, Expression, Jump, Local, Mark, Statement, Target
-from leaplang.syntax import program_tree as program
+from leaplang.parse import program_tree as program
 from leaplang.syntax.tokens import Token
 from leaplang.types import INTEGER, REAL, TRUTH
 

@@ -17,10 +17,10 @@ from leaplang.check.loops import Loops
 from leaplang.check.state import State, after, bisected, integer, opaque
 from leaplang.check.storage import Storage
 from leaplang.checked import Call, Do, Expression, Local, Statement, Target
+from leaplang.parse import program_tree as program
 from leaplang.runtime import control
 from leaplang.runtime.procedures import Block
 from leaplang.runtime.processes import Processes
-from leaplang.syntax import program_tree as program
 from leaplang.syntax import tree
 from leaplang.syntax.tokens import Token
 from leaplang.types import INTEGER, NOTHING, OPAQUE, TRUTH

@@ -9,9 +9,9 @@ from leaplang.check.expressions import Expressions
 from leaplang.check.forms import initial_value
 from leaplang.check.state import opaque
 from leaplang.checked import Call, Constant, Do, Expression, Local, Statement
+from leaplang.parse.program_tree import VariableDeclaration
 from leaplang.runtime import arrays
 from leaplang.runtime.items import Items
-from leaplang.syntax.program_tree import VariableDeclaration
 from leaplang.types import INTEGER, ITEM, Type
 
 

@@ -1,1 +1,1 @@
-"""From text to tokens to a tree."""
+"""From text to tokens, and the expressions that programs and queries share."""

@@ -7,13 +7,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from leaplang.syntax.tokens import Token
+from leaplang.types import NOTHING, Type
 
-if TYPE_CHECKING:
-    from leaplang.symbols import Symbol
-    from leaplang.types import Type
+
+@dataclass(eq=False)
+class Symbol:
+    """What a name refers to. `leaplang.symbols` has the kinds."""
+
+    name: str
+    """As it was spelled."""
+    at: Token | None = None
+    type: Type = NOTHING
+    qualifiers: frozenset[str] = frozenset()
+    definition: Symbol | None = None
+    """What an EXTERNAL declaration has been linked to."""
+    first_use: Token | None = None
 
 
 @dataclass(slots=True)

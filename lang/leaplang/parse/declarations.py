@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 from leaplang import symbols
 from leaplang.macros.expander import Expander
+from leaplang.parse import program_tree as program
+from leaplang.parse.operands import ProgramExpressions
+from leaplang.parse.type_parser import Declarator, is_word, parse_type
 from leaplang.symbols import Procedure, Scope, Variable
-from leaplang.syntax import program_tree as program
-from leaplang.syntax.operands import ProgramExpressions
 from leaplang.syntax.scanner import spelled
 from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
-from leaplang.syntax.type_parser import Declarator, is_word, parse_type
 from leaplang.syntax.words import TYPE_WORDS
 from leaplang.types import CONTEXT
 

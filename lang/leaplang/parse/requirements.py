@@ -7,9 +7,9 @@ from typing import Protocol
 
 from leaplang.macros.expander import QUOTES, Constant, Expander
 from leaplang.macros.texts import Text
+from leaplang.parse.operands import ProgramExpressions
+from leaplang.parse.program_tree import Module
 from leaplang.syntax import tree
-from leaplang.syntax.operands import ProgramExpressions
-from leaplang.syntax.program_tree import Module
 from leaplang.syntax.tokens import Source, Token, suggestion
 
 _WITHOUT_VALUE = ("PNAMES", "NULL_DELIMITERS", "UNSTACK_DELIMITERS", "VERIFY_DATUMS")

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from leaplang import symbols
+from leaplang.parse.type_parser import parse_type
 from leaplang.syntax import tree
 from leaplang.syntax.cursor import Cursor
 from leaplang.syntax.expressions import ExpressionParser
 from leaplang.syntax.tokens import Token, suggestion
 from leaplang.syntax.tree import Node
-from leaplang.syntax.type_parser import parse_type
 from leaplang.syntax.words import RESERVED
 from leaplang.types import CONTEXT, INTEGER
 

@@ -9,14 +9,14 @@ from leaplang.macros.conditionals import Conditionals
 from leaplang.macros.expander import Constant, Expander
 from leaplang.macros.inquiries import Inquiries
 from leaplang.macros.texts import Texts
+from leaplang.parse import program_tree as program
+from leaplang.parse.declarations import Declarations
+from leaplang.parse.operands import ProgramExpressions
+from leaplang.parse.program_tree import Statement
+from leaplang.parse.requirements import Requirements, Surroundings
 from leaplang.symbols import Scope
-from leaplang.syntax import program_tree as program
 from leaplang.syntax import tree
 from leaplang.syntax.cursor import Cursor
-from leaplang.syntax.declarations import Declarations
-from leaplang.syntax.operands import ProgramExpressions
-from leaplang.syntax.program_tree import Statement
-from leaplang.syntax.requirements import Requirements, Surroundings
 from leaplang.syntax.tokens import Source, Token
 from leaplang.syntax.words import DECLARATION_STARTS
 

@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from leaplang import symbols
+from leaplang.parse import program_tree as program
+from leaplang.parse.operands import ProgramExpressions
+from leaplang.parse.requirements import Surroundings
+from leaplang.parse.statements import ProgramParser
 from leaplang.symbols import Scope
-from leaplang.syntax import program_tree as program
 from leaplang.syntax import tree
 from leaplang.syntax.cursor import Cursor
-from leaplang.syntax.operands import ProgramExpressions
-from leaplang.syntax.requirements import Surroundings
 from leaplang.syntax.scanner import spelled
-from leaplang.syntax.statements import ProgramParser
 from leaplang.syntax.tokens import Source, Token
 from leaplang.syntax.words import DECLARATION_STARTS
 from leaplang.types import ITEM
