@@ -13,6 +13,7 @@ from leapclient.errors import (
     Cancelled,
     CompileError,
     ConnectionFailed,
+    ConstraintError,
     InvalidValue,
     LeapError,
     LimitExceeded,
@@ -26,7 +27,7 @@ from leapclient.errors import (
     TransactionError,
 )
 from leapclient.pipeline import Pending, Pipeline
-from leapclient.reports import Change
+from leapclient.reports import Change, Declaration
 from leapclient.results import Changes, Rows
 from leapclient.targets import address_of
 from leapclient.values import ANY, Array, Item, Triple
@@ -44,7 +45,9 @@ __all__ = [
     "Changes",
     "CompileError",
     "ConnectionFailed",
+    "ConstraintError",
     "Database",
+    "Declaration",
     "InvalidValue",
     "Item",
     "LeapError",

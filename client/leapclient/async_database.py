@@ -7,7 +7,7 @@ from typing import Self
 from leapclient.async_connection import AsyncLink
 from leapclient.async_results import AsyncChanges, AsyncRows, streamed
 from leapclient.awaiting import Within, entered, iterated, single, stepped
-from leapclient.calls import events, facts, files, programs, queries, transactions, upkeep
+from leapclient.calls import events, facts, files, programs, queries, records, transactions, upkeep
 from leapclient.calls.call import documented_as
 from leapclient.pipeline import pipeline as gather
 from leapclient.steps import Link
@@ -38,6 +38,15 @@ class AsyncDatabase:
     props = single(facts.props)
     set_props = single(facts.set_props)
     delete = single(facts.delete)
+
+    put = single(records.put)
+    put_many = stepped(records.put_many)
+    get = single(records.get)
+    get_many = single(records.get_many)
+    increment = single(records.increment)
+    declare = single(records.declare)
+    undeclare = single(records.undeclare)
+    declarations = single(records.declarations)
 
     foreach = streamed(queries.foreach, AsyncRows)
     query = streamed(queries.query, AsyncRows)

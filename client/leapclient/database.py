@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 from leapclient.blocking import Within, entered, iterated, single, stepped
-from leapclient.calls import events, facts, files, programs, queries, transactions, upkeep
+from leapclient.calls import events, facts, files, programs, queries, records, transactions, upkeep
 from leapclient.calls.call import documented_as
 from leapclient.pipeline import pipeline as gather
 from leapclient.results import Changes, Rows, streamed
@@ -36,6 +36,15 @@ class Database:
     props = single(facts.props)
     set_props = single(facts.set_props)
     delete = single(facts.delete)
+
+    put = single(records.put)
+    put_many = stepped(records.put_many)
+    get = single(records.get)
+    get_many = single(records.get_many)
+    increment = single(records.increment)
+    declare = single(records.declare)
+    undeclare = single(records.undeclare)
+    declarations = single(records.declarations)
 
     query = streamed(queries.query, Rows)
     matched = streamed(queries.matched, Rows)

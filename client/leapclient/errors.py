@@ -57,6 +57,10 @@ class InvalidValue(LeapError):
     code = "invalid-value"
 
 
+class ConstraintError(InvalidValue):
+    """A write would break a declaration, or the stored triples break a new one. Nothing changed."""
+
+
 class NotFound(LeapError):
     """There is no such database, item, job or procedure."""
 
@@ -79,6 +83,10 @@ class RunError(LeapError):
     """A program, procedure or trigger failed. What it had not committed is undone."""
 
     code = "run"
+
+
+class ProgramConstraintError(RunError, ConstraintError):
+    """A program, procedure or trigger failed because it would have broken a declaration."""
 
 
 class LoadError(LeapError):
@@ -140,11 +148,15 @@ _FIELDS = ("message", "file", "line", "column", "text", "notes")
 
 
 def error_to_wire(error: LeapError) -> dict[str, Any]:
-    return {"code": error.code, **{field: _plain(getattr(error, field)) for field in _FIELDS}}
+    fields = {"code": error.code, **{field: _plain(getattr(error, field)) for field in _FIELDS}}
+    # It has no code of its own, so that clients of the first release still see the right class.
+    return fields | {"constraint": True} if isinstance(error, ConstraintError) else fields
 
 
 def error_from_wire(fields: dict[str, Any]) -> LeapError:
     kind = _BY_CODE.get(fields["code"], LeapError)
+    if fields.get("constraint"):
+        kind = ProgramConstraintError if kind is RunError else ConstraintError
     return kind(*(fields[field] for field in _FIELDS))
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
-from leapclient.calls import events, facts, programs, queries
+from leapclient.calls import events, facts, programs, queries, records
 from leapclient.calls.call import Call, Caller, Pattern, documented_as, present, result_type
+from leapclient.calls.records import Records, encoded_records
 from leapclient.errors import InvalidValue, LeapError
 from leapclient.rows import Row, as_triple, row_type, rows_of_part
 from leapclient.steps import Give, Gives
@@ -77,6 +78,13 @@ class Pipeline:
     props = _gathered(facts.props)
     set_props = _gathered(facts.set_props)
     delete = _gathered(facts.delete)
+    put = _gathered(records.put)
+    get = _gathered(records.get)
+    get_many = _gathered(records.get_many)
+    increment = _gathered(records.increment)
+    declare = _gathered(records.declare)
+    undeclare = _gathered(records.undeclare)
+    declarations = _gathered(records.declarations)
     cause = _gathered(events.cause)
     interrogate = _gathered(events.interrogate)
     call = _gathered(programs.call)
@@ -85,6 +93,11 @@ class Pipeline:
     @documented_as(facts.make_many)
     def make_many(self, triples: Iterable[Sequence[Any]]) -> Call[int]:
         return Call("make_many", [flatten(triples)])
+
+    @_gathered
+    @documented_as(records.put_many)
+    def put_many(self, records: Records) -> Call[None]:
+        return Call("put", [list(encoded_records(records))])
 
     @_gathered
     def triples(

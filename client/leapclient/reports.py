@@ -1,5 +1,6 @@
 """What calls give back, other than items and rows."""
 
+import builtins
 from typing import NamedTuple
 
 from leapclient.rows import Row
@@ -33,6 +34,14 @@ class Change(NamedTuple):
 
     added: list[Row]
     removed: list[Row]
+
+
+class Declaration(NamedTuple):
+    attribute: str
+    one: bool
+    unique: bool
+    many: bool
+    type: builtins.type | None
 
 
 class ProcessInfo(NamedTuple):

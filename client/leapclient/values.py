@@ -75,6 +75,17 @@ Scalar: TypeAlias = str | int | float | bool | date | Decimal | UUID | bytes | d
 Value: TypeAlias = Scalar | Item | Triple
 Datum: TypeAlias = Scalar | set[Any] | frozenset[Any] | list[Any] | Array
 
+TYPES: Final[dict[str, type]] = {
+    "text": str,
+    "integer": int,
+    "real": float,
+    "truth": bool,
+    **{kind.name: kind.type for kind in kinds.KINDS},
+    "nameless": Item,
+    "triple": Triple,
+}
+"""The types that an attribute's values can be declared to have, by name."""
+
 
 def plain_scalar(value: object) -> Scalar:
     """Checks a value, which may be of a subclass or numpy's, and gives it as it will come back."""

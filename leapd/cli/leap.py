@@ -14,6 +14,8 @@ COMMANDS = {
     "load": ("loading", "Load files of triples, as one transaction"),
     "export": ("loading", "Write all triples as TSV, CSV, JSON Lines or RDF"),
     "query": ("querying", "Answer a FOREACH query"),
+    "get": ("records", "Print the attributes and values of one object"),
+    "declare": ("records", "Set the rules for an attribute's values, or list them"),
     "watch": ("querying", "Print a query's rows, and then each change to them"),
     "shell": ("shell", "Type queries and SAIL statements, and see their results"),
     "run": ("running", "Run a SAIL program, with this terminal as its own"),

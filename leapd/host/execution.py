@@ -5,7 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from leapclient.errors import Cancelled, LeapError, RunError, Timeout, TransactionError
+from leapclient.errors import (
+    Cancelled,
+    ConstraintError,
+    LeapError,
+    ProgramConstraintError,
+    RunError,
+    Timeout,
+    TransactionError,
+)
 from leapd.host.access import Access, JoinedAccess
 from leapd.host.events import Events
 from leapd.host.items import JobItems
@@ -96,6 +104,8 @@ class Execution:
             # A caller's timeout or cancellation keeps its type: the procedure has not failed.
             interrupted = isinstance(error, Timeout | Cancelled | TransactionError)
             kind = type(error) if self.is_procedure and interrupted else RunError
+            if isinstance(error, ConstraintError):
+                kind = ProgramConstraintError
             return kind(error.message, *found.place, found.notes)
         # An error that has a place already comes from a trigger. Add where that was set off.
         if len(error.notes) < _MOST_NOTES:

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from typing import NamedTuple
 
-from leapclient.errors import NotFound, StorageError
+from leapclient.errors import ConstraintError, NotFound, StorageError
 from leapclient.values import Item
 from leapd.events import notices
 from leapd.procedures.catalog import Catalog
 from leapd.store.disk import directory
 from leapd.store.disk.opening import FORMAT
 from leapd.store.disk.remains import Remains, counted
-from leapd.store.editing import datums
+from leapd.store.editing import datums, declarations
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import Bracket, keys_of
 from leapd.store.model.lazy import np
@@ -77,6 +77,18 @@ def _rebuild(remains: Remains, draft: Draft) -> Iterator[str]:
     if orphans := notices.rebuild_queues(draft, names):
         yield f"{counted(orphans, 'notice')} lost, with the name of the event type"
     yield from _restore_catalog(draft)
+    yield from _drop_broken_declarations(draft)
+
+
+def _drop_broken_declarations(draft: Draft) -> Iterator[str]:
+    kept = dict(declarations.read(draft))
+    for name, declared in list(kept.items()):
+        try:
+            declarations.check_stored(draft, name, declared, lambda: None)
+        except ConstraintError as error:
+            del kept[name]
+            yield f"a declaration, which what is left breaks: {error.message}"
+    declarations.write(draft, kept)
 
 
 def _drop_unreadable_datums(draft: Draft) -> Iterator[str]:

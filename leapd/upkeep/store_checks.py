@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
-from leapd.store.editing import datums
+from leapclient.errors import ConstraintError
+from leapd.store.editing import datums, declarations
 from leapd.store.model.backend import Snapshot, Table
 from leapd.store.model.identity import Bracket, hash_of, keys_of
 from leapd.store.model.lazy import np
@@ -30,6 +31,15 @@ def faults_in_store(snapshot: Snapshot, latest: View, pause: Callable[[], None])
     yield from _in_triples(view, pause)
     yield from _in_items(committed, pause)
     yield from _in_datums(view, pause)
+    yield from _in_declarations(view, pause)
+
+
+def _in_declarations(view: View, pause: Callable[[], None]) -> Iterator[str]:
+    for name, declared in declarations.read(view).items():
+        try:
+            declarations.check_stored(view, name, declared, pause)
+        except ConstraintError as error:
+            yield error.message
 
 
 def _in_lookup(view: View, pause: Callable[[], None]) -> Iterator[str]:

@@ -122,6 +122,8 @@ def _results(db):
     exported = io.BytesIO()
     yield "db.export()", db.export(exported, "tsv")
     yield "db.load()", db.load(io.BytesIO(exported.getvalue()), format="tsv")
+    db.declare("declared", one=True)
+    yield "db.declarations()[0]", db.declarations()[0]
     yield "db.run()", db.run("BEGIN END")
     db.define(_PROCEDURES)
     yield "db.procedures()[0]", db.procedures()[0]

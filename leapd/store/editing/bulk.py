@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import count
 from typing import Any
 
@@ -16,16 +16,22 @@ _FEW_CELLS = 600
 _CELLS_IN_STEP = 30_000
 
 
-def make_cells(editor: Editor, cells: Sequence[Any]) -> int:
-    """The cells are attribute, object, value, attribute and so on. Tells how many were new."""
+Place = Callable[[int], str]
+
+
+def make_cells(editor: Editor, cells: Sequence[Any], place: Place = "triple {}".format) -> int:
+    """The cells are attribute, object, value, attribute and so on. Tells how many were new.
+
+    `place` describes the triple of that index, for an error.
+    """
     if len(cells) <= _FEW_CELLS:
         starts = range(0, len(cells), 3)
-        return sum(editor.make(*_intern_each(editor, cells[n : n + 3], n)) for n in starts)
-    items = _intern_cells(editor, cells)
+        return sum(editor.make(*_intern_each(editor, cells[n : n + 3], n, place)) for n in starts)
+    items = _intern_cells(editor, cells, place)
     return editor.make_columns(items[0::3], items[1::3], items[2::3])
 
 
-def _intern_cells(editor: Editor, cells: Sequence[Any]) -> Column:
+def _intern_cells(editor: Editor, cells: Sequence[Any], place: Place) -> Column:
     """The item of each cell, created if need be."""
     items = np.empty(len(cells), np.uint32)
     known: dict[Any, int] = {}
@@ -38,21 +44,21 @@ def _intern_cells(editor: Editor, cells: Sequence[Any]) -> Column:
             try:
                 checked = [c if type(c) is str and c.isascii() else plain_scalar(c) for c in new]
             except InvalidValue:
-                _intern_each(editor, some, start)
+                _intern_each(editor, some, start, place)
                 raise
             known.update(zip(new, editor.intern_many(checked), strict=True))
             items[start : start + len(some)] = np.fromiter(map(known.get, some), np.uint32)
         else:
-            items[start : start + len(some)] = _intern_each(editor, some, start)
+            items[start : start + len(some)] = _intern_each(editor, some, start, place)
     return items
 
 
-def _intern_each(editor: Editor, cells: Sequence[Any], first: int) -> list[int]:
+def _intern_each(editor: Editor, cells: Sequence[Any], first: int, place: Place) -> list[int]:
     items = []
-    for place, cell in zip(count(first), cells):
+    for index, cell in zip(count(first), cells):
         editor.check()
         try:
             items.append(naming.intern(editor, cell))
         except (InvalidValue, NotFound) as error:
-            raise type(error)(f"triple {place // 3}: {error.message}") from None
+            raise type(error)(f"{place(index // 3)}: {error.message}") from None
     return items

@@ -8,7 +8,8 @@ from typing import Literal, Protocol
 from leapclient.errors import InvalidValue, LimitExceeded
 from leapclient.kinds import BY_TYPE
 from leapclient.values import Item, Scalar
-from leapd.store.editing import datums
+from leapd.store.editing import datums, declarations
+from leapd.store.editing.declarations import Declared
 from leapd.store.model.backend import Numbers
 from leapd.store.model.identity import Bracket, Key, is_own_datum, key_of
 from leapd.store.model.lazy import Column, np
@@ -45,6 +46,7 @@ class Editor:
         self.check = store.tasks.check
         self._triggers = triggers
         self._has_fired = False
+        self.declared = declarations.read(transaction.draft)
 
     @property
     def draft(self) -> Draft:
@@ -109,6 +111,28 @@ class Editor:
             draft.create(item, Bracket(old.parts, name))
         else:
             draft.create(item, Item(item) if name is None else name)
+        if self.declared:
+            self._check_renamed(item, name)
+
+    def _check_renamed(self, item: int, name: str | None) -> None:
+        """It may have become a declared attribute, or a value of another type."""
+        draft = self.draft
+        if name is not None and name in self.declared:
+            declarations.check_stored(draft, name, self.declared[name], self.check)
+        for each, declared in self.declared.items():
+            if declared.type is not None and (attribute := draft.find(each)):
+                for object_ in draft.objects(attribute, item)[:1]:
+                    declarations.check_type(draft, declared, (attribute, object_, item))
+
+    def declare(self, name: str, declared: Declared | None) -> None:
+        """None removes the declaration."""
+        if self.declared.get(name) != declared:
+            changed = {each: old for each, old in self.declared.items() if each != name}
+            if declared is not None:
+                declarations.check_stored(self.draft, name, declared, self.check)
+                changed[name] = declared
+            declarations.write(self.draft, changed)
+            self.declared = changed
 
     def set_datum(self, item: int, datum: datums.Stored) -> None:
         identity = self.draft.identity(item)
@@ -127,6 +151,8 @@ class Editor:
             return False
         if self._has_fired and None in draft.identities((attribute, object_, value)):
             raise InvalidValue("a trigger deleted an item that a later triple of this call needs")
+        if self.declared and (declared := declarations.of(draft, self.declared, attribute)):
+            declarations.check_new(draft, declared, (attribute, object_, value))
         draft.add(attribute, object_, value)
         if self._triggers.watches(self, "make", attribute):
             self._has_fired = True
@@ -146,11 +172,16 @@ class Editor:
                 singly.append(rows)
             else:
                 pairs = sorted_distinct(paired(objects[rows], values[rows]))
-                new += self.draft.add_bulk(attribute, Relation(pairs))
+                new += self._make_bulk(attribute, Relation(pairs))
         for row in np.sort(np.concatenate(singly)):
             self.check()
             new += self.make(int(attributes[row]), int(objects[row]), int(values[row]))
         return new
+
+    def _make_bulk(self, attribute: int, incoming: Relation) -> int:
+        if declared := declarations.of(self.draft, self.declared, attribute):
+            declarations.check_bulk(self.draft, declared, attribute, incoming, self.check)
+        return self.draft.add_bulk(attribute, incoming)
 
     def erase(self, triple: Numbers) -> bool:
         """Erases a triple, and with it its bracketed item, and so on."""

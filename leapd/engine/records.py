@@ -1,0 +1,193 @@
+"""Operations on records, which are the triples of one object, and on declarations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from decimal import MAX_PREC, Context, Decimal
+from typing import Any
+
+from leapclient.errors import InvalidValue, LimitExceeded, NotFound, ProtocolError
+from leapclient.values import Item, Triple, plain_scalar
+from leapd.engine.session import Session
+from leapd.engine.table import Kind, operation
+from leapd.query.planning.scope import Scope, typed
+from leapd.query.running.ordering import in_order, total_key
+from leapd.store.editing import bulk, datums, naming
+from leapd.store.editing import declarations as stored_declarations
+from leapd.store.editing.declarations import Declared
+from leapd.store.editing.editor import Editor
+from leapd.store.model.identity import is_own_datum
+
+MAX_LINK_DEPTH = 32
+_RECORDS_IN_LOAD = 1000
+_FEW_VALUES = 1000
+_EXACT = Context(prec=MAX_PREC, traps=[])
+
+
+@operation(Kind.WRITE)
+def declare(
+    session: Session, attribute: str, one: bool, unique: bool, many: bool, type_: str | None
+) -> None:
+    declared = Declared(one, unique, many, type_).checked()
+    session.write(lambda editor: editor.declare(attribute, declared), is_load=True)
+
+
+@operation(Kind.WRITE)
+def undeclare(session: Session, attribute: str) -> None:
+    def remove(editor: Editor) -> None:
+        if attribute not in editor.declared:
+            raise NotFound(f"nothing is declared of the attribute {attribute!r:.200}")
+        editor.declare(attribute, None)
+
+    session.write(remove)
+
+
+@operation(Kind.READ)
+def declarations(session: Session) -> list[list[Any]]:
+    return [
+        [name, *declared] for name, declared in stored_declarations.read(session.view()).items()
+    ]
+
+
+@operation(Kind.WRITE)
+def put(session: Session, records: list[Any]) -> None:
+    """A record is [key, fields], and a field is [attribute, values]."""
+    session.write(_put, records, is_load=len(records) >= _RECORDS_IN_LOAD)
+
+
+def _put(editor: Editor, records: list[Any]) -> None:
+    # Every erasure comes before any MAKE, so that records can exchange unique values.
+    cells: list[Any] = []
+    for key, attribute, values in _latest_fields(editor, records):
+        cells += [cell for value in values for cell in (attribute, key, value)]
+        draft = editor.draft
+        numbers = naming.find(draft, attribute), naming.find(draft, key)
+        if naming.NOTHING not in numbers and (old := draft.values(*numbers)):
+            for value in set(old).difference(naming.find(draft, each) for each in values):
+                editor.check()
+                editor.erase((*numbers, value))
+    bulk.make_cells(editor, cells, lambda n: _place(cells[3 * n + 1], cells[3 * n]))
+
+
+def _latest_fields(editor: Editor, records: list[Any]) -> list[tuple[Any, Any, list[Any]]]:
+    """If a key comes twice, the later record's attributes count, as if each were put in turn."""
+    fields: dict[object, tuple[Any, Any, list[Any]]] = {}
+    for record in records:
+        key, its_fields = _pair(record)
+        for attribute, values in map(_pair, its_fields):
+            editor.check()
+            try:
+                if type(key) is not str or type(attribute) is not str:
+                    key, attribute = _plain(key), _plain(attribute)
+                fields[typed(key), typed(attribute)] = key, attribute, list(map(_plain, values))
+            except InvalidValue as error:
+                raise InvalidValue(f"{_place(key, attribute)}: {error.message}") from None
+    return list(fields.values())
+
+
+def _pair(pair: Any) -> tuple[Any, list[Any]]:
+    if type(pair) is not list or len(pair) != 2 or type(pair[1]) is not list:
+        raise ProtocolError("put takes records of [key, fields], each field [attribute, values]")
+    return pair[0], pair[1]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Triple):
+        return Triple(*map(_plain, value))
+    is_plain = isinstance(value, Item) or (type(value) is str and value.isascii())
+    return value if is_plain else plain_scalar(value)
+
+
+def _place(key: object, attribute: object) -> str:
+    return f"{attribute!r:.80} of {key!r:.80}"
+
+
+@operation(Kind.READ)
+def get(session: Session, keys: list[Any], wanted: list[Any] | None = None) -> list[Any]:
+    """Gives a record for each key: a list of [attribute, whether a list, whether links, values].
+
+    Each of `wanted` is [attribute], or for a link [attribute, what is wanted of its values].
+    """
+    _check_wanted(wanted, 1)
+    with session.pin() as view:
+        reader = _Reader(session.engine.scope_on(view), stored_declarations.read(view))
+        return [reader.record(naming.find(view, key), wanted) for key in keys]
+
+
+def _check_wanted(wanted: object, depth: int) -> None:
+    if depth > MAX_LINK_DEPTH:
+        raise LimitExceeded(f"get follows links only {MAX_LINK_DEPTH} deep")
+    for each in [] if wanted is None else wanted if type(wanted) is list else [None]:
+        if type(each) is not list or len(each) not in (1, 2):
+            raise ProtocolError("get wants a list of [attribute] or [attribute, list or nil]")
+        for further in each[1:]:
+            _check_wanted(further, depth + 1)
+
+
+class _Reader:
+    def __init__(self, scope: Scope, declared: Mapping[str, Declared]) -> None:
+        self._scope = scope
+        self._view = scope.view
+        self._declared = declared
+        self._held = 0
+
+    def record(self, item: int, wanted: list[Any] | None) -> list[Any]:
+        view = self._view
+        self._scope.check()
+        if wanted is not None:
+            return [
+                self._field(name, view.values(naming.find(view, name), item), further)
+                for name, *further in wanted
+            ]
+        found: dict[int, list[int]] = {}
+        for attribute, _, value in view.search(0, item, 0):
+            found.setdefault(attribute, []).append(value)
+        named = self._ordered(list(found))
+        return [self._field(name, found[attribute], []) for name, attribute in named]
+
+    def _field(self, attribute: Any, items: list[int], further: list[Any]) -> list[Any]:
+        self._held += len(items) + 1
+        self._scope.hold(self._held, "to get these records")
+        declared = self._declared.get(attribute) if isinstance(attribute, str) else None
+        is_list = len(items) > 1 or (declared is not None and declared.many)
+        ordered = self._ordered(items)
+        if further:
+            return [attribute, is_list, True, [self.record(item, *further) for _, item in ordered]]
+        return [attribute, is_list, False, [value for value, _ in ordered]]
+
+    def _ordered(self, items: list[int]) -> list[tuple[Any, ...]]:
+        """Each item's value and number, in ORDER BY's order."""
+        if len(items) > _FEW_VALUES:
+            rows = ((self._scope.value(item), item) for item in items)
+            return list(in_order(self._scope, rows, (), None))
+        pairs = list(zip(self._scope.values(items), items, strict=True))
+        return sorted(pairs, key=lambda pair: total_key(pair[0])) if len(pairs) > 1 else pairs
+
+
+@operation(Kind.WRITE)
+def increment(session: Session, item: object, by: object = 1) -> Any:
+    amount: Any = plain_scalar(by)
+    if type(amount) not in (int, float, Decimal):
+        raise InvalidValue(f"increment: by must be a number, not {by!r:.80}")
+
+    def add(editor: Editor) -> Any:
+        draft = editor.draft
+        found = (
+            naming.require(draft, item) if isinstance(item, Triple) else naming.intern(editor, item)
+        )
+        old: Any = None if is_own_datum(draft.identity(found)) else datums.read(draft, found)[0]
+        new = plain_scalar(_sum(item, 0 if old is None else old, amount))
+        editor.set_datum(found, new)
+        return new
+
+    return session.write(add)
+
+
+def _sum(item: object, old: Any, amount: Any) -> Any:
+    kinds = {type(old), type(amount)}
+    if kinds <= {int, float}:
+        return old + amount
+    if kinds <= {int, Decimal}:
+        return _EXACT.add(old, amount)
+    shown = f"a {old.kind}" if isinstance(old, datums.Compound) else f"{old!r:.80}"
+    raise InvalidValue(f"cannot add {amount!r} to the datum of {item!r:.80}, which is {shown}")
