@@ -100,11 +100,12 @@ class HeldDatums:
             self._held[item], self._as_stored[item] = datum, stored
         return datum
 
-    def refresh(self, reach: Reach, frame: FrameType | None) -> None:
+    def refresh(self, reach: Reach, frame: FrameType | None, private: object) -> None:
         """Reads again the stale arrays that the program can reach, and drops the others."""
         if not self._stale:
             return
-        in_use = reach.arrays_among([self._held[item] for item in self._stale], frame, self)
+        arrays = [self._held[item] for item in self._stale]
+        in_use = reach.arrays_among(arrays, frame, [self, private])
         for item in list(self._stale):
             if self._held[item] in in_use:
                 self.get(item)

@@ -189,7 +189,7 @@ class JobItems:
 
     def refresh_arrays(self) -> None:
         """Call this before the program goes on, whenever others may have written."""
-        self._datums.refresh(self.reach, currentframe())
+        self._datums.refresh(self.reach, currentframe(), self._private)
 
     def committed(self) -> None:
         for key, item in list(self._reservations.items()):

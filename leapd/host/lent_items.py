@@ -14,7 +14,7 @@ from types import FrameType
 from leapd.host.reach import Reach
 
 FEWEST_TO_TRIM = 10_000
-_VALUES_WALKED_FOR_EACH_LOAN = 8
+_LOANS_FOR_EACH_VALUE_WALKED = 2
 
 
 class LentItems:
@@ -46,14 +46,14 @@ class LentItems:
         frame, lent = self._stopped_at, self.numbers
         if frame is None or not lent:
             return
-        reached: set[int] = set()
+        reached: set[object] = set()
         walked = 0
         for group in self._reach.values(frame):
-            # Any integer counts, since CVN and CVI convert between items and integers.
-            reached.update([each for each in group if type(each) is int and each in lent])
+            # Any number counts, since CVN and CVI convert between items and integers.
+            reached.update([each for each in group if type(each) in (int, float) and each in lent])
             walked += len(group)
             self._pause()
             if self._stopped_at is not frame:
                 return
-        lent &= reached
-        self._allowance = 2 * len(lent) + walked // _VALUES_WALKED_FOR_EACH_LOAN
+        lent -= lent - reached
+        self._allowance = 2 * len(lent) + walked * _LOANS_FOR_EACH_VALUE_WALKED

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import functools
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from types import CellType, FrameType, FunctionType, MethodType
@@ -21,6 +21,7 @@ from typing import Any
 
 from greenlet import greenlet
 
+from leaplang.runtime.arrays import Record
 from leaplang.runtime.values import Array, ItemList, ItemSet
 
 _VALUES_IN_GROUP = 2048
@@ -60,14 +61,18 @@ class Reach:
                 waiting += [value for value in group if type(value) not in _SCALARS]
 
     def arrays_among(
-        self, arrays: Iterable[Array], frame: FrameType | None, keeper: object
+        self, arrays: Iterable[Array], frame: FrameType | None, keepers: Sequence[object]
     ) -> set[Array]:
-        """Those that the program can reach without going through their `keeper`."""
+        """Those that the program can reach without going through one of the `keepers`.
+
+        This runs at commits, so it stays out of the program's data, where no array can be.
+        """
+        kept = set(map(id, keepers))
 
         def skips(each: object) -> bool:
             if isinstance(each, Array):
-                return each.kind not in ("record", "context")
-            return each is keeper or isinstance(each, ItemSet | ItemList)
+                return each.kind != "context"
+            return id(each) in kept or isinstance(each, ItemSet | ItemList | Record)
 
         wanted = set(arrays)
         found: set[Array] = set()

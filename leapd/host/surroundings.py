@@ -1,14 +1,19 @@
 """What all programs on one database share."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from leapd.events.queues import Queues
 from leapd.host.folder import Folder
-from leapd.host.lent_items import LentItems
 from leapd.host.ticker import Ticker
 from leapd.limits import Limits
 from leapd.query.search import Searches
 from leapd.store.store import Store
+
+if TYPE_CHECKING:
+    from leapd.host.lent_items import LentItems
 
 
 @dataclass

@@ -69,6 +69,20 @@ def stored(db, names):
     return {name for name in names if not db.foreach(f'x | x IN {{"{name}"}}').warnings}
 
 
+@pytest.mark.parametrize("held", ["CVN(it)", "CVN(it) + 0.0"])
+def test_a_name_whose_number_was_taken_stays(durable, held):
+    leave_unmentioned(durable, ["held name"])
+    source = f"""ITEM go; ITEMVAR PROCEDURE it; RETURN(CVITEM("held" & CVS(0)[1 FOR 0] & " name"));
+        INTEGER PROCEDURE rest; BEGIN PRINT("resting "); INTERROGATE(go, WAIT) END;
+        PROCEDURE two(INTEGER number, ignored); PRINT(CVI(number));
+        MKEVTT(go); two({held}, rest)"""
+    durable.start(program(source), "holder")
+    until(lambda: durable.logs("holder"))
+    sweep(durable)
+    durable.cause("go", 1)
+    assert "".join(durable.follow("holder")) == "resting held name"
+
+
 def test_names_stay_wherever_a_program_holds_them_and_go_when_it_lets_go(durable, lingering):
     db = durable
     leave_unmentioned(db, HOLDERS)
@@ -144,7 +158,7 @@ def test_a_job_that_churns_names_is_lent_a_bounded_number(durable, lingering, mo
         END;
         PRINT(first_)"""
     assert durable.run(program(source)).output == "first"
-    assert len(sizes) > 10 and max(sizes) < 1000
+    assert len(sizes) > 4 and max(sizes) < 2000
     sweep(durable)
     assert stored(durable, ["name 1", "name 5000"]) == set()
 

@@ -97,8 +97,11 @@ class ExpressionWriter:
         return ast.NamedExpr(ast.Name(f"t{self._scratch}", ast.Store()), value)
 
     def _held(self, node: Expression, value: ast.expr, calls: int) -> ast.expr:
-        """The value, in a variable too if it may hold items and `_calls` has passed `calls`."""
-        if calls == self._calls or node.type.is_algebraic or isinstance(node, checked.Constant):
+        """The value, in a variable too if it may hold items and `_calls` has passed `calls`.
+
+        A number may be an item's, from CVN.
+        """
+        if calls == self._calls or node.type.kind == "string" or isinstance(node, checked.Constant):
             return value
         return self._in_scratch(value)
 

@@ -18,7 +18,6 @@ _PROBES_PER_TRIPLE_READ = 200
 def levels(scope: Scope, attribute: int, start: int, forward: bool) -> Iterator[list[int]]:
     """The items one or more steps from `start`, each once, nearest first."""
     view = scope.view
-    neighbours = view.values if forward else view.objects
     seen: set[int] = set()
     level = [start]
     while level:
@@ -28,6 +27,8 @@ def levels(scope: Scope, attribute: int, start: int, forward: bool) -> Iterator[
             index = relation.by_object if forward else relation.by_value
             yield from _wide_levels(scope, index, level, seen)
             return
+        # Fetched afresh, since a program may have committed and changed its view at the yield.
+        neighbours = view.values if forward else view.objects
         previous, level = level, []
         for item in previous:
             scope.check()

@@ -1,8 +1,8 @@
 """A model of what a disk has really kept of a directory tree, and of what a power cut may leave.
 
 Of a file, all is kept that was there at its last sync. Each block written since may be kept, lost,
-kept in part, or garbled whole. Only LMDB's two meta pages are never garbled: LMDB counts on a sector
-being written whole or not at all. Of a directory, any of its listings since its last sync is kept.
+kept in part, or garbled whole. Only LMDB's two meta pages are never garbled: LMDB needs a sector
+to be written whole or not at all. Of a directory, any of its listings since its last sync is kept.
 As on Linux, what a failed sync was to write is never written, unless it is written again.
 """
 
