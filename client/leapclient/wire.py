@@ -73,6 +73,11 @@ class Decoder:
     def inside_frame(self) -> bool:
         return bool(self._buffer)
 
+    @property
+    def buffered(self) -> int:
+        """How many bytes of an unfinished frame it holds."""
+        return len(self._buffer)
+
     def feed(self, data: bytes) -> Iterator[tuple[list[Any], int]]:
         """Each message that is now whole, with its size. After an error, stop feeding."""
         buffer = self._buffer

@@ -195,6 +195,9 @@ class Files(Protocol):
     def write(self, name: str, content: bytes) -> None:
         """Creates or replaces a file, whole."""
 
+    def check_writable(self, name: str) -> None:
+        """Fails as `write` would, but changes nothing."""
+
     def rename(self, name: str, new_name: str) -> None: ...
 
     def remove(self, name: str) -> None: ...
@@ -217,6 +220,9 @@ class Host(Protocol):
     def files(self) -> Files: ...
 
     def commit(self) -> None: ...
+
+    def reserve(self, size: int) -> None:
+        """Refuses if the program may not allocate that many more bytes. It never waits."""
 
     def pause(self) -> None:
         """Lets other jobs run. Called soon after each `Run.request_pause`."""

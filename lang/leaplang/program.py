@@ -16,6 +16,7 @@ from leaplang.generate.names import PAUSE, PENDING
 from leaplang.generate.templates import BUILT_INS
 from leaplang.host import Host
 from leaplang.profiles import Listing
+from leaplang.runtime.allowance import RESERVE
 from leaplang.runtime.control import Jump, System, stray_jump
 from leaplang.runtime.machine import Machine
 from leaplang.runtime.matching import Matches
@@ -114,6 +115,7 @@ class Run:
         code, machine = self._program.code, self._machine
         self._globals.update({name: machine.bound(each) for name, each in code.globals.items()})
         self._globals[PAUSE] = self._pause
+        self._globals[RESERVE] = self._host.reserve
         try:
             FunctionType(code.main, self._globals, closure=closure)()
         except Jump as jump:

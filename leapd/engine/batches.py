@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
-from leapclient.errors import Cancelled, LeapError, ProtocolError, error_to_wire
+from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError, error_to_wire
+from leapd.engine.replies import SMALL_REPLY, check_reply
 from leapd.engine.session import Session
 from leapd.engine.table import FAST_PATHS, Kind, Stream, find_operation, operation
+from leapd.query.running.weights import weight_of
 from leapd.store.writing.group_commit import Group
 
 _CALLS_IN_STEP = 64
+_SCALARS = frozenset({bool, int, float, type(None)})
 
 
 @operation(Kind.READ)
@@ -32,16 +36,20 @@ class _Batch:
         self.results: list[Any] = []
         self.errors: list[tuple[int, dict[str, Any]]] = []
         self._session = session
+        self._weight = 0
         self._unsettled: list[tuple[int, Group]] = []
 
     def perform(self, calls: list[Any]) -> None:
         session, results = self._session, self.results
+        is_bounded = session.largest_reply < math.inf
         for call in calls:
             result = None
             try:
                 name, arguments = call if type(call) is list and len(call) == 2 else (0, 0)
                 if type(name) is not str or type(arguments) is not list or name == "batch":
                     raise ProtocolError("each call in a batch is [operation, arguments]")
+                if self._weight > SMALL_REPLY:
+                    self._check_room()
                 if name in FAST_PATHS and not self._unsettled:
                     result = FAST_PATHS[name](session, arguments)
                 if result is None:
@@ -51,6 +59,15 @@ class _Batch:
             except LeapError as error:
                 self.errors.append((len(results), error_to_wire(error)))
             results.append(result)
+            if is_bounded and type(result) not in _SCALARS:
+                self._weight += weight_of((result,))
+
+    def _check_room(self) -> None:
+        """Refuses a call before it runs, so that no result of one that has run is lost."""
+        try:
+            check_reply(self._session, self._weight)
+        except LimitExceeded as error:
+            raise LimitExceeded(f"this call was not made, since {error.message}") from None
 
     def _perform(self, name: str, arguments: list[Any]) -> Any:
         found = find_operation(name)

@@ -35,6 +35,7 @@ class Engine:
         self.searches = Searches()
         self.shortcuts = Shortcuts()
         self.queues = Queues(store, limits.failures)
+        files = files.for_reading() if store.readonly else files
         around = Surroundings(store, self.searches, self.queues, files, limits, Ticker())
         self.library = Library(around)
         self.supervisor = Supervisor(around, self.library)

@@ -11,10 +11,12 @@ from typing import Any, TypeVar
 
 from leapclient.errors import LeapError
 from leapclient.rows import rows_of_part
+from leapd.engine.replies import check_reply, light_parts
 from leapd.engine.session import Session
 from leapd.engine.table import Stream, Timeout
 from leapd.query.answer import Part
 from leapd.query.planning.scope import Scope
+from leapd.query.running.weights import weight_of
 from leapd.tasks import Tasks
 
 T = TypeVar("T")
@@ -109,6 +111,8 @@ def reply(
     whole: bool,
 ) -> Any:
     """The scope's view must be pinned. A cursor that outlasts the call takes a pin of its own."""
+    width = len(heading[0])
+    parts = light_parts(session, parts, width)
     first = budget.spend(parts.__next__)
     if first.last:
         return [*heading, first.size, first.values, first.coding]
@@ -116,9 +120,14 @@ def reply(
         return _Cursor(session, scope, heading, first, parts, budget)
     cells: list[Any] = []
     table: list[Any] = []
-    width = len(heading[0])
+    weight = 0
     for part in chain([first], iter(lambda: budget.spend(parts.__next__), None)):
-        cells += chain.from_iterable(rows_of_part(tuple, [*heading, *part[:3]], table))
+        more = list(chain.from_iterable(rows_of_part(tuple, [*heading, *part[:3]], table)))
+        if session.largest_reply < math.inf:
+            weight += weight_of(more)
+            check_reply(session, weight)
+        cells += more
+        scope.check()
         scope.hold(len(cells) // width, "to send them in one piece")
         if part.last:
             break

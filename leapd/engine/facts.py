@@ -6,6 +6,7 @@ from typing import Any
 
 from leapclient.errors import InvalidValue, ProtocolError
 from leapclient.values import Item, Triple, plain_scalar
+from leapd.engine.replies import in_one_reply
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, fast_path, operation
 from leapd.store.editing import bulk, datums, naming
@@ -92,7 +93,7 @@ def datum(session: Session, item: object) -> Any:
     found = _find(view, item)
     if found == naming.NOTHING and not isinstance(constant := plain_scalar(item), str):
         return constant
-    return datum_of(view, found)
+    return in_one_reply(session, datum_of(view, found))
 
 
 @operation(Kind.WRITE)

@@ -9,6 +9,7 @@ from typing import Any
 from leapclient.errors import AccessDenied, InvalidValue, error_to_wire
 from leapclient.reports import JobInfo, ProcedureInfo, TriggerInfo
 from leapclient.values import ANY
+from leapd.engine.replies import in_one_reply
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, operation
 from leapd.host.sources import Submission
@@ -16,6 +17,8 @@ from leapd.jobs.job import Job
 from leapd.procedures import catalog
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
+from leapd.store.views.view import View
+from leapd.store.writing.transaction import Transaction
 
 
 class Attended(Stream):
@@ -55,9 +58,10 @@ class _Run(Attended):
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
         job = self.job
         part = self._news(lambda: job.has_ended, timeout)
-        part["error"] = error_to_wire(job.error) if job.has_ended and job.error else None
-        part["profile"] = job.profile if job.has_ended else None
-        return part, job.has_ended
+        is_last = job.has_ended and not job.terminal.has_output
+        part["error"] = error_to_wire(job.error) if is_last and job.error else None
+        part["profile"] = job.profile if is_last else None
+        return part, is_last
 
     def _give_up(self) -> None:
         self.job.kill("the caller gave up on the job")
@@ -75,14 +79,16 @@ def checked_submission(session: Session, program: dict[str, Any]) -> Submission:
 @operation(Kind.READ)
 def run(session: Session, program: dict[str, Any], input_: str | None, profile: bool) -> Stream:
     submission = checked_submission(session, program)
-    job = session.engine.supervisor.run(submission, input_, profile, session.readonly)
+    job = session.engine.supervisor.run(
+        submission, input_, profile, session.readonly, session.quota
+    )
     return _Run(session, job)
 
 
 @operation(Kind.READ)
 def input(session: Session, job: str, text: str) -> None:
     running = session.holdings.get((Attended, job))
-    if isinstance(running, Attended):
+    if isinstance(running, Attended) and not running.job.has_ended:
         running.job.terminal.supply(text)
 
 
@@ -151,11 +157,14 @@ def drop(session: Session, name: str) -> None:
 
 @operation(Kind.BRACKET)
 def call(session: Session, name: str, arguments: list[Any]) -> tuple[Any, str]:
-    library = session.engine.library
+    def called(transaction: Transaction | None, view: View) -> tuple[Any, str]:
+        result, output = session.engine.library.call(transaction, view, name, arguments)
+        return in_one_reply(session, result), output
+
     if session.readonly:
         with session.pin() as view:
-            return library.call(None, view, name, arguments)
-    return session.write(lambda e: library.call(e.transaction, e.draft, name, arguments))
+            return called(None, view)
+    return session.write(lambda editor: called(editor.transaction, editor.draft))
 
 
 @operation(Kind.WRITE)

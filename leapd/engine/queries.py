@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import chain
+import math
+from collections.abc import Iterator
+from itertools import chain, starmap
 from typing import Any
 
 from leapclient.values import Triple, Wildcard
 from leapd.engine.cursors import Budget, reply
+from leapd.engine.replies import check_reply, is_small
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, fast_path, operation
 from leapd.query.answer import Answer, parts_of
 from leapd.query.matched import matched_triples
-from leapd.query.planning.binding import compile_text
+from leapd.query.planning.binding import LONGEST_CACHED_TEXT, compile_text
 from leapd.query.planning.scope import Scope
 from leapd.query.running.ordering import Values
 from leapd.query.running.probes import triple_rows
+from leapd.query.running.weights import spans, weight_of
 from leapd.query.standing.watchers import Watcher
 from leapd.store.editing import naming
 
@@ -37,7 +40,7 @@ def query(
     with session.pin() as view:
         scope = session.engine.scope_on(view)
         answer = _answer(session, scope, text, parameters)
-        if not scope.lent:
+        if not scope.lent and len(text) <= LONGEST_CACHED_TEXT:
             session.engine.shortcuts.learn(text, compile_text(text).query, answer)
         budget = Budget(session.engine.tasks, timeout)
         heading = [answer.columns, answer.warnings()]
@@ -52,7 +55,8 @@ def _query_again(session: Session, arguments: list[Any]) -> list[Any] | None:
     text, parameters = arguments[0], arguments[1]
     if type(text) is not str or type(parameters) is not dict:
         return None
-    return session.engine.shortcuts.answer(session.view(), text, parameters)
+    found = session.engine.shortcuts.answer(session.view(), text, parameters)
+    return found if found is None or is_small(session, found[3]) else None
 
 
 @operation(Kind.READ)
@@ -116,7 +120,7 @@ def _one_hop(session: Session, arguments: list[Any]) -> list[Any] | None:
         return None
     cells *= len(found)
     cells[open_::3] = naming.values_of(view, found)
-    return [Triple._fields, [], len(found), cells, None]
+    return [Triple._fields, [], len(found), cells, None] if is_small(session, cells) else None
 
 
 class _Watch(Stream):
@@ -126,23 +130,39 @@ class _Watch(Stream):
         answer, rows = watcher.start()
         self._columns = answer.columns
         try:
-            self._first: list[Any] | None = self._part(answer.warnings(), rows, [])
+            self._unsent = self._parts(answer.warnings(), rows, [])
         except BaseException:
             self.close()
             raise
 
-    def _part(
-        self, warnings: list[str], added: Sequence[Values], removed: Sequence[Values]
-    ) -> list[Any]:
-        return [self._columns, warnings, *(list(chain.from_iterable(r)) for r in (added, removed))]
+    def _parts(
+        self, warnings: list[str], added: list[Values], removed: list[Values]
+    ) -> Iterator[list[Any]]:
+        """One part, unless the change is too large for a reply. Then its removals come first."""
+        session, rows, gone = self._session, removed + added, len(removed)
+        pieces = [(0, len(rows), 0)]
+        if session.largest_reply < math.inf:
+            pieces = list(spans(map(self._weigh, rows), session.largest_reply))
+
+        def part(start: int, stop: int, weight: int) -> list[Any]:
+            check_reply(session, weight)
+            both = rows[max(start, gone) : stop], rows[start : min(stop, gone)]
+            return [self._columns, warnings, *(list(chain.from_iterable(r)) for r in both)]
+
+        return starmap(part, pieces)
+
+    def _weigh(self, row: Values) -> int:
+        self._session.engine.tasks.check()
+        return weight_of(row)
 
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
-        if self._first is not None:
-            first, self._first = self._first, None
-            return first, False
-        self._session.step_aside()
-        change = self._watcher.next_change(timeout)
-        return None if change is None else self._part([], *change), False
+        part = next(self._unsent, None)
+        if part is None:
+            self._session.step_aside()
+            change = self._watcher.next_change(timeout)
+            self._unsent = iter(()) if change is None else self._parts([], *change)
+            part = next(self._unsent, None)
+        return part, False
 
     def close(self) -> None:
         self._watcher.close()

@@ -39,9 +39,10 @@ class _Entered(Attended):
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
         shell, turn = self._shell, self._turn
         part = self._news(lambda: turn.has_ended or shell.has_ended, timeout)
-        error = turn.error or (shell.error and error_to_wire(shell.error))
+        is_last = (turn.has_ended or shell.has_ended) and not shell.terminal.has_output
+        error = (turn.error or (shell.error and error_to_wire(shell.error))) if is_last else None
         part |= {"error": error, "declared": turn.declared, "first": self._is_first}
-        return part, turn.has_ended or shell.has_ended
+        return part, is_last
 
     def _give_up(self) -> None:
         self._shell.interrupt(self._turn)
@@ -53,7 +54,7 @@ def enter(session: Session, program: dict[str, Any]) -> Stream:
     seat = session.holdings.get(_Seat)
     is_first = False
     if not isinstance(seat, _Seat) or seat.shell.status != "running":
-        shell = session.engine.supervisor.shell(submission, session.readonly)
+        shell = session.engine.supervisor.shell(submission, session.readonly, session.quota)
         seat = session.holdings[_Seat] = _Seat(shell)
         is_first = True
     session.step_aside()

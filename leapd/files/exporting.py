@@ -15,6 +15,7 @@ from leapd.files.spelling import as_cell, spelled
 from leapd.files.tables import headers
 from leapd.query.planning.scope import Scope
 from leapd.query.running.probes import Row, triple_rows
+from leapd.query.running.weights import PART_BYTES, row_weights, spans, weight_of
 from leapd.store.model.backend import Table
 
 _TRIPLES_IN_STEP = 256
@@ -51,8 +52,12 @@ class Export:
         rows = iter(triple_rows(self._scope, 0, 0, 0))
         while some := list(islice(rows, _TRIPLES_IN_STEP)):
             self._scope.check()
-            self.triples += len(some)
-            yield self._writer.lines(some)
+            values = self._scope.values(list(chain.from_iterable(some)))
+            is_light = weight_of(values) <= PART_BYTES
+            pieces = [(0, len(some), 0)] if is_light else spans(row_weights(values, 3), PART_BYTES)
+            for start, stop, _ in pieces:
+                self.triples += stop - start
+                yield self._writer.lines(some[start:stop])
 
 
 class _TableWriter:

@@ -37,6 +37,8 @@ class Access:
 
     can_write = True
     triggers: Triggers
+    reserve: Callable[[int], None]
+    """Refuses if the program may not allocate that many more bytes."""
 
     def __init__(
         self, store: Store, writes: bool, hold: float, on_abort: Callable[[], None] | None

@@ -250,6 +250,10 @@ class Events:
         wait = _Wait(self._scheduler.running, types, options)
         names = [each.shared_as for each in types if each.shared_as is not None]
         if names and self._queues is not None:
+            if not self._items.access.can_write:
+                raise Fault(
+                    "a reader cannot change the store, so it cannot wait for a shared event"
+                )
             # Looking for a notice took the writer, which must not be held while others run.
             self._job.commit()
             retains = bool(options & _RETAIN)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,9 @@ from leapclient.errors import (
 )
 from leapd.host.access import Access, JoinedAccess
 from leapd.host.events import Events
+from leapd.host.folder import Folder
 from leapd.host.items import JobItems
+from leapd.host.reading_items import ReadingItems
 from leapd.host.scheduler import Scheduler
 from leapd.host.surroundings import Surroundings
 from leapd.host.terminal import Terminal
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
     from leaplang import Program
 
 _MOST_NOTES = 24
+_NO_FILES = Folder(None, absence="read-only access has no files")
 
 
 class Execution:
@@ -45,10 +49,16 @@ class Execution:
         self.is_procedure = isinstance(access, JoinedAccess)
         self.is_idle = False
         self.stirred = False
-        self.files = around.files
+        self._task = around.store.tasks.current
+        self._outer_meter = self._task.meter
+        self._meter = self._outer_meter or Meter(around.quota)
+        # Whatever runs for a read-only token runs under its quota, by whichever route it came.
+        self.files = around.files if self._meter.quota is None else _NO_FILES
         self.terminal = terminal
         terminal.run_wait = self._outside_any_transaction
-        self.items = items or JobItems(access, triggers, around.searches, limits.held_rows)
+        access.reserve = self.reserve
+        kind = JobItems if access.can_write else ReadingItems
+        self.items = items or kind(access, triggers, around.searches, limits.held_rows)
         self.role_of = self.items.role_of
         self.set_role = self.items.set_role
         self.processes = Scheduler(self, limits.processes)
@@ -59,9 +69,6 @@ class Execution:
         self._around = around
         self._access = access
         self._limits = limits
-        self._task = around.store.tasks.current
-        self._outer_meter = self._task.meter
-        self._meter = self._outer_meter or Meter()
 
     def execute(self, body: Callable[[], object]) -> None:
         """Runs `body` as the main process. Raises a LeapError, located if it can be."""
@@ -85,6 +92,8 @@ class Execution:
                 self._commit()
         except Exception as error:
             located = self._located(error)
+            # The error may be kept for long, and must not keep the program's variables.
+            traceback.clear_frames(error.__traceback__)
             self.events.return_taken(None if isinstance(error, Cancelled) else str(located))
             raise located from None
 
@@ -92,6 +101,8 @@ class Execution:
         self._around.ticker.discard(self.run.request_pause)
         self._around.lent.discard(self.items.lent)
         self._task.meter = self._outer_meter
+        if self._outer_meter is None:
+            self._meter.close()
         self.run.close()
         self.items.close()
 
@@ -134,7 +145,16 @@ class Execution:
         if self._access.transaction is not None:
             self._access.transaction.check()
         if self._meter.memory > self._limits.memory * 2**20:
-            raise Fault(f"the job has passed its limit of {self._limits.memory:g} MB of memory")
+            self.reserve(0)
+
+    def reserve(self, size: int) -> None:
+        meter, most = self._meter, self._limits.memory * 2**20
+        if meter.has_room(size, most):
+            return
+        if meter.quota is not None and meter.memory + size <= most:
+            raise meter.quota.refusal()
+        verb = "would pass" if size else "has passed"
+        raise Fault(f"the job {verb} its limit of {self._limits.memory:g} MB of memory")
 
     # For the scheduler and events
 

@@ -144,5 +144,8 @@ class HeldDatums:
         if _for_store(self._held[item], list) != self._as_stored[item]:
             editor = self._access.edit()
             stored = self._as_stored[item] = _for_store(self._held[item], self._store_members)
+            if isinstance(stored, Compound) and stored.kind == "string":
+                # The cells may all be one string, of which the record has a copy for each.
+                self._access.reserve(sum(map(len, stored.cells)))
             if editor.draft.identity(item) is not None:
                 editor.set_datum(item, stored)

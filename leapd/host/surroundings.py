@@ -11,6 +11,7 @@ from leapd.host.ticker import Ticker
 from leapd.limits import Limits
 from leapd.query.search import Searches
 from leapd.store.store import Store
+from leapd.tasks.meter import Quota
 
 if TYPE_CHECKING:
     from leapd.host.lent_items import LentItems
@@ -27,3 +28,5 @@ class Surroundings:
     lent: set[LentItems] = field(default_factory=set)
     """The items of each running program, which the sweeper must spare."""
     readonly: bool = False
+    quota: Quota | None = None
+    """That of the read-only token for which a job runs."""

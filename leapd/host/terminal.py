@@ -7,10 +7,13 @@ from collections import deque
 from collections.abc import Callable
 
 from leapd.tasks import Signal, Tasks
+from leapd.tasks.meter import Quota, Share
 from leaplang.errors import Fault
 
 LOG_CHARACTERS = 256 * 1024
 _UNCOLLECTED_CHARACTERS = 1024 * 1024
+_COLLECTED_CHARACTERS = 2 * _UNCOLLECTED_CHARACTERS
+_LONGEST_MESSAGE = 10_000
 _FIRST_INPUT_SECONDS = 0.25
 
 
@@ -21,7 +24,12 @@ class Terminal:
     """
 
     def __init__(
-        self, tasks: Tasks, attended: bool, input_: str | None, most_output: float = math.inf
+        self,
+        tasks: Tasks,
+        attended: bool,
+        input_: str | None,
+        most_output: float = math.inf,
+        quota: Quota | None = None,
     ) -> None:
         self.changed = Signal(tasks)
         self.printed = 0
@@ -40,6 +48,8 @@ class Terminal:
         self._input_ended = input_ is not None
         self._input_is_coming = False
         self._has_polled = False
+        self._unread = None if quota is None else Share(quota)
+        """Input that was supplied later, and that the program has not read."""
 
     # The program's side
 
@@ -60,13 +70,18 @@ class Terminal:
         if not self.attended:
             self._append(text + "\n")
             return
-        self.messages.append(_encodable(text))
+        self.messages.append(_encodable(text[:_LONGEST_MESSAGE]))
         self.changed.notify()
         self.changed.wait_for(lambda: len(self.messages) < 1000)
 
     def read(self) -> str:
         self.run_wait(self._wait_for_input)
+        return self.take_input()
+
+    def take_input(self) -> str:
         text, self._input = self._input, ""
+        if self._unread is not None:
+            self._unread.resize(0)
         return text
 
     def _wait_for_input(self) -> None:
@@ -102,7 +117,11 @@ class Terminal:
         if not text:
             return
         text = text if text.isascii() else _encodable(text)
-        self._output.append(text)
+        if len(text) <= _COLLECTED_CHARACTERS:
+            self._output.append(text)
+        else:
+            starts = range(0, len(text), _COLLECTED_CHARACTERS)
+            self._output += (text[at : at + _COLLECTED_CHARACTERS] for at in starts)
         self._kept += len(text)
         self.printed += len(text)
         if not self.attended and self._kept > 2 * LOG_CHARACTERS:
@@ -113,15 +132,22 @@ class Terminal:
     # The caller's side
 
     @property
+    def has_output(self) -> bool:
+        return bool(self._kept)
+
+    @property
     def has_news(self) -> bool:
         return bool(self._kept or self.messages or self.wants_input)
 
     def collect(self) -> str:
-        text = "".join(self._output)
-        self._output.clear()
-        self._kept = 0
+        """The oldest output, up to a bound. `has_output` tells whether more is left."""
+        pieces, room = [], _COLLECTED_CHARACTERS
+        while self._output and len(self._output[0]) <= room:
+            pieces.append(self._output.popleft())
+            room -= len(pieces[-1])
+        self._kept -= _COLLECTED_CHARACTERS - room
         self.changed.notify()
-        return text
+        return "".join(pieces)
 
     def since(self, position: int) -> str:
         """The output after the first `position` characters, or as much of it as is kept."""
@@ -136,12 +162,15 @@ class Terminal:
 
     def start_afresh(self) -> None:
         """Before a shell's next input, clears what a cancelled one may have left behind."""
-        self.collect()
-        self.printed, self.messages = 0, []
+        self._output.clear()
+        self._kept, self.printed, self.messages = 0, 0, []
+        self.changed.notify()
         self.wants_input = self._input_ended = self._input_is_coming = False
 
     def supply(self, text: str) -> None:
         """Empty text is the end of the input."""
+        if self._unread is not None:
+            self._unread.claim(len(self._input) + len(text))
         self._input += text
         self._input_ended = not text
         self._input_is_coming = False

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _FIRST_BACKOFF, _LONGEST_BACKOFF = 0.05, 10.0
 _PROCESSES_SHOWN = 100
+_LONGEST_SHOWN = 1000
 
 
 class Job:
@@ -41,6 +42,7 @@ class Job:
         self.name = name
         self.terminal = terminal
         self.restart = restart
+        self.quota = around.quota
         self.status = "running"
         self.has_ended = False
         self.error: LeapError | None = None
@@ -77,6 +79,7 @@ class Job:
                     self.error = LeapError("the job failed, through a fault in leapd")
                 self.has_ended = True
                 self.terminal.end()
+                self.terminal.take_input()
                 on_end(self)
 
         self._task = self._around.store.tasks.spawn(live)
@@ -94,7 +97,7 @@ class Job:
                 self._task.pause()
                 self._attempt()
             except LeapError as error:
-                self.error = error
+                self.error, error.__context__ = error.with_traceback(None), None
             else:
                 self.status, self.error = "finished", None
                 return
@@ -166,7 +169,7 @@ class Job:
             processes = [self._describe(execution, each) for each in islice(live, _PROCESSES_SHOWN)]
             if status == "running" and (execution.is_idle or self.terminal.is_reading):
                 status = "waiting"
-        error = None if self.error is None else str(self.error).partition("\n")[0]
+        error = None if self.error is None else str(self.error)[:_LONGEST_SHOWN].partition("\n")[0]
         return JobInfo(
             self.name, status, self.restart, self._restarts, seconds, error, len(live), processes
         )
@@ -186,5 +189,10 @@ class Job:
         place = None if frame is None else execution.run.place_of(frame)
         file, line = (None, None) if place is None else (place.file, place.line)
         return ProcessInfo(
-            "main" if process.item == MAINPI else name, status, waits_for, file, line, seconds
+            "main" if process.item == MAINPI else name[:_LONGEST_SHOWN],
+            status,
+            waits_for and waits_for[:_LONGEST_SHOWN],
+            file and file[:_LONGEST_SHOWN],
+            line,
+            seconds,
         )

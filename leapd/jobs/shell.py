@@ -10,6 +10,7 @@ from typing import Any
 from leapclient.errors import Cancelled, LeapError, error_to_wire
 from leapd.host.execution import Execution
 from leapd.host.lasting_items import LastingItems
+from leapd.host.reading_items import ReadingItems
 from leapd.host.sources import Submission, as_compile_error, describe_warning
 from leapd.host.surroundings import Surroundings
 from leapd.host.terminal import Terminal
@@ -70,7 +71,8 @@ class Shell(Job):
 
     def _attempt(self) -> None:
         around, access = self._around, self._new_access(writes=False)
-        items = LastingItems(access, self._library, around.searches, self._limits.held_rows)
+        kind = LastingItems if access.can_write else ReadingItems
+        items = kind(access, self._library, around.searches, self._limits.held_rows)
         items.reach.roots += self._dialogue.state()
         nothing = self._dialogue.compile("input", "").compiled
         execution = Execution(

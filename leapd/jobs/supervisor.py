@@ -21,6 +21,7 @@ from leapd.procedures.library import Library
 from leapd.store.model.backend import Table
 from leapd.store.model.packing import packed
 from leapd.store.views.view import records_under
+from leapd.tasks.meter import Quota
 
 if TYPE_CHECKING:
     from leapd.jobs.shell import Shell
@@ -38,38 +39,53 @@ class Supervisor:
         self._jobs: dict[str, Job] = {}
         self._starting: set[str] = set()
         self._runs = itertools.count(1)
+        self._readers_runs = itertools.count(1)
 
     def resume_stored(self) -> None:
         for name, submission in self._stored().items():
             self._launch(self._resident(name, submission, restart=True))
 
-    def run(self, submission: Submission, input_: str | None, profile: bool, readonly: bool) -> Job:
+    def run(
+        self,
+        submission: Submission,
+        input_: str | None,
+        profile: bool,
+        readonly: bool,
+        quota: Quota | None,
+    ) -> Job:
         """A job for a caller who waits for it."""
-        around, terminal = self._attended(submission, input_, readonly)
-        name = f"run:{next(self._runs)}"
+        self._check_room(quota)
+        around, terminal = self._attended(submission, input_, readonly, quota)
+        name = self._new_name("run", quota)
         job = Job(around, self._library, name, submission, terminal, profile=profile)
         job.compile()
-        self._check_room()
+        # Others may have taken the room while it was compiled.
+        self._check_room(quota)
         self._launch(job)
         return job
 
-    def shell(self, submission: Submission, readonly: bool) -> Shell:
+    def shell(self, submission: Submission, readonly: bool, quota: Quota | None) -> Shell:
         from leapd.jobs.shell import Shell
 
-        self._check_room()
-        around, terminal = self._attended(submission, None, readonly)
-        shell = Shell(around, self._library, f"shell:{next(self._runs)}", submission, terminal)
+        self._check_room(quota)
+        around, terminal = self._attended(submission, None, readonly, quota)
+        shell = Shell(around, self._library, self._new_name("shell", quota), submission, terminal)
         self._launch(shell)
         return shell
 
+    def _new_name(self, kind: str, quota: Quota | None) -> str:
+        return (
+            f"{kind}:{next(self._runs)}" if quota is None else f"{kind}:r{next(self._readers_runs)}"
+        )
+
     def _attended(
-        self, submission: Submission, input_: str | None, readonly: bool
+        self, submission: Submission, input_: str | None, readonly: bool, quota: Quota | None
     ) -> tuple[Surroundings, Terminal]:
         around = self._around
         most_output = around.limits.changed(submission.limits).output * 2**20
         if readonly:
-            around = replace(around, files=Folder(None), readonly=True)
-        return around, Terminal(around.store.tasks, True, input_, most_output)
+            around = replace(around, files=Folder(None), readonly=True, quota=quota)
+        return around, Terminal(around.store.tasks, True, input_, most_output, quota)
 
     def start(self, submission: Submission, name: str, restart: bool) -> None:
         if not (0 < len(checked_text(name)) <= _LONGEST_NAME and name.isprintable()) or ":" in name:
@@ -79,7 +95,7 @@ class Supervisor:
         earlier = self._jobs.get(name)
         if name in self._starting or name in self._stored() or (earlier and not earlier.has_ended):
             raise InvalidValue(f"there is a job named {name} already; kill it first")
-        self._check_room()
+        self._check_room(None)
         job = self._resident(name, submission, restart)
         self._starting.add(name)
         try:
@@ -125,9 +141,16 @@ class Supervisor:
     def live_jobs(self) -> int:
         return sum(not job.has_ended for job in self._jobs.values())
 
-    def _check_room(self) -> None:
-        if self.live_jobs() >= MAX_JOBS:
+    def _check_room(self, quota: Quota | None) -> None:
+        """The jobs of each read-only token count apart from the owner's."""
+        live = sum(job.quota is quota and not job.has_ended for job in self._jobs.values())
+        if quota is None and live >= MAX_JOBS:
             raise LimitExceeded(f"there are {MAX_JOBS} jobs already")
+        if quota is not None and live >= quota.most_jobs:
+            raise LimitExceeded(
+                f"this read-only token has its {live:,} jobs; "
+                "end one, or raise the limit readonly_jobs"
+            )
 
     def _launch(self, job: Job) -> None:
         self._jobs.pop(job.name, None)

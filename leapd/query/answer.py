@@ -16,6 +16,7 @@ from leapd.query.running import selection
 from leapd.query.running.batches import Batch
 from leapd.query.running.coding import Coder
 from leapd.query.running.ordering import Values
+from leapd.query.running.weights import PART_BYTES, weight_of
 from leapd.query.search import Searches
 from leapd.store.model.lazy import np
 
@@ -39,6 +40,19 @@ def in_pieces(rows: Iterator[T]) -> Iterator[tuple[list[T], bool]]:
     while len(piece := list(islice(rows, size))) == size:
         yield piece, False
         size = min(2 * size, _LARGEST_PART)
+    yield piece, True
+
+
+def _in_light_pieces(rows: Iterator[Values]) -> Iterator[tuple[list[Values], bool]]:
+    """As `in_pieces`, for rows that each have their own copy of a value of any size."""
+    piece: list[Values] = []
+    weight = 0
+    for row in rows:
+        piece.append(row)
+        weight += weight_of(row)
+        if len(piece) == _FIRST_PART or weight > PART_BYTES:
+            yield piece, False
+            piece, weight = [], 0
     yield piece, True
 
 
@@ -73,7 +87,8 @@ class Answer:
             return self._coded_parts()
         if self._plain:
             return parts_of(self._scope, self._sliced(self._search.rows()))
-        pieces = in_pieces(self._selected())
+        has_datums = any(column.of_datum for column in self._query.columns)
+        pieces = (_in_light_pieces if has_datums else in_pieces)(self._selected())
         return (Part(len(p), list(chain.from_iterable(p)), None, last) for p, last in pieces)
 
     def rows(self) -> Iterator[Values]:

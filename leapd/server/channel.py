@@ -7,6 +7,7 @@ import select
 import socket
 import ssl
 from collections.abc import Callable
+from contextlib import suppress
 from time import monotonic
 
 import trio
@@ -24,6 +25,8 @@ class Channel:
     def __init__(self, connected: socket.socket, nursery: trio.Nursery) -> None:
         self.unsent = bytearray()
         self.on_sent: Callable[[], None] = lambda: None
+        self.may_keep: Callable[[int], bool] | None = None
+        """Is told how many bytes the socket has not taken. If it says no, the connection ends."""
         self._socket = connected
         self._nursery = nursery
         self._sending_later = False
@@ -86,6 +89,10 @@ class Channel:
                 del self.unsent[: self._socket.send(self.unsent)]
         except OSError as error:
             self._is_broken = not (self._is_patient and would_block(error))
+        if self.may_keep is not None and not self.may_keep(len(self.unsent)):
+            self._is_broken = True
+            with suppress(OSError):
+                self._socket.shutdown(socket.SHUT_RDWR)
         if self._is_broken:
             self.unsent.clear()
 

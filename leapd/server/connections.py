@@ -14,6 +14,7 @@ from leapclient.errors import AccessDenied, LeapError, ProtocolError
 from leapd.engine import Engine
 from leapd.server.access import Credentials, Grant
 from leapd.server.admission import Admission
+from leapd.server.buffers import Buffers, charged_to
 from leapd.server.channel import Channel, shake_hands
 from leapd.server.greenlets import GreenTasks
 from leapd.server.lobby import Lobby
@@ -100,7 +101,8 @@ class Connections:
             requests = self._requests_on(channel, grant is not None, quota)
             requests.knows_kinds = bool(options.get("kinds"))
             try:
-                await _read_requests(channel, decoder, requests)
+                with charged_to(quota, channel) as buffers:
+                    await _read_requests(channel, decoder, requests, buffers)
             finally:
                 with trio.CancelScope(shield=True):
                     channel.stop_waiting()
@@ -132,7 +134,9 @@ class Connections:
         return id_, options, grant
 
 
-async def _read_requests(channel: Channel, decoder: wire.Decoder, requests: Requests) -> None:
+async def _read_requests(
+    channel: Channel, decoder: wire.Decoder, requests: Requests, buffers: Buffers | None
+) -> None:
     data = b""
     while True:
         try:
@@ -146,6 +150,9 @@ async def _read_requests(channel: Channel, decoder: wire.Decoder, requests: Requ
             pause = min(2 * pause, longest)
             if channel.has_hung_up():
                 return
+        # Until here a large request stays charged, although it has left the decoder.
+        if buffers is not None:
+            buffers.hold_requests(decoder.buffered)
         if not (data := await channel.receive(requests.are_all_answered)):
             if decoder.inside_frame:
                 raise ProtocolError("the connection ended in the middle of a frame")

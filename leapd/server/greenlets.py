@@ -7,13 +7,16 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
 from types import FrameType
 
 import trio
 from greenlet import getcurrent, greenlet
 
 from leapd.tasks import Task, Tasks
+from leapd.tasks.meter import Quota
 
 _log = logging.getLogger("leapd")
 
@@ -54,7 +57,8 @@ class GreenTask(Task):
                     await trio.lowlevel.checkpoint()
             else:
                 # One slice between two looks at the sockets, however many tasks are busy.
-                async with turn:
+                # All the tasks of one read-only token take one place in the line.
+                async with self._tasks.line_of(self), turn:
                     await trio.lowlevel.checkpoint()
                     self.step()
 
@@ -82,6 +86,7 @@ class GreenTasks(Tasks):
         self.hub = getcurrent()
         self.turn = trio.StrictFIFOLock()
         self._nursery = nursery
+        self._lines: dict[Quota, trio.StrictFIFOLock] = defaultdict(trio.StrictFIFOLock)
         self._spare: list[greenlet] = []
 
     def spawn(self, work: Callable[[], None]) -> Task:
@@ -98,6 +103,11 @@ class GreenTasks(Tasks):
 
     async def run(self, work: Callable[[], None]) -> None:
         await GreenTask(self, work).drive()
+
+    def line_of(self, task: Task) -> AbstractAsyncContextManager[object]:
+        """Where the task queues before it may queue for `turn`."""
+        quota = None if task.meter is None else task.meter.quota
+        return nullcontext() if quota is None else self._lines[quota]
 
     def spare_greenlet(self) -> greenlet:
         if not self._spare:

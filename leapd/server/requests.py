@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from leapclient import wire
 from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError, error_to_wire
 from leapd.engine import FAST_PATHS, OPERATIONS, Engine, Kind, Session, Stream, find_operation
+from leapd.engine.quotas import perform_within_quota
 from leapd.engine.table import check_timeout
 from leapd.server.channel import Channel
 from leapd.server.first_release import with_texts
@@ -235,7 +236,8 @@ class Requests:
         else:
             if self._workers > self._most_open:
                 raise LimitExceeded(f"a connection may have {self._most_open:,} calls that wait")
-            stream = find_operation(request.operation).perform(self.session, request.arguments)
+            operation = find_operation(request.operation)
+            stream = perform_within_quota(operation, self.session, request.arguments)
             if not isinstance(stream, Stream):
                 return wire.DONE, stream
             self._open[request.id] = _Open(stream, request)

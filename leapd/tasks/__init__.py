@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import monotonic
 from types import FrameType
 
@@ -48,6 +49,19 @@ class Task(ABC):
             raise Timeout("the query took longer than its timeout")
         self.give_way()
         self._raise_interruption()
+        if self.meter is not None:
+            self.meter.check()
+
+    @contextmanager
+    def metered(self, meter: Meter) -> Iterator[None]:
+        """Counts the work of a block on that meter."""
+        self.meter = meter
+        meter.start()
+        try:
+            yield
+        finally:
+            meter.stop()
+            self.meter = None
 
     def block(self, seconds: float | None) -> None:
         """As `sleep`, but a cancellation is put off."""

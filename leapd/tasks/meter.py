@@ -7,6 +7,7 @@ task's slices, and never more than the process has grown in all.
 from __future__ import annotations
 
 import functools
+import gc
 import os
 import resource
 import sys
@@ -16,6 +17,8 @@ from time import monotonic
 from leapclient.errors import LimitExceeded
 
 _PAGE = resource.getpagesize()
+_MOST_UNCOLLECTED = 64 * 2**20
+_uncollected = 0
 
 
 @functools.cache
@@ -40,12 +43,24 @@ def _heap_trimmer() -> Callable[[int], object]:
     return getattr(ctypes.CDLL(None), "malloc_trim", lambda padding: None)
 
 
+def _collect_if_due(left_behind: int) -> None:
+    """Frees the cycles of work that has ended, whose memory is charged to nobody.
+
+    Python's collector counts objects, not bytes, so it may leave a few huge arrays for ever.
+    """
+    global _uncollected
+    _uncollected += left_behind
+    if _uncollected > _MOST_UNCOLLECTED:
+        _uncollected = 0
+        gc.collect()
+
+
 class Quota:
     """What all the work of one read-only caller may take together, over all its connections."""
 
     def __init__(self, jobs: float, megabytes: float, cached: Callable[[], int] = int) -> None:
         """`cached` gives the size of the caches. They serve everyone, so they are not charged."""
-        self.jobs = jobs
+        self.most_jobs = jobs
         self.used = 0
         self._megabytes = megabytes
         self._cached = cached
@@ -71,15 +86,21 @@ class Share:
 
     def __init__(self, quota: Quota) -> None:
         self._quota = quota
-        self._size = 0
+        self.size = 0
 
     def resize(self, size: int) -> None:
-        self._quota.used += size - self._size
-        self._size = size
+        self._quota.used += size - self.size
+        self.size = size
+
+    def claim(self, size: int) -> None:
+        """As `resize`, but raises LimitExceeded if it would grow past the quota."""
+        if size > self.size and not self._quota.has_room(size - self.size):
+            raise self._quota.refusal()
+        self.resize(size)
 
 
 class Meter:
-    """Its task stops it whenever other tasks may run. Whoever makes one with a quota closes it."""
+    """Its task stops it whenever other tasks may run. Whoever makes one closes it."""
 
     def __init__(self, quota: Quota | None = None) -> None:
         self.memory = 0
@@ -89,7 +110,7 @@ class Meter:
         self._seconds = 0.0
         self._since: float | None = monotonic()
         self._heap = self._lowest_heap = self._measure()
-        self._has_grown = False
+        self._has_grown = self._is_closed = False
 
     def seconds(self) -> float:
         return self._seconds if self._since is None else self._seconds + monotonic() - self._since
@@ -106,10 +127,7 @@ class Meter:
         before, self._heap = self._heap, self._measure()
         self._lowest_heap = min(self._lowest_heap, self._heap)
         self._has_grown = self._heap > before
-        self.correct(min(self.memory + self._heap - before, self._heap - self._lowest_heap))
-
-    def correct(self, memory: int) -> None:
-        self.memory = max(0, memory)
+        self.memory = max(0, min(self.memory + self._heap - before, self._heap - self._lowest_heap))
         if self._share is not None:
             self._share.resize(self.memory)
 
@@ -134,3 +152,7 @@ class Meter:
         if self._share is not None:
             self._share.resize(0)
             self._share = None
+        if self.memory and not self._is_closed:
+            self._is_closed = True
+            self.read()
+            _collect_if_due(self.memory)

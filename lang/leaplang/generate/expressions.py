@@ -20,6 +20,13 @@ from leaplang.types import OPAQUE
 
 _DEEPEST = 1500
 _MOST_JOINED = _MOST_DIMENSIONS = 8
+_MOST_VARIABLES_JOINED = 3
+
+
+def _is_short_join(texts: list[ast.expr]) -> bool:
+    """A join in line is charged only once it is made, so it may multiply memory only a little."""
+    variables = sum(not isinstance(text, ast.Constant) for text in texts)
+    return len(texts) <= _MOST_JOINED and variables <= _MOST_VARIABLES_JOINED
 
 
 def _attribute(value: ast.expr, name: str) -> ast.Attribute:
@@ -183,7 +190,7 @@ class ExpressionWriter:
     ) -> ast.expr:
         if isinstance(function, str):
             return call(_attribute(values[0], function), *values[1:])
-        if function is strings.concatenate and len(values) <= _MOST_JOINED:
+        if function is strings.concatenate and _is_short_join(values):
             return self._application(strings.limited, [self._joined(values)])
         template = template_for(function)
         return (
@@ -313,11 +320,18 @@ class ExpressionWriter:
             return []
         if len(rest) > _MOST_JOINED or checked.has_effects(rest):
             return []
+        tail = list(map(self.value, rest))
         name = self.assigned(target.variable)
         return [
-            store("tail", self._joined(list(map(self.value, rest)))),
+            store(
+                "tail",
+                self._joined(tail)
+                if _is_short_join(tail)
+                else self._call(strings.concatenate, *tail),
+            ),
+            ast.Expr(self._application(strings.before_joining, [load(name), load("tail")])),
             store("text", load(name)),
             store(name, ast.Constant("")),
             ast.AugAssign(ast.Name("text", ast.Store()), ast.Add(), load("tail")),
-            store(name, self._application(strings.limited, [load("text")])),
+            store(name, load("text")),
         ]

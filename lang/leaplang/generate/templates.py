@@ -1,7 +1,7 @@
 """The runtime functions that are written in line, and how.
 
 In a template, a, b and c are the arguments, and `slow` is the function itself, which is called
-for the cases that are rare or wrong.
+for the cases that are rare or wrong, and for long strings, whose memory it charges.
 """
 
 from __future__ import annotations
@@ -9,10 +9,12 @@ from __future__ import annotations
 import ast
 import functools
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from leaplang.runtime import arithmetic, arrays, control, sets, strings
+from leaplang.runtime.allowance import LONG_TEXT
 from leaplang.runtime.strings import Substrings
 
 # Python compares integers of up to 30 bits much faster than others.
@@ -45,13 +47,21 @@ _TEXTS: dict[object, str] = {
     strings.character: "chr(a) if a >= 0 and a < 0xD800 else slow(a)",
     strings.seven_bit_character: "chr(a & 127)",
     strings.equal: "a == b",
-    strings.rest: "a[1:]",
-    strings.limited: f"a if len(a) <= {strings.LONGEST_STRING} else slow(a)",
+    strings.rest: f"a[1:] if len(a) <= {LONG_TEXT} else slow(a)",
+    strings.limited: f"a if len(a) <= {LONG_TEXT} else slow(a)",
+    # For `a ← a & b`, which copies a only if something else refers to it too.
+    strings.before_joining: (
+        f"slow(a, b) if len(b) > {LONG_TEXT} or len(a) > {LONG_TEXT} "
+        f"and (references(a) > 2 or len(a) > {strings.LONGEST_STRING - LONG_TEXT}) else None"
+    ),
     Substrings.one: "a[b - 1] if b > 0 and b <= len(a) else slow(a, b)",
     Substrings.code_at: "ord(a[b - 1]) if b > 0 and b <= len(a) else slow(a, b)",
-    Substrings.between: "a[b - 1 : c] if b > 0 and b <= c <= len(a) else slow(a, b, c)",
+    Substrings.between: (
+        f"a[b - 1 : c] if b > 0 and b <= c <= len(a) and c - b < {LONG_TEXT} else slow(a, b, c)"
+    ),
     Substrings.counted: (
-        "a[b - 1 : b + c - 1] if b > 0 and 0 < c <= len(a) - b + 1 else slow(a, b, c)"
+        f"a[b - 1 : b + c - 1] if b > 0 and 0 < c <= len(a) - b + 1 and c <= {LONG_TEXT} "
+        "else slow(a, b, c)"
     ),
     sets.members_of: "a.members",
     sets.is_among: "a in b",
@@ -59,7 +69,7 @@ _TEXTS: dict[object, str] = {
     arrays.record_of: "a if a and a.shape == b else slow(a, b)",
 }
 _UNCHECKED: dict[object, str] = {Substrings.one: "a[b - 1]", Substrings.code_at: "ord(a[b - 1])"}
-BUILT_INS = {"len": len, "ord": ord, "chr": chr}
+BUILT_INS = {"len": len, "ord": ord, "chr": chr, "references": sys.getrefcount}
 _PARAMETERS = ("a", "b", "c")
 
 

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from leaplang.errors import Fault
+from leaplang.runtime.allowance import POINTER_BYTES, charge
 from leaplang.runtime.contexts import Context
 from leaplang.runtime.references import copied
 from leaplang.runtime.routines import routine
-from leaplang.runtime.values import Array, ItemList, ItemSet
+from leaplang.runtime.values import CELL_BYTES, Array, ItemList, ItemSet
 
 LARGEST_ARRAY = 2**25
 _LARGEST_ARRAY_OF_COMPOUNDS = 2**20
@@ -42,6 +43,7 @@ def new_array(name: str, kind: str, *limits: int) -> Array:
     most = _LARGEST_ARRAY_OF_COMPOUNDS if kind in EMPTIES else LARGEST_ARRAY
     if size > most:
         raise Fault(f"{name} is too large: such an array may have at most {most:,} elements")
+    charge(size * CELL_BYTES.get(kind, POINTER_BYTES))
     if kind in EMPTIES:
         return Array(kind, bounds, [EMPTIES[kind]() for _ in range(size)])
     return Array(kind, bounds, [ZEROS[kind]] * size)

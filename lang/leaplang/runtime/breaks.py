@@ -6,6 +6,7 @@ import re
 import string
 
 from leaplang.errors import Fault
+from leaplang.runtime.allowance import LONG_TEXT, charge_text
 from leaplang.runtime.machine import Machine, Service
 from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
@@ -119,6 +120,8 @@ class Breaks(Service):
     def scan(self, source: Reference, number: int, break_character: Reference) -> str:
         table = self._tables.get(number) or self.table(number)
         text: str = source.cell_contents
+        if len(text) > LONG_TEXT:
+            charge_text(len(text), text)
         if table.separator:
             passed, last, source.cell_contents = text.partition(table.separator)
             break_character.cell_contents = ord(last) if last else 0

@@ -7,6 +7,7 @@ from types import CellType
 
 from leaplang.errors import Fault
 from leaplang.runtime import file_contents
+from leaplang.runtime.allowance import charge
 from leaplang.runtime.breaks import BreakTable
 from leaplang.runtime.console import Console
 from leaplang.runtime.file_contents import BYTES_PER_WORD
@@ -18,6 +19,7 @@ BLOCK_BYTES = 128 * BYTES_PER_WORD
 _LARGEST_FILE = 2**28
 _DUMP_MODES = range(0o15, 0o20)
 _DEFAULT_COUNT = 200
+_WORD_OBJECT_BYTES = 40
 
 
 class InputFile:
@@ -31,6 +33,7 @@ class InputFile:
     @property
     def reader(self) -> Reader:
         if self._reader is None:
+            charge(max(len(self.content) - self.offset, 0))
             text = file_contents.as_text(self.content[self.offset :], self._is_own)
             self._reader = Reader(
                 text, line_numbers=file_contents.line_numbers_in(text, self._is_numbered)
@@ -42,6 +45,7 @@ class InputFile:
 
     def words(self, count: int) -> list[int]:
         taken = self.content[self.offset : self.offset + count * BYTES_PER_WORD]
+        charge(len(taken) // BYTES_PER_WORD * _WORD_OBJECT_BYTES)
         self.seek(self.offset + len(taken))
         starts = range(0, len(taken), BYTES_PER_WORD)
         return [file_contents.bytes_as_word(taken[at : at + BYTES_PER_WORD]) for at in starts]
@@ -57,6 +61,7 @@ class OutputFile:
     def write(self, data: bytes) -> None:
         if self.offset + len(data) > _LARGEST_FILE:
             raise Fault(f"a file may have at most {_LARGEST_FILE // 2**20} MB")
+        charge(max(self.offset + len(data) - len(self.content), 0))
         self.content += bytes(max(self.offset - len(self.content), 0))
         self.content[self.offset : self.offset + len(data)] = data
         self.offset += len(data)

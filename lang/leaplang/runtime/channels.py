@@ -147,10 +147,8 @@ class Channels(Service):
 
     def _enter(self, channel: Channel, name: str) -> int:
         self.close_output(channel.number)
-        if self._existing(name) is None:
-            # The file appears when it is closed, but FLAG must tell now whether it can.
-            self._files.write(name, b"")
-            self._files.remove(name)
+        # The file appears when it is closed, but FLAG must tell now whether it can.
+        self._files.check_writable(name)
         channel.output = OutputFile(name)
         return 0
 

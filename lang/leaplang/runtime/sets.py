@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from leaplang.host import ANY, BINDIT
+from leaplang.runtime.allowance import MEMBER_BYTES, charge
 from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
 from leaplang.runtime.values import ItemList, ItemSet
@@ -25,7 +26,10 @@ def candidates(items: ItemSet | ItemList, is_free: bool, item: int) -> Iterable[
 
 @routine("SET CVSET(LIST list)", quiet=True)
 def as_set(items: ItemList) -> ItemSet:
-    return ItemSet(items.members)
+    # A list may have one item many times, so its length says little of the set's size.
+    made = ItemSet(items.members)
+    charge(len(made.members) * MEMBER_BYTES, is_made=True)
+    return made
 
 
 @routine("LIST CVLIST(LIST set)", quiet=True)
@@ -39,15 +43,25 @@ def position_in(items: ItemList, item: int, occurrence: int) -> int:
 
 
 def union(left: ItemSet, right: ItemSet) -> ItemSet:
-    return ItemSet(left.members | right.members)
+    charge((len(left.members) + len(right.members)) * MEMBER_BYTES)
+    return _set_of(left.members | right.members)
 
 
 def intersection(left: ItemSet, right: ItemSet) -> ItemSet:
-    return ItemSet(left.members & right.members)
+    charge(min(len(left.members), len(right.members)) * MEMBER_BYTES)
+    return _set_of(left.members & right.members)
 
 
 def difference(left: ItemSet, right: ItemSet) -> ItemSet:
-    return ItemSet(left.members - right.members)
+    charge(len(left.members) * MEMBER_BYTES)
+    return _set_of(left.members - right.members)
+
+
+def _set_of(members: set[int]) -> ItemSet:
+    """Takes the members over, where the constructor would copy them."""
+    made = ItemSet()
+    made.members = members
+    return made
 
 
 def list_element(variable: Reference, position: int) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 
 from leaplang.errors import Fault
+from leaplang.runtime.allowance import LONG_TEXT, charge, charge_text
 from leaplang.runtime.arithmetic import HALF_MASK, word
 from leaplang.runtime.machine import Machine, Service
 from leaplang.runtime.routines import routine
@@ -27,19 +28,32 @@ def seven_bit_character(code: int) -> str:
     return chr(code & 0o177)
 
 
-def limited(text: str) -> str:
-    if len(text) > LONGEST_STRING:
+def _check_length(length: int) -> None:
+    if length > LONGEST_STRING:
         raise Fault(f"a string may have at most {LONGEST_STRING:,} characters")
+
+
+def before_joining(*texts: str) -> None:
+    length = sum(map(len, texts))
+    _check_length(length)
+    charge_text(length, next((text for text in texts if not text.isascii()), ""))
+
+
+def limited(text: str) -> str:
+    """For a string that has been joined in line."""
+    _check_length(len(text))
+    charge(len(text), is_made=True)
     return text
 
 
 def concatenate(*texts: str) -> str:
-    if sum(map(len, texts)) > LONGEST_STRING:
-        raise Fault(f"a string may have at most {LONGEST_STRING:,} characters")
+    if sum(map(len, texts)) > LONG_TEXT:
+        before_joining(*texts)
     return "".join(texts)
 
 
 def rest(text: str) -> str:
+    charge_text(len(text), text)
     return text[1:]
 
 
@@ -47,6 +61,8 @@ def clipped(text: str, first: int, last: int) -> tuple[str, int]:
     """A substring, and the value for _SKIP_ that tells which ends were out of range."""
     end = min(max(last, 0), len(text))
     flags = (0 if 1 <= first <= end else ~HALF_MASK) | (0 if end == last else HALF_MASK)
+    if end - first > LONG_TEXT:
+        charge_text(end - max(first, 1), text)
     return text[max(first, 1) - 1 : end], flags
 
 

@@ -13,8 +13,11 @@ from itertools import islice
 from typing import Any
 
 from leaplang.errors import Fault
+from leaplang.runtime.allowance import MEMBER_BYTES, POINTER_BYTES, charge
 
 LONGEST_LIST = 2**23
+CELL_BYTES = {"set": 300, "list": 700, "context": 200}
+"""What an empty element of an array takes, where that is more than a pointer."""
 
 
 class ItemSet:
@@ -42,6 +45,7 @@ class ItemSet:
 
     def _own(self) -> set[int]:
         if self._shared:
+            charge(len(self.members) * MEMBER_BYTES)
             self.members, self._shared = self.members.copy(), False
         return self.members
 
@@ -96,6 +100,7 @@ class ItemList:
 
     def _own(self) -> deque[int]:
         if self._shared:
+            charge(len(self.members) * POINTER_BYTES)
             self.members, self._shared = self.members.copy(), False
         return self.members
 
@@ -142,6 +147,7 @@ class ItemList:
             self._own().remove(item)
 
     def remove_all(self, item: int) -> None:
+        charge(len(self.members) * POINTER_BYTES)
         self.members = deque(each for each in self.members if each != item)
         self._shared = False
 
@@ -161,11 +167,13 @@ class ItemList:
     def part(self, first: int, last: int) -> ItemList:
         if first < 1 or last > len(self.members):
             raise self._outside(f"[{first} TO {last}]")
+        charge(max(last - first, 0) * POINTER_BYTES)
         return ItemList(islice(self.members, first - 1, last) if first <= last else ())
 
     def joined(self, other: ItemList) -> ItemList:
         if len(self.members) + len(other.members) > LONGEST_LIST:
             raise Fault(f"a list may have at most {LONGEST_LIST:,} items")
+        charge((len(self.members) + len(other.members)) * POINTER_BYTES)
         whole = ItemList(self.members)
         whole.members += other.members
         return whole
@@ -200,6 +208,7 @@ class Array:
         return offset
 
     def copy(self) -> Array:
-        if self.kind in ("set", "list", "context"):
+        charge(len(self.cells) * CELL_BYTES.get(self.kind, POINTER_BYTES))
+        if self.kind in CELL_BYTES:
             return Array(self.kind, self.bounds, [cell.copy() for cell in self.cells])
         return Array(self.kind, self.bounds, self.cells.copy())

@@ -28,8 +28,15 @@ class Compiled(NamedTuple):
     """The slots that only tests and procedures read. Their values need not be stored items."""
 
 
-@functools.lru_cache(maxsize=1024)
+LONGEST_CACHED_TEXT = 16_384
+"""The caches are shared, so what they keep of a caller's text is charged to nobody."""
+
+
 def compile_text(text: str) -> Compiled:
+    return _compiled_once(text) if len(text) <= LONGEST_CACHED_TEXT else _compiled(text)
+
+
+def _compiled(text: str) -> Compiled:
     from leaplang import compile_query
 
     try:
@@ -47,6 +54,9 @@ def compile_text(text: str) -> Compiled:
     every = (*query.slots, query.limit, query.offset)
     parameters = {str(s.value) for s in every if isinstance(s, Slot) and s.kind == "parameter"}
     return Compiled(query, frozenset(parameters), frozenset(item_slots), frozenset(compared))
+
+
+_compiled_once = functools.lru_cache(maxsize=1024)(_compiled)
 
 
 def located(message: str, place: Place) -> QueryError:

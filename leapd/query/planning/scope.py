@@ -114,6 +114,8 @@ class Scope:
     def datum(self, item: object) -> object:
         if is_own_datum(item):
             return item
+        # Each reading makes a copy, which may be large.
+        self.check()
         return datum_of(self.view, self._stored(item))
 
     def props(self, item: object) -> int:

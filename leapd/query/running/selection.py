@@ -58,7 +58,9 @@ def _projected(
     scope: Scope, query: Query, chunks: Iterable[tuple[int, list[Sequence[int]]]]
 ) -> Iterator[Values]:
     for _, items in chunks:
-        yield from zip(*map(_values, repeat(scope), query.columns, items), strict=True)
+        # Datums are read only as their rows are, since they may be large.
+        columns = zip(query.columns, map(scope.values, items), strict=True)
+        yield from zip(*(map(scope.datum, v) if c.of_datum else v for c, v in columns), strict=True)
 
 
 def _distinct(scope: Scope, rows: Iterable[Values]) -> Iterator[Values]:

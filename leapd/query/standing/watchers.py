@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -95,6 +96,8 @@ class Watcher:
         self._signal = Signal(watchers.store.tasks)
         self._worker: Task | None = None
         self._working = True
+        self._meter = watchers.store.tasks.current.meter
+        """A read-only caller's, to which all later work is charged too."""
 
     def start(self) -> tuple[Answer, list[Values]]:
         """The current rows. Commits from this moment on are queued."""
@@ -161,11 +164,16 @@ class Watcher:
 
     def _catch_up(self) -> None:
         failure = LeapError("the standing query failed, through a fault in leapd")
+        task = self._watchers.store.tasks.current
         try:
             while self._backlog:
                 commits = self._backlog.popleft()
-                with commits.before as before, commits.after as after:
-                    self._queue(*self._change_between(before, after, commits.triples))
+                metered = task.metered(self._meter) if self._meter else nullcontext()
+                with commits.before as before, commits.after as after, metered:
+                    change = self._change_between(before, after, commits.triples)
+                if self._meter is not None:
+                    self._meter.check()
+                self._queue(*change)
         except LeapError as error:
             failure = error
         else:

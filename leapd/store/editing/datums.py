@@ -14,8 +14,12 @@ from leapd.store.model.packing import packed
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
 from leaplang.host import EVENT_TYPE
+from leaplang.runtime.allowance import LONG_TEXT, charge
 
 MAX_PROPS = 4095
+_ARRAY_OF_THREE = 0x93
+"""How msgpack starts a Compound."""
+_UNPACKED_GROWTH = 8
 
 
 class Compound(NamedTuple):
@@ -36,6 +40,8 @@ def read(view: View, item: int) -> tuple[Stored, int]:
     record = None if item >> 32 else view.get(Table.DATUMS, item.to_bytes(4))
     if record is None:
         return None, 0
+    if len(record) > LONG_TEXT:
+        charge(len(record) * (_UNPACKED_GROWTH if record[1] == _ARRAY_OF_THREE else 1))
     datum, props = msgpack.unpackb(record)
     if type(datum) is msgpack.ExtType:
         return cast(Scalar, from_record(item, datum.data)), props

@@ -6,6 +6,7 @@ that whoever stores such an item first uses the number that the job already hold
 
 import heapq
 from collections import Counter
+from typing import Self
 
 from leapclient.errors import LimitExceeded
 from leapd.store.model.identity import Key
@@ -15,12 +16,15 @@ FIRST_NUMBER = 9
 """Lower numbers are the language's own."""
 LAST_NUMBER = 2**32 - 2**20
 """Higher ones are lent to constants in a query that the store does not have."""
+FIRST_PRIVATE_NUMBER = LAST_NUMBER - 2**26
+"""From here on they are never stored. Each program that cannot write has them all to itself."""
 PREDECLARED = {"MAINPI": MAINPI, "EVENT_TYPE": EVENT_TYPE}
 
 
 class Numbering:
-    def __init__(self, next_number: int) -> None:
+    def __init__(self, next_number: int, stop: int = FIRST_PRIVATE_NUMBER) -> None:
         self.next_number = next_number
+        self._stop = stop
         self._unused: list[int] = []
         self.reserved: dict[Key, int] = {}
         self._holders: Counter[Key] = Counter()
@@ -28,13 +32,20 @@ class Numbering:
         for name, item in PREDECLARED.items():
             self.reserve(name, item)
 
+    @classmethod
+    def private(cls) -> Self:
+        return cls(FIRST_PRIVATE_NUMBER, LAST_NUMBER)
+
     def fresh(self) -> int:
         return heapq.heappop(self._unused) if self._unused else self.fresh_range(1)[0]
 
     def fresh_range(self, count: int) -> range:
         numbers = range(self.next_number, self.next_number + count)
-        if numbers.stop > LAST_NUMBER:
-            raise LimitExceeded(f"a database can create only {LAST_NUMBER:,} items in all")
+        if numbers.stop > self._stop:
+            if self._stop == LAST_NUMBER:
+                most = LAST_NUMBER - FIRST_PRIVATE_NUMBER
+                raise LimitExceeded(f"a program that only reads can have {most:,} items of its own")
+            raise LimitExceeded(f"a database can create only {self._stop:,} items in all")
         self.next_number = numbers.stop
         return numbers
 

@@ -1,0 +1,52 @@
+"""About how many bytes values take in a reply, found without encoding them.
+
+In memory, rows share their names. In a reply each cell has its own copy, so a short list can stand
+for gigabytes.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
+
+from leapclient.values import Array, Item, Triple
+
+PART_BYTES = 4 * 2**20
+_CELL_BYTES = 5
+_SMALL = frozenset({int, float, bool, type(None), Item})
+_NESTING = frozenset({list, tuple, set, frozenset, Triple, Array})
+
+
+def weight_of(values: Collection[Any]) -> int:
+    """In text that is not ASCII, each character counts as three bytes."""
+    weight = _CELL_BYTES * len(values)
+    for value in values:
+        kind = type(value)
+        if kind is str:
+            weight += len(value) if value.isascii() else 3 * len(value)
+        elif kind in _SMALL:
+            continue
+        elif kind in _NESTING:
+            weight += weight_of(value)
+        elif isinstance(value, dict):
+            weight += weight_of(value) + weight_of(value.values())
+        else:
+            weight += sys.getsizeof(value)
+    return weight
+
+
+def row_weights(cells: list[Any], width: int) -> Iterator[int]:
+    return map(weight_of, zip(*[iter(cells)] * width, strict=True))
+
+
+def spans(weights: Iterable[int], most: float) -> Iterator[tuple[int, int, int]]:
+    """Cuts rows into runs of (start, stop, weight). Only a run of one row may weigh over `most`."""
+    start = stop = total = 0
+    for weight in weights:
+        if total + weight > most and stop > start:
+            yield start, stop, total
+            start, total = stop, 0
+        stop += 1
+        total += weight
+    yield start, stop, total
