@@ -17,7 +17,9 @@ def identity(value: Any) -> object:
     """A key that keeps 1, 1.0 and True apart, as the database does and Python does not."""
     if isinstance(value, tuple):
         return tuple(map(identity, value))
-    return (type(value), value) if isinstance(value, bool | float) else value
+    if isinstance(value, dict):
+        return dict, repr(value)
+    return value if type(value) in (str, int, Item) else (type(value), value)
 
 
 def facts_about(

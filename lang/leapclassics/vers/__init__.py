@@ -1,0 +1,1 @@
+"""VERS: a language of typed graphs, with traps, an editor, and edit-and-continue."""

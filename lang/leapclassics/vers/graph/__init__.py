@@ -1,0 +1,1 @@
+"""Nodes, links and atoms, and the primitives that work on them."""

@@ -1,0 +1,1 @@
+"""The program and its graph as triples."""

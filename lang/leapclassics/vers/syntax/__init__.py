@@ -1,0 +1,1 @@
+"""From lines of text to instructions, and the checks on a whole program."""
