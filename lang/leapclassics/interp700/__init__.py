@@ -1,0 +1,1 @@
+"""INTERP-700: an interactive array language with PROCs, an editor, traces and breakpoints."""
