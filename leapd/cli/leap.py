@@ -40,7 +40,10 @@ COMMANDS = {
     "bench": ("bench", "Put the daemon under load, and print its throughput and latency"),
 }
 # Each is the folder of that name in leapclassics.
-CLASSICS: dict[str, str] = {}
+CLASSICS = {
+    "vers": "VERS: a language of typed graphs, with traps and an editor",
+    "interp700": "INTERP-700: an array language with PROCs, traces and breakpoints",
+}
 COMMANDS |= {name: ("classics", summary) for name, summary in CLASSICS.items()}
 _DB_HELP = "a directory, leap://HOST:PORT or leaps://HOST:PORT (default: $LEAP_DB)"
 
