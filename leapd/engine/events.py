@@ -12,6 +12,7 @@ from leapd.engine.session import Session
 from leapd.engine.table import Kind, Seconds, Stream, Timeout, operation
 from leapd.events import notices
 from leapd.events.queues import Delivery, Waiter
+from leapd.events.reports import describe_queues
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.tasks import Signal
@@ -46,7 +47,7 @@ def interrogate(session: Session, type_: str, timeout: Timeout = 0, retain: bool
     shared = session.engine.queues
 
     def take(editor: Editor) -> Any:
-        notice = shared.first_free(editor.draft, type_)
+        notice = shared.first_free(editor.draft, type_, insists=timeout != 0)
         if notice is None:
             return None
         if not retain:
@@ -153,21 +154,15 @@ def give_back(session: Session, ticket: int, error: str) -> None:
 
 @operation(Kind.READ)
 def queues(session: Session) -> list[QueueInfo]:
-    found = []
+    engine = session.engine
+    engine.queues.await_failures()
     with session.pin() as view:
-        for type_, length in sorted(notices.lengths(view).items()):
-            session.engine.tasks.check()
-            leases = session.engine.queues.leases.values()
-            claimed = sum(each.type == type_ and notices.holds(view, each) for each in leases)
-            delayed = sum(1 for _ in notices.delayed(view, type_))
-            aside = len(notices.set_aside(view, type_))
-            if length or aside:
-                found.append(QueueInfo(type_, length - claimed - delayed, claimed, delayed, aside))
-    return found
+        return list(describe_queues(engine.queues, view, engine.tasks.check))
 
 
 @operation(Kind.READ)
 def set_aside(session: Session, type_: str) -> list[SetAside]:
+    session.engine.queues.await_failures()
     view = session.view()
     return [
         SetAside(naming.value_of(view, notice.item), notice.failures, notice.error)
@@ -186,4 +181,5 @@ def requeue(session: Session, type_: str, notice: object = ANY) -> int:
             session.engine.queues.cause(draft, type_, each.item)
         return len(chosen)
 
+    session.engine.queues.await_failures()
     return session.write(again)

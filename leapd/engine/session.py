@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, Protocol, TypeVar
 
-from leapclient.errors import LeapError, LimitExceeded, TransactionError
+from leapclient.errors import InvalidValue, LeapError, LimitExceeded, RunError, TransactionError
 from leapd.engine.core import Engine
 from leapd.store.editing.editor import Editor
 from leapd.store.views.pins import Pin
@@ -78,8 +78,9 @@ class Session:
         try:
             result = self._edit(transaction, change, arguments, is_load)
             self.unsettled = transaction.commit()
-        except BaseException:
+        except BaseException as error:
             transaction.rollback()
+            self._blame(transaction, error)
             raise
         return result
 
@@ -90,10 +91,18 @@ class Session:
         try:
             result = self._edit(transaction, change, arguments, is_load)
             transaction.keep()
-        except BaseException:
+        except BaseException as error:
             transaction.undo()
+            self._blame(transaction, error)
             raise
         return result
+
+    def _blame(self, transaction: Transaction, error: BaseException) -> None:
+        """A procedure's or a trigger's failure counts against the notices that the call took."""
+        if isinstance(error, RunError | InvalidValue | LimitExceeded | TransactionError):
+            self.engine.queues.blame(transaction, str(error))
+        else:
+            self.engine.queues.undone_in(transaction)
 
     def _edit(
         self, transaction: Transaction, change: Callable[..., T], arguments: Any, is_load: bool
@@ -176,6 +185,7 @@ class Session:
                     self.transaction.undo()
                 elif self.transaction is not None:
                     self.transaction.rollback()
+            self.engine.queues.blame(self.transaction, "its transaction was rolled back")
             if not self.depth:
                 self.transaction = self._failure = None
                 self._release_snapshot()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from leapclient.errors import AccessDenied
 from leapd.engine.core import Engine
 from leapd.engine.session import Session
@@ -36,9 +38,13 @@ FIGURES = {
 }
 
 
-def figures_of(engine: Engine) -> dict[str, float]:
-    """The values of FIGURES. The time that this takes does not grow with the store."""
+def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[str, float]:
+    """The values of FIGURES. Without `pause`, its time does not grow with the store."""
     store = engine.store
+    with store.pin() as view:
+        dead = engine.queues.litter.counts(view, pause)
+        queued = sum(notices.lengths(view).values()) - dead[Table.NOTICES]
+        set_aside = view.size(Table.SET_ASIDE) - dead[Table.SET_ASIDE]
     view = store.latest()
     catalog = engine.library.catalog(view)
     return {
@@ -51,8 +57,8 @@ def figures_of(engine: Engine) -> dict[str, float]:
         "snapshots": len(store.pins.outdated),
         "commits_total": store.commits,
         "failed_commits_total": store.failed_commits,
-        "notices": sum(notices.lengths(view).values()),
-        "set_aside": view.size(Table.SET_ASIDE),
+        "notices": queued,
+        "set_aside": set_aside,
         "jobs": engine.supervisor.live_jobs(),
         "procedures": len(catalog.entries),
         "triggers": len(catalog.triggers),
@@ -63,7 +69,8 @@ def figures_of(engine: Engine) -> dict[str, float]:
 
 @operation(Kind.READ)
 def stats(session: Session) -> dict[str, float]:
-    return figures_of(session.engine)
+    session.engine.queues.await_failures()
+    return figures_of(session.engine, session.engine.tasks.check)
 
 
 @operation(Kind.READ)

@@ -2,6 +2,9 @@
 
 A notice's key is its type's digest and its ticket: the nanosecond from which it may be taken.
 So one sorted table holds the ready notices in order, and after them the delayed ones.
+
+Tickets are in the queue's own time, which never goes back. While the database is open it runs with
+the steady clock. While it is closed it gains what the system clock gains, if that gains anything.
 """
 
 from __future__ import annotations
@@ -9,17 +12,22 @@ from __future__ import annotations
 import functools
 import hashlib
 import time
-from collections.abc import Container, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Container, Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import msgpack
 
+from leapd.events.clock import Clock
 from leapd.store.model.backend import Table
 from leapd.store.model.packing import packed
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View, records_under
 
 _LAST_TICKET = 2**63
+_DRIFT_IGNORED = 10**8
+_RECORDS_IN_STEP = 500
 
 
 class Notice(NamedTuple):
@@ -28,6 +36,11 @@ class Notice(NamedTuple):
     item: int
     failures: int = 0
     error: str = ""
+    prime_suspect: bytes = b""
+    """If it has failed together with other notices, the key of the one that was taken last."""
+
+    def failed(self, failures: int, error: str, prime_suspect: bytes) -> Notice:
+        return Notice(self.type, self.ticket, self.item, failures, error, prime_suspect)
 
     @property
     def key(self) -> bytes:
@@ -40,7 +53,20 @@ class _Header(NamedTuple):
     front: int = _LAST_TICKET
     """The lowest ticket. Scans start here, past the notices that a transaction has removed."""
     clock: int = 0
-    """When the last notice was caused. Notices stay ready even if the system clock is set back."""
+    """The queue's time when it was last noted. The fields below are from that moment too."""
+    system_clock: int = 0
+    """0 if it was the same as `clock`."""
+    run: int = 0
+    opened: int = 0
+    """The queue's time when that run opened the database."""
+
+    def opened_for(self, clock: Clock) -> int:
+        if self.run == clock.run:
+            return self.opened
+        return self.clock + max(0, clock.opened - (self.system_clock or self.clock))
+
+    def now(self, clock: Clock) -> int:
+        return max(self.opened_for(clock) + clock.elapsed(), self.clock)
 
 
 @functools.lru_cache(maxsize=256)
@@ -67,7 +93,7 @@ def _decoded(type_: str, key: bytes, record: bytes) -> Notice:
 
 
 def _put(draft: Draft, table: Table, notice: Notice) -> None:
-    draft.put(table, notice.key, packed([notice.item, notice.failures, notice.error]))
+    draft.put(table, notice.key, packed(notice[2:] if notice.prime_suspect else notice[2:5]))
 
 
 def item_in(record: bytes) -> list[int]:
@@ -79,7 +105,7 @@ def forget_empty_queues(draft: Draft, kept: int) -> None:
     """Drops the headers of empty queues but the latest `kept`. Some use a new type per reply."""
     empty = sorted((header.clock, header.type) for header in _headers(draft) if not header.length)
     for _, type_ in empty[:-kept]:
-        if not set_aside(draft, type_):
+        if not any(records_under(draft, Table.SET_ASIDE, _digest(type_))):
             draft.put(Table.QUEUES, _digest(type_), None)
 
 
@@ -105,6 +131,11 @@ def rebuild_queues(draft: Draft, names: Iterable[str]) -> int:
     return len(orphans)
 
 
+def count_by_type(view: View, keys: Iterable[bytes]) -> dict[str, int]:
+    counts = Counter(key[:-8] for key in keys)
+    return {header.type: counts[_digest(header.type)] for header in _headers(view)}
+
+
 def is_type(view: View, name: str) -> bool:
     return view.get(Table.QUEUES, _digest(name)) is not None
 
@@ -117,10 +148,16 @@ def holds(view: View, notice: Notice) -> bool:
     return view.get(Table.NOTICES, notice.key) is not None
 
 
-def ready(view: View, type_: str) -> Iterator[Notice]:
+def find(view: View, type_: str, key: bytes) -> Notice | None:
+    """The notice with that key, if it is in this type's queue."""
+    record = view.get(Table.NOTICES, key) if key.startswith(_digest(type_)) else None
+    return None if record is None else _decoded(type_, key, record)
+
+
+def ready(view: View, type_: str, clock: Clock) -> Iterator[Notice]:
     """Oldest first."""
     header = _header(view, type_)
-    now = max(time.time_ns(), header.clock)
+    now = header.now(clock)
     for notice in _queued(view, header):
         if notice.ticket > now:
             return
@@ -140,8 +177,27 @@ def _queued(view: View, header: _Header) -> Iterator[Notice]:
         yield from _from(view, header.type, header.front + 1)
 
 
-def delayed(view: View, type_: str) -> Iterator[Notice]:
-    return _from(view, type_, max(time.time_ns(), _header(view, type_).clock) + 1)
+def delayed(view: View, type_: str, clock: Clock) -> Iterator[Notice]:
+    return _from(view, type_, _header(view, type_).now(clock) + 1)
+
+
+def seconds_until(view: View, notice: Notice, clock: Clock) -> float:
+    return (notice.ticket - _header(view, notice.type).now(clock)) / 1e9
+
+
+def is_adrift(view: View, type_: str, clock: Clock) -> bool:
+    """Whether the system clock was set, so that the next run would misjudge this queue's delays."""
+    header = _header(view, type_)
+    gained = time.time_ns() - (header.system_clock or header.clock)
+    if not header.length or abs(header.now(clock) - header.clock - gained) < _DRIFT_IGNORED:
+        return False
+    return next(_from(view, type_, header.clock + 1), None) is not None
+
+
+def note_time(draft: Draft, type_: str, clock: Clock) -> None:
+    header = _header(draft, type_)
+    times = header.now(clock), time.time_ns(), clock.run, header.opened_for(clock)
+    draft.put(Table.QUEUES, _digest(type_), packed([*header[:3], *times]))
 
 
 def _from(view: View, type_: str, ticket: int) -> Iterator[Notice]:
@@ -152,16 +208,26 @@ def _from(view: View, type_: str, ticket: int) -> Iterator[Notice]:
         yield _decoded(type_, key, record)
 
 
-def append(draft: Draft, type_: str, item: int, delay: float = 0) -> Notice:
+def append(draft: Draft, type_: str, item: int, clock: Clock, delay: float = 0) -> Notice:
     header = _header(draft, type_)
-    now = max(time.time_ns(), header.clock + 1)
+    opened = header.opened_for(clock)
+    now = max(opened + clock.elapsed(), header.clock + 1)
     notice = Notice(type_, min(now + int(min(delay, 2**32) * 1e9), _LAST_TICKET), item)
     while holds(draft, notice):
         notice = notice._replace(ticket=notice.ticket + 1)
     _put(draft, Table.NOTICES, notice)
-    front, clock = min(header.front, notice.ticket), now if delay else notice.ticket
-    draft.put(Table.QUEUES, _digest(type_), packed([type_, header.length + 1, front, clock]))
+    front, now = min(header.front, notice.ticket), now if delay else notice.ticket
+    fields = [type_, header.length + 1, front, now, time.time_ns(), clock.run, opened]
+    draft.put(Table.QUEUES, _digest(type_), packed(fields))
     return notice
+
+
+def restore(draft: Draft, notice: Notice) -> None:
+    """Puts a notice that was removed back in its place."""
+    header = _header(draft, notice.type)
+    _put(draft, Table.NOTICES, notice)
+    header = header._replace(length=header.length + 1, front=min(header.front, notice.ticket))
+    draft.put(Table.QUEUES, _digest(notice.type), packed(header))
 
 
 def remove(draft: Draft, notice: Notice) -> None:
@@ -172,8 +238,8 @@ def remove(draft: Draft, notice: Notice) -> None:
         front = _LAST_TICKET
     elif notice.ticket == front:
         front = next(_from(draft, notice.type, front + 1)).ticket
-    header = header._replace(length=header.length - 1, front=front)
-    draft.put(Table.QUEUES, _digest(notice.type), packed(header))
+    fields = [notice.type, header.length - 1, front, *header[3:]]
+    draft.put(Table.QUEUES, _digest(notice.type), packed(fields))
 
 
 def is_deleted(view: View, notice: Notice) -> bool:
@@ -191,18 +257,45 @@ def drop_deleted(draft: Draft, type_: str, spare: Container[bytes]) -> None:
         remove(draft, first)
 
 
-def record_failure(draft: Draft, notice: Notice, error: str, most_failures: float) -> None:
-    """Counts a failure. After `most_failures` the notice is set aside, as a dead letter."""
-    failed = notice._replace(failures=notice.failures + 1, error=error)
-    if failed.failures >= most_failures:
+def of_deleted_items(view: View, pause: Callable[[], None]) -> Iterator[tuple[Table, bytes]]:
+    """The table and key of each notice whose item is gone."""
+    for table in (Table.NOTICES, Table.SET_ASIDE):
+        records = view.scan(table, b"")
+        while some := list(islice(records, _RECORDS_IN_STEP)):
+            identities = view.identities([item_in(record)[0] for _, record in some])
+            for (key, _), identity in zip(some, identities, strict=True):
+                if identity is None:
+                    yield table, key
+            pause()
+
+
+def discard(draft: Draft, table: Table, key: bytes) -> None:
+    """Removes a notice that `of_deleted_items` gave, if it is still there."""
+    header = draft.get(Table.QUEUES, key[:-8])
+    if table is Table.SET_ASIDE:
+        draft.put(table, key, None)
+    elif header is not None and (notice := find(draft, _header_in(header).type, key)):
         remove(draft, notice)
-    _put(draft, Table.SET_ASIDE if failed.failures >= most_failures else Table.NOTICES, failed)
+
+
+def rewrite(draft: Draft, notice: Notice) -> None:
+    _put(draft, Table.NOTICES, notice)
+
+
+def move_aside(draft: Draft, notice: Notice) -> None:
+    remove(draft, notice)
+    _put(draft, Table.SET_ASIDE, notice._replace(prime_suspect=b""))
+
+
+def is_set_aside(view: View, key: bytes) -> bool:
+    return view.get(Table.SET_ASIDE, key) is not None
 
 
 def set_aside(view: View, type_: str) -> list[Notice]:
-    return [
-        _decoded(type_, *found) for found in records_under(view, Table.SET_ASIDE, _digest(type_))
-    ]
+    """But for those of deleted items."""
+    records = records_under(view, Table.SET_ASIDE, _digest(type_))
+    found = (_decoded(type_, *each) for each in records)
+    return [notice for notice in found if not is_deleted(view, notice)]
 
 
 def forget_set_aside(draft: Draft, notice: Notice) -> None:

@@ -7,19 +7,24 @@ every notice whose removal was not committed is simply there again.
 
 from __future__ import annotations
 
-import math
+import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from leapclient.errors import LeapError, TransactionError
 from leapd.events import notices
+from leapd.events.alarm import Alarm
+from leapd.events.clock import Clock
+from leapd.events.failures import Failures
+from leapd.events.litter import Litter
 from leapd.events.notices import Notice
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
-from leapd.tasks import Task
+from leapd.store.writing.transaction import Transaction
 
 
 class Delivery(NamedTuple):
@@ -48,8 +53,15 @@ class Waiter:
 class Queues:
     def __init__(self, store: Store, most_failures: float) -> None:
         self.leases: dict[bytes, Notice] = {}
+        self.failures = Failures(store, most_failures, self.offer)
+        self.litter = Litter(store)
         self._store = store
-        self._most_failures = most_failures
+        self._clock = Clock()
+        self._takings: dict[int, tuple[Transaction | None, Notice]] = {}
+        """The removals that are neither on disk nor undone, by their serial numbers."""
+        self._serials = itertools.count()
+        self._undone: WeakKeyDictionary[Transaction, dict[int, Notice]] = WeakKeyDictionary()
+        self._adrift: set[str] = set()
         self._waiters: dict[str, dict[Waiter, None]] = {}
         self._expiries: dict[bytes, tuple[float, Callable[[], None]]] = {}
         self._littered: set[str] = set()
@@ -58,10 +70,15 @@ class Queues:
         """The item of each delivery without a lease, until its waiter calls `stop_waiting`."""
         self._unannounced: dict[Callable[[bool], None], int] = {}
         """The item of each unsaved notice, until its transaction is on disk or undone."""
-        self._failed: list[tuple[Notice, str]] = []
-        self._keeper: Task | None = None
-        self._keeper_due = math.inf
-        self._closed = False
+        self._alarm = Alarm(store.tasks, self._do_what_is_due)
+
+    @property
+    def clock(self) -> Clock:
+        # To a store that is open read-only, another process's run goes by the system clock.
+        return Clock() if self._store.readonly else self._clock
+
+    def is_in_use(self, view: View, type_: str) -> bool:
+        return type_ in self._waiters or notices.is_type(view, type_)
 
     def cause(
         self,
@@ -74,7 +91,7 @@ class Queues:
         save: bool = True,
     ) -> Notice | None:
         """Adds a notice to the queue, if `save`. Waiters are told once the commit is on disk."""
-        notice = notices.append(draft, type_, item, delay) if save else None
+        notice = notices.append(draft, type_, item, self._clock, delay) if save else None
 
         def announce(durable: bool) -> None:
             self._unannounced.pop(announce, None)
@@ -90,18 +107,40 @@ class Queues:
             self._unannounced[announce] = item
         return notice
 
-    def first_free(self, draft: Draft, type_: str) -> Notice | None:
+    def first_free(self, draft: Draft, type_: str, insists: bool = False) -> Notice | None:
+        """A notice on trial shares no transaction with another, unless the caller `insists`."""
         notice = self._first_free(draft, type_)
         self._drop_deleted(draft, type_)
+        if notice is None:
+            self._watch_drift(type_)
+        elif self._takings and not insists:
+            transaction, last = self._takings[next(reversed(self._takings))]
+            on_trial = self.failures.is_on_trial
+            if transaction is self._store.writer.holder and (on_trial(last) or on_trial(notice)):
+                return None
         return notice
 
+    def free(self, view: View, type_: str) -> list[Notice]:
+        ready = notices.ready(view, type_, self.clock)
+        return [notice for notice in ready if self._is_free(view, notice)]
+
     def _first_free(self, view: View, type_: str) -> Notice | None:
-        for notice in notices.ready(view, type_):
-            if notices.is_deleted(view, notice):
-                self._littered.add(type_)
-            elif notice.key not in self.leases:
+        failures = self.failures
+        for stored in notices.ready(view, type_, self._clock):
+            if self._is_free(view, stored):
+                notice = failures.as_counted(view, stored)
+                if failures.is_on_trial(notice):
+                    prime = notices.find(view, type_, notice.prime_suspect)
+                    if prime is not None and self._is_free(view, prime):
+                        return failures.as_counted(view, prime)
                 return notice
         return None
+
+    def _is_free(self, view: View, notice: Notice) -> bool:
+        if notices.is_deleted(view, notice):
+            self._littered.add(notice.type)
+            return False
+        return (key := notice.key) not in self.leases and key not in self.failures.condemned
 
     def _drop_deleted(self, draft: Draft, type_: str) -> None:
         if type_ in self._littered:
@@ -115,7 +154,36 @@ class Queues:
             raise TransactionError("the notice is no longer in its queue")
         notices.remove(draft, notice)
         self._drop_deleted(draft, notice.type)
-        draft.outcomes.append(lambda durable: None if durable else self.offer(notice.type))
+        serial = next(self._serials)
+        self._takings[serial] = self._store.writer.holder, notice
+        draft.outcomes.append(lambda durable: self._end_taking(serial, durable))
+
+    def _end_taking(self, serial: int, durable: bool) -> None:
+        transaction, notice = self._takings.pop(serial, (None, None))
+        if notice is not None and not durable:
+            if transaction is not None:
+                self._undone.setdefault(transaction, {})[serial] = notice
+            if notice.type in self._waiters:
+                # It is offered later, so that a failure can be counted first.
+                self._alarm.set_in(0)
+
+    def put_back(self, draft: Draft, lease: Notice) -> None:
+        """Undoes `remove`, within the same transaction."""
+        notices.restore(draft, lease)
+        takings = self._takings
+        takings.pop(next((n for n in reversed(takings) if takings[n][1] is lease), -1), None)
+
+    def undone_in(self, transaction: Transaction | None) -> list[Notice]:
+        """The notices whose removal it has rolled back since the last call, in the order taken."""
+        if transaction is None or not self._undone:
+            return []
+        return [notice for _, notice in sorted(self._undone.pop(transaction, {}).items())]
+
+    def blame(self, transaction: Transaction | None, error: str) -> None:
+        """Call this right after a rollback, to count it against the notices that it put back."""
+        undone = self.undone_in(transaction)
+        # After a rollback from outside, another worker may have one by now.
+        self.failures.count([each for each in undone if each.key not in self.leases], error)
 
     def wait(self, waiter: Waiter) -> None:
         """The caller must call `stop_waiting` in the end, whether or not it has been served."""
@@ -128,6 +196,7 @@ class Queues:
         for type_ in waiter.types:
             if waiter.delivery is None and not self._serve(waiter, type_):
                 self._expect_delayed(type_)
+                self._watch_drift(type_)
 
     def stop_waiting(self, waiter: Waiter) -> None:
         """Also releases the item that was delivered, so read it or lend it before any pause."""
@@ -179,31 +248,18 @@ class Queues:
 
     def expire_in(self, lease: Notice, seconds: float, expire: Callable[[], None]) -> None:
         self._expiries[lease.key] = time.monotonic() + seconds, expire
-        self._keep_in(seconds)
+        self._alarm.set_in(seconds)
 
     def give_back(self, lease: Notice, error: str | None = None) -> None:
-        """Ends a lease. With an error, the notice is free only once the failure is recorded."""
-        if error is None or self._closed:
-            self.end_lease(lease)
-            self.offer(lease.type)
-        else:
-            self._expiries.pop(lease.key, None)
-            self._failed.append((lease, error))
-            self._keep_in(0)
-
-    def _record_failures(self, draft: Draft) -> None:
-        """Records the failures of the notices that were given back, and frees those notices."""
-        failed, self._failed = self._failed, []
-        for lease, error in failed:
-            self.end_lease(lease)
-            if notices.holds(draft, lease):
-                notices.record_failure(draft, lease, error, self._most_failures)
-            draft.outcomes.append(lambda _, type_=lease.type: self.offer(type_))  # type: ignore[misc]
+        """Ends a lease. An error counts as a failure of the notice."""
+        if error is not None:
+            self.failures.count([lease], error)
+        self.end_lease(lease)
+        self.offer(lease.type)
 
     def await_failures(self) -> None:
-        """Records pending failures now, if the writer is free. Otherwise the keeper will."""
-        if self._store.writer.holder is None:
-            self._count_failures()
+        """Stores the failures that were counted now, if the writer is free, and otherwise later."""
+        self.failures.store_now()
 
     @contextmanager
     def lent(self, lease: Notice) -> Iterator[Notice]:
@@ -216,54 +272,53 @@ class Queues:
             raise
 
     def close(self) -> None:
-        self._closed = True
-        if self._keeper is not None:
-            self._keeper.wake()
+        store = self._store
+        self.failures.close()
+        if not (self._alarm.is_closed or store.readonly or store.is_scratch):
+            with suppress(LeapError):
+                self._adrift.update(notices.lengths(store.latest()))
+            self._note_time()
+        self._alarm.close()
 
     def end_lease(self, lease: Notice) -> None:
         self.leases.pop(lease.key, None)
         self._expiries.pop(lease.key, None)
 
-    # The keeper is a timer task. It ends leases that run out, offers delayed notices when they are
-    # due, and records failures. It lives only while one of those is pending.
+    # The alarm ends leases that run out, offers notices when they are due, and stores the time.
 
     def _expect_delayed(self, type_: str) -> None:
-        notice = next(notices.delayed(self._store.latest(), type_), None)
+        view = self._store.latest()
+        notice = next(notices.delayed(view, type_, self._clock), None)
         if notice is not None:
-            self._keep_in((notice.ticket - time.time_ns()) / 1e9)
+            self._alarm.set_in(notices.seconds_until(view, notice, self._clock))
 
-    def _keep_in(self, seconds: float) -> None:
-        due = time.monotonic() + seconds
-        if due < self._keeper_due and not self._closed:
-            self._keeper_due = due
-            if self._keeper is None:
-                self._keeper = self._store.tasks.spawn(self._keep)
-            else:
-                self._keeper.wake()
-
-    def _keep(self) -> None:
-        try:
-            while self._keeper_due < math.inf and not self._closed:
-                if (left := self._keeper_due - time.monotonic()) > 0:
-                    self._store.tasks.current.block(left)
-                else:
-                    self._keeper_due = math.inf
-                    self._do_what_is_due()
-        finally:
-            self._keeper = None
+    def _watch_drift(self, type_: str) -> None:
+        if type_ not in self._adrift and notices.is_adrift(
+            self._store.latest(), type_, self._clock
+        ):
+            self._adrift.add(type_)
+            self._alarm.set_in(0)
 
     def _do_what_is_due(self) -> None:
         for due, expire in list(self._expiries.values()):
             if (left := due - time.monotonic()) > 0:
-                self._keep_in(left)
+                self._alarm.set_in(left)
             else:
                 expire()
         for type_ in list(self._waiters):
             self.offer(type_)
-        self._count_failures()
+        if self._adrift:
+            self._note_time()
 
-    def _count_failures(self) -> None:
-        if self._failed:
-            # If the disk is full the failure goes uncounted, and the notice is free all the same.
-            with suppress(LeapError), self._store.writer.transaction() as transaction:
-                self._record_failures(transaction.draft)
+    def _note_time(self) -> None:
+        """Stores the time of each queue that is adrift, so that its delays survive a restart."""
+        store, clock = self._store, self._clock
+        types, self._adrift = self._adrift, set()
+        # If this cannot be done now, a later look at the queue tries again.
+        with suppress(LeapError):
+            view = store.latest()
+            adrift = [type_ for type_ in types if notices.is_adrift(view, type_, clock)]
+            if adrift and store.writer.holder is None:
+                with store.writer.transaction(patient=True) as transaction:
+                    for type_ in adrift:
+                        notices.note_time(transaction.draft, type_, clock)

@@ -48,6 +48,7 @@ class Access:
         self._current = _CurrentView(self._open_view)
         self.view = cast(View, self._current)
         self.writes = writes
+        self.on_edit: Callable[[], None] | None = None
         self._hold = hold
         self._on_abort = on_abort
         self._snapshot: Pin | None = None
@@ -55,7 +56,7 @@ class Access:
 
     def _open_view(self) -> View:
         if self.writes or self.transaction is not None:
-            return self.edit().draft
+            return self.open().draft
         if self._snapshot is None:
             self._snapshot = self.store.pin()
         return self._snapshot.view
@@ -66,7 +67,17 @@ class Access:
             return self.transaction.draft
         return self._snapshot.view if self._snapshot else self.store.latest()
 
+    @property
+    def reads_snapshot(self) -> bool:
+        return self._snapshot is not None
+
     def edit(self) -> Editor:
+        """`open`, for a change that the program makes."""
+        if self.on_edit is not None:
+            self.on_edit()
+        return self._editor or self.open()
+
+    def open(self) -> Editor:
         if self._editor is None:
             self.transaction = self._begin()
             self._editor = Editor(self.store, self.transaction, self.triggers)
@@ -117,7 +128,7 @@ class JoinedAccess(Access):
         """The caller keeps it pinned."""
 
     def _open_view(self) -> View:
-        return self._given if self.transaction is None else self.edit().draft
+        return self._given if self.transaction is None else self.open().draft
 
     def peek(self) -> View:
         return self._open_view()

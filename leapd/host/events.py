@@ -2,6 +2,9 @@
 
 A private event type keeps its notices here. A shared one keeps them in the durable queues, and
 its waiters wait there as well as here.
+
+A type with a name is shared. But a program that its caller runs on a scratch store stands alone, as
+in SAIL: there a type is private until a client, a procedure or a started job has used its name.
 """
 
 from __future__ import annotations
@@ -13,6 +16,7 @@ from typing import Protocol
 from leapd.events import notices
 from leapd.events.notices import Notice
 from leapd.events.queues import Queues, Waiter
+from leapd.host.handling import Handling
 from leapd.host.items import JobItems
 from leapd.host.process import SUSPENDED, Process
 from leapd.host.scheduler import Scheduler
@@ -27,6 +31,7 @@ _MULTIN, _NOJOY = 0o200000, 0o400000
 class Job(Protocol):
     is_idle: bool
     is_procedure: bool
+    handling: Handling
 
     def stir(self) -> None: ...
 
@@ -34,12 +39,15 @@ class Job(Protocol):
 
 
 class EventType(Role):
-    __slots__ = ("cause", "interrogate", "item", "notices", "shared_as", "waits")
+    __slots__ = ("cause", "interrogate", "is_fed", "item", "name", "notices", "shared_as", "waits")
     typeit = 10
 
-    def __init__(self, item: int, shared_as: str | None) -> None:
+    def __init__(self, item: int, name: str | None, is_shared: bool) -> None:
         self.item = item
-        self.shared_as = shared_as
+        self.name = name
+        self.shared_as = name if is_shared else None
+        self.is_fed = False
+        """Whether this job has caused a notice of it."""
         self.notices: deque[int] = deque()
         self.waits: dict[_Wait, None] = {}
         self.cause: Callable[[int, int, int], object] | None = None
@@ -61,12 +69,10 @@ class _Wait:
 
 class Events:
     def __init__(
-        self, job: Job, items: JobItems, scheduler: Scheduler, queues: Queues | None
+        self, job: Job, items: JobItems, scheduler: Scheduler, queues: Queues, stands_alone: bool
     ) -> None:
-        """`queues` is None in a scratch store, where every event type is private."""
         self.shared_waits: dict[_Wait, None] = {}
-        self._taken: list[Notice] = []
-        """Notices taken since the last commit. They stay leased, so a failure counts for them."""
+        self._stands_alone = stands_alone
         self._job = job
         self._items = items
         self._scheduler = scheduler
@@ -79,21 +85,27 @@ class Events:
         if isinstance(earlier, EventType) and earlier.shared_as is None:
             raise Fault("MKEVTT of an item that is an event type already")
         if not isinstance(earlier, EventType):
-            name = self._items.known_name(item) if self._queues is not None else None
-            self._items.set_role(item, EventType(item, name))
+            role = EventType(item, self._items.known_name(item), not self._stands_alone)
+            self._items.set_role(item, role)
 
     def _type(self, item: int, action: str) -> EventType:
         role = self._items.role_of(item)
-        if role is None and self._queues is not None:
+        if role is None:
             # A stored procedure has no outer block to call MKEVTT in.
             name = self._items.known_name(item)
             if name is not None and (
                 self._job.is_procedure or notices.is_type(self._items.access.peek(), name)
             ):
-                self._items.set_role(item, role := EventType(item, name))
+                self._items.set_role(item, role := EventType(item, name, True))
         if not isinstance(role, EventType):
             raise Fault(f"{action} needs an event type; MKEVTT makes an item one")
+        if self._stands_alone and role.name != role.shared_as and not (role.waits or role.notices):
+            self._share_if_in_use(role)
         return role
+
+    def _share_if_in_use(self, type_: EventType) -> None:
+        if type_.name is not None and self._queues.is_in_use(self._items.access.peek(), type_.name):
+            type_.shared_as = type_.name
 
     # CAUSE
 
@@ -122,6 +134,7 @@ class Events:
     def _cause(self, type_: EventType, notice: int, options: int) -> None:
         if type_.shared_as is not None:
             # Notices that are already in the shared queue are delivered before this one.
+            type_.is_fed = True
             self._items.store_item(notice)
             self.look_outside()
         waits = list(type_.waits) if options & _TELLALL else _first(type_.waits)
@@ -141,7 +154,6 @@ class Events:
     def _cause_shared(
         self, name: str, item: int, options: int, answered: bool, takers: list[_Wait]
     ) -> None:
-        assert self._queues is not None
         tell_all, save = bool(options & _TELLALL), not options & _DONTSAVE
         if save or tell_all or not answered:
             draft = self._items.access.edit().draft
@@ -178,7 +190,7 @@ class Events:
         if kind.shared_as is not None and not options & _MULTIN:
             options = self._reschedule_first(options)
         if waits and kind.shared_as is not None:
-            self._job.commit()
+            self._commit_first([kind])
         notice = self._take(kind, options)
         if notice is None and waits:
             return self._wait([kind], options)
@@ -191,7 +203,7 @@ class Events:
         if any(kind.shared_as is not None for kind in kinds):
             options = self._reschedule_first(options)
             if options & _WAIT:
-                self._job.commit()
+                self._commit_first(kinds)
         notice = BINDIT
         for each in types:
             if (notice := self.interrogate(each, options | _MULTIN)) != BINDIT:
@@ -202,12 +214,18 @@ class Events:
             self._scheduler.reschedule()
         return notice
 
-    def _reschedule_first(self, options: int) -> int:
-        """Reschedules before a shared notice is taken, and gives the options that are left.
+    def _commit_first(self, types: Sequence[EventType]) -> None:
+        self._job.commit()
+        if self._job.handling.put_off_since is None:
+            return
+        # When a notice from outside comes is not the program's to know, so it may come later.
+        names = [each.shared_as for each in types if each.shared_as is not None and not each.is_fed]
+        draft = self._items.access.open().draft
+        if any(self._queues.first_free(draft, name, insists=True) for name in names):
+            self._job.handling.hold_back()
 
-        Rescheduling after it would let another process commit the notice's removal before this
-        one had acted on it.
-        """
+    def _reschedule_first(self, options: int) -> int:
+        """Reschedules before a shared notice is taken, and gives the options that are left."""
         if options & _RESCHEDULE:
             self._scheduler.reschedule()
         return options & ~_RESCHEDULE
@@ -218,8 +236,7 @@ class Events:
                 return None
             item = type_.notices[0] if options & _RETAIN else type_.notices.popleft()
         else:
-            assert self._queues is not None
-            notice = self._queues.first_free(self._items.access.edit().draft, type_.shared_as)
+            notice = self._queues.first_free(self._items.access.open().draft, type_.shared_as)
             if notice is None:
                 return None
             if not options & _RETAIN:
@@ -229,27 +246,26 @@ class Events:
         return item
 
     def _remove(self, notice: Notice) -> None:
-        assert self._queues is not None
-        self._queues.remove(self._items.access.edit().draft, notice)
-        if not self._job.is_procedure:
-            self._taken.append(self._queues.lease(notice))
-
-    def committed(self) -> None:
-        while self._taken and self._queues is not None:
-            self._queues.end_lease(self._taken.pop())
-
-    def return_taken(self, error: str | None) -> None:
-        while self._taken and self._queues is not None:
-            self._queues.give_back(self._taken.pop(), error)
+        if self._job.is_procedure:
+            self._queues.remove(self._items.access.open().draft, notice)
+        else:
+            self._job.handling.take(notice)
 
     def _say_which(self, type_: int, notice: int, options: int) -> None:
         if options & _SAY_WHICH and notice != BINDIT:
             self._items.make(EVENT_TYPE, notice, type_)
 
     def _wait(self, types: Sequence[EventType], options: int) -> int:
+        while (answer := self._wait_once(types, options)) is None:
+            pass
+        self._say_which(*answer, options)
+        return answer[1]
+
+    def _wait_once(self, types: Sequence[EventType], options: int) -> tuple[int, int] | None:
+        """None if another writer has deleted the item since its notice was delivered."""
         wait = _Wait(self._scheduler.running, types, options)
         names = [each.shared_as for each in types if each.shared_as is not None]
-        if names and self._queues is not None:
+        if names:
             if not self._items.access.can_write:
                 raise Fault(
                     "a reader cannot change the store, so it cannot wait for a shared event"
@@ -266,19 +282,22 @@ class Events:
         try:
             self._scheduler.wait(", ".join(names) or "an event", lambda: self._stop_waiting(wait))
             if wait.lease is not None:
+                is_from_outside = wait.shared is not None and wait.shared.delivery is not None
+                draft = self._items.access.open().draft
+                if is_from_outside and notices.is_deleted(draft, wait.lease):
+                    return None
                 self._remove(wait.lease)
                 wait.lease = None
         finally:
-            if wait.lease is not None and self._queues is not None:
+            if wait.lease is not None:
                 self._queues.give_back(wait.lease)
-        self._say_which(*wait.answer, options)
-        return wait.answer[1]
+        return wait.answer
 
     def _stop_waiting(self, wait: _Wait) -> None:
         del self._waits[wait.process]
         for each in wait.types:
             each.waits.pop(wait, None)
-        if wait.shared is not None and self._queues is not None:
+        if wait.shared is not None:
             del self.shared_waits[wait]
             self._queues.stop_waiting(wait.shared)
             delivery = wait.shared.delivery
@@ -287,7 +306,7 @@ class Events:
 
     def look_outside(self) -> None:
         for wait in list(self.shared_waits):
-            assert wait.shared is not None and self._queues is not None
+            assert wait.shared is not None
             self._queues.look(wait.shared)
             if delivery := wait.shared.delivery:
                 wait.lease = delivery.lease
@@ -304,10 +323,10 @@ class Events:
 
     def notices(self, type_: int) -> list[int]:
         kind = self._type(type_, "NOTCQ")
-        if kind.shared_as is None or self._queues is None:
+        if kind.shared_as is None:
             return list(kind.notices)
-        queued = notices.ready(self._items.access.view, kind.shared_as)
-        return [self._items.lent.lend(n.item) for n in queued if n.key not in self._queues.leases]
+        queued = self._queues.free(self._items.access.view, kind.shared_as)
+        return [self._items.lent.lend(notice.item) for notice in queued]
 
     def set_notices(self, type_: int, notices: Sequence[int]) -> None:
         kind = self._type(type_, "NOTCQ")

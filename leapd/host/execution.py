@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Callable
+from time import monotonic
 from typing import TYPE_CHECKING
 
 from leapclient.errors import (
@@ -18,6 +19,7 @@ from leapclient.errors import (
 from leapd.host.access import Access, JoinedAccess
 from leapd.host.events import Events
 from leapd.host.folder import Folder
+from leapd.host.handling import Handling
 from leapd.host.items import JobItems
 from leapd.host.reading_items import ReadingItems
 from leapd.host.scheduler import Scheduler
@@ -33,6 +35,11 @@ if TYPE_CHECKING:
 
 _MOST_NOTES = 24
 _NO_FILES = Folder(None, absence="read-only access has no files")
+_LONGEST_SLEEP = 3600.0
+_HALF_HANDLED = (
+    "the job could not commit within its limit hold, because a process had taken a notice and "
+    "written, and had not finished; that process should COMMIT before it waits for another"
+)
 
 
 class Execution:
@@ -55,15 +62,16 @@ class Execution:
         # Whatever runs for a read-only token runs under its quota, by whichever route it came.
         self.files = around.files if self._meter.quota is None else _NO_FILES
         self.terminal = terminal
-        terminal.run_wait = self._outside_any_transaction
+        terminal.run_wait = self._wait_for_input
         access.reserve = self.reserve
         kind = JobItems if access.can_write else ReadingItems
         self.items = items or kind(access, triggers, around.searches, limits.held_rows)
         self.role_of = self.items.role_of
         self.set_role = self.items.set_role
         self.processes = Scheduler(self, limits.processes)
-        queues = None if around.store.is_scratch else around.queues
-        self.events = Events(self, self.items, self.processes, queues)
+        self.handling = Handling(around.queues, access, self.processes, self.stir)
+        stands_alone = around.store.is_scratch and terminal.attended
+        self.events = Events(self, self.items, self.processes, around.queues, stands_alone)
         self.run = program.start(self)
         self.items.reach.roots += self, self.run.state()
         self._around = around
@@ -94,7 +102,8 @@ class Execution:
             located = self._located(error)
             # The error may be kept for long, and must not keep the program's variables.
             traceback.clear_frames(error.__traceback__)
-            self.events.return_taken(None if isinstance(error, Cancelled) else str(located))
+            if not self.is_procedure:
+                self.handling.fail(None if isinstance(error, Cancelled) else str(located))
             raise located from None
 
     def close(self) -> None:
@@ -126,18 +135,36 @@ class Execution:
     # For compiled code
 
     def commit(self) -> None:
+        self.handling.finish(self.processes.running)
         self._commit()
         self.items.refresh_arrays()
 
-    def _commit(self) -> None:
-        self.items.write_back()
-        self._access.commit()
-        self.items.committed()
-        self.events.committed()
+    def commit_without_fail(self) -> None:
+        """As `commit`, but if that is put off, the other processes run until it has been made."""
+        self.commit()
+        while self.handling.put_off_since is not None:
+            if not self.handling.await_commit(min(self._limits.hold, _LONGEST_SLEEP)):
+                raise Fault(_HALF_HANDLED)
+            self.commit()
 
-    def _outside_any_transaction(self, wait: Callable[[], object]) -> None:
+    def _commit(self) -> None:
+        if self.handling.prepare_commit(self.items.write_back):
+            self._access.commit()
+            self.items.committed()
+            self.handling.committed()
+
+    def _wait_for_input(self, wait: Callable[[], object]) -> None:
+        self.handling.finish(self.processes.running)
+        self._commit_and_wait(wait)
+
+    def _commit_and_wait(self, wait: Callable[[], object]) -> None:
         self._commit()
-        self.items.lent.at_safe_point(wait)
+        try:
+            self.items.lent.at_safe_point(wait)
+        except TransactionError:
+            if self.handling.put_off_since is None:
+                raise
+            raise Fault(_HALF_HANDLED) from None
         self.items.refresh_arrays()
 
     def pause(self) -> None:
@@ -171,7 +198,15 @@ class Execution:
         return bool(self.events.shared_waits)
 
     def idle(self, seconds: float | None) -> None:
-        self.rest(lambda: None if self.stirred else self._task.sleep(seconds))
+        self.rest(lambda: None if self.stirred else self._sleep(seconds))
+
+    def _sleep(self, seconds: float | None) -> None:
+        if seconds is None and (since := self.handling.put_off_since) is not None:
+            # The job waits for a notice that nobody can cause while it has the writer.
+            seconds = min(since + self._limits.hold - monotonic(), _LONGEST_SLEEP)
+            if seconds <= 0:
+                raise Fault(_HALF_HANDLED)
+        self._task.sleep(seconds)
 
     def rest(self, wait: Callable[[], object]) -> None:
         """Commits, and counts as idle until `wait` returns."""
@@ -185,7 +220,7 @@ class Execution:
                 self.is_idle = False
                 self._around.ticker.add(self.run.request_pause)
 
-        self._outside_any_transaction(wait_idly)
+        self._commit_and_wait(wait_idly)
 
     def seconds_used(self) -> float:
         return self._meter.seconds()

@@ -20,6 +20,7 @@ from leapd.host.foreach import Loops
 from leapd.host.held_datums import HeldDatums, is_storable, scalar_for_program
 from leapd.host.lent_items import LentItems
 from leapd.host.reach import Reach
+from leapd.host.swept_items import SweptItems
 from leapd.query.planning.scope import Scope
 from leapd.query.search import Searches
 from leapd.store.editing import datums
@@ -52,7 +53,8 @@ class JobItems:
         self.watches = triggers.watches
         self._triggers = triggers
         self.reach = Reach()
-        self.lent = LentItems(self.reach, access.store.tasks.check)
+        self.lent = LentItems(self.reach, access.store.tasks.check, self._note_swept)
+        self._swept: set[SweptItems] = set()
         self._held_rows = held_rows
         self._view = access.view
         self._numbering = access.store.numbering
@@ -191,13 +193,40 @@ class JobItems:
         """Call this before the program goes on, whenever others may have written."""
         self._datums.refresh(self.reach, currentframe(), self._private)
 
+    def _note_swept(self, swept: SweptItems) -> None:
+        if self.access.can_write:
+            swept.hold(self)
+        self._swept.add(swept)
+        if not self.access.reads_snapshot:
+            self._promise_swept()
+
+    def _promise_swept(self) -> None:
+        for swept in list(self._swept):
+            newest = self.access.store.newest()
+            for item in self.lent.numbers.intersection(swept.constants):
+                constant = swept.constants[item]
+                if newest.identity(item) is None and key_of(constant) not in self._reservations:
+                    self._promise(item, constant)
+            if swept.is_settled:
+                self._swept.remove(swept)
+                swept.release(self)
+
+    def _promise(self, item: int, constant: Constant) -> None:
+        key = key_of(constant)
+        self._reservations[key] = self._numbering.reserve(key, item)
+        self._promised[item] = constant
+
     def committed(self) -> None:
+        if self._swept:
+            self._promise_swept()
         for key, item in list(self._reservations.items()):
             if item not in self._promised:
                 self._numbering.release(key)
                 del self._reservations[key]
 
     def close(self) -> None:
+        while self._swept:
+            self._swept.pop().release(self)
         for key in self._reservations:
             self._numbering.release(key)
         for item in chain(self._private, self._resting):

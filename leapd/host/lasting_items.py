@@ -37,4 +37,5 @@ class LastingItems(JobItems):
             else:
                 self._promised[item] = before
         self._brought_in, self._declared = {}, dict(self._declared_before)
+        self._promise_swept()
         self._datums = HeldDatums(self.access, self._store_members, self.lent)

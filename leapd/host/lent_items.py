@@ -12,13 +12,18 @@ from inspect import currentframe
 from types import FrameType
 
 from leapd.host.reach import Reach
+from leapd.host.swept_items import SweptItems
 
 FEWEST_TO_TRIM = 10_000
 _LOANS_FOR_EACH_VALUE_WALKED = 2
 
 
 class LentItems:
-    def __init__(self, reach: Reach, pause: Callable[[], None]) -> None:
+    def __init__(
+        self, reach: Reach, pause: Callable[[], None], note_swept: Callable[[SweptItems], None]
+    ) -> None:
+        self.note_swept = note_swept
+        """The sweeper calls it as it drops items, and again when that is settled."""
         self.numbers: set[int] = set()
         self.add_all = self.numbers.update
         self._reach = reach

@@ -16,6 +16,7 @@ class Process(Role):
         "body",
         "caller",
         "dying",
+        "entered_in",
         "item",
         "joiners",
         "passed",
@@ -52,3 +53,5 @@ class Process(Role):
         self.successor: Process | None = None
         """The process that runs next when this one ends, whatever the priorities."""
         self.seconds = 0.0
+        self.entered_in = 0
+        """The number of the latest switch to it."""

@@ -28,7 +28,8 @@ _VALUES_IN_GROUP = 2048
 _SCALARS = {int, float, str, bool, type(None)}
 _FOLLOWED = ("leaplang.runtime.", "leapd.host.")
 _NOT_FOLLOWED = {
-    f"leapd.host.{name}" for name in ("access", "lent_items", "reach", "surroundings", "terminal")
+    f"leapd.host.{name}"
+    for name in ("access", "lent_items", "reach", "surroundings", "swept_items", "terminal")
 }
 _ITERATORS: set[type] = {type(iter(kind([]))) for kind in (list, tuple, set, dict, deque)}
 

@@ -39,7 +39,12 @@ class ReadingItems(JobItems):
         self._reservations[key] = item
         return item
 
+    def _promise(self, item: int, constant: Constant) -> None:
+        super()._promise(item, constant)
+        self._unchecked.append(item)
+
     def committed(self) -> None:
+        self._promise_swept()
         self._unchecked = list(self._reservations.values())
 
     def roll_back(self) -> None:

@@ -57,6 +57,8 @@ class Scheduler:
         self.live: dict[Process, None] = {}
         self.switches = 0
         self.entered_at = 0.0
+        self.failed: Process | None = None
+        """The process whose error ended the latest run."""
         self._outside = outside
         self._most_processes = most_processes
         self._places = itertools.count()
@@ -72,7 +74,7 @@ class Scheduler:
 
     def run(self, body: Callable[[], object]) -> None:
         """Runs `body` as the main process, until it ends or any process fails."""
-        self._hub = getcurrent()
+        self._hub, self.failed = getcurrent(), None
         self.entered_at = self._outside.seconds_used()
         main = self._chosen = self.running = self._create(MAINPI, body, _MAIN_PRIORITY, MAINPI)
         try:
@@ -105,7 +107,7 @@ class Scheduler:
         now = self._outside.seconds_used()
         self.running.seconds += now - self.entered_at
         self.running, self.entered_at = process, now
-        self.switches += 1
+        process.entered_in = self.switches = self.switches + 1
         if process.waits_for is not None:
             self._stop_waiting(process)
         process.status, process.dying = RUNNING, False
@@ -116,7 +118,7 @@ class Scheduler:
         except (Terminated, Abandoned):
             pass
         except Exception as error:
-            self._failure = self._failure or error
+            self._failure, self.failed = self._failure or error, self.failed or process
         self._bury(process)
 
     def _bury(self, process: Process) -> None:
@@ -332,9 +334,12 @@ class Scheduler:
 
     def sleep(self, seconds: float) -> None:
         self._outside.commit()
+        self.wait_at_most(seconds, "SLEEP")
+
+    def wait_at_most(self, seconds: float, reason: str) -> None:
         sleeper = [self.running]
         heapq.heappush(self._sleepers, (monotonic() + seconds, next(self._places), sleeper))
-        self.wait("SLEEP", sleeper.clear)
+        self.wait(reason, sleeper.clear)
 
     def when_idle(self, take_interrupts: Callable[[], None] | None) -> None:
         self._take_interrupts = take_interrupts

@@ -114,7 +114,7 @@ class Shell(Job):
                 self.terminal.warn(describe_warning(warning))
             execution.items.access.writes = entered.compiled.writes and not self._around.readonly
             entered.run(execution.run)
-            execution.commit()
+            execution.commit_without_fail()
             self._end_turn(None)
 
     def _end_turn(self, error: LeapError | None) -> None:

@@ -4,7 +4,8 @@ A sweep marks what one snapshot uses, while others go on writing. It then takes 
 few items at a time, and drops those that are still unused. It runs only when the items have grown
 by half since the last one, so its cost for each item is constant.
 
-An item that is lent to a running program counts as used: see leapd/host/lent_items.py.
+An item that is lent to a running program counts as used: see leapd/host/lent_items.py. One
+that a program finds later, in an older snapshot, is given back to it: see swept_items.py there.
 """
 
 from __future__ import annotations
@@ -16,11 +17,14 @@ from itertools import chain, islice
 from leapclient.errors import LeapError
 from leapd.events import notices
 from leapd.host.surroundings import Surroundings
+from leapd.host.swept_items import SweptItems
 from leapd.procedures import catalog
 from leapd.store.editing import datums
+from leapd.store.editing.editor import Constant
 from leapd.store.model.backend import Table
-from leapd.store.model.identity import is_constant, is_constant_record
+from leapd.store.model.identity import is_constant, is_constant_record, key_of
 from leapd.store.model.lazy import Column, np
+from leapd.store.model.numbering import FIRST_NUMBER
 from leapd.store.model.relation import found_in, sorted_distinct, unpaired
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View, any_match
@@ -75,6 +79,8 @@ class Sweeper:
             with suppress(LeapError):
                 with self._store.pin() as view:
                     unused = self._unused(view)
+                    litter = list(notices.of_deleted_items(view, self._check))
+                self._discard(litter)
                 self._drop(unused)
         finally:
             self._mentioned = None
@@ -105,6 +111,14 @@ class Sweeper:
             pieces.append(np.array(piece, np.uint32))
         return np.concatenate(pieces)
 
+    def _discard(self, litter: list[tuple[Table, bytes]]) -> None:
+        for start in range(0, len(litter), _ITEMS_IN_STEP):
+            self._check()
+            with self._store.writer.transaction(patient=True) as transaction:
+                for table, key in litter[start : start + _ITEMS_IN_STEP]:
+                    if key not in self._around.queues.leases:
+                        notices.discard(transaction.draft, table, key)
+
     def _drop(self, unused: Column) -> None:
         store = self._store
         if len(unused):
@@ -123,24 +137,40 @@ class Sweeper:
     def _drop_if_still_unused(self, draft: Draft, items: set[int]) -> None:
         """This never pauses, so no other task can get an item between its test and its drop."""
         around = self._around
-        held = chain(
-            _mentioned_by(self._store.writer.pending),
-            self._store.numbering.reserved.values(),
-            around.queues.items_on_their_way(),
-        )
+        held = chain(_mentioned_by(self._store.writer.pending), around.queues.items_on_their_way())
         items = items - items.intersection(held) - (self._mentioned or set())
         for lent in around.lent:
             items = items - lent.numbers
         watched = {trigger.attribute for trigger in catalog.Catalog(draft).triggers}
+        dropped: dict[int, Constant] = {}
         for item in items:
             identity = draft.identity(item)
             if is_constant(identity) and not (
-                any(any_match(draft, *p) for p in ((item, 0, 0), (0, item, 0), (0, 0, item)))
+                item < FIRST_NUMBER
+                or key_of(identity) in self._store.numbering.reserved
+                or any(any_match(draft, *p) for p in ((item, 0, 0), (0, item, 0), (0, 0, item)))
                 or datums.read(draft, item) != (None, 0)
                 or (isinstance(identity, str) and notices.is_type(draft, identity))
                 or catalog.attribute_key(draft, item) in watched
             ):
                 draft.destroy(item)
+                dropped[item] = identity
+        if dropped:
+            self._tell_programs(draft, SweptItems(self._store.numbering, dropped))
+
+    def _tell_programs(self, draft: Draft, swept: SweptItems) -> None:
+        def tell() -> None:
+            for lent in self._around.lent:
+                lent.note_swept(swept)
+
+        def settled(durable: bool) -> None:
+            swept.is_settled = True
+            tell()
+            swept.release(self)
+
+        swept.hold(self)
+        tell()
+        draft.outcomes.append(settled)
 
 
 def _mentioned_by(changes: Draft) -> Iterator[int]:

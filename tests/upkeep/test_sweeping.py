@@ -1,8 +1,12 @@
 """Names that nothing mentions are dropped, and no others."""
 
+from collections import Counter
+
 import pytest
 
-from leapclient import Array, Triple
+from leapclient import ANY, Array, Triple
+from leapd.engine import Session
+from leapd.store.model.backend import Table
 from tests.jobs.sail import program
 from tests.upkeep.sweeping import sweep
 
@@ -57,3 +61,41 @@ def test_a_name_that_only_a_running_program_holds_stays_until_it_lets_go(durable
     assert db.interrogate("done", 60) == "held name"
     sweep(db, 1)
     assert "no item is named" in db.foreach('x | x IN {"held name"}').warnings[0]
+
+
+def test_the_notices_of_deleted_items_are_dropped(durable):
+    for notice, delay in (("kept", 0), ("gone", 0), ("gone", 3600)):
+        durable.cause("jobs", notice, delay=delay)
+    durable.delete("gone")
+    sweep(durable)
+    assert durable._link._engine.store.latest().size(Table.NOTICES) == 1
+    assert (durable.interrogate("jobs"), durable.check()) == ("kept", [])
+
+
+def test_an_open_result_and_a_claim_keep_their_names(durable):
+    db, names = durable, {f"row {n}" for n in range(400)}
+    db.make_many(("has", "box", name) for name in names)
+    db.cause("jobs", "claimed")
+    rows = db.foreach("x, n | has OF box IS x AND padding OF n IS n")
+    assert db._link._streams
+    with pytest.raises(KeyError), db.claim("jobs"):
+        db.erase("has", "box", ANY)
+        sweep(db)
+        raise KeyError
+    assert db.foreach('x | x IN {"row 1"}').warnings
+    assert Counter(row.x for row in rows) == dict.fromkeys(names, 300)
+    assert db.interrogate("jobs") == "claimed"
+
+
+def test_a_read_only_transaction_keeps_its_names(durable):
+    db, link = durable, durable._link
+    db.make("has", "box", "old name")
+    reader = Session(link._engine, True, lambda: None)
+    link.work(reader.begin)
+    db.erase("has", "box", ANY)
+    sweep(db)
+    assert db.foreach('x | x IN {"old name"}').warnings
+    view = link.work(reader.view)
+    (value,) = view.values(view.find("has"), view.find("box"))
+    assert view.identity(value) == "old name"
+    link.work(reader.close)

@@ -7,10 +7,12 @@ import pytest
 from leapclient import ANY
 from leapd.cli.shell.inputs import Lines
 from leapd.cli.shell.interpreter import Interpreter
-from leapd.host import lent_items
+from leapd.host import lent_items, terminal
 from leapd.host.lent_items import LentItems
+from leapd.host.sources import Submission
+from leapd.store.model.numbering import PREDECLARED
 from tests.jobs.sail import program
-from tests.upkeep.sweeping import sweep
+from tests.upkeep.sweeping import JUNK, sweep
 from tests.waiting import until
 
 pytestmark = pytest.mark.usefixtures("no_collector")
@@ -178,3 +180,45 @@ def test_a_name_that_is_looked_up_while_its_sweep_goes_to_disk_can_be_stored(dur
     link.work(drop_without_syncing)
     db.run(program('ITEMVAR x; x ← CVITEM("going"); MAKE x ⊗ x ≡ x'))
     assert db.has("going", "going", "going")
+
+
+@pytest.mark.parametrize("readonly", [False, True])
+@pytest.mark.parametrize("is_stored_again", [False, True])
+def test_a_name_from_a_snapshot_older_than_its_sweep_outlasts_it(
+    durable, monkeypatch, is_stored_again, readonly
+):
+    db = durable
+    db.make("has", "box", "old name")
+    db.make("has", "shelf", "other name")
+    monkeypatch.setattr(terminal, "_UNCOLLECTED_CHARACTERS", 0)
+    # The job waits in each PRINT until that is collected, and meanwhile keeps its snapshot.
+    source = f"""ITEM has, box; ITEMVAR x; IF has ⊗ box ≡ ANY THEN PRINT("begun");
+        x ← COP(has ⊗ box); COMMIT; IF x = CVITEM("old" & " name") THEN PRINT(x)"""
+    link = db._link
+    submission = Submission.checked({"source": program(source)})
+    job = link.work(link._engine.supervisor.run, submission, None, False, readonly, None)
+    until(lambda: job.terminal.printed)
+    db.erase("has", ANY, ANY)
+    sweep(db)
+    assert stored(db, ["old name", "other name"]) == set()
+    if is_stored_again:
+        db.make("again", "old name", 1)
+    assert link.work(job.terminal.collect) == "begun"
+    assert until(lambda: link.work(job.terminal.collect) or job.has_ended) == "old name"
+    until(lambda: job.has_ended)
+    assert set(link._engine.store.numbering.reserved) == set(PREDECLARED)
+
+
+def test_a_job_that_looks_up_names_all_through_a_sweep_can_store_them(durable):
+    db, names = durable, [f"user{n}" for n in range(JUNK)]
+    db.make_many(("session", name, 0) for name in names)
+    source = f"""ITEM seen; ITEMVAR ARRAY user[0:{JUNK}]; INTEGER i; PRINT("begun;");
+        FOR i ← 0 STEP 1 UNTIL {JUNK - 1} DO BEGIN
+          user[i] ← CVITEM("user" & CVS(i * 7919 MOD {JUNK})); IF i MOD 50 = 0 THEN SLEEP(0.001)
+        END;
+        FOR i ← 0 STEP 1 UNTIL {JUNK - 1} DO MAKE seen ⊗ user[i] ≡ 1"""
+    db.start(program(source), "import")
+    until(lambda: db.logs("import"))
+    db.erase("session", ANY, ANY)
+    assert "".join(db.follow("import")) == "begun;"
+    assert {triple.object for triple in db.triples("seen")} == set(names)
