@@ -192,7 +192,7 @@ def test_a_name_from_a_snapshot_older_than_its_sweep_outlasts_it(
     db.make("has", "shelf", "other name")
     monkeypatch.setattr(terminal, "_UNCOLLECTED_CHARACTERS", 0)
     # The job waits in each PRINT until that is collected, and meanwhile keeps its snapshot.
-    source = f"""ITEM has, box; ITEMVAR x; IF has ⊗ box ≡ ANY THEN PRINT("begun");
+    source = """ITEM has, box; ITEMVAR x; IF has ⊗ box ≡ ANY THEN PRINT("begun");
         x ← COP(has ⊗ box); COMMIT; IF x = CVITEM("old" & " name") THEN PRINT(x)"""
     link = db._link
     submission = Submission.checked({"source": program(source)})
