@@ -7,6 +7,7 @@ from contextlib import AbstractAsyncContextManager
 from typing import TYPE_CHECKING
 
 from leapclient.blocking_connection import BlockingLink
+from leapclient.calls.call import Pattern
 from leapclient.database import Database
 from leapclient.errors import (
     AccessDenied,
@@ -26,20 +27,38 @@ from leapclient.errors import (
     Timeout,
     TransactionError,
 )
+from leapclient.patience import checked_timeout
 from leapclient.pipeline import Pending, Pipeline
-from leapclient.reports import Change, Declaration
+from leapclient.reports import (
+    Change,
+    Declaration,
+    Exported,
+    Finished,
+    JobInfo,
+    Loaded,
+    ProcedureInfo,
+    ProcessInfo,
+    QueueInfo,
+    SetAside,
+    TriggerInfo,
+)
 from leapclient.results import Changes, Rows
+from leapclient.rows import Row
 from leapclient.targets import address_of
-from leapclient.values import ANY, Array, Item, Triple
+from leapclient.uploads import File, LoadOptions
+from leapclient.values import ANY, Array, Item, Triple, Value, Wildcard
 
 if TYPE_CHECKING:
     from leapclient.async_database import AsyncDatabase
+    from leapclient.async_results import AsyncChanges, AsyncRows
 
 __all__ = [
     "ANY",
     "AccessDenied",
     "Array",
+    "AsyncChanges",
     "AsyncDatabase",
+    "AsyncRows",
     "Cancelled",
     "Change",
     "Changes",
@@ -48,22 +67,37 @@ __all__ = [
     "ConstraintError",
     "Database",
     "Declaration",
+    "Exported",
+    "File",
+    "Finished",
     "InvalidValue",
     "Item",
+    "JobInfo",
     "LeapError",
     "LimitExceeded",
     "LoadError",
+    "LoadOptions",
+    "Loaded",
     "NotFound",
+    "Pattern",
     "Pending",
     "Pipeline",
+    "ProcedureInfo",
+    "ProcessInfo",
     "ProtocolError",
     "QueryError",
+    "QueueInfo",
+    "Row",
     "Rows",
     "RunError",
+    "SetAside",
     "StorageError",
     "Timeout",
     "TransactionError",
+    "TriggerInfo",
     "Triple",
+    "Value",
+    "Wildcard",
     "aconnect",
     "connect",
 ]
@@ -80,7 +114,7 @@ def connect(
 
     Args:
         target: A served directory, `leap://host:port` or `leaps://host:port`. Default: $LEAP_DB.
-        timeout: Seconds for each call, but for those that wait by design, like `run` and `claim`.
+        timeout: Seconds for each call, on top of any time that it waits by design.
         token: What a daemon asks for over TCP. Default: $LEAP_TOKEN.
         ca_file: The certificates to trust for `leaps://`. Default: $LEAP_CA_FILE.
 
@@ -90,9 +124,9 @@ def connect(
     Raises:
         ConnectionFailed: No daemon answers there.
         AccessDenied: The token is missing or wrong.
-        InvalidValue: The target is missing or malformed.
+        InvalidValue: The target is missing or malformed, or the timeout is not a number.
     """
-    return Database(BlockingLink(address_of(target, token, ca_file), timeout))
+    return Database(BlockingLink(address_of(target, token, ca_file), checked_timeout(timeout)))
 
 
 def aconnect(
@@ -115,8 +149,8 @@ def aconnect(
 
 def __getattr__(name: str) -> object:
     # Blocking callers should not pay for loading anyio.
-    if name == "AsyncDatabase":
-        from leapclient.async_database import AsyncDatabase
+    if name in ("AsyncChanges", "AsyncDatabase", "AsyncRows"):
+        from leapclient import async_database
 
-        return AsyncDatabase
+        return getattr(async_database, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

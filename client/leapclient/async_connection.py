@@ -1,56 +1,70 @@
 """How the tasks of trio or asyncio wait for a daemon, and for each other."""
 
+import math
 import socket
+import threading
 from collections.abc import Callable
-from contextvars import ContextVar
+from time import monotonic
 from typing import Any, Self
 
 import anyio
 import anyio.lowlevel
 import anyio.to_thread
 
-from leapclient.connection import HELLO_SECONDS, Connection, RemoteLink, RemoteStream, no_answer
-from leapclient.state import Block
+from leapclient.connection import HELLO_SECONDS, Connection, RemoteStream
+from leapclient.errors import LimitExceeded
+from leapclient.patience import NothingCame, Patience
+from leapclient.remote_link import Need, RemoteLink
+from leapclient.state import WRITE, Block, State
 from leapclient.steps import Reply
 from leapclient.targets import Address, open_socket
-
-_INSIDE: ContextVar[frozenset[Block]] = ContextVar("inside", default=frozenset())
-"""The blocks that this task is in. The tasks that it starts inherit them."""
 
 
 class _AsyncConnection(Connection):
     """Only the event loop's thread uses it, so its waits need not take the lock."""
 
     def __init__(self, connected: socket.socket) -> None:
-        super().__init__(connected)
+        super().__init__(connected, threading.RLock(), None)
         self._arrived: anyio.Event | None = None
         """Wakes the tasks that are waiting for the one that watches the socket."""
         self._sending = anyio.Lock(fast_acquire=True)
 
     @classmethod
     async def open(cls, address: Address) -> Self:
-        connection = cls(await anyio.to_thread.run_sync(open_socket, address))
+        opened: list[Self] = []
+        # If the wait is cancelled the thread goes on, and what it opens is closed when it is freed.
+        await anyio.to_thread.run_sync(
+            lambda: opened.append(cls(open_socket(address))), abandon_on_cancel=True
+        )
+        (connection,) = opened
         try:
-            with anyio.move_on_after(HELLO_SECONDS):
-                await connection.reply_to(connection._ask_hello(address))
-                return connection
-            raise no_answer(HELLO_SECONDS)
+            await connection.reply_to(connection._ask_hello(address), Patience(HELLO_SECONDS))
         except BaseException:
             connection.close()
             raise
+        return connection
 
-    async def reply_to(self, request: int, waits: bool = False) -> Reply:
-        try:
+    async def reply_to(self, request: int, patience: Patience) -> Reply:
+        if patience.end == math.inf:
             await self._settle(request)
-        except BaseException:
-            self.cancel(request)
-            raise
+        else:
+            await self._settle_in_time(request, patience)
         return self._take_reply(request)
 
-    async def part_of(self, stream: RemoteStream, waits: bool) -> tuple[Any, bool]:
-        """A cancelled wait leaves the stream open, and the next wait gets the part."""
-        await self._settle(stream.id)
-        return stream.take()
+    async def part_of(self, stream: RemoteStream, patience: Patience) -> tuple[Any, bool]:
+        await self._settle_in_time(stream.id, patience)
+        return stream.part()
+
+    async def _settle_in_time(self, request: int, patience: Patience) -> None:
+        while True:
+            with anyio.move_on_after(patience.end - monotonic()):
+                await self._settle(request)
+                return
+            # The reply may have come while the event loop was busy.
+            self.is_lost()
+            if self.exchange.is_settled(request):
+                return
+            patience.left_for_reply()
 
     async def _settle(self, request: int) -> None:
         self._send()
@@ -61,15 +75,17 @@ class _AsyncConnection(Connection):
 
     async def _flush(self) -> None:
         async with self._sending:
-            while self.exchange.unsent:
-                self._waiters += 1
+            while self.exchange.unsent and self.exchange.failure is None:
+                self._senders += 1
                 try:
                     # The daemon may have stopped reading until we take its replies.
                     with anyio.move_on_after(0.01):
                         await anyio.wait_writable(self._socket)
                 finally:
-                    self._stop_waiting()
-                self._receive()
+                    self._senders -= 1
+                    self._hang_up_if_failed()
+                if not self._is_watched:
+                    self._receive()
                 self._send()
 
     async def _wait_for_input(self) -> None:
@@ -78,60 +94,91 @@ class _AsyncConnection(Connection):
             await self._arrived.wait()
             return
         self._is_watched = True
-        self._waiters += 1
         try:
             await anyio.wait_readable(self._socket)
         finally:
-            self._is_watched = False
+            self._is_watched = None
             if self._arrived is not None:
                 self._arrived.set()
                 self._arrived = None
-            self._stop_waiting()
+            self._hang_up_if_failed()
         self._receive()
+
+    def _hang_up_if_failed(self) -> None:
+        if self.exchange.failure is not None:
+            self._hang_up()
 
 
 class AsyncLink(RemoteLink[_AsyncConnection]):
-    """A block belongs to the task that started it, and to the tasks started inside it."""
-
     def __init__(self, address: Address, connection: _AsyncConnection) -> None:
-        super().__init__(address, connection)
-        self._reconnecting = anyio.Lock()
-        self._released: anyio.Event | None = None
+        self._is_connecting = False
+        self._changed: anyio.Event | None = None
+        super().__init__(address, connection, threading.RLock(), State())
 
     @classmethod
     async def open(cls, address: Address) -> Self:
         return cls(address, await _AsyncConnection.open(address))
 
-    async def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Reply:
-        await self._take_turn()
-        connection = self._connection
-        return await connection.reply_to(connection.ask(operation, arguments))
+    async def request(
+        self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
+    ) -> Reply:
+        patience = Patience.of_wait(None, operation, arguments) if waits else Patience(None)
+        request = 0
+        try:
+            connection = await self._take_turn(operation, handle, patience)
+            sent = patience.shortened(operation, arguments) if waits else arguments
+            request = connection.exchange.new_id()
+            connection.exchange.ask(request, operation, sent)
+            return await connection.reply_to(request, patience)
+        except BaseException as error:
+            if request:
+                connection.abandon(request, error)
+            if isinstance(error, NothingCame):
+                return None, None
+            raise
 
-    async def hold(self, block: Block) -> None:
-        await self._take_turn()
-        self.state.enter(block, block)
-        _INSIDE.set(_INSIDE.get() | {block})
-
-    def release(self, block: Block) -> None:
-        if block in self.state.blocks:
-            self.state.leave(block)
-            _INSIDE.set(_INSIDE.get() - {block})
-            if self._released is not None:
-                self._released.set()
-                self._released = None
+    async def hold(
+        self, block: Block, kind: str = WRITE, handle: Block | None = None
+    ) -> Connection:
+        connection = await self._take_turn(kind, handle, Patience(None))
+        self._enter(block, connection)
+        return connection
 
     async def supply(self, job: str, read: Callable[[], str]) -> None:
         text = await anyio.to_thread.run_sync(read, abandon_on_cancel=True)
         self.post("input", [job, text])
 
-    async def _take_turn(self) -> None:
+    def after_fork(self) -> None:
+        super().after_fork()
+        self._is_connecting, self._changed = False, None
+
+    def _wake_waiters(self) -> None:
+        if self._changed is not None:
+            self._changed.set()
+            self._changed = None
+
+    async def _take_turn(
+        self, operation: str, handle: Block | None, patience: Patience
+    ) -> _AsyncConnection:
         await anyio.lowlevel.checkpoint_if_cancelled()
-        while (turn := self._turn(_INSIDE.get())) != "send":
-            if turn == "wait":
-                self._released = self._released or anyio.Event()
-                await self._released.wait()
-                continue
-            async with self._reconnecting:
-                # Another task may have connected, or closed the database, while this one waited.
-                if self._turn(_INSIDE.get()) == "connect":
-                    self._adopt(await _AsyncConnection.open(self._address))
+        while isinstance(turn := self._turn(operation, handle), str):
+            left = patience.left_for_turn() if turn == "wait" else patience.left_for_reply()
+            with anyio.move_on_after(left):
+                if turn == "wait" or self._is_connecting:
+                    self._changed = self._changed or anyio.Event()
+                    await self._changed.wait()
+                else:
+                    await self._connect(turn)
+        return turn
+
+    async def _connect(self, need: Need) -> None:
+        self._is_connecting = True
+        try:
+            self._adopt(await _AsyncConnection.open(self._address), need)
+        except LimitExceeded:
+            if need != "aside":
+                raise
+            self._do_without_second()
+        finally:
+            self._is_connecting = False
+            self._wake_waiters()

@@ -18,7 +18,8 @@ class AsyncDatabase:
     """Made by `leapclient.aconnect`: the methods of Database, awaited.
 
     Tasks may share one. While a task is in a transaction, the calls of the tasks that it started
-    there are part of it, and the others' calls wait. To bound a call, cancel it.
+    there are part of it. The others read what was there before it, and wait to write. To bound a
+    call, cancel it.
 
     Each method lists its own errors. Any of them may also raise InvalidValue for an argument of the
     wrong type, AccessDenied for a write with read-only access, StorageError, and ConnectionFailed.
@@ -89,8 +90,8 @@ class AsyncDatabase:
     @asynccontextmanager
     @documented_as(transactions.transaction)
     async def transaction(self) -> AsyncIterator[Self]:
-        async with Within(transactions.transaction(self)):
-            yield self
+        async with Within(transactions.transaction(self)) as link:
+            yield type(self)(link)
 
 
 @asynccontextmanager

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from leapclient.calls.call import Call, Caller, present, result_type
+from leapclient.state import START, Block, NotBegun
 from leapclient.steps import Give, Gives, Link, Steps
 
 P = ParamSpec("P")
@@ -51,6 +52,18 @@ class Within(Generic[T]):
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         advance(self._steps, error)
+
+
+def begin_late(link: Link, late: NotBegun) -> None:
+    block: Block = late.args[0]
+    link.hold(block, START, block)
+    if block.stage == "begin" and block.thread == threading.get_ident():
+        try:
+            link.request("begin", [], False, block)
+        except BaseException:
+            block.has_failed = True
+            raise
+        block.stage = "open"
 
 
 def supply_from_thread(link: Link, job: str, read: Callable[[], str]) -> None:

@@ -1,148 +1,214 @@
-"""How threads wait for a daemon, and for each other."""
+"""How threads wait for a daemon, and for each other.
+
+No wait holds the lock. A signal handler may therefore make calls of its own in the middle of one.
+"""
 
 import select
 import socket
 import threading
-import time
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
-from leapclient.blocking import supply_from_thread
-from leapclient.connection import HELLO_SECONDS, Connection, RemoteLink, RemoteStream, no_answer
-from leapclient.errors import Timeout
-from leapclient.state import Block
+from leapclient.bells import Bells, is_held_here, nap
+from leapclient.blocking import begin_late, supply_from_thread
+from leapclient.connection import HELLO_SECONDS, Connection, RemoteStream
+from leapclient.errors import LimitExceeded, TransactionError
+from leapclient.patience import NothingCame, Patience
+from leapclient.remote_link import Need, RemoteLink
+from leapclient.state import ENTER, IN_HANDLER, INSIDE, WRITE, Block, NotBegun, State
 from leapclient.steps import Reply
 from leapclient.targets import Address, open_socket
 
+_PUSH_SECONDS = 0.1
+_SHORTEST_NAP = 0.1
+
 
 class _BlockingConnection(Connection):
-    def __init__(self, connected: socket.socket, timeout: float | None) -> None:
-        super().__init__(connected)
-        self._timeout = timeout
-        self._changed = threading.Condition(self._lock)
-        self._followers = 0
-        """How many threads are waiting for the one that watches the socket."""
-        self._readable = select.poll()
-        self._readable.register(self._socket, select.POLLIN)
+    def __init__(
+        self, connected: socket.socket, lock: threading.RLock, timeout: float | None
+    ) -> None:
+        super().__init__(connected, lock, timeout)
+        self._followers = Bells()
+        """The threads that are waiting for the one that watches the socket."""
 
     @classmethod
-    def open(cls, address: Address, timeout: float | None) -> "_BlockingConnection":
-        connection = cls(open_socket(address), timeout)
+    def open(
+        cls, address: Address, lock: threading.RLock, timeout: float | None, patience: Patience
+    ) -> Self:
+        if patience.left_for_reply() > HELLO_SECONDS:
+            patience = Patience(HELLO_SECONDS)
+        connection = cls(open_socket(address, patience.left_for_reply()), lock, timeout)
         try:
-            hello = connection._ask_hello(address)
-            connection._settle(hello, timeout or HELLO_SECONDS)
-            connection._take_reply(hello)
+            connection.reply_to(connection._ask_hello(address), patience)
         except BaseException:
             connection.close()
             raise
         return connection
 
-    def reply_to(self, request: int, waits: bool = False) -> Reply:
-        try:
-            self._settle(request, None if waits else self._timeout)
-        except BaseException:
-            self.cancel(request)
-            raise
+    def reply_to(self, request: int, patience: Patience) -> Reply:
+        self._settle(request, patience)
         return self._take_reply(request)
 
-    def part_of(self, stream: RemoteStream, waits: bool) -> tuple[Any, bool]:
-        """An interrupted wait closes the stream."""
-        try:
-            self._settle(stream.id, None if waits else self._timeout)
-        except BaseException:
-            stream.close()
-            raise
-        return stream.take()
+    def part_of(self, stream: RemoteStream, patience: Patience) -> tuple[Any, bool]:
+        self._settle(stream.id, patience)
+        return stream.part()
 
     def cancel(self, request: int) -> None:
         super().cancel(request)
         with self._lock:
-            self._changed.notify_all()
+            self._followers.ring()
 
-    def _settle(self, request: int, timeout: float | None) -> None:
-        with self._lock:
-            self._push()
-            began = 0.0 if timeout is None else time.monotonic()
-            while not self.exchange.is_settled(request):
-                if timeout is None:
-                    self._wait_for_input(None)
-                elif (left := began + timeout - time.monotonic()) > 0:
-                    self._wait_for_input(left)
-                else:
-                    raise no_answer(timeout)
+    def push(self) -> None:
+        """If the daemon stops taking bytes, the rest go with the next call."""
+        super().push()
+        while self.exchange.unsent and self._poll(select.POLLOUT, _PUSH_SECONDS):
+            super().push()
 
-    def _push(self) -> None:
-        """Sends all that is queued, and waits for the socket if it must."""
-        self._send()
-        while self.exchange.unsent:
-            # The daemon may have stopped reading until we take its replies.
-            either = select.poll()
-            either.register(self._socket, select.POLLIN | select.POLLOUT)
-            if not either.poll(None if self._timeout is None else self._timeout * 1000):
-                self.exchange.fail(
-                    Timeout(f"the daemon took nothing for {self._timeout:g} seconds")
-                )
-                self._hang_up()
-            self._receive()
-            self._send()
-
-    def _wait_for_input(self, seconds: float | None) -> None:
-        if self._is_watched:
-            self._followers += 1
-            try:
-                self._changed.wait(seconds)
-            finally:
-                self._followers -= 1
-            return
-        self._is_watched = True
-        self._waiters += 1
-        self._lock.release()
+    def _settle(self, request: int, patience: Patience) -> None:
+        exchange, thread = self.exchange, threading.get_ident()
+        should_read = False
         try:
-            self._readable.poll(None if seconds is None else seconds * 1000)
-        finally:
-            self._lock.acquire()
-            self._is_watched = False
-            if self._followers:
-                self._changed.notify_all()
-            self._stop_waiting()
-        self._receive()
+            while True:
+                with self._lock:
+                    if self._is_watched == thread:
+                        self._is_watched = None
+                    if should_read:
+                        self._receive()
+                        if self._followers.hung:
+                            self._followers.ring()
+                    if exchange.unsent:
+                        self._send()
+                    if exchange.is_settled(request):
+                        return
+                    bell = self._followers.hang() if self._is_watched else None
+                    if bell is None:
+                        self._is_watched = thread
+                should_read = self._wait(bell, patience, should_read)
+        except BaseException:
+            if self._is_watched == thread:
+                self._is_watched = None
+            with self._lock:
+                self._followers.ring()
+                if exchange.failure is not None:
+                    self._hang_up()
+            raise
+
+    def _wait(self, bell: "threading.Lock | None", patience: Patience, has_read: bool) -> bool:
+        """Tells whether to read. A follower that is not woken does, as the watcher may be stuck."""
+        if bell is None and not has_read and not self.exchange.unsent:
+            # Most replies come within this first wait. Even a wait of no time reads once.
+            self._poll(select.POLLIN, max(0, min(patience.end - patience.began, _SHORTEST_NAP)))
+            return True
+        seconds = nap(patience.left_for_reply())
+        if self.exchange.unsent:
+            # The daemon may have stopped reading until we take its replies.
+            self._poll(select.POLLOUT if bell else select.POLLOUT | select.POLLIN, seconds)
+            return bell is None
+        if bell is not None:
+            return not bell.acquire(timeout=seconds)
+        self._poll(select.POLLIN, seconds)
+        return True
+
+    def _poll(self, events: int, seconds: float) -> bool:
+        if (descriptor := self._socket.fileno()) < 0:
+            return True
+        poll = select.poll()
+        poll.register(descriptor, events)
+        return bool(poll.poll(seconds * 1000))
 
 
 class BlockingLink(RemoteLink[_BlockingConnection]):
-    """A block belongs to the thread that started it."""
-
     def __init__(self, address: Address, timeout: float | None) -> None:
-        super().__init__(address, _BlockingConnection.open(address, timeout))
-        self._timeout = timeout
-        self._gate = threading.RLock()
-        """Held from taking a turn until the request is queued."""
-        self._released = threading.Condition(self._gate)
+        lock = threading.RLock()
+        connection = _BlockingConnection.open(address, lock, timeout, Patience(timeout or None))
+        self._waiters = Bells()
+        self._connecting = 0
+        """The thread that is opening a connection, if any."""
+        super().__init__(address, connection, lock, State(has_threads=True))
 
-    def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Reply:
-        with self._gate:
-            if self.state.blocks or self._connection.is_lost():
-                self._take_turn()
-            connection = self._connection
-            request = connection.ask(operation, arguments)
-        return connection.reply_to(request, waits)
+    def request(
+        self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
+    ) -> Reply:
+        timeout, request = self._timeout, 0
+        patience = Patience.of_wait(timeout, operation, arguments) if waits else Patience(timeout)
+        try:
+            while True:
+                with self._lock:
+                    turn: _BlockingConnection | Need
+                    turn = connection = self._connection
+                    if handle or self.state.blocks or INSIDE.get() or connection.is_lost():
+                        turn = self._turn(operation, handle)
+                    if isinstance(turn, str):
+                        wait = self._prepare_wait(turn, patience)
+                    else:
+                        sent = patience.shortened(operation, arguments) if waits else arguments
+                        connection, request = turn, turn.exchange.new_id()
+                        connection.exchange.ask(request, operation, sent)
+                        break
+                wait()
+            return connection.reply_to(request, patience)
+        except NotBegun as late:
+            begin_late(self, late)
+            return self.request(operation, arguments, waits, handle)
+        except BaseException as error:
+            if request:
+                connection.abandon(request, error)
+            if isinstance(error, NothingCame):
+                return None, None
+            raise
 
-    def hold(self, block: Block) -> None:
-        with self._gate:
-            self._take_turn()
-            self.state.enter(block, threading.get_ident())
-
-    def release(self, block: Block) -> None:
-        if block in self.state.blocks:
-            with self._gate:
-                self.state.leave(block)
-                self._released.notify_all()
+    def hold(self, block: Block, kind: str = WRITE, handle: Block | None = None) -> Connection:
+        patience = Patience(self._timeout)
+        while True:
+            try:
+                with self._lock:
+                    if kind == ENTER and self.state.turn(kind, handle) == "aside":
+                        self.state.enter_late(block)
+                        return self._connection
+                    turn = self._turn(kind, handle)
+                    if not isinstance(turn, str):
+                        self._enter(block, turn)
+                        return turn
+                    wait = self._prepare_wait(turn, patience)
+            except NotBegun as late:
+                wait = partial(begin_late, self, late)
+            wait()
 
     def supply(self, job: str, read: Callable[[], str]) -> None:
         supply_from_thread(self, job, read)
 
-    def _take_turn(self) -> None:
-        thread = (threading.get_ident(),)
-        while (turn := self._turn(thread)) == "wait":
-            self._released.wait()
-        if turn == "connect":
-            self._adopt(_BlockingConnection.open(self._address, self._timeout))
+    def after_fork(self) -> None:
+        super().after_fork()
+        self._connecting = 0
+
+    def _wake_waiters(self) -> None:
+        self._waiters.ring()
+
+    def _prepare_wait(self, need: Need, patience: Patience) -> Callable[[], None]:
+        """Call it under the lock, and its result after releasing the lock."""
+        if need == "wait":
+            self.state.check_wait(patience.began)
+            return partial(self._wait, self._waiters.hang(), patience.left_for_turn())
+        if self._connecting not in (0, threading.get_ident()):
+            return partial(self._wait, self._waiters.hang(), patience.left_for_reply())
+        return partial(self._connect, need, patience)
+
+    def _wait(self, bell: threading.Lock, seconds: float) -> None:
+        if is_held_here(threading.Condition(self._lock)):
+            raise TransactionError(IN_HANDLER)
+        bell.acquire(timeout=nap(seconds))
+
+    def _connect(self, need: Need, patience: Patience) -> None:
+        try:
+            self._connecting = threading.get_ident()
+            opened = _BlockingConnection.open(self._address, self._lock, self._timeout, patience)
+            self._adopt(opened, need)
+        except LimitExceeded:
+            if need != "aside":
+                raise
+            self._do_without_second()
+        finally:
+            self._connecting = 0
+            with self._lock:
+                self._waiters.ring()

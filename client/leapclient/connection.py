@@ -9,81 +9,94 @@ import socket
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from leapclient import wire
 from leapclient.errors import ConnectionFailed, LeapError, Timeout
 from leapclient.exchange import Exchange
-from leapclient.state import CLOSED, Block, State, Turn
-from leapclient.steps import Reply, Steps, outcomes_of
+from leapclient.forks import FORKED_RESULT, watch_for_fork
+from leapclient.patience import Patience, seconds_of
+from leapclient.state import CLOSED
+from leapclient.steps import Reply
 from leapclient.targets import Address, is_url, would_block
 
 HELLO_SECONDS = 30
 _SECONDS_BETWEEN_LOOKS = 0.01
 """How often to check for a lost connection before a request. No daemon restarts faster."""
-_CALLS_IN_BATCH = 1000
-
-
-def no_answer(seconds: float) -> Timeout:
-    return Timeout(f"the daemon did not answer in {seconds:g} seconds")
+_RECEIVE_BYTES = (1 << 16,)
 
 
 class Connection(ABC):
     """Moves bytes between an exchange and a socket that does not block."""
 
-    def __init__(self, connected: socket.socket) -> None:
+    def __init__(
+        self, connected: socket.socket, lock: threading.RLock, timeout: float | None
+    ) -> None:
         self.exchange = Exchange()
+        self.timeout = timeout
         self._socket = connected
-        self._lock = threading.Lock()
-        """Guards the exchange against other threads."""
-        self._is_watched = False
-        """Whether a caller is waiting for the socket to be readable. Only that caller may read."""
-        self._waiters = 0
-        """How many callers are waiting on the descriptor, which must stay open for them."""
+        self._lock = lock
+        """Guards the exchange against other threads. A signal handler may take it again."""
+        self._is_watched: object = None
+        """Set while a caller is waiting for the socket to be readable."""
+        self._senders = 0
+        """How many tasks are waiting for the socket to be writable."""
+        self._sent: list[int] = []
+        """How many of the unsent bytes have gone already, if Ctrl-C came right after a send."""
         self._next_look = 0.0
+        watch_for_fork(self)
 
     @abstractmethod
-    def reply_to(self, request: int, waits: bool = False) -> Any:
-        """Waits for the Reply to a request. If the wait fails, the request is cancelled."""
+    def reply_to(self, request: int, patience: Patience) -> Any:
+        """Waits for the Reply to a request. If the wait fails, the caller must `abandon` it."""
 
     @abstractmethod
-    def part_of(self, stream: "RemoteStream", waits: bool) -> Any:
-        """Waits for the part that a stream has asked for, and takes it."""
+    def part_of(self, stream: "RemoteStream", patience: Patience) -> Any:
+        """Waits for the part that a stream has asked for. The stream outlasts a failed wait."""
 
-    def ask(self, operation: str, arguments: list[Any]) -> int:
-        """Queues a request, which `reply_to` sends."""
+    def ask_all(self, calls: Sequence[Any], asked: list[int | LeapError]) -> None:
         with self._lock:
-            return self.exchange.ask(operation, arguments)
-
-    def ask_all(self, calls: Sequence[Any]) -> list[int | LeapError]:
-        with self._lock:
-            return self.exchange.ask_all(calls)
+            self.exchange.ask_all(calls, asked)
 
     def ask_more(self, request: int, timeout: float | None) -> None:
         with self._lock:
-            self.exchange.ask(wire.MORE, [timeout], request)
-            self._push()
+            self.exchange.ask(request, wire.MORE, [timeout])
+        self.push()
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         with self._lock:
             self.exchange.post(operation, arguments)
-            self._push()
+        self.push()
 
     def cancel(self, request: int) -> None:
         with self._lock:
             self.exchange.cancel(request)
-            self._push()
+        self.push()
+
+    def abandon(self, request: int, error: BaseException) -> None:
+        """Cancels a request whose call has failed, unless the failure was its reply."""
+        is_reply = isinstance(error, LeapError) and not isinstance(error, Timeout)
+        if is_reply and self.exchange.is_settled(request):
+            self.exchange.forget(request)
+        else:
+            self.cancel(request)
+
+    def push(self) -> None:
+        """Sends bytes whose reply nobody is about to wait for."""
+        with self._lock:
+            self._send()
 
     def is_lost(self) -> bool:
         """Reads first, so that no request goes to a daemon that stopped while we were idle."""
         now = time.monotonic()
-        if now > self._next_look:
+        if now > self._next_look and not self._is_watched:
             self._next_look = now + _SECONDS_BETWEEN_LOOKS
             with self._lock:
-                self._receive()
+                # Replies that nobody awaits may lie before the end.
+                while self._receive():
+                    pass
         return self.exchange.failure is not None
 
     def close(self) -> None:
@@ -91,57 +104,76 @@ class Connection(ABC):
             self.exchange.fail(ConnectionFailed(CLOSED))
             self._hang_up()
 
+    def after_fork(self) -> None:
+        """Closes the child's descriptor. To shut the socket down would end the parent's too."""
+        self._lock = threading.RLock()
+        self._is_watched, self._senders = None, 0
+        self.exchange.fail(ConnectionFailed(FORKED_RESULT))
+        self._socket.close()
+
     def _ask_hello(self, address: Address) -> int:
         options = {"token": address.token} if is_url(address.target) else {}
-        return self.ask(wire.HELLO, [wire.VERSION, {**options, "kinds": True}])
+        request = self.exchange.new_id()
+        self.exchange.ask(request, wire.HELLO, [wire.VERSION, {**options, "kinds": True}])
+        return request
 
     def _take_reply(self, request: int) -> Reply:
-        payload, last = self.exchange.take(request)
+        payload, last = self.exchange.reply(request)
+        self.exchange.forget(request)
         return payload, None if last else RemoteStream(self, request)
 
-    def _push(self) -> None:
-        """Sends bytes whose reply nobody is about to wait for."""
-        self._send()
+    # Python runs signal handlers right after a call returns, before its result is stored. In the
+    # next two methods `extend` and `map` store the result of the socket's call within C.
 
     def _send(self) -> None:
         """Sends as much as the socket takes now."""
-        unsent = self.exchange.unsent
+        unsent, sent = self.exchange.unsent, self._sent
         try:
             while unsent:
-                del unsent[: self._socket.send(unsent)]
-        except OSError as error:
-            if not would_block(error):
+                if not sent:
+                    sent.extend(map(self._socket.send, (unsent,)))
+                if sent:
+                    del unsent[: sent[0]], sent[0]
+        except BaseException as error:
+            if not would_block(self._socket_error(error)):
                 # The next read reports the failure, with the daemon's reason if it sent one.
                 unsent.clear()
 
-    def _receive(self) -> None:
-        """Reads what the socket has now, unless another caller is watching it."""
-        if self._is_watched:
-            return
-        exchange = self.exchange
+    def _receive(self) -> bool:
+        """Reads what the socket has now, and tells whether there may be more."""
+        exchange, failure = self.exchange, None
         try:
-            if data := self._socket.recv(1 << 16):
-                exchange.feed(data)
-            else:
-                exchange.fail(ConnectionFailed("the daemon closed the connection"))
-        except OSError as error:
-            if not would_block(error):
-                cause = f"the connection to the daemon broke: {error.strerror}"
-                exchange.fail(ConnectionFailed(cause))
+            exchange.received.extend(map(self._socket.recv, _RECEIVE_BYTES))
+            has_more = True
+        except BaseException as error:
+            has_more, failed = False, self._socket_error(error)
+            if not would_block(failed):
+                failure = f"the connection to the daemon broke: {failed.strerror}"
+        if b"" in exchange.received:
+            failure = "the daemon closed the connection"
+        exchange.read_replies()
+        if failure is not None:
+            exchange.fail(ConnectionFailed(failure))
         if exchange.failure is not None:
             self._hang_up()
+        return has_more and exchange.failure is None
+
+    def _socket_error(self, error: BaseException) -> OSError:
+        """Raises again what came from a signal handler and not from the socket."""
+        if isinstance(error, OSError) and error.errno is not None:
+            return error
+        if type(self._socket) is not socket.socket:
+            # The methods of a TLS socket are in Python, so there is no telling what they had done.
+            self.exchange.fail(ConnectionFailed("a signal interrupted the connection"))
+            self._hang_up()
+        raise error
 
     def _hang_up(self) -> None:
         """Closes the socket, or else wakes those who wait on it. The last of them closes it."""
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
-        if not self._waiters:
+        if not (self._is_watched or self._senders):
             self._socket.close()
-
-    def _stop_waiting(self) -> None:
-        self._waiters -= 1
-        if self.exchange.failure is not None:
-            self._hang_up()
 
     def __del__(self) -> None:
         # A safety net, for a database that was never closed.
@@ -155,83 +187,49 @@ class RemoteStream:
         self.id = request
         self._connection = connection
         self._is_open = True
-        self._has_asked = False
+        self._is_last = False
+        self._seconds = 0.0
+        self._was_asked_earlier = False
 
     def request(self, timeout: float | None = None) -> None:
-        if self._is_open and not self._has_asked:
+        self._seconds = seconds_of(timeout)
+        self._was_asked_earlier = self._connection.exchange.is_asked(self.id)
+        if self._is_open and not self._was_asked_earlier:
             self._connection.ask_more(self.id, timeout)
-            self._has_asked = True
 
     def receive(self, waits: bool = False) -> Any:
-        return self._connection.part_of(self, waits)
+        timeout = self._connection.timeout
+        if not waits:
+            patience = Patience(timeout)
+        elif self._was_asked_earlier:
+            patience = Patience.of_earlier_request(self._seconds)
+        else:
+            patience = Patience.of_part(timeout, self._seconds)
+        return self._connection.part_of(self, patience)
 
-    def take(self) -> tuple[Any, bool]:
+    def part(self) -> tuple[Any, bool]:
         """The part that has arrived. An error ends the stream, as the last part does."""
-        self._has_asked, last = False, True
+        exchange = self._connection.exchange
         try:
-            payload, last = self._connection.exchange.take(self.id)
-        finally:
-            if last:
+            payload, self._is_last = exchange.reply(self.id)
+        except LeapError:
+            if exchange.failure is None:
                 self._is_open = False
-        return payload, last
+                exchange.forget(self.id)
+            raise
+        return payload, self._is_last
+
+    def accept(self) -> None:
+        if self._is_last:
+            self._is_open = False
+        self._connection.exchange.forget(self.id)
 
     def close(self) -> None:
         if self._is_open:
-            self._is_open = False
             self._connection.cancel(self.id)
+            self._is_open = False
 
     def __del__(self) -> None:
-        # A safety net. It may run while the connection's lock is held, so it cannot send.
+        # A safety net. It may run in the middle of any call, so it does not send.
         if self._is_open:
             self._connection.exchange.dropped.append(self.id)
-
-
-C = TypeVar("C", bound=Connection)
-
-
-class RemoteLink(ABC, Generic[C]):
-    """A link to a daemon, over one connection after another. state.py has the rules."""
-
-    def __init__(self, address: Address, connection: C) -> None:
-        self.state = State()
-        self._address = address
-        self._connection = connection
-
-    @abstractmethod
-    def hold(self, block: Block) -> Any: ...
-
-    @abstractmethod
-    def release(self, block: Block) -> None: ...
-
-    def batches(self, calls: list[Any]) -> Steps[list[Any]]:
-        outcomes: list[Any] = []
-        block = Block()
-        try:
-            yield partial(self.hold, block)
-            connection = self._connection
-            for start in range(0, len(calls), _CALLS_IN_BATCH):
-                for asked in connection.ask_all(calls[start : start + _CALLS_IN_BATCH]):
-                    if isinstance(asked, LeapError):
-                        outcomes.append(asked)
-                    else:
-                        outcomes += outcomes_of((yield partial(connection.reply_to, asked))[0])
-        finally:
-            self.release(block)
-        return outcomes
-
-    def post(self, operation: str, arguments: list[Any]) -> None:
-        self._connection.post(operation, arguments)
-
-    def close(self) -> None:
-        self.state.is_closed = True
-        self._connection.close()
-
-    def _turn(self, owners: Container[object]) -> Turn:
-        state = self.state
-        return state.turn(owners, not state.blocks and self._connection.is_lost())
-
-    def _adopt(self, connection: C) -> None:
-        """Replaces a lost connection. The database may have been closed while this one opened."""
-        self._connection = connection
-        if self.state.is_closed:
-            connection.close()

@@ -15,7 +15,8 @@ from leapclient.steps import Link
 class Database:
     """Made by `leapclient.connect` or `leapd.open`.
 
-    Threads may share one. While a thread is in a transaction, the others' calls wait.
+    Threads may share one. While one is in a transaction, the others read what was there before it,
+    and wait to write. The handle that `transaction` gives is a Database too.
 
     Each method lists its own errors. Any of them may also raise InvalidValue for an argument of the
     wrong type, AccessDenied for a write with read-only access, StorageError, and ConnectionFailed.
@@ -91,8 +92,8 @@ class Database:
     @contextmanager
     @documented_as(transactions.transaction)
     def transaction(self) -> Iterator[Self]:
-        with Within(transactions.transaction(self)):
-            yield self
+        with Within(transactions.transaction(self)) as link:
+            yield type(self)(link)
 
     def close(self) -> None:
         """Closes the database, and rolls back any open transaction. Closing twice is harmless."""

@@ -1,9 +1,13 @@
 """One connection's requests and replies, as bytes to send and bytes received. It does no I/O.
 
-A request is awaited from `ask` until its reply is fed in, and `take` then gives the reply. Once the
+A request is awaited from `ask` until its reply has been read, and `reply` then gives that. Once the
 exchange has failed, every request that is still awaited raises that failure.
+
+Ctrl-C or a signal handler can come at any call. So each change that must be whole is made by
+statements with no call among them, and whatever comes before those can be done again.
 """
 
+import itertools
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -15,50 +19,56 @@ from leapclient.errors import LeapError, ProtocolError, error_from_wire
 class Exchange:
     def __init__(self) -> None:
         self.unsent = bytearray()
-        self._replies: dict[int, tuple[int, Any]] = {}
+        self.received: list[bytes] = []
+        """What has come from the socket since `read_replies`."""
         self.failure: LeapError | None = None
         self.dropped: deque[int] = deque()
         """Streams that were garbage collected while open. The next request cancels them."""
-        self._awaited: set[int] = set()
-        self._decoder = wire.Decoder(wire.MAX_REPLY)
-        self._last_id = 0
+        self.new_id = itertools.count(1).__next__
+        self._replies: dict[int, tuple[int, Any] | None] = {}
+        """By request. None while it is awaited."""
+        self._unread = bytearray()
+        self._frames_read = 0
 
-    def ask(self, operation: str, arguments: list[Any], request: int | None = None) -> int:
-        """Queues a request, or with `request` a MORE, and gives the id to await."""
-        if request is None:
-            request = self._last_id = self._last_id + 1
-        self.unsent += wire.encode([request, operation, arguments], wire.MAX_REQUEST)
-        self._awaited.add(request)
+    def ask(self, request: int, operation: str, arguments: list[Any]) -> None:
+        frame = wire.encode([request, operation, arguments], wire.MAX_REQUEST)
+        self._replies[request] = None
+        self.unsent += frame
         while self.dropped:
             self.cancel(self.dropped.popleft())
-        return request
 
-    def ask_all(self, calls: Sequence[Any]) -> list[int | LeapError]:
-        """Queues calls in batches. Gives their ids, and the error of each unsendable call."""
+    def ask_all(self, calls: Sequence[Any], asked: list[int | LeapError]) -> None:
+        """Queues calls in batches. Notes their ids, and the error of each unsendable call."""
+        asked.append(request := self.new_id())
         try:
-            return [self.ask("batch", [calls])]
+            self.ask(request, "batch", [calls])
         except LeapError as error:
+            asked.pop()
             if len(calls) == 1:
-                return [error]
-        return self.ask_all(calls[: len(calls) // 2]) + self.ask_all(calls[len(calls) // 2 :])
+                asked.append(error)
+            else:
+                self.ask_all(calls[: len(calls) // 2], asked)
+                self.ask_all(calls[len(calls) // 2 :], asked)
 
     def post(self, operation: str, arguments: list[Any]) -> None:
-        self._awaited.discard(self.ask(operation, arguments))
+        self.unsent += wire.encode([self.new_id(), operation, arguments], wire.MAX_REQUEST)
 
     def cancel(self, request: int) -> None:
-        """Abandons a request. Whoever still waits for it gets an empty last part."""
-        self._replies.pop(request, None)
-        self._awaited.discard(request)
-        self.unsent += wire.encode([request, wire.CANCEL, []])
+        """Abandons a request and its reply. Whoever still waits for it gets an empty last part."""
+        self.unsent += wire.encode([request, wire.CANCEL, [True]])
+        self.forget(request)
+
+    def is_asked(self, request: int) -> bool:
+        return request in self._replies
 
     def is_settled(self, request: int) -> bool:
-        return request not in self._awaited or self.failure is not None
+        return self._replies.get(request, True) is not None or self.failure is not None
 
-    def take(self, request: int) -> tuple[Any, bool]:
+    def reply(self, request: int) -> tuple[Any, bool]:
         """A settled request's payload and whether it is the last, or its error."""
-        reply = self._replies.pop(request, None)
+        reply = self._replies.get(request)
         if reply is None:
-            if request in self._awaited and self.failure is not None:
+            if request in self._replies and self.failure is not None:
                 raise type(self.failure)(self.failure.message)
             return None, True
         kind, payload = reply
@@ -66,15 +76,30 @@ class Exchange:
             raise error_from_wire(payload)
         return payload, kind == wire.DONE
 
-    def feed(self, data: bytes) -> None:
-        """Takes in bytes from the daemon, and keeps the replies that are awaited."""
+    def forget(self, request: int) -> None:
+        self._replies.pop(request, None)
+
+    def read_replies(self) -> None:
+        """Decodes what has been received, and keeps the replies that are awaited."""
+        unread, received, replies = self._unread, self.received, self._replies
+        while received:
+            unread += received[0]
+            del received[0]
         try:
-            for (request, kind, payload), _ in self._decoder.feed(data):
+            while unread:
+                frames_read = self._frames_read
+                frame = wire.first_reply(unread)
+                if frames_read != self._frames_read:
+                    continue  # A signal handler's call has read it meanwhile.
+                if frame is None:
+                    return
+                (request, kind, payload), size = frame
                 if request is None:
                     raise error_from_wire(payload)
-                if request in self._awaited:
-                    self._replies[request] = (kind, payload)
-                    self._awaited.remove(request)
+                if request in replies:
+                    replies[request] = (kind, payload)
+                del unread[:size]
+                self._frames_read += 1
         except (KeyError, TypeError):
             self.fail(ProtocolError("the reply is not one of leapd's"))
         except LeapError as error:

@@ -1,8 +1,12 @@
 """How a result's parts become rows and changes, for blocking and async callers alike."""
 
 from collections.abc import Iterator
+from functools import partial
+from time import monotonic
 from typing import Any
 
+from leapclient.errors import Cancelled, LeapError
+from leapclient.patience import NothingCame, seconds_of
 from leapclient.reports import Change
 from leapclient.rows import Row, RowType, row_type, rows_of_cells, rows_of_part
 from leapclient.steps import Reply, Steps, Stream, next_part
@@ -31,27 +35,47 @@ class RowReader:
     def _close(self) -> None:
         self._rows = iter(())
         if self._later is not None:
-            self._later.stream.close()
+            self._later.close()
 
 
 class LaterRows:
     """The parts of a result after its first."""
 
     def __init__(self, stream: Stream, kind: RowType, table: list[Any]) -> None:
-        self.stream = stream
+        self.is_over = False
+        self._stream = stream
         self._kind = kind
         self._table = table
-        self._is_over = False
+        self._failure: LeapError | None = None
 
     def next(self) -> Steps[Iterator[Row] | None]:
         """The rows of the next part, or None once the result has ended or been closed."""
-        if self._is_over:
+        if self._failure is not None:
+            raise self._failure
+        if self.is_over:
             return None
-        part, self._is_over = yield from next_part(self.stream, waits=False)
-        if not self._is_over:
+        try:
+            part, last = yield from next_part(self._stream, waits=False)
+        except LeapError as error:
+            self.fail(error)
+            raise
+        if last:
+            self.is_over = True
+        else:
             # The daemon finds the next part while the caller reads this one.
-            self.stream.request()
+            self._stream.request()
         return None if part is None else rows_of_part(self._kind, part, self._table)
+
+    def fail(self, error: BaseException) -> None:
+        """Has every later read raise, so that a result that is cut short never looks whole."""
+        interrupted = Cancelled("the result was interrupted, so the rest of its rows are lost")
+        self._failure = error if isinstance(error, LeapError) else interrupted
+        self.is_over = False
+        self._stream.close()
+
+    def close(self) -> None:
+        self.is_over, self._failure = True, None
+        self._stream.close()
 
 
 class ChangeReader:
@@ -69,12 +93,22 @@ class ChangeReader:
 
     def _next(self, timeout: float | None) -> Steps[Change | None]:
         if self._first is not None:
-            change, self._first = self._first, None
-            return change
-        if self._stream is None:
-            return None
-        part, _ = yield from next_part(self._stream, waits=True, timeout=timeout)
-        return None if part is None else self._change_of(part)
+            first, self._first = self._first, None
+            return first
+        end = monotonic() + seconds_of(timeout)
+        while (stream := self._stream) is not None:
+            stream.request(timeout)
+            try:
+                part, last = yield partial(stream.receive, True)
+            except NothingCame:
+                break
+            change = None if part is None else self._change_of(part)
+            stream.accept()
+            # An empty part may answer an earlier wait, which was interrupted and had less time.
+            if change is not None or last or (left := end - monotonic()) <= 0:
+                return change
+            timeout = None if timeout is None else left
+        return None
 
     def _change_of(self, part: list[Any]) -> Change:
         kind, width = self._kind, len(self.columns)

@@ -91,8 +91,21 @@ class Rows(RowReader):
 
 
 def _parts(later: LaterRows) -> Iterator[Iterator[Row]]:
-    while (rows := complete(later.next())) is not None:
-        yield rows
+    fetched: list[Iterator[Row]] = []
+
+    def fetch() -> None:
+        try:
+            rows = complete(later.next())
+            fetched.append(rows or iter(()))
+        except BaseException as error:
+            later.fail(error)
+            raise
+
+    while not later.is_over:
+        # An error raised here would end this generator, and the next read would find no more rows.
+        # Raised by an iterator that gives nothing, it is raised again.
+        yield iter(fetch, None)
+        yield fetched.pop()
 
 
 class Changes(ChangeReader):
@@ -115,6 +128,7 @@ class Changes(ChangeReader):
 
         Raises:
             LeapError: The query failed, or the connection broke.
+            Timeout: The daemon was silent for `timeout` and for that of `connect` as well.
         """
         return complete(self._next(timeout))
 

@@ -2,7 +2,8 @@
 
 All callers of a database share one connection, and the engine keeps one transaction for it. A
 transaction, a load or a pipeline therefore holds the connection for the length of a block. Blocks
-nest, and only the innermost one's callers may send. The connection is in one of four phases:
+nest, and only the innermost one's callers may send. Callers outside every block read through a
+second connection meanwhile, and wait to write. The connection is in one of four phases:
 
     free    no block is open             -> held when a block starts, lost when the socket breaks
     held    a block is open              -> free or lost when the outermost block ends
@@ -12,70 +13,231 @@ nest, and only the innermost one's callers may send. The connection is in one of
 A held connection is never replaced, even if it breaks: the rest of the block must fail, and not run
 outside its transaction. No request is ever sent twice.
 
+A caller is inside a block if it uses the block's handle, or if its context (see `contextvars`) is
+the one that entered the block or a copy of it. So the tasks started in a block are inside it, and
+the next request that a pool's thread serves is not. A block that fails takes the blocks inside it
+along, and the copies of its context may write no more.
+
+A web framework enters a block on a pool's thread, and runs its body as a later job. If all threads
+waited to enter, none could run the body that they wait for. So once a thread has come back to enter
+a block while its last is open, transactions take the connection only at their first call.
+
 Before each request a link asks `State.turn` what to do, and then waits or connects in its own way.
 It must ask and send under one lock, or the request could land in someone else's transaction.
 """
 
-from collections.abc import Container
-from typing import Literal
+import threading
+from collections.abc import Iterator
+from contextvars import ContextVar, Token
+from time import monotonic
+from typing import Any, Literal
 
 from leapclient.errors import ConnectionFailed, TransactionError
 
 CLOSED = "the database has been closed"
+ROLLED_BACK = "the transaction that this call belongs to has been rolled back"
+IN_HANDLER = "a signal handler cannot make this call in the middle of the one that it interrupted"
+_ENDED = "the transaction has ended, so its handle can no longer be used"
+_FORKED = "the transaction belongs to the parent process, and cannot go on after a fork"
+_LEFT_OPEN = (
+    "this call waits for a transaction that its own thread began and has left idle; "
+    "to be part of it, make the call on the `tx` of `with db.transaction() as tx`"
+)
+_IDLE_SECONDS = 5
 
-Turn = Literal["send", "wait", "connect", "refuse"]
+READ, WRITE, ENTER, START = "(read)", "(write)", "(enter)", "(start)"
+"""In place of an operation: many calls, the entry of a `with`, and a transaction's late start."""
+READS = frozenset(
+    {READ, "has", "triples", "datum", "props", "query", "matched", "count", "explain", "watch"}
+    | {"queues", "set_aside", "jobs", "logs", "follow", "procedures", "triggers", "names"}
+    | {"export", "prefixes", "stats", "check", "backup", "get", "declarations"}
+)
+"""The operations that never need the writer."""
 
-_TURNS: dict[str, tuple[Turn, Turn]] = {
-    # phase: (for a caller outside the innermost block, for a caller inside it)
-    "free": ("send", "send"),
-    "held": ("wait", "send"),
-    "lost": ("connect", "connect"),
-    "closed": ("refuse", "refuse"),
-}
+Turn = Literal["send", "aside", "wait", "connect"]
+Stage = Literal["late", "begin", "open", "commit", "ended"]
+"""A late block holds nothing yet. In "begin" or "commit", only that operation may be sent."""
+
+INSIDE: ContextVar[tuple["Block", ...]] = ContextVar("inside", default=())
+"""The blocks, of any database, that this context has entered or inherited."""
+
+
+def kind_of(calls: list[Any]) -> str:
+    return READ if all(operation in READS for operation, _ in calls) else WRITE
+
+
+class NotBegun(Exception):
+    """The caller is in a late block, and must start it first."""
 
 
 class Block:
     """One hold on the connection."""
 
-    owner: object = None
-    """Stands for the callers that are inside: a thread, or a task and those that it starts."""
-    in_transaction = False
-    """Whether it has begun a transaction that is not yet rolled back."""
+    state: "State | None" = None
+    parent: "Block | None" = None
+    thread = 0
+    """The thread that began it or is committing it, where callers are threads."""
+    has_failed = False
+    has_left = False
+    """Whether its own caller is out of it. Until then it may have failed with an outer block."""
+    why_ended = _ENDED
+    token: Token[tuple["Block", ...]] | None = None
+
+    def __init__(self, is_transaction: bool = False) -> None:
+        self.is_transaction = is_transaction
+        self.stage: Stage = "begin" if is_transaction else "open"
+
+    def outwards(self) -> Iterator["Block"]:
+        block: Block | None = self
+        while block is not None:
+            yield block
+            block = block.parent
+
+    def check(self) -> None:
+        if self.has_failed or self.stage == "ended":
+            raise TransactionError(ROLLED_BACK if self.has_failed else self.why_ended)
+
+    def start_commit(self) -> None:
+        self.check()
+        self.stage = "commit"
+        if self.thread:
+            self.thread = threading.get_ident()
+
+    def forget_if_entered_here(self) -> bool:
+        """For a block that was left on another thread. Only its own context can use its token."""
+        inside = INSIDE.get()
+        try:
+            if self.token is not None:
+                INSIDE.reset(self.token)
+        except (ValueError, RuntimeError):
+            return False
+        INSIDE.set(tuple(block for block in inside if block is not self))
+        return True
 
 
 class State:
-    def __init__(self) -> None:
+    def __init__(self, has_threads: bool = False) -> None:
         self.blocks: list[Block] = []
         """The innermost is last."""
         self.is_closed = False
+        self._has_threads = has_threads
+        self._is_pooled = False
+        self._last_used = 0.0
 
-    def turn(self, owners: Container[object], is_lost: bool = False) -> Turn:
-        """What a caller must do before it sends. It is inside the blocks that `owners` own."""
-        blocks = self.blocks
-        phase = "closed" if self.is_closed else "held" if blocks else "lost" if is_lost else "free"
-        turn = _TURNS[phase][phase == "held" and blocks[-1].owner in owners]
-        if turn == "refuse":
+    def turn(self, operation: str, handle: Block | None = None, is_lost: bool = False) -> Turn:
+        """What a caller must do before it sends.
+
+        "aside" is to use the second connection, or for ENTER to call `enter_late`.
+        """
+        if self.is_closed:
             raise ConnectionFailed(CLOSED)
-        return turn
+        if self.is_in_turn(handle):
+            return "send"
+        block = self._block_of(operation, handle)
+        if block is None:
+            if operation == ENTER and self._begins_late():
+                return "aside"
+        elif block.stage == "late":
+            if operation != START:
+                raise NotBegun(block)
+        elif operation == START:
+            return "send"
+        if not self.blocks:
+            return "connect" if is_lost else "send"
+        if block is self.blocks[-1] and block.stage in ("open", operation):
+            self._last_used = monotonic()
+            return "send"
+        return "aside" if block is None and operation in READS else "wait"
 
-    def enter(self, block: Block, owner: object) -> None:
-        block.owner = owner
+    def is_in_turn(self, handle: Block | None) -> bool:
+        """The quick test for the usual case: the caller's innermost block is the open one."""
+        blocks, inside = self.blocks, INSIDE.get()
+        block = inside[-1] if inside else handle
+        if not blocks or block is not blocks[-1] or (handle or block) is not block:
+            return False
+        self._last_used = monotonic()
+        return block.stage == "open" and not block.has_failed
+
+    def _begins_late(self) -> bool:
+        if self._has_threads and self.blocks and self.blocks[0].thread == threading.get_ident():
+            self._is_pooled = True
+        return self._is_pooled
+
+    def _block_of(self, operation: str, handle: Block | None) -> Block | None:
+        """The innermost block that the caller is in, of those that have not ended."""
+        if handle is not None:
+            handle.check()
+            if operation in (handle.stage, START):
+                return handle
+        block = self._block_of_context()
+        if handle is not None and (block is None or handle not in block.outwards()):
+            return handle
+        while block is not None and (block.has_failed or block.stage == "ended"):
+            if block.has_failed and not (block.has_left and operation in READS):
+                raise TransactionError(ROLLED_BACK)
+            block = block.parent
+        return block
+
+    def _block_of_context(self) -> Block | None:
+        for block in reversed(INSIDE.get()):
+            if block.state is self and not (block.has_left and block.forget_if_entered_here()):
+                return block
+        if self.blocks and (thread := threading.get_ident()) == threading.main_thread().ident:
+            # The main thread belongs to no pool. It changes context under an event loop.
+            return next((each for each in reversed(self.blocks) if each.thread == thread), None)
+        return None
+
+    def check_wait(self, since: float) -> None:
+        """Refuses a wait for a block that only the waiting thread is likely to end."""
+        thread = threading.get_ident()
+        for block in self.blocks[-1:]:
+            if block.thread == thread and block.stage != "open":
+                raise TransactionError(IN_HANDLER)
+            if block.thread == thread and monotonic() > max(since, self._last_used) + _IDLE_SECONDS:
+                raise TransactionError(_LEFT_OPEN)
+
+    def enter(self, block: Block) -> None:
+        """Starts a block, for a caller whose turn it is."""
+        if block.state is None:
+            self._step_in(block)
+        elif block.stage == "late":
+            block.stage = "begin"
+        else:
+            return  # Another thread has started it.
+        block.parent = self.blocks[-1] if self.blocks else None
+        block.thread = threading.get_ident() if self._has_threads else 0
         self.blocks.append(block)
 
-    def leave(self, block: Block) -> None:
-        """A block may end before one inside it, if another task is in that."""
-        self.blocks.remove(block)
+    def enter_late(self, block: Block) -> None:
+        block.stage = "late"
+        self._step_in(block)
 
-    def begin(self, block: Block) -> None:
-        block.in_transaction = True
+    def _step_in(self, block: Block) -> None:
+        block.state = self
+        block.token = INSIDE.set((*INSIDE.get(), block))
 
-    def check_commit(self, block: Block) -> None:
-        if not block.in_transaction:
-            raise TransactionError("the transaction around this one has been rolled back")
-
-    def roll_back(self, block: Block) -> int:
-        """Ends the transactions of a block and of those inside it. Gives how many stay open."""
+    def fail(self, block: Block) -> int | None:
+        """Fails an uncommitted transaction and the blocks in it. Gives the depth to return to."""
+        if not block.is_transaction or block.stage == "ended" or block not in self.blocks:
+            return None
         place = self.blocks.index(block)
         for undone in self.blocks[place:]:
-            undone.in_transaction = False
-        return sum(outer.in_transaction for outer in self.blocks[:place])
+            undone.has_failed = True
+        return sum(outer.is_transaction for outer in self.blocks[:place])
+
+    def leave(self, block: Block) -> None:
+        """Frees the connection of a block, once any rollback is on its way. It may be repeated."""
+        block.stage, block.has_left = "ended", True
+        if block in self.blocks:
+            place = self.blocks.index(block)
+            del self.blocks[place : None if block.has_failed else place + 1]
+
+    def after_fork(self) -> None:
+        for block in self.blocks:
+            block.stage, block.why_ended = "ended", _FORKED
+        self.blocks = []
+
+
+def step_out(block: Block) -> None:
+    """Takes the calling context out of a block."""
+    INSIDE.set(tuple(each for each in INSIDE.get() if each is not block))

@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 from leapclient.errors import error_from_wire
-from leapclient.state import Block, State
+from leapclient.state import WRITE, Block
 
 T = TypeVar("T")
 
@@ -44,8 +44,15 @@ class Stream(Protocol):
     def receive(self, waits: bool = False) -> Any:
         """Waits for the part that was asked for, and gives it and whether it is the last.
 
-        A stream that has ended or been closed gives (None, True).
+        It gives the same part until `accept`, so an interrupted caller loses none. A stream that
+        has ended or been closed gives (None, True).
+
+        Raises:
+            NothingCame: The time is up, and the part is still asked for.
         """
+
+    def accept(self) -> None:
+        """Moves on from the part that was received."""
 
     def close(self) -> None:
         """Gives up the rest."""
@@ -58,25 +65,26 @@ Reply: TypeAlias = tuple[Any, Stream | None]
 class Link(Protocol):
     """What is behind a database: a socket, or an engine in this process.
 
-    On an async link, the methods that wait are coroutines.
+    On an async link, the methods that wait are coroutines. A `handle` is the block of a call that
+    was made on a transaction's handle.
     """
 
-    state: State
+    def request(
+        self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
+    ) -> Any:
+        """Waits for the caller's turn and then for a Reply. `waits` is for a wait by design."""
 
-    def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Any:
-        """Waits for the caller's turn and then for a Reply. `waits` lifts the client's timeout."""
-
-    def hold(self, block: Block) -> Any:
+    def hold(self, block: Block, kind: str = WRITE, handle: Block | None = None) -> Any:
         """Waits for the caller's turn, and starts a block."""
 
     def supply(self, job: str, read: Callable[[], str]) -> Any:
         """Has another thread call `read`, and sends the text to a job as its input."""
 
-    def batches(self, calls: list[Any]) -> Steps[list[Any]]:
+    def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
         """The steps that send many calls, and give the result or the LeapError of each."""
 
     def release(self, block: Block) -> None:
-        """Ends a block, if it has started."""
+        """Ends a block if it has started, and rolls back what it has not committed."""
 
     def post(self, operation: str, arguments: list[Any]) -> None:
         """Sends a request out of turn, and ignores its reply or failure."""
@@ -84,9 +92,10 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
-def next_part(stream: Stream, waits: bool, timeout: float | None = None) -> Steps[tuple[Any, bool]]:
-    stream.request(timeout)
+def next_part(stream: Stream, waits: bool) -> Steps[tuple[Any, bool]]:
+    stream.request()
     part, last = yield partial(stream.receive, waits)
+    stream.accept()
     return part, last
 
 

@@ -2,8 +2,9 @@
 
 import os
 import socket
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from leapclient.errors import ConnectionFailed, InvalidValue
@@ -16,6 +17,12 @@ Target = str | os.PathLike[str] | None
 SOCKET_NAME = "leapd.sock"
 _LONGEST_SOCKET_PATH = 100
 _CONNECT_SECONDS = 10
+_KEEPALIVE = {
+    "TCP_KEEPIDLE": 30,
+    "TCP_KEEPALIVE": 30,  # The same, on macOS.
+    "TCP_KEEPINTVL": 10,
+    "TCP_KEEPCNT": 3,
+}
 
 
 class Address(NamedTuple):
@@ -69,11 +76,21 @@ def socket_path(directory: str) -> Iterator[str]:
         os.close(descriptor)
 
 
-def open_socket(address: Address) -> socket.socket:
+def keep_alive(connected: socket.socket) -> None:
+    """Has TCP probe an idle connection, so that a peer that vanishes is missed within a minute."""
+    connected.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in _KEEPALIVE.items():
+        if hasattr(socket, name):
+            connected.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+def open_socket(address: Address, seconds: float = _CONNECT_SECONDS) -> socket.socket:
     """A connected socket that does not block."""
-    target = address.target
+    target, seconds = address.target, min(seconds, _CONNECT_SECONDS)
     try:
-        connected = _open_url(address) if is_url(target) else _open_directory(target)
+        connected = (
+            _open_url(address, seconds) if is_url(target) else _open_directory(target, seconds)
+        )
     except (FileNotFoundError, ConnectionRefusedError, NotADirectoryError):
         advice = "" if is_url(target) else f"; start one with: leapd {target}"
         raise ConnectionFailed(f"no daemon is serving {target}{advice}") from None
@@ -89,7 +106,7 @@ def would_block(error: OSError) -> bool:
     return type(error).__name__ in ("BlockingIOError", "SSLWantReadError", "SSLWantWriteError")
 
 
-def _open_url(address: Address) -> socket.socket:
+def _open_url(address: Address, seconds: float) -> socket.socket:
     scheme, _, rest = address.target.partition("://")
     if scheme not in ("leap", "leaps"):
         raise InvalidValue(
@@ -97,8 +114,9 @@ def _open_url(address: Address) -> socket.socket:
         )
     host, port = host_and_port(rest.rstrip("/"))
     trusted = _trusted(address.ca_file) if scheme == "leaps" else None
-    connected = socket.create_connection((host, port), _CONNECT_SECONDS)
+    connected = socket.create_connection((host, port), seconds)
     connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    keep_alive(connected)
     return connected if trusted is None else trusted.wrap_socket(connected, server_hostname=host)
 
 
@@ -111,12 +129,19 @@ def _trusted(ca_file: str | None) -> "ssl.SSLContext":
         raise InvalidValue(f"cannot read certificates from {ca_file}: {error.strerror}") from None
 
 
-def _open_directory(directory: str) -> socket.socket:
+def _open_directory(directory: str, seconds: float) -> socket.socket:
     connected = socket.socket(socket.AF_UNIX)
+    end = time.monotonic() + seconds
     try:
+        connected.setblocking(False)
         with socket_path(directory) as path:
-            connected.connect(path)
+            while time.monotonic() < end:
+                # It would block while the daemon's backlog is full.
+                with suppress(BlockingIOError):
+                    connected.connect(path)
+                    return connected
+                time.sleep(0.005)
+        raise TimeoutError("timed out")
     except BaseException:
         connected.close()
         raise
-    return connected

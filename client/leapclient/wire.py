@@ -96,6 +96,15 @@ class Decoder:
             yield _decode(body, _counting_elements() if is_large_request else {}), size
 
 
+def first_reply(buffer: bytearray) -> tuple[list[Any], int] | None:
+    """The first message and the size of its frame, once it is whole. It stays in the buffer."""
+    size = int.from_bytes(buffer[:4])
+    if size > MAX_REPLY and len(buffer) >= 4:
+        raise ProtocolError(f"a frame of {size:,} bytes is over the limit of {MAX_REPLY:,}")
+    body = buffer[4 : 4 + size] if len(buffer) >= 4 + size else None
+    return None if body is None or len(body) < size else (_decode(body, {}), 4 + size)
+
+
 def _decode(body: bytearray, options: dict[str, Any]) -> list[Any]:
     try:
         hook = partial(_from_extension, options=options) if options else _from_extension

@@ -20,7 +20,10 @@ _SCALARS = frozenset({bool, int, float, type(None)})
 def batch(session: Session, calls: list[Any]) -> list[Any]:
     """A call is [operation, arguments]. Gives the results, and [place, error] for each fault."""
     run = _Batch(session)
-    step_aside, session.step_aside = session.step_aside, run.settle
+    tasks, step_aside = session.engine.tasks, session.step_aside
+    task = tasks.current
+    # The calls keep their order, so none steps aside. Earlier requests that have done so still may.
+    session.step_aside = lambda: run.settle() if tasks.current is task else step_aside()
     try:
         for start in range(0, len(calls), _CALLS_IN_STEP):
             session.engine.tasks.check()

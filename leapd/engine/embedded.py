@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -10,31 +11,59 @@ from functools import partial
 from typing import Any
 
 from leapclient import Database
-from leapclient.blocking import supply_from_thread
-from leapclient.errors import Cancelled, ConnectionFailed, LeapError
-from leapclient.state import CLOSED, Block, State
+from leapclient.blocking import begin_late, supply_from_thread
+from leapclient.errors import Cancelled, ConnectionFailed, LeapError, StorageError, TransactionError
+from leapclient.forks import watch_for_fork
+from leapclient.patience import NothingCame, Patience
+from leapclient.state import (
+    CLOSED,
+    ENTER,
+    IN_HANDLER,
+    INSIDE,
+    WRITE,
+    Block,
+    NotBegun,
+    State,
+    kind_of,
+    step_out,
+)
 from leapclient.steps import Reply, Steps, outcomes_of
-from leapd.engine import FAST_PATHS, OPERATIONS, Engine, Session, Stream
-from leapd.engine.table import check_timeout
+from leapd.engine import FAST_PATHS, Engine, Stream, inheritance
+from leapd.engine.lanes import Lane
+from leapd.engine.takings import undo_all
 from leapd.host.folder import Folder
 from leapd.limits import Limits
 from leapd.store.store import Store
 from leapd.tasks import Signal
 from leapd.tasks.threads import ThreadTask, ThreadTasks
 
+_FORKED = (
+    "the database was opened for writing before a fork, so only the parent process can use it; "
+    "open it readonly in the child, or share it through a daemon"
+)
+_SECONDS_BETWEEN_LOOKS = 1
+
 
 def open_database(
     path: str | None, readonly: bool, files: Folder, limits: dict[str, float]
 ) -> Database:
     checked = Limits().changed(limits)
-    tasks = ThreadTasks()
-    with ThreadTask(tasks):
-        store = Store(tasks, path, readonly=readonly, snapshot_seconds=checked.snapshot)
-        try:
-            return Database(_Link(tasks, Engine(store, files, checked)))
-        except BaseException:
-            store.close()
-            raise
+
+    def open_engine(tasks: ThreadTasks) -> Engine:
+        inheritance.collect()
+        with ThreadTask(tasks):
+            store = Store(tasks, place, readonly=readonly, snapshot_seconds=checked.snapshot)
+            try:
+                return Engine(store, files, checked)
+            except BaseException:
+                store.close()
+                raise
+
+    place = path
+    link = _Link(open_engine, can_reopen=readonly and path is not None)
+    # A child may have another working directory by the time it opens the database again.
+    place = path and os.path.abspath(path)
+    return Database(link)
 
 
 class _Caller(threading.local):
@@ -43,172 +72,287 @@ class _Caller(threading.local):
 
 
 class _Link:
-    def __init__(self, tasks: ThreadTasks, engine: Engine) -> None:
+    """state.py has the rules. Two lanes stand for the two connections."""
+
+    def __init__(self, open_engine: Callable[[ThreadTasks], Engine], can_reopen: bool) -> None:
+        self.state = State(has_threads=True)
+        self._reopen = open_engine if can_reopen else None
+        self._closer: threading.Thread | None = None
+        self._make_tasks()
+        self._adopt(open_engine(self._tasks))
+        watch_for_fork(self)
+
+    def _make_tasks(self) -> None:
+        self._tasks = ThreadTasks()
+        self._lock = self._tasks.lock
+        self._freed = Signal(self._tasks)
+        self._reopening = threading.RLock()
+        self.caller = _Caller(self._tasks)
         self.dropped: deque[Stream] = deque()
         """Streams that were garbage collected while open. The next operation closes them."""
-        self.state = State()
+
+    def _adopt(self, engine: Engine) -> None:
+        self._engine = engine
         self._streams: set[Stream] = set()
         """Every open stream, so that closing the database closes them too."""
-        self.caller = _Caller(tasks)
-        self._tasks = tasks
-        self._lock = tasks.lock
-        self._engine = engine
-        self._session = Session(engine, False, self._step_aside)
-        self._busy: ThreadTask | None = None
-        """The task whose operation is running. A session runs one at a time."""
-        self._freed = Signal(tasks)
+        self._main, self._second = (Lane(self, engine, self._streams, self._freed) for _ in "12")
+        self._session = self._main.session
+        self._is_inherited = False
 
-    def request(self, operation: str, arguments: list[Any], waits: bool = False) -> Reply:
-        if operation in FAST_PATHS and self._lock.acquire(False):
+    def request(
+        self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
+    ) -> Reply:
+        task = self.caller.task
+        if task.is_entered:
+            return self._in_handler(self.request, operation, arguments, waits, handle)  # type: ignore[no-any-return]
+        if operation in FAST_PATHS:
             try:
+                task.is_entered = True
                 state = self.state
-                if not (self._busy or self.dropped or state.is_closed) and (
-                    not state.blocks or state.turn((self.caller.task,)) == "send"
+                if (
+                    self._lock.acquire(False)
+                    and not (self._main.busy or self.dropped or state.is_closed)
+                    and (not (state.blocks or handle or INSIDE.get()) or state.is_in_turn(handle))
+                    and (result := FAST_PATHS[operation](self._session, arguments)) is not None
                 ):
-                    result = FAST_PATHS[operation](self._session, arguments)
-                    if result is not None:
-                        return result, None
+                    return result, None
             finally:
-                self._lock.release()
-        return self.work(self._perform, operation, arguments)  # type: ignore[no-any-return]
+                # This way round, it is right even if Ctrl-C came just as the lock was taken.
+                try:
+                    self._lock.release()
+                except RuntimeError:
+                    pass
+                finally:
+                    task.is_entered = False
+        if self._is_inherited:
+            self._open_again()
+        patience = Patience.of_wait(None, operation, arguments) if waits else None
+        takings = self._session.takings
+        try:
+            try:
+                task.enter()
+                kind = kind_of(arguments[0]) if operation == "batch" else operation
+                lane = self._take_lane(task, kind, handle, None, patience)
+                if patience is not None:
+                    arguments = patience.shortened(operation, arguments)
+                reply = lane.perform(operation, arguments)
+            finally:
+                try:
+                    self._leave(task)
+                except BaseException:
+                    self._leave(task)
+                    raise
+        except NotBegun as late:
+            begin_late(self, late)
+            return self.request(operation, arguments, waits, handle)
+        except NothingCame:
+            return None, None
+        except BaseException:
+            if task in takings:
+                self.clean_up(partial(undo_all, takings.pop(task)))
+            raise
+        if task in takings:
+            del takings[task]
+        return reply
 
-    def batches(self, calls: list[Any]) -> Steps[list[Any]]:
-        return outcomes_of((yield partial(self.request, "batch", [calls]))[0])
+    def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
+        return outcomes_of((yield partial(self.request, "batch", [calls], False, handle))[0])
 
     def supply(self, job: str, read: Callable[[], str]) -> None:
         supply_from_thread(self, job, read)
 
     def post(self, operation: str, arguments: list[Any]) -> None:
-        with suppress(LeapError):
-            self.work(self._perform, operation, arguments, is_gated=False)
+        if not self._is_inherited:
+            self._now_or_soon(partial(self._post, operation, arguments))
 
-    def hold(self, block: Block) -> None:
-        self.work(self.state.enter, block, self.caller.task)
+    def _post(self, operation: str, arguments: list[Any]) -> None:
+        with suppress(LeapError):
+            self.work(self._main.perform, operation, arguments)
+
+    def hold(self, block: Block, kind: str = WRITE, handle: Block | None = None) -> None:
+        if self._is_inherited:
+            self._open_again()
+
+        def enter(task: ThreadTask) -> None:
+            if self._take_lane(task, kind, handle, None, None) is self._second and kind == ENTER:
+                self.state.enter_late(block)
+            else:
+                self.state.enter(block)
+
+        try:
+            self._entered(enter)
+        except NotBegun as late:
+            begin_late(self, late)
+            self.hold(block, kind, handle)
 
     def release(self, block: Block) -> None:
-        if block in self.state.blocks:
-            with self.caller.task:
-                self.state.leave(block)
-                self._freed.notify()
+        if block in self.state.blocks or (block.stage == "late" and not self._is_inherited):
+            self._now_or_soon(partial(self._entered, self._release, block))
+        else:
+            self.state.leave(block)
+        step_out(block)
 
-    def work(self, function: Callable[..., Any], *arguments: Any, is_gated: bool = True) -> Any:
-        """Calls a function as the session's next operation.
+    def _release(self, task: ThreadTask, block: Block) -> None:
+        if self.state.fail(block) is not None:
+            task.hold_signals()
+            with suppress(LeapError):
+                self._take_lane(task, WRITE, None, self._main, None)
+                # An outer block may have failed during that wait, and another transaction begun.
+                if (depth := self.state.fail(block)) is not None:
+                    self._session.rollback(depth)
+        self._freed.notify()
+        self.state.leave(block)
 
-        Unless `is_gated` is false, it first waits for other threads' blocks to end.
-        """
-        task, state = self.caller.task, self.state
-        with task:
-            is_open_to_all = not (state.blocks or state.is_closed)
-            if self._busy or self.dropped or not (is_open_to_all or state.turn((task,)) == "send"):
-                self._await_turn(task, is_gated)
-            self._busy = task
-            try:
-                return function(*arguments)
-            finally:
-                task.interruption = None
-                if self._busy is task:
-                    self._busy = None
-                    self._freed.notify()
+    def work(
+        self,
+        function: Callable[..., Any],
+        *arguments: Any,
+        lane: Lane | None = None,
+        patience: Patience | None = None,
+    ) -> Any:
+        """Calls a function as a lane's next operation, whatever block is open."""
 
-    def _await_turn(self, task: ThreadTask, is_gated: bool) -> None:
-        state = self.state
+        def run(task: ThreadTask) -> Any:
+            self._take_lane(task, WRITE, None, lane or self._main, patience)
+            return function(*arguments)
 
-        def is_free() -> bool:
-            return not self._busy and (not is_gated or state.turn((task,)) == "send")
+        return self._entered(run)
 
-        self._freed.wait_for(lambda: state.is_closed or is_free())
-        if state.is_closed:
-            raise ConnectionFailed(CLOSED)
-        while self.dropped:
-            self.close_stream(self.dropped.popleft())
+    def clean_up(self, function: Callable[[], None]) -> None:
+        """Calls a function that does not wait for a lane, unless the database is closed."""
 
-    def close_stream(self, stream: Stream) -> None:
-        self._streams.discard(stream)
-        stream.close()
+        def run(task: ThreadTask) -> None:
+            task.hold_signals()
+            if not self.state.is_closed:
+                function()
 
-    def _step_aside(self) -> None:
-        self.settle()
-        if self._busy is self._tasks.current:
-            self._busy = None
-            self._freed.notify()
+        self._now_or_soon(partial(self._entered, run))
 
-    def _perform(self, name: str, arguments: list[Any]) -> Reply:
-        result = OPERATIONS[name].perform(self._session, arguments)
-        self.settle()
-        if not isinstance(result, Stream):
-            return result, None
-        self._streams.add(result)
-        stream = _LocalStream(self, result)
-        payload, last = stream.advance()
-        return payload, None if last else stream
-
-    def settle(self) -> None:
-        if (group := self._session.take_unsettled()) is not None:
-            group.settle()
-
-    def close(self) -> None:
-        tasks, task = self._tasks, self.caller.task
-        with task:
-            if self.state.is_closed:
-                return
-            self.state.is_closed = True
-            self._freed.notify()
-            self._session.abort(Cancelled(CLOSED))
-            self._engine.close()
-            while others := tasks.entered - {task}:
-                for other in others:
-                    other.cancel(Cancelled(CLOSED))
-                task.block(0.001)
-            self._session.close()
-            while self._streams:
-                self._streams.pop().close()
-            self._engine.store.close()
-
-
-class _LocalStream:
-    def __init__(self, link: _Link, stream: Stream) -> None:
-        self._link = link
-        self._stream: Stream | None = stream
-        self._timeout: float | None = None
-        self._reader: ThreadTask | None = None
-
-    def request(self, timeout: float | None = None) -> None:
-        self._timeout = check_timeout(timeout)
-
-    def receive(self, waits: bool = False) -> tuple[Any, bool]:
-        return self._link.work(self.advance, is_gated=False)  # type: ignore[no-any-return]
-
-    def advance(self) -> tuple[Any, bool]:
-        stream = self._stream
-        if stream is None:
-            return None, True
-        self._reader = self._link.caller.task
-        last = True
+    def _entered(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        task = self.caller.task
+        if task.is_entered:
+            return self._in_handler(self._entered, function, *arguments)
         try:
-            payload, last = stream.next_part(self._timeout)
-            self._link.settle()
-        except LeapError:
-            if self._stream is not None:
-                raise
-            return None, True
+            task.enter()
+            return function(task, *arguments)
         finally:
-            self._reader = None
-            if last:
-                self._stream = None
-                self._link.close_stream(stream)
-        return payload, last
+            try:
+                self._leave(task)
+            except BaseException:
+                self._leave(task)
+                raise
+
+    def _leave(self, task: ThreadTask) -> None:
+        """It may be repeated, as it must be if Ctrl-C cuts it short."""
+        task.interruption = None
+        if self._main.busy is task:
+            self._main.free()
+        elif self._second.busy is task:
+            self._second.free()
+        task.leave()
+
+    def _take_lane(
+        self,
+        task: ThreadTask,
+        operation: str,
+        handle: Block | None,
+        given: Lane | None,
+        patience: Patience | None,
+    ) -> Lane:
+        """Waits until a lane is free: the given one, or the one on which the caller has a turn."""
+        state = self.state
+        while True:
+            if state.is_closed:
+                raise ConnectionFailed(CLOSED)
+            turn = "send"
+            if given is None and (state.blocks or handle or INSIDE.get() or operation == ENTER):
+                turn = state.turn(operation, handle)
+            lane = given or (self._second if turn == "aside" else self._main)
+            if turn != "wait" and not lane.busy:
+                break
+            patience = patience or Patience(None)
+            if turn == "wait":
+                state.check_wait(patience.began)
+            self._freed.wait(min(patience.left_for_turn(), _SECONDS_BETWEEN_LOOKS))
+        while self.dropped:
+            task.hold_signals()
+            lane.close_stream(self.dropped.popleft())
+        lane.busy = task
+        return lane
+
+    # A signal handler, or a finalizer, may call while its own thread is inside the engine.
+
+    def _is_interrupting(self) -> bool:
+        """Whether the calling thread has left work half done, and not merely a wait."""
+        task = self.caller.task
+        if not task.is_entered:
+            return self._tasks.is_locked_here()
+        return not task.is_idle or task in (self._main.busy, self._second.busy)
+
+    def _in_handler(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if self._is_interrupting():
+            raise TransactionError(IN_HANDLER)
+        waiting = self.caller.task
+        try:
+            self.caller.task = ThreadTask(self._tasks)
+            return function(*arguments)
+        finally:
+            self.caller.task = waiting
+
+    def _now_or_soon(self, function: Callable[[], None]) -> None:
+        if self._is_interrupting():
+            threading.Thread(target=function, name="leapd").start()
+        else:
+            function()
 
     def close(self) -> None:
-        if self._stream is not None:
-            with self._link.caller.task:
-                stream, self._stream = self._stream, None
-                if self._reader is not None:
-                    # The reader closes the stream as it leaves `advance`.
-                    self._reader.cancel(Cancelled("the result was closed"))
-                elif stream is not None:
-                    self._link.close_stream(stream)
+        if self._is_inherited:
+            self.state.is_closed = True
+        elif self.caller.task.is_entered:
+            # The interrupted call must end first, and it cannot before the handler has returned.
+            if not self.state.is_closed:
+                self.state.is_closed = True
+                closer = threading.Thread(target=self._entered, args=[self._close], name="leapd")
+                closer.start()
+                self._closer = closer
+        elif self._closer is not None:
+            self._closer.join()
+        else:
+            self._entered(lambda task: None if self.state.is_closed else self._close(task))
 
-    def __del__(self) -> None:
-        # A safety net. It may run in the middle of an operation, so it cannot close the stream.
-        if self._stream is not None:
-            self._link.dropped.append(self._stream)
+    def _close(self, task: ThreadTask) -> None:
+        task.hold_signals(until_done=True)
+        self.state.is_closed = True
+        self._freed.notify()
+        self._session.abort(Cancelled(CLOSED))
+        self._engine.close()
+        while others := self._tasks.entered - {task}:
+            for other in others:
+                other.cancel(Cancelled(CLOSED))
+            task.block(0.001)
+        self._session.close()
+        self._second.session.close()
+        while self._streams:
+            self._streams.pop().close()
+        self._engine.store.close()
+
+    # In the child of a fork the engine's threads are gone, and its state may be half changed.
+
+    def after_fork(self) -> None:
+        self._make_tasks()
+        self._closer = None
+        self.state.after_fork()
+        if not (self._is_inherited or self.state.is_closed):
+            self._is_inherited = True
+            for lane in (self._main, self._second):
+                lane.is_inherited, lane.busy = True, ThreadTask(self._tasks)
+            inheritance.disown(self._engine.store, self._streams)
+
+    def _open_again(self) -> None:
+        if self.state.is_closed:
+            raise ConnectionFailed(CLOSED)
+        if self._reopen is None:
+            raise StorageError(_FORKED)
+        with self._reopening:
+            if self._is_inherited:
+                self._adopt(self._reopen(self._tasks))

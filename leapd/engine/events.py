@@ -3,21 +3,31 @@
 from __future__ import annotations
 
 import itertools
+import math
+import os
+from time import monotonic
 from typing import Any
 
+from leapclient import errors
 from leapclient.errors import InvalidValue, TransactionError
 from leapclient.reports import QueueInfo, SetAside
 from leapclient.values import ANY
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Seconds, Stream, Timeout, operation
+from leapd.engine.takings import Taking
 from leapd.events import notices
+from leapd.events.notices import Notice
 from leapd.events.queues import Delivery, Waiter
 from leapd.events.reports import describe_queues
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
+from leapd.store.views.draft import Draft
 from leapd.tasks import Signal
 
-_TICKETS = itertools.count(1)
+_TICKETS = itertools.count(int.from_bytes(os.urandom(7)) >> 4)
+"""They start anywhere, so that a claim from before a restart matches no new one."""
+_SECONDS_FOR_WRITER = 0.5
+"""How long a notice that came in time may wait for the writer, even past the timeout."""
 
 
 @operation(Kind.WRITE)
@@ -50,22 +60,50 @@ def interrogate(session: Session, type_: str, timeout: Timeout = 0, retain: bool
         notice = shared.first_free(editor.draft, type_, insists=timeout != 0)
         if notice is None:
             return None
+        found = naming.value_of(editor.draft, notice.item)
         if not retain:
-            shared.remove(editor.draft, notice)
-        return naming.value_of(editor.draft, notice.item)
-
-    found = session.write(take)
-    if found is not None or timeout == 0:
+            _take(session, editor.draft, notice, found)
         return found
+
+    end = math.inf if timeout is None else monotonic() + timeout
+    # A wait for the writer would heed no timeout, and hold up the caller's other requests.
+    if timeout == 0 or session.depth or session.engine.store.writer.holder is None:
+        found = session.write(take)
+        if found is not None or timeout == 0:
+            return found
     delivery = _wait(session, type_, timeout, retain)
     if delivery is None:
         return None
     found = naming.value_of(session.engine.store.latest(), delivery.item)
-    if delivery.lease is not None:
-        # Later requests have gone ahead, so the session's transaction, if any, is another caller's.
-        with shared.lent(delivery.lease), session.engine.store.writer.transaction() as transaction:
-            shared.remove(transaction.draft, delivery.lease)
-    return found
+    if delivery.lease is None or _take_by(end, session, delivery.lease, found):
+        return found
+    return None
+
+
+def _take(session: Session, draft: Draft, notice: Notice, value: object) -> None:
+    engine = session.engine
+    engine.queues.remove(draft, notice)
+    taking = Taking(engine, draft, notice, value)
+    session.takings.setdefault(engine.tasks.current, []).append(taking)
+
+
+def _take_by(end: float, session: Session, lease: Notice, value: object) -> bool:
+    """Removes a leased notice, or gives it back if the writer is not free in time."""
+    engine, task = session.engine, session.engine.tasks.current
+    try:
+        with engine.queues.lent(lease):
+            if engine.store.writer.holder is not None:
+                session.step_aside()
+            task.deadline = max(end, monotonic() + _SECONDS_FOR_WRITER)
+            # Later requests have gone ahead, so the session's transaction is another caller's.
+            with engine.store.writer.transaction() as transaction:
+                task.deadline = math.inf
+                _take(session, transaction.draft, lease, value)
+    except errors.Timeout:
+        return False
+    finally:
+        task.deadline = math.inf
+    return True
 
 
 def _wait(session: Session, type_: str, timeout: Timeout, retain: bool) -> Delivery | None:

@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from leapclient.errors import InvalidValue, LeapError, LimitExceeded, RunError, TransactionError
 from leapd.engine.core import Engine
+from leapd.engine.takings import Taking
 from leapd.store.editing.editor import Editor
 from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
@@ -53,6 +54,8 @@ class Session:
         self.readers: set[Reader] = set()
         """Open results that read the transaction's draft. Each removes itself when it ends."""
         self.holdings: dict[object, Holding] = {}
+        self.takings: dict[Task, list[Taking]] = {}
+        """The notices that each task's request has removed. Whoever answers it takes them out."""
         self._store = engine.store
         self._snapshot: Pin | None = None
         """What a read-only transaction reads."""
@@ -87,13 +90,17 @@ class Session:
     def _write_within(self, change: Callable[..., T], arguments: Any, is_load: bool) -> T:
         self._finish_readers()
         transaction = self._open_transaction()
-        transaction.save()
         try:
+            transaction.save()
             result = self._edit(transaction, change, arguments, is_load)
             transaction.keep()
-        except BaseException as error:
+        except (LeapError, MemoryError) as error:
             transaction.undo()
             self._blame(transaction, error)
+            raise
+        except BaseException:
+            # It came from a signal handler or a fault, at any step, so no savepoint can be trusted.
+            self.abort(TransactionError("a write was interrupted, so its transaction is undone"))
             raise
         return result
 
@@ -181,10 +188,10 @@ class Session:
         finally:
             while self.depth > depth:
                 self.depth -= 1
-                if self.transaction is not None and self.depth:
-                    self.transaction.undo()
-                elif self.transaction is not None:
+                if self.transaction is not None and not self.depth:
                     self.transaction.rollback()
+                elif self.transaction is not None and self.transaction.failure is None:
+                    self.transaction.undo()
             self.engine.queues.blame(self.transaction, "its transaction was rolled back")
             if not self.depth:
                 self.transaction = self._failure = None

@@ -11,6 +11,7 @@ import trio
 
 from leapclient import wire
 from leapclient.errors import AccessDenied, LeapError, ProtocolError
+from leapclient.targets import keep_alive
 from leapd.engine import Engine
 from leapd.server.access import Credentials, Grant
 from leapd.server.admission import Admission
@@ -57,7 +58,7 @@ class Connections:
         tls = credentials.tls
         try:
             accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            accepted.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            keep_alive(accepted)
             if tls is None:
                 await self._serve(accepted, identify)
                 return

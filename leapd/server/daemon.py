@@ -67,8 +67,9 @@ async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | 
                 systemd.notify("READY=1")
                 on_ready()
                 await _reload_until_stopped(signals, reload)
-                # Jobs go first, so that those who wait for one are told why it ended.
-                await tasks.run(engine.stop)
+                # The claims that end with their connections now have not failed. Connections go
+                # before jobs, so that those who wait for a job learn that the daemon has gone.
+                await tasks.run(engine.queues.close)
                 connections.cancel_scope.cancel()
             await tasks.run(engine.close)
     return None

@@ -12,10 +12,18 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from leapclient import wire
-from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError, error_to_wire
+from leapclient.errors import (
+    Cancelled,
+    ConnectionFailed,
+    LeapError,
+    LimitExceeded,
+    ProtocolError,
+    error_to_wire,
+)
 from leapd.engine import FAST_PATHS, OPERATIONS, Engine, Kind, Session, Stream, find_operation
 from leapd.engine.quotas import perform_within_quota
 from leapd.engine.table import check_timeout
+from leapd.engine.takings import RecentTakings, Taking, undo_all
 from leapd.server.channel import Channel
 from leapd.server.first_release import with_texts
 from leapd.server.greenlets import GreenTasks
@@ -35,7 +43,7 @@ _MAY_FOLLOW_WRITES = {
 
 
 class _Request:
-    __slots__ = ("arguments", "id", "is_cancelled", "operation", "size", "task")
+    __slots__ = ("arguments", "id", "is_cancelled", "is_unread", "operation", "size", "task")
 
     def __init__(self, id_: int, operation: str, arguments: list[Any], size: int) -> None:
         self.id = id_
@@ -44,6 +52,8 @@ class _Request:
         self.size = size + _REQUEST_OVERHEAD
         self.task: Task | None = None
         self.is_cancelled = False
+        self.is_unread = False
+        """Whether the client has said that it will not read the reply."""
 
 
 class _Open(NamedTuple):
@@ -74,6 +84,10 @@ class Requests:
         self._open: dict[int, _Open] = {}
         self._held: deque[tuple[int, bytes, Group | None]] = deque()
         """Replies that wait for the disk, and those behind them."""
+        self._taken = RecentTakings()
+        self._unwanted: list[Taking] = []
+        """Notices in replies that the client has said it will not read."""
+        self._is_closing = False
         self._worker: Task | None = None
         self._has_worker = False
         self._workers = 0
@@ -94,15 +108,21 @@ class Requests:
         if type(id_) is not int or type(operation) is not str or type(arguments) is not list:
             raise ProtocolError("a request is [id, operation, arguments]: an int, a str and a list")
         if operation == wire.CANCEL and id_ in self._unanswered:
+            self._unanswered[id_].is_unread = arguments == [True]
             self._cancel(id_)
         elif operation == wire.CANCEL:
+            if arguments == [True]:
+                self._unwanted += self._taken.pop(id_)
             # It is queued, since requests before it may still use the result.
             self._enqueue(_Request(id_, operation, arguments, size))
         elif id_ in self._unanswered or (id_ in self._open and operation != wire.MORE):
             raise ProtocolError(f"the id {id_} belongs to a request that is still open")
-        elif not self._answered_at_once(id_, operation, arguments):
-            self._unanswered[id_] = _Request(id_, operation, arguments, size)
-            self._enqueue(self._unanswered[id_])
+        else:
+            if id_ in self._taken.by_request:
+                self._taken.pop(id_)
+            if not self._answered_at_once(id_, operation, arguments):
+                self._unanswered[id_] = _Request(id_, operation, arguments, size)
+                self._enqueue(self._unanswered[id_])
 
     def _answered_at_once(self, id_: int, operation: str, arguments: list[Any]) -> bool:
         is_busy = self._has_worker or self._queue or self._held or self.session.depth
@@ -136,12 +156,14 @@ class Requests:
 
     def close(self) -> None:
         """Needs a task. A write that has been committed still reaches the disk, and is answered."""
+        self._is_closing = True
         self._queue.clear()
         for id_ in list(self._unanswered):
             self._cancel(id_)
         self.changed.wait_for(lambda: not self._workers)
         self._release_held()
         self.session.close()
+        self._return_unwanted()
         for id_ in list(self._open):
             self._close_stream(id_)
 
@@ -152,6 +174,12 @@ class Requests:
             request.task.cancel(Cancelled("the request was cancelled"))
         else:
             self._close_stream(id_)
+
+    def _return_unwanted(self) -> None:
+        if self._unwanted:
+            unwanted, self._unwanted = self._unwanted, []
+            self._release_held()
+            undo_all(unwanted)
 
     def _close_stream(self, id_: int) -> None:
         if (opened := self._open.pop(id_, None)) is not None:
@@ -166,6 +194,7 @@ class Requests:
                 self._queued_bytes -= request.size
                 if request.operation == wire.CANCEL:
                     self._close_stream(request.id)
+                    self._return_unwanted()
                 else:
                     self._answer(request, task)
                 if self._worker is task:
@@ -210,11 +239,17 @@ class Requests:
             kind, payload = self._perform(request)
             if not self.knows_kinds:
                 payload = with_texts(subject.operation, subject.arguments, payload)
+            if request.is_cancelled and request.operation == "interrogate":
+                raise Cancelled("the request was cancelled")
             frame = wire.encode([request.id, kind, payload])
         except Exception as error:
             kind, frame = wire.ERROR, self._failure(request, error)
         task.interruption = None
         del self._unanswered[request.id]
+        takings = self.session.takings.pop(task, None)
+        is_unread = kind == wire.ERROR or request.is_unread
+        if takings and not is_unread:
+            self._taken.add(request.id, takings)
         if kind != wire.PART or request.is_cancelled:
             self._close_stream(request.id)
         if self._worker is task:
@@ -223,6 +258,9 @@ class Requests:
         else:
             self._metrics.count(request.operation, request.arguments, None)
             self._channel.unsent += frame
+        if takings and is_unread:
+            self._unwanted += takings
+            self._return_unwanted()
 
     def _perform(self, request: _Request) -> tuple[int, Any]:
         if request.is_cancelled:
@@ -249,7 +287,9 @@ class Requests:
 
     def _failure(self, request: _Request, error: Exception) -> bytes:
         self._metrics.errors += 1
-        if isinstance(error, MemoryError):
+        if self._is_closing and isinstance(error, Cancelled):
+            error = ConnectionFailed("the daemon closed the connection")
+        elif isinstance(error, MemoryError):
             error = LimitExceeded("the daemon ran out of memory")
         elif not isinstance(error, LeapError):
             _log.error("%r failed", request.operation[:80], exc_info=error)

@@ -24,10 +24,12 @@ class Task(ABC):
         self._tasks = tasks
         self.interruption: BaseException | None = None
         self.deadline = math.inf
-        """Past this, the next pause raises Timeout."""
+        """Past this, the next pause or sleep raises Timeout."""
         self.meter: Meter | None = None
         self.urgent = False
         """Others wait for this task, so it need not queue for its slices."""
+        self.waits_for_others = False
+        """Whether it is waiting on a Signal."""
 
     def cancel(self, error: BaseException) -> None:
         """Has the task raise `error`, once, where it next sleeps or pauses."""
@@ -39,6 +41,10 @@ class Task(ABC):
     def sleep(self, seconds: float | None = None) -> None:
         """Waits for `wake`, or for that long. It may end early, so sleep in a loop."""
         self._raise_interruption()
+        if self.deadline < math.inf:
+            if (left := self.deadline - monotonic()) <= 0:
+                raise Timeout("the wait took longer than its timeout")
+            seconds = left if seconds is None else min(seconds, left)
         self.block(seconds)
         self._raise_interruption()
 
@@ -70,6 +76,9 @@ class Task(ABC):
     def give_way(self) -> None:
         """As `pause`, but a cancellation is put off."""
         self._unmetered(self._give_way)
+
+    def hold_signals(self) -> None:  # noqa: B027
+        """Puts off the process's signal handlers, if they could run in the middle of this task."""
 
     def _unmetered(self, wait: Callable[..., None], *arguments: object) -> None:
         if self.meter is not None:
@@ -136,17 +145,24 @@ class Signal:
         for task in self._waiting:
             task.wake()
 
-    def wait_for(self, condition: Callable[[], object], seconds: float | None = None) -> bool:
-        """Whether the condition came true in time."""
+    def wait(self, seconds: float | None) -> None:
+        """Waits for `notify`, or for that long. It may end early."""
         task = self._tasks.current
-        deadline = None if seconds is None else monotonic() + seconds
+        task.hold_signals()
         self._waiting.append(task)
         try:
-            while not condition():
-                left = None if deadline is None else deadline - monotonic()
-                if left is not None and left <= 0:
-                    return False
-                task.sleep(left)
+            task.waits_for_others = True
+            task.sleep(seconds)
         finally:
+            task.waits_for_others = False
             self._waiting.remove(task)
+
+    def wait_for(self, condition: Callable[[], object], seconds: float | None = None) -> bool:
+        """Whether the condition came true in time."""
+        deadline = None if seconds is None else monotonic() + seconds
+        while not condition():
+            left = None if deadline is None else deadline - monotonic()
+            if left is not None and left <= 0:
+                return False
+            self.wait(left)
         return True

@@ -4,11 +4,21 @@ import inspect
 import re
 import subprocess
 import sys
+import typing
 
 import pytest
 
-from leapclient import AsyncDatabase, Changes, Database, Pending, Pipeline, Rows
-from leapclient.async_results import AsyncChanges, AsyncRows
+import leapclient
+from leapclient import (
+    AsyncChanges,
+    AsyncDatabase,
+    AsyncRows,
+    Changes,
+    Database,
+    Pending,
+    Pipeline,
+    Rows,
+)
 
 
 def methods_of(kind):
@@ -55,6 +65,25 @@ def test_help_shows_what_a_method_gives():
     shown = [Database.has, AsyncDatabase.has, Pipeline.has, Database.foreach, AsyncDatabase.watch]
     results = [inspect.signature(method).return_annotation for method in shown]
     assert results == [bool, bool, Pending[bool], Rows, AsyncChanges]
+
+
+def test_every_class_in_a_signature_is_public():
+    def classes_in(hint):
+        yield hint
+        for part in hint if isinstance(hint, list) else typing.get_args(hint):
+            yield from classes_in(part)
+
+    named = {
+        each.__name__
+        for kind in (Database, AsyncDatabase, Pipeline, Rows, Changes)
+        for method in methods_of(kind).values()
+        for hint in method.__annotations__.values()
+        for each in classes_in(hint)
+        if isinstance(each, type) and each.__module__.startswith("leapclient")
+    }
+    assert {"AsyncRows", "QueueInfo"} <= named
+    assert named | {"Value", "ProcessInfo"} <= set(leapclient.__all__)
+    assert all(hasattr(leapclient, name) for name in leapclient.__all__)
 
 
 PROGRAM = """

@@ -1,38 +1,48 @@
 """The rules of turns and transactions, alone and under the two shells."""
 
+from contextvars import Context
+
 import pytest
 import trio
 
 import leapclient
 from leapclient import ConnectionFailed, TransactionError
-from leapclient.state import Block, State
+from leapclient.state import READS, Block, State
+from leapd.engine import OPERATIONS, Kind
 
 
 def test_only_the_innermost_block_may_send_and_a_held_connection_is_not_replaced():
     state, outer, inner = State(), Block(), Block()
-    assert (state.turn(["a"]), state.turn(["a"], is_lost=True)) == ("send", "connect")
-    state.enter(outer, "a")
-    state.enter(inner, "b")
+    a, b, outside = Context(), Context(), Context()
+    assert (state.turn("make"), state.turn("make", is_lost=True)) == ("send", "connect")
+    a.run(state.enter, outer)
+    b.run(state.enter, inner)
     for is_lost in (False, True):
-        assert (state.turn(["a"], is_lost), state.turn(["a", "b"], is_lost)) == ("wait", "send")
+        turns = [each.run(state.turn, "make", None, is_lost) for each in (a, b, outside)]
+        assert turns == ["wait", "send", "wait"]
     state.leave(inner)
-    assert (state.turn(["a"]), state.turn(["b"])) == ("send", "wait")
+    assert [each.run(state.turn, "has") for each in (a, outside)] == ["send", "aside"]
+    assert (b.run(state.turn, "make"), outside.run(state.turn, "make", outer)) == ("wait", "send")
     state.is_closed = True
     with pytest.raises(ConnectionFailed, match="closed"):
-        state.turn(["a"])
+        state.turn("has")
 
 
 def test_a_rollback_returns_to_the_transactions_around_its_block():
-    state = State()
-    outer, load, failing, inner = blocks = [Block() for _ in range(4)]
+    state, context = State(), Context()
+    outer, _, failing, inner = blocks = [Block(each) for each in (True, False, True, True)]
     for block in blocks:
-        state.enter(block, "a")
-        if block is not load:
-            state.begin(block)
-    assert state.roll_back(failing) == 1
-    state.check_commit(outer)
+        context.run(state.enter, block)
+    assert state.fail(failing) == 1
+    outer.start_commit()
     with pytest.raises(TransactionError):
-        state.check_commit(inner)
+        inner.start_commit()
+
+
+def test_every_operation_that_only_reads_may_pass_an_open_transaction():
+    reads = {name for name, each in OPERATIONS.items() if each.kind is Kind.READ}
+    assert reads - READS == {"batch", "run", "enter", "input"}
+    assert not (OPERATIONS.keys() - reads) & READS
 
 
 async def test_a_block_that_fails_while_another_task_is_in_an_inner_one_is_undone(daemon):

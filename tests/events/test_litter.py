@@ -71,9 +71,9 @@ def test_a_waiting_job_skips_a_notice_whose_item_goes_before_it_can_run(scratch)
 
     def cause_and_then_delete():
         for operation, arguments in (("cause", ["mail", "gone"]), ("begin", [])):
-            link._perform(operation, arguments)
-        link._perform("delete", ["gone"])
-        link._perform("commit", [])
+            link._main.perform(operation, arguments)
+        link._main.perform("delete", ["gone"])
+        link._main.perform("commit", [])
 
     link.work(cause_and_then_delete)
     scratch.cause("mail", "kept")

@@ -88,7 +88,7 @@ def test_sigterm_ends_waits_undoes_open_transactions_and_removes_the_socket(daem
         writer.ask(1, "begin")
         writer.ask(2, "make", "lost", 1, 1)
         daemon.stop()
-        assert waiter.receive()[2]["code"] == "cancelled"
+        assert waiter.receive()[2]["code"] == "connection"
     assert sorted(path.name for path in daemon.directory.iterdir()) == [
         "data.mdb",
         "leapd.journal",

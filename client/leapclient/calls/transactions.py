@@ -5,47 +5,59 @@ from functools import partial
 from typing import Any, TypeVar
 
 from leapclient.calls.call import Caller
-from leapclient.state import Block
+from leapclient.handles import HandleLink
+from leapclient.state import ENTER, WRITE, Block
 from leapclient.steps import Give, Gives, Link, Wait
 
 T = TypeVar("T")
 S = TypeVar("S")
 
 
-def transaction(self: Caller) -> Gives[None]:
+def transaction(self: Caller) -> Gives[Link]:
     """Makes the calls in a `with` block take effect together, or not at all if the block raises.
 
-    Reads in the block see its writes. Blocks nest, and an inner one can fail alone.
+    Reads in the block see its writes. Blocks nest, and an inner one can fail alone. Callers outside
+    the block read what was there before it, and wait to write.
 
     Returns:
-        A context manager that gives this database.
+        A context manager that gives a handle: a database whose calls are part of the transaction,
+        from any thread or task, and raise TransactionError once the block has ended.
 
     Raises:
         TransactionError: It was rolled back, for example for keeping other writers waiting.
         LimitExceeded: Blocks are nested too deeply.
     """
-    return atomically(self._link, _callers_block())
+    block = Block(is_transaction=True)
+    return atomically(self._link, _callers_block(HandleLink(self._link, block)), block)
 
 
-def _callers_block() -> Gives[None]:
-    yield Give(None)
+def _callers_block(handle: Link) -> Gives[Link]:
+    yield Give(handle)
 
 
-def atomically(link: Link, body: Generator[S, Any, T]) -> Generator[Wait | S, Any, T]:
-    """Takes the steps of `body` in a transaction."""
-    block, state = Block(), link.state
+def atomically(
+    link: Link, body: Generator[S, Any, T], block: Block | None = None
+) -> Generator[Wait | S, Any, T]:
+    """Takes the steps of `body` in a transaction. Only a given `block` may begin late."""
+    kind, block = (WRITE, Block(is_transaction=True)) if block is None else (ENTER, block)
     try:
-        yield partial(link.hold, block)
-        state.begin(block)
-        yield partial(link.request, "begin", [])
+        yield partial(link.hold, block, kind)
+        if block.stage != "late":
+            yield partial(link.request, "begin", [], False, block)
+            block.stage = "open"
         result = yield from body
-        state.check_commit(block)
-        yield partial(link.request, "commit", [])
+        if block.stage != "late":
+            block.start_commit()
+            yield partial(link.request, "commit", [], False, block)
+            block.stage = "ended"
     except BaseException:
-        # It names the depth to return to, so it is right whether or not "begin" was performed.
-        if block.in_transaction:
-            link.post("rollback", [state.roll_back(block)])
+        block.has_failed |= block.stage == "late"
         raise
     finally:
-        link.release(block)
+        try:
+            link.release(block)
+        except BaseException:
+            # Ctrl-C has cut it short, and the block must not stay open.
+            link.release(block)
+            raise
     return result

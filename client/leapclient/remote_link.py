@@ -1,0 +1,132 @@
+"""What the blocking and the async link to a daemon share: everything but waiting."""
+
+import threading
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import Any, Generic, Literal, TypeVar
+
+from leapclient.connection import Connection
+from leapclient.errors import LeapError
+from leapclient.forks import watch_for_fork
+from leapclient.patience import Patience
+from leapclient.state import WRITE, Block, State, kind_of, step_out
+from leapclient.steps import Steps, outcomes_of
+from leapclient.targets import Address
+
+C = TypeVar("C", bound=Connection)
+Need = Literal["wait", "connect", "aside"]
+"""What must come before a caller can send: a block's end, or a new first or second connection."""
+
+_CALLS_IN_BATCH = 1000
+
+
+class RemoteLink(ABC, Generic[C]):
+    """A link to a daemon, over one connection after another. state.py has the rules."""
+
+    def __init__(
+        self, address: Address, connection: C, lock: threading.RLock, state: State
+    ) -> None:
+        self.state = state
+        self._address = address
+        self._timeout = connection.timeout
+        self._connection = connection
+        self._second: C | None = None
+        """For reads from outside an open block. It is opened for the first of them."""
+        self._refused_during: Block | None = None
+        """The daemon had no room for a second connection, so reads wait for this block."""
+        self._lock = lock
+        """Held from taking a turn until the request is queued. The connections share it."""
+        watch_for_fork(self)
+
+    @abstractmethod
+    def hold(self, block: Block, kind: str = WRITE, handle: Block | None = None) -> Any:
+        """Also gives the connection to use."""
+
+    @abstractmethod
+    def _wake_waiters(self) -> None: ...
+
+    def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
+        outcomes: list[Any] = []
+        asked: list[int | LeapError] = []
+        block, connection = Block(), self._connection
+        try:
+            connection = yield partial(self.hold, block, kind_of(calls), handle)
+            for start in range(0, len(calls), _CALLS_IN_BATCH):
+                answered = len(asked)
+                with self._lock:
+                    # The transaction around it may have failed on another thread or task.
+                    block.check()
+                    connection.ask_all(calls[start : start + _CALLS_IN_BATCH], asked)
+                for request in asked[answered:]:
+                    if isinstance(request, LeapError):
+                        outcomes.append(request)
+                    else:
+                        reply = yield partial(connection.reply_to, request, Patience(self._timeout))
+                        outcomes += outcomes_of(reply[0])
+        except BaseException:
+            # The caller gets no results, so even the answered batches must return their notices.
+            for request in asked:
+                if isinstance(request, int):
+                    connection.cancel(request)
+            raise
+        finally:
+            self.release(block)
+        return outcomes
+
+    def release(self, block: Block) -> None:
+        with self._lock:
+            connection = self._connection
+            # It names the depth to return to, so it is right whether or not "begin" was performed.
+            if (depth := self.state.fail(block)) is not None:
+                connection.exchange.post("rollback", [depth])
+            self.state.leave(block)
+            self._wake_waiters()
+        step_out(block)
+        if connection.exchange.unsent:
+            connection.push()
+
+    def post(self, operation: str, arguments: list[Any]) -> None:
+        self._connection.post(operation, arguments)
+
+    def close(self) -> None:
+        with self._lock:
+            self.state.is_closed = True
+            self._connection.close()
+            if self._second is not None:
+                self._second.close()
+            self._wake_waiters()
+
+    def after_fork(self) -> None:
+        """The connections count as lost by now, so the child's first call opens its own."""
+        self._lock = threading.RLock()
+        self.state.after_fork()
+
+    def _turn(self, operation: str, handle: Block | None) -> C | Need:
+        """The connection on which the caller may send now, or what it needs first."""
+        state = self.state
+        turn = state.turn(operation, handle, not state.blocks and self._connection.is_lost())
+        if turn == "send":
+            return self._connection
+        if turn != "aside":
+            return turn
+        if self._second is not None and not self._second.is_lost():
+            return self._second
+        return "wait" if self._refused_during in state.blocks else "aside"
+
+    def _enter(self, block: Block, connection: C) -> None:
+        if connection is self._connection:
+            self.state.enter(block)
+
+    def _do_without_second(self) -> None:
+        self._refused_during = next(iter(self.state.blocks), None)
+
+    def _adopt(self, connection: C, need: Need) -> None:
+        """Takes on a new connection, unless the need for it has passed while it opened."""
+        with self._lock:
+            old = self._second if need == "aside" else self._connection
+            if self.state.is_closed or (old is not None and old.exchange.failure is None):
+                connection.close()
+            elif need == "aside":
+                self._second = connection
+            else:
+                self._connection = connection

@@ -1,0 +1,81 @@
+"""Notices that `interrogate` has removed, which go back if its caller never gets the reply."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+from leapclient.errors import LeapError
+from leapclient.values import Triple
+from leapd.engine.core import Engine
+from leapd.events import notices
+from leapd.events.notices import Notice
+from leapd.store.editing import naming
+from leapd.store.editing.editor import Editor
+from leapd.store.views.draft import Draft
+
+_KEPT_REPLIES = 4096
+_KEPT_CHARACTERS = 2**24
+
+
+class Taking:
+    def __init__(self, engine: Engine, draft: Draft, notice: Notice, value: object) -> None:
+        """`draft` has the removal. The value is kept, since the sweeper may drop its item."""
+        self.size = len(value if isinstance(value, str) else repr(value))
+        self._engine = engine
+        self._notice = notice
+        self._value = value
+        self._is_stored = self._is_undone = False
+        draft.outcomes.append(self._settled)
+
+    def undo(self) -> None:
+        """Never waits for the writer, which the caller's own transaction may have."""
+        if self._is_undone:
+            return
+        self._is_undone = True
+        if self._is_stored and self._engine.store.writer.holder is None:
+            self._restore()
+        elif self._is_stored:
+            self._engine.tasks.spawn(self._restore)
+
+    def _settled(self, durable: bool) -> None:
+        self._is_stored = durable
+        if durable and self._is_undone:
+            self._engine.tasks.spawn(self._restore)
+
+    def _restore(self) -> None:
+        engine, notice, value = self._engine, self._notice, self._value
+        # If its item has been deleted meanwhile, the notice would have gone with it.
+        with suppress(LeapError), engine.store.writer.transaction(patient=True) as transaction:
+            draft = transaction.draft
+            if isinstance(value, Triple) and not naming.find(draft, value):
+                return
+            editor = Editor(engine.store, transaction, engine.library)
+            editor.intern(notice.type)
+            notices.restore(draft, notice._replace(item=naming.intern(editor, value)))
+            draft.outcomes.append(lambda _: engine.queues.offer(notice.type))
+
+
+def undo_all(takings: Iterable[Taking]) -> None:
+    for taking in takings:
+        taking.undo()
+
+
+class RecentTakings:
+    """Those of a connection's latest replies, since a reply and a cancellation can cross."""
+
+    def __init__(self) -> None:
+        self.by_request: dict[int, list[Taking]] = {}
+        self._size = 0
+
+    def add(self, request: int, takings: list[Taking]) -> None:
+        kept = self.by_request
+        while kept and (len(kept) >= _KEPT_REPLIES or self._size > _KEPT_CHARACTERS):
+            self.pop(next(iter(kept)))
+        kept[request] = takings
+        self._size += sum(taking.size for taking in takings)
+
+    def pop(self, request: int) -> list[Taking]:
+        takings = self.by_request.pop(request, [])
+        self._size -= sum(taking.size for taking in takings)
+        return takings
