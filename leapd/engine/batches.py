@@ -13,6 +13,7 @@ from leapd.query.running.weights import weight_of
 from leapd.store.writing.group_commit import Group
 
 _CALLS_IN_STEP = 64
+_GIVE_ROWS = frozenset({"query", "triples", "matched"})
 _SCALARS = frozenset({bool, int, float, type(None)})
 
 
@@ -40,18 +41,20 @@ class _Batch:
         self.errors: list[tuple[int, dict[str, Any]]] = []
         self._session = session
         self._weight = 0
+        self._allowed = SMALL_REPLY
+        """The weight at which the bound is next checked."""
         self._unsettled: list[tuple[int, Group]] = []
 
     def perform(self, calls: list[Any]) -> None:
         session, results = self._session, self.results
         is_bounded = session.largest_reply < math.inf
         for call in calls:
-            result = None
+            result: Any = None
             try:
                 name, arguments = call if type(call) is list and len(call) == 2 else (0, 0)
                 if type(name) is not str or type(arguments) is not list or name == "batch":
                     raise ProtocolError("each call in a batch is [operation, arguments]")
-                if self._weight > SMALL_REPLY:
+                if self._weight > self._allowed:
                     self._check_room()
                 if name in FAST_PATHS and not self._unsettled:
                     result = FAST_PATHS[name](session, arguments)
@@ -63,7 +66,8 @@ class _Batch:
                 self.errors.append((len(results), error_to_wire(error)))
             results.append(result)
             if is_bounded and type(result) not in _SCALARS:
-                self._weight += weight_of((result,))
+                # Of a result's rows, only the cells can be large.
+                self._weight += weight_of(result[3] if name in _GIVE_ROWS else (result,))
 
     def _check_room(self) -> None:
         """Refuses a call before it runs, so that no result of one that has run is lost."""
@@ -71,6 +75,7 @@ class _Batch:
             check_reply(self._session, self._weight)
         except LimitExceeded as error:
             raise LimitExceeded(f"this call was not made, since {error.message}") from None
+        self._allowed = self._weight + SMALL_REPLY
 
     def _perform(self, name: str, arguments: list[Any]) -> Any:
         found = find_operation(name)

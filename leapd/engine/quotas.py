@@ -22,15 +22,18 @@ def perform_within_quota(operation: Operation, session: Session, arguments: list
     if quota is None:
         return operation.perform(session, arguments)
     meter = Meter(quota)
+    # A new meter is running, and a quick request that keeps nothing need never read it again.
+    task, result = tasks.current, None
+    task.meter = meter
     try:
-        with tasks.current.metered(meter):
-            result = operation.perform(session, arguments)
-    except BaseException:
-        meter.close()
-        raise
+        result = operation.perform(session, arguments)
+    finally:
+        task.meter = None
+        if not isinstance(result, Stream):
+            meter.close()
     if not isinstance(result, Stream):
-        meter.close()
         return result
+    meter.stop()
     # The arguments were decoded before the meter ran, and they live as long as the result.
     kept = Share(quota)
     kept.resize(_OPEN_RESULT_BYTES + weight_of(arguments))

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from leapclient.errors import LimitExceeded
 from leapd.engine.session import Session
 from leapd.query.answer import Part
-from leapd.query.running.weights import PART_BYTES, row_weights, spans, weight_of
+from leapd.query.running.weights import PART_BYTES, row_weights, spans, weight_at_most, weight_of
 from leapd.store.model.lazy import Column, np
 
 T = TypeVar("T")
@@ -63,7 +63,7 @@ class _Cutter:
 
     def cut_all(self, parts: Iterator[Part]) -> Iterator[Part]:
         for part in parts:
-            weight = weight_of(part.values)
+            weight = weight_at_most(part.values)
             if part.coding is not None:
                 weight += len(part.coding[1])
                 self._places = self._places if part.coding[0] else None

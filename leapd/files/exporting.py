@@ -15,7 +15,7 @@ from leapd.files.spelling import as_cell, spelled
 from leapd.files.tables import headers
 from leapd.query.planning.scope import Scope
 from leapd.query.running.probes import Row, triple_rows
-from leapd.query.running.weights import PART_BYTES, row_weights, spans, weight_of
+from leapd.query.running.weights import PART_BYTES, row_weights, spans, weight_at_most
 from leapd.store.model.backend import Table
 
 _TRIPLES_IN_STEP = 256
@@ -53,7 +53,7 @@ class Export:
         while some := list(islice(rows, _TRIPLES_IN_STEP)):
             self._scope.check()
             values = self._scope.values(list(chain.from_iterable(some)))
-            is_light = weight_of(values) <= PART_BYTES
+            is_light = weight_at_most(values) <= PART_BYTES
             pieces = [(0, len(some), 0)] if is_light else spans(row_weights(values, 3), PART_BYTES)
             for start, stop, _ in pieces:
                 self.triples += stop - start

@@ -14,6 +14,7 @@ from leaplang.checked import Expression, Local
 from leaplang.generate.names import Names, call, load, signature, store
 from leaplang.generate.templates import Template, parameter_index, template_for, unchecked_template
 from leaplang.runtime import references, sets, strings
+from leaplang.runtime.allowance import LONG_TEXT
 from leaplang.runtime.items import Items
 from leaplang.symbols import Variable
 from leaplang.types import OPAQUE
@@ -21,6 +22,10 @@ from leaplang.types import OPAQUE
 _DEEPEST = 1500
 _MOST_JOINED = _MOST_DIMENSIONS = 8
 _MOST_VARIABLES_JOINED = 3
+
+
+def _is_short_constant(node: Expression) -> bool:
+    return isinstance(node, checked.Constant) and len(node.value) <= LONG_TEXT
 
 
 def _is_short_join(texts: list[ast.expr]) -> bool:
@@ -321,6 +326,8 @@ class ExpressionWriter:
         if len(rest) > _MOST_JOINED or checked.has_effects(rest):
             return []
         tail = list(map(self.value, rest))
+        is_short = len(rest) == 1 and _is_short_constant(rest[0])
+        check = strings.before_short_append if is_short else strings.before_joining
         name = self.assigned(target.variable)
         return [
             store(
@@ -329,8 +336,8 @@ class ExpressionWriter:
                 if _is_short_join(tail)
                 else self._call(strings.concatenate, *tail),
             ),
-            ast.Expr(self._application(strings.before_joining, [load(name), load("tail")])),
             store("text", load(name)),
+            ast.Expr(self._application(check, [load("text"), load("tail")])),
             store(name, ast.Constant("")),
             ast.AugAssign(ast.Name("text", ast.Store()), ast.Add(), load("tail")),
             store(name, load("text")),

@@ -19,6 +19,10 @@ from leaplang.runtime.strings import Substrings
 
 # Python compares integers of up to 30 bits much faster than others.
 _IS_SMALL = f"a < {2**30 - 1} and a > {1 - 2**30}"
+# `a ← a & b` copies a only if it has a reference besides its variable, `text` and this argument.
+_APPENDING_NEEDS_CARE = (
+    f"len(a) > {LONG_TEXT} and (references(a) > 3 or len(a) > {strings.LONGEST_STRING - LONG_TEXT})"
+)
 _TEXTS: dict[object, str] = {
     operator.add: "a + b",
     operator.sub: "a - b",
@@ -49,11 +53,8 @@ _TEXTS: dict[object, str] = {
     strings.equal: "a == b",
     strings.rest: f"a[1:] if len(a) <= {LONG_TEXT} else slow(a)",
     strings.limited: f"a if len(a) <= {LONG_TEXT} else slow(a)",
-    # For `a ← a & b`, which copies a only if something else refers to it too.
-    strings.before_joining: (
-        f"slow(a, b) if len(b) > {LONG_TEXT} or len(a) > {LONG_TEXT} "
-        f"and (references(a) > 2 or len(a) > {strings.LONGEST_STRING - LONG_TEXT}) else None"
-    ),
+    strings.before_joining: f"(len(b) > {LONG_TEXT} or {_APPENDING_NEEDS_CARE}) and slow(a, b)",
+    strings.before_short_append: f"{_APPENDING_NEEDS_CARE} and slow(a, b)",
     Substrings.one: "a[b - 1] if b > 0 and b <= len(a) else slow(a, b)",
     Substrings.code_at: "ord(a[b - 1]) if b > 0 and b <= len(a) else slow(a, b)",
     Substrings.between: (

@@ -10,6 +10,9 @@ from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
 from leaplang.runtime.values import ItemList, ItemSet
 
+_FEW_MEMBERS = 256
+"""A smaller set is not worth charging."""
+
 
 def members_of(items: ItemSet | ItemList) -> Collection[int]:
     return items.members
@@ -43,25 +46,21 @@ def position_in(items: ItemList, item: int, occurrence: int) -> int:
 
 
 def union(left: ItemSet, right: ItemSet) -> ItemSet:
-    charge((len(left.members) + len(right.members)) * MEMBER_BYTES)
-    return _set_of(left.members | right.members)
+    if (size := len(left.members) + len(right.members)) > _FEW_MEMBERS:
+        charge(size * MEMBER_BYTES)
+    return ItemSet(left.members | right.members)
 
 
 def intersection(left: ItemSet, right: ItemSet) -> ItemSet:
-    charge(min(len(left.members), len(right.members)) * MEMBER_BYTES)
-    return _set_of(left.members & right.members)
+    if len(left.members) > _FEW_MEMBERS:
+        charge(min(len(left.members), len(right.members)) * MEMBER_BYTES)
+    return ItemSet(left.members & right.members)
 
 
 def difference(left: ItemSet, right: ItemSet) -> ItemSet:
-    charge(len(left.members) * MEMBER_BYTES)
-    return _set_of(left.members - right.members)
-
-
-def _set_of(members: set[int]) -> ItemSet:
-    """Takes the members over, where the constructor would copy them."""
-    made = ItemSet()
-    made.members = members
-    return made
+    if len(left.members) > _FEW_MEMBERS:
+        charge(len(left.members) * MEMBER_BYTES)
+    return ItemSet(left.members - right.members)
 
 
 def list_element(variable: Reference, position: int) -> int:

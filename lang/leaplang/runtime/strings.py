@@ -39,6 +39,11 @@ def before_joining(*texts: str) -> None:
     charge_text(length, next((text for text in texts if not text.isascii()), ""))
 
 
+def before_short_append(text: str, tail: str) -> None:
+    """Its template need not look at the tail, which is known to have at most LONG_TEXT."""
+    before_joining(text, tail)
+
+
 def limited(text: str) -> str:
     """For a string that has been joined in line."""
     _check_length(len(text))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Collection, Iterable, Iterator
+from operator import length_hint
 from typing import Any
 
 from leapclient.values import Array, Item, Triple
@@ -15,6 +16,7 @@ from leapclient.values import Array, Item, Triple
 PART_BYTES = 4 * 2**20
 _CELL_BYTES = 5
 _SMALL = frozenset({int, float, bool, type(None), Item})
+_FLAT = _SMALL | {str}
 _NESTING = frozenset({list, tuple, set, frozenset, Triple, Array})
 
 
@@ -34,6 +36,13 @@ def weight_of(values: Collection[Any]) -> int:
         else:
             weight += sys.getsizeof(value)
     return weight
+
+
+def weight_at_most(values: list[Any]) -> int:
+    """No less than `weight_of`, and quicker for many names and numbers."""
+    if _FLAT.issuperset(map(type, values)):
+        return _CELL_BYTES * len(values) + 3 * sum(map(length_hint, values))
+    return weight_of(values)
 
 
 def row_weights(cells: list[Any], width: int) -> Iterator[int]:
