@@ -12,6 +12,7 @@ from leapclient import errors
 from leapclient.errors import InvalidValue, TransactionError
 from leapclient.reports import QueueInfo, SetAside
 from leapclient.values import ANY
+from leapd.engine.replies import in_one_reply
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Seconds, Stream, Timeout, operation
 from leapd.engine.takings import Taking
@@ -202,10 +203,11 @@ def queues(session: Session) -> list[QueueInfo]:
 def set_aside(session: Session, type_: str) -> list[SetAside]:
     session.engine.queues.await_failures()
     view = session.view()
-    return [
+    found = [
         SetAside(naming.value_of(view, notice.item), notice.failures, notice.error)
         for notice in notices.set_aside(view, type_)
     ]
+    return in_one_reply(session, found)
 
 
 @operation(Kind.WRITE)

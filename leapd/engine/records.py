@@ -8,6 +8,7 @@ from typing import Any
 
 from leapclient.errors import InvalidValue, LimitExceeded, NotFound, ProtocolError
 from leapclient.values import Item, Triple, plain_scalar
+from leapd.engine.replies import in_one_reply
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, operation
 from leapd.query.planning.scope import Scope, typed
@@ -111,7 +112,8 @@ def get(session: Session, keys: list[Any], wanted: list[Any] | None = None) -> l
     _check_wanted(wanted, 1)
     with session.pin() as view:
         reader = _Reader(session.engine.scope_on(view), stored_declarations.read(view))
-        return [reader.record(naming.find(view, key), wanted) for key in keys]
+        records = [reader.record(naming.find(view, key), wanted) for key in keys]
+    return in_one_reply(session, records)
 
 
 def _check_wanted(wanted: object, depth: int) -> None:

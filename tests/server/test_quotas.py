@@ -98,3 +98,16 @@ def test_an_unfinished_request_is_charged(daemon, connect):
         raw.sendall(hello + (2**26).to_bytes(4) + bytes(2**26 - 1))
     assert QUOTA in daemon.log
     assert connect().run(program("INTEGER ARRAY a[1:3000000]; PRINT(1)")).output == "1"
+
+
+def test_unread_replies_are_charged_until_their_connections_end(daemon, client, connect):
+    client.set_datum("text", "." * 30 * 2**20)
+    reader = connect()
+    with socket.create_connection(("127.0.0.1", urlsplit(daemon.url()).port), 60) as deaf:
+        hello = frame(0, "hello", [1, {"token": daemon.token("read-only")}])
+        deaf.sendall(hello + frame(1, "datum", ["text"]))
+        until(lambda: len(deaf.recv(1000, socket.MSG_PEEK)) == 1000)
+        with pytest.raises(LimitExceeded, match=QUOTA):
+            reader.datum("text")
+    until(lambda: client.stats()["connections"] == 2)
+    assert len(reader.datum("text")) == 30 * 2**20

@@ -70,13 +70,18 @@ def test_large_datums_arrive_in_parts(daemon, client):
 def test_what_cannot_be_cut_is_refused_and_nothing_is_lost(client):
     client.make_many(("p", LONG, n) for n in range(50))
     client.set_datum("names", [LONG] * 11)
+    client.make_many((f"a{n}", "many", LONG) for n in range(11))
     client.set_datum("text", LONG * 11)
     client.define(
         entry("""ITEM a; LIST ITEM names;
         INTERNAL LIST PROCEDURE all; BEGIN MAKE a ⊗ a ≡ a; RETURN(DATUM(names)) END;
         """)
     )
-    for refused in (lambda: client.datum("names"), lambda: client.call("all")):
+    for refused in (
+        lambda: client.datum("names"),
+        lambda: client.call("all"),
+        lambda: client._link.request("get", [["many"]]),
+    ):
         with pytest.raises(LimitExceeded, match=TOO_LARGE):
             refused()
     assert not client.has("a", "a", "a")

@@ -11,13 +11,13 @@ from collections.abc import Collection, Iterable, Iterator
 from operator import length_hint
 from typing import Any
 
-from leapclient.values import Array, Item, Triple
+from leapclient.values import Item
 
 PART_BYTES = 4 * 2**20
 _CELL_BYTES = 5
 _SMALL = frozenset({int, float, bool, type(None), Item})
 _FLAT = _SMALL | {str}
-_NESTING = frozenset({list, tuple, set, frozenset, Triple, Array})
+_NESTING = list, tuple, set, frozenset
 
 
 def weight_of(values: Collection[Any]) -> int:
@@ -29,7 +29,7 @@ def weight_of(values: Collection[Any]) -> int:
             weight += len(value) if value.isascii() else 3 * len(value)
         elif kind in _SMALL:
             continue
-        elif kind in _NESTING:
+        elif isinstance(value, _NESTING):
             weight += weight_of(value)
         elif isinstance(value, dict):
             weight += weight_of(value) + weight_of(value.values())
