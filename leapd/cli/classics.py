@@ -40,12 +40,18 @@ def _run(name: str, system: System, options: argparse.Namespace) -> int:
     with ExitStack() as opened:
 
         @cache
-        def database() -> Database:
-            db = open_database(options, "create") if target_of(options) else open_in_process(None)
-            return opened.enter_context(db)
+        def named() -> Database:
+            return opened.enter_context(open_database(options, "create"))
 
+        @cache
+        def scratch() -> Database:
+            return opened.enter_context(open_in_process(None))
+
+        is_lasting = bool(target_of(options))
         host = Host(
-            database=database,
+            database=named if is_lasting else scratch,
+            is_lasting=is_lasting,
+            scratch=scratch,
             show=console.show_output,
             say=console.say,
             spell=formats.spelled,

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from leapclassics.base import facts
+from leapclassics.base import facts, ownership
 from leapclassics.base.console import Console
 from leapclassics.base.interrupts import CtrlC
 from leapclassics.base.limits import MAX_NESTING, Nesting
@@ -110,3 +110,22 @@ def test_only_the_difference_is_written(scratch):
         facts.delete_items(tx, [dropped, dropped])
     values = [repr(each.value) for each in scratch.triples(ANY, "x", ANY)]
     assert sorted(values) == ["3", repr(kept), "True"]
+
+
+def test_a_replacement_keeps_the_triples_of_others_and_the_items_that_they_mention(scratch):
+    layout = ownership.Layout(lambda attribute, _: attribute in ("part", "size"), {"part"}, ())
+
+    def store(*sizes):
+        parts = [(ownership.Nameless(), size) for size in sizes]
+        new = [fact for p, size in parts for fact in (("part", "root", p), ("size", p, size))]
+        with scratch.transaction() as tx:
+            ownership.replace(tx, ownership.owned_facts(tx, "root", layout), new)
+
+    store(1, 2)
+    noted, plain = (next(iter(scratch.triples("size", ANY, n))).object for n in (1, 2))
+    theirs = [("note", noted, "x"), ("note", "root", "y"), ("size", "other", 3)]
+    scratch.make_many([*theirs, ("part", "root", "other")])
+    store()
+    assert set(scratch.triples()) == set(theirs)
+    with pytest.raises(NotFound):
+        scratch.delete(plain)

@@ -17,6 +17,10 @@ AddOptions = Callable[[ArgumentParser], object]
 class Host(NamedTuple):
     database: Callable[[], Database]
     """Opens what `--db` names, or else a scratch store, on the first call. The host closes it."""
+    is_lasting: bool
+    """Whether the user named a database, so that what is stored outlasts the command."""
+    scratch: Callable[[], Database]
+    """Opens a scratch store, for working data that does not belong in the user's database."""
     show: Callable[[str], None]
     """Writes results, adding no newline. Control characters do not reach a terminal."""
     say: Callable[[object], None]
