@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from leapclassics.base.cursor import TokenCursor
 from leapclassics.base.limits import Nesting
 from leapclassics.interp700.code import Call, Instruction, Op
 from leapclassics.interp700.messages import Message
@@ -29,24 +30,10 @@ def variables_in(code: Code) -> set[str]:
     return {each.token.value for each in code if each.op in _ON_VARIABLES}
 
 
-class Expressions:
-    """Also the cursor over the tokens, for the parser of statements."""
-
+class Expressions(TokenCursor[Token]):
     def __init__(self, tokens: list[Token]) -> None:
-        self._tokens = tokens
-        self._index = 0
+        super().__init__(tokens)
         self._nesting = Nesting()
-
-    def peek(self, ahead: int = 0) -> Token:
-        return self._tokens[min(self._index + ahead, len(self._tokens) - 1)]
-
-    def take(self) -> Token:
-        token = self.peek()
-        self._index += 1
-        return token
-
-    def accept(self, *kinds: str) -> Token | None:
-        return self.take() if self.peek().kind in kinds else None
 
     def expect(self, kind: str, message: Message = Message.SYNTAX) -> Token:
         if self.peek().kind != kind:

@@ -268,9 +268,10 @@ class Machine:
             self._stop(frame)
 
     def _go(self, frame: Frame, label: Label) -> None:
-        if frame.steps or not frame.routine:
-            where = "an initial value" if frame.steps else "outside a routine"
-            raise Failure(f"there is no going to {label.name} from {where}")
+        if frame.steps:
+            raise Failure(f"an initial value cannot go to {label.name}")
+        if not frame.routine:
+            raise Failure("there is no current routine to go on with")
         target = frame.routine.targets.get(label.name) if label.home is frame.routine else None
         if not target and label not in (BREAK, RETURN, ERROR):
             raise Failure(f"the label {label.name} is not in the current routine")

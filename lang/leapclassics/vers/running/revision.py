@@ -1,9 +1,10 @@
 """What an edit does to a program that is running."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 from leapclassics.base.console import Console
-from leapclassics.vers.graph.objects import UND, Initial, Link, Node, Object, Type, key_of
+from leapclassics.vers.graph.objects import UND, Failure, Initial, Link, Node, Object, Type, key_of
 from leapclassics.vers.graph.primitives import attach_permanent, initialise_links, spec_for
 from leapclassics.vers.running.machine import Machine
 from leapclassics.vers.running.program import Block, Draft, Program
@@ -94,12 +95,14 @@ def _meaning(type_: Type) -> list[object]:
 def _conform(nodes: list[Node], machine: Machine) -> None:
     uninitialised: list[tuple[Link, Initial]] = []
     for node in nodes:
-        for link in list(node.links.values()):
-            if spec := spec_for(link.selector, node.type):
-                link.allowed = spec.allowed
-            else:
-                node.remove(link)
-        uninitialised += attach_permanent(node)
+        # EQ overflows on selectors that are cycles of SEP nodes. Their links stay as they are.
+        with suppress(Failure):
+            for link in list(node.links.values()):
+                if spec := spec_for(link.selector, node.type):
+                    link.allowed = spec.allowed
+                else:
+                    node.remove(link)
+            uninitialised += attach_permanent(node)
     if uninitialised:
         token = uninitialised[0][1].code[-1].token
         nothing = Statement((token.line,), token, code=[Instruction(Op.FINISH, token)])

@@ -6,6 +6,7 @@ object for is read as UND.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from leapclassics.vers.graph.objects import (
     NIL,
     PREDECLARED_HOME,
     UND,
+    Failure,
     Home,
     Label,
     Link,
@@ -94,8 +96,10 @@ class _Reader:
                 each.contents = self._value(self._values[item].get("vers_contents"))
         for node in (self._objects[item] for item in nodes):
             for link in node.links.values():
-                spec = spec_for(link.selector, node.type)
-                link.allowed = spec.allowed if spec else ()
+                # EQ overflows on selectors that are cycles of SEP nodes.
+                with suppress(Failure):
+                    spec = spec_for(link.selector, node.type)
+                    link.allowed = spec.allowed if spec else ()
         records: dict[Object, Record] = {}
         for item, each in self._objects.items():
             # An item that stands for nothing, or for the same as another, is garbage to collect.

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from leapclassics.base.cursor import TokenCursor
 from leapclassics.base.places import Place
 from leapclient import CompileError
 
@@ -104,27 +105,16 @@ def _token(group: str, raw: Token) -> Token:
     return Token(kind, text, raw.line, raw.column)
 
 
-class Cursor:
+class Cursor(TokenCursor[Token]):
     """Reads the tokens of one line, or of the parts of a continued one."""
 
     def __init__(self, lines: Sequence[Line]) -> None:
-        self._tokens: list[Token] = []
-        self._index = 0
+        tokens: list[Token] = []
         for line in lines:
-            self._tokens[-1:] = scan(line)
-        if (last := self._tokens[-1]).text == "?":
+            tokens[-1:] = scan(line)
+        super().__init__(tokens)
+        if (last := tokens[-1]).text == "?":
             raise last.error("a line goes on only if it and the next have ? in column 1")
-
-    def peek(self, ahead: int = 0) -> Token:
-        return self._tokens[min(self._index + ahead, len(self._tokens) - 1)]
-
-    def take(self) -> Token:
-        token = self.peek()
-        self._index += 1
-        return token
-
-    def accept(self, *kinds: str) -> Token | None:
-        return self.take() if self.peek().kind in kinds else None
 
     def expect(self, *kinds: str) -> Token:
         if self.peek().kind not in kinds:
