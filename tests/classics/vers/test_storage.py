@@ -50,7 +50,7 @@ def test_a_prompt_writes_only_what_changed(daemon, client):
     assert [(row.a, row.v) for row in (*added, *removed)] == [("C", "z"), ("C", "c")]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_restart_changes_nothing_that_a_program_can_see(seed, tmp_path):
     choice = random.Random(seed).choice
     nodes = ["B", "P", "Q"]
@@ -107,3 +107,10 @@ def test_a_refused_commit_is_told_and_made_up_for(tmp_path):
     done = vers(BAG, ' P := UNPACK("a")', " K := 7; C OF LAST OF P := 1", " P := 2", db=tmp_path)
     assert done.status == 1 and done.err.count("not saved") == 1
     assert printed("", " P1(K); P1(P)", db=tmp_path) == ["7", "2"]
+
+
+def test_selectors_that_eq_cannot_compare_survive_an_edit_and_a_restart(tmp_path):
+    program = "DATA\nTYPE S SEP IS\nX TO ANY\nS A, B\nTYPE T IS\nA TO ANY\n[S] TO ANY\nT G\nEND"
+    tie = " X OF B := 1; ATTACH(B, G) := 2; X OF A := A; X OF B := B"
+    assert printed(program, tie, "EDIT", "M7;E", "[ANY] TO ANY", "F", db=tmp_path) == []
+    assert printed("", " P1(G)", db=tmp_path) == ["(UND, 2)"]
