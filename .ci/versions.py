@@ -20,6 +20,8 @@ ROOT = Path(__file__).parents[1]
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 PINS = ROOT / ".ci" / "pins.txt"
 UNTESTED_EXTRAS = ("bench", "dev", "fuzz")
+# The short run leaves these out too.
+LARGE_EXTRAS = ("parquet", "workbooks")
 # A cross-section: the shell, RDF, the three interfaces, the compiler, queries and the store.
 SHORT_TESTS = (
     "tests/cli/test_shell.py::test_completion_input_colour_and_history",
@@ -40,11 +42,11 @@ class Trial(NamedTuple):
     is_pinned: bool
 
 
-def declared_requirements() -> list[str]:
+def declared_requirements(left_out: tuple[str, ...]) -> list[str]:
     project = SETTINGS["project"]
     found = [*SETTINGS["build-system"]["requires"], *project["dependencies"]]
     for name, extra in project["optional-dependencies"].items():
-        if name not in UNTESTED_EXTRAS:
+        if name not in left_out:
             found += extra
     return [each for each in found if Requirement(each).name != project["name"]]
 
@@ -128,7 +130,7 @@ def main() -> int:
     )
     short = parser.parse_args().short
     oldest, *later = supported_pythons()
-    declared = declared_requirements()
+    declared = declared_requirements(UNTESTED_EXTRAS + LARGE_EXTRAS * short)
     tools = SETTINGS["project"]["optional-dependencies"]["test"]
     # The test tools stay at their pins, unless they declare a minimum.
     minimums = [r if r in tools and ">=" not in r else at_minimum(r) for r in declared]

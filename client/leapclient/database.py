@@ -7,6 +7,8 @@ from typing import Any, Self
 from leapclient.blocking import Within, entered, iterated, single, stepped
 from leapclient.calls import events, facts, files, programs, queries, records, transactions, upkeep
 from leapclient.calls.call import documented_as
+from leapclient.errors import InvalidValue
+from leapclient.parameters import is_column, with_lists
 from leapclient.pipeline import pipeline as gather
 from leapclient.results import Changes, Rows, streamed
 from leapclient.steps import Link
@@ -87,7 +89,13 @@ class Database:
     @documented_as(queries.foreach)
     def foreach(self, text: str, /, **parameters: Any) -> Rows:
         # Written out, since going through `streamed` adds a tenth to a small query in process.
-        return Rows(self._link.request("query", [text, parameters]))
+        try:
+            return Rows(self._link.request("query", [text, parameters]))
+        except InvalidValue:
+            # For the same reason, it looks for columns of frames only once they are refused.
+            if not any(map(is_column, parameters.values())):
+                raise
+        return Rows(self._link.request("query", [text, with_lists(parameters)]))
 
     @contextmanager
     @documented_as(transactions.transaction)

@@ -7,6 +7,7 @@ from leapclient.calls import events, facts, programs, queries, records
 from leapclient.calls.call import Call, Caller, Pattern, documented_as, present, result_type
 from leapclient.calls.records import Records, encoded_records
 from leapclient.errors import InvalidValue, LeapError
+from leapclient.parameters import with_lists
 from leapclient.rows import Row, as_triple, row_type, rows_of_part
 from leapclient.steps import Give, Gives
 from leapclient.uploads import flatten
@@ -126,7 +127,7 @@ class Pipeline:
             QueryError: The query is malformed, or lacks a parameter.
             LimitExceeded: The rows are too many to hold in memory.
         """
-        return Call("query", [text, parameters, None, True], _rows)
+        return Call("query", [text, with_lists(parameters), None, True], _rows)
 
     @property
     def results(self) -> list[Any]:

@@ -30,6 +30,15 @@ def target_of(options: argparse.Namespace) -> str | None:
     return options.db or os.environ.get("LEAP_DB") or None
 
 
+def refuse_own_file(options: argparse.Namespace, path: str) -> None:
+    """For a file that a command is about to write."""
+    from leapd.store.disk.directory import is_ours
+
+    folder, name = os.path.split(os.path.realpath(path))
+    if folder == os.path.realpath(target_of(options) or "/") and is_ours(name):
+        raise WrongCall(f"{path} is one of the database's own files")
+
+
 def open_database(options: argparse.Namespace, need: Need) -> Database:
     """The daemon if there is one, and otherwise the directory in this process."""
     target = target_of(options)

@@ -6,6 +6,7 @@ import argparse
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
 from functools import partial
 from itertools import chain, islice
 from typing import Any
@@ -77,7 +78,7 @@ def _table(columns: Sequence[str], rows: Rows, shorten: Shorten) -> Iterator[str
         for n, heading in enumerate(headings)
     ]
     numeric = [
-        bool(first) and all(type(row[n]) in (int, float, type(None)) for row in first)
+        bool(first) and all(type(row[n]) in (int, float, Decimal, type(None)) for row in first)
         for n in range(len(columns))
     ]
 

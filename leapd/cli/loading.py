@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import argparse
 import io
-import os
 import sys
 from collections.abc import Sequence
 from typing import IO, Any
 
 from leapclient import Database
+from leapclient.formats import EXPORTED
 from leapclient.reports import Loaded
-from leapclient.uploads import FORMATS
 from leapd.cli import console
-from leapd.cli.command import Command, WrongCall, open_database, target_of
+from leapd.cli.command import Command, WrongCall, open_database, refuse_own_file
 from leapd.cli.creating import destination
 from leapd.cli.load_options import add_load_options, load_options
 
@@ -56,7 +55,7 @@ def _add_load_options(parser: argparse.ArgumentParser) -> None:
         "files",
         metavar="FILE",
         nargs="+",
-        help="TSV, CSV, JSON Lines, N-Triples or Turtle, gzipped or not; - is the standard input",
+        help="a table, a workbook, JSON, Parquet, Arrow or RDF, packed or not; - is the input",
     )
     add_load_options(parser, "--format")
 
@@ -91,22 +90,20 @@ def _add_export_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         nargs="?",
         default="-",
-        help="where to write, gzipped if it ends in .gz (default: the standard output)",
+        help="where to write, packed if it ends in .gz, .bz2, .xz or .zip (default: the output)",
     )
     parser.add_argument(
         "--format",
-        choices=FORMATS,
+        choices=EXPORTED,
         help="(default: as the file's extension says, or else jsonl, which loses nothing)",
     )
     parser.add_argument("--base", metavar="IRI", help="in RDF, what goes before a plain name")
 
 
 def _export(options: argparse.Namespace) -> None:
-    from leapd.store.disk.directory import is_ours
-
-    folder, name = os.path.split(os.path.realpath(options.file))
-    if folder == os.path.realpath(target_of(options) or "/") and is_ours(name):
-        raise WrongCall(f"{options.file} is one of the database's own files")
+    refuse_own_file(options, options.file)
+    if options.format == "parquet" and options.file == "-" and sys.stdout.isatty():
+        raise WrongCall("parquet is not for a terminal; name a file")
     output: IO[bytes] = _Terminal() if sys.stdout.isatty() else sys.stdout.buffer
     with open_database(options, "read") as db:
         file = output if options.file == "-" else options.file

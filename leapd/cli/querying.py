@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import argparse
+import io
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from leapclient import Change, Database
+from leapclient import Change, Database, downloads
+from leapclient.formats import extension_of, format_of
 from leapd.cli import console, formats
 from leapd.cli.command import (
     Command,
     WrongCall,
     open_database,
     open_in_process,
+    refuse_own_file,
     seconds,
     setting,
     value_of,
 )
 from leapd.cli.load_options import add_load_options, load_options
+from leapd.files.sink import Sink
+
+_BINARY = "xlsx", "parquet"
 
 
 def _add_text(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +56,12 @@ def _warn(warnings: Iterable[str]) -> None:
 
 def _query_options(parser: argparse.ArgumentParser) -> None:
     _add_text(parser)
-    formats.add_format_option(parser, "dot")
+    formats.add_format_option(parser, "dot", *_BINARY)
+    parser.add_argument(
+        "--output",
+        metavar="FILE",
+        help="write the rows to this file, whose extension gives the format if --format does not",
+    )
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--count", action="store_true", help="print only how many rows there are")
     instead.add_argument("--explain", action="store_true", help="run it, and print its plan")
@@ -83,6 +94,9 @@ def _source(options: argparse.Namespace) -> Iterator[Database]:
 def _query(options: argparse.Namespace) -> None:
     if options.text == "-" and "-" in (options.files or ()):
         raise WrongCall("the input can hold the query or a file, but not both")
+    if options.output and (options.count or options.explain):
+        raise WrongCall("--output is for rows, so it does not go with --count or --explain")
+    format_ = _format(options)
     text, parameters = _text_and_parameters(options)
     with _source(options) as db:
         parameters |= _prefixed(db, options)
@@ -93,16 +107,50 @@ def _query(options: argparse.Namespace) -> None:
             _warn(warnings)
             print(console.visible(str(result)))
             return
-        shorten = formats.short_names(db.prefixes() if options.format in ("table", "dot") else {})
-        ask = db.matched if options.format == "dot" else db.query
-        with ask(text, parameters, timeout=options.timeout) as rows:
+        shorten = formats.short_names(db.prefixes() if format_ in ("table", "dot") else {})
+        ask = db.matched if format_ == "dot" else db.query
+        with ask(text, parameters, timeout=options.timeout) as rows, _output(options):
             _warn(rows.warnings)
-            if options.format == "dot":
+            if format_ == "dot":
                 from leapd.cli.pictures import dot_lines
 
                 sys.stdout.writelines(dot_lines(rows, shorten))
+            elif format_ in _BINARY:
+                from leapd.cli.typed_results import write_parquet, write_xlsx
+
+                write = write_xlsx if format_ == "xlsx" else write_parquet
+                notes = write(rows.columns, rows, Sink(sys.stdout.buffer.write))
+                _warn(map(console.on_one_line, notes))
             else:
-                formats.write_rows(options.format, rows.columns, rows, shorten)
+                formats.write_rows(format_, rows.columns, rows, shorten)
+
+
+def _format(options: argparse.Namespace) -> str:
+    format_: str = options.format
+    if format_ == "table" and options.output:
+        extension = extension_of(options.output)
+        named = "dot" if extension in ("dot", "gv") else format_of(options.output) or format_
+        if named not in ("table", "tsv", "csv", "jsonl", "dot", *_BINARY):
+            raise WrongCall(f"rows cannot be written as {named}; name a format with --format")
+        return named
+    if format_ in _BINARY and not options.output and sys.stdout.isatty():
+        raise WrongCall(f"{format_} is not for a terminal; name a file with --output")
+    return format_
+
+
+@contextmanager
+def _output(options: argparse.Namespace) -> Iterator[None]:
+    """Sends the standard output to the file, if one is named. A failure leaves that as it was."""
+    if not options.output:
+        yield
+        return
+    refuse_own_file(options, options.output)
+    with (
+        downloads.writing(options.output) as write,
+        io.TextIOWrapper(io.BufferedWriter(Sink(write)), "utf-8", newline="") as file,
+        redirect_stdout(file),
+    ):
+        yield
 
 
 def _prefixed(db: Database, options: argparse.Namespace) -> dict[str, str]:

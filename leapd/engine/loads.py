@@ -5,7 +5,7 @@ They import leapd.files only when called, since most sessions never need it.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from leapclient.errors import ProtocolError
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, operation
 from leapd.engine.uploads import Uploads
+from leapd.store.editing import declarations
 from leapd.store.editing import prefixes as stored_prefixes
 from leapd.store.views.pins import Pin
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from leapd.files.graph import Graph
 
 _SECONDS_BETWEEN_REPORTS = 0.1
-_CHARACTERS_IN_PART = 2**18
+_BYTES_IN_PART = 2**18
 
 
 @operation(Kind.WRITE)
@@ -43,9 +44,11 @@ def upload(
 
 
 class _Load(Stream):
-    """Each part is the share of the bytes that has been parsed. The last is the report."""
+    """Each part is the share of the parsing that is done. The last is the report."""
 
-    def __init__(self, session: Session, uploads: Uploads, graph: Graph, steps: Iterator[float]):
+    def __init__(
+        self, session: Session, uploads: Uploads, graph: Graph, steps: Generator[float, None, None]
+    ) -> None:
         self._session = session
         self._uploads = uploads
         self._graph = graph
@@ -78,6 +81,7 @@ class _Load(Stream):
         return True
 
     def close(self) -> None:
+        self._steps.close()
         self._uploads.release()
 
 
@@ -92,11 +96,12 @@ def load(session: Session, options: dict[str, Any]) -> Stream:
         raise ProtocolError("load must follow the upload of at least one file")
     try:
         checked = LoadOptions.of(options)
+        declared = declarations.read(session.view())
     except BaseException:
         uploads.release()
         raise
     graph = Graph()
-    steps = read_files(uploads.files(), checked, graph, session.engine.tasks.check)
+    steps = read_files(uploads.files(), checked, declared, graph, session.engine.tasks)
     return _Load(session, uploads, graph, steps)
 
 
@@ -106,15 +111,13 @@ class _Export(Stream):
     def __init__(self, export: Export, pin: Pin) -> None:
         self._export = export
         self._pin = pin
-        self._texts = export.texts()
 
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
         export = self._export
-        texts, size = [], 0
-        while size < _CHARACTERS_IN_PART and (text := next(self._texts, None)) is not None:
-            texts.append(text)
-            size += len(text)
-        return ["".join(texts).encode(), export.triples, export.notes], size < _CHARACTERS_IN_PART
+        part = bytearray()
+        while len(part) < _BYTES_IN_PART and (piece := next(export.pieces, None)) is not None:
+            part += piece
+        return [bytes(part), export.triples, export.notes], len(part) < _BYTES_IN_PART
 
     def close(self) -> None:
         self._pin.release()
@@ -126,7 +129,7 @@ def export(session: Session, format_: str, base: str | None = None) -> Stream:
 
     session.refuse_in_transaction("an export")
     with session.pin() as view:
-        started = Export(session.engine.scope_on(view), format_, base)
+        started = Export(session.engine.scope_on(view), format_, base, session.engine.tasks)
         return _Export(started, session.engine.store.pins.pin(view, session))
 
 

@@ -1,4 +1,4 @@
-"""Writes a whole database as text, a few triples at a time."""
+"""Writes a whole database, a few triples at a time."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any, Protocol
 
+from leapclient.formats import EXPORTED
+from leapd.files.detection import format_of_line
 from leapd.files.json.export import JsonWriter
-from leapd.files.loading import format_of_line
 from leapd.files.numbers import number_or_text
 from leapd.files.options import check_base, check_format
+from leapd.files.parquet_triples import ParquetWriter
 from leapd.files.rdf.export import RdfWriter
 from leapd.files.spelling import as_cell, spelled
 from leapd.files.tables import headers
@@ -17,6 +19,7 @@ from leapd.query.planning.scope import Scope
 from leapd.query.running.probes import Row, triple_rows
 from leapd.query.running.weights import PART_BYTES, row_weights, spans, weight_at_most
 from leapd.store.model.backend import Table
+from leapd.tasks import Tasks
 
 _TRIPLES_IN_STEP = 256
 _USE_JSON = "JSON Lines keeps everything"
@@ -31,24 +34,29 @@ class Writer(Protocol):
 
 
 class Export:
-    def __init__(self, scope: Scope, format_: str, base: str | None) -> None:
-        check_format(format_)
+    def __init__(self, scope: Scope, format_: str, base: str | None, tasks: Tasks) -> None:
+        check_format(format_, EXPORTED)
         check_base(base)
         self.triples = 0
         self._scope = scope
-        self._writer: Writer
-        if format_ == "jsonl":
-            self._writer = JsonWriter(scope)
-        elif format_ in ("nt", "ttl"):
-            self._writer = RdfWriter(scope, base, is_turtle=format_ == "ttl")
+        self.notes: list[str] = []
+        if format_ == "parquet":
+            self.pieces = self._as_parquet(ParquetWriter(scope, tasks.in_thread))
         else:
-            self._writer = _TableWriter(scope, "," if format_ == "csv" else "\t")
-        self.notes = self._writer.notes
-        if format_ in ("tsv", "csv") and next(scope.view.scan(Table.DATUMS, b""), None):
+            writer = _text_writer(scope, format_, base)
+            self.notes, self.pieces = writer.notes, self._as_text(writer)
+        is_table = format_ in ("tsv", "csv", "parquet")
+        if is_table and next(scope.view.scan(Table.DATUMS, b""), None):
             self.notes.append(f"datums and PROPS are left out; {_USE_JSON}")
 
-    def texts(self) -> Iterator[str]:
-        yield from self._writer.opening()
+    def _as_text(self, writer: Writer) -> Iterator[bytes]:
+        return map(str.encode, chain(writer.opening(), map(writer.lines, self._in_steps())))
+
+    def _as_parquet(self, writer: ParquetWriter) -> Iterator[bytes]:
+        yield from map(writer.add, self._in_steps())
+        yield writer.finish()
+
+    def _in_steps(self) -> Iterator[list[Row]]:
         rows = iter(triple_rows(self._scope, 0, 0, 0))
         while some := list(islice(rows, _TRIPLES_IN_STEP)):
             self._scope.check()
@@ -57,7 +65,15 @@ class Export:
             pieces = [(0, len(some), 0)] if is_light else spans(row_weights(values, 3), PART_BYTES)
             for start, stop, _ in pieces:
                 self.triples += stop - start
-                yield self._writer.lines(some[start:stop])
+                yield some[start:stop]
+
+
+def _text_writer(scope: Scope, format_: str, base: str | None) -> Writer:
+    if format_ == "jsonl":
+        return JsonWriter(scope)
+    if format_ in ("nt", "ttl"):
+        return RdfWriter(scope, base, is_turtle=format_ == "ttl")
+    return _TableWriter(scope, "," if format_ == "csv" else "\t")
 
 
 class _TableWriter:
@@ -104,5 +120,5 @@ def _start_misleads(lines: list[str]) -> bool:
     return (
         lines[0].startswith(("\ufeff", "#", "sep="))
         or format_of_line(lines[0]) != "tsv"
-        or any('"' in line or headers.places_in(line.split("\t")) for line in lines)
+        or any('"' in line or headers.is_known(line.split("\t")) for line in lines)
     )

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from leapclient import kinds
 from leapclient.values import ANY, Array, Item, Triple
 
 FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@＝＋－＠])")
@@ -29,6 +30,8 @@ def spelled(value: Any, quoted: bool = False, shorten: Callable[[str], str] = st
         return "TRUE" if value else "FALSE"
     if isinstance(value, Item):
         return f"#{value.number}"
+    if (kind := kinds.BY_TYPE.get(type(value))) is not None:
+        return kind.text(value)
 
     def within(part: Any) -> str:
         return spelled(part, isinstance(part, str) and not part.isidentifier(), shorten)
@@ -60,14 +63,15 @@ def as_json(value: Any) -> Any:
         return list(map(as_json, value))
     if isinstance(value, float) and math.isinf(value):
         return {"real": repr(value)}
+    if (kind := kinds.BY_TYPE.get(type(value))) is not None:
+        return {kind.name: value if kind is kinds.DOCUMENT else kind.text(value)}
     return None if value is ANY else value
 
 
 def as_cell(value: Any, delimiter: str) -> str:
-    if type(value) is str:
-        text = "'" + value if delimiter == "," and FORMULA.match(value) else value
-    elif value is None:
+    if value is None:
         return ""
-    else:
-        text = spelled(value)
+    text = value if type(value) is str else spelled(value)
+    if delimiter == "," and type(value) in (str, bytes) and FORMULA.match(text):
+        text = "'" + text
     return spelled(text, quoted=True) if _NEEDS_QUOTES[delimiter].search(text) else text

@@ -1,6 +1,8 @@
+from collections import defaultdict
+
 import pytest
 
-from leapclient import LoadError
+from leapclient import ANY, Item, LoadError
 
 
 @pytest.fixture
@@ -34,3 +36,24 @@ def refused(scratch, saved):
         return caught.value
 
     return load
+
+
+@pytest.fixture
+def records(scratch):
+    """Gives what the triples say of each object, with each nameless value written out in place."""
+
+    def described(item):
+        values = defaultdict(list)
+        for attribute, _, value in scratch.triples(ANY, item):
+            values[attribute].append(described(value) if isinstance(value, Item) else value)
+        return {a: v[0] if len(v) == 1 else sorted(v, key=repr) for a, v in sorted(values.items())}
+
+    def read():
+        triples = list(scratch.triples())
+        nested = {value for *_, value in triples if isinstance(value, Item)}
+        objects = {triple.object for triple in triples} - nested
+        if all(isinstance(each, Item) for each in objects):
+            return sorted(map(described, objects), key=repr)
+        return {each: described(each) for each in objects}
+
+    return read

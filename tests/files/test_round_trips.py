@@ -1,6 +1,9 @@
 import gzip
 import io
 import json
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from uuid import UUID
 
 import pytest
 from hypothesis import given, settings
@@ -159,3 +162,36 @@ def test_a_path_gives_the_format_and_is_replaced_only_by_a_whole_export(scratch,
         scratch.export(path, "nt")
     assert gzip.decompress(path.read_bytes()) == b"Tom\tlikes\tTea\n"
     assert list(tmp_path.iterdir()) == [path]
+
+
+TYPED = [
+    *(2.5, True, "42", 42, "", float("-inf"), Decimal("-4.50"), b"\xfb\0", {"a": [1, {"item": 1}]}),
+    *(date(1815, 12, 10), datetime(2026, 1, 31, 8, 0, 0, 5), datetime(2026, 1, 31, tzinfo=UTC)),
+]
+
+
+@pytest.mark.parametrize("format_", ["jsonl", "parquet", "nt", "ttl"])
+def test_values_of_each_kind_come_back(scratch, format_):
+    if format_ == "parquet":
+        pytest.importorskip("pyarrow")
+    scratch.make_many(("<a:p>", "<a:s>", value) for value in TYPED)
+    if format_ in ("jsonl", "parquet"):
+        scratch.make(UUID(int=7), date(2026, 1, 31), Triple("a", Decimal(1), {"b": None}))
+    with leapd.open() as copy:
+        copy.load(io.BytesIO(exported(scratch, format_)), native=True)
+        assert sorted(map(repr, copy.triples())) == sorted(map(repr, scratch.triples()))
+
+
+def test_datums_of_each_kind_come_back_from_json_lines(scratch):
+    datums = [*TYPED, TYPED]
+    for number, datum in enumerate(datums):
+        scratch.new(datum, name=f"d{number}")
+    with leapd.open() as copy:
+        copy.load(io.BytesIO(exported(scratch, "jsonl")))
+        assert repr([copy.datum(f"d{number}") for number in range(len(datums))]) == repr(datums)
+
+
+def test_a_table_has_the_text_of_each_kind(scratch):
+    scratch.make_many(("a", "o", value) for value in (date(2026, 1, 31), Decimal("-4.50"), b"\xfb"))
+    lines = exported(scratch, "csv").decode().splitlines()[1:]
+    assert sorted(lines) == ["o,a,'+w==", "o,a,-4.50", "o,a,2026-01-31"]

@@ -159,8 +159,8 @@ def test_accents_apart_from_their_letters_are_kept_and_reported(loaded):
         (b"PK\x03\x04rest", "a.xlsx", "save the sheet as CSV"),
         (b"\xfd7zXZ\0rest", "a.tsv.xz", "xzcat"),
         (b'<?xml version="1.0"?>\n', "a.owl", "RDF/XML"),
-        (b"<a:a> <a:b> <a:c> <a:g> .\n", "a.nq", "N-Quads"),
-        (b'[\n  {"a": 1}\n]\n', "a.json", "one whole object on each line"),
+        (b"<!DOCTYPE html>\n<table>", "a.xls", "web page"),
+        (b'[\n  {"a": 1}\n]\n', "a.json", "--each-row"),
         (b"Tom likes Tea\n", "a.txt", "--delimiter"),
     ],
 )

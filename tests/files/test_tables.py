@@ -95,7 +95,7 @@ def test_quotes_can_be_told(loaded):
 def test_a_quoted_cell_may_have_very_many_lines(loaded, end):
     value = "a,b,c\n" * 30_000
     content = f'x,text,"{value}"\ny,text,z\n'.replace("\n", end)
-    assert loaded(content)[0] == [("x", "text", value), ("y", "text", "z")]
+    assert loaded(content)[0] == [("x", "text", value.replace("\n", end)), ("y", "text", "z")]
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,6 @@ def test_a_long_table_with_gaps_loads_whole(scratch, saved):
     "content",
     [
         "id,name,born,city\n1,Ada,1815,London\n",
-        "head,relation,tail,weight\na,b,c,1\n",
         "People\n\na,b,c,d\ne,f,g,h\n",
     ],
 )

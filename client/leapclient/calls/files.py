@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from leapclient import downloads, uploads
 from leapclient.calls.call import Call, Caller
@@ -11,20 +11,24 @@ from leapclient.reports import Exported, Loaded
 from leapclient.state import Block
 from leapclient.steps import Parts, Steps
 
+if TYPE_CHECKING:
+    from leapclient.frames import Frame
+
 
 def load(
     self: Caller,
-    *files: uploads.File,
+    *files: "uploads.File | Frame",
     on_progress: Callable[[float], object] | None = None,
     **options: Unpack[uploads.LoadOptions],
 ) -> Steps[Loaded]:
-    """Loads files of triples, as one transaction.
+    """Loads files and data frames, as one transaction.
 
     Args:
-        *files: Paths, or files that are open for reading.
+        *files: Paths, files that are open for reading, or frames of pandas, polars or pyarrow.
         on_progress: Gets the share that is parsed, from 0 to 1, during a long load.
-        **options: How to read the files: format, order, key, text, header, skip, delimiter,
-            decimal, quotes, encoding and base. What is left out is worked out for each file.
+        **options: How to read the files: format, order, key, each_row, attribute, type, dates,
+            text, sheet, header, skip, skip_last, delimiter, decimal, quotes, encoding, base and
+            native. What is left out is worked out for each file.
 
     Returns:
         How many triples were read, how many were new, and notes on what was worked out.
@@ -40,7 +44,7 @@ def load(
         with closing(uploads.file_pieces(files)) as pieces:
             for piece in pieces:
                 yield partial(link.request, "upload", piece)
-        with closing(Parts(link, "load", [options])) as parts:
+        with closing(Parts(link, "load", [uploads.as_sent(options)])) as parts:
             while True:
                 part = yield from parts.next()
                 if parts.is_over:
@@ -58,8 +62,8 @@ def export(
 
     Args:
         file: A path, or a file that is open for writing bytes.
-        format: "tsv", "csv", "jsonl", "nt" or "ttl". The default is that of the file's extension,
-            or else "jsonl".
+        format: "tsv", "csv", "jsonl", "nt", "ttl" or "parquet". The default is that of the file's
+            extension, or else "jsonl".
         base: In RDF, the IRI that goes before each plain name.
 
     Returns:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from leapclient.calls.call import Call, Opening
+from leapclient.parameters import with_lists
 from leapclient.rows import as_triple
 
 
@@ -21,7 +22,7 @@ def foreach(self: object, text: str, /, **parameters: Any) -> Opening:
         QueryError: The query is malformed, or lacks a parameter.
         LimitExceeded: It would hold too many rows in memory.
     """
-    return "query", [text, parameters], None
+    return "query", [text, with_lists(parameters)], None
 
 
 def query(
@@ -46,7 +47,7 @@ def query(
         Timeout: It worked for longer than `timeout`.
         LimitExceeded: It would hold too many rows in memory.
     """
-    return "query", [text, dict(parameters or {}), timeout], None
+    return "query", [text, with_lists(parameters or {}), timeout], None
 
 
 def matched(
@@ -71,7 +72,7 @@ def matched(
         Timeout: It worked for longer than `timeout`.
         LimitExceeded: It would hold too many rows in memory.
     """
-    return "matched", [text, dict(parameters or {}), timeout], as_triple
+    return "matched", [text, with_lists(parameters or {}), timeout], as_triple
 
 
 def count(
@@ -96,7 +97,7 @@ def count(
         Timeout: It worked for longer than `timeout`.
         LimitExceeded: It would hold too many rows in memory.
     """
-    return Call("count", [text, dict(parameters or {}), timeout], lambda reply: int(reply[0]))
+    return Call("count", [text, with_lists(parameters or {}), timeout], lambda reply: int(reply[0]))
 
 
 def explain(
@@ -121,7 +122,9 @@ def explain(
         Timeout: It worked for longer than `timeout`.
         LimitExceeded: It would hold too many rows in memory.
     """
-    return Call("explain", [text, dict(parameters or {}), timeout], lambda reply: str(reply[0]))
+    return Call(
+        "explain", [text, with_lists(parameters or {}), timeout], lambda reply: str(reply[0])
+    )
 
 
 def watch(self: object, text: str, /, **parameters: Any) -> Opening:
@@ -138,4 +141,4 @@ def watch(self: object, text: str, /, **parameters: Any) -> Opening:
         QueryError: The query is malformed, or lacks a parameter.
         TransactionError: A transaction is open.
     """
-    return "watch", [text, parameters], None
+    return "watch", [text, with_lists(parameters)], None

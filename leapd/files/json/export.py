@@ -1,4 +1,4 @@
-"""Writes JSON Lines, which hold all of a database's data: see lines.py for the way back."""
+"""Writes JSON Lines, which hold all of a database's data: see items.py for the way back."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-from leapclient.values import MAX_BRACKET_DEPTH
+from leapclient.values import MAX_BRACKET_DEPTH, Item
 from leapd.files.spelling import as_json
 from leapd.query.planning.scope import Scope
 from leapd.query.running.probes import Row
@@ -32,7 +32,7 @@ class JsonWriter:
         for key, record in view.scan(Table.ITEMS, b""):
             self._check()
             identity = from_record(item := int.from_bytes(key), record)
-            if not isinstance(identity, str | int | float):
+            if isinstance(identity, Item | Bracket):
                 yield from self._nameless(item, identity)
         for key, _ in view.scan(Table.DATUMS, b""):
             self._check()
@@ -69,7 +69,7 @@ class JsonWriter:
     def _spelled(self, item: int, identity: Identity | None) -> Any:
         if isinstance(identity, Bracket) and self._is_small(identity):
             return {"triple": list(map(self._item, identity.parts))}
-        return as_json(identity) if isinstance(identity, str | int | float) else {"item": item}
+        return {"item": item} if isinstance(identity, Item | Bracket | None) else as_json(identity)
 
     def _is_small(self, bracket: Bracket) -> bool:
         """Whether it is written out where it stands. A larger one goes by its number."""

@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from datetime import date, datetime
+from decimal import Decimal
 from itertools import chain
 from typing import Any
 from urllib.parse import quote
+from uuid import UUID
 
 from leapclient.errors import InvalidValue
 from leapclient.values import Item, Triple
@@ -21,6 +24,15 @@ from leapd.store.model.backend import Table
 # These are the escapes of canonical N-Triples.
 _ESCAPED = re.compile('[\0-\x1f"\\\\\x7f\ufffe\uffff]')
 _ESCAPES = dict(zip('\b\t\n\f\r"\\', 'btnfr"\\', strict=True))
+_DATATYPES = {
+    float: XSD + "double",
+    Decimal: XSD + "decimal",
+    date: XSD + "date",
+    datetime: XSD + "dateTime",
+    bytes: XSD + "base64Binary",
+    dict: RDF + "JSON",
+}
+_NEEDS_NATIVE = "values that are neither names nor integers load back as such with --native"
 
 
 class RdfWriter:
@@ -89,15 +101,17 @@ class RdfWriter:
     def _object(self, value: Any, has_literals: bool) -> str:
         if isinstance(value, Triple):
             return f"<<( {self._statement(*value)} )>>"
-        if isinstance(value, int | float):
-            return self._number(value)
+        if isinstance(value, int | float | Decimal | date | bytes | dict):
+            return self._literal(value)
         if isinstance(value, str) and is_literal(value):
             return self._short.of(value)
         if isinstance(value, str) and has_literals and not is_iri(value):
             return f'"{_ESCAPED.sub(_escape, value)}"'
         return self._subject(value)
 
-    def _iri(self, value: str | int | float) -> str:
+    def _iri(self, value: Any) -> str:
+        if isinstance(value, UUID):
+            return f"<{value.urn}>"
         if isinstance(value, str) and is_iri(value):
             return self._short.of(value)
         if self._base is None:
@@ -107,12 +121,18 @@ class RdfWriter:
             )
         return self._short.of(f"<{self._base}{quote(spelled(value), safe='')}>")
 
-    def _number(self, value: int | float) -> str:
-        if isinstance(value, float):
-            text = repr(value).upper() if math.isinf(value) else repr(value)
-            return self._short.of(f'"{text}"^^<{XSD}double>')
-        text, datatype = str(value).lower(), "boolean" if isinstance(value, bool) else "integer"
-        return text if self._is_turtle else f'"{text}"^^<{XSD}{datatype}>'
+    def _literal(self, value: Any) -> str:
+        if type(value) is not int and _NEEDS_NATIVE not in self.notes:
+            self.notes.append(_NEEDS_NATIVE)
+        if isinstance(value, int):
+            text, kind = str(value).lower(), "boolean" if isinstance(value, bool) else "integer"
+            return text if self._is_turtle else f'"{text}"^^<{XSD}{kind}>'
+        if isinstance(value, float | Decimal) and value in (math.inf, -math.inf):
+            text, datatype = "-" * (value < 0) + "INF", _DATATYPES[float]
+        else:
+            text = f"{value:f}" if isinstance(value, Decimal) else spelled(value)
+            datatype = _DATATYPES[type(value)]
+        return self._short.of(f'"{_ESCAPED.sub(_escape, text)}"^^<{datatype}>')
 
 
 def _escape(found: re.Match[str]) -> str:

@@ -1,4 +1,4 @@
-"""What the distinct cells of a table stand for: numbers, or names."""
+"""What the cells of a text table stand for, unless their kind is told: numbers, or names."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from leapd.files.numbers import number_or_text
 from leapd.files.source import Source
 from leapd.files.spelling import FORMULA
-from leapd.files.tables.records import QUOTED_EMPTY
 
 Value = str | int | float
 
@@ -17,6 +16,7 @@ _STARTS_OF_NUMBERS = frozenset("-0123456789")
 _GROUPED = r"[1-9][0-9]{0,2}(?:[. \xa0\u202f][0-9]{3})+"
 _WITH_COMMA = re.compile(rf"-?(?:0|[1-9][0-9]*|({_GROUPED})),[0-9]+(?:[eE][-+]?[0-9]+)?")
 _WHOLE_IN_GROUPS = re.compile(f"-?{_GROUPED}")
+_COMMAS_IN_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]+)?")
 _MAY_BE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WITH_POINT = re.compile(r"-?(?:0|[1-9][0-9]*)\.[0-9]+(?:[eE][-+]?[0-9]+)?")
 _TO_POINT = str.maketrans(",", ".", ". \xa0\u202f")
@@ -26,16 +26,17 @@ def values_of(source: Source, delimiter: str, cells: list[str]) -> Iterator[list
     """In the order of the cells, a few at a time."""
     read: Callable[[str], Value] = str
     if not source.options.text:
-        decimal = source.options.decimal or _decimal_mark(source, delimiter, cells)
-        read = _with_decimal_comma if decimal == "," else number_or_text
+        told = source.options.decimal
+        read = _with_commas_in_thousands if told == "." else number_or_text
+        if (told or _decimal_mark(source, delimiter, cells)) == ",":
+            read = _with_decimal_comma
     for some in _in_steps(source, cells):
         values = [read(cell) if cell[0] in _STARTS_OF_NUMBERS else cell for cell in some]
         text = "\n".join(some)
         if not text.isascii():
             _note_separate_accents(source, text)
-            values = ["" if value == QUOTED_EMPTY else value for value in values]
-        if delimiter != "\t" and "'" in text:
-            values = [_unguarded(source, value) for value in values]
+        if "'" in text:
+            values = [unguarded(source, delimiter, value) for value in values]
         yield values
 
 
@@ -52,6 +53,11 @@ def _with_decimal_comma(cell: str) -> Value:
     return cell if "." in cell else number_or_text(cell)
 
 
+def _with_commas_in_thousands(cell: str) -> Value:
+    number = number_or_text(cell.replace(",", "") if _COMMAS_IN_THOUSANDS.fullmatch(cell) else cell)
+    return cell if isinstance(number, str) else number
+
+
 def _matching(source: Source, cells: list[str], mark: str, form: re.Pattern[str]) -> list[str]:
     return [
         cell
@@ -63,13 +69,13 @@ def _matching(source: Source, cells: list[str], mark: str, form: re.Pattern[str]
 
 def _decimal_mark(source: Source, delimiter: str, cells: list[str]) -> str:
     """Semicolons are what spreadsheets write where the comma is taken, for decimals."""
-    commas = _matching(source, cells, ",", _WITH_COMMA)
-    if delimiter != ";":
-        if commas:
-            source.note(
-                f"kept cells such as {commas[0]} as names; "
-                "if that is a decimal comma, give --decimal ,"
-            )
+    with_commas = [cell for some in _in_steps(source, cells) for cell in some if "," in cell]
+    commas = _matching(source, with_commas, ",", _WITH_COMMA)
+    thousands = _matching(source, with_commas, ",", _COMMAS_IN_THOUSANDS)
+    unclear = _matching(source, commas, ",", _MAY_BE_THOUSANDS)
+    shows_decimals, shows_thousands = len(commas) > len(unclear), len(thousands) > len(unclear)
+    if delimiter != ";" or (shows_thousands and not shows_decimals):
+        _note_commas_kept(source, cells, commas if shows_decimals else [], thousands)
         return "."
     points = _matching(source, cells, ".", _WITH_POINT)
     if not commas:
@@ -79,19 +85,42 @@ def _decimal_mark(source: Source, delimiter: str, cells: list[str]) -> str:
             )
         return "."
     groups_thousands = any("." in cell for cell in commas)
-    unclear = [p for p in points if not (groups_thousands and _MAY_BE_THOUSANDS.fullmatch(p))]
-    if unclear:
+    clashes = [p for p in points if not (groups_thousands and _MAY_BE_THOUSANDS.fullmatch(p))]
+    if clashes:
         raise source.error(
-            f"the file has both {unclear[0]} and {commas[0]}; "
+            f"the file has both {clashes[0]} and {commas[0]}; "
             "say which mark is the decimal one, with --decimal , or --decimal .",
-            source.line_with(rf"(?<![\w.,]){re.escape(unclear[0])}(?![\w.,])"),
+            source.line_with(rf"(?<![\w.,]){re.escape(clashes[0])}(?![\w.,])"),
         )
-    source.note(f"read {commas[0]} with a decimal comma; --decimal . keeps such cells as names")
+    if not shows_decimals:
+        otherwise = "if it marks thousands, give --decimal ."
+    else:
+        otherwise = f"{'--text' if thousands else '--decimal .'} keeps such cells as names"
+    source.note(f"read {commas[0]} with a decimal comma; {otherwise}")
     return ","
 
 
-def _unguarded(source: Source, value: Value) -> Value:
-    if isinstance(value, str) and value.startswith("'") and FORMULA.match(value):
+def _note_commas_kept(
+    source: Source, cells: list[str], decimals: list[str], thousands: list[str]
+) -> None:
+    """--decimal holds for the whole file, so it is advised only if no cell speaks against it."""
+    if decimals:
+        example = next(cell for cell in decimals if not _MAY_BE_THOUSANDS.fullmatch(cell))
+        has_others = not set(thousands).issubset(decimals)
+        is_mixed = has_others or _matching(source, cells, ".", _WITH_POINT)
+        advice = "--type COLUMN=real" if is_mixed else "--decimal ,"
+        source.note(
+            f"kept cells such as {example} as names; if that is a decimal comma, give {advice}"
+        )
+    elif thousands:
+        source.note(
+            f"kept cells such as {thousands[0]} as names; "
+            "if the comma marks thousands, give --decimal ."
+        )
+
+
+def unguarded(source: Source, delimiter: str, value: Value) -> Value:
+    if delimiter != "\t" and isinstance(value, str) and value[:1] == "'" and FORMULA.match(value):
         source.note("removed the apostrophes that keep spreadsheets from taking names for formulas")
         return value[1:]
     return value

@@ -36,6 +36,7 @@ class _Fit(NamedTuple):
     is_plain_tsv: bool
     even_rows: int
     has_three: bool
+    rows_of_two: int
 
 
 def find_dialect(source: Source) -> Dialect:
@@ -101,7 +102,7 @@ def _best_delimiter(source: Source, head: Block) -> str:
     if rivals and fits[best].has_three and '"' in head.text:
         # Separators within quotes were counted too, in case the quotes are faulty.
         best = max([best, *rivals], key=lambda each: _fit(source, head, each, True))
-    elif rivals and fits[best].has_three and source.options.key is None:
+    elif rivals and fits[best].has_three and not source.options.is_for_records:
         raise source.error(
             f"both {NAMES[best]} and {NAMES[rivals[0]]} cut these lines in three; "
             "say which separates the cells with --delimiter",
@@ -117,16 +118,27 @@ def _fit(source: Source, head: Block, delimiter: str, quoting: bool) -> _Fit:
     if quoting:
         # A cell of several lines must not make the right reading seem to have fewer rows.
         rows += sum(sum(map(count_lines, r.cells)) for r in sample if len(r.cells) == width > 1)
-    key = source.options.key
-    shows_header = any(
-        headers.places_in(cells) if key is None else headers.place_of_key(cells, key) is not None
-        for _, cells in sample
-        if len(cells) > 1
-    )
+    options = source.options
+    shows_header = any(_is_header(source, cells, width) for _, cells in sample)
     is_plain_tsv = delimiter == "\t" and width > 2 and 2 * rows > len(sample) and not quoting
     if is_plain_tsv and any(re.search(r'[,;]"|"[,;]', "".join(r.cells)) for r in sample):
         is_plain_tsv = False
-    return _Fit(shows_header, is_plain_tsv, rows if width > 2 or key else 0, width == 3)
+    if options.each_row and 2 * rows <= len(sample):
+        # The table may have one column, with a separator in some of its cells.
+        rows = 0
+    may_have_two = options.is_for_records or options.attribute is not None
+    even_rows = rows if width > 2 or may_have_two else 0
+    rows_of_two = rows if width == 2 and 2 * rows > len(sample) else 0
+    has_three = width == 3 and rows > 0 and options.attribute is None
+    return _Fit(shows_header, is_plain_tsv, even_rows, has_three, rows_of_two)
+
+
+def _is_header(source: Source, cells: list[str], usual_width: int) -> bool:
+    if len(cells) < 2 or source.options.each_row:
+        return False
+    if keys := source.options.key:
+        return headers.place_of(cells, keys[0]) is not None
+    return bool(headers.places_in(cells) or (len(cells) == usual_width and headers.ends_in(cells)))
 
 
 def tsv_has_quoting(source: Source) -> bool:
@@ -134,7 +146,7 @@ def tsv_has_quoting(source: Source) -> bool:
 
     One answer must hold for the whole file, so this may read all of it.
     """
-    width = _expected_width(source)
+    width, is_records = _expected_width(source), source.options.is_for_records
     rows = (record for record in _records(source, "\t", False) if len(record.cells) >= width)
     # The very first may be a header that someone typed.
     if any(_quotes_every_name(record.cells) for record in islice(rows, 2)):
@@ -146,7 +158,7 @@ def tsv_has_quoting(source: Source) -> bool:
         unended_line = block.line + count_lines(block.text)
         for record in plain_records(block, "\t") if '"' in block.text else ():
             fits = len(record.cells) >= width and not any(record.cells[width:])
-            fits = fits and (source.options.key is not None or all(record.cells[:width]))
+            fits = fits and (width != 3 or is_records or all(record.cells[:width]))
             for cell in (cell for cell in record.cells if '"' in cell):
                 if is_quoted(cell):
                     has_doubled = has_doubled or '"' in cell[1:-1]
@@ -166,14 +178,12 @@ def tsv_has_quoting(source: Source) -> bool:
 
 
 def _expected_width(source: Source) -> int:
-    if (key := source.options.key) is not None:
-        for _, cells in islice(_records(source, "\t", False), _RECORDS_SAMPLED):
-            if (
-                len(cells) > 1
-                and headers.place_of_key([c.strip('"') for c in cells], key) is not None
-            ):
-                return len(cells)
-    return 3
+    sample = list(islice(_records(source, "\t", False), _RECORDS_SAMPLED))
+    usual = _usual_width(sample)[0]
+    for record in sample:
+        if _is_header(source, [cell.strip('"') for cell in record.cells], usual):
+            return len(record.cells) if source.options.key else record.width
+    return usual if source.options.each_row or source.options.attribute is not None else 3
 
 
 def _quotes_every_name(cells: list[str]) -> bool:

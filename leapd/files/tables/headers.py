@@ -1,5 +1,6 @@
 """The headings that say which column is which."""
 
+import re
 from collections.abc import Sequence
 
 # Each is in the order attribute, object, value.
@@ -10,6 +11,36 @@ _HEADINGS = (
     ("attribute", "entity", "value"),
     ("relation", "subject", "object"),
     ("relation", "source", "target"),
+)
+# These are compared without case, spaces and signs, so that Neo4j's ":START_ID" is "startid".
+_ENDS = (
+    *(
+        (start + suffix, end + suffix)
+        for start, end in (
+            ("source", "target"),
+            ("from", "to"),
+            ("src", "dst"),
+            ("src", "dest"),
+            ("source", "destination"),
+        )
+        for suffix in ("", "id", "node", "nodeid")
+    ),
+    ("startid", "endid"),
+    ("startnode", "endnode"),
+    ("node1", "node2"),
+    ("id1", "id2"),
+    ("head", "tail"),
+    ("subject", "object"),
+)
+_RELATIONS = (
+    *("relation", "relationship", "predicate", "rel", "interaction"),
+    *("relationtype", "relationshiptype", "edgetype", "type", "label"),
+)
+_USUAL_WORDS = re.compile(
+    r"\b(?:id|key|code|name|title|label|type|kind|category|status|date|time|year|month|day|age"
+    r"|price|cost|amount|total|count|quantity|qty|score|weight|value|number|city|country|state"
+    r"|region|address|email|phone|description|user|customer|product|item|symbol|parent|child"
+    r"|source|target|subject|object|property|verb|col|column)[0-9]?\b"
 )
 
 
@@ -22,8 +53,41 @@ def places_in(headings: Sequence[str]) -> tuple[int, ...] | None:
     return None
 
 
-def place_of_key(headings: Sequence[str], key: str) -> int | None:
-    if key in headings:
-        return headings.index(key)
-    folded = [heading.strip().casefold() for heading in headings]
-    return folded.index(key.strip().casefold()) if key.strip().casefold() in folded else None
+def ends_in(headings: Sequence[str]) -> tuple[int, int] | None:
+    """The columns at which an edge starts and ends, if these headings name them."""
+    bare = list(map(_bare, headings))
+    for start, end in _ENDS:
+        if start in bare and end in bare:
+            return bare.index(start), bare.index(end)
+    return None
+
+
+def relations_in(headings: Sequence[str]) -> list[int]:
+    """The columns that may hold the attribute of an edge, the likeliest first."""
+    bare = list(map(_bare, headings))
+    return [bare.index(name) for name in _RELATIONS if name in bare]
+
+
+def _bare(heading: str) -> str:
+    return re.sub(r"\(.*\)$|[\s_:#~.-]", "", heading[:80].casefold())
+
+
+def is_known(headings: Sequence[str]) -> bool:
+    return places_in(headings) is not None or ends_in(headings) is not None
+
+
+def is_usual(heading: str) -> bool:
+    """Whether it has a word that headings often have."""
+    return _USUAL_WORDS.search(heading[:80].casefold().replace("_", " ")) is not None
+
+
+def place_of(headings: Sequence[str], name: str) -> int | None:
+    """The heading that is exactly this, or else the same but for case and spacing."""
+    if name in headings:
+        return headings.index(name)
+    loose = list(map(folded, headings))
+    return loose.index(folded(name)) if folded(name) in loose else None
+
+
+def folded(heading: str) -> str:
+    return " ".join(heading.split()).casefold()

@@ -1,13 +1,14 @@
-"""Works out where the rows of a table start, and what each of its columns is."""
+"""Finds the header of a text table or a sheet, below whatever titles it has."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from leapclient.values import Triple
 from leapd.files.source import Source
-from leapd.files.tables import headers
+from leapd.files.tables import headers, shapes
 from leapd.files.tables.records import BLANKS, Record
+from leapd.files.tables.shapes import Shape, Shapeless
+from leapd.files.wording import counted
 
 _MOST_TITLES = 20
 
@@ -15,102 +16,124 @@ _MOST_TITLES = 20
 class Layout(NamedTuple):
     after: int
     """The line on which the header, or else the last title, starts. 0 if there is neither."""
-    width: int
-    places: tuple[int, ...]
-    """The columns of the attribute, the object and the value; or of the key and then the others."""
+    shape: Shape
     header: Record | None
+
+    @property
+    def width(self) -> int:
+        return max(self.shape.places) + 1
 
 
 def find_layout(source: Source, sample: list[Record]) -> Layout:
-    key = source.options.key
-    return _of_triples(source, sample) if key is None else _of_table(source, sample, key)
+    is_records = source.options.is_for_records
+    header = _header_of_records(source, sample) if is_records else _other_header(source, sample)
+    if header is None:
+        return _without_header(source, sample)
+    titles = sample.index(header)
+    below = [record.cells for record in sample[titles + 1 :]]
+    try:
+        shape = _of_records(source, header) if is_records else _of_triples(source, header, below)
+    except Shapeless as fault:
+        raise source.error(str(fault), header.line) from None
+    if titles:
+        source.note(f"left out {counted(titles, source.unit)} above the header")
+    what = shapes.described(source, shape, header.cells)
+    source.note(f"{source.unit} {header.line} is a header; {what}")
+    if 0 not in shape.places and any(row[0] not in BLANKS for row in below):
+        source.note("left out the first column, which has no heading")
+    return Layout(header.line, shape, header)
 
 
-def _of_triples(source: Source, sample: list[Record]) -> Layout:
+def _header_of_records(source: Source, sample: list[Record]) -> Record:
+    keys = source.options.key
+    having = [r for r in sample if all(headers.place_of(r.cells, key) is not None for key in keys)]
+    most_filled = max(len(record.filled) for record in sample)
+    # Details above a table, such as "id: 7", are narrower than its header.
+    wide = [record for record in having or sample if 2 * len(record.filled) > most_filled]
+    if keys and having:
+        return (wide or having)[0]
+    widths = sorted(record.width for record in sample[len(sample) // 2 :])
+    usual = widths[len(widths) // 2]
+    return next((r for r in wide if r.width >= usual or len(r.filled) > 2), wide[0])
+
+
+def _of_records(source: Source, header: Record) -> Shape:
+    shape = shapes.of_records(source, header.cells)
+    if not shape.others and len(shape.required) == 1:
+        raise Shapeless(
+            f"the table has no column but {source.options.key[0]!r}, so it holds no triples; "
+            "--each-row makes a nameless item with each cell as its value"
+            + "; if it does have more, name their separator with --delimiter"
+            * source.is_text
+        )
+    return shape
+
+
+def _other_header(source: Source, sample: list[Record]) -> Record | None:
     options = source.options
     header = None if options.header is False else _known_header(source, sample)
     if header is None and options.header:
-        header = next((record for record in sample if len(record.filled) > 2), sample[0])
-    if header is None:
-        return _without_header(source, sample)
-    named = [place for place, cell in enumerate(header.cells) if cell not in BLANKS]
-    if len(named) > 3 or (len(named) == 3 and named[-1] - named[0] > 2) or named[0] > 1:
-        raise source.error(describe_too_wide(header), header.line)
-    first = max(header.width - 3, 0)
-    places = headers.places_in(header.cells)
-    if places is None or options.order is not None:
-        places = tuple(first + place for place in options.places)
-    parts = ", ".join(Triple._fields[places.index(place)] for place in sorted(places))
-    _note_titles(source, sample, header)
-    source.note(f"line {header.line} is a header; the columns are {parts}")
-    if first:
-        source.note("left out the first column, which has no heading")
-    return Layout(header.line, first + 3, places, header)
+        least = 3 if options.attribute is None else 2
+        return next((record for record in sample if len(record.filled) >= least), sample[0])
+    return header
 
 
 def _known_header(source: Source, sample: list[Record]) -> Record | None:
     for index, record in enumerate(sample[:_MOST_TITLES]):
+        above = sample[index - 1] if index else None
+        follows_triple = above and len(above.filled) == 3 and above.line + 1 == record.line
         if headers.places_in(record.cells):
-            above = sample[index - 1] if index else None
-            if above and len(above.filled) == 3 and above.line + 1 == record.line:
+            if follows_triple:
                 raise source.error(
-                    "this looks like a header, but the line above it looks like a triple; "
-                    f"give --skip {record.line - 1} if it is a header, or --no-header if not",
+                    f"this looks like a header, but the {source.unit} above it looks like a "
+                    f"triple; give --skip {record.line - 1} if it is a header, "
+                    "or --no-header if not",
                     record.line,
                 )
+            return record
+        if headers.ends_in(record.cells) and _heads_edges(record, sample, index):
             return record
     return None
 
 
+def _heads_edges(record: Record, sample: list[Record], index: int) -> bool:
+    """Such words as "from" and "to" may as well be the ends of a triple, in a graph of words."""
+    if len(record.filled) != 3:
+        return all(len(title.filled) != 3 for title in sample[:index]) or record.width > 3
+    others = sample[:index] + sample[index + 1 :]
+    if any(other.cells[1:2] == record.cells[1:2] for other in others):
+        return False
+    above = sample[index - 1]
+    return not index or len(above.filled) != 3 or above.line + 1 < record.line
+
+
+def _of_triples(source: Source, header: Record, below: shapes.Sample) -> Shape:
+    options = source.options
+    named = [place for place, cell in enumerate(header.cells) if cell not in BLANKS]
+    is_told = options.order is not None and len(named) == 3
+    if not is_told and (shape := shapes.of_known_headings(source, header.cells, below)):
+        return shape
+    if options.attribute is not None:
+        return shapes.of_places(source, header.cells, named[0] if named[1:] else 0)
+    if len(named) > 3 or (len(named) == 3 and named[-1] - named[0] > 2) or named[0] > 1:
+        raise Shapeless(describe_too_wide(source, header, below))
+    return shapes.of_places(source, header.cells, max(header.width - 3, 0))
+
+
 def _without_header(source: Source, sample: list[Record]) -> Layout:
+    shape = shapes.of_places(source, ())
     after = sample[0].line - 1
     for record in sample:
-        if len(record.filled) == 3 or not record.cells[0].startswith("#"):
+        if len(record.filled) == 3 == len(shape.places) or not record.cells[0].startswith("#"):
+            break
+        if len(record.filled) == 2 == len(shape.places) and record.cells[0][1:2].strip():
             break
         after = record.line
     if after >= sample[0].line:
-        source.note(f"left out the comments up to line {after}")
-    return Layout(after, 3, source.options.places, None)
+        source.note(f"left out the comments up to {source.unit} {after}")
+    return Layout(after, shape, None)
 
 
-def _of_table(source: Source, sample: list[Record], key: str) -> Layout:
-    widest = max(sample, key=lambda record: len(record.filled))
-    having = [r for r in sample if headers.place_of_key(r.cells, key) is not None]
-    if not having:
-        listed = ", ".join(widest.filled)
-        raise source.error(f"no column is named {key!r}; there are {listed:.300}", widest.line)
-    # Details above a table, such as "id: 7", are narrower than its header.
-    header = next((r for r in having if 2 * len(r.filled) > len(widest.filled)), having[0])
-    key_place = headers.place_of_key(header.cells, key)
-    assert key_place is not None
-    others = [
-        place
-        for place, cell in enumerate(header.cells)
-        if place != key_place and cell not in BLANKS
-    ]
-    if not others:
-        raise source.error(
-            f"the table has no column but {key!r}, so it holds no triples; "
-            "if it does have more, name their separator with --delimiter",
-            header.line,
-        )
-    _note_titles(source, sample, header)
-    source.note(
-        f"line {header.line} is a header; each row is about its {header.cells[key_place]}, "
-        f"with {len(others)} attribute{'s' * (len(others) > 1)}"
-    )
-    if header.cells[0] in BLANKS:
-        source.note("left out the first column, which has no heading")
-    return Layout(header.line, header.width, (key_place, *others), header)
-
-
-def _note_titles(source: Source, sample: list[Record], header: Record) -> None:
-    if titles := sample.index(header):
-        source.note(f"left out {titles} line{'s' * (titles > 1)} above the header")
-
-
-def describe_too_wide(record: Record) -> str:
-    return (
-        f"this line has {record.width} cells, and a triple has 3; "
-        "to load an ordinary table, name the column that each row is about with --key COLUMN"
-    )
+def describe_too_wide(source: Source, record: Record, below: shapes.Sample) -> str:
+    advice = shapes.ask_for_key(record.cells, below)
+    return f"this {source.unit} has {record.width} cells, and a triple has 3; {advice}"

@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from leapd.files.source import LINE_END, LONGEST_RECORD, TOO_LONG, Block, count_lines, lines_of
+from leapd.files.source import LONGEST_RECORD, TOO_LONG, Block, count_lines, lines_of
 
 PADDING = " \t\xa0"
 QUOTED_EMPTY = "\ud800"
@@ -126,9 +126,6 @@ class QuotedRecords:
                 cells.append(bare.rstrip(PADDING))
             else:
                 cells.append(quoted.replace('""', '"') or QUOTED_EMPTY)
-        if end != "\n" and LINE_END.search(text, start, place - len(end)):
-            # Whatever converted the file's line ends converted those within its cells too.
-            cells = [cell.replace(end or "\r\n", "\n") for cell in cells]
         return cells, place
 
     def _refuse_if_closed(self, text: str, place: int, line: int) -> None:

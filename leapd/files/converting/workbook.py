@@ -1,0 +1,68 @@
+"""One sheet of a workbook, as batches of rows. Each row is its number and its cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from python_calamine import (
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
+
+from leapclient import frames
+from leapd.files.converting.protocol import Job, Refusal
+from leapd.files.wording import listed
+
+_EXACT_INTEGERS = 2**53
+
+
+def convert(job: Job) -> dict[str, Any]:
+    try:
+        workbook = CalamineWorkbook.from_filelike(job.input)
+    except PasswordError:
+        raise Refusal("the workbook has a password; save it without one") from None
+    sheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    visible = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
+    if (wanted := job.settings["sheet"]) is not None:
+        sheet = workbook.get_sheet_by_name(_named([each.name for each in sheets], wanted))
+        others = []
+    else:
+        filled = (each for each in map(workbook.get_sheet_by_name, visible) if each.height)
+        if (first := next(filled, None)) is None:
+            return {"sheet": "", "others": []}
+        sheet, others = first, visible[visible.index(first.name) + 1 :]
+    rows = _rows(sheet, job.settings["skip"])
+    while batch := list(islice(rows, max(frames.CELLS_IN_BATCH // max(sheet.width, 1), 1))):
+        job.output.write(frames.packed(batch))
+        job.tell_progress(batch[-1][0] / (sheet.total_height + 1))
+    return {"sheet": sheet.name, "others": others}
+
+
+def _named(names: list[str], wanted: str) -> str:
+    alike = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+    if alike:
+        return wanted if wanted in alike else alike[0]
+    if wanted in map(str, range(1, len(names) + 1)):
+        return names[int(wanted) - 1]
+    raise Refusal(f"no sheet is named {wanted!r:.80}; there are {listed(names)}")
+
+
+def _rows(sheet: CalamineSheet, skip: int) -> Iterator[list[Any]]:
+    # It gives the empty rows above the first cell, but not the empty columns to its left.
+    for number, row in enumerate(sheet.iter_rows() if sheet.height else (), 1):
+        if number > skip and row.count("") < len(row):
+            cells = list(map(_plain, row))
+            if cells.count("") < len(cells):
+                yield [number, cells]
+
+
+def _plain(cell: Any) -> Any:
+    """A sheet has one kind of number, and shows 7.0 as 7."""
+    if type(cell) is float:
+        return int(cell) if cell.is_integer() and abs(cell) <= _EXACT_INTEGERS else cell
+    return "" if type(cell) is str and cell.isspace() else cell

@@ -1,0 +1,195 @@
+"""Reads JSON and JSON Lines: triples and the details of items, or records that form a table."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from leapclient.errors import InvalidValue
+from leapclient.values import Triple
+from leapd.files.graph import Graph, Member
+from leapd.files.json.cursor import Cursor, decoder_for, describe
+from leapd.files.json.items import ItemReader, describes_item, is_item, is_own_record, quoted
+from leapd.files.json.outline import Outline
+from leapd.files.nesting import TOO_DEEP, is_too_deep
+from leapd.files.source import Source, lines_of
+from leapd.files.spelling import spelled
+from leapd.files.tables import headers, shapes
+from leapd.files.tables.building import build
+from leapd.files.tables.findings import Findings
+from leapd.files.tables.table import Table
+
+_RECORDS_IN_STEP = 64
+
+Records = Iterator[tuple[Any, int]]
+"""Each with its line."""
+
+
+def read_json(source: Source, outline: Outline, graph: Graph, findings: Findings) -> Iterator[None]:
+    reader = _Reader(source, graph, findings, has_items=outline.form == "lines")
+    for done, (record, line) in enumerate(_records(source, outline)):
+        source.check()
+        try:
+            reader.take(record, line, is_first=not done)
+        except InvalidValue as error:
+            raise source.error(error.message, line) from None
+        if not done % _RECORDS_IN_STEP:
+            yield
+    if reader.table is not None:
+        yield from build(reader.table)
+
+
+def _records(source: Source, outline: Outline) -> Records:
+    if outline.form == "lines":
+        return _on_lines(source)
+    cursor = Cursor(source)
+    if outline.form == "list":
+        return _with_headings(source, _in_lists(cursor, outline.path), outline.headings)
+    return _members(cursor, outline.headings[0]) if outline.headings else _values(cursor)
+
+
+def _on_lines(source: Source) -> Records:
+    decode = decoder_for(source).decode
+    for block in source.blocks():
+        for number, line in lines_of(block):
+            if is_too_deep(line):
+                raise source.error(TOO_DEEP, number)
+            try:
+                yield decode(line), number
+            except (ValueError, InvalidValue) as error:
+                column = error.pos + 1 if isinstance(error, json.JSONDecodeError) else None
+                raise source.error(describe(error), number, column) from None
+
+
+def _values(cursor: Cursor) -> Records:
+    while cursor.peek():
+        line = cursor.line
+        yield cursor.value(), line
+
+
+def _in_lists(cursor: Cursor, path: tuple[str, ...]) -> Records:
+    """Lists one after another, as the pages of an answer are saved, count as one."""
+    for wanted in path:
+        for name in cursor.members():
+            if name == wanted:
+                break
+            cursor.skip()
+    while cursor.peek():
+        if cursor.peek() != "[":
+            raise cursor.error("not JSON: something follows the list")
+        for _ in cursor.elements():
+            line = cursor.line
+            yield cursor.value(), line
+        if path:
+            return
+
+
+def _members(cursor: Cursor, heading: str) -> Records:
+    for name in cursor.members():
+        line, record = cursor.line, cursor.value()
+        if type(record) is not dict or heading in record:
+            raise cursor.error(f"{quoted(name)} is not a record like those before it")
+        yield {heading: name, **record}, line
+
+
+def _with_headings(source: Source, records: Records, headings: list[Any] | None) -> Records:
+    """Rows that are lists become records, if the first of them is a header."""
+    for done, (record, line) in enumerate(records):
+        if not done and headings is None and type(record) is list and _is_header(source, record):
+            headings = record
+            source.note("the first list is a header")
+        elif headings is None or type(record) is not list:
+            yield record, line
+        elif len(record) == len(headings):
+            yield dict(zip(headings, record, strict=True)), line
+        else:
+            raise source.error(f"expected {len(headings)} cells, found {len(record)}", line)
+
+
+def _is_header(source: Source, row: list[Any]) -> bool:
+    options = source.options
+    if options.header is False or not all(type(cell) is str for cell in row):
+        return False
+    is_wanted = options.is_for_records or options.header or headers.places_in(row)
+    return bool(is_wanted) and len(set(row)) == len(row)
+
+
+class _Reader:
+    def __init__(self, source: Source, graph: Graph, findings: Findings, has_items: bool) -> None:
+        """With `has_items`, a value such as {"item": 7} is that item, and no nested object."""
+        self._source = source
+        self._graph = graph
+        self._findings = findings
+        self._items = ItemReader(source, graph)
+        self._has_items = has_items
+        self._required: list[str] = []
+        self.table: Table | None = None
+
+    def take(self, record: Any, line: int, is_first: bool) -> None:
+        self._items.line = line
+        if type(record) is list:
+            record = self._with_names(record)
+        if type(record) is dict and self._is_row(record, is_first):
+            self.table = self.table or self._table_for(record)
+            self._take_row(self.table, record, line)
+        else:
+            self._items.take(record)
+
+    def _with_names(self, cells: list[Any]) -> Any:
+        options = self._source.options
+        if options.each_row and not self._has_items:
+            return dict(enumerate(cells, 1))
+        if len(cells) == 2 and options.attribute is not None:
+            return dict(zip(("source", "target"), cells, strict=True))
+        if len(cells) == 3 and self._findings.has_kinds and not options.is_for_records:
+            parts = sorted(zip(options.places, Triple._fields, strict=True))
+            return {part: cells[place] for place, part in parts}
+        return cells
+
+    def _is_row(self, record: dict[str, Any], is_first: bool) -> bool:
+        """A table takes triples too, if it has to read kinds or further columns."""
+        options = self._source.options
+        if options.is_for_records:
+            return True
+        if describes_item(record):
+            return False
+        if self.table is not None or self._findings.has_kinds or options.attribute is not None:
+            return True
+        if not is_first or (len(record) == 3 and options.order is not None):
+            return False
+        return not (self._has_items and is_own_record(record))
+
+    def _table_for(self, record: dict[Any, Any]) -> Table:
+        names = list(map(str, record))
+        first = [
+            spelled(value) if type(value) in (str, int, float) else "" for value in record.values()
+        ]
+        try:
+            shape = shapes.of_columns(self._source, names, [first])
+        except shapes.Shapeless as fault:
+            raise InvalidValue(str(fault)) from None
+        if shape.kind != "records":
+            self._source.note(shapes.described(self._source, shape, names))
+        self._required = [names[place] for place in shape.required]
+        return Table(self._source, self._graph, self._findings, shape._replace(others=()), names)
+
+    def _take_row(self, table: Table, record: dict[str, Any], line: int) -> None:
+        required = [self._pop(table, record, name) for name in self._required]
+        if self._has_items and not {dict, list}.isdisjoint(map(type, record.values())):
+            record = {name: self._with_items(value) for name, value in record.items()}
+        table.add_record(line, required, record)
+
+    def _pop(self, table: Table, record: dict[str, Any], name: str) -> Any:
+        if name not in record and (place := headers.place_of(list(record), name)) is not None:
+            name = list(record)[place]
+        value = record.get(name)
+        if value is None or (value == "" and table.shape.kind == "records"):
+            raise InvalidValue(f"this record has no {name}; its keys are {quoted(list(record))}")
+        del record[name]
+        return Member(self._items.code(value)) if type(value) in (dict, list) else value
+
+    def _with_items(self, value: Any) -> Any:
+        if type(value) is list:
+            return [Member(self._items.code(each)) if is_item(each) else each for each in value]
+        return Member(self._items.code(value)) if is_item(value) else value
