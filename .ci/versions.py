@@ -27,6 +27,7 @@ SHORT_TESTS = (
     "tests/cli/test_shell.py::test_completion_input_colour_and_history",
     "tests/files/test_rdf.py",
     "tests/interface/test_results.py",
+    "tests/language/test_deep_stacks.py",
     "tests/language/test_docs.py",
     "tests/promise",
     "tests/query/test_answers.py",

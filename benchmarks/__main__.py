@@ -7,11 +7,11 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import data, in_process, over_sockets, programs, reactions, report
+from benchmarks import data, in_process, over_sockets, programs, reactions, report, stalls
 from benchmarks.measuring import Figure
 from benchmarks.stores import STORES
 
-PARTS = ["1M", "10M", "codex", "sockets", "programs", "reactions"]
+PARTS = ["1M", "10M", "codex", "sockets", "programs", "reactions", "stalls"]
 PLANS = Path(__file__).parents[1] / "build/plans.txt"
 
 
@@ -43,6 +43,8 @@ def _figures(parts: list[str], peers: list[str], directory: Path) -> Iterator[Fi
         yield from programs.figures()
     if "reactions" in parts:
         yield from reactions.figures(million, directory)
+    if "stalls" in parts:
+        yield from stalls.figures(directory)
 
 
 def main() -> None:

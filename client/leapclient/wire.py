@@ -10,21 +10,25 @@ next part is sent only when the client asks for it with MORE under the same id: 
 flow control there is. CANCEL ends a request, and has no reply of its own.
 """
 
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import msgpack
 
-from leapclient import kinds
+from leapclient import kinds, piecewise
 from leapclient.errors import InvalidValue, LimitExceeded, ProtocolError
-from leapclient.values import ANY, Array, Item, Triple, check_bracket_depth, plain_scalar, set_of
+from leapclient.values import ANY, Array, Item, Triple, check_bracket_depth, plain_scalar
 
 VERSION = 1
 MAX_REQUEST = 64 * 2**20
 MAX_ELEMENTS = 4_000_000
 MAX_REPLY = 2**31
-_UNCOUNTED_BYTES = 2**17
+LARGE_FRAME = 2**17
+_MEMBERS_IN_STEP = 4096
+
+Pause = Callable[[], None]
 
 HELLO, MORE, CANCEL = "hello", "more", "cancel"
 DONE, PART, ERROR = 0, 1, 2
@@ -49,10 +53,10 @@ _MALFORMED = (
 )
 
 
-def encode(message: list[Any], limit: int = MAX_REPLY) -> bytes:
-    """One whole frame."""
+def encode(message: list[Any], limit: int = MAX_REPLY, pause: Pause | None = None) -> bytes:
+    """One whole frame. If it is given a `pause`, it calls that often, and is slower."""
     try:
-        body = _pack(message)
+        body = _pack(message) if pause is None else _pack_slowly(message, pause)
     except UnicodeEncodeError:
         raise InvalidValue("text has a lone surrogate, so it is not Unicode") from None
     except (ValueError, RecursionError):
@@ -80,6 +84,16 @@ class Decoder:
 
     def feed(self, data: bytes) -> Iterator[tuple[list[Any], int]]:
         """Each message that is now whole, with its size. After an error, stop feeding."""
+        for body in self.frames(data):
+            yield self.decode(body), len(body)
+
+    def decode(self, body: bytearray, pause: Pause = lambda: None) -> list[Any]:
+        """The message in a frame. For a large request, it calls `pause` often."""
+        is_large_request = len(body) > LARGE_FRAME and self.limit <= MAX_REQUEST
+        return _decode(body, pause if is_large_request else None)
+
+    def frames(self, data: bytes) -> Iterator[bytearray]:
+        """As `feed`, but it gives each frame's body undecoded."""
         buffer = self._buffer
         buffer += data
         while len(buffer) >= 4:
@@ -92,8 +106,7 @@ class Decoder:
                 return
             body = buffer[4 : 4 + size]
             del buffer[: 4 + size]
-            is_large_request = size > _UNCOUNTED_BYTES and self.limit <= MAX_REQUEST
-            yield _decode(body, _counting_elements() if is_large_request else {}), size
+            yield body
 
 
 def first_reply(buffer: bytearray) -> tuple[list[Any], int] | None:
@@ -102,17 +115,24 @@ def first_reply(buffer: bytearray) -> tuple[list[Any], int] | None:
     if size > MAX_REPLY and len(buffer) >= 4:
         raise ProtocolError(f"a frame of {size:,} bytes is over the limit of {MAX_REPLY:,}")
     body = buffer[4 : 4 + size] if len(buffer) >= 4 + size else None
-    return None if body is None or len(body) < size else (_decode(body, {}), 4 + size)
+    return None if body is None or len(body) < size else (_decode(body, None), 4 + size)
 
 
-def _decode(body: bytearray, options: dict[str, Any]) -> list[Any]:
+def _decode(body: bytearray, pause: Pause | None) -> list[Any]:
+    """With a pause, it also counts the elements."""
+    unpack: Callable[..., Any] = msgpack.unpackb
+    plain: Callable[..., Any] = unpack
+    hook: Callable[..., object] = _from_extension
+    if pause is not None:
+        plain = partial(piecewise.unpacked, pause=pause)
+        unpack = partial(plain, **_counting_elements())
+        hook = partial(_from_extension, unpack=unpack, pause=pause)
     try:
-        hook = partial(_from_extension, options=options) if options else _from_extension
         try:
-            message = msgpack.unpackb(body, ext_hook=hook, **options)
+            message = unpack(body, ext_hook=hook)
         except ValueError:
             # A dict with other keys than text is the caller's mistake, and not the protocol's.
-            message = msgpack.unpackb(body, ext_hook=hook, **_for_any_keys(bool(options)))
+            message = plain(body, ext_hook=hook, **_for_any_keys(pause is not None))
     except _MALFORMED as error:
         cause = str(error) or type(error).__name__
         raise ProtocolError(f"a frame is not valid msgpack: {cause}") from None
@@ -153,6 +173,24 @@ def _pack(value: object) -> bytes:
     # Strict types keep a Triple apart from a list, and send subclasses through _to_extension.
     packer = msgpack.Packer(default=_to_extension, strict_types=True, buf_size=256)
     packed: bytes = packer.pack(value)
+    return packed
+
+
+def _pack_slowly(value: object, pause: Pause) -> bytes:
+    def pack(part: object) -> bytes:
+        if isinstance(part, set | frozenset):
+            members = iter(part)
+            items: list[object] = []
+            while some := list(islice(members, _MEMBERS_IN_STEP)):
+                items += map(_as_item, some)
+                pause()
+            part = msgpack.ExtType(_SET, _pack_slowly(items, pause))
+        elif isinstance(part, Array):
+            part = msgpack.ExtType(_ARRAY, _pack_slowly(list(part), pause))
+        return _pack(part)
+
+    packed = b"".join(piecewise.packed_pieces(value, pack, pause))
+    pause()
     return packed
 
 
@@ -206,7 +244,8 @@ def _from_extension(
     code: int,
     data: bytes,
     allowed: frozenset[int] = _EVERY_EXTENSION,
-    options: dict[str, Any] | None = None,
+    unpack: Callable[..., Any] = msgpack.unpackb,
+    pause: Pause = lambda: None,
 ) -> object:
     if code not in allowed:
         raise ValueError(f"extension type {code} cannot stand here")
@@ -216,11 +255,11 @@ def _from_extension(
         return Item(int.from_bytes(data))
     if code in _KINDS:
         return _KINDS[code].from_content(data)
-    hook = partial(_from_extension, allowed=_CONTAINS[code], options=options)
-    inner = msgpack.unpackb(data, ext_hook=hook, **options or {})
+    hook = partial(_from_extension, allowed=_CONTAINS[code], unpack=unpack, pause=pause)
+    inner = unpack(data, ext_hook=hook)
     if code == _TRIPLE:
         return _from_prefix_order(iter(inner), 1)
     if code == _SET:
-        return set_of(inner)
+        return piecewise.set_from(inner, pause)
     kind, bounds, cells = inner
     return Array(kind, tuple(map(tuple, bounds)), cells)

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
+from leaplang.pausing import pause
 from leaplang.symbols import Procedure, Variable
 from leaplang.syntax.tokens import Token
 from leaplang.types import Type
@@ -233,7 +235,11 @@ class Function:
 def walk(*roots: object) -> Iterator[Expression | Statement]:
     """All the expressions and statements in these, or in these lists."""
     waiting = list(roots)
-    while waiting:
+    for turn in count(1):
+        if not waiting:
+            return
+        if not turn % 256:
+            pause()
         each = waiting.pop()
         if isinstance(each, Expression | Statement):
             yield each

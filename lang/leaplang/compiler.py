@@ -6,7 +6,7 @@ import gc
 from collections.abc import Callable
 from pathlib import Path
 
-from leaplang import checked, stack, symbols
+from leaplang import checked, pausing, stack, symbols
 from leaplang.check import linking
 from leaplang.check.expressions import Expressions
 from leaplang.check.state import State
@@ -48,12 +48,11 @@ def compile_program(
     rests_collector = len(source) > _LONG_SOURCE and gc.isenabled()
     if rests_collector:
         gc.disable()
-    stack.deepen()
     try:
-        compilation = Compilation(source_of(name, source), pdp10, read_source, pause)
-        return compilation.program(read_stored, profile)
+        with stack.Room(), pausing.by(pause):
+            compilation = Compilation(source_of(name, source), pdp10, read_source, pause)
+            return compilation.program(read_stored, profile)
     finally:
-        stack.restore()
         if rests_collector:
             gc.enable()
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from types import CellType
 
-from leaplang import checked, stack, symbols
+from leaplang import checked, pausing, stack, symbols
 from leaplang.check import linking
 from leaplang.compiler import Compilation, Finder
 from leaplang.generate.code import Code, generate_input
@@ -21,7 +21,7 @@ from leaplang.parse.declarations import have_same_heading
 from leaplang.parse.inputs import InputParser, Speller
 from leaplang.parse.program_tree import Module
 from leaplang.program import Program, Run
-from leaplang.syntax.tokens import Source
+from leaplang.syntax.tokens import Source, check_length
 
 
 class Dialogue:
@@ -47,11 +47,9 @@ class Dialogue:
 
     def compile(self, name: str, text: str, read_source: Finder = lambda name: None) -> Input:
         """Raises CompileError. Later inputs know nothing of this one until it is accepted."""
-        stack.deepen()
-        try:
+        check_length(name, text)
+        with stack.Room(), pausing.by(self.pause):
             return Input(self, Source(name, text.replace("\r\n", "\n")), read_source)
-        finally:
-            stack.restore()
 
 
 class Input(Compilation):

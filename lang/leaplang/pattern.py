@@ -52,6 +52,10 @@ class Facts(Protocol):
     for a nameless item or a bracketed triple. A list parameter is a list of values.
     """
 
+    @property
+    def check(self) -> Callable[[], None]:
+        """Lets others run, if it is their turn."""
+
     def datum(self, item: object) -> object:
         """A number, a str, a set or list of values, another object (an array), or None."""
 

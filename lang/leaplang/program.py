@@ -9,7 +9,7 @@ from itertools import groupby
 from types import CellType, CodeType, FrameType, FunctionType
 from typing import Any, NamedTuple
 
-from leaplang import stack, symbols
+from leaplang import symbols
 from leaplang.errors import Fault, Place, RunError, SourceError
 from leaplang.generate.code import Code
 from leaplang.generate.names import PAUSE, PENDING
@@ -84,7 +84,10 @@ class Program:
 
 
 class Run:
-    """Its methods are called in the host's main process, but for those that say otherwise."""
+    """Its methods are called in the host's main process, but for those that say otherwise.
+
+    The host starts its processes within a `stack.Room`.
+    """
 
     def __init__(self, program: Program, host: Host) -> None:
         self._program = program
@@ -92,12 +95,9 @@ class Run:
         self._machine = Machine(host, self._here)
         self._counts = self._machine.service(System).counts
         self._globals: dict[str, Any] = {"__builtins__": BUILT_INS, PENDING: False}
-        self._is_deep = False
 
     def main(self) -> None:
         """Runs the program. For an ENTRY file, makes its procedures ready to be called."""
-        stack.deepen()
-        self._is_deep = True
         self._enter(None)
         if not self._program.is_entry:
             self.finish()
@@ -105,11 +105,7 @@ class Run:
     def go_on(self, program: Program, closure: tuple[CellType, ...]) -> None:
         """Runs the next input of a shell, with the cells of its free variables."""
         self._program = program
-        stack.deepen()
-        try:
-            self._enter(closure)
-        finally:
-            stack.restore()
+        self._enter(closure)
 
     def _enter(self, closure: tuple[CellType, ...] | None) -> None:
         code, machine = self._program.code, self._machine
@@ -165,9 +161,6 @@ class Run:
         finally:
             # What the globals hold refers back to this run.
             self._globals.clear()
-            if self._is_deep:
-                self._is_deep = False
-                stack.restore()
 
     def state(self) -> list[object]:
         """All that holds values of the program, apart from the frames of its processes."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from time import monotonic
 from typing import Any
 
 from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError, error_to_wire
@@ -12,7 +13,6 @@ from leapd.engine.table import FAST_PATHS, Kind, Stream, find_operation, operati
 from leapd.query.running.weights import weight_of
 from leapd.store.writing.group_commit import Group
 
-_CALLS_IN_STEP = 64
 _GIVE_ROWS = frozenset({"query", "triples", "matched"})
 _SCALARS = frozenset({bool, int, float, type(None)})
 
@@ -26,9 +26,7 @@ def batch(session: Session, calls: list[Any]) -> list[Any]:
     # The calls keep their order, so none steps aside. Earlier requests that have done so still may.
     session.step_aside = lambda: run.settle() if tasks.current is task else step_aside()
     try:
-        for start in range(0, len(calls), _CALLS_IN_STEP):
-            session.engine.tasks.check()
-            run.perform(calls[start : start + _CALLS_IN_STEP])
+        run.perform(calls)
     finally:
         session.step_aside = step_aside
         run.settle()
@@ -48,7 +46,10 @@ class _Batch:
     def perform(self, calls: list[Any]) -> None:
         session, results = self._session, self.results
         is_bounded = session.largest_reply < math.inf
+        tasks = session.engine.tasks
         for call in calls:
+            if monotonic() > tasks.slice_end:
+                tasks.check()
             result: Any = None
             try:
                 name, arguments = call if type(call) is list and len(call) == 2 else (0, 0)

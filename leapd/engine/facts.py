@@ -12,7 +12,7 @@ from leapd.engine.table import Kind, fast_path, operation
 from leapd.store.editing import bulk, datums, naming
 from leapd.store.editing.datum_values import datum_of, to_stored
 from leapd.store.editing.editor import Editor
-from leapd.store.views.view import View, any_match, matches
+from leapd.store.views.view import View, any_match
 
 _KEYS = (str, int)
 _CELLS_IN_LOAD = 3000
@@ -41,13 +41,7 @@ def erase(session: Session, attribute: object, object_: object, value: object) -
 
 
 def _erase(editor: Editor, pattern: tuple[object, ...]) -> int:
-    draft = editor.draft
-    doomed = [
-        triple
-        for search in naming.searches(draft, pattern)
-        for found in matches(draft, *search)
-        for triple in found
-    ]
+    doomed = editor.matching(naming.searches(editor.draft, pattern, editor.check))
     for triple in doomed:
         editor.check()
         editor.erase(triple)
@@ -56,8 +50,9 @@ def _erase(editor: Editor, pattern: tuple[object, ...]) -> int:
 
 @operation(Kind.READ)
 def has(session: Session, attribute: object, object_: object, value: object) -> bool:
-    view, pattern = session.view(), (attribute, object_, value)
-    return any(any_match(view, *search) for search in naming.searches(view, pattern))
+    with session.pin() as view:
+        searches = naming.searches(view, (attribute, object_, value), session.engine.tasks.check)
+        return any(any_match(view, *search) for search in searches)
 
 
 @fast_path(has)
@@ -89,11 +84,11 @@ def new(session: Session, datum: object = None, name: str | None = None) -> Item
 
 @operation(Kind.READ)
 def datum(session: Session, item: object) -> Any:
-    view = session.view()
-    found = _find(view, item)
-    if found == naming.NOTHING and not isinstance(constant := plain_scalar(item), str):
-        return constant
-    return in_one_reply(session, datum_of(view, found))
+    with session.pin() as view:
+        found = _find(view, item)
+        if found == naming.NOTHING and not isinstance(constant := plain_scalar(item), str):
+            return constant
+        return in_one_reply(session, datum_of(view, found, session.engine.tasks.check))
 
 
 @operation(Kind.WRITE)
@@ -104,7 +99,7 @@ def set_datum(session: Session, item: object, value: object) -> None:
 @operation(Kind.READ)
 def props(session: Session, item: object) -> int:
     view = session.view()
-    return datums.read(view, _find(view, item))[1]
+    return datums.props_of(view, _find(view, item), session.engine.tasks.check)
 
 
 @operation(Kind.WRITE)

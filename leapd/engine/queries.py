@@ -21,12 +21,19 @@ from leapd.query.running.probes import triple_rows
 from leapd.query.running.weights import spans, weight_of
 from leapd.query.standing.watchers import Watcher
 from leapd.store.editing import naming
+from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import pieces
 
 _FEW_ROWS = 1000
 
 
-def _answer(session: Session, scope: Scope, text: str, parameters: dict[str, Any]) -> Answer:
-    return Answer(session.engine.searches, scope, compile_text(text), parameters)
+def _answer(
+    session: Session, scope: Scope, text: str, parameters: dict[str, Any], budget: Budget
+) -> Answer:
+    searches = session.engine.searches
+    return budget.spend(
+        lambda: Answer(searches, scope, compile_text(text, scope.check), parameters)
+    )
 
 
 @operation(Kind.READ)
@@ -38,11 +45,10 @@ def query(
     whole: bool = False,
 ) -> Any:
     with session.pin() as view:
-        scope = session.engine.scope_on(view)
-        answer = _answer(session, scope, text, parameters)
+        scope, budget = session.engine.scope_on(view), Budget(session.engine.tasks, timeout)
+        answer = _answer(session, scope, text, parameters, budget)
         if not scope.lent and len(text) <= LONGEST_CACHED_TEXT:
-            session.engine.shortcuts.learn(text, compile_text(text).query, answer)
-        budget = Budget(session.engine.tasks, timeout)
+            session.engine.shortcuts.learn(text, answer.query, answer)
         heading = [answer.columns, answer.warnings()]
         # A query with ORDER BY does most of its work before its first part.
         return reply(session, scope, heading, budget.spend(answer.parts), budget, whole)
@@ -66,8 +72,8 @@ def matched(
     engine = session.engine
     with session.pin() as view:
         scope, budget = engine.scope_on(view), Budget(engine.tasks, timeout)
-        answer = _answer(session, scope, text, parameters)
-        found = matched_triples(engine.searches, scope, compile_text(text).query, answer)
+        answer = _answer(session, scope, text, parameters, budget)
+        found = matched_triples(engine.searches, scope, answer.query, answer)
         heading = [Triple._fields, answer.warnings()]
         return reply(session, scope, heading, parts_of(scope, found), budget, False)
 
@@ -77,8 +83,9 @@ def count(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> list[Any]:
     with session.pin() as view:
-        answer = _answer(session, session.engine.scope_on(view), text, parameters)
-        return [Budget(session.engine.tasks, timeout).spend(answer.count), answer.warnings()]
+        scope, budget = session.engine.scope_on(view), Budget(session.engine.tasks, timeout)
+        answer = _answer(session, scope, text, parameters, budget)
+        return [budget.spend(answer.count), answer.warnings()]
 
 
 @operation(Kind.READ)
@@ -86,8 +93,9 @@ def explain(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> list[Any]:
     with session.pin() as view:
-        answer = _answer(session, session.engine.scope_on(view), text, parameters)
-        return [Budget(session.engine.tasks, timeout).spend(answer.explain), answer.warnings()]
+        scope, budget = session.engine.scope_on(view), Budget(session.engine.tasks, timeout)
+        answer = _answer(session, scope, text, parameters, budget)
+        return [budget.spend(answer.explain), answer.warnings()]
 
 
 @operation(Kind.READ)
@@ -96,7 +104,7 @@ def triples(
 ) -> Any:
     with session.pin() as view:
         scope = session.engine.scope_on(view)
-        searches = naming.searches(view, (attribute, object_, value))
+        searches = naming.searches(view, (attribute, object_, value), scope.check)
         rows = chain.from_iterable(triple_rows(scope, *search) for search in searches)
         budget = Budget(session.engine.tasks, None)
         return reply(session, scope, [Triple._fields, []], parts_of(scope, rows), budget, whole)
@@ -110,10 +118,10 @@ def _one_hop(session: Session, arguments: list[Any]) -> list[Any] | None:
             type(attribute) is type(object_) is str
         ):
             items, cells, open_ = (view.find(attribute), view.find(object_)), arguments[:3], 2
-            found = view.values(*items)
+            found = view.values(*items, _FEW_ROWS)
         case [str(attribute), Wildcard.ANY, str(value)] if type(attribute) is type(value) is str:
             items, cells, open_ = (view.find(attribute), view.find(value)), arguments[:3], 1
-            found = view.objects(*items)
+            found = view.objects(*items, _FEW_ROWS)
         case _:
             return None
     if not all(items) or len(found) > _FEW_ROWS:
@@ -140,20 +148,27 @@ class _Watch(Stream):
     ) -> Iterator[list[Any]]:
         """One part, unless the change is too large for a reply. Then its removals come first."""
         session, rows, gone = self._session, removed + added, len(removed)
-        pieces = [(0, len(rows), 0)]
+        free_if_large(rows)
+        cuts = [(0, len(rows), 0)]
         if session.largest_reply < math.inf:
-            pieces = list(spans(map(self._weigh, rows), session.largest_reply))
+            cuts = list(spans(map(self._weigh, rows), session.largest_reply))
 
         def part(start: int, stop: int, weight: int) -> list[Any]:
             check_reply(session, weight)
             both = rows[max(start, gone) : stop], rows[start : min(stop, gone)]
-            return [self._columns, warnings, *(list(chain.from_iterable(r)) for r in both)]
+            return [self._columns, warnings, *map(self._cells, both)]
 
-        return starmap(part, pieces)
+        return starmap(part, cuts)
 
     def _weigh(self, row: Values) -> int:
         self._session.engine.tasks.check()
         return weight_of(row)
+
+    def _cells(self, rows: list[Values]) -> list[Any]:
+        cells: list[Any] = []
+        for piece in pieces(rows, self._session.engine.tasks.check):
+            cells += chain.from_iterable(piece)
+        return cells
 
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
         part = next(self._unsent, None)
@@ -171,4 +186,5 @@ class _Watch(Stream):
 @operation(Kind.READ)
 def watch(session: Session, text: str, parameters: dict[str, Any]) -> Stream:
     session.refuse_in_transaction("a standing query")
-    return _Watch(session, Watcher(session.engine.watchers, compile_text(text), dict(parameters)))
+    compiled = compile_text(text, session.engine.tasks.check)
+    return _Watch(session, Watcher(session.engine.watchers, compiled, dict(parameters)))

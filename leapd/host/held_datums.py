@@ -8,6 +8,7 @@ for example. If so it is read again, into the same object.
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from types import FrameType
@@ -20,6 +21,8 @@ from leapd.host.lent_items import LentItems
 from leapd.host.reach import Reach
 from leapd.store.editing import datums
 from leapd.store.editing.datums import Compound, Stored
+from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import PIECE, Pause, never, paced, pieces
 from leaplang.errors import Fault
 from leaplang.runtime.values import Array, ItemList, ItemSet
 
@@ -39,26 +42,47 @@ def scalar_for_program(value: object) -> object:
     return float(value) if isinstance(value, Decimal) else text_of(value)
 
 
-def _for_program(stored: Stored) -> object:
+def _for_program(stored: Stored, pause: Pause) -> object:
     if not isinstance(stored, Compound):
         return scalar_for_program(stored)
     kind, bounds, cells = stored
     if bounds is None:
-        return _COLLECTIONS[kind](cells)
-    cells = list(map(_COLLECTIONS[kind], cells)) if kind in _COLLECTIONS else list(cells)
-    return Array(kind, tuple((low, high) for low, high in bounds), cells)
+        return _COLLECTIONS[kind](paced(cells, pause))
+    if kind in _COLLECTIONS:
+        cells = [_COLLECTIONS[kind](paced(cell, pause)) for cell in paced(cells, pause)]
+    return Array(kind, tuple((low, high) for low, high in bounds), list(paced(cells, pause)))
 
 
-def _for_store(datum: Any, members: Callable[[Iterable[int]], list[int]]) -> Stored:
+def _for_store(datum: Any, members: Callable[[Iterable[int]], list[int]], pause: Pause) -> Stored:
     if isinstance(datum, ItemSet | ItemList):
         return Compound("set" if isinstance(datum, ItemSet) else "list", None, members(datum))
     if not isinstance(datum, Array):
         return _scalar(datum)
-    if datum.kind == "item":
-        cells: list[Any] = [next(iter(members([cell])), 0) for cell in datum.cells]
-    else:
-        cells = list(map(members if datum.kind in _COLLECTIONS else _scalar, datum.cells))
+    cells: list[Any] = []
+    for piece in pieces(datum.cells, pause):
+        if datum.kind == "item":
+            cells += [next(iter(members([cell])), 0) for cell in piece]
+        elif datum.kind in _COLLECTIONS:
+            cells += map(members, piece)
+        else:
+            cells += piece if _are_plain_numbers(piece) else map(_scalar, piece)
+    free_if_large(cells)
     return Compound(datum.kind, [list(pair) for pair in datum.bounds], cells)
+
+
+def _are_plain_numbers(cells: list[Any]) -> bool:
+    kinds = set(map(type, cells))
+    return kinds == {float} or (
+        kinds == {int} and min(cells) in INTEGERS and max(cells) in INTEGERS
+    )
+
+
+def _are_equal(one: Stored, other: Stored, pause: Pause) -> bool:
+    if not (isinstance(one, Compound) and isinstance(other, Compound)) or len(one.cells) <= PIECE:
+        return one == other
+    if one[:2] != other[:2] or len(one.cells) != len(other.cells):
+        return False
+    return all(map(operator.eq, pieces(one.cells, pause), pieces(other.cells, never)))
 
 
 def _scalar(datum: Any) -> Stored:
@@ -75,6 +99,7 @@ class HeldDatums:
     ) -> None:
         """`store_members` stores any private items it is given, and leaves out deleted ones."""
         self._access = access
+        self._pause = access.store.tasks.check
         self._lent = lent
         self._store_members = store_members
         self._held: dict[int, Any] = {}
@@ -85,11 +110,13 @@ class HeldDatums:
     def get(self, item: int) -> object:
         if item in self._held and item not in self._stale:
             return self._held[item]
-        stored = datums.read_live(self._access.view, item)
-        self._lent.add_all(datums.members_of(stored))
-        datum = _for_program(stored)
+        stored = datums.read_live(self._access.view, item, self._pause)
+        for members in pieces(datums.members_of(stored), self._pause):
+            self._lent.add_all(members)
+        datum = _for_program(stored, self._pause)
         if item in self._stale:
-            earlier, unchanged = self._held[item], stored == self._as_stored[item]
+            earlier = self._held[item]
+            unchanged = _are_equal(stored, self._as_stored[item], self._pause)
             self.drop(item)
             if unchanged:
                 datum = earlier
@@ -141,11 +168,13 @@ class HeldDatums:
                 self.drop(item)
 
     def _write(self, item: int) -> None:
-        if _for_store(self._held[item], list) != self._as_stored[item]:
+        datum, pause = self._held[item], self._pause
+        pause()
+        if not _are_equal(_for_store(datum, list, pause), self._as_stored[item], pause):
             editor = self._access.edit()
-            stored = self._as_stored[item] = _for_store(self._held[item], self._store_members)
+            stored = self._as_stored[item] = _for_store(datum, self._store_members, pause)
             if isinstance(stored, Compound) and stored.kind == "string":
                 # The cells may all be one string, of which the record has a copy for each.
-                self._access.reserve(sum(map(len, stored.cells)))
+                self._access.reserve(sum(map(len, paced(stored.cells, pause))))
             if editor.draft.identity(item) is not None:
                 editor.set_datum(item, stored)

@@ -30,6 +30,8 @@ from leapd.store.model.backend import Numbers
 from leapd.store.model.identity import Bracket, Key, is_own_datum, key_of, name_of
 from leapd.store.model.numbering import LAST_NUMBER, PREDECLARED
 from leapd.store.views.view import any_match, matches
+from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import paced
 from leaplang.errors import Fault
 from leaplang.host import ANY, BINDIT
 
@@ -55,6 +57,7 @@ class JobItems:
         self.reach = Reach()
         self.lent = LentItems(self.reach, access.store.tasks.check, self._note_swept)
         self._swept: set[SweptItems] = set()
+        self._check = access.store.tasks.check
         self._held_rows = held_rows
         self._view = access.view
         self._numbering = access.store.numbering
@@ -81,7 +84,7 @@ class JobItems:
         if not is_storable(datum):
             self._roles[item], datum = datum, None
         if item in self._promised or (
-            datum is not None and datums.read(self.access.peek(), item)[0] is None
+            datum is not None and not datums.has_datum(self.access.peek(), item)
         ):
             self._declared[item] = datum
         return item
@@ -152,7 +155,7 @@ class JobItems:
             self._promised.pop(item, None)
         if item in self._declared:
             first = self._declared.pop(item)
-            if first is not None and datums.read(editor.draft, item)[0] is None:
+            if first is not None and not datums.has_datum(editor.draft, item):
                 self._datums.put(item, first)
         return editor
 
@@ -173,8 +176,9 @@ class JobItems:
             editor.draft.create(item, self._promised[item])
 
     def _store_members(self, members: Iterable[int]) -> list[int]:
-        kept = [item for item in members if item in (ANY, BINDIT) or self.exists(item)]
-        for item in kept:
+        some = paced(members, self._check)
+        kept = [item for item in some if item in (ANY, BINDIT) or self.exists(item)]
+        for item in paced(kept, self._check):
             if item > BINDIT:
                 self._editor_for(item)
         return kept
@@ -287,7 +291,7 @@ class JobItems:
     def props(self, item: int) -> int:
         if item in self._private:
             return self._private[item].props
-        return datums.read(self._view, item)[1]
+        return datums.props_of(self._view, item, self._check)
 
     def set_props(self, item: int, props: int) -> None:
         if item in self._private:
@@ -341,6 +345,7 @@ class JobItems:
         self._editor_for(value).make(attribute, object_, value)
 
     def erase(self, attribute: int, object_: int, value: int) -> None:
+        self._check()
         if self.access.edit().erase((attribute, object_, value)):
             self._loops.upheave()
 
@@ -348,9 +353,12 @@ class JobItems:
         return any_match(self._view, attribute, object_, value)
 
     def triples(self, attribute: int, object_: int, value: int) -> list[Numbers]:
-        found = list(chain.from_iterable(matches(self._view, attribute, object_, value)))
-        self.lent.add_all(chain.from_iterable(found))
+        found: list[Numbers] = []
+        for some in matches(self._view, attribute, object_, value, self._check):
+            self.lent.add_all(chain.from_iterable(some))
+            found += some
+        free_if_large(found)
         return found
 
     def _scope(self) -> Scope:
-        return Scope(self._view, self.access.store.tasks.check, self._held_rows)
+        return Scope(self._view, self._check, self._held_rows)

@@ -20,6 +20,7 @@ from typing import Protocol
 from greenlet import getcurrent, greenlet
 
 from leapd.host.process import READY, RUNNING, SUSPENDED, TERMINATED, Process
+from leaplang import stack
 from leaplang.errors import Fault
 from leaplang.host import ANY, MAINPI, Abandoned, Terminated
 
@@ -74,6 +75,10 @@ class Scheduler:
 
     def run(self, body: Callable[[], object]) -> None:
         """Runs `body` as the main process, until it ends or any process fails."""
+        with stack.Room():
+            self._run(body)
+
+    def _run(self, body: Callable[[], object]) -> None:
         self._hub, self.failed = getcurrent(), None
         self.entered_at = self._outside.seconds_used()
         main = self._chosen = self.running = self._create(MAINPI, body, _MAIN_PRIORITY, MAINPI)

@@ -58,6 +58,7 @@ def _in_light_pieces(rows: Iterator[Values]) -> Iterator[tuple[list[Values], boo
 
 def parts_of(scope: Scope, rows: Iterator[tuple[int, ...]]) -> Iterator[Part]:
     for piece, last in in_pieces(rows):
+        scope.check()
         yield Part(len(piece), scope.values(list(chain.from_iterable(piece))), None, last)
 
 
@@ -65,7 +66,7 @@ class Answer:
     def __init__(
         self, searches: Searches, scope: Scope, compiled: Compiled, parameters: Mapping[str, Any]
     ) -> None:
-        query = self._query = compiled.query
+        query = self.query = compiled.query
         self._compiled = compiled
         self._scope = scope
         self._plain = selection.is_plain(query)
@@ -87,7 +88,7 @@ class Answer:
             return self._coded_parts()
         if self._plain:
             return parts_of(self._scope, self._sliced(self._search.rows()))
-        has_datums = any(column.of_datum for column in self._query.columns)
+        has_datums = any(column.of_datum for column in self.query.columns)
         pieces = (_in_light_pieces if has_datums else in_pieces)(self._selected())
         return (Part(len(p), list(chain.from_iterable(p)), None, last) for p, last in pieces)
 
@@ -103,19 +104,19 @@ class Answer:
         if self._in_batches:
             return sum(batch.size for batch in self._sliced_batches())
         rows = self._sliced(self._search.rows()) if self._plain else self._selected()
-        return sum(1 for _ in rows)
+        return sum(map(len, self._scope.pieces(rows)))
 
     def explain(self) -> str:
         self._search = self._search._replace(counts=Counter())
         rows = self.count()
-        return describe_plan(self._query.pattern, self._search, rows)
+        return describe_plan(self.query.pattern, self._search, rows)
 
     def plan_of_few_probes(self) -> Plan | None:
         """The plan, if it runs as nested loops and its bindings are the query's rows as they are.
 
         None for a query that needs numpy joins, datums, aggregates, sorting, LIMIT or OFFSET.
         """
-        whole = self._plain and self._stop is None and self._query.offset == 0
+        whole = self._plain and self._stop is None and self.query.offset == 0
         return self._search.plan if whole and not self._search.by_joins else None
 
     @property
@@ -123,11 +124,13 @@ class Answer:
         return self._plain and self._search.by_joins
 
     def _sliced(self, rows: Iterator[T]) -> Iterator[T]:
+        if self._start > _FIRST_PART:
+            rows = chain.from_iterable(self._scope.pieces(islice(rows, self._stop)))
         return islice(rows, self._start, self._stop)
 
     def _selected(self) -> Iterator[Values]:
         return self._sliced(
-            selection.select(self._scope, self._query, self._search.rows(), self._stop)
+            selection.select(self._scope, self.query, self._search.rows(), self._stop)
         )
 
     def _sliced_batches(self) -> Iterator[Batch]:

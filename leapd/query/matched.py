@@ -11,6 +11,7 @@ from leapd.query.planning.scope import Scope
 from leapd.query.running import closure
 from leapd.query.running.probes import Row, distinct
 from leapd.query.search import Searches
+from leapd.tasks.freeing import free_if_large
 from leaplang.pattern import (
     FREE,
     BracketElement,
@@ -81,6 +82,7 @@ def _of_element(
     outputs = tuple(slot for slot in dict.fromkeys(parts) if slots[slot] == FREE)
     ends: dict[tuple[int, int], set[int]] = defaultdict(set)
     for count, row in enumerate(searches.prepare(scope, pattern, slots, outputs).rows()):
+        scope.check()
         bound = dict(zip(outputs, row, strict=True))
         attribute, object_, value = (bound.get(slot, slots[slot]) for slot in parts)
         if is_path:
@@ -88,20 +90,24 @@ def _of_element(
             scope.hold(count, "to find their paths")
         else:
             yield attribute, object_, value
+    free_if_large(ends)
     for (attribute, start), reached in ends.items():
-        for each in [attribute] if attribute else scope.view.attributes():
+        for each in [attribute] if attribute else scope.view.attributes(scope.check):
             yield from _on_paths(scope, each, start, reached)
 
 
 def _on_paths(scope: Scope, attribute: int, start: int, ends: Iterable[int]) -> Iterator[Row]:
     """The triples that lie on some path from the start to one of the ends."""
     before = defaultdict(list)
-    for item in {start, *chain.from_iterable(closure.levels(scope, attribute, start, True))}:
+    reached = chain.from_iterable(closure.levels(scope, attribute, start, True))
+    for item in chain([start], (each for each in reached if each != start)):
         scope.check()
         for value in scope.view.values(attribute, item):
             before[value].append(item)
+    free_if_large(before)
     waiting = list(ends)
     while waiting:
+        scope.check()
         value = waiting.pop()
         for item in before.pop(value, ()):
             waiting.append(item)

@@ -39,7 +39,7 @@ class Search(NamedTuple):
             return self._rows_of_batches()
         counted = self.counts is not None
         if counted not in plan.compiled:
-            run = loops.generate(plan.steps, plan.given, plan.outputs, counted)
+            run = loops.generate(plan.steps, plan.given, plan.outputs, counted, self.scope.check)
             plan.compiled[counted] = run, plan.repeats
         run, repeats = plan.compiled[counted]
         rows: Iterator[Row] = run(self.scope, self.slots, self.counts)

@@ -108,10 +108,10 @@ def _generate(query: Query, plan: Plan) -> Callable[..., list[int] | None]:
             continue
         new = f"v{step.binds[0]}"
         probe = (
-            f"values({attribute}, {object_})" if new == value else f"objects({attribute}, {value})"
+            f"values({attribute}, {object_}" if new == value else f"objects({attribute}, {value}"
         )
         lines += [
-            f"{indent}found = view.{probe}",
+            f"{indent}found = view.{probe}, left)",
             f"{indent}left -= len(found)",
             f"{indent}if left < 0: return",
             f"{indent}for {new} in found:",
@@ -129,8 +129,8 @@ def _generate(query: Query, plan: Plan) -> Callable[..., list[int] | None]:
     return make(_allowance(query, plan), *given)
 
 
-def _allowance(query: Query, plan: Plan) -> float:
+def _allowance(query: Query, plan: Plan) -> int:
     """With one place to start from, no other order can be much better, however much work it is."""
     ends = (slot for step in plan.steps for slot in slots_of(step.element)[1:])
     starts = {query.slots[slot].value for slot in ends if slot in plan.given}
-    return search.JOINS_FROM if len(starts) == 1 else 2 * plan.work + _SPARE_PROBES
+    return search.JOINS_FROM if len(starts) == 1 else int(2 * plan.work) + _SPARE_PROBES

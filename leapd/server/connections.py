@@ -141,8 +141,12 @@ async def _read_requests(
     data = b""
     while True:
         try:
-            for message, size in decoder.feed(data):
-                requests.accept(message, size)
+            for body in decoder.frames(data):
+                if len(body) > wire.LARGE_FRAME:
+                    await requests.accept_large(decoder, body)
+                else:
+                    requests.accept(decoder.decode(body), len(body))
+            body = bytearray()
         finally:
             requests.start()
         pause, longest = _FULL_QUEUE_SECONDS

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import logging
 import os
 import resource
@@ -19,6 +18,7 @@ from leapclient.errors import InvalidValue, LeapError
 from leapd.engine import Engine, upkeep
 from leapd.host.folder import Folder
 from leapd.server import access, listeners, systemd
+from leapd.server.collecting import Collector
 from leapd.server.connections import Connections
 from leapd.server.greenlets import GreenTasks
 from leapd.server.listeners import Service
@@ -36,9 +36,6 @@ def serve(settings: Settings, on_ready: Callable[[], None]) -> None:
     # The thread that ends programs' slices needs the interpreter this soon.
     sys.setswitchinterval(0.001)
     _allow_many_sockets()
-    # A request makes thousands of short-lived lists, and hardly a cycle.
-    gc.freeze()
-    gc.set_threshold(20_000)
     failure = trio.run(_run, settings, on_ready)
     if failure is not None:
         raise failure
@@ -64,6 +61,7 @@ async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | 
                 for service in services:
                     connections.start_soon(listeners.accept_all, service, connections)
                 connections.start_soon(systemd.feed_watchdog)
+                connections.start_soon(Collector().run)
                 systemd.notify("READY=1")
                 on_ready()
                 await _reload_until_stopped(signals, reload)

@@ -10,12 +10,13 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, nullcontext
+from time import monotonic
 from types import FrameType
 
 import trio
 from greenlet import getcurrent, greenlet
 
-from leapd.tasks import Task, Tasks
+from leapd.tasks import SLICE, Task, Tasks
 from leapd.tasks.meter import Quota
 
 _log = logging.getLogger("leapd")
@@ -78,7 +79,12 @@ class GreenTask(Task):
     def _give_way(self) -> None:
         # A job's processes have greenlets of their own, so this is not always the first one.
         self._inside = getcurrent()
-        self._tasks.hub.switch()
+        tasks = self._tasks
+        tasks.hub.switch()
+        # From Python 3.12 on, a switch visits every frame, which must not use up the slice.
+        if not self.interruption:
+            now = monotonic()
+            tasks.slice_end = now + max(SLICE, now - (tasks.slice_end - SLICE))
 
 
 class GreenTasks(Tasks):

@@ -5,6 +5,7 @@ A request that has to wait on others steps aside. It keeps its task, and a new o
 
 from __future__ import annotations
 
+import itertools
 import logging
 from collections import deque
 from contextlib import suppress
@@ -30,6 +31,7 @@ from leapd.server.greenlets import GreenTasks
 from leapd.server.metrics import Metrics
 from leapd.store.writing.group_commit import Group
 from leapd.tasks import SLICE, Signal, Task
+from leapd.tasks.freeing import free_gradually
 
 _log = logging.getLogger("leapd")
 
@@ -37,6 +39,8 @@ UNSENT_BYTES = 4 * 2**20
 _QUEUED_BYTES = 2**20
 _HELD_REPLIES = 1000
 _REQUEST_OVERHEAD = 200
+_SECONDS_FOR_LARGE_REPLY = 0.03
+_PIECES_AT_ONCE = 16
 _MAY_FOLLOW_WRITES = {
     name for name, each in OPERATIONS.items() if each.kind in (Kind.WRITE, Kind.BRACKET)
 }
@@ -102,6 +106,25 @@ class Requests:
     @property
     def are_all_answered(self) -> bool:
         return not (self._workers or self._held)
+
+    async def accept_large(self, decoder: wire.Decoder, body: bytearray) -> None:
+        """Decodes a frame on a task, which gives way to others."""
+        decoded: list[list[Any] | LeapError] = []
+
+        def decode() -> None:
+            try:
+                decoded.append(decoder.decode(body, self._tasks.breathe))
+            except LeapError as error:
+                decoded.append(error)
+
+        self.start()
+        await self._tasks.run(decode)
+        message = decoded[0] if decoded else ProtocolError("a frame could not be decoded")
+        if isinstance(message, LeapError):
+            raise message
+        if len(body) > _QUEUED_BYTES:
+            free_gradually(message[2])
+        self.accept(message, len(body))
 
     def accept(self, message: list[Any], size: int) -> None:
         id_, operation, arguments = message
@@ -241,7 +264,7 @@ class Requests:
                 payload = with_texts(subject.operation, subject.arguments, payload)
             if request.is_cancelled and request.operation == "interrogate":
                 raise Cancelled("the request was cancelled")
-            frame = wire.encode([request.id, kind, payload])
+            frame = self._frame([request.id, kind, payload], monotonic() - began)
         except Exception as error:
             kind, frame = wire.ERROR, self._failure(request, error)
         task.interruption = None
@@ -261,6 +284,22 @@ class Requests:
         if takings and is_unread:
             self._unwanted += takings
             self._return_unwanted()
+
+    def _frame(self, reply: list[Any], seconds: float) -> bytes:
+        """Only a request that took some time can have a reply that is slow to pack and to free."""
+        if seconds < _SECONDS_FOR_LARGE_REPLY:
+            return wire.encode(reply)
+        pieces = itertools.count()
+
+        def pause() -> None:
+            # A short reply must follow its work at once, as it would have with no wait before.
+            if next(pieces) > _PIECES_AT_ONCE:
+                self._tasks.breathe()
+
+        frame = wire.encode(reply, pause=pause)
+        if len(frame) > _QUEUED_BYTES:
+            free_gradually(reply)
+        return frame
 
     def _perform(self, request: _Request) -> tuple[int, Any]:
         if request.is_cancelled:

@@ -6,7 +6,6 @@ import copy
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from time import monotonic
 
 from leapclient.errors import StorageError
 from leapd.store.disk import directory
@@ -49,7 +48,7 @@ class Store:
         self._last_failure: str | None = None
         with ExitStack() as opened:
             self.pins = Pins(snapshot_seconds)
-            self.durable = Durable(Files(path, readonly, daemon, opened), self._breathe, self.pins)
+            self.durable = Durable(Files(path, readonly, daemon, opened), tasks.breathe, self.pins)
             opened.callback(self.durable.close)
             (self.durable.catch_up if readonly else self.durable.take_over)()
             self._idling = Idling(tasks, self.durable, self.pins)
@@ -131,7 +130,3 @@ class Store:
             raise
         self.commits += 1
         self._last_failure = None
-
-    def _breathe(self) -> None:
-        if monotonic() > self.tasks.slice_end:
-            self.tasks.current.give_way()

@@ -115,6 +115,11 @@ class Tasks(ABC):
         if monotonic() > self.slice_end:
             self.current.pause()
 
+    def breathe(self) -> None:
+        """As `check`, for work that must not be cancelled halfway."""
+        if monotonic() > self.slice_end:
+            self.current.give_way()
+
     def in_thread(self, work: Callable[[], None]) -> None:
         """Lets the other tasks run during a long call into C. It cannot be cancelled."""
         from concurrent.futures import ThreadPoolExecutor

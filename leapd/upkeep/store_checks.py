@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from leapclient.errors import ConstraintError
 from leapd.store.editing import datums, declarations
 from leapd.store.model.backend import Snapshot, Table
 from leapd.store.model.identity import Bracket, hash_of, keys_of
-from leapd.store.model.lazy import np
+from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import sorted_distinct, unpaired
 from leapd.store.store import stored_next_number
 from leapd.store.views.committed import Committed
 from leapd.store.views.draft import Draft
 from leapd.store.views.layers import flattened
 from leapd.store.views.view import View
+from leapd.tasks.aside import computed
 
 _ITEMS_IN_STEP = 4096
 
@@ -54,21 +56,25 @@ def _in_lookup(view: View, pause: Callable[[], None]) -> Iterator[str]:
 def _in_datums(view: View, pause: Callable[[], None]) -> Iterator[str]:
     for key, _ in view.scan(Table.DATUMS, b""):
         pause()
-        datums.read(view, item := int.from_bytes(key))
+        datums.read(view, item := int.from_bytes(key), pause)
         if view.identity(item) is None:
             yield f"item {item} has a datum, but is not stored"
 
 
 def _in_triples(view: View, pause: Callable[[], None]) -> Iterator[str]:
-    for attribute in view.attributes():
-        ends = np.concatenate(unpaired(view.relation(attribute).pairs))
-        items = [attribute, *sorted_distinct(ends).tolist()]
+    for attribute in view.attributes(pause):
+        pairs = view.relation(attribute, pause).pairs
+        items = computed(partial(_items_of, attribute, pairs), len(pairs), pause)
         for start in range(0, len(items), _ITEMS_IN_STEP):
             pause()
-            some = items[start : start + _ITEMS_IN_STEP]
+            some = items[start : start + _ITEMS_IN_STEP].tolist()
             for item, identity in zip(some, view.identities(some), strict=True):
                 if identity is None:
                     yield f"item {item} is in a triple of attribute {attribute}, but is not stored"
+
+
+def _items_of(attribute: int, pairs: Column) -> Column:
+    return sorted_distinct(np.concatenate([np.array([attribute], np.uint32), *unpaired(pairs)]))
 
 
 def _in_items(view: Committed, pause: Callable[[], None]) -> Iterator[str]:

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 
 from leapclient.errors import LeapError
@@ -34,6 +35,7 @@ FEWEST_NEW_ITEMS = 20_000
 _SWEPT_KEY = b"items-after-sweep"
 _ITEMS_IN_STEP = 200
 _RECORDS_IN_STEP = 1000
+_PAIRS_IN_STEP = 2**16
 _CHANGES_BETWEEN_LOOKS = 256
 _EMPTY_QUEUES_KEPT = 1000
 _MENTIONS: dict[Table, Callable[[bytes], Iterable[int]]] = {
@@ -87,22 +89,33 @@ class Sweeper:
             self._ended.notify()
 
     def _unused(self, view: View) -> Column:
-        records = view.scan(Table.ITEMS, b"")
+        records = self._checking(view.scan(Table.ITEMS, b""))
         unused = self._column(int.from_bytes(k) for k, r in records if is_constant_record(r))
         is_used = np.zeros(len(unused), dtype=bool)
         for used in self._used(view):
-            self._check()
-            is_used[unused.searchsorted(used[found_in(unused, used)])] = True
+            for start in range(0, len(used), _PAIRS_IN_STEP):
+                self._check()
+                some = used[start : start + _PAIRS_IN_STEP]
+                is_used[unused.searchsorted(some[found_in(unused, some)])] = True
         return unused[~is_used]
 
     def _used(self, view: View) -> Iterator[Column]:
-        attributes = view.attributes()
+        attributes = view.attributes(self._check)
         yield self._column(attributes)
         for attribute in attributes:
-            yield from map(sorted_distinct, unpaired(view.relation(attribute).pairs))
-        for table, items_in in _MENTIONS.items():
-            yield self._column(item for _, r in view.scan(table, b"") for item in items_in(r))
+            pairs = view.relation(attribute, self._check).pairs
+            for start in range(0, len(pairs), _PAIRS_IN_STEP):
+                yield from map(sorted_distinct, unpaired(pairs[start : start + _PAIRS_IN_STEP]))
+        pausing = {Table.DATUMS: partial(datums.members_in, pause=self._check)}
+        for table, items_in in (_MENTIONS | pausing).items():
+            records = self._checking(view.scan(table, b""))
+            yield self._column(item for _, record in records for item in items_in(record))
         yield self._column(int.from_bytes(key) for key, _ in view.scan(Table.DATUMS, b""))
+
+    def _checking(self, records: Iterator[tuple[bytes, bytes]]) -> Iterator[tuple[bytes, bytes]]:
+        for record in records:
+            self._check()
+            yield record
 
     def _column(self, items: Iterable[int]) -> Column:
         remaining, pieces = iter(items), [np.zeros(0, np.uint32)]
@@ -149,7 +162,7 @@ class Sweeper:
                 item < FIRST_NUMBER
                 or key_of(identity) in self._store.numbering.reserved
                 or any(any_match(draft, *p) for p in ((item, 0, 0), (0, item, 0), (0, 0, item)))
-                or datums.read(draft, item) != (None, 0)
+                or draft.get(Table.DATUMS, item.to_bytes(4)) is not None
                 or (isinstance(identity, str) and notices.is_type(draft, identity))
                 or catalog.attribute_key(draft, item) in watched
             ):

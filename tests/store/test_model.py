@@ -9,8 +9,9 @@ import leapd
 from leapclient import ANY
 from leapd.store.disk import durable
 from leapd.store.model import identity
-from leapd.store.views import caches, committed
+from leapd.store.views import caches, committed, indexing
 from leapd.store.views.view import matches
+from tests.smallness import count_all_as_large
 
 VALUES = ["a", "A", "b", "c", 1, 2, 2.5, "é" * 600]
 
@@ -67,19 +68,21 @@ def compare(db, rng, model):
     assert set(db.foreach("x, y, z | $a OF x IS y AND $a OF y IS z", a=attribute)) == chains
 
 
-@pytest.mark.parametrize("strain", ["none", "tiny caches", "names that hash alike"])
+@pytest.mark.parametrize("strain", ["none", "tiny caches", "names that hash alike", "all is large"])
 @pytest.mark.parametrize("seed", range(2))
 def test_the_store_behaves_as_a_set(tmp_path, monkeypatch, seed, strain):
     # So that small stores meet all that large ones do.
     monkeypatch.setattr(committed, "WARM_UP", 4)
-    monkeypatch.setattr(caches, "_STALE_SHARE", 1)
+    monkeypatch.setattr(indexing, "_STALE_SHARE", 1)
     monkeypatch.setattr(durable, "JOURNALLED_CHANGES", (16, 2048)[seed])
     if strain == "tiny caches":
         monkeypatch.setattr(caches, "ITEM_BYTES", 1000)
         monkeypatch.setattr(caches, "RELATION_BYTES", 1000)
-        monkeypatch.setattr(caches, "INDEX_BYTES", 5000)
+        monkeypatch.setattr(indexing, "INDEX_BYTES", 5000)
     elif strain == "names that hash alike":
         monkeypatch.setattr(identity, "crc32", lambda content: len(content) % 2)
+    elif strain == "all is large":
+        count_all_as_large(monkeypatch)
     rng, model = random.Random(seed), set()
     for _ in range(3):
         with leapd.open(tmp_path) as db:

@@ -10,6 +10,7 @@ from leaplang.check import associations, calls, forms, operators, subscripts
 from leaplang.check.conversions import as_number, assign, convert
 from leaplang.check.state import State, after, bisected, integer, opaque
 from leaplang.checked import Call, Constant, Expression, Local, Location
+from leaplang.pausing import pause
 from leaplang.runtime import arithmetic, control
 from leaplang.runtime.arrays import record_of
 from leaplang.runtime.memory import Memory
@@ -79,6 +80,7 @@ class Expressions:
         self._measured.pop()
 
     def value(self, node: Node) -> Expression:
+        pause()
         match node:
             case tree.Name(symbol=symbols.Variable()) if (
                 node.symbol and node.symbol.type.kind != "procedure"

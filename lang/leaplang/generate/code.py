@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Callable, Container
-from itertools import islice
+from itertools import chain, islice
 from types import CodeType
 from typing import NamedTuple
 
-from leaplang import checked
+from leaplang import checked, pausing, python_code
 from leaplang.errors import Place
 from leaplang.generate.functions import FunctionWriter
 from leaplang.generate.names import Names, signature
 from leaplang.syntax.tokens import Token
-
-_NODES_WITH_PLACES = ast.expr, ast.stmt, ast.arg, ast.keyword, ast.excepthandler, ast.pattern
 
 
 class Code(NamedTuple):
@@ -43,7 +41,8 @@ def generate_input(
     """For a shell. The `lasting` names are free in the code, so that inputs can share cells."""
     names.globals = {}
     definition = FunctionWriter(names, main, pause).definition()
-    used = {each.id for each in ast.walk(definition) if isinstance(each, ast.Name)}
+    nodes = chain.from_iterable(pausing.pieces(ast.walk(definition)))
+    used = {each.id for each in nodes if isinstance(each, ast.Name)}
     used.update(each.name for each in definition.body if isinstance(each, ast.FunctionDef))
     if free := sorted(name for name in used if name in lasting):
         definition.body.insert(0, ast.Nonlocal(free))
@@ -53,26 +52,10 @@ def generate_input(
 
 
 def _compiled(definition: ast.stmt, pause: Callable[[], None]) -> CodeType:
-    _inherit_places(definition, pause)
-    return _first_function(compile(ast.Module([definition], []), "<SAIL>", "exec"))
+    module = ast.Module([definition], [])
+    size = python_code.place_all(module, pause)
+    return _first_function(python_code.compiled(module, "<SAIL>", size, pause))
 
 
 def _first_function(code: CodeType) -> CodeType:
     return next(each for each in code.co_consts if isinstance(each, CodeType))
-
-
-def _inherit_places(root: ast.stmt, pause: Callable[[], None]) -> None:
-    waiting: list[tuple[ast.AST, int, int]] = [(root, 0, 0)]
-    while waiting:
-        node, line, column = waiting.pop()
-        fields = vars(node)
-        if "lineno" in fields:
-            line, column = fields["lineno"], fields["col_offset"]
-            pause()
-        elif isinstance(node, _NODES_WITH_PLACES):
-            fields.update(lineno=line, end_lineno=line, col_offset=column, end_col_offset=column)
-        for value in fields.values():
-            if type(value) is list:
-                waiting += [(each, line, column) for each in value if isinstance(each, ast.AST)]
-            elif isinstance(value, ast.AST) and value._fields:
-                waiting.append((value, line, column))

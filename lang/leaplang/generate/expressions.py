@@ -13,6 +13,7 @@ from leaplang import checked
 from leaplang.checked import Expression, Local
 from leaplang.generate.names import Names, call, load, signature, store
 from leaplang.generate.templates import Template, parameter_index, template_for, unchecked_template
+from leaplang.pausing import pause
 from leaplang.runtime import references, sets, strings
 from leaplang.runtime.allowance import LONG_TEXT
 from leaplang.runtime.items import Items
@@ -147,6 +148,7 @@ class ExpressionWriter:
         return result if at is None else self._names.located(result, at)
 
     def _compound(self, node: Expression) -> ast.expr:
+        pause()
         match node:
             case checked.Call() if node in self.in_bounds:
                 template = unchecked_template(node.function)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from leaplang import checked
 from leaplang.checked import Statement, Target
+from leaplang.pausing import pause
 
 _MOST_NESTED_LOOPS = 14
 
@@ -40,6 +41,7 @@ class Flow:
 
     def _survey(self, body: list[Statement], loop: checked.Repeat | None, depth: int) -> None:
         for statement in body:
+            pause()
             inner_loop, inner_depth = loop, depth
             match statement:
                 case checked.Mark():
@@ -62,6 +64,7 @@ class Flow:
         """Whether these statements need segments, and how deep their loops go."""
         needs_segments, deepest = False, 0
         for statement in body:
+            pause()
             results = [self._flatten(inner) for inner in bodies(statement)]
             is_flat = any(flat for flat, _ in results)
             height = max((height for _, height in results), default=0)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 
 from leaplang.macros.texts import Text
+from leaplang.pausing import pause
 from leaplang.syntax.scanner import spelled
 from leaplang.syntax.tokens import STANFORD_GLYPHS, Source
 
@@ -18,6 +19,7 @@ def split_body(body: str, formals: Sequence[str], is_archive: bool) -> list[str 
     pieces: list[str | int] = []
     start = 0
     for found in (_ARCHIVE_WORD if is_archive else _WORD).finditer(body if formals else ""):
+        pause()
         word = STANFORD_GLYPHS.get(found[0], found[0])
         if word in formals or (word := spelled(word).upper()) in formals:
             pieces += body[start : found.start()], formals.index(word)

@@ -105,6 +105,7 @@ class Texts:
             return token
         depth, end = 1, start + 1
         while depth:
+            self._pause()
             close = whole.find(right, end)
             if close < 0:
                 opening = Token("stray", left, left, text.source, start)
@@ -120,6 +121,7 @@ class Texts:
         start, whole = text.offset, text.source.text
         text.offset, depth = len(whole), 0
         for mark in _ARGUMENT_MARKS.finditer(whole, start):
+            self._pause()
             if mark[0] in (",", ")") and depth <= 0:
                 text.offset = mark.start()
                 break

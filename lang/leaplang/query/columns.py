@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, cast
 
 from leaplang.pattern import Column
+from leaplang.pausing import pause
 from leaplang.query.parser import ParsedQuery, Selected
 from leaplang.syntax.tokens import suggestion
 
@@ -27,6 +28,7 @@ class Columns:
         self._check_grouping([key for key, _ in query.order])
 
     def _column(self, selected: Selected) -> Column:
+        pause()
         words = [selected.aggregate.lower(), "distinct" * selected.distinct]
         words.append("datum" * selected.of_datum)
         output = None
@@ -50,6 +52,7 @@ class Columns:
             return self._named[key.at.value]
         wanted = self._column(key)
         for index, column in enumerate(self.columns):
+            pause()
             if _meaning(column) == _meaning(wanted):
                 return index
         self.columns.append(wanted)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from leaplang.pattern import CallElement, Element, MemberElement, Pattern, Query, Slot
+from leaplang.pausing import pause
 from leaplang.query.columns import Columns
 from leaplang.query.parser import ParsedQuery, QueryParser
 from leaplang.search import builder
@@ -61,6 +62,7 @@ class _QueryPattern(builder.PatternBuilder):
             raise chain.at.error(f"this is nested more than {_LONGEST_NESTING} deep")
 
     def _new(self, slot: Slot, label: str) -> int:
+        pause()
         self.slots.append(slot)
         self.labels.append(label)
         return len(self.slots) - 1

@@ -16,6 +16,8 @@ from leaplang.pattern import Facts
 Function = Callable[..., Any]
 _NUMBERS = (int, float)
 _COLLECTIONS = (set, frozenset, list)
+_LONGEST: dict[type, int] = {str: 2**26, list: 2**23}
+"""What `&` may make, as in a program."""
 
 
 def _same(left: Any, right: Any) -> bool:
@@ -33,9 +35,12 @@ def _ordering(compare: Function) -> Function:
 
 
 def _is_in(item: Any, members: Any) -> bool:
-    return type(members) in _COLLECTIONS and any(
-        type(item) is type(each) and item == each for each in members
-    )
+    if type(members) not in _COLLECTIONS or not (type(members) is list or _can_hash(item)):
+        return False
+    # To Python 1, 1.0 and True are equal.
+    if type(item) in (int, float, bool):
+        return item in members and any(type(item) is type(m) for m in members if item == m)
+    return item in members
 
 
 def _typed(compute: Function, *kinds: tuple[type, ...]) -> Function:
@@ -87,7 +92,7 @@ def _text(value: Any) -> str | None:
 
 def _join(left: Any, right: Any) -> Any:
     if type(left) is type(right) and type(left) in (str, list):
-        return left + right
+        return left + right if len(left) + len(right) <= _LONGEST[type(left)] else None
     return None
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from leaplang.pausing import pause
 from leaplang.syntax import tree
 from leaplang.syntax.cursor import Cursor
 from leaplang.syntax.expressions import PRECEDENCE, ExpressionParser
 from leaplang.syntax.scanner import WORDS_FOR_SYMBOLS, scan
-from leaplang.syntax.tokens import Source, Token
+from leaplang.syntax.tokens import Source, Token, check_length
 from leaplang.syntax.tree import Node
 
 # The other keywords stand only where no name can, so they need not be reserved.
@@ -42,15 +43,22 @@ class ParsedQuery(NamedTuple):
     """What follows LIMIT and OFFSET."""
 
 
+def _has_word(text: str, word: str) -> bool:
+    pause()
+    return re.search(rf"{word}\b(?<!\w{word})", text) is not None
+
+
 class QueryParser(ExpressionParser):
     def __init__(self, text: str) -> None:
+        check_length("query", text)
         self._source = Source("query", text)
         self._offset = int(text.startswith("\ufeff"))
-        has_conditional = _CONDITIONAL.issubset(re.findall(r"\w+", text.upper()))
+        has_conditional = all(_has_word(text.upper(), word) for word in _CONDITIONAL)
         self._reserved = _RESERVED | _CONDITIONAL if has_conditional else _RESERVED
         super().__init__(Cursor(self._read, _DEEPEST))
 
     def _read(self) -> Token:
+        pause()
         token = scan(self._source, self._offset, is_query=True)
         self._offset = token.offset + len(token.text)
         if token.kind == "name" and token.value in self._reserved:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import ast
 from collections.abc import Callable
 
+from leaplang import python_code
 from leaplang.pattern import TestElement
+from leaplang.pausing import pause
 from leaplang.query import operations
 from leaplang.query.operations import FUNCTIONS, OPERATORS, PREFIXES, STORE_FUNCTIONS
 from leaplang.syntax import tree
@@ -14,6 +16,7 @@ from leaplang.syntax.tokens import suggestion
 from leaplang.syntax.tree import Node
 
 _MOST_OPERATIONS = 250
+_CALLS_BETWEEN_CHECKS = 4
 
 
 def is_function(word: str) -> bool:
@@ -26,8 +29,9 @@ def compile_test(node: Node, slot_of: Callable[[Node], int]) -> TestElement:
     body = compiler.truth(node)
     names = ["facts", *(f"slot{slot}" for slot in compiler.slots)]
     arguments = ast.arguments([], [ast.arg(name) for name in names], None, [], [], None, [])
-    function = ast.fix_missing_locations(ast.Expression(ast.Lambda(arguments, body)))
-    holds = eval(compile(function, "<query>", "eval"), compiler.namespace)
+    function = ast.Expression(ast.Lambda(arguments, body))
+    size = python_code.place_all(function, pause)
+    holds = eval(python_code.compiled(function, "<query>", size, pause), compiler.namespace)
     return TestElement(holds, tuple(compiler.slots), _text_of(node), compiler.reads_store)
 
 
@@ -36,6 +40,7 @@ def _text_of(node: Node) -> str:
     source, last = node.at.source, max(each.at.offset for each in tree.walk(node))
     end, depth = node.at.offset, 0
     while end <= last or depth or source.text[end - 1] == "-":
+        pause()
         token = scan(source, end, is_query=True)
         end = token.offset + len(token.text)
         depth += (token.kind in ("(", "[", "{")) - (token.kind in (")", "]", "}"))
@@ -49,7 +54,8 @@ class _TestCompiler:
         self.reads_store = False
         self._slot_of = slot_of
         self._depth = 0
-        self._subscripted: list[Node] = []
+        self._calls = self._kept = 0
+        self._subscripted: list[ast.expr] = []
 
     def _object(self, value: object) -> ast.expr:
         name = f"object{id(value)}"
@@ -57,7 +63,21 @@ class _TestCompiler:
         return ast.Name(name, ast.Load())
 
     def _call(self, function: object, *arguments: ast.expr) -> ast.expr:
-        return ast.Call(self._object(function), list(arguments), [])
+        callee = self._object(function)
+        # A test may be long, and each of its operations may be on a long text or a large set.
+        self._calls += 1
+        if not self._calls % _CALLS_BETWEEN_CHECKS:
+            check = ast.Attribute(ast.Name("facts", ast.Load()), "check", ast.Load())
+            callee = ast.BoolOp(ast.Or(), [ast.Call(check, [], []), callee])
+        return ast.Call(callee, list(arguments), [])
+
+    def _once(self, value: ast.expr) -> tuple[ast.expr, ast.expr]:
+        """Its first use, and a later one. Copies would double the code at each level of nesting."""
+        if isinstance(value, ast.Name | ast.Constant):
+            return value, value
+        self._kept += 1
+        name = f"kept{self._kept}"
+        return ast.NamedExpr(ast.Name(name, ast.Store()), value), ast.Name(name, ast.Load())
 
     def _ask_store(self, function: object, *arguments: ast.expr) -> ast.expr:
         self.reads_store = True
@@ -116,14 +136,11 @@ class _TestCompiler:
 
     def _length(self, node: Node) -> ast.expr:
         self._count(node, 1)
-        whole = self._subscripted.pop()
-        length = self._call(operations.LENGTH, self._value(whole))
-        self._subscripted.append(whole)
-        return length
+        return self._call(operations.LENGTH, self._subscripted[-1])
 
     def _within(self, base: Node, subscripts: list[Node]) -> list[ast.expr]:
-        whole = self._value(base)
-        self._subscripted.append(base)
+        whole, again = self._once(self._value(base))
+        self._subscripted.append(again)
         values = list(map(self._value, subscripts))
         self._subscripted.pop()
         return [whole, *values]
@@ -141,7 +158,10 @@ class _TestCompiler:
         values = list(map(self._value, chain.operands))
         if chain.kind in tree.RELATIONS:
             self._count(chain, len(functions) - 1)
-            pairs = list(map(self._call, functions, values, values[1:]))
+            inner = list(map(self._once, values[1:-1]))
+            lefts = [values[0], *(again for _, again in inner)]
+            rights = [*(first for first, _ in inner), values[-1]]
+            pairs = list(map(self._call, functions, lefts, rights))
             return ast.BoolOp(ast.And(), pairs) if len(pairs) > 1 else pairs[0]
         self._count(chain, len(functions))
         value = values[0]

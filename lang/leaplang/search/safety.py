@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 
 from leaplang.errors import CompileError
+from leaplang.pausing import pause
 from leaplang.search.builder import branches, conjuncts, leaves, negated
 from leaplang.syntax import tree
 from leaplang.syntax.tree import Node
@@ -66,6 +67,7 @@ class Bindings:
         bound = set()
         waiting = [(each, self.needs(each)) for each in conjuncts(elements)]
         while ready := [each for each, needs in waiting if needs <= bound]:
+            pause()
             waiting = [(each, needs) for each, needs in waiting if not needs <= bound]
             bound.update(*map(self.binds, ready))
         for each, needs in waiting:

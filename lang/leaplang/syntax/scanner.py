@@ -39,7 +39,7 @@ WORDS_FOR_SYMBOLS = {"NEQ": "≠", "LEQ": "≤", "GEQ": "≥", "SETO": "{", "SET
 _STRING = r'(?P<string>"[^"]*(?:""[^"]*)*"(?!"))'
 _DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 _OCTAL = r"(?P<octal>'[0-9]+)"
-_QUERY = rf"""(?:\s|\#[^\n]*)*+(?:
+_QUERY = rf"""(?:\s++|\#[^\n]*)*+(?:
     (?P<name>(?!ε\b)(?:[^\W\d]\w*)?:\w(?:[\w.\-]*\w)?|(?!ε\b)[^\W\d]\w*)
   | (?P<iri><[A-Za-z][\w+.\-]*:[^\s<>"]*>)
   | (?P<number>{_DECIMAL}(?:[@eE][+-]?[0-9]+)?) | {_OCTAL} | {_STRING}

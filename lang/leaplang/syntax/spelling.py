@@ -5,8 +5,9 @@ from __future__ import annotations
 import codecs
 import re
 
+from leaplang import pausing
 from leaplang.errors import CompileError
-from leaplang.syntax.tokens import Source
+from leaplang.syntax.tokens import Source, check_length
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,9 +16,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_NUMBER = re.compile(r"^(\f*)[0-9]{5}(?:\t|$)", re.MULTILINE)
+_LINE_END = re.compile(r"(?<!\r)\r++\n")
+_CHARACTERS_JUDGED = 2**17
 _NOT_CODE = re.compile(r'"[^"]*"|(?<![A-Z0-9!])COMMENT(?![A-Z0-9!_])[^;]*|(?<![^\s;])![ \t][^;]*')
 _GLYPH_CODE = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
-_ARROW = re.compile(r"[\])]\s*_|[A-Z0-9!][ \t]+_[ \t]|\bFOR\s+[A-Z0-9!]+\s*_\s*-?\w+\s+STEP\b")
+_ARROW = re.compile(r"[\])]\s*_|[A-Z0-9!][ \t]+_[ \t]|\bFOR\s+[A-Z0-9!]+\s*_\s*-?\w++\s+STEP\b")
 _DECLARED_WITH_UNDERSCORE = re.compile(
     r"""\b(?:INTEGER|REAL|STRING|BOOLEAN|SET|LIST|ITEM|ITEMVAR|ARRAY|PROCEDURE|LABEL|CONTEXT
         |DEFINE|LET|REQUIRE)\s[A-Z0-9!$,\s]{0,400}_""",
@@ -54,15 +57,37 @@ def _unmarked_encoding(start: bytes) -> str:
 
 
 def source_of(name: str, text: str) -> Source:
+    check_length(name, text)
     text = text.removeprefix("\ufeff").replace("\0", "").rstrip("\x1a")
-    text = re.sub(r"\r+\n", "\n", text) if "\n" in text else text.replace("\r", "\n")
-    # An editor's page mark is five blanks and a carriage return.
-    text = text.replace("     \r\f", "\f").replace("\r\f", "\f")
-    lines = sum(1 for line in text.split("\n") if line.strip())
-    unnumbered, numbered = _LINE_NUMBER.subn(r"\1", text)
-    if 2 * numbered > lines:
-        text = unnumbered
+    plain, unnumbered = [], []
+    lines = numbered = 0
+    for piece in pausing.whole_lines(text if "\n" in text else text.replace("\r", "\n")):
+        ended = _LINE_END.sub("\n", piece) if "\r" in piece else piece
+        # An editor's page mark is five blanks and a carriage return.
+        plain.append(ended.replace("     \r\f", "\f").replace("\r\f", "\f"))
+        lines += sum(1 for line in plain[-1].split("\n") if line.strip())
+        stripped, count = _LINE_NUMBER.subn(r"\1", plain[-1])
+        unnumbered.append(stripped)
+        numbered += count
+    text = "".join(unnumbered if 2 * numbered > lines else plain)
     return Source(name, text, _is_archive(text))
+
+
+def _start_of_code(text: str) -> str:
+    """In upper case, without strings and comments. This much is plenty to tell the spelling."""
+    text = text.upper()
+    parts, size, start = [], 0, 0
+    while size < _CHARACTERS_JUDGED:
+        pausing.pause()
+        # Where a string or a comment begins is looked for only as far as is needed.
+        found = _NOT_CODE.search(text, start, start + _CHARACTERS_JUDGED)
+        if found is None:
+            parts.append(text[start : start + _CHARACTERS_JUDGED])
+            break
+        parts += text[start : found.start()], '""'
+        size += found.start() - start + 2
+        start = (_NOT_CODE.match(text, found.start()) or found).end()
+    return "".join(parts)
 
 
 def _is_archive(text: str) -> bool:
@@ -71,9 +96,10 @@ def _is_archive(text: str) -> bool:
         return False
     if "_" not in text:
         return _GLYPH_CODE.search(text) is not None
-    code = _NOT_CODE.sub('""', text.upper())
+    code = _start_of_code(text)
     if _DECLARED_WITH_UNDERSCORE.search(code) or _KNOWN_WITH_UNDERSCORE.search(code):
         return False
+    pausing.pause()
     if _GLYPH_CODE.search(code) or _ARROW.search(code):
         return True
     if ":=" in code:

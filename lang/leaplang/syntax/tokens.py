@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import Any
 
+from leaplang import pausing
 from leaplang.errors import CompileError, Place
 
 STANFORD_GLYPHS = dict(
@@ -21,6 +21,7 @@ _SHOWN = str.maketrans({**STANFORD_GLYPHS, "\f": " ", "\v": " "})
 _SHOWN_FROM_ARCHIVE = {**_SHOWN, ord("_"): "←"}
 _MACROS_NOTED = 4
 _EXCERPT = 40
+LONGEST_SOURCE = 2**24
 
 
 class Source:
@@ -34,21 +35,47 @@ class Source:
         self.is_archive = is_archive
         """Whether `_` is the assignment arrow here."""
         self.call = call
+        self._laid_out: tuple[list[str], list[int]] | None = None
 
-    @cached_property
+    @property
     def lines(self) -> list[str]:
-        return self.text.translate(_SHOWN_FROM_ARCHIVE if self.is_archive else _SHOWN).split("\n")
+        return self._layout()[0]
 
-    @cached_property
-    def _starts(self) -> list[int]:
-        return [0, *accumulate(len(line) + 1 for line in self.lines[:-1])]
+    def _layout(self) -> tuple[list[str], list[int]]:
+        """The lines, and where each starts."""
+        # No cached_property, whose lock Python 3.11 would keep through a pause.
+        if self._laid_out is None:
+            shown = _SHOWN_FROM_ARCHIVE if self.is_archive else _SHOWN
+            lines, starts = [""], [0]
+            for piece in pausing.whole_lines(self.text):
+                lines[-1:] = new = _translated(piece, shown).split("\n")
+                starts[-1:] = accumulate((len(line) + 1 for line in new[:-1]), initial=starts[-1])
+            self._laid_out = lines, starts
+        return self._laid_out
 
     def line_of(self, offset: int) -> int:
-        return bisect_right(self._starts, offset)
+        return bisect_right(self._layout()[1], offset)
 
     def place(self, offset: int) -> Place:
         line = self.line_of(offset)
-        return Place(self.name, line, offset - self._starts[line - 1] + 1, self.lines[line - 1])
+        lines, starts = self._layout()
+        return Place(self.name, line, offset - starts[line - 1] + 1, lines[line - 1])
+
+
+def _translated(text: str, table: dict[int, str]) -> str:
+    parts = []
+    for start in range(0, len(text), pausing.PIECE):
+        parts.append(text[start : start + pausing.PIECE].translate(table))
+        pausing.pause()
+    return "".join(parts)
+
+
+def check_length(name: str, text: str) -> None:
+    if len(text) > LONGEST_SOURCE:
+        raise CompileError(
+            f"this text has {len(text):,} characters, and the limit is {LONGEST_SOURCE:,}",
+            Place(name, 1, 1, ""),
+        )
 
 
 class Token:
@@ -86,7 +113,7 @@ class Token:
     def describe(self) -> str:
         if self.kind == "end":
             return "the end of the text"
-        text = self.text.translate(_SHOWN)
+        text = self.text[: _EXCERPT + 1].translate(_SHOWN)
         text = text if len(text) <= _EXCERPT else text[:_EXCERPT] + "…"
         if not text.isprintable():
             return repr(text)
@@ -106,10 +133,16 @@ class Token:
         return notes
 
 
+def _paced(words: Iterable[str]) -> Iterator[str]:
+    for word in words:
+        pausing.pause()
+        yield word
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about a misspelt word: a near one, if there is one."""
     from difflib import get_close_matches
 
-    spellings = {each.upper(): each for each in known}
-    near = get_close_matches(word.upper()[:100], spellings, n=1, cutoff=0.7)
+    spellings = {each.upper(): each for each in _paced(known)}
+    near = get_close_matches(word.upper()[:100], _paced(spellings), n=1, cutoff=0.7)
     return f"; did you mean {spellings[near[0]]}?" if near else ""

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from leaplang.pausing import pause
 from leaplang.syntax.tokens import Token
 from leaplang.types import NOTHING, Type
 
@@ -182,6 +183,8 @@ RELATIONS = ("=", "≠", "<", "≤", ">", "≥", "IN")
 
 
 def bare(node: Node) -> Node:
+    # Every pass over a query comes here for each node.
+    pause()
     while isinstance(node, Parenthesised):
         node = node.inner
     return node
@@ -212,6 +215,7 @@ def walk(node: Node) -> Iterator[Node]:
     while waiting:
         each = waiting.pop()
         if isinstance(each, Node):
+            pause()
             yield each
             waiting.extend(getattr(each, name) for name in reversed(each.__match_args__[1:]))
         elif type(each) in (list, tuple):

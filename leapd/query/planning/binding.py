@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from leapclient.errors import InvalidValue, QueryError
@@ -13,8 +12,14 @@ from leapd.query.planning.scope import Scope
 from leapd.query.planning.suggestions import near_name
 from leapd.store.editing import prefixes
 from leapd.store.editing.naming import describe_ambiguity
+from leapd.tasks.freeing import free_gradually
+from leaplang import pausing
 from leaplang.errors import CompileError, Place
 from leaplang.pattern import FREE, CallElement, MemberElement, Query, Slot, TestElement
+
+_TEXTS_KEPT = 1024
+_FEW_SLOTS = 256
+_NAMES_ADVISED = 20
 
 
 class Compiled(NamedTuple):
@@ -30,10 +35,23 @@ class Compiled(NamedTuple):
 
 LONGEST_CACHED_TEXT = 16_384
 """The caches are shared, so what they keep of a caller's text is charged to nobody."""
+_cache: dict[str, Compiled] = {}
+"""The least recently used comes first. Engines in other threads share it."""
 
 
-def compile_text(text: str) -> Compiled:
-    return _compiled_once(text) if len(text) <= LONGEST_CACHED_TEXT else _compiled(text)
+def compile_text(text: str, pause: Callable[[], None]) -> Compiled:
+    compiled = _cache.pop(text, None)
+    if compiled is None:
+        with pausing.by(pause):
+            compiled = _compiled(text)
+        if len(text) > LONGEST_CACHED_TEXT:
+            free_gradually(compiled.query.slots)
+            return compiled
+        if len(_cache) >= _TEXTS_KEPT:
+            for old in list(_cache)[: _TEXTS_KEPT // 8]:
+                _cache.pop(old, None)
+    _cache[text] = compiled
+    return compiled
 
 
 def _compiled(text: str) -> Compiled:
@@ -56,9 +74,6 @@ def _compiled(text: str) -> Compiled:
     return Compiled(query, frozenset(parameters), frozenset(item_slots), frozenset(compared))
 
 
-_compiled_once = functools.lru_cache(maxsize=1024)(_compiled)
-
-
 def located(message: str, place: Place) -> QueryError:
     return QueryError(message, *place)
 
@@ -71,6 +86,8 @@ def fill_slots(scope: Scope, compiled: Compiled, parameters: Mapping[str, Any]) 
         elif slot.kind == "any":
             slots.append(0)
         else:
+            if index > _FEW_SLOTS:
+                scope.check()
             try:
                 slots.append(_fill(scope, compiled, index, parameters))
             except InvalidValue as error:
@@ -92,9 +109,12 @@ def _fill(scope: Scope, compiled: Compiled, index: int, parameters: Mapping[str,
         return scope.number_of(value if type(value) is str else _plain(value))
     if index in compiled.item_slots:
         raise InvalidValue(f"${slot.value} is a list, so it can stand only after IN")
-    members = list(map(_plain, value))
-    scope.lists[index] = list(map(scope.number_of, members))
-    return scope.lend(members)
+    members: list[object] = []
+    items = scope.lists[index] = []
+    for piece in scope.pieces(value):
+        members += (piece := list(map(_plain, piece)))
+        items += map(scope.number_of, piece)
+    return scope.lend_list(members)
 
 
 def _plain(value: object) -> object:
@@ -129,14 +149,17 @@ def row_count(count: int | Slot, parameters: Mapping[str, Any]) -> int:
 
 def warnings_for(scope: Scope, compiled: Compiled, slots: list[int]) -> list[str]:
     """A warning for each name in the query's text that no item has."""
-    warnings = {}
+    warnings: dict[str, str] = {}
     for index, slot in enumerate(compiled.query.slots if scope.lent else ()):
+        scope.check()
         is_text = slot.kind == "literal" and index in compiled.compared_slots
         if slot.kind in ("name", "literal") and not is_text and not scope.is_item(slots[index]):
             name = str(slot.value)
             if slot.kind == "name":
                 name = prefixes.expanded(scope.view, name)
-            near = near_name(scope.view, name)
+            near = (
+                near_name(scope.view, name, scope.check) if len(warnings) < _NAMES_ADVISED else None
+            )
             advice = "" if near is None else f'; did you mean "{near}"?'
             place = ":".join(map(str, slot.place[:3]))
             warnings[name] = f'{place}: warning: no item is named "{name}"{advice}'

@@ -30,6 +30,15 @@ def leaves(elements: Iterable[Element]) -> Iterator[Element]:
             yield element
 
 
+def searched_slots(element: Element) -> list[int]:
+    """As `slots_of`, without the members after IN, which are constants and may be very many."""
+    return [
+        slot
+        for leaf in leaves([element])
+        for slot in ((leaf.item,) if isinstance(leaf, MemberElement) else slots_of(leaf))
+    ]
+
+
 def slots_of(element: Element) -> tuple[int, ...]:
     """The slots that the element uses, in order. One that is used twice is listed twice."""
     match element:

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from leapclient.errors import QueryError
-from leapd.query.planning.elements import slots_of
+from leapd.query.planning.elements import searched_slots, slots_of
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
 from leapd.query.planning.statistics import FILTER, Statistics
@@ -62,7 +62,7 @@ class _Planner:
         self, elements: Sequence[Element], known: frozenset[int], outputs: tuple[int, ...]
     ) -> Plan | None:
         """The best plan that binds `outputs`, or None if there is none."""
-        uses = {element: frozenset(slots_of(element)) for element in elements}
+        uses = {element: frozenset(searched_slots(element)) for element in elements}
         users = Counter(slot for used in uses.values() for slot in used)
         shared = {
             element: frozenset(s for s in used & self._free if users[s] > 1 or s in outputs)
@@ -70,6 +70,7 @@ class _Planner:
         }
 
         def steps_from(remaining: Sequence[Element], known: frozenset[int]) -> list[Step]:
+            self._scope.check()
             found = (self._step(each, known & uses[each], shared[each]) for each in remaining)
             return sorted((step for step in found if step is not None), key=self._preference)
 
@@ -103,6 +104,7 @@ class _Planner:
     def _step(self, element: Element, known: frozenset[int], shared: frozenset[int]) -> Step | None:
         key = element, known, shared
         if key not in self._steps:
+            self._scope.check()
             self._steps[key] = self._new_step(element, known, shared)
         return self._steps[key]
 
@@ -115,7 +117,7 @@ class _Planner:
             return Step(element, known, (), FILTER, 1 + inner.work, (inner,)) if inner else None
         if isinstance(element, OrElement):
             return self._either(element, known, tuple(sorted(shared - known)))
-        used = slots_of(element)
+        used = searched_slots(element)
         unknown = [slot for slot in used if slot in self._free and slot not in known]
         # A variable that nothing else uses is treated as ANY, unless this element has it twice.
         binds = tuple(dict.fromkeys(s for s in unknown if s in shared or unknown.count(s) > 1))
@@ -145,13 +147,13 @@ class _Planner:
             case TripleElement():
                 if element.repeat and element.attribute in unknown:
                     return None
-                return self._statistics.fan(scope.view, element, self._given, known, binds)
+                return self._statistics.fan(scope, element, self._given, known, binds)
             case BracketElement():
                 if element.item in known:
                     return 1 if binds else FILTER
                 parts = TripleElement(element.attribute, element.object, element.value)
                 open_parts = [slot for slot in slots_of(parts) if slot not in known]
-                return self._statistics.fan(scope.view, parts, self._given, known, open_parts)
+                return self._statistics.fan(scope, parts, self._given, known, open_parts)
             case MemberElement():
                 return len(scope.members(element.members, self._given)) if binds else FILTER
             case TestElement():

@@ -7,7 +7,7 @@ it a number above those of all stored items, which lasts as long as the scope.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, TypeVar, cast
 
 from leapclient.errors import InvalidValue, LimitExceeded
 from leapclient.kinds import BY_TYPE
@@ -17,7 +17,11 @@ from leapd.store.editing.datum_values import datum_of
 from leapd.store.model.identity import Bracket, is_own_datum, key_of
 from leapd.store.model.numbering import LAST_NUMBER
 from leapd.store.views.view import View, matches
+from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import pieces
 from leaplang.pattern import CallElement
+
+T = TypeVar("T")
 
 
 class Relations(Protocol):
@@ -65,6 +69,7 @@ class Scope:
         self.lent: list[Any] = []
         """Values without an item, numbered from LAST_NUMBER up."""
         self._lent_numbers: dict[Hashable, int] = {}
+        self._members: dict[tuple[int, ...], dict[int, None]] = {}
 
     def hold(self, rows: int, purpose: str) -> None:
         """Raises LimitExceeded if the query may not keep that many rows in memory."""
@@ -88,6 +93,16 @@ class Scope:
             self.lent.append(value)
         return self._lent_numbers[key]
 
+    def lend_list(self, members: list[Any]) -> int:
+        """Each list gets a number of its own, since comparing two may take long."""
+        number = self.lend(object())
+        self.lent[-1] = members
+        free_if_large(members)
+        return number
+
+    def pieces(self, elements: Iterable[T]) -> Iterator[list[T]]:
+        return pieces(elements, self.check)
+
     def is_item(self, number: int) -> bool:
         """Every number and truth value is an item, stored or not. An unknown name is not."""
         if number < LAST_NUMBER:
@@ -104,10 +119,18 @@ class Scope:
             return list(map(self.value, numbers))
         return naming.values_of(self.view, numbers)
 
-    def members(self, slots: Iterable[int], given: Sequence[int]) -> dict[int, None]:
+    def members(self, slots: tuple[int, ...], given: Sequence[int]) -> dict[int, None]:
         """The distinct items of a membership element, in order."""
+        if slots in self._members:
+            return self._members[slots]
+        members: dict[int, None] = {}
         items = (item for slot in slots for item in self.lists.get(slot, [given[slot]]))
-        return dict.fromkeys(filter(self.is_item, items))
+        for piece in self.pieces(items):
+            members.update(dict.fromkeys(filter(self.is_item, piece)))
+        if all(slot in self.lists for slot in slots):
+            self._members[slots] = members
+            free_if_large(members)
+        return members
 
     # The protocol leaplang.pattern.Facts, through which a query's tests read the store.
 
@@ -116,10 +139,10 @@ class Scope:
             return item
         # Each reading makes a copy, which may be large.
         self.check()
-        return datum_of(self.view, self._stored(item))
+        return datum_of(self.view, self._stored(item), self.check)
 
     def props(self, item: object) -> int:
-        return datums.read(self.view, self._stored(item))[1]
+        return datums.props_of(self.view, self._stored(item), self.check)
 
     def parts(self, item: object) -> tuple[object, object, object] | None:
         identity = self.view.identity(self._stored(item))
@@ -128,10 +151,9 @@ class Scope:
     def triples(
         self, attribute: object, object_: object, value: object
     ) -> Iterator[tuple[object, object, object]]:
-        wanted = (
-            0 if part in (None, ANY) else self._stored(part) for part in (attribute, object_, value)
-        )
-        for found in matches(self.view, *wanted):
+        parts = attribute, object_, value
+        first, second, third = (0 if part in (None, ANY) else self._stored(part) for part in parts)
+        for found in matches(self.view, first, second, third, self.check):
             for triple in found:
                 self.check()
                 yield Triple(*self.values(triple))

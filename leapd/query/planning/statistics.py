@@ -9,7 +9,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from leapd.store.views.view import View
+from leapd.query.planning.scope import Scope
 from leaplang.pattern import TripleElement
 
 FILTER = 0.5
@@ -30,13 +30,14 @@ class Statistics:
 
     def fan(
         self,
-        view: View,
+        scope: Scope,
         element: TripleElement,
         given: Sequence[int],
         known: Collection[int],
         binds: Collection[int],
     ) -> float:
         """The fan-out: rows out for each row in. `given` has each constant slot's item, else 0."""
+        view = scope.view
         attribute, object_, value = slots = element.attribute, element.object, element.value
         count = view.count(given[attribute], given[object_], given[value])
         if not binds:
@@ -46,26 +47,30 @@ class Statistics:
             # No sample covers all attributes, so guess that each bound part cuts the count sharply.
             return float(count ** (0.7**by_attribute * 0.2 ** (by_object + by_value)))
         if by_object or by_value:
-            spread = self._spread(view, given[attribute])
+            spread = self._spread(scope, given[attribute])
             fan = spread.per_object if by_object else spread.per_value
         elif object_ in known or value in known or (object_ in binds and value in binds):
             fan = count
         else:
-            spread = self._spread(view, given[attribute])
+            spread = self._spread(scope, given[attribute])
             fan = count / max(1, spread.per_object if object_ in binds else spread.per_value)
         return fan * _CLOSURE_GROWTH + (element.repeat == "*") if element.repeat else fan
 
-    def _spread(self, view: View, attribute: int) -> _Spread:
-        triples = view.count(attribute, 0, 0)
+    def _spread(self, scope: Scope, attribute: int) -> _Spread:
+        def count(object_: int, value: int) -> int:
+            scope.check()
+            return scope.view.count(attribute, object_, value)
+
+        triples = scope.view.count(attribute, 0, 0)
         spread = self._spreads.get(attribute)
         if spread is None or not spread.triples / 2 <= triples <= spread.triples * 2:
             if len(self._spreads) > _ATTRIBUTES_KEPT:
                 self._spreads.clear()
-            sample = view.sample(attribute)
+            sample = scope.view.sample(attribute)
             spread = self._spreads[attribute] = _Spread(
                 triples,
-                _typical([view.count(attribute, object_, 0) for object_, _ in sample]),
-                _typical([view.count(attribute, 0, value) for _, value in sample]),
+                _typical([count(object_, 0) for object_, _ in sample]),
+                _typical([count(0, value) for _, value in sample]),
             )
         return spread
 

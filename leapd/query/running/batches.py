@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import found_in, paired, sorted_distinct, unpaired
+from leapd.tasks.aside import computed
 
 BATCH_ROWS = 2**16
 
@@ -85,14 +86,19 @@ def _joined(batches: list[Batch], size: int) -> Batch:
 class KeySet:
     """A growing set of keys, kept as sorted runs. Each is under half as long as the one before."""
 
-    def __init__(self) -> None:
+    def __init__(self, pause: Callable[[], None]) -> None:
         self._runs: list[Column] = []
+        self._pause = pause
 
     def __len__(self) -> int:
         return sum(map(len, self._runs))
 
     def add_new(self, keys: Column) -> Column:
         """Adds the keys, and gives those that were not there, each once."""
+        # Finding a key costs about as much as merging eight.
+        return computed(lambda: self._add_new(keys), len(keys) + len(self) // 8, self._pause)
+
+    def _add_new(self, keys: Column) -> Column:
         new = sorted_distinct(keys)
         for run in self._runs:
             new = new[~found_in(run, new)]
@@ -107,9 +113,9 @@ class KeySet:
 class RowSet:
     """The distinct rows seen so far. Only the columns of `slots` are compared."""
 
-    def __init__(self, slots: Sequence[int]) -> None:
+    def __init__(self, slots: Sequence[int], pause: Callable[[], None]) -> None:
         self._slots = slots
-        self._keys = KeySet()
+        self._keys = KeySet(pause)
 
     def __len__(self) -> int:
         return len(self._keys)

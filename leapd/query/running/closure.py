@@ -6,25 +6,27 @@ from collections.abc import Iterator
 from itertools import chain
 
 from leapd.query.planning.scope import Scope
-from leapd.query.running.batches import KeySet, expand
+from leapd.query.running.batches import BATCH_ROWS, KeySet, expand
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import Index, paired, sorted_distinct, unpaired
 from leapd.store.views.view import any_match
+from leapd.tasks.aside import computed
+from leapd.tasks.freeing import free_if_large
 
 _WIDE_LEVEL = 256
+_WIDEST_PROBE = 2**16
 _PROBES_PER_TRIPLE_READ = 200
 
 
 def levels(scope: Scope, attribute: int, start: int, forward: bool) -> Iterator[list[int]]:
-    """The items one or more steps from `start`, each once, nearest first."""
+    """The items one or more steps from `start`, each once, nearest first, in short lists."""
     view = scope.view
     seen: set[int] = set()
     level = [start]
     while level:
         wide = len(level) >= _WIDE_LEVEL
         if wide and len(level) * _PROBES_PER_TRIPLE_READ > view.count(attribute, 0, 0):
-            relation = view.relation(attribute)
-            index = relation.by_object if forward else relation.by_value
+            index = view.relation(attribute, scope.check).index(not forward, scope.check)
             yield from _wide_levels(scope, index, level, seen)
             return
         # Fetched afresh, since a program may have committed and changed its view at the yield.
@@ -32,7 +34,13 @@ def levels(scope: Scope, attribute: int, start: int, forward: bool) -> Iterator[
         previous, level = level, []
         for item in previous:
             scope.check()
-            for found in neighbours(attribute, item):
+            next_ones = neighbours(attribute, item, _WIDEST_PROBE)
+            if len(next_ones) > _WIDEST_PROBE:
+                index = view.relation(attribute, scope.check).index(not forward, scope.check)
+                yield level
+                yield from _wide_levels(scope, index, previous + level, seen)
+                return
+            for found in next_ones:
                 if found not in seen:
                     seen.add(found)
                     level.append(found)
@@ -42,7 +50,7 @@ def levels(scope: Scope, attribute: int, start: int, forward: bool) -> Iterator[
 def _wide_levels(
     scope: Scope, index: Index, last: list[int], seen: set[int]
 ) -> Iterator[list[int]]:
-    reached = KeySet()
+    reached = KeySet(scope.check)
     reached.add_new(np.fromiter(seen, np.uint32, len(seen)))
     level = np.array(last, np.uint32)
     while len(level):
@@ -50,8 +58,8 @@ def _wide_levels(
         for _, places in expand(*index.runs(level)):
             scope.check()
             parts.append(reached.add_new(index.targets[places]))
+            yield parts[-1].tolist()
         level = np.concatenate(parts)
-        yield level.tolist()
 
 
 def pairs_from(scope: Scope, index: Index, sources: Column) -> Iterator[tuple[Column, Column]]:
@@ -61,7 +69,7 @@ def pairs_from(scope: Scope, index: Index, sources: Column) -> Iterator[tuple[Co
     """
     done, width = 0, 16
     while done < len(sources):
-        reached = KeySet()
+        reached = KeySet(scope.check)
         ends = sources[done : done + width]
         origins = np.arange(done, done + len(ends), dtype=np.uint32)
         done += len(ends)
@@ -85,6 +93,7 @@ def paths(
     """
     if not (object_ or value):
         for start in _starts(scope, attribute, star):
+            scope.check()
             yield from paths(scope, attribute, start, 0, star, (True, False))
         return
     start = object_ or value
@@ -108,7 +117,11 @@ def _reaches(
     start, end = (object_, value) if fixed[0] else (value, object_)
     key = attribute, start, fixed[0]
     if key not in scope.reached:
-        scope.reached[key] = set(chain.from_iterable(levels(scope, *key)))
+        reached: set[int] = set()
+        for level in levels(scope, *key):
+            reached.update(level)
+        scope.reached[key] = reached
+        free_if_large(reached)
     return end in scope.reached[key]
 
 
@@ -116,14 +129,14 @@ def _is_node(scope: Scope, item: int) -> bool:
     return any_match(scope.view, 0, item, 0) or any_match(scope.view, 0, 0, item)
 
 
-def _starts(scope: Scope, attribute: int, star: bool) -> list[int]:
-    view = scope.view
-    if not star:
-        return list(dict.fromkeys(object_ for _, object_, _ in view.search(attribute, 0, 0)))
-    nodes = KeySet()
+def _starts(scope: Scope, attribute: int, star: bool) -> Iterator[int]:
+    view, pause = scope.view, scope.check
+    nodes = KeySet(pause)
     found = [np.zeros(0, np.uint32)]
-    for each in view.attributes():
-        scope.check()
-        found.append(nodes.add_new(np.concatenate(unpaired(view.relation(each).pairs))))
-    starts: list[int] = sorted_distinct(np.concatenate(found)).tolist()
-    return starts
+    for each in view.attributes(pause) if star else [attribute]:
+        pause()
+        objects, values = unpaired(view.relation(each, pause).pairs)
+        found.append(nodes.add_new(np.concatenate([objects, values]) if star else objects))
+    starts = computed(lambda: sorted_distinct(np.concatenate(found)), len(nodes), pause)
+    for low in range(0, len(starts), BATCH_ROWS):
+        yield from starts[low : low + BATCH_ROWS].tolist()

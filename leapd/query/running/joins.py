@@ -15,14 +15,22 @@ from leapd.query.planning.scope import Scope
 from leapd.query.running import closure, loops
 from leapd.query.running.batches import BATCH_ROWS, Batch, RowSet, cross, expand, gathered
 from leapd.store.model.lazy import Column, np
-from leapd.store.model.relation import Index, Relation, run_starts, sorted_distinct
+from leapd.store.model.relation import (
+    Index,
+    Relation,
+    found_in,
+    run_starts,
+    sorted_distinct,
+    unpaired,
+)
+from leapd.tasks.aside import computed
+from leapd.tasks.pieces import timed_slices
 from leaplang.pattern import MemberElement, NotElement, OrElement, TestElement, TripleElement
 
 # A join reads a whole attribute, unless that has this many times more triples than the step
 # would make index lookups.
 PROBE_RATIO = 200
 _FEW_SOURCES = 16
-_TESTS_IN_SLICE = 4096
 
 
 class Joins:
@@ -30,6 +38,7 @@ class Joins:
         self._scope = scope
         self._slots = slots
         self._counts = counts
+        self._members: dict[MemberElement, Column] = {}
 
     def run(self, plan: Plan) -> Iterator[Batch]:
         """Distinct rows, with a column for each output."""
@@ -60,7 +69,7 @@ class Joins:
                 yield result.only(needed)
 
     def _distinct(self, batches: Iterable[Batch], slots: Sequence[int]) -> Iterator[Batch]:
-        seen = RowSet(slots)
+        seen = RowSet(slots, self._scope.check)
         for batch in batches:
             yield seen.add_new(batch)
             self._scope.hold(len(seen), "to keep them distinct")
@@ -72,13 +81,22 @@ class Joins:
             case TripleElement(repeat="+") if element.attribute in plan.given:
                 return self._path(plan, step, element, batch)
             case MemberElement() if element.item in step.known:
-                members = list(self._scope.members(element.members, self._slots))
-                return [batch.where(np.isin(self._column(batch, element.item), members))]
+                items = self._column(batch, element.item)
+                return [batch.where(found_in(self._members_of(element), items))]
             case TestElement():
                 return [batch.where(self._test(element, batch))]
             case NotElement() | OrElement():
                 return self._nested(step, batch)
         return self._by_loops(plan, step, batch)
+
+    def _members_of(self, element: MemberElement) -> Column:
+        if element not in self._members:
+            members = self._scope.members(element.members, self._slots)
+            column = np.fromiter(members, np.uint32, len(members))
+            self._members[element] = computed(
+                lambda: np.sort(column), len(column), self._scope.check
+            )
+        return self._members[element]
 
     def _column(self, batch: Batch, slot: int) -> Column:
         if slot in batch.columns:
@@ -88,45 +106,49 @@ class Joins:
     def _triple(
         self, plan: Plan, step: Step, element: TripleElement, batch: Batch
     ) -> Iterator[Batch]:
-        view, slot = self._scope.view, element.attribute
+        view, pause, slot = self._scope.view, self._scope.check, element.attribute
         if slot in plan.given:
             size = view.count(self._slots[slot], 0, 0)
             if batch.size * step.work * PROBE_RATIO < size:
                 yield from self._by_loops(plan, step, batch)
             else:
-                yield from self._join(element, view.relation(self._slots[slot]), step, batch)
+                yield from self._join(element, view.relation(self._slots[slot], pause), step, batch)
         elif slot in step.known:
             for attribute in sorted_distinct(batch.columns[slot]).tolist():
                 rows = batch.where(batch.columns[slot] == attribute)
-                yield from self._join(element, view.relation(attribute), step, rows)
+                yield from self._join(element, view.relation(attribute, pause), step, rows)
         elif slot in step.binds and self._worth_each_attribute(step, batch):
-            for attribute in view.attributes():
+            for attribute in view.attributes(pause):
                 rows = batch.beside({slot: np.full(batch.size, attribute, np.uint32)})
-                yield from self._join(element, view.relation(attribute), step, rows)
+                yield from self._join(element, view.relation(attribute, pause), step, rows)
         else:
             yield from self._by_loops(plan, step, batch)
 
     def _join(
         self, element: TripleElement, relation: Relation, step: Step, batch: Batch
     ) -> Iterator[Batch]:
-        object_, value = element.object, element.value
+        object_, value, pause = element.object, element.value, self._scope.check
+        pause()
         has_object, has_value = (s in step.known or s in batch.columns for s in (object_, value))
         if has_object and has_value:
             ends = self._column(batch, object_), self._column(batch, value)
-            yield batch.where(relation.holds(*ends))
+            yield batch.where(relation.holds(*ends, pause))
         elif has_object:
-            yield from _follow(relation.by_object, batch, self._column(batch, object_), value, step)
+            index = relation.index(False, pause)
+            yield from _follow(index, batch, self._column(batch, object_), value, step)
         elif has_value:
-            yield from _follow(relation.by_value, batch, self._column(batch, value), object_, step)
+            index = relation.index(True, pause)
+            yield from _follow(index, batch, self._column(batch, value), object_, step)
         else:
-            yield from cross(batch, *_scan(relation, object_, value, step))
+            found = computed(lambda: _scan(relation, object_, value, step), len(relation), pause)
+            yield from cross(batch, *found)
 
     def _worth_each_attribute(self, step: Step, batch: Batch) -> bool:
         view = self._scope.view
         work = batch.size * step.work
         if work * PROBE_RATIO < view.count(0, 0, 0):
             return False
-        return len(view.attributes()) * (1 + batch.size / 100) < work / 20
+        return len(view.attributes(self._scope.check)) * (1 + batch.size / 100) < work / 20
 
     def _path(
         self, plan: Plan, step: Step, element: TripleElement, batch: Batch
@@ -143,8 +165,7 @@ class Joins:
         elif start in step.known and batch.size < _FEW_SOURCES:
             yield from self._by_loops(plan, step, batch)
         else:
-            relation = scope.view.relation(attribute)
-            index = relation.by_object if forward else relation.by_value
+            index = scope.view.relation(attribute, scope.check).index(not forward, scope.check)
             starts = index.keys[run_starts(index.keys)]
             for rows in (
                 [batch] if start in step.known else cross(batch, {start: starts}, len(starts))
@@ -163,16 +184,14 @@ class Joins:
             varying[slot], places = np.unique(column, return_inverse=True)
             count = len(varying[slot])
         marks = np.empty(count, dtype=bool)
-        for low in range(0, count, _TESTS_IN_SLICE):
-            scope.check()
-            piece = slice(low, min(low + _TESTS_IN_SLICE, count))
+        for piece in timed_slices(count, scope.check):
             arguments = [
                 scope.values(varying[slot][piece].tolist())
                 if slot in varying
                 else repeat(scope.value(self._slots[slot]))
                 for slot in element.slots
             ]
-            facts = repeat(scope, piece.stop - low)
+            facts = repeat(scope, piece.stop - piece.start)
             marks[piece] = list(map(bool, map(element.holds, facts, *arguments)))
         return marks if places is None else marks[places]
 
@@ -195,7 +214,9 @@ class Joins:
 
     def _by_loops(self, plan: Plan, step: Step, batch: Batch) -> Iterator[Batch]:
         if step not in plan.compiled:
-            plan.compiled[step] = loops.generate([step], plan.given, step.binds, counted=False)
+            plan.compiled[step] = loops.generate(
+                [step], plan.given, step.binds, False, self._scope.check
+            )
         run, slots = plan.compiled[step], list(self._slots)
         inputs = {slot: batch.columns[slot].tolist() for slot in step.known - plan.given}
         found: list[tuple[int, ...]] = []
@@ -224,7 +245,7 @@ def _follow(index: Index, batch: Batch, keys: Column, target: int, step: Step) -
 def _scan(
     relation: Relation, object_: int, value: int, step: Step
 ) -> tuple[dict[int, Column], int]:
-    objects, values = relation.by_object.keys, relation.by_object.targets
+    objects, values = unpaired(relation.pairs)
     if object_ in step.binds and value in step.binds:
         if object_ == value:
             objects = values = objects[objects == values]

@@ -14,6 +14,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
+from types import CodeType
 from typing import Any
 
 from leapd.query.planning.elements import slots_of
@@ -22,6 +23,7 @@ from leapd.query.planning.scope import Scope
 from leapd.query.running import probes
 from leapd.query.running.probes import Row
 from leapd.store.views.view import any_match
+from leaplang import python_code
 from leaplang.pattern import (
     BracketElement,
     MemberElement,
@@ -40,7 +42,11 @@ _NAMES = {"chain": chain, "any_match": any_match, **vars(probes)}
 
 
 def generate(
-    steps: Sequence[Step], given: frozenset[int], outputs: Sequence[int], counted: bool
+    steps: Sequence[Step],
+    given: frozenset[int],
+    outputs: Sequence[int],
+    counted: bool,
+    pause: Callable[[], None],
 ) -> Loops:
     writer = _Writer(given, counted)
     bound = {slot for step in steps for slot in step.binds}
@@ -53,16 +59,23 @@ def generate(
         f"return {entry}({arguments})",
     ]
     body = "\n".join(f"    {line}" for line in lines)
-    return functools.partial(
-        compiled_function(f"def run(steps, scope, slots, counts):\n{body}"), writer.steps
-    )
+    source = f"def run(steps, scope, slots, counts):\n{body}"
+    if len(source) > python_code.MOST_PARTS:
+        run = _function(python_code.compiled(source, "<plan>", len(source), pause))
+    else:
+        run = compiled_function(source)
+    return functools.partial(run, writer.steps)
 
 
 @functools.lru_cache(maxsize=1024)
 def compiled_function(source: str) -> Callable[..., Any]:
     """Compiles Python source that defines a function `run`, and returns that function."""
+    return _function(compile(source, "<plan>", "exec"))
+
+
+def _function(code: CodeType) -> Callable[..., Any]:
     names = dict(_NAMES)
-    exec(compile(source, "<plan>", "exec"), names)
+    exec(code, names)
     run: Callable[..., Any] = names["run"]
     return run
 

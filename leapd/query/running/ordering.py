@@ -11,13 +11,14 @@ from typing import Any
 from leapclient import kinds
 from leapclient.values import Item, Triple
 from leapd.query.planning.scope import Scope
+from leapd.tasks.freeing import LARGE, free_gradually
 
 Values = tuple[Any, ...]
 
 # For DESC, each byte of a name is inverted and 0xFF is appended. No inverted byte is that large,
 # so a name sorts after the longer names that start with it.
 _REVERSED = bytes(max(0, 0xFE - byte) for byte in range(256))
-_RUN = 4096
+_RUN = 2048
 
 
 def sort_key(value: Any) -> tuple[Any, ...]:
@@ -74,6 +75,8 @@ def in_order(
         if wanted is not None and held >= 2 * wanted:
             runs = [list(islice(_merged(scope, runs, key), wanted))]
             held = wanted
+        if held > LARGE:
+            free_gradually(runs)
         scope.hold(held, "to sort them")
     return _merged(scope, runs, key)
 

@@ -6,12 +6,14 @@ Each of the `*_rows` functions gives tuples with an item for every slot of its e
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import repeat
+from itertools import chain, repeat
 
 from leapd.query.planning.scope import Scope
 from leapd.query.running import closure
 from leapd.store.model.identity import Bracket
 from leapd.store.model.relation import unpaired
+from leapd.store.views.view import FEW, many_matches
+from leapd.tasks.freeing import LARGE, free_gradually
 from leaplang.pattern import CallElement
 
 Row = tuple[int, ...]
@@ -20,8 +22,11 @@ _LARGE_ATTRIBUTE = 4096
 
 def triple_rows(scope: Scope, attribute: int, object_: int, value: int) -> Iterable[Row]:
     if object_ or value:
-        return scope.view.search(attribute, object_, value)
-    return _scan(scope, [attribute] if attribute else scope.view.attributes())
+        found = scope.view.search(attribute, object_, value, FEW)
+        if len(found) <= FEW:
+            return found
+        return chain.from_iterable(many_matches(scope.view, attribute, object_, value, scope.check))
+    return _scan(scope, [attribute] if attribute else scope.view.attributes(scope.check))
 
 
 def _scan(scope: Scope, attributes: list[int]) -> Iterator[Row]:
@@ -31,7 +36,7 @@ def _scan(scope: Scope, attributes: list[int]) -> Iterator[Row]:
         if view.count(attribute, 0, 0) < _LARGE_ATTRIBUTE:
             yield from view.search(attribute, 0, 0)
             continue
-        pairs = view.relation(attribute).pairs
+        pairs = view.relation(attribute, scope.check).pairs
         for start in range(0, len(pairs), _LARGE_ATTRIBUTE):
             scope.check()
             objects, values = unpaired(pairs[start : start + _LARGE_ATTRIBUTE])
@@ -41,7 +46,8 @@ def _scan(scope: Scope, attributes: list[int]) -> Iterator[Row]:
 def path_rows(
     scope: Scope, attribute: int, object_: int, value: int, star: bool, fixed: tuple[bool, bool]
 ) -> Iterator[Row]:
-    for each in [attribute] if attribute else scope.view.attributes():
+    for each in [attribute] if attribute else scope.view.attributes(scope.check):
+        scope.check()
         for pair in closure.paths(scope, each, object_, value, star, fixed):
             yield each, *pair
 
@@ -52,6 +58,7 @@ def bracket_rows(
     view = scope.view
     if not item:
         for triple in triple_rows(scope, attribute, object_, value):
+            scope.check()
             if bracket := view.find(triple):
                 yield bracket, *triple
         return
@@ -77,13 +84,18 @@ def project(
 ) -> Iterator[Row]:
     """The distinct `kept` columns of the rows in which each pair of `equal` columns agrees."""
     if equal:
+        rows = chain.from_iterable(scope.pieces(rows))
         rows = (row for row in rows if all(row[one] == row[other] for one, other in equal))
     return distinct(scope, (tuple([row[place] for place in kept]) for row in rows))
 
 
 def distinct(scope: Scope, rows: Iterable[Row]) -> Iterator[Row]:
     seen: set[Row] = set()
-    for row in rows:
+    for turn, row in enumerate(rows, 1):
+        if not turn & 1023:
+            scope.check()
+            if turn == LARGE:
+                free_gradually(seen)
         if row not in seen:
             seen.add(row)
             if len(seen) > scope.held_rows:

@@ -10,6 +10,7 @@ from leapd.query.planning.scope import Scope, typed
 from leapd.query.running.aggregates import aggregate_for
 from leapd.query.running.ordering import Values, in_order
 from leapd.query.running.probes import Row
+from leapd.tasks.freeing import LARGE, free_gradually, free_if_large
 from leaplang.pattern import Column, Query
 
 _CHUNK = 2048
@@ -51,7 +52,7 @@ def _chunks(scope: Scope, rows: Iterator[Row]) -> Iterator[tuple[int, list[Seque
 
 def _values(scope: Scope, column: Column, items: Sequence[int]) -> list[Any]:
     values = scope.values(items)
-    return list(map(scope.datum, values)) if column.of_datum else values
+    return [scope.datum(value) for value in values] if column.of_datum else values
 
 
 def _projected(
@@ -68,6 +69,7 @@ def _distinct(scope: Scope, rows: Iterable[Values]) -> Iterator[Values]:
     for row in rows:
         if (key := typed(row)) not in seen:
             seen.add(key)
+            free_if_large(seen)
             scope.hold(len(seen), "to keep them distinct")
             yield row
 
@@ -86,8 +88,11 @@ def _grouped(
         if any(column.of_datum for column in keyed):
             keys = list(map(typed, zip(*map(_values, repeat(scope), keyed, own), strict=True)))
         groups.update(zip(keys, found, strict=True))
+        if len(groups) > LARGE:
+            free_gradually(groups, *(summary.aggregate for summary in summed))
         scope.hold(len(groups), "to group them")
         for summary in summed:
+            scope.check()
             summary.add(keys, items)
     for key, members in groups.items():
         scope.check()
@@ -113,6 +118,7 @@ class _Summary:
         if column.of_datum or column.distinct:
             counts = list(map(self._counts, groups, values))
             groups, values = list(compress(groups, counts)), list(compress(values, counts))
+            free_if_large(self._seen)
             self._scope.hold(len(self._seen), "to keep them distinct")
         self.aggregate.add(groups, values)
 

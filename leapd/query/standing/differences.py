@@ -18,6 +18,7 @@ from leapd.query.running.probes import Row
 from leapd.query.search import Searches
 from leapd.store.model.backend import Numbers
 from leapd.store.views.draft import Draft
+from leapd.tasks.freeing import free_if_large
 from leaplang.pattern import (
     FREE,
     Element,
@@ -85,6 +86,7 @@ class Differences:
         """The rows added and removed. The slots must be the same on both sides."""
         union = Draft(after.view)
         for triple in changed:
+            after.check()
             if not union.has(*triple) and before.view.has(*triple):
                 union.add(*triple)
         either = copy.copy(after)
@@ -95,8 +97,10 @@ class Differences:
                 after.check()
                 if (seeded := _with_items(slots, places, triple)) is not None:
                     search = self._searches.prepare(either, pattern, seeded, self._outputs)
-                    candidates.update(dict.fromkeys(search.rows()))
-                    after.hold(len(candidates), "to follow a change")
+                    for piece in after.pieces(search.rows()):
+                        candidates.update(dict.fromkeys(piece))
+                        after.hold(len(candidates), "to follow a change")
+        free_if_large(candidates)
         added, removed = [], []
         for row in candidates:
             after.check()

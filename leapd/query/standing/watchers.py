@@ -25,6 +25,8 @@ from leapd.store.views.draft import Draft
 from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
 from leapd.tasks import Signal, Task
+from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import pieces
 
 UNREAD_ROWS = 50_000
 _COMMITS_KEPT_APART = 256
@@ -202,13 +204,20 @@ class Watcher:
             (before, old_slots), (after, slots) = map(self._filled, (earlier, later))
             if (old_slots, before.lists) == (slots, after.lists):
                 added, removed = self._differences.find(before, after, slots, triples)
-                return _difference(_keyed(before, removed), _keyed(after, added))
+                return self._difference(_keyed(before, removed), _keyed(after, added))
         old = self._ask(earlier)[1] if self._rows is None else self._rows
         answer, new = self._ask(later)
         if self._rows is not None:
             self._rows = new
         self._depend_on(answer.slots)
-        return _difference(old, new)
+        return self._difference(old, new)
+
+    def _difference(self, old: dict[Hashable, Values], new: dict[Hashable, Values]) -> Change:
+        change: Change = [], []
+        for rows, side, other in zip(change, (new, old), (old, new), strict=True):
+            for piece in pieces(side.items(), self._watchers.store.tasks.check):
+                rows.extend([row for key, row in piece if key not in other])
+        return change
 
     def _filled(self, view: View) -> tuple[Scope, list[int]]:
         scope = self._watchers.scope_on(view)
@@ -217,9 +226,10 @@ class Watcher:
     def _ask(self, view: View) -> tuple[Answer, dict[Hashable, Values]]:
         scope = self._watchers.scope_on(view)
         answer = Answer(self._watchers.searches, scope, self._compiled, self._parameters)
-        rows = {}
+        rows: dict[Hashable, Values] = {}
         for row in answer.rows():
             rows[typed(row)] = row
+            free_if_large(rows)
             scope.hold(len(rows), "to watch them")
         return answer, rows
 
@@ -247,9 +257,8 @@ def _with_changed(
 
 
 def _keyed(scope: Scope, rows: Iterable[tuple[int, ...]]) -> dict[Hashable, Values]:
-    return {typed(row): row for row in map(tuple, map(scope.values, rows))}
-
-
-def _difference(old: dict[Hashable, Values], new: dict[Hashable, Values]) -> Change:
-    added = [row for key, row in new.items() if key not in old]
-    return added, [row for key, row in old.items() if key not in new]
+    keyed: dict[Hashable, Values] = {}
+    for piece in scope.pieces(rows):
+        keyed.update({typed(row): row for row in map(tuple, map(scope.values, piece))})
+    free_if_large(keyed)
+    return keyed

@@ -24,13 +24,17 @@ from leapd.store.disk.lmdb_layout import (
     unpack_two,
 )
 from leapd.store.model.backend import FORMAT_KEY, Numbers, Table
-from leapd.store.model.lazy import np
-from leapd.store.model.relation import Relation
+from leapd.store.model.lazy import Column, np
+from leapd.store.model.relation import ALL
+from leapd.tasks.pieces import PIECE, Pause, never
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 _ENTRIES_WORTH_COUNTING = 256
+_LONG_RUN = 4096
+_READ_IN_BULK = 8
+"""How many entries numpy reads in the time that Python reads one."""
 
 
 def _reading(
@@ -83,72 +87,97 @@ class LmdbSnapshot:
             raise self._failure(error) from None
         return found
 
-    def values(self, attribute: int, object_: int) -> list[int]:
+    def values(self, attribute: int, object_: int, most: int = ALL) -> list[int]:
         cursor = self._by_attribute
-        found = []
+        found: list[int] = []
         try:
             key = bucket_key(attribute, (object_ * MIX & 0xFFFFFFFF) >> 26)
             if cursor.set_range_dup(key, two(object_, 0)):
                 for entry in cursor.iternext_dup():
                     owner, value = unpack_two(entry)
-                    if owner != object_:
+                    if owner != object_ or len(found) > most:
                         break
                     found.append(value)
+                    if len(found) == _LONG_RUN and most >= cursor.count() // _READ_IN_BULK:
+                        return self._long_run(attribute, object_, most)
         except struct.error:
             pass
         except Error as error:
             raise self._failure(error) from None
         return found
 
-    def objects(self, attribute: int, value: int) -> list[int]:
+    def objects(self, attribute: int, value: int, most: int = ALL) -> list[int]:
         cursor = self._by_value
         try:
             key = two(value, attribute)
             if not cursor.set_key(key):
                 return []
-            if cursor.count() < 64:
+            if (count := cursor.count()) < 64:
                 return list(map(number, cursor.iternext_dup()))
+            if count > most * _READ_IN_BULK:
+                return list(map(number, islice(cursor.iternext_dup(), most + 1)))
             entries = cursor.getmulti([key], dupdata=True, dupfixed_bytes=4, keyfixed=True)
         except struct.error:
             return []
         except Error as error:
             raise self._failure(error) from None
-        return [object_ for (object_,) in struct.iter_unpack(">8xI", entries)]
+        if count < _LONG_RUN:
+            return [object_ for (object_,) in struct.iter_unpack(">8xI", entries)]
+        found: list[int] = np.frombuffer(entries, ">u4")[2::3][: most + 1].astype("I").tolist()
+        return found
+
+    def _long_run(self, attribute: int, object_: int, most: int) -> list[int]:
+        pairs = self.pairs(attribute, range(bucket(object_), bucket(object_) + 1))
+        start = pairs.searchsorted(np.uint64(object_ << 32))
+        end = pairs.searchsorted(np.uint64(object_ << 32 | 0xFFFFFFFF), "right")
+        found: list[int] = pairs[start:end][: most + 1].astype(np.uint32).tolist()
+        return found
 
     @_reading
-    def search(self, attribute: int, object_: int, value: int) -> list[Numbers]:
+    def search(self, attribute: int, object_: int, value: int, most: int = ALL) -> list[Numbers]:
         if (attribute | object_ | value) >> 32:
             return []
         if attribute and object_ and value:
             return [(attribute, object_, value)] if self.has(attribute, object_, value) else []
         if attribute and object_:
-            return [(attribute, object_, found) for found in self.values(attribute, object_)]
+            return [(attribute, object_, found) for found in self.values(attribute, object_, most)]
         if attribute and value:
-            return [(attribute, found, value) for found in self.objects(attribute, value)]
+            return [(attribute, found, value) for found in self.objects(attribute, value, most)]
         if attribute:
-            return list(struct.iter_unpack(">IxII", self._entries_of(attribute)))
+            return self._with_attribute(attribute, most)
         if object_:
-            return self._about(object_, value)
-        return [
-            (attribute, found, value)
-            for attribute in self._attributes_to(value)
-            for found in self.objects(attribute, value)
-        ]
+            return self._about(object_, value, most)
+        triples: list[Numbers] = []
+        for each in self._attributes_to(value):
+            triples += [(each, found, value) for found in self.objects(each, value, most)]
+            if len(triples) > most:
+                break
+        return triples
 
-    @_reading
-    def relation(self, attribute: int) -> Relation:
-        entries = b"" if attribute >> 32 else self._entries_of(attribute)
-        pairs = np.frombuffer(entries, dtype=[("key", "V5"), ("pair", ">u8")])["pair"]
-        return Relation(np.sort(pairs.astype(np.uint64)))
-
-    @_reading
-    def attributes(self) -> list[int]:
+    def _with_attribute(self, attribute: int, most: int) -> list[Numbers]:
+        if self.count(attribute, 0, 0) <= most:
+            return list(struct.iter_unpack(">IxII", self._entries_of(attribute, range(BUCKETS))))
         cursor = self._by_attribute
+        cursor.set_range(one(attribute))
+        entries = cursor.iternext(keys=False)
+        return [(attribute, o, v) for o, v in map(unpack_two, islice(entries, most + 1))]
+
+    @_reading
+    def pairs(self, attribute: int, parts: range) -> Column:
+        """Its parts are the buckets."""
+        entries = b"" if attribute >> 32 else self._entries_of(attribute, parts)
+        pairs = np.frombuffer(entries, dtype=[("key", "V5"), ("pair", ">u8")])["pair"]
+        return pairs.astype(np.uint64)
+
+    @_reading
+    def attributes(self, pause: Pause = never) -> list[int]:
         found: list[int] = []
         start = bucket_key(0, 0)
-        while cursor.set_range(start):
-            found.append(number(cursor.key()[:4]))
+        while self._by_attribute.set_range(start):
+            found.append(number(self._by_attribute.key()[:4]))
             start = bucket_key(found[-1], BUCKETS)
+            if not len(found) % PIECE:
+                pause()
         return found
 
     @_reading
@@ -254,8 +283,8 @@ class LmdbSnapshot:
             raise self._failure(checksums.describe_damage(table, key))
         return whole
 
-    def _entries_of(self, attribute: int) -> Any:
-        keys = [bucket_key(attribute, bucket) for bucket in range(BUCKETS)]
+    def _entries_of(self, attribute: int, buckets: range) -> Any:
+        keys = [bucket_key(attribute, bucket) for bucket in buckets]
         return self._by_attribute.getmulti(keys, dupdata=True, dupfixed_bytes=8, keyfixed=True)
 
     def _buckets_of(self, attribute: int) -> Iterator[Any]:
@@ -268,13 +297,13 @@ class LmdbSnapshot:
             yield number(key[4:])
             start = key + b"\0"
 
-    def _about(self, object_: int, value: int) -> list[Numbers]:
+    def _about(self, object_: int, value: int, most: int) -> list[Numbers]:
         cursor = self._by_object
-        found = []
+        found: list[Numbers] = []
         if cursor.set_range_dup(one(object_), two(value, 0)):
             for entry in cursor.iternext_dup():
                 its_value, attribute = unpack_two(entry)
-                if value and its_value != value:
+                if (value and its_value != value) or len(found) > most:
                     break
                 found.append((attribute, object_, its_value))
         return found

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import lmdb
@@ -13,6 +13,8 @@ from leapd.store.disk.lmdb_layout import bucket, entries_of
 from leapd.store.model.backend import Batch, Numbers, Table
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import Relation, paired, unpaired
+from leapd.tasks.aside import computed
+from leapd.tasks.pieces import pieces, sorted_pieces
 
 _PUTS_IN_BREATH = 4096
 
@@ -25,8 +27,9 @@ def write_batch(
 ) -> None:
     """Takes a cursor on each index, and a function that gives one on a table."""
     if batch.bulk:
-        for cursor, entries in zip(indices, _bulk_entries(batch.bulk), strict=True):
-            _put_sorted(cursor, entries, breathe)
+        entries, size = _bulk_entries(batch.bulk), sum(map(len, batch.bulk.values()))
+        for cursor in indices:
+            _put_sorted(cursor, computed(entries.__next__, size, breathe), breathe)
             breathe()
     _change_triples(indices, batch.added, batch.erased, breathe)
     for table, records in batch.records.items():
@@ -44,8 +47,8 @@ def add_checksums(table: Table, cursor: Any) -> None:
 
 def _change_triples(
     cursors: Sequence[Any],
-    added: Sequence[Numbers],
-    erased: Sequence[Numbers],
+    added: Iterable[Numbers],
+    erased: Iterable[Numbers],
     breathe: Callable[[], None],
 ) -> None:
     for triples, change in ((added, lmdb.Cursor.put), (erased, _remove_entry)):
@@ -63,18 +66,15 @@ def _remove_entry(cursor: Any, key: bytes, entry: bytes) -> bool:
 def _change_records(
     table: Table, cursor: Any, records: Mapping[bytes, bytes | None], breathe: Callable[[], None]
 ) -> None:
-    keys = sorted(records)
-    for start in range(0, len(keys), _PUTS_IN_BREATH):
+    for keys in pieces(chain.from_iterable(sorted_pieces(records, breathe)), breathe):
         puts = []
-        for key in keys[start : start + _PUTS_IN_BREATH]:
+        for key in keys:
             record = records[key]
             if record is not None:
                 puts.append((key, record))
             elif cursor.set_key(key):
                 cursor.delete()
         cursor.putmulti(checksums.sealed(table, puts))
-        if start:
-            breathe()
 
 
 def _bulk_entries(bulk: Mapping[int, Relation]) -> Iterator[tuple[Column, Column]]:

@@ -11,6 +11,7 @@ from leapclient.values import plain_scalar
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.model.lazy import Column, np
+from leapd.tasks.freeing import free_if_large
 
 _FEW_CELLS = 600
 _CELLS_IN_STEP = 30_000
@@ -46,6 +47,7 @@ def _intern_cells(editor: Editor, cells: Sequence[Any], place: Place) -> Column:
             except InvalidValue:
                 _intern_each(editor, some, start, place)
                 raise
+            free_if_large(known)
             known.update(zip(new, editor.intern_many(checked), strict=True))
             items[start : start + len(some)] = np.fromiter(map(known.get, some), np.uint32)
         else:

@@ -1,38 +1,42 @@
 """Between datums as Python's callers see them and as they are stored."""
 
-import math
+from itertools import chain, groupby
 from typing import Any
 
+from leapclient import piecewise
 from leapclient.errors import InvalidValue
-from leapclient.values import ANY, Array, Item, Triple, plain_scalar, set_of
+from leapclient.values import ANY, Array, Item, Triple, plain_scalar
 from leapd.store.editing import datums, naming
 from leapd.store.editing.datums import Compound, Stored
 from leapd.store.editing.editor import Editor
 from leapd.store.model.identity import is_own_datum
 from leapd.store.views.view import View
+from leapd.tasks.pieces import Pause, paced, pieces, sorted_pieces
 
 _SCALARS = {"integer": int, "real": float, "string": str}
 
 
-def datum_of(view: View, item: int) -> Any:
+def datum_of(view: View, item: int, pause: Pause) -> Any:
     if is_own_datum(view.identity(item)):
         return naming.value_of(view, item)
-    stored = datums.read_live(view, item)
+    stored = datums.read_live(view, item, pause)
     if not isinstance(stored, Compound):
         return stored
     kind, bounds, cells = stored
     if bounds is None:
-        return _collection(view, kind, cells)
+        return _collection(view, kind, cells, pause)
     if kind == "item":
-        cells = naming.values_of(view, cells)
+        cells = _collection(view, "list", cells, pause)
     elif kind not in _SCALARS:
-        cells = [_collection(view, kind, cell) for cell in cells]
+        cells = [_collection(view, kind, cell, pause) for cell in paced(cells, pause)]
     return Array(kind, tuple((low, high) for low, high in bounds), cells)
 
 
-def _collection(view: View, kind: str, items: list[int]) -> Any:
-    members = naming.values_of(view, items)
-    return set_of(members) if kind == "set" else members
+def _collection(view: View, kind: str, items: list[int], pause: Pause) -> Any:
+    members: list[Any] = []
+    for piece in pieces(items, pause):
+        members += naming.values_of(view, piece)
+    return piecewise.set_from(members, pause) if kind == "set" else members
 
 
 def to_stored(editor: Editor, datum: Any) -> Stored:
@@ -53,24 +57,34 @@ def to_stored(editor: Editor, datum: Any) -> Stored:
 def _members(editor: Editor, kind: str, members: Any) -> list[int]:
     if isinstance(members, Triple) or not isinstance(members, set | frozenset | list | tuple):
         raise InvalidValue(f"expected a {kind} of items, not {members!r:.80}")
+    editor.check()
     # ANY is what a program's itemvars hold at first, so its lists and arrays may have it.
-    items = [0 if member is ANY else naming.intern(editor, member) for member in members]
-    return sorted(set(items)) if kind == "set" else items
+    items = [0 if m is ANY else naming.intern(editor, m) for m in paced(members, editor.check)]
+    if kind != "set":
+        return items
+    in_order = chain.from_iterable(sorted_pieces(items, editor.check))
+    return [item for item, _ in groupby(in_order)]
 
 
 def _stored_array(editor: Editor, array: Array) -> Compound:
     kind, cells = array.kind, array.cells
     try:
-        bounds = [[_scalar("integer", low), _scalar("integer", high)] for low, high in array.bounds]
+        bounds = [
+            [_scalar("integer", low), _scalar("integer", high)]
+            for low, high in paced(array.bounds, editor.check)
+        ]
     except (TypeError, ValueError):
         bounds = []
     if not bounds or any(low > high for low, high in bounds):
         raise InvalidValue("an array needs a (lower, upper) pair of bounds for each dimension")
-    size = math.prod(high - low + 1 for low, high in bounds)
+    size = 1
+    for low, high in paced(bounds, editor.check):
+        # Without a ceiling, the product of very many bounds would take very long.
+        size = min(size * (high - low + 1), 2**128)
     if not isinstance(cells, list | tuple) or len(cells) != size:
         raise InvalidValue(f"an array with those bounds needs a list of {size} cells")
     if kind in ("integer", "real", "string"):
-        return Compound(kind, bounds, [_scalar(kind, cell) for cell in cells])
+        return Compound(kind, bounds, [_scalar(kind, cell) for cell in paced(cells, editor.check)])
     if kind == "item":
         return Compound(kind, bounds, _members(editor, "list", cells))
     if kind in ("set", "list"):

@@ -85,20 +85,20 @@ def check_among(
     for rule, is_declared in (("one", declared.one), ("unique", declared.unique)):
         if is_declared:
             pause()
-            index = triples.by_object if rule == "one" else triples.by_value
+            index = triples.index(rule == "unique", pause)
             for row in np.flatnonzero(~run_starts(index.keys))[:1].tolist():
                 pairs = [(int(index.keys[n]), int(index.targets[n])) for n in (row - 1, row)]
                 first, second = ((attribute, *p[:: 1 if rule == "one" else -1]) for p in pairs)
                 raise _clash(view, rule, first, second)  # type: ignore[arg-type]
     if declared.type is not None:
-        keys = triples.by_value.keys
-        values = keys[run_starts(keys)]
+        index = triples.index(True, pause)
+        values = index.keys[run_starts(index.keys)]
         for start in range(0, len(values), _ITEMS_IN_STEP):
             pause()
             some = values[start : start + _ITEMS_IN_STEP].tolist()
             for value, identity in zip(some, view.identities(some), strict=True):
                 if not _is_of(identity, declared.type):
-                    object_ = triples.by_value.targets_of(value)[0]
+                    object_ = index.run_of(value)[0]
                     check_type(view, declared, (attribute, object_, value))
 
 
@@ -120,7 +120,7 @@ def check_bulk(
 def check_stored(view: View, name: str, declared: Declared, pause: Callable[[], None]) -> None:
     attribute = view.find(name)
     if attribute and view.count(attribute, 0, 0):
-        check_among(view, declared, attribute, view.relation(attribute), pause)
+        check_among(view, declared, attribute, view.relation(attribute, pause), pause)
 
 
 def _is_of(identity: object, type_: str) -> bool:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Literal, Protocol
 
 from leapclient.errors import InvalidValue, LimitExceeded
@@ -16,7 +17,10 @@ from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import Relation, paired, run_starts, sorted_distinct
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
+from leapd.store.views.view import matches
 from leapd.store.writing.transaction import Transaction
+from leapd.tasks.aside import computed
+from leapd.tasks.freeing import free_if_large
 
 Constant = Scalar
 Moment = Literal["make", "erase"]
@@ -74,7 +78,7 @@ class Editor:
         items = draft.find_many(keys)
         if not any(items) and self._numbering.reserved.keys().isdisjoint(keys):
             items = list(self._numbering.fresh_range(len(keys)))
-            draft.create_many(items, constants, keys)
+            draft.create_many(items, constants, keys, self.check)
             return items
         return [item or self.intern(each) for item, each in zip(items, constants, strict=True)]
 
@@ -140,10 +144,11 @@ class Editor:
             raise InvalidValue(f"{_kind_of(identity)} is its own datum, which cannot be changed")
         if isinstance(identity, Bracket):
             raise InvalidValue("a bracketed triple cannot have a datum")
-        datums.write(self.draft, item, datum, datums.read(self.draft, item)[1])
+        props = datums.props_of(self.draft, item, self.check)
+        datums.write(self.draft, item, datum, props, self.check)
 
     def set_props(self, item: int, props: int) -> None:
-        datums.write(self.draft, item, datums.read(self.draft, item)[0], props)
+        datums.write_props(self.draft, item, props, self.check)
 
     def make(self, attribute: int, object_: int, value: int) -> bool:
         draft = self.transaction.draft
@@ -161,8 +166,7 @@ class Editor:
 
     def make_columns(self, attributes: Column, objects: Column, values: Column) -> int:
         """Makes many triples at once, and tells how many were new."""
-        order = np.argsort(attributes, kind="stable")
-        starts = np.flatnonzero(run_starts(attributes[order])).tolist()
+        order, starts = computed(partial(_grouped, attributes), len(attributes), self.check)
         singly, new = [order[:0]], 0
         for start, end in zip(starts, [*starts[1:], len(order)], strict=False):
             self.check()
@@ -171,9 +175,9 @@ class Editor:
             if len(rows) < _SMALLEST_BULK or self._triggers.watches(self, "make", attribute):
                 singly.append(rows)
             else:
-                pairs = sorted_distinct(paired(objects[rows], values[rows]))
+                pairs = computed(partial(_pairs_at, objects, values, rows), len(rows), self.check)
                 new += self._make_bulk(attribute, Relation(pairs))
-        for row in np.sort(np.concatenate(singly)):
+        for row in computed(lambda: np.sort(np.concatenate(singly)), len(order), self.check):
             self.check()
             new += self.make(int(attributes[row]), int(objects[row]), int(values[row]))
         return new
@@ -181,7 +185,7 @@ class Editor:
     def _make_bulk(self, attribute: int, incoming: Relation) -> int:
         if declared := declarations.of(self.draft, self.declared, attribute):
             declarations.check_bulk(self.draft, declared, attribute, incoming, self.check)
-        return self.draft.add_bulk(attribute, incoming)
+        return self.draft.add_bulk(attribute, incoming, self.check)
 
     def erase(self, triple: Numbers) -> bool:
         """Erases a triple, and with it its bracketed item, and so on."""
@@ -189,6 +193,16 @@ class Editor:
         erased = self._erase_one(triple, doomed)
         self._delete_all(doomed)
         return erased
+
+    def matching(self, searches: Iterable[Numbers]) -> list[Numbers]:
+        """The triples that the searches find, all read before any is erased."""
+        found: list[Numbers] = []
+        for search in searches:
+            for triples in matches(self.draft, *search, self.check):
+                self.check()
+                found += triples
+        free_if_large(found)
+        return found
 
     def delete(self, item: int) -> None:
         self._delete_all([item])
@@ -208,6 +222,7 @@ class Editor:
         for item in doomed:
             self._erase_mentions(item, doomed)
         for item in doomed:
+            self.check()
             # A number is always there, even if nothing mentions it.
             if not is_own_datum(self.draft.identity(item)):
                 self.draft.destroy(item)
@@ -215,11 +230,20 @@ class Editor:
 
     def _erase_mentions(self, item: int, doomed: list[int]) -> None:
         for _ in range(_SWEEPS):
-            search = self.draft.search
-            mentions = search(item, 0, 0) + search(0, item, 0) + search(0, 0, item)
+            mentions = self.matching([(item, 0, 0), (0, item, 0), (0, 0, item)])
             if not mentions:
                 return
             for triple in mentions:
                 self.check()
                 self._erase_one(triple, doomed)
         raise LimitExceeded("triggers keep making triples about an item that is being deleted")
+
+
+def _grouped(attributes: Column) -> tuple[Column, list[int]]:
+    """The rows in order of attribute, and where among them each attribute starts."""
+    order = np.argsort(attributes, kind="stable")
+    return order, np.flatnonzero(run_starts(attributes[order])).tolist()
+
+
+def _pairs_at(objects: Column, values: Column, rows: Column) -> Column:
+    return sorted_distinct(paired(objects[rows], values[rows]))

@@ -21,6 +21,7 @@ from leapd.store.editing.editor import Editor
 from leapd.store.model.backend import Numbers
 from leapd.store.model.identity import Bracket, Identity, key_of
 from leapd.store.views.view import View, matches
+from leapd.tasks.pieces import Pause, paced
 from leaplang.host import BINDIT
 
 NOTHING = BINDIT
@@ -62,7 +63,9 @@ def intern(editor: Editor, value: object, depth: int = 1) -> int:
     return editor.intern(plain_scalar(value))
 
 
-def searches(view: View, pattern: Sequence[object], depth: int = 0) -> Iterator[Numbers]:
+def searches(
+    view: View, pattern: Sequence[object], pause: Pause, depth: int = 0
+) -> Iterator[Numbers]:
     """What to search for, with 0 for ANY: more than one thing if a bracketed triple holds ANY."""
     check_bracket_depth(depth)
     choices: list[Any] = []
@@ -70,13 +73,15 @@ def searches(view: View, pattern: Sequence[object], depth: int = 0) -> Iterator[
         if part is ANY:
             choices.append([0])
         elif isinstance(part, Triple):
-            inner = (
-                found for each in searches(view, part, depth + 1) for found in matches(view, *each)
-            )
-            choices.append([item for found in inner for item in map(view.find, found) if item])
+            brackets: list[int] = []
+            choices.append(brackets)
+            for each in searches(view, part, pause, depth + 1):
+                for found in matches(view, *each, pause):
+                    pause()
+                    brackets += filter(None, map(view.find, found))
         else:
             choices.append([find(view, part)])
-    return product(*choices)
+    return paced(product(*choices), pause)
 
 
 def value_of(view: View, item: int) -> Any:

@@ -5,11 +5,15 @@ allowed there, and matches nothing.
 """
 
 import enum
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from leapd.store.model.relation import Relation
+from leapd.store.model.lazy import Column
+from leapd.store.model.relation import ALL, Relation
+from leapd.tasks.pieces import Pause, never
+
+PARTS = 64
 
 Numbers = tuple[int, int, int]
 """A triple, as the numbers of its attribute, object and value."""
@@ -37,16 +41,17 @@ class TripleReader(Protocol):
     def has(self, attribute: int, object_: int, value: int) -> bool:
         """No part is a wildcard, here or in `values` and `objects`."""
 
-    def values(self, attribute: int, object_: int) -> list[int]: ...
+    def values(self, attribute: int, object_: int, most: int = ALL) -> list[int]:
+        """A list longer than `most`, here or in `objects` and `search`, only shows that the reader
+        has given up: it may lack matches, and have some that were erased.
+        """
 
-    def objects(self, attribute: int, value: int) -> list[int]: ...
+    def objects(self, attribute: int, value: int, most: int = ALL) -> list[int]: ...
 
-    def search(self, attribute: int, object_: int, value: int) -> list[Numbers]:
+    def search(self, attribute: int, object_: int, value: int, most: int = ALL) -> list[Numbers]:
         """At least one part is given."""
 
-    def relation(self, attribute: int) -> Relation: ...
-
-    def attributes(self) -> list[int]: ...
+    def attributes(self, pause: Pause = never) -> list[int]: ...
 
     def count(self, attribute: int, object_: int, value: int) -> int:
         """How many match. If the object is given with one other part, only an upper bound."""
@@ -65,6 +70,12 @@ class Snapshot(TripleReader, Protocol):
     @property
     def format(self) -> int:
         """The version of the format on disk, or 0 if it is not a database of leapd's."""
+
+    def pairs(self, attribute: int, parts: range) -> Column:
+        """The paired objects and values in some of an attribute's PARTS, in any order.
+
+        A triple's part depends on its object alone.
+        """
 
     def size(self, table: Table) -> int:
         """How many records it has."""
@@ -89,8 +100,8 @@ class Batch:
     """`bulk` and `added` are new, and are stored before `erased` is removed."""
 
     bulk: Mapping[int, Relation]
-    added: Sequence[Numbers]
-    erased: Sequence[Numbers]
+    added: Iterable[Numbers]
+    erased: Iterable[Numbers]
     records: dict[Table, Mapping[bytes, bytes | None]]
     """None removes a record."""
 

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import chain
 
 from leapd.store.model.lazy import Column, np
+from leapd.tasks import aside
+from leapd.tasks.aside import Aside, computed
+from leapd.tasks.pieces import Pause, never, pieces
 
+ALL = 2**40
+"""As the most matches that a reader wants."""
 _GOLDEN = 0x9E3779B97F4A7C15
 # An offset for every item number in range is worth its memory up to this many for each triple.
 _SPARSEST_OFFSETS = 16
+_MERGED_FOR_SORTED = 4
 
 
 def paired(high: Column, low: Column) -> Column:
@@ -59,12 +65,19 @@ class Index:
         self._lowest = int(self.keys[0]) if len(self.keys) else 0
         self._span = len(self._starts) - 1
 
-    def targets_of(self, key: int) -> list[int]:
+    @classmethod
+    def of_parts(cls, parts: Sequence[Column], by_value: bool) -> Index:
+        """From paired objects and values, in any order."""
+        if by_value:
+            parts = [paired(*reversed(unpaired(part))) for part in parts]
+        return cls(_sorted(parts))
+
+    def run_of(self, key: int) -> memoryview:
         place = key - self._lowest
         if 0 <= place < self._span:
             starts = self._starts
-            return self._targets[starts[place] : starts[place + 1]].tolist()
-        return self._targets[slice(*self._searched(key))].tolist()
+            return self._targets[starts[place] : starts[place + 1]]
+        return self._targets[slice(*self._searched(key))]
 
     def has(self, key: int, target: int) -> bool:
         place = key - self._lowest
@@ -103,63 +116,120 @@ def _offsets_of(keys: Column) -> Column | None:
 
 
 class Relation:
+    """The methods that take a pause do long work on a thread meanwhile."""
+
     BYTES_PER_TRIPLE = 64
     """Roughly, once its indices are built."""
 
     def __init__(self, pairs: Column) -> None:
         self.pairs = pairs
         """Object and value, paired: sorted and distinct."""
+        self._indices: list[Index | None] = [None, None]
+        self._builds: list[Aside[Index] | None] = [None, None]
+        self._hashes: Column | None = None
 
     @classmethod
-    def of(cls, pairs: Collection[tuple[int, int]]) -> Relation:
-        parts = np.fromiter(chain.from_iterable(pairs), np.uint32, 2 * len(pairs))
-        return cls(np.sort(paired(parts[0::2], parts[1::2])))
+    def of(cls, pairs: Iterable[tuple[int, int]], pause: Pause = never) -> Relation:
+        parts = [np.zeros(0, np.uint64)]
+        for piece in pieces(pairs, pause):
+            ends = np.fromiter(chain.from_iterable(piece), np.uint32, 2 * len(piece))
+            parts.append(paired(ends[0::2], ends[1::2]))
+        return cls.of_parts(parts, pause)
+
+    @classmethod
+    def of_parts(cls, parts: Sequence[Column], pause: Pause) -> Relation:
+        """From distinct pairs in any order."""
+        return cls(computed(lambda: _sorted(parts), sum(map(len, parts)), pause))
 
     def __len__(self) -> int:
         return len(self.pairs)
 
-    @cached_property
-    def by_object(self) -> Index:
-        return Index(self.pairs)
+    def index(self, by_value: bool, pause: Pause = never) -> Index:
+        index = self.ready_index(by_value)
+        if index is None:
+            build = self._builds[by_value]
+            assert build is not None
+            index = self._indices[by_value] = build.result(pause)
+        return index
 
-    @cached_property
-    def by_value(self) -> Index:
-        objects, values = unpaired(self.pairs)
-        return Index(np.sort(paired(values, objects)))
+    def ready_index(self, by_value: bool) -> Index | None:
+        """None while a thread builds it. The first call starts that."""
+        if self._indices[by_value] is None:
+            pairs, build = self.pairs, self._builds[by_value]
+            work = partial(Index.of_parts, [pairs], True) if by_value else partial(Index, pairs)
+            if len(pairs) <= aside.FEW_ELEMENTS:
+                self._indices[by_value] = work()
+            elif build is None:
+                self._builds[by_value] = Aside(work)
+            elif build.has_ended:
+                self._indices[by_value] = build.result()
+        return self._indices[by_value]
 
     def has(self, object_: int, value: int) -> bool:
-        return self.by_object.has(object_, value)
+        if (index := self._indices[0] or self.ready_index(False)) is not None:
+            return index.has(object_, value)
+        if (object_ | value) >> 32:
+            return False
+        return bool(found_in(self.pairs, np.array([object_ << 32 | value], np.uint64))[0])
 
-    def holds(self, objects: Column, values: Column) -> Column:
+    def targets(self, by_value: bool, key: int) -> memoryview:
+        """The objects of a value, or the values of an object."""
+        if (index := self._indices[by_value] or self.ready_index(by_value)) is not None:
+            return index.run_of(key)
+        if key >> 32:
+            return memoryview(b"")
+        if by_value:
+            return unpaired(self.pairs[self.pairs.astype(np.uint32) == key])[0].data
+        start = self.pairs.searchsorted(np.uint64(key << 32))
+        end = self.pairs.searchsorted(np.uint64(key << 32 | 0xFFFFFFFF), "right")
+        return self.pairs[start:end].astype(np.uint32).data
+
+    def holds(self, objects: Column, values: Column, pause: Pause) -> Column:
         """Marks the rows that are among its pairs."""
         keys = paired(objects, values)
         if len(keys) < 1024:
             return found_in(self.pairs, keys)
+        if self._hashes is None:
+            self._hashes = computed(self._table_of_hashes, len(self), pause)
         # Most probes fail, and a look in a table of hashes is far cheaper than a binary search.
         found: Column = self._hashes.take(self._hash(keys))
         hopeful = np.flatnonzero(found)
         found[hopeful] = found_in(self.pairs, keys[hopeful])
         return found
 
-    def search(self, object_: int, value: int) -> list[tuple[int, int]]:
+    def search(self, object_: int, value: int, most: int = ALL) -> list[tuple[int, int]]:
         if object_ and value:
             return [(object_, value)] if self.has(object_, value) else []
         if object_:
-            return [(object_, found) for found in self.by_object.targets_of(object_)]
+            return [(object_, found) for found in self.targets(False, object_)[: most + 1]]
         if value:
-            return [(found, value) for found in self.by_value.targets_of(value)]
-        return list(zip(*(part.tolist() for part in unpaired(self.pairs)), strict=True))
+            return [(found, value) for found in self.targets(True, value)[: most + 1]]
+        ends = unpaired(self.pairs[: most + 1])
+        return list(zip(*(part.tolist() for part in ends), strict=True))
 
-    def union(self, other: Relation) -> Relation:
+    def count(self, object_: int, value: int) -> int:
+        if object_ and value:
+            return self.has(object_, value)
+        return len(self.targets(not object_, object_ or value) if object_ or value else self)
+
+    def union(self, other: Relation, pause: Pause = never) -> Relation:
         """The two must share no pair."""
-        # A stable sort notices that the halves are in order, and only merges them.
-        return Relation(np.sort(np.concatenate([self.pairs, other.pairs]), kind="stable"))
 
-    def without(self, other: Relation) -> Relation:
-        return Relation(self.pairs[~found_in(other.pairs, self.pairs)]) if len(other) else self
+        def merge() -> Column:
+            both = np.concatenate([self.pairs, other.pairs])
+            # A stable sort notices that the halves are in order, and only merges them.
+            both.sort(kind="stable")
+            return both
 
-    @cached_property
-    def _hashes(self) -> Column:
+        return Relation(computed(merge, (len(self) + len(other)) // _MERGED_FOR_SORTED, pause))
+
+    def without(self, other: Relation, pause: Pause = never) -> Relation:
+        if not len(other):
+            return self
+        pairs = self.pairs
+        return Relation(computed(lambda: pairs[~found_in(other.pairs, pairs)], len(pairs), pause))
+
+    def _table_of_hashes(self) -> Column:
         table = np.zeros(1 << self._hash_bits, dtype=bool)
         table[self._hash(self.pairs)] = True
         return table
@@ -172,3 +242,9 @@ class Relation:
         hashes: Column = keys * np.uint64(_GOLDEN)
         hashes >>= np.uint64(64 - self._hash_bits)
         return hashes.view(np.int64)
+
+
+def _sorted(parts: Sequence[Column]) -> Column:
+    whole = np.concatenate(parts)
+    whole.sort()
+    return whole

@@ -5,19 +5,20 @@ A cache is right for one snapshot. A commit corrects it, and hands it on to the 
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys_of, names_among
-from leapd.store.model.relation import Index, Relation
+from leapd.store.model.relation import Relation
 from leapd.store.views.draft import Draft
+from leapd.store.views.indexing import Indices
+from leapd.tasks.freeing import free_gradually
 
 ITEM_BYTES = 512 * 2**20
 RELATION_BYTES = 512 * 2**20
-INDEX_BYTES = 256 * 2**20
 _ITEM_OVERHEAD = 200
-_STALE_SHARE = 1 / 16
+_MOST_CORRECTED = 2**15
+_MOST_COMPARED = 2**18
 _ATTRIBUTES_KEPT = 100_000
 
 
@@ -70,11 +71,18 @@ class Items:
             each.clear()
         self.bytes_used = 0
 
-    def correct(self, changes: Draft) -> None:
-        if self.values or self.others:
-            for item in changes.items:
-                for key in keys_of(self.values.pop(item, self.others.pop(item, None))):
-                    self.by_key.pop(key, None)
+    def corrected(self, changes: Draft) -> Items:
+        """This cache, or a new one if correcting it would take long."""
+        changed = changes.items.keys()
+        if min(len(changed), len(self.values) + len(self.others)) <= _MOST_COMPARED:
+            stale = (changed & self.values.keys()) | (changed & self.others.keys())
+            if len(stale) <= _MOST_CORRECTED:
+                for item in stale:
+                    for key in keys_of(self.values.pop(item, self.others.pop(item, None))):
+                        self.by_key.pop(key, None)
+                return self
+        free_gradually(self)
+        return Items()
 
 
 class Relations:
@@ -93,10 +101,14 @@ class Relations:
         return count
 
     def keep(self, attribute: int, relation: Relation) -> None:
+        self.take(attribute)
         self._relations[attribute] = relation
         self.bytes_used += _weight(relation)
         while self.bytes_used > RELATION_BYTES and len(self._relations) > 1:
             self.take(next(iter(self._relations)))
+
+    def peek(self, attribute: int) -> Relation | None:
+        return self._relations.get(attribute)
 
     def take(self, attribute: int) -> Relation | None:
         relation = self._relations.pop(attribute, None)
@@ -119,37 +131,6 @@ def _weight(relation: Relation) -> int:
     return (len(relation) + 16) * Relation.BYTES_PER_TRIPLE
 
 
-class Indices:
-    """Indices in memory, by object or by value, for the attributes that are probed most.
-
-    An index outlasts small commits: only the keys that they change go to the backend again.
-    """
-
-    def __init__(self, by_value: bool) -> None:
-        self.hot: dict[int, tuple[Index, set[int]]] = {}
-        """With each index, the keys for which it is out of date."""
-        self.probes: Counter[int] = Counter()
-        self._by_value = by_value
-
-    def keep(self, attribute: int, relation: Relation) -> None:
-        index = relation.by_value if self._by_value else relation.by_object
-        self.hot[attribute] = index, set()
-        del self.probes[attribute]
-        used = sum(each.size_in_bytes for each, _ in self.hot.values())
-        while used > INDEX_BYTES / 2 and len(self.hot) > 1:
-            used -= self.hot.pop(next(iter(self.hot)))[0].size_in_bytes
-
-    def correct(self, changes: Draft) -> None:
-        if len(self.probes) > _ATTRIBUTES_KEPT:
-            self.probes.clear()
-        for attribute in changes.touched_attributes() & self.hot.keys():
-            index, changed = self.hot[attribute]
-            for triples in (changes.added, changes.erased):
-                changed.update(pair[self._by_value] for pair in triples.pairs(attribute))
-            if attribute in changes.bulk or len(changed) > len(index.keys) * _STALE_SHARE:
-                del self.hot[attribute]
-
-
 class Cache:
     def __init__(self) -> None:
         self.items = Items()
@@ -163,5 +144,6 @@ class Cache:
         return self.items.bytes_used + self.relations.bytes_used
 
     def correct(self, changes: Draft) -> None:
-        for part in (self.items, self.relations, self.by_object, self.by_value):
+        self.items = self.items.corrected(changes)
+        for part in (self.relations, self.by_object, self.by_value):
             part.correct(changes)

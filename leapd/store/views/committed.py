@@ -6,17 +6,22 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
-from leapd.store.model.backend import Batch, Snapshot, Table
+from leapd.store.model.backend import PARTS, Batch, Snapshot, Table
 from leapd.store.model.identity import Identity, Key, hash_of, keys_of, name_of
-from leapd.store.model.relation import Relation
-from leapd.store.views.caches import Cache, Indices
+from leapd.store.model.relation import ALL, Relation
+from leapd.store.views.caches import Cache
 from leapd.store.views.draft import Draft
+from leapd.store.views.indexing import Indices
+from leapd.tasks import aside
+from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import Pause, never
 
 WARM_UP = 512
 """Reads from the backend after which it is worth reading more than was asked for."""
 _TRIPLES_READ_IN_PROBE = 100
 _ITEMS_READ_AHEAD = 64
 _ITEMS_IN_BREATH = 2048
+_DATUMS_IN_SCAN = 32
 
 
 class Committed:
@@ -56,19 +61,21 @@ class Committed:
         must_probe = hot is not None or self._must_probe(self.cache.by_object, attribute)
         return must_probe and self.snapshot.has(attribute, object_, value)
 
-    def values(self, attribute: int, object_: int) -> list[int]:
+    def values(self, attribute: int, object_: int, most: int = ALL) -> list[int]:
         hot = self._by_object.get(attribute)
         if hot is not None and object_ not in hot[1]:
-            return hot[0].targets_of(object_)
+            run = hot[0].run_of(object_)
+            return (run if len(run) <= most else run[: most + 1]).tolist()
         must_probe = hot is not None or self._must_probe(self.cache.by_object, attribute)
-        return self.snapshot.values(attribute, object_) if must_probe else []
+        return self.snapshot.values(attribute, object_, most) if must_probe else []
 
-    def objects(self, attribute: int, value: int) -> list[int]:
+    def objects(self, attribute: int, value: int, most: int = ALL) -> list[int]:
         hot = self._by_value.get(attribute)
         if hot is not None and value not in hot[1]:
-            return hot[0].targets_of(value)
+            run = hot[0].run_of(value)
+            return (run if len(run) <= most else run[: most + 1]).tolist()
         must_probe = hot is not None or self._must_probe(self.cache.by_value, attribute)
-        return self.snapshot.objects(attribute, value) if must_probe else []
+        return self.snapshot.objects(attribute, value, most) if must_probe else []
 
     def _must_probe(self, indices: Indices, attribute: int) -> bool:
         """Whether an attribute with no index in memory may have triples in the backend.
@@ -79,14 +86,25 @@ class Committed:
             return False
         probes = indices.probes[attribute] = indices.probes[attribute] + 1
         worth_reading = probes * _TRIPLES_READ_IN_PROBE
-        if not probes % WARM_UP and 0 < self.count(attribute, 0, 0) < worth_reading:
-            indices.keep(attribute, self.relation(attribute))
+        if attribute in indices.builds:
+            indices.go_on(attribute, self.snapshot)
+        elif not probes % WARM_UP and 0 < (size := self.count(attribute, 0, 0)) < worth_reading:
+            known = self.cache.relations.peek(attribute)
+            if size <= aside.FEW_ELEMENTS or indices.is_quick_from(known):
+                indices.keep(attribute, self.relation(attribute))
+            elif known is None:
+                indices.begin(attribute, size)
         return True
 
-    def relation(self, attribute: int) -> Relation:
-        relation = self.cache.relations.take(attribute)
+    def relation(self, attribute: int, pause: Pause = never) -> Relation:
+        relation = self.cache.relations.peek(attribute)
         if relation is None:
-            relation = self.snapshot.relation(attribute)
+            step = PARTS if self.count(attribute, 0, 0) <= aside.FEW_ELEMENTS else 1
+            parts = [self.snapshot.pairs(attribute, range(step))]
+            for first in range(step, PARTS):
+                pause()
+                parts.append(self.snapshot.pairs(attribute, range(first, first + 1)))
+            relation = Relation.of_parts(parts, pause)
         self.cache.relations.keep(attribute, relation)
         return relation
 
@@ -158,7 +176,10 @@ class Committed:
             yield from records
             if len(records) < limit:
                 return
-            start, limit = records[-1][0] + b"\0", min(4 * limit, 4096)
+            start, limit = (
+                records[-1][0] + b"\0",
+                min(4 * limit, _DATUMS_IN_SCAN if table is Table.DATUMS else 4096),
+            )
 
     def look_up(self, key: Key) -> int:
         """As `find`, but it skips the cache of keys and reads the table of names."""
@@ -173,7 +194,9 @@ class Committed:
         if changes.items:
             records[Table.ITEMS] = _item_records(changes, breathe)
             records[Table.LOOKUP] = self._lookup_records(changes, breathe)
-        return Batch(changes.bulk, list(changes.added), list(changes.erased), records)
+            free_if_large(records[Table.ITEMS])
+            free_if_large(records[Table.LOOKUP])
+        return Batch(changes.bulk, changes.added, changes.erased, records)
 
     def _lookup_records(
         self, changes: Draft, breathe: Callable[[], None]

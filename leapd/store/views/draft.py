@@ -14,11 +14,15 @@ from sortedcontainers import SortedDict
 
 from leapd.store.model.backend import Numbers, Table
 from leapd.store.model.identity import Identity, Key, keys_of, to_record
-from leapd.store.model.relation import Relation, unpaired
+from leapd.store.model.relation import ALL, Relation, unpaired
+from leapd.store.views.overlays import merged, overlaid
 from leapd.store.views.triple_set import TripleSet
 from leapd.store.views.view import View
+from leapd.tasks.freeing import LARGE, free_gradually, free_if_large
+from leapd.tasks.pieces import PIECE, Pause, never, paced, pieces
 
 _SAMPLE = 32
+_NAMES_NOTED_AT_ONCE = 2**14
 _FEW_RECORDS = 64
 # Probing for each incoming triple beats reading an attribute that is this many times larger.
 _PROBE_RATIO = 40
@@ -44,7 +48,8 @@ class Draft:
         self.records: dict[Table, dict[bytes, bytes | None]] = {}
         self.outcomes: list[Callable[[bool], None]] = []
         """Each is called once: with True when the changes are on disk, or False when dropped."""
-        self._folded: dict[str, set[str]] | None = None
+        self._folded: dict[str, tuple[str, ...]] | None = None
+        """The names that have capitals, by their folded case. A small draft waits to be asked."""
         self._relations: dict[int, Relation] = {}
 
     def __copy__(self) -> Draft:
@@ -68,48 +73,62 @@ class Draft:
     def touched_attributes(self) -> set[int]:
         return {*self.added.counts, *self.erased.counts, *self.bulk}
 
-    def absorb(self, upper: Draft) -> None:
-        """Takes over the changes of a draft whose base this is. That draft is then spent."""
+    def absorb(self, upper: Draft, pause: Pause = never) -> None:
+        """Takes over the changes of a draft whose base this is. That draft is then spent.
+
+        Of two large collections, the smaller goes into the larger. `pause` must not raise.
+        """
         if self.changes_triples:
-            self._include_triples(upper)
+            for attribute, relation in upper.bulk.items():
+                self._add_new_bulk(attribute, relation, pause)
+            added, erased = upper.added, upper.erased
+            # Adding and erasing cancel each other in either order.
+            if added.size + erased.size > PIECE + self.added.size + self.erased.size:
+                self.added, self.erased, added, erased = added, erased, self.added, self.erased
+                self._relations = {}
+            self._replay(added, erased, pause)
         else:
             self.added, self.erased, self.bulk = upper.added, upper.erased, upper.bulk
             self._relations = {}
         if not self.items:
-            self.items, self.keys, self._folded = upper.items, upper.keys, None
-        else:
-            self._include_items(upper)
-        self._include_records(upper)
+            self.items, self.keys, self._folded = upper.items, upper.keys, upper._folded
+        elif upper.items:
+            self.items = merged(self.items, upper.items, pause)
+            fewer = upper.keys
+            self.keys, lower = merged(self.keys, fewer, pause), self.keys
+            if self.keys is fewer:
+                self._folded, fewer = upper._folded, lower
+            for piece in pieces(fewer, pause):
+                self._note_names(piece)
+        for table, records in upper.records.items():
+            self.records[table] = merged(self.records.get(table, {}), records, pause)
         self.renames |= upper.renames
         self.outcomes += upper.outcomes
 
     def include(self, upper: Draft) -> None:
         """As `absorb`, but it copies the changes, and leaves the outcomes with `upper`."""
-        self._include_triples(upper)
-        self._include_items(upper)
-        self._include_records(upper)
-
-    def _include_triples(self, upper: Draft) -> None:
         for attribute, relation in upper.bulk.items():
-            self._add_new_bulk(attribute, relation)
-        for triple in upper.added:
-            self.add(*triple)
-        for triple in upper.erased:
-            self.remove(*triple)
-
-    def _include_items(self, upper: Draft) -> None:
+            self._add_new_bulk(attribute, relation, never)
+        self._replay(upper.added, upper.erased, never)
         self.items.update(upper.items)
         self.keys.update(upper.keys)
         self._note_names(upper.keys)
-
-    def _include_records(self, upper: Draft) -> None:
         for table, records in upper.records.items():
             self.records.setdefault(table, {}).update(records)
+
+    def _replay(self, added: TripleSet, erased: TripleSet, pause: Pause) -> None:
+        for triple in added if added.size < PIECE else paced(added, pause):
+            self.add(*triple)
+        for triple in erased if erased.size < PIECE else paced(erased, pause):
+            self.remove(*triple)
 
     def forget_relations(self) -> None:
         self._relations = {}
 
     def report(self, durable: bool) -> None:
+        if len(self) > LARGE:
+            free_gradually(self.added, self.erased, self.items, self.keys, self._folded or {})
+            free_gradually(*self.records.values())
         outcomes, self.outcomes = self.outcomes, []
         for outcome in outcomes:
             outcome(durable)
@@ -129,27 +148,34 @@ class Draft:
             self.erased.add(attribute, object_, value)
         self._relations.pop(attribute, None)
 
-    def add_bulk(self, attribute: int, incoming: Relation) -> int:
+    def add_bulk(self, attribute: int, incoming: Relation, pause: Pause = never) -> int:
         """Adds those that are absent, and tells how many they were."""
         present = self.count(attribute, 0, 0)
         if present > _PROBE_RATIO * len(incoming):
-            pairs = incoming.search(0, 0)
-            incoming = Relation.of([pair for pair in pairs if not self.has(attribute, *pair)])
+            absent = []
+            for pair in incoming.search(0, 0):
+                pause()
+                if not self.has(attribute, *pair):
+                    absent.append(pair)
+            incoming = Relation.of(absent, pause)
         elif present:
-            incoming = incoming.without(self.relation(attribute))
-        self._add_new_bulk(attribute, incoming)
+            incoming = incoming.without(self.relation(attribute, pause), pause)
+        self._add_new_bulk(attribute, incoming, pause)
         return len(incoming)
 
-    def _add_new_bulk(self, attribute: int, incoming: Relation) -> None:
+    def _add_new_bulk(self, attribute: int, incoming: Relation, pause: Pause) -> None:
         self._relations.pop(attribute, None)
         if attribute in self.erased.counts:
-            revived = [pair for pair in self.erased.pairs(attribute) if incoming.has(*pair)]
-            for pair in revived:
-                self.erased.discard(attribute, *pair)
-            incoming = incoming.without(Relation.of(revived))
+            revived = []
+            for start in range(0, len(incoming), PIECE):
+                pairs = Relation(incoming.pairs[start : start + PIECE]).search(0, 0)
+                revived += [pair for pair in pairs if self.erased.discard(attribute, *pair)]
+                pause()
+            free_if_large(revived)
+            incoming = incoming.without(Relation.of(revived, pause), pause)
         if len(incoming):
             earlier = self.bulk.get(attribute)
-            self.bulk[attribute] = incoming if earlier is None else earlier.union(incoming)
+            self.bulk[attribute] = incoming if earlier is None else earlier.union(incoming, pause)
 
     def has(self, attribute: int, object_: int, value: int) -> bool:
         if attribute in self.added.counts and self.added.has(attribute, object_, value):
@@ -160,58 +186,69 @@ class Draft:
             return True
         return self.base.has(attribute, object_, value)
 
-    def values(self, attribute: int, object_: int) -> list[int]:
-        found = self.base.values(attribute, object_)
+    def values(self, attribute: int, object_: int, most: int = ALL) -> list[int]:
+        found = self.base.values(attribute, object_, most)
         if attribute in self.bulk:
-            found += self.bulk[attribute].by_object.targets_of(object_)
-        if attribute in self.erased.counts and (gone := self.erased.values(attribute, object_)):
-            found = [value for value in found if value not in gone]
+            found += self.bulk[attribute].targets(False, object_)[: most + 1].tolist()
+        if attribute in self.erased.counts and len(found) <= most:
+            gone = self.erased.values(attribute, object_)
+            found = [value for value in found if value not in gone] if gone else found
         if attribute in self.added.counts:
-            found += self.added.values(attribute, object_)
+            own = self.added.values(attribute, object_)
+            found += own if len(own) <= most else islice(own, most + 1)
         return found
 
-    def objects(self, attribute: int, value: int) -> list[int]:
-        found = self.base.objects(attribute, value)
+    def objects(self, attribute: int, value: int, most: int = ALL) -> list[int]:
+        found = self.base.objects(attribute, value, most)
         if attribute in self.bulk:
-            found += self.bulk[attribute].by_value.targets_of(value)
-        if attribute in self.erased.counts and (gone := self.erased.objects(attribute, value)):
-            found = [object_ for object_ in found if object_ not in gone]
+            found += self.bulk[attribute].targets(True, value)[: most + 1].tolist()
+        if attribute in self.erased.counts and len(found) <= most:
+            gone = self.erased.values_by_object(attribute)
+            found = [each for each in found if each not in gone or value not in gone[each]]
         if attribute in self.added.counts:
-            found += self.added.objects(attribute, value)
+            found += self.added.objects(attribute, value, most)
         return found
 
-    def search(self, attribute: int, object_: int, value: int) -> list[Numbers]:
-        found = self.base.search(attribute, object_, value)
+    def search(self, attribute: int, object_: int, value: int, most: int = ALL) -> list[Numbers]:
+        found = self.base.search(attribute, object_, value, most)
         for each, relation in self._bulk_of(attribute):
-            found += [(each, *pair) for pair in relation.search(object_, value)]
-        if self.erased.counts:
+            if len(found) <= most:
+                found += [(each, *pair) for pair in relation.search(object_, value, most)]
+        if self.erased.counts and len(found) <= most:
             found = [triple for triple in found if not self.erased.has(*triple)]
         if self.added.counts:
-            found += self.added.search(attribute, object_, value)
+            found += self.added.search(attribute, object_, value, most)
         return found
 
-    def relation(self, attribute: int) -> Relation:
+    def relation(self, attribute: int, pause: Pause = never) -> Relation:
         relation = self._relations.get(attribute)
         if relation is None:
-            relation = unchanged = self.base.relation(attribute)
-            if attribute in self.bulk:
-                relation = relation.union(self.bulk[attribute])
-            if attribute in self.erased.counts:
-                relation = relation.without(Relation.of(list(self.erased.pairs(attribute))))
-            if attribute in self.added.counts:
-                relation = relation.union(Relation.of(list(self.added.pairs(attribute))))
-            if relation is not unchanged:
+            # During a pause, the draft of pending commits may be written and cleared.
+            added, erased, bulk = self.added, self.erased, self.bulk
+            relation = unchanged = self.base.relation(attribute, pause)
+            if attribute in bulk:
+                relation = relation.union(bulk[attribute], pause)
+            if attribute in erased.counts:
+                relation = relation.without(Relation.of(erased.pairs(attribute), pause), pause)
+            if attribute in added.counts:
+                relation = relation.union(Relation.of(added.pairs(attribute), pause), pause)
+            if relation is not unchanged and added is self.added:
                 self._relations[attribute] = relation
         return relation
 
-    def attributes(self) -> list[int]:
-        known = {*self.base.attributes(), *self.added.counts, *self.bulk}
-        return sorted(a for a in known if a not in self.erased.counts or self.count(a, 0, 0))
+    def attributes(self, pause: Pause = never) -> list[int]:
+        own, erased = {*self.added.counts, *self.bulk}, self.erased.counts
+        found = self.base.attributes(pause)
+        if own:
+            found = sorted(own.union(found))
+        if not erased:
+            return found
+        return [a for a in paced(found, pause) if a not in erased or self.count(a, 0, 0)]
 
     def count(self, attribute: int, object_: int, value: int) -> int:
         count = self.base.count(attribute, object_, value)
         for _, relation in self._bulk_of(attribute):
-            count += len(relation.search(object_, value) if object_ or value else relation)
+            count += relation.count(object_, value)
         count += self.added.count(attribute, object_, value)
         return count - self.erased.count(attribute, object_, value)
 
@@ -239,10 +276,13 @@ class Draft:
         self._note_names(keys)
 
     def create_many(
-        self, items: Sequence[int], constants: Sequence[Identity], keys: Sequence[Key]
+        self, items: Sequence[int], constants: Sequence[Identity], keys: Sequence[Key], pause: Pause
     ) -> None:
-        self.items.update(zip(items, constants, strict=True))
+        # The maps grow at the same moment, and each is slow to grow when it is large.
         self.keys.update(zip(keys, items, strict=True))
+        pause()
+        self.items.update(zip(items, constants, strict=True))
+        pause()
         self._note_names(keys)
 
     def destroy(self, item: int) -> None:
@@ -283,14 +323,22 @@ class Draft:
         if self._folded is None:
             self._folded = {}
             self._note_names(self.keys)
-        found |= {own: self.keys[own] for own in self._folded.get(name.casefold(), ())}
+        folded = name.casefold()
+        for spelling in (folded, *self._folded.get(folded, ())):
+            if spelling in self.keys and spelling.casefold() == folded:
+                found[spelling] = self.keys[spelling]
         return {spelling: item for spelling, item in found.items() if item}
 
-    def _note_names(self, keys: Sequence[Key] | dict[Key, int]) -> None:
-        if self._folded is not None:
-            for key in keys:
-                if isinstance(key, str):
-                    self._folded.setdefault(key.casefold(), set()).add(key)
+    def _note_names(self, keys: Iterable[Key]) -> None:
+        if self._folded is None:
+            if len(self.keys) <= _NAMES_NOTED_AT_ONCE:
+                return
+            self._folded, keys = {}, self.keys
+        noted = self._folded
+        for key in keys:
+            if type(key) is str and (folded := key.casefold()) != key:
+                others = noted.get(folded, ())
+                noted[folded] = others if key in others else (*others, key)
 
     # Records
 
@@ -321,24 +369,8 @@ class Draft:
                 own = self.records[table] = SortedDict(own)
             keys = own.irange(start)
         beneath = self.base.scan(table, start)
-        return _overlaid(beneath, keys, own) if keys else beneath
+        return overlaid(beneath, keys, own) if keys else beneath
 
     def item_records(self) -> Iterator[tuple[bytes, bytes | None]]:
         for item, identity in self.items.items():
             yield item.to_bytes(4), None if identity is None else to_record(identity)
-
-
-def _overlaid(
-    beneath: Iterator[tuple[bytes, bytes]], keys: Iterable[bytes], own: dict[bytes, bytes | None]
-) -> Iterator[tuple[bytes, bytes]]:
-    entry = next(beneath, None)
-    for key in keys:
-        while entry is not None and entry[0] <= key:
-            if entry[0] < key:
-                yield entry
-            entry = next(beneath, None)
-        if (record := own[key]) is not None:
-            yield key, record
-    if entry is not None:
-        yield entry
-        yield from beneath

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import Protocol
 
-from leapclient.errors import LeapError
+from leapclient.errors import LeapError, TransactionError
 from leapd.store.views.draft import Draft
 from leapd.store.views.pins import Pin
 from leapd.store.writing.group_commit import Group
@@ -15,6 +15,9 @@ from leapd.store.writing.group_commit import Group
 
 class _Writer(Protocol):
     pending: Draft
+
+    @property
+    def breathe(self) -> Callable[[], None]: ...
 
     def merge(self, transaction: Transaction) -> Group | None: ...
 
@@ -56,8 +59,13 @@ class Transaction:
     def keep(self) -> None:
         """Ends the innermost savepoint well."""
         self.check()
-        inner, self.draft = self.draft, self._outer.pop()
-        self.draft.absorb(inner)
+        try:
+            self._outer[-1].absorb(self.draft, self._writer.breathe)
+        except BaseException:
+            self.abort(TransactionError("the transaction was interrupted, and was rolled back"))
+            raise
+        self.check()
+        self.draft = self._outer.pop()
 
     def undo(self) -> None:
         """Ends the innermost savepoint, and drops its changes."""

@@ -23,6 +23,7 @@ class Writer:
         self.pending = Draft(committed)
         """The commits that are not on disk yet. `flush` writes and clears them."""
         self.holder: Transaction | None = None
+        self.breathe = tasks.breathe
         self._tasks = tasks
         self._holding_task: Task | None = None
         self._queue: deque[Task] = deque()

@@ -1,0 +1,75 @@
+"""Keeps Python's memory management from holding up the daemon.
+
+A collection of cycles visits every object that it has not been told to leave alone, and cannot
+pause. So whatever survives a slow collection is frozen: reference counts still free it, but later
+collections pass it over. A cycle among frozen objects would stay for ever, so all are collected
+again once the heap has grown by half and the daemon is idle, or has trebled and it never is.
+"""
+
+from __future__ import annotations
+
+import gc
+from time import monotonic, thread_time
+
+import trio
+
+from leapd.tasks import SLICE, freeing
+from leapd.tasks.meter import heap_bytes
+
+# A request makes thousands of short-lived lists, and hardly a cycle.
+_THRESHOLDS = 20_000, 3, 3
+_SLOW_SECONDS = 0.008
+_SECONDS_BETWEEN_LOOKS = 0.2
+_IDLE_SHARE = 0.1
+_SPARE_BYTES = 64 * 2**20
+
+
+class Collector:
+    def __init__(self) -> None:
+        self._began = 0.0
+        self._has_frozen = False
+        self._heap_after_thaw = heap_bytes()
+
+    async def run(self) -> None:
+        """Until it is cancelled."""
+        gc.freeze()
+        gc.set_threshold(*_THRESHOLDS)
+        gc.callbacks.append(self._on_collection)
+        try:
+            with freeing.taking_over():
+                while True:
+                    used = thread_time()
+                    await trio.sleep(_SECONDS_BETWEEN_LOOKS)
+                    await _free()
+                    self._thaw_if_due(thread_time() - used < _IDLE_SHARE * _SECONDS_BETWEEN_LOOKS)
+        finally:
+            gc.callbacks.remove(self._on_collection)
+
+    def _on_collection(self, phase: str, _: dict[str, int]) -> None:
+        if phase == "start":
+            self._began = thread_time()
+            # The compiler turns collection off, and a call into C may make millions of objects.
+            is_slow = gc.get_count()[0] > 4 * _THRESHOLDS[0]
+        else:
+            is_slow = thread_time() - self._began > _SLOW_SECONDS
+        if is_slow:
+            gc.freeze()
+            self._has_frozen = True
+
+    def _thaw_if_due(self, is_idle: bool) -> None:
+        if not self._has_frozen:
+            return
+        allowed = self._heap_after_thaw + _SPARE_BYTES
+        if heap_bytes() > (1.5 * allowed if is_idle else 3 * allowed + 16 * _SPARE_BYTES):
+            gc.unfreeze()
+            gc.collect()
+            gc.freeze()
+            self._has_frozen, self._heap_after_thaw = False, heap_bytes()
+
+
+async def _free() -> None:
+    slice_end = monotonic() + SLICE
+    for _ in freeing.steps():
+        if monotonic() > slice_end:
+            await trio.lowlevel.checkpoint()
+            slice_end = monotonic() + SLICE

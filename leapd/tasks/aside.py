@@ -1,0 +1,57 @@
+"""Does numpy's long calls on a thread. They cannot pause, but they let go of the interpreter."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from leapd.tasks import SLICE
+from leapd.tasks.pieces import Pause, never
+
+T = TypeVar("T")
+
+FEW_ELEMENTS = 2**17
+"""So many are sorted in some milliseconds."""
+
+
+class Aside(Generic[T]):
+    """The work must share nothing that changes. If nobody waits for it, it ends by itself."""
+
+    _result: T
+
+    def __init__(self, work: Callable[[], T]) -> None:
+        self._work: Callable[[], T] | None = work
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._attempt, name="leapd numpy", daemon=True)
+        try:
+            self._thread.start()
+        except RuntimeError:
+            self._attempt()
+
+    def _attempt(self) -> None:
+        assert self._work is not None
+        try:
+            self._result, self._work = self._work(), None
+        except Exception as error:
+            self._failure = error
+
+    @property
+    def has_ended(self) -> bool:
+        return not self._thread.is_alive()
+
+    def result(self, pause: Pause = never) -> T:
+        while self._thread.is_alive():
+            self._thread.join(SLICE)
+            pause()
+        if self._failure is not None:
+            raise self._failure
+        # A fork leaves threads behind.
+        if self._work is not None:
+            self._result, self._work = self._work(), None
+        return self._result
+
+
+def computed(work: Callable[[], T], elements: int, pause: Pause) -> T:
+    """The result of work on that many elements, which pauses meanwhile if they are many."""
+    return work() if elements <= FEW_ELEMENTS or pause is never else Aside(work).result(pause)

@@ -1,0 +1,100 @@
+"""Frees large structures a little at a time. Python would free millions of objects in one go.
+
+Whoever builds one hands it over, at any time, and goes on using it. Once nobody else refers to it,
+it is taken apart. Only what nobody else can reach is ever changed, so no result depends on this.
+"""
+
+from __future__ import annotations
+
+import gc
+from collections import Counter, OrderedDict, defaultdict, deque
+from collections.abc import Iterator, Sized
+from contextlib import contextmanager
+from itertools import repeat, starmap
+from sys import getrefcount
+from time import monotonic
+from typing import Any
+
+LARGE = 2**15
+"""A structure of fewer elements is freed in a few milliseconds."""
+_SMALL_CONTAINER = 64
+_OBJECTS_IN_STEP = 512
+_SECONDS_FOR_STEP = 0.0005
+_CONTAINERS = {list, deque, set, dict, defaultdict, Counter, OrderedDict}
+
+_handed_over: dict[int, object] | None = None
+"""By their ids. None in process, where no other caller is kept waiting for long."""
+
+
+def free_gradually(*structures: object) -> None:
+    """They must be plain data, with no finalizer that needs a task, and on no cycle."""
+    if _handed_over is not None:
+        for each in structures:
+            _handed_over[id(each)] = each
+
+
+def free_if_large(container: Sized) -> None:
+    if len(container) > LARGE and _handed_over is not None:
+        _handed_over[id(container)] = container
+
+
+@contextmanager
+def taking_over() -> Iterator[None]:
+    """Within the block, someone must call `steps` again and again."""
+    global _handed_over
+    _handed_over = {}
+    try:
+        yield
+    finally:
+        _handed_over = None
+
+
+def steps() -> Iterator[None]:
+    """Frees what has been handed over and is no longer used. It yields after each short step."""
+    waiting = _handed_over or {}
+    for key in list(waiting):
+        pile = [waiting.pop(key, None)]
+        if _is_shared(pile):
+            waiting[key] = pile.pop()
+        else:
+            yield from _take_apart(pile)
+
+
+def _references(pile: list[Any]) -> int:
+    return getrefcount(pile[-1])
+
+
+_ALONE = _references([object()])
+
+
+def _is_shared(pile: list[Any]) -> bool:
+    """Whether anything but the pile refers to what is on top of it."""
+    return _references(pile) > _ALONE
+
+
+def _take_apart(pile: list[Any]) -> Iterator[None]:
+    turn = 0
+    while pile:
+        if _is_shared(pile):
+            pile.pop()
+        elif type(pile[-1]) in _CONTAINERS and len(pile[-1]) > _SMALL_CONTAINER:
+            yield from _empty(pile.pop())
+        else:
+            # Its parts outlive it, so it goes alone.
+            pile += gc.get_referents(pile.pop())
+        if not (turn := turn + 1) % _OBJECTS_IN_STEP:
+            yield
+
+
+def _empty(container: Any) -> Iterator[None]:
+    """Elements go whole, as many at once as has been found to be quick."""
+    take = container.popitem if isinstance(container, dict) else container.pop
+    size = 1
+    while container:
+        began = monotonic()
+        if type(container) is list:
+            del container[-size:]
+        else:
+            deque(starmap(take, repeat((), min(size, len(container)))), 0)
+        size = min(2 * size, LARGE) if monotonic() - began < _SECONDS_FOR_STEP else size // 2 + 1
+        yield

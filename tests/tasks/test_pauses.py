@@ -1,0 +1,198 @@
+"""Long work gives way. These count steps between pauses; benchmarks/stalls.py measures time."""
+
+import random
+import sys
+import threading
+from contextlib import contextmanager
+
+import msgpack
+import pytest
+
+from leapclient import ANY, Array, CompileError, Item, QueryError, Timeout, Triple, piecewise, wire
+from leapd.tasks import Tasks, aside, freeing
+from leapd.tasks.pieces import never, sorted_pieces
+from leaplang import compile_program, compile_query, pausing, python_code
+from tests.smallness import count_all_as_large
+
+SIZE = 4000
+MOST_STEPS = 12_000
+"""The engine's calls between two pauses. Each piece of work here makes over twice as many."""
+
+
+@contextmanager
+def counting_steps():
+    """Gives a list of the calls that the engine makes between one chance to pause and the next."""
+    stretches = [0]
+    pauses = {Tasks.check.__code__, Tasks.breathe.__code__}
+
+    def count(frame, event, _):
+        if event == "call" and frame.f_code in pauses:
+            stretches.append(0)
+        elif event in ("call", "c_call"):
+            stretches[-1] += "leapclient" not in frame.f_code.co_filename
+
+    threading.setprofile(count)
+    sys.setprofile(count)
+    try:
+        yield stretches
+    finally:
+        sys.setprofile(None)
+        threading.setprofile(None)
+
+
+def _erase_in_transaction(db):
+    with db.transaction():
+        db.make("kind", "one", "more")
+        assert db.erase("kind", ANY, "Thing") == SIZE
+        assert db.count("x | kind OF x IS Thing") == 0
+
+
+WORK = {
+    "an array from a program": lambda db: db.run(
+        f'BEGIN ITEM a; STRING ARRAY b[1:{2 * SIZE}]; ARRCLR(b, "x"); MAKE a OF a IS NEW(b) END'
+    ),
+    "an array from a client": lambda db: db.new(Array("integer", ((1, 8 * SIZE),), [1] * 8 * SIZE)),
+    "a list from a client": lambda db: db.new(list(range(SIZE))),
+    "a long list after IN": lambda db: db.count(
+        "x | x IN $all LIMIT 1", {"all": list(range(SIZE))}
+    ),
+    "erasing in a transaction": _erase_in_transaction,
+    "erasing in a program": lambda db: db.run(
+        "BEGIN ITEM kind, Thing; ERASE kind OF ANY IS Thing END"
+    ),
+}
+
+
+@pytest.mark.parametrize("work", WORK)
+def test_long_work_is_done_in_short_stretches(scratch, monkeypatch, work):
+    count_all_as_large(
+        monkeypatch, PIECE=64, FEW=64, INDEXED_AT_ONCE=64, FEW_ELEMENTS=2**17, _ITEMS_IN_BREATH=64
+    )
+    scratch.make_many(("kind", n, "Thing") for n in range(SIZE if "erasing" in work else 300))
+    scratch.run("BEGIN ITEM a; MAKE a OF a IS a END")
+    scratch.count("x | x IN $all", {"all": list(range(2000))})
+    with counting_steps() as stretches:
+        WORK[work](scratch)
+    assert max(stretches) < MOST_STEPS < sum(stretches) / 2
+
+
+def _nested(pattern, depth):
+    return pattern.format(_nested(pattern, depth - 1)) if depth else "n"
+
+
+@pytest.mark.parametrize(
+    "pattern", ["(0 < {} < 99)", "(0 ≤ 1 ≤ {} ≤ 2 ≤ 3)", "NAME({})[INF TO INF]"]
+)
+def test_the_code_of_a_test_grows_only_as_its_text_does(pattern):
+    def size(depth):
+        test = compile_query(f"n | a OF b IS n AND {_nested(pattern, depth)}").pattern.elements[1]
+        return len(test.holds.__code__.co_code)
+
+    assert size(20) < 3 * size(10)
+
+
+def test_a_nested_comparison_uses_each_operand_twice(scratch):
+    scratch.make_many(("age", n, n) for n in range(6))
+    text = "n | age OF ANY IS n AND 1 < (IF 0 < n + 1 < 5 THEN n ELSE 0) + 0 < 3 + n - 1 < 5"
+    assert list(scratch.foreach(text)) == [(2,)]
+
+
+def test_a_timeout_ends_the_compiling_of_a_query(scratch):
+    with pytest.raises(Timeout):
+        scratch.count("x | x IN {" + "1, " * 100_000 + "2}", timeout=0.01)
+
+
+def test_texts_have_a_longest_length(scratch):
+    with pytest.raises(QueryError, match="the limit is 16,777,216"):
+        scratch.count("x | a OF x IS b" + " " * 2**24)
+    with pytest.raises(CompileError, match="the limit is 16,777,216"):
+        scratch.run("BEGIN END" + " " * 2**24)
+
+
+def test_long_code_is_compiled_by_another_process(scratch, monkeypatch):
+    source = 'BEGIN INTEGER i; REAL r;\nr ← 1.5; PRINT("é", TRUE, r > 1);\nPRINT(1 DIV i) END'
+    here = compile_program(source, "p").code.main
+    monkeypatch.setattr(python_code, "MOST_PARTS", 0)
+    monkeypatch.setattr(python_code, "compile", None, raising=False)
+    assert compile_program(source, "p").code.main == here
+    scratch.make("age", "Ann", 9)
+    assert scratch.count("x, n | age OF x IS n AND 8 < n + 0 < 10.5") == 1
+
+
+def test_a_pause_that_raises_ends_the_other_process():
+    def refuse():
+        pauses.append(None)
+        if len(pauses) > 1:
+            raise KeyError
+
+    pauses = []
+    with pytest.raises(KeyError):
+        python_code.compiled("x = 1\n" * 20_000, "long", 120_000, refuse)
+
+
+def test_pieces_of_text_end_with_lines(scratch, monkeypatch):
+    monkeypatch.setattr(pausing, "PIECE", 1)
+    with pytest.raises(CompileError) as caught:
+        scratch.run("BEGIN\r\n\r\nINTEGER i;\r\n   PRINT(j)\r\nEND")
+    assert (caught.value.line, caught.value.column) == (4, 10)
+
+
+def test_frames_are_the_same_in_pieces():
+    cells = [n if n % 3 else f"é{n}" for n in range(66_000)]
+    mixed = [Item(9), Triple("a", ANY, 2.5), (1, [2]), {"k": [1]}, None, set(cells)]
+    message = [1, "op", [cells, mixed, Array("set", ((1, 2),), [set(cells), {1}])]]
+    pauses = []
+    frame = wire.encode(message, pause=lambda: pauses.append(None))
+    assert frame == wire.encode(message) and len(pauses) > 50
+    decoder, pauses = wire.Decoder(wire.MAX_REQUEST), []
+    (body,) = decoder.frames(frame)
+    assert decoder.decode(body, lambda: pauses.append(None)) == wire.Decoder(2**31).decode(body)
+    assert len(pauses) > 30
+
+
+@pytest.mark.parametrize("spoil", [lambda data: data[:-1], lambda data: data + b"\1"])
+def test_a_large_value_must_be_whole(spoil):
+    with pytest.raises(ValueError, match=r"incomplete|after its end"):
+        piecewise.unpacked(spoil(msgpack.packb([300] * 50_000)), never)
+
+
+def test_large_datums_keep_their_props(db):
+    array = Array("real", ((1, 20_000),), [n / 2 for n in range(20_000)])
+    db.set_props("a", 300)
+    db.set_datum("a", array)
+    assert db.props("a") == 300
+    db.set_props("a", 7)
+    assert (db.datum("a"), db.props("a")) == (array, 7)
+
+
+def test_sorted_pieces_are_short_and_in_order():
+    numbers = random.Random(1).choices(range(10**6), k=100_000)
+    found = list(sorted_pieces(numbers, never))
+    assert [n for piece in found for n in piece] == sorted(numbers)
+    assert max(map(len, found)) < 12_000
+
+
+def test_work_aside_pauses_until_it_ends_and_passes_on_its_error():
+    may_end = threading.Event()
+    with pytest.raises(ZeroDivisionError):
+        aside.computed(lambda: may_end.wait() / 0, aside.FEW_ELEMENTS + 1, may_end.set)
+
+
+class _Counted:
+    freed = 0
+
+    def __del__(self):
+        _Counted.freed += 1
+
+
+def test_only_what_nobody_uses_is_freed_and_in_steps():
+    kept = [[n] for n in range(1000)]
+    with freeing.taking_over():
+        large = {"kept": kept, "rest": {n: _Counted() for n in range(4 * freeing.LARGE)}}
+        freeing.free_gradually(large)
+        assert list(freeing.steps()) == [] and len(large["rest"]) == 4 * freeing.LARGE
+        del large
+        counts = [0, *(_Counted.freed for _ in freeing.steps())]
+    assert counts[-1] == 4 * freeing.LARGE
+    assert max(map(int.__sub__, counts[1:], counts)) <= freeing.LARGE
+    assert kept == [[n] for n in range(1000)]
