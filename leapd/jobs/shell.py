@@ -21,6 +21,8 @@ from leaplang import errors
 from leaplang.dialogue import Dialogue, Input
 from leaplang.syntax.tokens import Token
 
+_KILLED = "the shell's job was killed"
+
 
 @dataclass
 class Turn:
@@ -91,7 +93,7 @@ class Shell(Job):
                     # The input has terminated the main process.
                     self._end_turn(None)
                 execution.run.recover()
-            raise Cancelled("the shell's job was killed")
+            raise Cancelled(_KILLED)
         finally:
             access.rollback()
             with suppress(errors.Fault):
@@ -116,6 +118,8 @@ class Shell(Job):
             entered.run(execution.run)
             execution.commit_without_fail()
             self._end_turn(None)
+        # A normal end would finish the notices that other processes are still handling.
+        raise Cancelled(_KILLED)
 
     def _end_turn(self, error: LeapError | None) -> None:
         turn, entered, self._turn, self._input = self._turn, self._input, None, None
