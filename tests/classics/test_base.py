@@ -113,7 +113,7 @@ def test_only_the_difference_is_written(scratch):
 
 
 def test_a_replacement_keeps_the_triples_of_others_and_the_items_that_they_mention(scratch):
-    layout = ownership.Layout(lambda attribute, _: attribute in ("part", "size"), {"part"}, ())
+    layout = ownership.Layout(lambda fact: fact.attribute in ("part", "size"), {"part"}, ())
 
     def store(*sizes):
         parts = [(ownership.Nameless(), size) for size in sizes]

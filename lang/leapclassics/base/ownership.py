@@ -16,8 +16,8 @@ class Nameless:
 class Layout(NamedTuple):
     """Which triples are a system's own."""
 
-    is_own: Callable[[Any, Any], bool]
-    """Whether the system ever gives this attribute to this object."""
+    is_own: Callable[[Triple], bool]
+    """Whether the system could have made this triple about one of its parts."""
     links: Collection[str]
     """The attributes whose values are further parts."""
     annotated: Collection[str]
@@ -30,7 +30,7 @@ def owned_facts(db: Database, root: str, layout: Layout) -> list[Triple]:
     seen: set[Any] = {root}
     frontier: list[Any] = [root]
     while frontier:
-        own = [t for t in facts_about(db, frontier) if layout.is_own(t.attribute, t.object)]
+        own = list(filter(layout.is_own, facts_about(db, frontier)))
         found += own
         linked = [t.value for t in own if t.attribute in layout.links and _is_part(t.value, root)]
         frontier = [part for part in dict.fromkeys(linked) if part not in seen]
