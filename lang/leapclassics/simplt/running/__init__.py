@@ -1,0 +1,1 @@
+"""The semantic functions, which run an h-graph."""
