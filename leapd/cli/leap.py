@@ -43,6 +43,8 @@ COMMANDS = {
 CLASSICS = {
     "vers": "VERS: a language of typed graphs, with traps and an editor",
     "interp700": "INTERP-700: an array language with PROCs, traces and breakpoints",
+    "simplt": "Run SIMPL-T by its h-graph models, with every state open to queries",
+    "simple": "Analyse precedence grammars, parse by them, and scan command languages",
 }
 COMMANDS |= {name: ("classics", summary) for name, summary in CLASSICS.items()}
 _DB_HELP = "a directory, leap://HOST:PORT or leaps://HOST:PORT (default: $LEAP_DB)"

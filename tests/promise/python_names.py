@@ -10,6 +10,7 @@ import trio
 
 import leapclient
 import leapd
+from leapclassics import simple, simplt
 from tests.promise.facts import Fact
 from tests.waiting import until
 
@@ -75,7 +76,7 @@ def of_error(subject, kind):
 
 
 def of_packages():
-    for package in (leapd, leapclient):
+    for package in (leapd, leapclient, simple, simplt):
         for name in package.__all__:
             subject, value = f"{package.__name__}.{name}", getattr(package, name)
             yield Fact(subject, "exists")
@@ -93,6 +94,25 @@ def of_packages():
         subject = f"leapclient.{type(value).__name__}"
         yield from of_function(subject, type(value))
         yield from of_object(subject, value)
+
+
+def of_classics():
+    """One of each type that the libraries of the classic systems give out."""
+    contexts = []
+    with leapd.open() as db:
+        grammar = simple.read_grammar("*SYNTAX* S *::=* x")
+        analysis = simple.analyse(db, grammar)
+        parse = simple.parse(analysis, "x", {1: lambda _, context: contexts.append(context)})
+        conflicted = simple.read_grammar("*SYNTAX* S *::=* x L *;* L *::=* L y")
+        conflict = simple.analyse(db, conflicted).conflicts[0]
+        description = "*PERIOD* *=* . *KEYWORD* GO *RTN* R *PARM* *NUM* *END*"
+        language = simple.CommandLanguage(db, description)
+        given = [grammar, grammar.productions[0], analysis, conflict, parse, parse.tree, *contexts]
+        for value in (*given, language, language.scan("go")):
+            yield from of_object(f"leapclassics.simple.{type(value).__name__}", value)
+        yield from of_object("leapclassics.simplt.HGraph", simplt.HGraph(db))
+    yield from of_function("leapclassics.simple.CommandLanguage", simple.CommandLanguage)
+    yield from of_function("leapclassics.simplt.HGraph", simplt.HGraph)
 
 
 def of_results(daemon):

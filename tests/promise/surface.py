@@ -18,6 +18,7 @@ def current_facts(folder):
         for name, operation in sorted(OPERATIONS.items()):
             fewest = _fewest_arguments(daemon, name, len(operation.parameters))
             found += of_operation(name, operation.parameters, fewest)
+    found += python_names.of_classics()
     found += commands.of_commands()
     found += of_limits(Limits)
     found += (Fact(f"SAIL {name}", "is predeclared") for name in sorted(PREDECLARED.symbols))

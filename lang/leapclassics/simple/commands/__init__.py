@@ -1,0 +1,1 @@
+"""The meta system for command languages: their descriptions, tables and scanner."""

@@ -1,0 +1,1 @@
+"""The syntax analyser: reading a grammar, its precedence relations, and removing conflicts."""

@@ -1,0 +1,1 @@
+"""The table-driven parser, with its symbol recogniser and its recovery."""

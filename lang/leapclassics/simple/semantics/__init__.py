@@ -1,0 +1,1 @@
+"""The semantic constructor, which makes one procedure of the code for each production."""
