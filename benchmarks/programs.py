@@ -10,7 +10,9 @@ from functools import partial
 import trio
 
 import leapd
+from benchmarks import typesetter
 from benchmarks.measuring import Figure, compared, heap_of, medians, peak_heap, timed
+from leaplang import compile_program
 
 _SECTION = "Programs"
 _SWITCHES = 200_000
@@ -140,6 +142,15 @@ def _run(source: str) -> str:
         return db.run(source).output
 
 
+def _compile_typesetter(files: dict[str, str]) -> None:
+    compile_program(
+        files[typesetter.MAIN],
+        typesetter.MAIN,
+        pdp10=True,
+        read_source=lambda name: (name, files[name]) if name in files else None,
+    )
+
+
 def figures() -> Iterator[Figure]:
     for work, source, plain in (
         ("sieve", SIEVE, sieve),
@@ -158,6 +169,9 @@ def figures() -> Iterator[Figure]:
         "a trio checkpoint": lambda: timed(lambda: trio.run(_checkpoints)) / _SWITCHES,
     }
     yield from compared(_SECTION, "process switch", "s", medians(rivals), {"a trio checkpoint": 2})
+    compiling = partial(timed, partial(_compile_typesetter, typesetter.files()))
+    seconds = medians({"leapd": compiling})["leapd"]
+    yield Figure(_SECTION, f"compile {typesetter.LINES:,} lines", "s", seconds, "the aim", 3.75, 1)
     before = heap_of(os.getpid())
     with peak_heap(os.getpid()) as peak:
         _run(CROWD)

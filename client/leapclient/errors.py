@@ -15,6 +15,8 @@ class LeapError(Exception):
     code: ClassVar[str] = "error"
     output = ""
     """If a program failed, what it had printed by then."""
+    profile: str | None = None
+    """If a program that was being profiled failed, its counts by then."""
 
     def __init__(
         self,

@@ -26,6 +26,15 @@ class Transcript:
         output = "".join(self._output)
         if last["error"] is not None:
             error = error_from_wire(last["error"])
-            error.output = output
+            error.output, error.profile = output, last["profile"]
             raise error
         return Finished(output, self._messages, last["profile"])
+
+
+def log_printed(procedure: str, text: str) -> None:
+    """For the output of a stored procedure that nobody waits for. Python shows it by default."""
+    import logging
+
+    for line in text.splitlines():
+        shown = line if line.isprintable() else ascii(line)[1:-1]
+        logging.getLogger("leapd.printed").warning("%s printed: %s", procedure, shown)

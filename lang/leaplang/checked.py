@@ -6,8 +6,9 @@ CASE, FOREACH and NEXT have become plain loops, tests and jumps.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import count
 from typing import Any
 
@@ -15,6 +16,8 @@ from leaplang.pausing import pause
 from leaplang.symbols import Procedure, Variable
 from leaplang.syntax.tokens import Token
 from leaplang.types import Type
+
+_PLAIN_FIELDS = ("type", "at", "function", "is_quiet", "bounds", "procedure", "next", "exit")
 
 
 @dataclass(slots=True, eq=False)
@@ -232,6 +235,12 @@ class Function:
     functions: list[Function] = field(default_factory=list)
 
 
+@functools.cache
+def _inner_fields(kind: Any) -> tuple[str, ...]:
+    """Those that may hold expressions or statements."""
+    return tuple(each.name for each in fields(kind) if each.name not in _PLAIN_FIELDS)
+
+
 def walk(*roots: object) -> Iterator[Expression | Statement]:
     """All the expressions and statements in these, or in these lists."""
     waiting = list(roots)
@@ -241,12 +250,13 @@ def walk(*roots: object) -> Iterator[Expression | Statement]:
         if not turn % 256:
             pause()
         each = waiting.pop()
-        if isinstance(each, Expression | Statement):
+        if isinstance(each, (Expression, Statement)):
             yield each
-            if not isinstance(each, Constant | Local):
-                names: tuple[str, ...] = each.__match_args__
-                waiting += [getattr(each, name) for name in names[1:]]
-        elif isinstance(each, list | tuple):
+            if not isinstance(each, (Constant, Local)):
+                kind: Any = type(each)
+                for name in _inner_fields(kind):
+                    waiting.append(getattr(each, name))
+        elif isinstance(each, (list, tuple)):
             waiting += each
 
 

@@ -3,30 +3,37 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple, Self
 
 from leaplang import checked, pausing, stack, symbols
 from leaplang.check import linking
 from leaplang.check.expressions import Expressions
 from leaplang.check.state import State
-from leaplang.errors import SourceError
+from leaplang.errors import CompileError, SourceError
 from leaplang.generate.code import Code, generate
 from leaplang.parse.program_tree import Module
 from leaplang.parse.statements import ProgramParser
+from leaplang.problems import Problems
 from leaplang.profiles import Listing
 from leaplang.program import Program, signature_of
+from leaplang.required import MODULE_ENDINGS, SOURCE_ENDINGS, Finder, names_to_try
 from leaplang.runtime.file_contents import parse_file_name
 from leaplang.syntax.spelling import source_of
 from leaplang.syntax.tokens import Source, Token
 from leaplang.syntax.tree import Node
-
-Finder = Callable[[str], tuple[str, str] | None]
-"""Gives the name and the text of a file, or None."""
+from leaplang.types import Type
 
 _PROCESS_NAMES = "SYS:PROCES.DEF"
 _MOST_WARNINGS = 100
-_LONG_SOURCE = 50_000
+_LONG_SOURCE = 20_000
+
+
+class Findings(NamedTuple):
+    errors: list[CompileError]
+    warnings: list[SourceError]
 
 
 def compile_program(
@@ -44,54 +51,134 @@ def compile_program(
     `read_source` finds a file that is REQUIREd, and `read_stored` the file that defines a stored
     procedure, by its name in upper case. `pause` is called often, and may raise.
     """
-    # The trees of a long program are many objects and no garbage: collecting doubles the time.
-    rests_collector = len(source) > _LONG_SOURCE and gc.isenabled()
-    if rests_collector:
-        gc.disable()
+    with _compiling(source, name, pdp10, read_source, pause) as compilation:
+        return compilation.program(read_stored, profile)
+
+
+def check_program(
+    source: str,
+    name: str,
+    *,
+    pdp10: bool = False,
+    read_source: Finder = lambda name: None,
+    stored: Container[str] = (),
+) -> Findings:
+    """Compiles, and goes on after an error. `stored` names the stored procedures, in upper case."""
     try:
-        with stack.Room(), pausing.by(pause):
-            compilation = Compilation(source_of(name, source), pdp10, read_source, pause)
-            return compilation.program(read_stored, profile)
-    finally:
-        if rests_collector:
-            gc.enable()
+        with _compiling(source, name, pdp10, read_source, goes_on=True) as compilation:
+            return compilation.findings(stored)
+    except CompileError as too_long:
+        return Findings([too_long], [])
+
+
+def read_required(source: str, name: str, pdp10: bool, read_source: Finder) -> None:
+    """Calls `read_source` for each file that a program needs, as far as it can be parsed."""
+    with suppress(CompileError), _compiling(source, name, pdp10, read_source) as compilation:
+        compilation.parse()
+
+
+@contextmanager
+def _compiling(
+    source: str,
+    name: str,
+    pdp10: bool,
+    read_source: Finder,
+    pause: Callable[[], None] = lambda: None,
+    goes_on: bool = False,
+) -> Iterator[Compilation]:
+    with (
+        stack.Room(),
+        pausing.by(pause),
+        Compilation(source_of(name, source), pdp10, read_source, pause, goes_on) as compilation,
+    ):
+        yield compilation
 
 
 class Compilation:
     def __init__(
-        self, source: Source, pdp10: bool, read_source: Finder, pause: Callable[[], None]
+        self,
+        source: Source,
+        pdp10: bool,
+        read_source: Finder,
+        pause: Callable[[], None],
+        goes_on: bool = False,
     ) -> None:
+        self.pdp10, self.pause, self.problems = pdp10, pause, Problems(goes_on)
         self._source = source
         self._read_source = read_source
-        self._pause = pause
         self._files: dict[str, Source] = {source.name: source}
         self._modules: list[Module] = []
-        self._linker = linking.Linker()
         self._warnings: dict[object, SourceError] = {}
         start = Token("end", "", None, source, 0)
-        self._state = State(checked.Function(start, None), pdp10, self.warn)
+        self._state = State(checked.Function(start, None), pdp10, self.warn, self.problems)
+        self._linker = linking.Linker(self._state)
+        self._may_rest_collector = self._rests_collector = False
+
+    def __enter__(self) -> Self:
+        self._may_rest_collector = True
+        self._rest_collector()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._rests_collector:
+            # What is freed now need not be walked by the first collection.
+            for module in self._modules:
+                del module.block
+            self._state.main.functions.clear()
+            self._state.main.body.clear()
+            gc.enable()
+
+    def _rest_collector(self) -> None:
+        """A long program's trees are many objects and no garbage: collecting doubles the time."""
+        is_long = sum(len(each.text) for each in self._files.values()) > _LONG_SOURCE
+        if is_long and self._may_rest_collector and gc.isenabled():
+            gc.disable()
+            self._rests_collector = True
 
     def program(self, read_stored: Finder, profile: bool) -> Program:
         main = self._load(self._source, is_library=False)
         self._link(read_stored)
         return self._checked(main, profile)
 
-    def _link(self, read_stored: Finder) -> None:
+    def parse(self) -> None:
+        self._load(self._source, is_library=False)
+
+    def findings(self, stored: Container[str]) -> Findings:
+        errors = self.problems.errors
+        try:
+            self._load(self._source, is_library=False)
+            self._link(lambda name: None, stored)
+            linking.check_program(self._state, self._modules, self.pause, profiles=False)
+            if not errors:
+                self._generate()
+        except CompileError as last:
+            if all(each.place != last.place for each in errors):
+                errors.append(last)
+        order = {name: position for position, name in enumerate(self._files)}
+        errors.sort(key=lambda each: (order.get(each.place.file, 0), *each.place[1:3]))
+        return Findings(errors, list(self._warnings.values()))
+
+    def _link(self, read_stored: Finder, trusted: Container[str] = ()) -> None:
+        """The `trusted` procedures are taken to be as their EXTERNAL headings say."""
+        linker = self._linker
         # The list grows as it is read.
         for module in self._modules:
             for symbol in module.externals:
-                is_wanted = isinstance(symbol, symbols.Procedure) and self._linker.lacks(symbol)
+                is_wanted = isinstance(symbol, symbols.Procedure) and linker.lacks(symbol)
                 if is_wanted and (found := read_stored(linking.key_of(symbol))):
                     self._load(source_of(*found), is_library=True)
         for module in self._modules:
             for symbol in module.externals:
-                self._linker.resolve(symbol)
+                key = linking.key_of(symbol)
+                is_lost = key in self.problems.excused
+                if not ((is_lost or key in trusted) and linker.lacks(symbol)):
+                    linker.resolve(symbol)
         self._check_versions()
 
     def _checked(self, main: Module, profile: bool) -> Program:
         state = self._state
         state.main.at = main.block.end
-        counted = linking.check_program(state, self._modules, self._pause, profile)
+        counted = linking.check_program(state, self._modules, self.pause, profile)
         exported = linking.exported(main) if main.is_entry else []
         sources = [each for m in self._modules for each in m.sources if each.name != _PROCESS_NAMES]
         return Program(
@@ -102,10 +189,12 @@ class Compilation:
             code=self._generate(),
             end=main.block.end.place,
             listing=Listing(sources, counted) if profile else None,
+            pdp10=self.pdp10,
+            glyphs=frozenset(state.glyphs),
         )
 
     def _generate(self) -> Code:
-        return generate(self._state.main, self._pause)
+        return generate(self._state.main, self.pause)
 
     def _parse(self, source: Source) -> Module:
         return ProgramParser(source, linking.PREDECLARED, self).module()
@@ -115,7 +204,7 @@ class Compilation:
         self._modules.append(module)
         self._linker.add(module, is_library)
         for at, specification, searches in module.loads:
-            found = self._find(specification, (".sai", ""))
+            found = self._find(specification, MODULE_ENDINGS)
             if found is None and searches:
                 self.warn(at, f"there is no source file for the library {specification:.200}")
                 continue
@@ -130,11 +219,10 @@ class Compilation:
         parsed = parse_file_name(specification)
         if parsed is None or not parsed.name:
             return None
-        stem = parsed.name[:-4] if parsed.name.upper().endswith(".REL") else parsed.name
+        stem = parsed.name
         if f"{parsed.device}:{stem}".upper() != _PROCESS_NAMES:
-            for ending in endings:
-                is_redundant = ending and stem.lower().endswith(ending)
-                if not is_redundant and (found := self._read_source(stem + ending)):
+            for name in names_to_try(specification, endings):
+                if found := self._read_source(name):
                     return self._file(*found)
         if f"SYS:{stem}".upper() == _PROCESS_NAMES:
             text = Path(__file__).with_name("proces.def").read_text(encoding="utf-8")
@@ -145,6 +233,7 @@ class Compilation:
         known = next((each for each in self._files if each.casefold() == name.casefold()), name)
         if known not in self._files:
             self._files[known] = source_of(name, text)
+            self._rest_collector()
         return self._files[known]
 
     def _check_versions(self) -> None:
@@ -155,19 +244,24 @@ class Compilation:
 
     # For the parser
 
-    def pause(self) -> None:
-        self._pause()
-
     def warn(self, at: Token, message: str) -> None:
         if len(self._warnings) < _MOST_WARNINGS:
             error = at.error(message)
             self._warnings[message, error.place] = error
 
     def source_file(self, at: Token, specification: str) -> Source:
-        found = self._find(specification, ("", ".sai"))
+        found = self._find(specification, SOURCE_ENDINGS)
         if found is None:
             raise at.error(f"there is no source file {specification:.200}")
         return found
 
     def constant(self, node: Node) -> int | float | str:
-        return Expressions(self._state).constant(node)
+        check = Expressions(self._state, keeps_glyphs=True)
+        value = check.constant(node)
+        if check.has_kept_glyphs and not isinstance(value, str):
+            return Expressions(self._state).constant(node)
+        return value
+
+    def type_of(self, node: Node) -> tuple[Type, bool]:
+        value = Expressions(self._state, keeps_glyphs=True).value(node)
+        return value.type, isinstance(value, checked.Constant)

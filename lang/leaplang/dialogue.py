@@ -13,7 +13,7 @@ from types import CellType
 
 from leaplang import checked, pausing, stack, symbols
 from leaplang.check import linking
-from leaplang.compiler import Compilation, Finder
+from leaplang.compiler import Compilation
 from leaplang.generate.code import Code, generate_input
 from leaplang.generate.names import Names
 from leaplang.macros.expander import QUOTES
@@ -21,6 +21,7 @@ from leaplang.parse.declarations import have_same_heading
 from leaplang.parse.inputs import InputParser, Speller
 from leaplang.parse.program_tree import Module
 from leaplang.program import Program, Run
+from leaplang.required import Finder
 from leaplang.syntax.tokens import Source, check_length
 
 
@@ -89,7 +90,7 @@ class Input(Compilation):
         for symbol in (*declared.values(), *(s for m in self._modules for s in m.internals)):
             letter = "p" if isinstance(symbol, symbols.Procedure) else "v"
             dialogue.lasting.add(dialogue.names.of(letter, symbol))
-        return generate_input(self._state.main, dialogue.names, dialogue.lasting, self._pause)
+        return generate_input(self._state.main, dialogue.names, dialogue.lasting, self.pause)
 
     def _supersede(self, earlier: symbols.Symbol | None, symbol: symbols.Symbol) -> None:
         """Those who call a procedure get its new body, if its heading is the same."""

@@ -6,6 +6,7 @@ In a program an item is its number. Whatever a host refuses, it refuses with a F
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
+from leaplang.errors import Fault
 from leaplang.pattern import Pattern
 
 ANY = 0
@@ -22,6 +23,10 @@ class Terminated(BaseException):
 
 class Abandoned(BaseException):
     """Thrown into a process whose job is over. No more of the program may run."""
+
+
+class Halted(Fault):
+    """The program has stopped itself. A host ends all its processes, and lets the job end well."""
 
 
 class Items(Protocol):

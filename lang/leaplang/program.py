@@ -78,6 +78,9 @@ class Program:
     code: Code
     end: Place
     listing: Listing | None
+    pdp10: bool
+    glyphs: frozenset[str]
+    """The characters of its strings that `Glyphs` must know of."""
 
     def start(self, host: Host) -> Run:
         return Run(self, host)
@@ -109,6 +112,9 @@ class Run:
 
     def _enter(self, closure: tuple[CellType, ...] | None) -> None:
         code, machine = self._program.code, self._machine
+        machine.pdp10 = self._program.pdp10
+        if self._program.glyphs:
+            machine.glyphs.note_constants(self._program.glyphs)
         self._globals.update({name: machine.bound(each) for name, each in code.globals.items()})
         self._globals[PAUSE] = self._pause
         self._globals[RESERVE] = self._host.reserve

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
 from leaplang.syntax.tree import Symbol as Symbol
+from leaplang.syntax.words import RESERVED
 from leaplang.types import Type
 
 
@@ -24,6 +25,8 @@ class Variable(Symbol):
     declared_in: Procedure | None = None
     is_shared: bool = False
     """Whether, so far, it has been passed by reference or changed by an inner procedure."""
+    is_set: bool = False
+    """Whether, so far, it has been assigned to or passed by reference."""
 
 
 @dataclass(eq=False)
@@ -51,6 +54,9 @@ class Procedure(Symbol):
 class Predeclared(Symbol):
     """A built-in routine, constant or form."""
 
+    is_later: bool = False
+    """Such a name gives way to a stored procedure and, in a shell, to an item."""
+
 
 @dataclass(eq=False)
 class Label(Symbol):
@@ -70,6 +76,7 @@ class RecordClass(Symbol):
 @dataclass(eq=False)
 class Synonym(Symbol):
     word: str = ""
+    """The kind of a reserved word or a symbol, or the spelling of a word that is not reserved."""
 
 
 @dataclass(eq=False)
@@ -88,6 +95,9 @@ class Scope:
         self.symbols: dict[str, Symbol] = {}
         self.is_lasting = False
         """Whether its block is never left, as in a shell."""
+        self.reworded: list[str] = []
+        """The names to which it gives another meaning for the expansion of macros."""
+        self.on_reword: Callable[[str], None] | None = outer.on_reword if outer else None
 
     def find(self, word: str) -> Symbol | None:
         scope: Scope | None = self
@@ -107,6 +117,14 @@ class Scope:
                 f"{symbol.name} is declared twice in this block",
                 [f"  first declared at {place.file}:{place.line}"],
             )
+        if (
+            isinstance(symbol, Macro | Synonym | Predeclared)
+            or token.value in RESERVED
+            or isinstance(self.find(token.value), Macro | Synonym | Predeclared)
+        ):
+            self.reworded.append(token.value)
+            if self.on_reword is not None:
+                self.on_reword(token.value)
         self.symbols[token.value] = symbol
 
     def visible_names(self) -> Iterator[str]:

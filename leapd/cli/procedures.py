@@ -10,7 +10,7 @@ from leapclient.reports import ProcedureInfo, TriggerInfo
 from leapd.cli import console, formats
 from leapd.cli.command import Command, open_database, value_of
 from leapd.cli.creating import destination
-from leapd.cli.running import add_program, read_program
+from leapd.cli.program_files import add_program, read_program
 
 
 def _add_name(parser: argparse.ArgumentParser) -> None:

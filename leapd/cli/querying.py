@@ -43,7 +43,7 @@ def _add_text(parser: argparse.ArgumentParser) -> None:
 def _text_and_parameters(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     text = options.text
     if text == "-":
-        from leapd.cli.running import decoded
+        from leapd.cli.program_files import decoded
 
         text = decoded(sys.stdin.buffer.read(), "query")
     return text, {name: value_of(value) for name, value in options.param}

@@ -5,64 +5,17 @@ from __future__ import annotations
 import argparse
 import codecs
 import os
-import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from leapclient import CompileError
+from leapclient import LeapError, NotFound
 from leapclient.reports import JobInfo
 from leapd.cli import console, formats
 from leapd.cli.command import Command, open_database, open_in_process, setting, target_of
 from leapd.cli.creating import destination
+from leapd.cli.program_files import add_program, check_program, read_program
 from leapd.files.numbers import number_or_text
-
-_MAY_REQUIRE_FILES = re.compile("SOURCE.FILE|LOAD.MODULE|LIBRARY", re.IGNORECASE)
-
-
-def decoded(content: bytes, name: str) -> str:
-    from leaplang import decode_source, errors
-
-    try:
-        return decode_source(content, name)
-    except errors.CompileError as error:
-        raise CompileError(error.message, *error.place, error.notes) from None
-
-
-def add_program(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("program", metavar="FILE.sai")
-    parser.add_argument("--pdp10", action="store_true", help="36-bit integers, as in 1973")
-
-
-def read_program(options: argparse.Namespace) -> dict[str, Any]:
-    """The program, with the files that it REQUIREs, as `run`, `start` and `define` take it."""
-    name = os.fsencode(options.program).decode(errors="replace")
-    with open(options.program, "rb") as file:
-        source = decoded(file.read(), name)
-    directory = os.path.dirname(options.program) or os.curdir
-    needs_more = _MAY_REQUIRE_FILES.search(source)
-    sources = _required(source, name, directory, options.pdp10) if needs_more else {}
-    return {"source": source, "file": name, "sources": sources, "pdp10": options.pdp10}
-
-
-def _required(source: str, name: str, directory: str, pdp10: bool) -> dict[str, str]:
-    """Only compiling can tell which they are, since macros may name them."""
-    from leapd.host.folder import Folder
-    from leaplang import compile_program, errors
-
-    found: dict[str, str] = {}
-
-    def read_source(wanted: str) -> tuple[str, str] | None:
-        for place in (directory, os.curdir):
-            with suppress(OSError):
-                found[wanted] = decoded(Folder(place, confined=False).read(wanted), wanted)
-                return wanted, found[wanted]
-        return None
-
-    # The real compilation will meet any error again, and knows the stored procedures too.
-    with suppress(errors.CompileError):
-        compile_program(source, name, pdp10=pdp10, read_source=read_source)
-    return found
 
 
 def _add_limits(parser: argparse.ArgumentParser) -> None:
@@ -85,6 +38,9 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--profile", action="store_true", help="then list the program with its statement counts"
     )
+    parser.add_argument(
+        "--check", action="store_true", help="only compile it, and report as many errors as can be"
+    )
     _add_limits(parser)
 
 
@@ -102,19 +58,35 @@ def _typed_input() -> Callable[[], str]:
     return read
 
 
-def _run(options: argparse.Namespace) -> None:
+def _stored_names(options: argparse.Namespace) -> set[str]:
+    """A run would create a database that does not exist, so that is no error here either."""
+    if target_of(options):
+        with suppress(NotFound), open_database(options, "read") as db:
+            return {each.name.upper() for each in db.procedures()}
+    return set()
+
+
+def _run(options: argparse.Namespace) -> int:
+    if options.check:
+        return check_program(options, _stored_names(options))
     program = read_program(options)
     with destination(options) if target_of(options) else open_in_process(None) as db:
-        finished = db.run(
-            **program,
-            input=_typed_input(),
-            profile=options.profile,
-            limits=_limits(options),
-            on_output=console.show_output,
-            on_message=console.say,
-        )
+        try:
+            finished = db.run(
+                **program,
+                input=_typed_input(),
+                profile=options.profile,
+                limits=_limits(options),
+                on_output=console.show_output,
+                on_message=console.say,
+            )
+        except LeapError as error:
+            if error.profile is not None:
+                console.say(error.profile)
+            raise
     if finished.profile is not None:
         console.say(finished.profile)
+    return 0
 
 
 RUN = Command("leap run hello.sai", _run_options, _run)

@@ -29,6 +29,7 @@ from leapd.limits import Limits
 from leapd.store.editing.editor import Triggers
 from leapd.tasks.meter import Meter
 from leaplang.errors import Fault
+from leaplang.host import Halted
 
 if TYPE_CHECKING:
     from leaplang import Program
@@ -90,11 +91,12 @@ class Execution:
         self._task.meter = self._meter
         self._around.ticker.add(self.run.request_pause)
         self._around.lent.add(self.items.lent)
+        self._around.terminals.setdefault(self._task, []).append(self.terminal)
 
     def attempt(self, body: Callable[[], object]) -> None:
         """`execute` without `open` and `close`. A shell calls it again after each failure."""
         try:
-            self.processes.run(body)
+            self._run_to_end(body)
             self.items.write_back()
             if not self.is_procedure:
                 self._commit()
@@ -106,9 +108,20 @@ class Execution:
                 self.handling.fail(None if isinstance(error, Cancelled) else str(located))
             raise located from None
 
+    def _run_to_end(self, body: Callable[[], object]) -> None:
+        try:
+            self.processes.run(body)
+        except Halted:
+            if self.is_procedure:
+                raise
+            self.run.finish()
+
     def close(self) -> None:
         self._around.ticker.discard(self.run.request_pause)
         self._around.lent.discard(self.items.lent)
+        self._around.terminals[self._task].pop()
+        if not self._around.terminals[self._task]:
+            del self._around.terminals[self._task]
         self._task.meter = self._outer_meter
         if self._outer_meter is None:
             self._meter.close()

@@ -15,6 +15,8 @@ from leapd.tasks.meter import Quota
 
 if TYPE_CHECKING:
     from leapd.host.lent_items import LentItems
+    from leapd.host.terminal import Terminal
+    from leapd.tasks import Task
 
 
 @dataclass
@@ -27,6 +29,8 @@ class Surroundings:
     ticker: Ticker
     lent: set[LentItems] = field(default_factory=set)
     """The items of each running program, which the sweeper must spare."""
+    terminals: dict[Task, list[Terminal]] = field(default_factory=dict)
+    """Those of the programs that are running on each task, innermost last."""
     readonly: bool = False
     quota: Quota | None = None
     """That of the read-only token for which a job runs."""

@@ -6,9 +6,11 @@ Each call is a fresh run of the procedure's file, so nothing but the store carri
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from leapclient.errors import CompileError, InvalidValue, LeapError, NotFound, QueryError, RunError
+from leapclient.transcript import log_printed
 from leapd.host.access import JoinedAccess
 from leapd.host.sources import Submission
 from leapd.host.surroundings import Surroundings
@@ -70,7 +72,7 @@ class Library:
         changed.add_file(draft, submission, {s.name: heading_of(s) for s in signatures.values()})
         changed.save(draft)
         # Running it once creates the items that it declares.
-        self._invoke(program, transaction, draft, lambda execution: None)
+        self._invoke(submission.file, program, transaction, draft, lambda execution: None)
         return [signature.name for signature in signatures.values()]
 
     def drop(self, transaction: Transaction, name: str) -> None:
@@ -98,16 +100,21 @@ class Library:
             result = execution.run.call(name.upper(), converted)
             return from_program(execution.items, signature, result)
 
-        return self._invoke(program, transaction, view, body, prepare)
+        printed: list[str] = []
+        result = self._invoke(name, program, transaction, view, body, prepare, printed.append)
+        return result, "".join(printed)
 
     def _invoke(
         self,
+        name: str,
         program: Program,
         transaction: Transaction | None,
         view: View,
         body: Callable[[Execution], Any],
         prepare: Callable[[Execution], None] | None = None,
-    ) -> tuple[Any, str]:
+        on_output: Callable[[str], None] | None = None,
+    ) -> Any:
+        """What it prints goes to `on_output` if it ends well, and otherwise is passed on."""
         from leapd.host.execution import Execution
 
         around = self._around
@@ -127,11 +134,26 @@ class Library:
             else:
                 results[0] = body(execution)
 
-        execution.execute(main)
-        if isinstance(results[0], LeapError):
-            raise results[0]
-        terminal.end()
-        return results[0], terminal.since(0)
+        try:
+            execution.execute(main)
+            if isinstance(results[0], LeapError):
+                raise results[0]
+        except LeapError:
+            on_output = None
+            raise
+        finally:
+            terminal.end()
+            if terminal.printed:
+                (on_output or partial(self._pass_on, name))(terminal.since(0))
+        return results[0]
+
+    def _pass_on(self, name: str, printed: str) -> None:
+        """To the program that set the procedure off, or else to the log."""
+        callers = self._around.terminals.get(self._around.store.tasks.current)
+        if callers:
+            callers[-1].write(printed)
+        else:
+            log_printed(name, printed)
 
     # As relations in queries
 
@@ -171,7 +193,7 @@ class Library:
             return rows
 
         try:
-            rows: list[list[Any]] = self._invoke(program, None, view, body, prepare)[0]
+            rows: list[list[Any]] = self._invoke(signature.name, program, None, view, body, prepare)
             return iter(rows)
         except (InvalidValue, NotFound):
             # A value of the wrong type satisfies no relation, just as it passes no test.
@@ -218,9 +240,13 @@ class Library:
                 del self._depths[transaction]
 
     def _fire_one(self, transaction: Transaction, name: str, triple: Numbers) -> None:
-        program, _ = self.procedure(transaction.draft, name)
+        program, signature = self.procedure(transaction.draft, name)
         self._invoke(
-            program, transaction, transaction.draft, lambda e: e.run.call(name, list(triple))
+            signature.name,
+            program,
+            transaction,
+            transaction.draft,
+            lambda e: e.run.call(name, list(triple)),
         )
 
 

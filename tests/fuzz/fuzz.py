@@ -18,7 +18,7 @@ with atheris.instrument_imports(include=["leapclient", "leaplang", "leapd"]):
     import leaplang.query.compiler
     import leaplang.query.predicates  # noqa: F401
     from leapclient import ANY, Array, Item, LeapError, Triple, wire
-    from leapd.cli.running import decoded
+    from leapd.cli.program_files import decoded
     from leapd.host.sources import Submission, compile_submission
 
 ROOT = Path(__file__).parents[2]

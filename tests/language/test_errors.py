@@ -81,7 +81,7 @@ def _pointed(error):
         "2; INTEG | A has no room for this many values",
     ),
     a_bad_octal=("PRINT('18)", "'18) | an octal constant has only the digits 0 to 7"),
-    an_open_ifc=("IFC TRUE THENC", "IFC TRUE | this IFC has no ENDC"),
+    an_open_ifc=("IFC FALSE THENC", "IFC FALS | this IFC has no ENDC"),
     a_constant_that_fails=("DEFINE N = 1 DIV 0;", "DIV 0; | division by zero"),
     a_missing_file=('REQUIRE "NONE" SOURCE_FILE;', '"NONE" S | there is no source file NONE'),
     a_misspelt_field=(
@@ -185,7 +185,7 @@ def test_an_error_runs_no_cleanup():
 
 @table(
     machine_code=("IF FALSE THEN QUICK_CODE LABEL L; L: JRST L END", "QUICK_CODE needs a PDP-10"),
-    a_monitor_call=('IF FALSE THEN CALL(0, "EXIT")', "CALL needs a PDP-10 and its monitor"),
+    a_monitor_call=('IF FALSE THEN CALL(0, "DATE")', "CALL needs a PDP-10 and its monitor"),
     a_pseudo_teletype=("IF FALSE THEN PRINT(PTYGET)", "PTYGET needs a pseudo-teletype"),
     a_fortran_routine=("FORTRAN PROCEDURE PLOT; IF FALSE THEN PLOT(1)", "PLOT needs a FORTRAN"),
     a_block_name=('BEGIN "a" END "b"', 'this END closes the block "a" of line 1'),

@@ -8,7 +8,7 @@ from typing import Any
 from leapclient.calls.call import Call, Caller, Pattern, each
 from leapclient.reports import Finished, JobInfo, ProcedureInfo, ProcessInfo, TriggerInfo
 from leapclient.steps import Give, Gives, Parts, Steps
-from leapclient.transcript import Transcript
+from leapclient.transcript import Transcript, log_printed
 from leapclient.values import ANY
 
 
@@ -60,7 +60,7 @@ def run(
 
     Raises:
         CompileError: The program was refused, and none of it ran.
-        RunError: It failed. The error's `output` has what it had printed.
+        RunError: It failed. The error has its `output` and its `profile` so far.
         TransactionError: A transaction is open.
     """
     program = describe_program(source, file, sources, pdp10, limits)
@@ -202,8 +202,14 @@ def drop(self: object, name: str) -> Call[None]:
     return Call("drop", [name])
 
 
-def call(self: object, name: str, /, *arguments: Any) -> Call[Any]:
+def call(
+    self: object, name: str, /, *arguments: Any, on_output: Callable[[str], object] | None = None
+) -> Call[Any]:
     """Calls the stored procedure `name` with `arguments`, as one transaction or in the open one.
+
+    Args:
+        on_output: Gets what the procedure printed, which otherwise goes to the logger
+            `leapd.printed`.
 
     Returns:
         The procedure's value, or None if it has none.
@@ -213,7 +219,13 @@ def call(self: object, name: str, /, *arguments: Any) -> Call[Any]:
         InvalidValue: The arguments do not fit its parameters.
         RunError: It failed, and its writes are undone.
     """
-    return Call("call", [name, list(arguments)], lambda reply: reply[0])
+
+    def result(reply: list[Any]) -> Any:
+        if reply[1]:
+            (on_output or partial(log_printed, name))(reply[1])
+        return reply[0]
+
+    return Call("call", [name, list(arguments)], result)
 
 
 def attach(self: object, procedure: str, on: str = "make", attribute: Pattern = ANY) -> Call[None]:

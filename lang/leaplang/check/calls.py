@@ -8,18 +8,19 @@ from types import CellType
 
 from leaplang import checked, symbols
 from leaplang.check.checker import Checker
-from leaplang.check.conversions import as_word, convert, owned
-from leaplang.check.state import State, integer, opaque
+from leaplang.check.conversions import as_word, convert, initial_value, owned
+from leaplang.check.state import State, after, integer, opaque
 from leaplang.checked import Call, Constant, Expression, ListOf, Local, Location
 from leaplang.runtime import control, procedures
 from leaplang.runtime.matching import AS_BOOLEAN
 from leaplang.runtime.procedures import Heading, ProcedureItems, ProcedureValue
 from leaplang.runtime.references import Argument
+from leaplang.runtime.refused import REFUSED
 from leaplang.runtime.routines import PLACE, ROUTINES, WORD, Formal, Routine
 from leaplang.syntax import tree
 from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
-from leaplang.types import INTEGER, ITEM, OPAQUE, PROCEDURE, TRUTH, Type
+from leaplang.types import INTEGER, ITEM, OPAQUE, PROCEDURE, STRING, TRUTH, Type
 
 
 def split_call(node: tree.Name | tree.Call) -> tuple[symbols.Symbol, list[Node]]:
@@ -44,11 +45,13 @@ def check_call(check: Checker, node: tree.Name | tree.Call) -> Expression:
             return unavailable(check.state, node.at, callee.type.inner, "needs a FORTRAN library")
         arguments = check_arguments(check, node)
         hidden: list[Expression] = [opaque(AS_BOOLEAN)] if callee.is_matching else []
-        return checked.Invoke(callee.type.inner, callee, hidden + arguments, node.at)
+        call = checked.Invoke(callee.type.inner, callee, hidden + arguments, node.at)
+        return _as_declared(check.state, node, call)
     if isinstance(callee, symbols.Predeclared):
-        if callee.name in control.UNAVAILABLE:
-            result = Type("string") if callee.name in ("PTYALL", "PTYSTR", "PTYIN") else INTEGER
-            return unavailable(check.state, node.at, result, control.UNAVAILABLE[callee.name])
+        if callee.name == "CALL" and len(nodes) == 2:
+            return _monitor_call(check, node.at, *nodes)
+        if refusal := REFUSED.get(callee.name):
+            return unavailable(check.state, node.at, refusal.result, refusal.reason)
         return call_routine(check, node.at, ROUTINES[callee.name], nodes)
     if isinstance(callee, symbols.Variable) and callee.type.kind == "procedure":
         described = ListOf(OPAQUE, [described_argument(check, each) for each in nodes])
@@ -59,6 +62,29 @@ def check_call(check: Checker, node: tree.Name | tree.Call) -> Expression:
         raise node.at.error(f"{node.at.text} is {callee.type.described}, not a procedure{advice}")
     what = "a label" if isinstance(callee, symbols.Label) else "not a variable or a procedure"
     raise node.at.error(f"{node.at.text} is {what}, so it has no value")
+
+
+def _as_declared(state: State, node: tree.Name | tree.Call, call: checked.Invoke) -> Expression:
+    """An EXTERNAL heading may promise another result than the procedure has."""
+    declared = (node if isinstance(node, tree.Name) else node.callee).symbol
+    wanted = declared.type.of if declared else None
+    if wanted is None or wanted == call.type:
+        return call
+    if call.type.kind == "nothing":
+        return after([call], initial_value(wanted))
+    return convert(state, call, wanted, node.at)
+
+
+def _monitor_call(check: Checker, at: Token, argument: Node, function: Node) -> Expression:
+    """Of the monitor's functions, only EXIT can be had."""
+    name, reason = check.value(function), REFUSED["CALL"].reason
+    is_known = isinstance(name, Constant)
+    if name.type != STRING or (isinstance(name, Constant) and not control.is_exit(name.value)):
+        return unavailable(check.state, at, INTEGER, reason)
+    if not is_known:
+        check.state.warn(at, f'CALL {reason}, so any function but "EXIT" will be an error')
+    arguments = [check.value(argument), name, opaque(f"CALL {reason}")]
+    return Call(INTEGER, control.System.call_monitor, arguments, at, is_quiet=False)
 
 
 def unavailable(state: State, at: Token, type_: Type, reason: str) -> Expression:
@@ -119,15 +145,27 @@ def _argument(check: Checker, formal: Formal, node: Node, is_routine: bool) -> E
         )
     if type_ == PLACE:
         return described_argument(check, node)
+    if formal.by_reference and not formal.is_question:
+        steps: list[Expression] = []
+        reference = _reference(check, formal, *check.operand(node, steps), is_routine)
+        return after(steps, reference)
     value = check.value(node)
     if type_ == WORD:
         return as_word(state, value, node.at)
-    if formal.by_reference and not formal.is_question and isinstance(node, tree.Remembered):
+    value = convert(state, value, type_, node.at)
+    return Call(OPAQUE, CellType, [owned(value)]) if formal.by_reference else value
+
+
+def _reference(
+    check: Checker, formal: Formal, node: Node, value: Expression, is_routine: bool
+) -> Expression:
+    state, type_ = check.state, formal.type
+    if isinstance(node, tree.Remembered):
         # As in SAIL 8.1, though the manual would pass the element itself.
         state.warn(
             node.at, f"{formal.name} gets a copy of this context element, so a change is lost"
         )
-    elif formal.by_reference and not formal.is_question:
+    else:
         if is_variable(node, value) and value.type.kind == type_.kind:
             return state.reference(check.location(node, value))
         if type_.kind == "string" and not is_routine:
@@ -136,8 +174,7 @@ def _argument(check: Checker, formal: Formal, node: Node, is_routine: bool) -> E
             )
         if not (is_routine and isinstance(value, Constant)):
             state.warn(node.at, f"{formal.name} is passed by reference, but gets a copy of this")
-    value = convert(state, value, type_, node.at)
-    return Call(OPAQUE, CellType, [owned(value)]) if formal.by_reference else value
+    return Call(OPAQUE, CellType, [owned(convert(state, value, type_, node.at))])
 
 
 def is_variable(node: Node, value: Expression) -> bool:
@@ -162,6 +199,7 @@ def itemvar_location(check: Checker, node: Node) -> Location:
 def described_argument(check: Checker, node: Node) -> Expression:
     """An Argument, for a call whose formals are not known until it is made."""
     state, binding = check.state, ""
+    steps: list[Expression] = []
     if found := binding_of(node):
         binding, node = found
         value: Expression = itemvar_location(check, node)
@@ -170,7 +208,7 @@ def described_argument(check: Checker, node: Node) -> Expression:
     elif isinstance(node, tree.Name) and _needs_arguments(split_call(node)[0]):
         value = procedure_value(check, node, may_outlive_block=True)
     else:
-        value = check.value(node)
+        node, value = check.operand(node, steps)
     if value.type == TRUTH or value.type.kind == "nothing":
         value = convert(state, value, INTEGER, node.at)
     is_copied = isinstance(node, tree.Prefix) or value.type.kind in ("array", "procedure")
@@ -178,7 +216,7 @@ def described_argument(check: Checker, node: Node) -> Expression:
         reference = state.reference(check.location(node, value))
     else:
         reference = Call(OPAQUE, CellType, [owned(value)])
-    return Call(OPAQUE, Argument, [opaque(value.type), reference, opaque(binding)])
+    return after(steps, Call(OPAQUE, Argument, [opaque(value.type), reference, opaque(binding)]))
 
 
 def _needs_arguments(symbol: symbols.Symbol) -> bool:

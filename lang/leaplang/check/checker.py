@@ -32,5 +32,11 @@ class Checker(Protocol):
     def location(self, node: Node, value: Expression | None = None) -> Location:
         """The variable that the node names. Pass `value` if the node is already checked."""
 
+    def operand(self, node: Node, steps: list[Expression]) -> tuple[Node, Expression]:
+        """For where a variable is wanted: an assignment is made by the steps, and gives its target.
+
+        Any other node comes back as it is, with its value.
+        """
+
     def measuring(self, whole: Expression) -> AbstractContextManager[None]:
         """Within this block, ∞ is the length of `whole`."""

@@ -10,7 +10,8 @@ from typing import Any
 from leaplang import checked
 from leaplang.check.state import State, after, opaque
 from leaplang.checked import Call, Constant, Expression, Location
-from leaplang.runtime import arithmetic, strings
+from leaplang.runtime import arithmetic, arrays, strings
+from leaplang.runtime.glyphs import TO_CODES
 from leaplang.runtime.items import Items
 from leaplang.runtime.values import ItemList
 from leaplang.syntax.tokens import Token
@@ -36,6 +37,8 @@ _ADVICE = {
 
 def convert(state: State, value: Expression, wanted: Type, at: Token) -> Expression:
     given = value.type
+    if given is wanted and wanted.kind == "integer":
+        return value
     if given.kind == wanted.kind:
         return _same_kind(value, wanted, at)
     if wanted == TRUTH and given.kind in ("integer", "real", "item", "record"):
@@ -65,6 +68,9 @@ def _literal_item(value: Expression, at: Token) -> Expression:
     assert isinstance(value, Constant)
     is_truth = value.type.is_boolean or value.type == TRUTH
     literal = opaque(bool(value.value) if is_truth else value.value)
+    if at.kind == "string" and value.value == at.value.translate(TO_CODES):
+        # The name of an item keeps its glyphs, whatever codes they have in a string.
+        literal = opaque(at.value)
     return Call(Type("item", INTEGER if is_truth else value.type), Items.constant, [literal], at)
 
 
@@ -116,6 +122,12 @@ def as_word(state: State, value: Expression, at: Token) -> Expression:
     return convert(state, value, INTEGER, at)
 
 
+def initial_value(type_: Type) -> Expression:
+    if type_.kind in arrays.EMPTIES:
+        return Call(type_, arrays.EMPTIES[type_.kind], [])
+    return Constant(type_, arrays.ZEROS[type_.kind])
+
+
 def owned(value: Expression) -> Expression:
     """The value, fit to be stored: a copy of a set or list that some variable may hold."""
     is_mutable = value.type.kind in ("set", "list", "context")
@@ -140,6 +152,7 @@ def assign(state: State, target: Location, value: Expression, at: Token) -> Expr
         value = Call(INTEGER, arithmetic.exact, [value], at)
     steps: list[Expression] = []
     if isinstance(target, checked.Local):
+        target.variable.is_set = True
         target.variable.is_shared |= target.variable.declared_in is not state.function.procedure
     elif checked.has_effects(target, value):
         target = state.pin(target, steps)

@@ -11,7 +11,7 @@ from leaplang.check.conversions import as_number, assign, convert
 from leaplang.check.state import State, after, bisected, integer, opaque
 from leaplang.checked import Call, Constant, Expression, Local, Location
 from leaplang.pausing import pause
-from leaplang.runtime import arithmetic, control
+from leaplang.runtime import arithmetic, control, glyphs
 from leaplang.runtime.arrays import record_of
 from leaplang.runtime.memory import Memory
 from leaplang.runtime.values import ItemList, ItemSet
@@ -38,8 +38,10 @@ _LONGEST_RUN = 16
 class Expressions:
     """The `Checker`. It passes itself to the rules that are in other modules."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, keeps_glyphs: bool = False) -> None:
         self.state = state
+        self.has_kept_glyphs = False
+        self._keeps_glyphs = keeps_glyphs
         self._measured: list[Expression] = []
         """What ∞ is the length of, innermost last."""
 
@@ -53,10 +55,12 @@ class Expressions:
         state = self.state
         outer = state.wants_constant, state.maps_interrupts
         state.wants_constant, state.maps_interrupts = True, False
-        value = self.value(node)
-        if type_ is not None or value.type == TRUTH:
-            value = convert(state, value, type_ or INTEGER, node.at)
-        state.wants_constant, state.maps_interrupts = outer
+        try:
+            value = self.value(node)
+            if type_ is not None or value.type == TRUTH:
+                value = convert(state, value, type_ or INTEGER, node.at)
+        finally:
+            state.wants_constant, state.maps_interrupts = outer
         if not (isinstance(value, Constant) and value.type.is_algebraic):
             raise node.at.error("expected a constant, which is known when the program is compiled")
         result: int | float | str = value.value
@@ -73,27 +77,36 @@ class Expressions:
             )
         return value
 
+    def operand(self, node: Node, steps: list[Expression]) -> tuple[Node, Expression]:
+        assignment = tree.bare(node)
+        if not isinstance(assignment, tree.Assignment):
+            return node, self.value(node)
+        target = self.state.pin(self.location(assignment.target), steps)
+        steps.append(assign(self.state, target, self.value(assignment.value), assignment.value.at))
+        return assignment.target, target
+
     @contextmanager
     def measuring(self, whole: Expression) -> Iterator[None]:
         self._measured.append(whole)
-        yield
-        self._measured.pop()
+        try:
+            yield
+        finally:
+            self._measured.pop()
 
     def value(self, node: Node) -> Expression:
         pause()
+        while isinstance(node, tree.Parenthesised):
+            node = node.inner
+        if isinstance(node, tree.Literal):
+            return self._literal(node)
+        if isinstance(node, tree.Chain):
+            return self._chain(node)
+        symbol = node.symbol if isinstance(node, tree.Name) else None
+        if isinstance(symbol, symbols.Variable) and symbol.type.kind != "procedure":
+            return self.variable(symbol)
         match node:
-            case tree.Name(symbol=symbols.Variable()) if (
-                node.symbol and node.symbol.type.kind != "procedure"
-            ):
-                return self.variable(node.symbol)
-            case tree.Literal():
-                return self._literal(node)
-            case tree.Chain():
-                return self._chain(node)
             case tree.Name() | tree.Call():
                 return forms.check_form(self, node) or calls.check_call(self, node)
-            case tree.Parenthesised():
-                return self.value(node.inner)
             case tree.Assignment():
                 target = self.location(node.target)
                 return assign(self.state, target, self.value(node.value), node.value.at)
@@ -145,11 +158,20 @@ class Expressions:
         value = node.value
         if isinstance(value, bool):
             return Constant(BOOLEAN, -value)
-        if not isinstance(value, int):
-            return Constant(REAL if isinstance(value, float) else STRING, value)
+        if isinstance(value, str):
+            return Constant(STRING, self._in_seven_bits(value) if self.state.pdp10 else value)
+        if isinstance(value, float):
+            return Constant(REAL, value)
         if not -(2**63) <= value < 2**63:
             raise node.at.error("an integer must fit in 64 bits")
         return integer(arithmetic.word(value) if self.state.pdp10 else value)
+
+    def _in_seven_bits(self, text: str) -> str:
+        if self._keeps_glyphs:
+            self.has_kept_glyphs |= not text.isascii()
+            return text
+        self.state.glyphs |= glyphs.NOTEWORTHY.intersection(text)
+        return text.translate(glyphs.TO_CODES)
 
     # Chains
 
@@ -231,7 +253,8 @@ class Expressions:
         steps: list[Expression] = []
         index = self.state.keep(self.typed(node.index, INTEGER), steps)
         type_, values = self._of_one_type(node.values)
-        known: int = index.value if isinstance(index, Constant) else -1
+        arm = self._numbered_arm(node, index, steps) if node.numbers else index
+        known: int = arm.value if isinstance(arm, Constant) else -1
         if 0 <= known < len(values) and isinstance(values[known], Constant):
             return values[known]
         values = self._counted(node.values, values)
@@ -240,7 +263,30 @@ class Expressions:
         def choose(test: Expression, below: Expression, rest: Expression) -> Expression:
             return checked.Conditional(type_, [(test, below)], rest)
 
-        return after(steps, bisected(index, -1, [outside, *values, outside], choose))
+        return after(steps, bisected(arm, -1, [outside, *values, outside], choose))
+
+    def _numbered_arm(
+        self, node: tree.Choice, index: Expression, steps: list[Expression]
+    ) -> Expression:
+        """The position of the value that the index picks, or -1."""
+        table = self.arm_table(node.numbers, first=0)
+        otherwise = -1 if node.numbers[-1] else len(node.values) - 1
+        arm = self.state.compute(INTEGER, table.get, node.at, index, integer(otherwise))
+        return self.state.keep(arm, steps)
+
+    def arm_table(self, arms: list[list[Node]], first: int) -> dict[int, int]:
+        """For a numbered CASE: the position of the arm for each number."""
+        table: dict[int, int] = {}
+        for position, numbers in enumerate(arms, first):
+            for node in numbers:
+                number = int(self.constant(node, INTEGER))
+                if number < 0:
+                    raise node.at.error("the number of an arm cannot be negative")
+                if table.setdefault(number, position) != position:
+                    self.state.warn(
+                        node.at, f"this CASE has two arms for {number}; the first is taken"
+                    )
+        return table
 
     # Other variables
 

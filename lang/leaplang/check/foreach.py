@@ -29,6 +29,7 @@ from leaplang.runtime.triples import Triples
 from leaplang.search import builder
 from leaplang.search.safety import Bindings, places_in_triples
 from leaplang.syntax import tree
+from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
 from leaplang.types import ITEM, NOTHING, OPAQUE, TRUTH
 
@@ -102,6 +103,7 @@ class Foreach:
         """`next_` is where CONTINUE goes."""
         at, every = self._at, range(len(self._itemvars))
         self._bindings.check(self._loop.elements)
+        self._state.unlisted += self._unlisted()
         stages = self._stages(self._loop.elements, frozenset())
         # With one stage, the shadows change only for a binding that the body gets.
         lasts = self._shadows
@@ -122,6 +124,14 @@ class Foreach:
         start.append(self._set(self._group, Call(OPAQUE, Matches.group, [])))
         dismiss = Call(OPAQUE, getattr, [self._group, opaque(MatchGroup.dismiss.__name__)])
         return [*start, checked.Guarded(at, [dismiss], loops, at)]
+
+    def _unlisted(self) -> Iterator[tuple[Token, symbols.Variable]]:
+        for node in tree.walk(self._loop.elements):
+            symbol = node.symbol if isinstance(node, tree.Name) else None
+            is_itemvar = type(symbol) is symbols.Variable and symbol.type.kind == "item"
+            if is_itemvar and self._bindings.index(node) is None:
+                assert isinstance(symbol, symbols.Variable)
+                yield node.at, symbol
 
     def _set(self, target: checked.Location, value: Expression) -> Statement:
         return Do(self._at, checked.Assign(target.type, target, value))

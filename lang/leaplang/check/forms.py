@@ -9,16 +9,18 @@ from typing import NamedTuple
 from leaplang import checked, host, symbols
 from leaplang.check import calls, operators
 from leaplang.check.checker import Checker
-from leaplang.check.conversions import as_number, assign, change, convert, owned
+from leaplang.check.conversions import as_number, assign, change, convert, initial_value, owned
 from leaplang.check.state import State, after, integer, opaque
 from leaplang.checked import Accessor, Call, Constant, Expression, ListOf
 from leaplang.runtime import arrays, matching, processes, strings
 from leaplang.runtime.channels import Channels
 from leaplang.runtime.console import Console
 from leaplang.runtime.contexts import Context
+from leaplang.runtime.dates import format_moment
 from leaplang.runtime.items import Items
 from leaplang.runtime.memory import Memory
 from leaplang.runtime.numerals import Formats
+from leaplang.runtime.printing import Printing
 from leaplang.runtime.procedures import Heading, ProcedureItems, ProcedureValue
 from leaplang.runtime.processes import Events, Processes
 from leaplang.runtime.references import Argument
@@ -85,6 +87,14 @@ _constant("NULL_RECORD", Constant(RECORD, 0))
 for _name in ("ANY", "BINDIT", "MAINPI", "EVENT_TYPE"):
     _constant(_name, Constant(ITEM, getattr(host, _name)))
 
+
+@_form("COMPILER_BANNER", 0)
+def _banner(check: Checker, at: Token, nodes: list[Node]) -> Expression:
+    # Programs find the date by its distance from the first tab.
+    file, began = at.place.file, format_moment(check.state.began)
+    return Constant(STRING, f"{file}\tleapd SAIL{began}\r\n{file}\r\n")
+
+
 # Strings, sets and lists
 
 
@@ -113,12 +123,16 @@ def _cop(check: Checker, at: Token, nodes: list[Node]) -> Expression:
 
 @_form("LOP", 1)
 def _lop(check: Checker, at: Token, nodes: list[Node]) -> Expression:
-    state, target = check.state, check.location(nodes[0])
+    state = check.state
+    steps: list[Expression] = []
+    node, value = check.operand(nodes[0], steps)
+    if value.type == STRING and not calls.is_variable(node, value):
+        return convert(state, value, INTEGER, at)
+    target = check.location(node, value)
     if target.type.is_collection:
-        return change(state, target, "lop", ITEM, at)
+        return after(steps, change(state, target, "lop", ITEM, at))
     if target.type != STRING:
         raise nodes[0].at.error(f"LOP needs a string, a set or a list, not {target.type.described}")
-    steps: list[Expression] = []
     target = state.pin(target, steps)
     first = state.keep(convert(state, target, INTEGER, at), steps)
     steps.append(assign(state, target, Call(STRING, strings.rest, [target]), at))
@@ -157,6 +171,9 @@ def _item_for(check: Checker, at: Token, nodes: list[Node]) -> Expression:
 def _datum(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     item = check.typed(nodes[0], ITEM)
     type_ = item.type.of
+    if type_ is None and check.state.pdp10:
+        check.state.warn(nodes[0].at, "this item has no declared type, so INTEGER is assumed")
+        type_ = INTEGER
     if type_ is None:
         raise nodes[0].at.error(
             "DATUM needs to know the type of the datum; use a typed itemvar, as in INTEGER ITEMVAR"
@@ -277,11 +294,12 @@ def _location(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     if symbol is not None and symbol.type.kind == "procedure":
         procedure = calls.procedure_value(check, node, may_outlive_block=True)
         return Call(INTEGER, Memory.code_location, [opaque(id(symbol)), procedure])
-    location = check.location(node)
+    steps: list[Expression] = []
+    location = check.location(*check.operand(node, steps))
     if location.type.kind == "array":
         return Call(INTEGER, Memory.array_location, [location], at)
     place = Call(OPAQUE, Argument, [opaque(location.type), check.state.reference(location)])
-    return Call(INTEGER, Memory.location, [place], at)
+    return after(steps, Call(INTEGER, Memory.location, [place], at))
 
 
 @_form("ARRCLR", 1, 2)
@@ -290,12 +308,6 @@ def _clear_array(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     type_ = array.type.inner
     value = check.typed(nodes[1], type_) if nodes[1:] else initial_value(type_)
     return Call(NOTHING, arrays.fill, [array, value], at, is_quiet=False)
-
-
-def initial_value(type_: Type) -> Expression:
-    if type_.kind in arrays.EMPTIES:
-        return Call(type_, arrays.EMPTIES[type_.kind], [])
-    return Constant(type_, arrays.ZEROS[type_.kind])
 
 
 @_form("NEW_RECORD", 1)
@@ -342,7 +354,7 @@ def _printed(check: Checker, node: Node, value: Expression | None = None) -> Exp
 @_form("PRINT", 1, _ANY_NUMBER)
 def _print(check: Checker, at: Token, nodes: list[Node]) -> Expression:
     steps: list[Expression] = [
-        Call(NOTHING, Console.write_string, [_printed(check, node)], at) for node in nodes
+        Call(NOTHING, Printing.write, [_printed(check, node)], at) for node in nodes
     ]
     return after(steps[:-1], steps[-1])
 

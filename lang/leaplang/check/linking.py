@@ -7,14 +7,17 @@ from collections.abc import Callable, Iterable
 from leaplang import checked, symbols
 from leaplang.check import calls
 from leaplang.check.forms import FORMS
+from leaplang.check.hoisting import hoist
 from leaplang.check.state import State
 from leaplang.check.statements import Statements
 from leaplang.checked import Call, Do, Statement
-from leaplang.parse.declarations import have_same_heading
+from leaplang.errors import CompileError
+from leaplang.parse.declarations import have_same_formals
 from leaplang.parse.program_tree import Module
-from leaplang.runtime.control import UNAVAILABLE
+from leaplang.runtime import chance, tenex  # noqa: F401 (they declare routines)
 from leaplang.runtime.machine import SYSTEM_VARIABLES
 from leaplang.runtime.procedures import Block, ProcedureItems
+from leaplang.runtime.refused import REFUSED
 from leaplang.runtime.routines import ROUTINES
 from leaplang.syntax.tokens import Token, suggestion
 from leaplang.types import INTEGER, ITEM, NOTHING, OPAQUE, TRUTH, Type
@@ -22,12 +25,17 @@ from leaplang.types import INTEGER, ITEM, NOTHING, OPAQUE, TRUTH, Type
 
 def _predeclared() -> symbols.Scope:
     scope = symbols.Scope(None, None)
-    for name in (*FORMS, *UNAVAILABLE):
-        is_item = name in ("ANY", "BINDIT", "MAINPI", "EVENT_TYPE")
-        scope.symbols[name] = symbols.Predeclared(name, type=ITEM if is_item else NOTHING)
+    for name in FORMS:
+        type_ = ITEM if name in ("ANY", "BINDIT", "MAINPI", "EVENT_TYPE") else NOTHING
+        scope.symbols[name] = symbols.Predeclared(
+            name, type=type_, is_later=name == "COMPILER_BANNER"
+        )
+    for name, refusal in REFUSED.items():
+        scope.symbols[name] = symbols.Predeclared(name, is_later=refusal.is_later)
     for name, routine in ROUTINES.items():
         result = {NOTHING: None, TRUTH: INTEGER}.get(routine.result, routine.result)
-        scope.symbols[name] = symbols.Predeclared(name, type=Type("procedure", result))
+        type_ = Type("procedure", result)
+        scope.symbols[name] = symbols.Predeclared(name, type=type_, is_later=routine.is_later)
     return scope
 
 
@@ -39,18 +47,22 @@ def key_of(symbol: symbols.Symbol) -> str:
 
 
 class Linker:
-    def __init__(self) -> None:
+    def __init__(self, state: State) -> None:
+        self._state = state
         self.internals: dict[str, symbols.Symbol] = {}
 
     def add(self, module: Module, is_library: bool) -> None:
         for symbol in module.internals:
             earlier = self.internals.setdefault(key_of(symbol), symbol)
             if earlier is not symbol and not is_library and symbol.at and earlier.at:
-                raise symbol.at.error(f"{symbol.name} is INTERNAL in {earlier.at.place.file} too")
+                message = f"{symbol.name} is INTERNAL in {earlier.at.place.file} too"
+                self._state.problems.report(symbol.at.error(message))
 
     def lacks(self, symbol: symbols.Symbol) -> bool:
-        """Whether a program uses this EXTERNAL, and nothing defines it so far."""
-        return symbol.first_use is not None and self._definition(symbol) is None
+        """Whether a program uses this EXTERNAL, and a stored procedure may define it."""
+        found = self._definition(symbol)
+        gives_way = isinstance(found, symbols.Predeclared) and found.is_later
+        return symbol.first_use is not None and (found is None or gives_way)
 
     def _definition(self, symbol: symbols.Symbol) -> symbols.Symbol | None:
         key = key_of(symbol)
@@ -63,6 +75,13 @@ class Linker:
         return None
 
     def resolve(self, symbol: symbols.Symbol) -> None:
+        try:
+            self._resolve(symbol)
+        except CompileError as error:
+            symbol.definition = None
+            self._state.problems.report(error)
+
+    def _resolve(self, symbol: symbols.Symbol) -> None:
         symbol.definition = found = self._definition(symbol)
         assert symbol.at is not None
         if found is None and symbol.first_use and "FORTRAN" not in symbol.qualifiers:
@@ -77,13 +96,22 @@ class Linker:
         if isinstance(symbol, symbols.Procedure) and isinstance(found, symbols.Procedure):
             if found.scope and found.scope.procedure:
                 raise symbol.at.error(f"{symbol.name} is inside another procedure", where)
-            agrees = have_same_heading(symbol, found)
+            agrees = have_same_formals(symbol, found) and _can_stand_for(found.type, symbol.type)
+            if agrees and symbol.type != found.type:
+                self._state.warn(symbol.at, f"{found.name} is defined as {found.type.described}")
         else:
             agrees = symbol.type == found.type
         if not agrees:
             raise symbol.at.error(
                 f"this EXTERNAL does not match the definition of {found.name}", where
             )
+
+
+def _can_stand_for(defined: Type, declared: Type) -> bool:
+    """Whether a call of one procedure can give the result that the heading of another promises."""
+    if defined.of is None or declared.of is None:
+        return True
+    return defined == declared or (defined.of.is_algebraic and declared.of.is_algebraic)
 
 
 def exported(module: Module) -> list[symbols.Procedure]:
@@ -118,15 +146,33 @@ def check_program(
         if (instance := state.block_variables.get(module.block.scope)) is not None:
             entry = checked.Assign(OPAQUE, instance, Call(OPAQUE, Block, []))
             state.main.prologue.append(Do(module.block.at, entry))
-    statements.labels.check()
     state.main.body = body
+    # After an error, statements are missing, and these would complain of that.
+    if not state.problems.errors:
+        statements.labels.check()
+        for _, name in (each for module in modules for each in module.initializations):
+            if isinstance(required := calls.split_call(name)[0], symbols.Procedure):
+                hoist(state.main, required, name.at)
+        _warn_of_unset_itemvars(state)
     return list(state.counted or ())
 
 
 def _initializations(statements: Statements, modules: list[Module]) -> Iterable[Statement]:
     required = [each for module in modules for each in module.initializations]
     for _, name in sorted(required, key=lambda each: each[0]):
-        symbol = calls.split_call(name)[0]
-        if isinstance(symbol, symbols.Procedure) and symbol.scope and symbol.scope.procedure:
-            raise name.at.error("INITIALIZATION cannot call a procedure that is inside another")
         yield Do(name.at, statements.call_of(name, "INITIALIZATION"))
+
+
+def _warn_of_unset_itemvars(state: State) -> None:
+    warned: set[symbols.Symbol] = set()
+    for at, declared in state.unlisted:
+        variable = declared.definition or declared
+        if not isinstance(variable, symbols.Variable) or variable.is_set or variable in warned:
+            continue
+        if variable.home is None or variable not in variable.home.formals:
+            warned.add(variable)
+            state.warn(
+                at,
+                f"{variable.name} is not listed after FOREACH and nothing sets it, so it is ANY "
+                "and matches everything; list it to have it bound",
+            )

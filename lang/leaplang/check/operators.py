@@ -39,6 +39,7 @@ _SHIFTS: dict[str, Function] = {
     "ROT": arithmetic.rotate,
     "ASH": arithmetic.arithmetic_shift,
 }
+_GIVE_WORDS = (arithmetic.word, arithmetic.shift, arithmetic.rotate)
 _ON_SETS: dict[str, Function] = {
     "UNION": sets.union,
     "INTER": sets.intersection,
@@ -75,6 +76,8 @@ def _may_change(location: checked.Location, value: Expression) -> bool:
 
 
 def _apply(state: State, kind: str, at: Token, left: Expression, right: Expression) -> Expression:
+    if kind in _BITWISE or kind in _SHIFTS:
+        return _bits(state, kind, at, left, right)
     if kind == "IN":
         members = members_of(collection(right, at))
         return Call(TRUTH, sets.is_among, [convert(state, left, ITEM, at), members])
@@ -84,9 +87,15 @@ def _apply(state: State, kind: str, at: Token, left: Expression, right: Expressi
         return Call(SET, _ON_SETS[kind], [convert(state, each, SET, at) for each in (left, right)])
     if kind == "&":
         return _concatenation(state, at, left, right)
-    if kind in _BITWISE or kind in _SHIFTS:
-        return _bits(state, kind, at, left, right)
+    if kind == "+" and not state.wants_constant and _adds_text(left, right):
+        state.warn(at, "'+' adds the code of a string's first character; '&' joins strings")
     return _arithmetic(state, kind, at, as_number(state, left, at), as_number(state, right, at))
+
+
+def _adds_text(*operands: Expression) -> bool:
+    """Adding a number to one character, as in `"0" + digit`, is what it seems to be."""
+    texts = [each for each in operands if each.type.kind == "string"]
+    return len(texts) > 1 or any(not (_is_character(each) or _is_letter(each)) for each in texts)
 
 
 def collection(value: Expression, at: Token) -> Expression:
@@ -163,9 +172,25 @@ def _bits(state: State, kind: str, at: Token, left: Expression, right: Expressio
     if kind in _SHIFTS:
         bits = state.compute(INTEGER, _SHIFTS[kind], at, bits, convert(state, right, INTEGER, at))
     else:
-        bits = state.compute(INTEGER, _BITWISE[kind], at, bits, as_word(state, right, at))
-        bits = state.compute(INTEGER, arithmetic.word, at, bits)
+        operands = bits, as_word(state, right, at)
+        bits = state.compute(INTEGER, _BITWISE[kind], at, *operands)
+        if not (kind == "LAND" and any(map(_is_mask, operands))) and not all(
+            map(_is_word, operands)
+        ):
+            bits = state.compute(INTEGER, arithmetic.word, at, bits)
     return state.compute(REAL, arithmetic.word_as_real, at, bits) if left.type == REAL else bits
+
+
+def _is_mask(value: Expression) -> bool:
+    """Whether any integer, under LAND with it, fits in a word."""
+    return isinstance(value, Constant) and 0 <= value.value < 2**35
+
+
+def _is_word(value: Expression) -> bool:
+    """Whether it surely fits in a word, as the bits of two such then do."""
+    if isinstance(value, Constant):
+        return bool(-(2**35) <= value.value < 2**35)
+    return isinstance(value, Call) and value.function in _GIVE_WORDS
 
 
 def _arithmetic(

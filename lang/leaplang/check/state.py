@@ -5,11 +5,13 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any, TypeVar
 
 from leaplang import checked
 from leaplang.checked import Call, Constant, Expression, Local, Location
 from leaplang.errors import Fault
+from leaplang.problems import Problems
 from leaplang.runtime.control import System
 from leaplang.runtime.items import Items
 from leaplang.symbols import Scope, Variable
@@ -48,6 +50,8 @@ class State:
     main: checked.Function
     pdp10: bool
     warn: Callable[[Token, str], None]
+    problems: Problems
+    began: datetime = field(default_factory=datetime.now)
     maps_interrupts: bool = False
     wants_constant: bool = False
     """While set, what goes wrong in folding is a compile error, not left for the run."""
@@ -57,6 +61,10 @@ class State:
     function: checked.Function = field(init=False)
     named_blocks: list[tuple[str, Scope]] = field(default_factory=list)
     """Those that are open."""
+    glyphs: set[str] = field(default_factory=set)
+    """The characters in strings that `Glyphs` must know of."""
+    unlisted: list[tuple[Token, Variable]] = field(default_factory=list)
+    """The itemvars that a FOREACH uses and does not list."""
     block_variables: dict[Scope, Local] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -100,7 +108,7 @@ class State:
         if isinstance(location, checked.Indirect):
             return location.reference
         if isinstance(location, Local):
-            location.variable.is_shared = True
+            location.variable.is_shared = location.variable.is_set = True
         self.note_change(location)
         return checked.Reference(OPAQUE, location)
 
@@ -124,9 +132,11 @@ class State:
     def fold(
         self, type_: Type, function: Callable[..., Any], at: Token, *arguments: Expression
     ) -> Constant | None:
-        values = [each.value for each in arguments if isinstance(each, Constant)]
-        if len(values) < len(arguments):
-            return None
+        values = []
+        for each in arguments:
+            if not isinstance(each, Constant):
+                return None
+            values.append(each.value)
         try:
             return Constant(type_, function(*values))
         except (Fault, OverflowError) as fault:

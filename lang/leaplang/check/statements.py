@@ -8,15 +8,16 @@ from typing import NamedTuple
 from leaplang import checked
 from leaplang.check import associations, calls
 from leaplang.check import collection_statements as collections
-from leaplang.check.conversions import assign, convert, owned
+from leaplang.check.conversions import assign, convert, initial_value, owned
 from leaplang.check.expressions import Expressions
-from leaplang.check.forms import initial_value, shown
+from leaplang.check.forms import shown
 from leaplang.check.held_parameters import hold_parameters
 from leaplang.check.labels import Labels
 from leaplang.check.loops import Loops
 from leaplang.check.state import State, after, bisected, integer, opaque
 from leaplang.check.storage import Storage
 from leaplang.checked import Call, Do, Expression, Local, Statement, Target
+from leaplang.errors import CompileError
 from leaplang.parse import program_tree as program
 from leaplang.runtime import control
 from leaplang.runtime.procedures import Block
@@ -73,17 +74,19 @@ class Statements:
         with self.labels.within() as enclosure:
             for declaration in block.declarations:
                 self._pause()
-                if isinstance(declaration, program.VariableDeclaration):
-                    entry += self._storage.declare(declaration, is_outer, is_body)
-                    if entry and declaration.bounds:
-                        enclosure.closed_as = "a block that declares an array"
-                elif isinstance(declaration, program.ProcedureDeclaration):
-                    self._procedure(declaration)
-                else:
-                    for name in declaration.procedures:
-                        cleanups.insert(
-                            0, checked.Lambda(OPAQUE, [], self.call_of(name, "CLEANUP"))
-                        )
+                try:
+                    if isinstance(declaration, program.VariableDeclaration):
+                        entry += self._storage.declare(declaration, is_outer, is_body)
+                        if entry and declaration.bounds:
+                            enclosure.closed_as = "a block that declares an array"
+                    elif isinstance(declaration, program.ProcedureDeclaration):
+                        self._procedure(declaration)
+                    else:
+                        for name in declaration.procedures:
+                            call = self.call_of(name, "CLEANUP")
+                            cleanups.insert(0, checked.Lambda(OPAQUE, [], call))
+                except CompileError as error:
+                    state.problems.report(error)
             body = [each for node in block.statements for each in self._statement(node)]
         state.named_blocks.pop()
         hold_parameters(state, body)
@@ -127,6 +130,13 @@ class Statements:
 
     def _statement(self, node: program.Statement) -> list[Statement]:
         self._pause()
+        try:
+            return self._checked(node)
+        except CompileError as error:
+            self._state.problems.report(error)
+            return []
+
+    def _checked(self, node: program.Statement) -> list[Statement]:
         match node:
             case program.Block():
                 return self._block(node)
@@ -149,7 +159,7 @@ class Statements:
         if isinstance(inner, program.Loop):
             return self._count(inner.at) + self._loops.loop(inner, poll)
         if isinstance(inner, program.Labelled):
-            mark, *rest = self._statement(inner)
+            mark, *rest = self._checked(inner)
             return [mark, *poll, *rest]
         self._since_poll += _INSTRUCTIONS_PER_STATEMENT
         if self._since_poll < node.interval:
@@ -165,9 +175,7 @@ class Statements:
             case program.Show():
                 return [Do(at, shown(check, node.expression))]
             case program.If():
-                arms = [
-                    (check.typed(test, TRUTH), self._statement(then)) for test, then in node.arms
-                ]
+                arms = [(self._test(test), self._statement(then)) for test, then in node.arms]
                 return [
                     checked.If(at, arms, self._statement(node.otherwise) if node.otherwise else [])
                 ]
@@ -195,7 +203,16 @@ class Statements:
                 return [Do(at, collections.check_backtrack(check, node))]
         assert isinstance(node, program.MachineCode)
         marks = [self.labels.place(at, label, self._state.function) for label in node.labels]
+        if node.only_halts:
+            return [*marks, Do(at, Call(NOTHING, control.System.halt, [], at, is_quiet=False))]
         return [*marks, Do(at, calls.unavailable(self._state, at, NOTHING, "needs a PDP-10"))]
+
+    def _test(self, node: tree.Node) -> Expression:
+        try:
+            return self._check.typed(node, TRUTH)
+        except CompileError as error:
+            self._state.problems.report(error)
+            return integer(0)
 
     def _evaluated(self, node: tree.Node) -> Expression:
         value = self._check.value(node)
@@ -228,9 +245,12 @@ class Statements:
             )
         result = procedure.type.of
         if node.value is None:
-            if result is not None:
+            if result is None:
+                return checked.Return(at, None)
+            if not self._state.pdp10:
                 raise at.error(f"{procedure.name} must return {result.described}")
-            return checked.Return(at, None)
+            self._state.warn(at, f"{procedure.name} should return {result.described}")
+            return checked.Return(at, initial_value(result))
         if result is None:
             raise node.value.at.error(f"{procedure.name} has no type, so it cannot return a value")
         value = convert(self._state, self._check.value(node.value), result, node.value.at)
@@ -255,7 +275,10 @@ class Statements:
             written = [
                 each for each in written if each[0] or type(each[1]) is not program.Statement
             ]
-            table = self._arm_table(written)
+            for numbers, statement in written:
+                if not numbers:
+                    raise statement.at.error("this arm needs a number in [ ], as the others have")
+            table = self._check.arm_table([numbers for numbers, _ in written], first=1)
             highest = max(table) if node.otherwise is None else -1
             # An index that is left out does nothing, like an empty arm, unless it is out of range.
             found = Call(INTEGER, control.case_arm, [opaque(table), index, integer(highest)])
@@ -277,16 +300,3 @@ class Statements:
             *(Do(at, step) for step in steps),
             *choose(Call(TRUTH, control.is_within, limits), chosen, outside),
         ]
-
-    def _arm_table(self, arms: list[tuple[list[tree.Node], program.Statement]]) -> dict[int, int]:
-        table: dict[int, int] = {}
-        for position, (numbers, statement) in enumerate(arms, 1):
-            if not numbers:
-                raise statement.at.error("this arm needs a number in [ ], as the others have")
-            for node in numbers:
-                number = int(self._check.constant(node, INTEGER))
-                if number < 0:
-                    raise node.at.error("the number of an arm cannot be negative")
-                if table.setdefault(number, position) != position:
-                    raise node.at.error(f"this CASE has two arms for {number}")
-        return table

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from leaplang import checked, symbols
+from leaplang.check.conversions import initial_value
 from leaplang.check.expressions import Expressions
-from leaplang.check.forms import initial_value
 from leaplang.check.state import opaque
 from leaplang.checked import Call, Constant, Do, Expression, Local, Statement
 from leaplang.parse.program_tree import VariableDeclaration

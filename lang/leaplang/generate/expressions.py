@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 
 from leaplang import checked
 from leaplang.checked import Expression, Local
-from leaplang.generate.names import Names, call, load, signature, store
-from leaplang.generate.templates import Template, parameter_index, template_for, unchecked_template
+from leaplang.generate.names import LOAD, Names, call, load, signature, store
+from leaplang.generate.templates import PARAMETERS, Template, template_for, unchecked_template
 from leaplang.pausing import pause
 from leaplang.runtime import references, sets, strings
 from leaplang.runtime.allowance import LONG_TEXT
@@ -36,7 +36,7 @@ def _is_short_join(texts: list[ast.expr]) -> bool:
 
 
 def _attribute(value: ast.expr, name: str) -> ast.Attribute:
-    return ast.Attribute(value, name, ast.Load())
+    return ast.Attribute(value, name, LOAD)
 
 
 def _compare(left: ast.expr, relation: ast.cmpop, right: ast.expr) -> ast.expr:
@@ -100,7 +100,7 @@ class ExpressionWriter:
 
     def _kept(self, value: ast.expr, steps: list[ast.expr]) -> ast.expr:
         """A name or a constant that has the value once the steps have been evaluated."""
-        if isinstance(value, ast.Name | ast.Constant):
+        if isinstance(value, (ast.Name, ast.Constant)):
             return value
         steps.append(stored := self._in_scratch(value))
         return load(stored.target.id)
@@ -119,9 +119,11 @@ class ExpressionWriter:
         return self._in_scratch(value)
 
     def _operands(self, nodes: Sequence[Expression]) -> list[ast.expr]:
-        written = []
+        written, calls = [], self._calls
         for node in nodes:
             written.append((node, self.value(node), self._calls))
+        if calls == self._calls:
+            return [value for _, value, _ in written]
         return [self._held(*each) for each in written]
 
     def _call(self, function: object, *arguments: ast.expr) -> ast.expr:
@@ -134,27 +136,29 @@ class ExpressionWriter:
             return load(self._names.of("v", node.variable))
         if isinstance(node, checked.Constant):
             return self._names.constant(node.value)
+        pause()
         levels = len(node.arms) if isinstance(node, checked.Conditional) else 1
         self._depth += levels
         if self._depth > _DEEPEST:
             raise self._at.error("this statement is nested too deeply to be compiled")
-        result = self._compound(node)
-        if checked.runs_program(node) or (
-            isinstance(node, checked.Call) and template_for(node.function) is None
-        ):
-            self._calls += 1
+        if isinstance(node, checked.Call):
+            result = self._called(node)
+            self._calls += not node.is_quiet or template_for(node.function) is None
+        else:
+            result = self._compound(node)
+            self._calls += isinstance(node, checked.Invoke)
         self._depth -= levels
         at = getattr(node, "at", None)
         return result if at is None else self._names.located(result, at)
 
+    def _called(self, node: checked.Call) -> ast.expr:
+        if node not in self.in_bounds:
+            return self._application(node.function, self._operands(node.arguments))
+        template = unchecked_template(node.function)
+        return self._inline(template, node.function, list(map(self.value, node.arguments)))
+
     def _compound(self, node: Expression) -> ast.expr:
-        pause()
         match node:
-            case checked.Call() if node in self.in_bounds:
-                template = unchecked_template(node.function)
-                return self._inline(template, node.function, list(map(self.value, node.arguments)))
-            case checked.Call():
-                return self._application(node.function, self._operands(node.arguments))
             case checked.Invoke():
                 function = load(self._names.of("p", node.procedure))
                 return call(function, *self._operands(node.arguments))
@@ -187,7 +191,7 @@ class ExpressionWriter:
             case checked.Sequence():
                 return _after(list(map(self.value, node.steps)), self.value(node.result))
             case checked.ListOf():
-                return ast.List(self._operands(node.values), ast.Load())
+                return ast.List(self._operands(node.values), LOAD)
         assert isinstance(node, checked.Lambda)
         parameters = [self._names.of("v", each) for each in node.parameters]
         return ast.Lambda(signature(parameters), self.value(node.body))
@@ -214,19 +218,20 @@ class ExpressionWriter:
     def _inline(self, template: Template, function: object, values: list[ast.expr]) -> ast.expr:
         steps: list[ast.expr] = []
         first_use: dict[int, ast.expr] = {}
-        if template.uses != list(range(len(values))):
+        if not template.is_direct:
             kept = [self._kept(value, steps) for value in values]
             if len(steps) == 1 and kept[template.uses[0]] is not values[template.uses[0]]:
                 first_use[template.uses[0]] = steps.pop()
             values = kept
 
         def name(word: str) -> ast.expr:
-            index = parameter_index(word)
+            index = PARAMETERS.get(word)
             if index is None:
                 return self._names.constant(function) if word == "slow" else load(word)
             return first_use.pop(index, None) or _again(values[index])
 
-        return _after(steps, template.filled(name))
+        result: ast.expr = template.filled(name)
+        return _after(steps, result)
 
     # Locations
 
@@ -274,12 +279,12 @@ class ExpressionWriter:
             return _attribute(self.value(node.reference), "cell_contents")
         assert isinstance(node, checked.Element | checked.Field)
         owner, index = self._owner_and_index(node, is_used_at_once=True)
-        return ast.Subscript(_attribute(owner, "cells"), index, ast.Load())
+        return ast.Subscript(_attribute(owner, "cells"), index, LOAD)
 
     def _reference(self, node: checked.Location) -> ast.expr:
         if isinstance(node, Local):
             closure = _attribute(ast.Lambda(signature([]), self.value(node)), "__closure__")
-            cell = ast.Subscript(closure, ast.Constant(0), ast.Load())
+            cell = ast.Subscript(closure, ast.Constant(0), LOAD)
             if not self.is_in_loop:
                 return cell
             self.cells[name := self._names.of("c", node.variable)] = cell

@@ -12,10 +12,11 @@ N = TypeVar("N", bound=ast.stmt | ast.expr)
 PENDING = "pending"
 """The global that is set while a pause is wanted."""
 PAUSE = "pause"
+LOAD = ast.Load()
 
 
 def load(name: str) -> ast.expr:
-    return ast.Name(name, ast.Load())
+    return ast.Name(name, LOAD)
 
 
 def store(name: str, value: ast.expr) -> ast.stmt:
@@ -37,18 +38,22 @@ class Names:
         self.procedures: dict[str, str] = {}
         """The SAIL name of each Python function."""
         self.tokens: list[Token] = []
+        self._line = 0
+        """That of the last token."""
         self._numbers: dict[int, tuple[int, object]] = {}
 
     def of(self, letter: str, thing: object) -> str:
-        number, _ = self._numbers.setdefault(id(thing), (len(self._numbers), thing))
-        return f"{letter}{number}"
+        known = self._numbers.get(id(thing))
+        if known is None:
+            known = self._numbers[id(thing)] = len(self._numbers), thing
+        return f"{letter}{known[0]}"
 
     def share(self, thing: object, earlier: object) -> None:
         """Gives a thing the names that another has."""
         self._numbers[id(thing)] = self._numbers[id(earlier)][0], thing
 
     def constant(self, value: object) -> ast.expr:
-        if value is None or isinstance(value, int | float | str):
+        if value is None or isinstance(value, (int, float, str)):
             return ast.Constant(value)
         name = self.of("k", value)
         self.globals[name] = value
@@ -59,6 +64,6 @@ class Names:
         token = at.in_file
         if not self.tokens or self.tokens[-1] is not token:
             self.tokens.append(token)
-        node.lineno = node.end_lineno = token.source.line_of(token.offset)
-        node.col_offset = node.end_col_offset = len(self.tokens) - 1
+            self._line = token.source.line_of(token.offset)
+        node.lineno, node.col_offset = self._line, len(self.tokens) - 1
         return node

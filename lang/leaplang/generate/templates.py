@@ -71,42 +71,53 @@ _TEXTS: dict[object, str] = {
 }
 _UNCHECKED: dict[object, str] = {Substrings.one: "a[b - 1]", Substrings.code_at: "ord(a[b - 1])"}
 BUILT_INS = {"len": len, "ord": ord, "chr": chr, "references": sys.getrefcount}
-_PARAMETERS = ("a", "b", "c")
+PARAMETERS = {"a": 0, "b": 1, "c": 2}
+
+
+Filler = Callable[[Callable[[str], ast.expr]], Any]
+"""Makes a new copy of a tree. Its argument is called for each name, in the order of evaluation."""
 
 
 class Template(NamedTuple):
-    body: ast.expr
+    filled: Filler
     uses: list[int]
     """The arguments that it mentions, in the order of evaluation."""
-
-    def filled(self, name: Callable[[str], ast.expr]) -> ast.expr:
-        """`name` is called for each name in it, in the order of evaluation."""
-        result: ast.expr = _copy(self.body, name)
-        return result
+    is_direct: bool
+    """Whether it uses each argument once, in order."""
 
 
-def _copy(node: Any, name: Callable[[str], ast.expr]) -> Any:
-    if isinstance(node, list):
-        return [_copy(each, name) for each in node]
+def _filler(node: Any) -> Filler:
     if isinstance(node, ast.Name):
-        return name(node.id)
+        return lambda name: name(node.id)
+    if isinstance(node, ast.Constant):
+        return lambda name: ast.Constant(node.value)
+    if isinstance(node, ast.BinOp):
+        left, right = _filler(node.left), _filler(node.right)
+        return lambda name: ast.BinOp(left(name), node.op, right(name))
+    if isinstance(node, ast.Compare):
+        first, rest = _filler(node.left), _filler(node.comparators)
+        return lambda name: ast.Compare(first(name), node.ops, rest(name))
+    if isinstance(node, list):
+        members = list(map(_filler, node))
+        return lambda name: [each(name) for each in members]
     if not isinstance(node, ast.expr):
-        return node
+        return lambda name: node
     # A node's fields are in the order of evaluation, for all that templates use.
-    return type(node)(*[_copy(getattr(node, field), name) for field in node._fields])
+    kind, fields = type(node), [_filler(getattr(node, field)) for field in node._fields]
+    return lambda name: kind(*[each(name) for each in fields])
 
 
 @functools.cache
 def _parsed(text: str) -> Template:
-    template = Template(ast.parse(text, mode="eval").body, [])
+    filled, uses = _filler(ast.parse(text, mode="eval").body), []
 
     def note(name: str) -> ast.expr:
-        if name in _PARAMETERS:
-            template.uses.append(_PARAMETERS.index(name))
+        if name in PARAMETERS:
+            uses.append(PARAMETERS[name])
         return ast.Constant(None)
 
-    template.filled(note)
-    return template
+    filled(note)
+    return Template(filled, uses, uses == list(range(len(uses))))
 
 
 def template_for(function: object) -> Template | None:
@@ -117,7 +128,3 @@ def template_for(function: object) -> Template | None:
 def unchecked_template(function: object) -> Template:
     """For a position that is known to be inside the string."""
     return _parsed(_UNCHECKED[function])
-
-
-def parameter_index(name: str) -> int | None:
-    return _PARAMETERS.index(name) if name in _PARAMETERS else None

@@ -3,28 +3,55 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
+from leaplang.macros import identifiers
 from leaplang.macros.texts import Text
 from leaplang.pausing import pause
-from leaplang.syntax.scanner import spelled
-from leaplang.syntax.tokens import STANFORD_GLYPHS, Source
+from leaplang.syntax.tokens import Source
 
-_WORD = re.compile(r"(?:[^\Wαβεπλ]|[!$\x18])+|\S")
-_ARCHIVE_WORD = re.compile(r"[A-Za-z0-9!$\x18]+|\S")
+# While the parts of a body are joined, a formal is held as a surrogate, which no text contains.
+_FIRST_MARK = 0xD800
+_MARK = re.compile(r"([\ud800-\udfff])")
+_WORD = re.compile(r"(?:[^\Wαβεπλ]|[!$\x18\ud800-\udfff])+|\S")
+_ARCHIVE_WORD = re.compile(r"[A-Za-z0-9!$\x18\ud800-\udfff]+|\S")
 
 
-def split_body(body: str, formals: Sequence[str], is_archive: bool) -> list[str | int]:
-    """A formal counts wherever it is a whole word, even inside a string."""
-    pieces: list[str | int] = []
-    start = 0
-    for found in (_ARCHIVE_WORD if is_archive else _WORD).finditer(body if formals else ""):
+def _formals_in(
+    body: str, formals: Sequence[str], is_archive: bool, is_declared: Callable[[str], object]
+) -> Iterator[tuple[int, int, int]]:
+    """The start, the end and the position of each."""
+    resume = 0
+    for found in (_ARCHIVE_WORD if is_archive else _WORD).finditer(body):
         pause()
-        word = STANFORD_GLYPHS.get(found[0], found[0])
-        if word in formals or (word := spelled(word).upper()) in formals:
-            pieces += body[start : found.start()], formals.index(word)
-            start = found.end()
-    return [*pieces, body[start:]]
+        if found.start() < resume:
+            continue
+        whole = identifiers.whole(body, found.start(), is_archive)
+        word = identifiers.key(whole)
+        if len(whole) <= len(found[0]) or not (word in formals or is_declared(word)):
+            whole, word = found[0], identifiers.key(found[0])
+        resume = found.start() + len(whole)
+        if word in formals:
+            yield found.start(), resume, formals.index(word)
+
+
+def marked(
+    text: str, formals: Sequence[str], is_archive: bool, is_declared: Callable[[str], object]
+) -> str:
+    """The text with a mark for each formal. One counts as a whole word, even inside a string."""
+    parts: list[str] = []
+    position = 0
+    for start, end, formal in (
+        _formals_in(text, formals, is_archive, is_declared) if formals else ()
+    ):
+        parts += text[position:start], chr(_FIRST_MARK + formal)
+        position = end
+    return "".join([*parts, text[position:]])
+
+
+def pieces_of(marked_body: str) -> list[str | int]:
+    parts = _MARK.split(marked_body)
+    return [ord(part) - _FIRST_MARK if n % 2 else part for n, part in enumerate(parts)]
 
 
 def filled_length(pieces: Sequence[str | int], arguments: Sequence[str]) -> int:

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from leaplang.macros import bodies
+from leaplang.macros.definitions import DEFINERS
 from leaplang.macros.expander import Constant, Expander
 from leaplang.symbols import Macro
 from leaplang.syntax.tokens import Token
 
 _OPENERS = ("IFC", "IFCR", "WHILEC", "FORC", "FORLC", "CASEC")
-_DEFINERS = ("DEFINE", "REDEFINE", "EVALDEFINE", "EVALREDEFINE")
 
 
 class Conditionals:
     def __init__(self, expander: Expander) -> None:
         self._expander = expander
-        self._open: list[Token] = []
-        """The words whose ENDC has not come yet."""
+        self.is_past_program = False
+        """Whether the last END has been read, after which no ENDC need come."""
         expander.directives.update(
             IFC=self._if,
             IFCR=self._if,
@@ -29,9 +29,13 @@ class Conditionals:
             CASEC=self._case,
         )
 
-    def check_closed(self) -> None:
-        if self._open:
-            raise self._open[-1].error(f"this {self._open[-1].text} has no ENDC")
+    @property
+    def _open(self) -> list[Token]:
+        return self._expander.open_conditionals
+
+    def unclosed(self) -> tuple[Token, str] | None:
+        """The innermost word that still lacks its ENDC, and the complaint."""
+        return (self._open[-1], f"this {self._open[-1].text} has no ENDC") if self._open else None
 
     def _number(self, word: Token, end: str) -> int | float:
         value, found = self._expander.constant()
@@ -66,7 +70,10 @@ class Conditionals:
             else:
                 token = expander.expanded(skipping=True)
             previous = token.kind
-            defining = previous in _DEFINERS or (defining and previous != ";")
+            defining = previous in DEFINERS or (defining and previous != ";")
+            if previous == "end" and self.is_past_program:
+                self._open.append(word)
+                return previous
             if previous == "end":
                 raise word.error(f"this {word.text} has no ENDC")
             if len(inner) == 1 and previous in ends:
@@ -88,7 +95,7 @@ class Conditionals:
                 return texts
 
     def _macro(self, word: Token, text: str, formals: list[str]) -> Macro:
-        pieces = bodies.split_body(text, formals, word.source.is_archive)
+        pieces = self._expander.pieces(text, formals, word.source.is_archive)
         return Macro(word.kind, pieces=pieces, is_archive=word.source.is_archive)
 
     def _repeat(self, word: Token, formals: list[str], values: Iterable[str]) -> None:

@@ -2,87 +2,186 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Protocol
 
-from leaplang.macros import bodies
+from leaplang.errors import CompileError
+from leaplang.macros import bodies, identifiers, recordings
+from leaplang.macros.comments import swallowed_statement
+from leaplang.macros.identifiers import JOINERS
+from leaplang.macros.recordings import UNRECORDED_KINDS, Recording, Recordings, Unrecordable
 from leaplang.macros.texts import Text, Texts
-from leaplang.symbols import Macro, Scope, Synonym
+from leaplang.symbols import Macro, Scope, Symbol, Synonym
 from leaplang.syntax.cursor import Cursor
-from leaplang.syntax.scanner import spelled
 from leaplang.syntax.tokens import Source, Token
-from leaplang.syntax.words import RESERVED
+from leaplang.syntax.words import DECLARATION_STARTS, ODD_LETTERS, RESERVED, UNRESERVED
 
 Constant = int | float | str
 Directive = Callable[[Token], Token | None]
 """Reads what follows its word. It gives the token that all that stands for, if any."""
 
 QUOTES = '""""'
+DEEPEST_EXPRESSION = 50
 _DEEPEST_DIRECTIVES = 100
-_DEEPEST_EXPRESSION = 50
 _LONG_BODY = 1000
+_NEXT_WORD = re.compile(r"[\w!]*")
+
+
+class Evaluator(Protocol):
+    """What the expander needs of the parser."""
+
+    def constant(self, cursor: Cursor, is_body: bool) -> Constant:
+        """Parses a constant expression, and gives its value."""
+
+    def warn(self, at: Token, message: str) -> None: ...
+
+
+def without_blanks(delimiters: str, count: int) -> str:
+    """A blank is a delimiter only in a string that has no characters to spare."""
+    return delimiters if len(delimiters) == count else "".join(delimiters.split())
 
 
 class Expander:
-    def __init__(self, texts: Texts, scope: Scope, evaluate: Callable[[Cursor], Constant]) -> None:
-        """`evaluate` parses a constant expression, and gives its value."""
+    def __init__(self, texts: Texts, outer: Scope, evaluator: Evaluator) -> None:
         self.texts = texts
-        self.scope = scope
-        """The innermost one. The parser moves it."""
+        self.recordings = Recordings()
+        self.scope = Scope(outer, None)
+        """The innermost one. The parser moves it in, and out again by `leave_scopes`."""
+        self.scope.on_reword = self.recordings.reword
         self.delimiters = [QUOTES]
         """A stack. Each has the pair for bodies, then the pair for arguments."""
-        self.directives: dict[str, Directive] = {
-            **dict.fromkeys(("DEFINE", "REDEFINE", "EVALDEFINE", "EVALREDEFINE"), self._define),
-            "ASSIGNC": self._assign,
-            "NOMAC": lambda _: self.unexpanded(),
-        }
-        self._evaluate = evaluate
-        self._depth = 0
+        self.directives: dict[str, Directive] = {"NOMAC": lambda _: self.unexpanded()}
+        self.open_conditionals: list[Token] = []
+        """The words whose ENDC has not come yet."""
+        self._evaluator = evaluator
+        self._depth = self._recording_depth = 0
+        self._replayed: list[Token] = []
+        """The tokens that come before any more text, last first."""
+        self._may_replay = True
+        """False inside a directive that may want the text of a call, and not its tokens."""
+        self._expects_new_name = False
+
+    def leave_scopes(self, until: Scope) -> None:
+        while self.scope is not until and self.scope.outer is not None:
+            for word in self.scope.reworded:
+                self.recordings.reword(word)
+            self.scope = self.scope.outer
+
+    @contextmanager
+    def new_names(self) -> Iterator[None]:
+        """Within this block, a name need not have been declared."""
+        outer, self._expects_new_name = self._expects_new_name, True
+        try:
+            yield
+        finally:
+            self._expects_new_name = outer
 
     def read(self, body_delimiters: str = "") -> Token:
         """With delimiters, text between them may come next, and is given as a string."""
+        if self._replayed:
+            return self._replayed.pop()
         while True:
             token = self.expanded(body_delimiters)
-            directive = self.directives.get(token.kind)
-            if directive is None:
+            if token.kind not in self.directives:
                 return token
-            self._depth += 1
-            if self._depth > _DEEPEST_DIRECTIVES:
-                raise token.error(f"{token.text} is nested more than {_DEEPEST_DIRECTIVES} deep")
-            result = directive(token)
-            self._depth -= 1
-            if result is not None:
+            if (result := self._obey(token)) is not None:
                 return result
 
+    def _obey(self, word: Token) -> Token | None:
+        is_conditional = word.kind in recordings.RECORDED_DIRECTIVES
+        if not is_conditional:
+            self._refuse_recording()
+        if self._depth >= _DEEPEST_DIRECTIVES:
+            raise word.error(f"{word.text} is nested more than {_DEEPEST_DIRECTIVES} deep")
+        outer, self._may_replay = self._may_replay, is_conditional
+        self._depth += 1
+        try:
+            return self.directives[word.kind](word)
+        finally:
+            self._depth -= 1
+            self._may_replay = outer
+
     def expanded(self, body_delimiters: str = "", skipping: bool = False) -> Token:
-        while True:
-            if body_delimiters and self.texts.next_character() == body_delimiters[0]:
-                return self.texts.delimited(body_delimiters)
-            token = self.texts.token()
-            if token.kind in ("name", "stray"):
-                symbol = self.scope.find(token.value)
-                if isinstance(symbol, Macro):
-                    if not (skipping and symbol.formal_count and self._lacks_arguments()):
-                        self._call(symbol, token, skipping)
-                    continue
-                self._classify(token, symbol)
-            if token.kind != "COMMENT":
+        texts = self.texts
+        while not self._replayed:
+            if body_delimiters and texts.next_character() == body_delimiters[0]:
+                return texts.delimited(body_delimiters)
+            token = texts.token()
+            if token.kind != "name" and token.kind != "stray":
                 return token
-            self.texts.skip_comment(token)
+            symbol = self._look_up(token)
+            if isinstance(symbol, Macro):
+                if not (skipping and symbol.formal_count and self._lacks_arguments()):
+                    self._call(symbol, token, skipping)
+            elif token.kind == "COMMENT":
+                self._skip_comment(token, skipping)
+            elif symbol is None and token.value in ("LONG", "EXPR_TYPE"):
+                if self._is_wanted(token):
+                    return token
+            else:
+                return token
+        return self._replayed.pop()
 
     def unexpanded(self, skips_comments: bool = True) -> Token:
-        while True:
+        while not self._replayed:
             token = self.texts.token()
-            if token.kind == "name":
-                self._classify(token, self.scope.find(token.value))
+            if token.kind in ("name", "stray"):
+                self._look_up(token)
             if token.kind != "COMMENT" or not skips_comments:
                 return token
-            self.texts.skip_comment(token)
+            self._skip_comment(token, skipping=True)
+        return self._replayed.pop()
 
-    def _classify(self, token: Token, symbol: object) -> None:
-        if isinstance(symbol, Synonym):
-            token.kind = symbol.word
-        elif symbol is None:
+    def _look_up(self, token: Token) -> Symbol | None:
+        """Settles the extent and the kind of a word that was just scanned."""
+        end = token.offset + len(token.text)
+        if token.source.text[end : end + 1] in JOINERS or token.text in JOINERS:
+            self._widen(token)
+        if self._recording_depth:
+            self.recordings.words.add(token.value)
+        symbol = self.scope.find(token.value)
+        if symbol is None:
             token.kind = RESERVED.get(token.value, token.kind)
+        elif isinstance(symbol, Synonym):
+            if symbol.word not in UNRESERVED:
+                token.kind = symbol.word
+                return symbol
+            token.kind, token.value = "name", symbol.word
+            return None
+        elif token.kind == "stray" and token.value in ODD_LETTERS and not isinstance(symbol, Macro):
+            token.kind = "name"
+        return symbol
+
+    def _widen(self, token: Token) -> None:
+        self._refuse_recording()
+        identifiers.widen(token, self.scope, self.delimiters[-1], self._expects_new_name)
+        self.texts.top.offset = token.offset + len(token.text)
+
+    def _is_wanted(self, token: Token) -> bool:
+        """For two later words that are not reserved. LONG is dropped, since all reals are long."""
+        self._refuse_recording()
+        following = self.texts.next_character()
+        if token.value == "EXPR_TYPE":
+            if following == "(" and not self._expects_new_name:
+                token.kind = token.value
+            return True
+        found = _NEXT_WORD.match(self.texts.top.source.text, self.texts.top.offset)
+        word = identifiers.key(found[0]) if found else ""
+        symbol = self.scope.find(word)
+        kind = symbol.word if isinstance(symbol, Synonym) else word
+        return kind not in DECLARATION_STARTS
+
+    def _skip_comment(self, word: Token, skipping: bool) -> None:
+        self._refuse_recording()
+        comment = self.texts.skip_comment(word)
+        if skipping or "\n" not in comment or self.texts.top.source.is_archive:
+            return
+        if statement := swallowed_statement(comment, self.scope):
+            self._evaluator.warn(
+                word, f"this comment runs to the next ';', so it swallows {statement!r:.80}"
+            )
 
     def expect(self, kind: str, after: Token, found: Token | None = None) -> None:
         found = found or self.read()
@@ -101,93 +200,49 @@ class Expander:
 
     def constant(self) -> tuple[Constant, Token]:
         """The value of a constant expression, and the token after it."""
-        cursor = Cursor(self.read, _DEEPEST_EXPRESSION)
-        return self._evaluate(cursor), cursor.take()
+        cursor = Cursor(self.read, DEEPEST_EXPRESSION)
+        return self._evaluator.constant(cursor, is_body=False), cursor.take()
 
-    def body(self, delimiters: str = "") -> tuple[str, Token]:
-        """Delimited texts and constant expressions, joined by &; and the token after them."""
+    def body(
+        self, delimiters: str = "", formals: Sequence[str] = (), is_archive: bool = False
+    ) -> tuple[str, Token]:
+        """Delimited texts and constant expressions, joined by &; and the token after them.
+
+        The formals in a delimited text are marked before it is joined to its neighbours.
+        """
         delimiters = delimiters or self.delimiters[-1][:2]
 
         def read() -> Token:
-            starts_operand = cursor.last is None or cursor.last.kind == "&"
-            return self.read(delimiters if starts_operand else "")
+            is_first = cursor.last is None
+            if cursor.last is not None and cursor.last.kind != "&":
+                return self.read()
+            token = self.read(delimiters)
+            is_delimited = token.kind == "string" and token.text[0] == delimiters[0]
+            if formals and is_delimited and (not is_first or self.texts.next_character() == "&"):
+                token.value = bodies.marked(token.value, formals, is_archive, self.scope.find)
+            return token
 
-        cursor = Cursor(read, _DEEPEST_EXPRESSION)
-        text = bodies.as_text(self._evaluate(cursor))
+        cursor = Cursor(read, DEEPEST_EXPRESSION)
+        text = bodies.as_text(self._evaluator.constant(cursor, is_body=True))
         end = cursor.take()
         if len(text) > _LONG_BODY:
             self.texts.allow(len(text), end)
         return text, end
 
-    def _override(self) -> str:
+    def pieces(self, body: str, formals: Sequence[str], is_archive: bool) -> list[str | int]:
+        if not formals:
+            return [body]
+        return bodies.pieces_of(bodies.marked(body, formals, is_archive, self.scope.find))
+
+    def override(self) -> str:
         """The pair of delimiters that a string gives, if one comes next."""
         if self.texts.next_character() != '"':
             return ""
         token = self.texts.token()
-        if token.kind != "string" or len(token.value) != 2:
+        pair = without_blanks(token.value, 2) if token.kind == "string" else ""
+        if len(pair) != 2:
             raise token.error("expected a string of two characters, the left and right delimiter")
-        return str(token.value)
-
-    # Definitions
-
-    def _define(self, word: Token) -> None:
-        while True:
-            found = self.read() if word.kind.startswith("EVAL") else self.unexpanded()
-            if found.kind in ("NOMAC", "IFC", "IFCR", "ELSEC", "ENDC"):
-                found = self._name_after(found)
-            name = self.name(found, f"the name of a macro after {word.text}")
-            formals = self._formals(name) if self.texts.accept("(") else []
-            delimiters = self._override()
-            if not self.texts.accept("="):
-                self.expect("=", word)
-            text, end = self.body(delimiters)
-            is_archive = name.source.is_archive
-            pieces = bodies.split_body(text, formals, is_archive)
-            macro = Macro(spelled(name.text), name, formal_count=len(formals), pieces=pieces)
-            macro.is_archive = is_archive
-            self._enter(word, name, macro)
-            if end.kind != ",":
-                if end.kind != "end":
-                    self.expect(";", word, end)
-                return
-
-    def _name_after(self, token: Token) -> Token:
-        """Conditional compilation may choose among the definitions of one DEFINE."""
-        while token.kind in ("NOMAC", "IFC", "IFCR", "ELSEC", "ENDC"):
-            token = self.directives[token.kind](token) or self.unexpanded()
-        return token
-
-    def _formals(self, name: Token) -> list[str]:
-        formals = []
-        while True:
-            formals.append(self.name(self.unexpanded(), "the name of a formal").value)
-            if not self.texts.accept(","):
-                self.expect(")", name, self.unexpanded())
-                return formals
-
-    def _enter(self, word: Token, name: Token, macro: Macro) -> None:
-        earlier = self.scope.find(name.value)
-        # A DEFINE inside a macro is met again at each call.
-        replaces = word.kind.endswith("REDEFINE") or (
-            word.source.call is not None and name.value in self.scope.symbols
-        )
-        if replaces and isinstance(earlier, Macro):
-            vars(earlier).update(vars(macro))
-        else:
-            self.scope.declare(name, macro)
-
-    def _assign(self, word: Token) -> None:
-        text = self.texts.top
-        found = bodies.next_formal(text)
-        if found is None:
-            raise word.error("ASSIGNC needs a formal of the macro that it stands in")
-        self.expect("=", word)
-        value, end = self.body()
-        self.expect(";", word, end)
-        pieces, arguments = bodies.unread_pieces(text)
-        arguments[found[0]] = value
-        self.texts.allow(bodies.filled_length(pieces, arguments), word)
-        bodies.fill(text, pieces, arguments)
+        return pair
 
     # Calls
 
@@ -197,11 +252,58 @@ class Expander:
     def _call(self, macro: Macro, call: Token, skipping: bool) -> None:
         arguments = self.arguments(call) if macro.formal_count else []
         if len(arguments) > macro.formal_count and not skipping:
-            raise call.error(
-                f"the macro {macro.name} takes {macro.formal_count} arguments, not {len(arguments)}"
+            self._refuse_recording()
+            self._evaluator.warn(
+                call,
+                f"the macro {macro.name} takes {macro.formal_count} arguments, "
+                f"not {len(arguments)}; the rest are dropped",
             )
         arguments += [""] * (macro.formal_count - len(arguments))
-        self.open(macro, arguments, call)
+        recording = self._recording(macro, arguments, call) if self._may_replay else None
+        if recording is None or not self.texts.spend(recording.expansions, recording.characters):
+            self.open(macro, arguments, call)
+        elif not skipping:
+            is_first = recording.call is call
+            self._replayed = recording.tokens[:] if is_first else recording.replay(call)
+
+    def _refuse_recording(self) -> None:
+        if self._recording_depth:
+            raise Unrecordable
+
+    def _recording(self, macro: Macro, arguments: list[str], call: Token) -> Recording | None:
+        known = self.recordings
+        key = macro, call.source.is_archive, self.delimiters[-1], *arguments
+        if key not in known.by_call and known.is_worth_trying(macro):
+            try:
+                known.by_call[key] = self._record(macro, arguments, call)
+            except (Unrecordable, CompileError):
+                # If it is an error, the call meets it again when it is expanded in its place.
+                known.note_failure(macro)
+                self._refuse_recording()
+        return known.by_call.get(key)
+
+    def _record(self, macro: Macro, arguments: list[str], call: Token) -> Recording:
+        if self._recording_depth == recordings.DEEPEST:
+            raise Unrecordable
+        self.recordings.words.add(call.value)
+        outer, self.open_conditionals = self.open_conditionals, []
+        self._recording_depth += 1
+        try:
+            with self.texts.apart():
+                expansions, characters = self.texts.spent
+                self.open(macro, arguments, call)
+                tokens: list[Token] = []
+                while (token := self.read()).kind != "end":
+                    tokens.append(token)
+                    if token.kind in UNRECORDED_KINDS or len(tokens) > recordings.MOST_TOKENS:
+                        raise Unrecordable
+                if self.open_conditionals:
+                    raise Unrecordable
+                spent = self.texts.spent
+                return Recording(call, tokens[::-1], spent[0] - expansions, spent[1] - characters)
+        finally:
+            self._recording_depth -= 1
+            self.open_conditionals, self._replayed = outer, []
 
     def open(
         self,
@@ -219,7 +321,7 @@ class Expander:
 
     def arguments(self, call: Token) -> list[str]:
         texts = self.texts
-        pair = self._override() or self.delimiters[-1][2:]
+        pair = self.override() or self.delimiters[-1][2:]
         if not texts.accept("("):
             raise call.error(f"expected '(' and the arguments of {call.text}")
         arguments = []

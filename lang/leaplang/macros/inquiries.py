@@ -1,36 +1,50 @@
-"""What a program can ask while it is compiled: CVMS, CVPS, DECLARATION and CHECK_TYPE."""
+"""What a program can ask while it is compiled: the text of a macro, and the types of names."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from leaplang import symbols
 from leaplang.macros import bodies
-from leaplang.macros.expander import Expander
+from leaplang.macros.expander import DEEPEST_EXPRESSION, Expander
+from leaplang.syntax.cursor import Cursor
 from leaplang.syntax.tokens import Token
 from leaplang.syntax.words import QUALIFIERS, RESERVED, TYPE_WORDS
 from leaplang.types import Type
 
-_MARKS = ("LABEL", "RECORD_CLASS", "BUILT_IN", "LPARRAY", "RESERVED", "DEFINE", "?")
+_MARKS = (
+    "LABEL",
+    "RECORD_CLASS",
+    "BUILT_IN",
+    "LPARRAY",
+    "RESERVED",
+    "DEFINE",
+    "?",
+    "CONSTANT",
+    "LONG",
+)
 _BITS = {word: 1 << bit for bit, word in enumerate([*sorted(QUALIFIERS | TYPE_WORDS), *_MARKS])}
 _BITS["BOOLEAN"] = _BITS["INTEGER"]
-_WORDS_FOR_KINDS = {"item": "ITEMVAR", "record": "RECORD_POINTER"}
+_WORDS_FOR_KINDS = {"item": "ITEMVAR", "record": "RECORD_POINTER", "truth": "INTEGER"}
 
 
 class Inquiries:
-    def __init__(self, expander: Expander) -> None:
-        self._expander = expander
+    def __init__(self, expander: Expander, describe: Callable[[Cursor], list[str]]) -> None:
+        """`describe` parses an expression, and gives the words that would declare its like."""
+        self._expander, self._describe = expander, describe
         expander.directives.update(
             CVMS=self._macro_text,
             CVPS=self._argument_text,
             DECLARATION=self._declaration,
             CHECK_TYPE=self._check_type,
+            EXPR_TYPE=self._expression_type,
         )
 
     def _name(self, word: Token) -> Token:
         expander = self._expander
         expander.expect("(", word)
-        name = expander.name(expander.unexpanded(), f"a name in {word.text}")
+        with expander.new_names():
+            name = expander.name(expander.unexpanded(), f"a name in {word.text}")
         expander.expect(")", word)
         return name
 
@@ -53,7 +67,14 @@ class Inquiries:
     def _declaration(self, word: Token) -> Token:
         name = self._name(word)
         symbol = self._expander.scope.find(name.value)
-        words = ["RESERVED"] * (name.value in RESERVED) if symbol is None else _describe(symbol)
+        words = ["RESERVED"] * (name.value in RESERVED) if symbol is None else words_for(symbol)
+        return word.changed("number", _bits(words))
+
+    def _expression_type(self, word: Token) -> Token:
+        self._expander.expect("(", word)
+        cursor = Cursor(self._expander.read, DEEPEST_EXPRESSION)
+        words = self._describe(cursor)
+        self._expander.expect(")", word, cursor.take())
         return word.changed("number", _bits(words))
 
     def _check_type(self, word: Token) -> Token:
@@ -75,8 +96,8 @@ def _bits(words: Iterable[str]) -> int:
     return bits
 
 
-def _describe(symbol: symbols.Symbol) -> list[str]:
-    words = [*symbol.qualifiers, *_type_words(symbol.type)]
+def words_for(symbol: symbols.Symbol) -> list[str]:
+    words = [*symbol.qualifiers, *words_for_type(symbol.type)]
     match symbol:
         case symbols.DeclaredItem():
             words[-1] = "ITEM"
@@ -93,8 +114,8 @@ def _describe(symbol: symbols.Symbol) -> list[str]:
     return words
 
 
-def _type_words(type_: Type) -> Iterator[str]:
+def words_for_type(type_: Type) -> Iterator[str]:
     if type_.of is not None:
-        yield from _type_words(type_.of)
+        yield from words_for_type(type_.of)
     if (word := _WORDS_FOR_KINDS.get(type_.kind, type_.kind.upper())) in _BITS:
         yield word

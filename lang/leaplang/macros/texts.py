@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from leaplang.syntax.scanner import scan
@@ -29,9 +30,11 @@ class Text:
 class Texts:
     def __init__(self, source: Source, pause: Callable[[], None]) -> None:
         self._open = [Text(source)]
-        self._files = [source]
+        self._files = {source}
         self._pause = pause
         self._expansions = self._characters = 0
+        self._floor = 1
+        """How many of the open texts stay open at their end."""
 
     @property
     def top(self) -> Text:
@@ -40,10 +43,10 @@ class Texts:
     def open(self, text: Text, at: Token) -> None:
         self._pause()
         self._expansions += 1
-        if any(text.source is earlier for earlier in self._files):
+        if text.source in self._files:
             self.allow(len(text.source.text), at)
         elif text.source.call is None:
-            self._files.append(text.source)
+            self._files.add(text.source)
         if len(self._open) > _DEEPEST:
             raise at.error(f"{text.source.name} seems to expand for ever: it is {_DEEPEST} deep")
         if self._expansions > _MOST_EXPANSIONS:
@@ -58,11 +61,37 @@ class Texts:
         if self._characters > _MOST_CHARACTERS:
             raise at.error(f"macros have expanded to more than {_MOST_CHARACTERS:,} characters")
 
+    @property
+    def spent(self) -> tuple[int, int]:
+        """The expansions and their characters, so far."""
+        return self._expansions, self._characters
+
+    def spend(self, expansions: int, characters: int) -> bool:
+        """Counts a call that is replayed. False, and nothing counted, if it would pass a limit."""
+        self._pause()
+        expansions += self._expansions
+        characters += self._characters
+        if expansions > _MOST_EXPANSIONS or characters > _MOST_CHARACTERS:
+            return False
+        self._expansions, self._characters = expansions, characters
+        return True
+
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        """The next text to be opened is read as if nothing followed it, and is not counted."""
+        floor, height, spent = self._floor, len(self._open), self.spent
+        self._floor = height + 1
+        try:
+            yield
+        finally:
+            del self._open[height:]
+            self._floor, (self._expansions, self._characters) = floor, spent
+
     def times_open(self, name: str) -> int:
         return sum(text.source.name == name and not text.source.call for text in self._open)
 
     def _close(self) -> bool:
-        if len(self._open) == 1:
+        if len(self._open) == self._floor:
             return False
         if (afterwards := self._open.pop().afterwards) is not None:
             afterwards()
@@ -80,22 +109,25 @@ class Texts:
         """Moves to the next one that is not blank, and leaves it unread."""
         while True:
             text = self._open[-1]
-            blanks = _BLANKS.match(text.source.text, text.offset)
-            text.offset = blanks.end() if blanks else text.offset
             character = text.source.text[text.offset : text.offset + 1]
+            if character.isspace() and (blanks := _BLANKS.match(text.source.text, text.offset)):
+                text.offset = blanks.end()
+                character = text.source.text[text.offset : text.offset + 1]
             if character or not self._close():
                 return character
 
     def accept(self, character: str) -> bool:
         found = self.next_character() == character
-        self.top.offset += found
+        self._open[-1].offset += found
         return found
 
-    def skip_comment(self, word: Token) -> None:
+    def skip_comment(self, word: Token) -> str:
+        """Gives the part of it that is in the text where it ends."""
         while (end := self.top.source.text.find(";", self.top.offset)) < 0:
             if not self._close():
                 raise word.error("this comment has no ';' to end it")
-        self.top.offset = end + 1
+        start, self.top.offset = self.top.offset, end + 1
+        return self.top.source.text[start:end]
 
     def delimited(self, pair: str) -> Token:
         """The text between a pair of delimiters, which nest, as a string. The left one is next."""

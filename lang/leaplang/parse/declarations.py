@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from leaplang import symbols
+from leaplang.errors import CompileError
 from leaplang.macros.expander import Expander
 from leaplang.parse import program_tree as program
 from leaplang.parse.operands import ProgramExpressions
+from leaplang.parse.recovery import Recovery
 from leaplang.parse.type_parser import Declarator, is_word, parse_type
 from leaplang.symbols import Procedure, Scope, Variable
 from leaplang.syntax.scanner import spelled
 from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
-from leaplang.syntax.words import TYPE_WORDS
+from leaplang.syntax.words import DECLARATION_STARTS, TYPE_WORDS, UNRESERVED
 from leaplang.types import CONTEXT
 
 _STATIC = frozenset(["OWN", "INTERNAL", "EXTERNAL"])
@@ -27,17 +29,21 @@ class Declarations:
         expander: Expander,
         module: program.Module,
         statement: Callable[[], program.Statement],
+        recovery: Recovery,
     ) -> None:
         self._expressions = expressions
         self._cursor = expressions.cursor
         self._expander = expander
         self._module = module
         self._statement = statement
+        self._recovery = recovery
+        self._named: list[Token] = []
+        """The new names so far in the declaration that is being read."""
         self._preload: list[tuple[Node | None, Node]] = []
 
     def parse(self) -> list[program.Declaration]:
         """One declaration, up to its semicolon."""
-        cursor = self._cursor
+        cursor, self._named = self._cursor, []
         if word := cursor.accept("CLEANUP"):
             names = cursor.separated(lambda: self._expressions.name("the name of a procedure"))
             return [program.Cleanup(word, names)]
@@ -48,13 +54,20 @@ class Declarations:
         elif cursor.accept("PROTECT_ACS"):
             cursor.separated(self._expressions.expression)
         else:
-            return self._typed(parse_type(cursor))
+            return self._typed(self._type())
         return []
+
+    def withdraw(self, scope: Scope) -> None:
+        """After an error in a declaration: its names are unknown, and their uses go unchecked."""
+        for name in self._named:
+            scope.symbols.pop(name.value, None)
+        self._recovery.excuse(*self._named)
 
     def finish(self, scope: Scope) -> None:
         """Checks the head of a block, once it has been read."""
-        if self._preload:
-            raise self._preload[0][1].at.error("no array follows this PRELOAD_WITH")
+        preload, self._preload = self._preload, []
+        if preload:
+            raise preload[0][1].at.error("no array follows this PRELOAD_WITH")
         for symbol in scope.symbols.values():
             if isinstance(symbol, Procedure) and _is_forward(symbol) and symbol.at:
                 raise symbol.at.error(f"{symbol.name} is declared FORWARD, but never defined")
@@ -75,10 +88,20 @@ class Declarations:
         return []
 
     def _new_name(self) -> Token:
-        token = self._cursor.peek()
-        if not is_word(token) or token.kind in TYPE_WORDS:
-            raise self._cursor.unexpected("a name to declare")
-        return self._cursor.take()
+        cursor = self._cursor
+        with self._expander.new_names():
+            token = cursor.peek()
+        if not is_word(token):
+            raise cursor.unexpected("a name to declare")
+        cursor.take()
+        if token.kind in TYPE_WORDS and is_word(cursor.peek()):
+            raise token.error(f"expected a name to declare, found {token.describe()}")
+        self._named.append(token)
+        return token
+
+    def _type(self) -> Declarator:
+        with self._expander.new_names():
+            return parse_type(self._cursor)
 
     def _declare(self, name: Token, symbol: symbols.Symbol) -> None:
         self._expander.scope.declare(name, symbol)
@@ -94,6 +117,8 @@ class Declarations:
         symbol = self._expander.scope.find(word.value) if word.kind == "name" else None
         if isinstance(symbol, symbols.Predeclared):
             self._expander.scope.declare(name, symbol)
+        elif symbol is None and word.kind == "name" and word.value in UNRESERVED:
+            self._declare(name, symbols.Synonym(spelled(name.text), name, word=word.value))
         elif word.kind in ("name", "number", "string", "stray", "end"):
             raise word.error(f"expected a reserved word, found {word.describe()}")
         else:
@@ -180,16 +205,30 @@ class Declarations:
             promised = None
             self._declare(name, procedure)
         self._expander.scope = Scope(scope, procedure)
-        procedure.formals = self._formals(procedure) if self._cursor.accept("(") else []
+        try:
+            procedure.formals = self._formals(procedure) if self._cursor.accept("(") else []
+        except CompileError as error:
+            self._recovery.report(error)
+            self._recovery.excuse(*self._named)
+            self._recovery.skip_formals()
+            scope.symbols.pop(name.value, None)
+            promised = None
         if promised is not None and not have_same_heading(promised, procedure):
-            raise name.error(
-                f"the heading of {procedure.name} differs from its FORWARD declaration"
+            self._recovery.report(
+                name.error(f"the heading of {procedure.name} differs from its FORWARD declaration")
             )
         declarations: list[program.Declaration] = []
         if not qualifiers & _WITHOUT_BODY:
-            self._cursor.expect(";", "after the heading of the procedure")
+            if not self._cursor.accept(";"):
+                wanted = "';' after the heading of the procedure"
+                self._recovery.report(self._cursor.unexpected(wanted))
+                if self._cursor.peek().kind in DECLARATION_STARTS:
+                    self._recovery.skip_formals()
+                    self._cursor.accept(";")
+                    self.withdraw(scope)
             declarations.append(program.ProcedureDeclaration(name, procedure, self._statement()))
-        self._expander.scope = scope
+            self._named = []
+        self._expander.leave_scopes(scope)
         return declarations
 
     def _groups(self) -> list[tuple[Token, Declarator, Node | None]]:
@@ -197,7 +236,7 @@ class Declarations:
         cursor = self._cursor
         found = []
         while not cursor.accept(")"):
-            declarator = parse_type(cursor)
+            declarator = self._type()
             if declarator.type.kind == "nothing":
                 raise cursor.peek().error(
                     f"a {cursor.peek().text} cannot be a parameter or a field"
@@ -262,9 +301,12 @@ def _is_forward(procedure: Procedure) -> bool:
     return procedure.qualifiers & _WITHOUT_BODY == {"FORWARD"}
 
 
-def have_same_heading(one: Procedure, other: Procedure) -> bool:
-    def heading(procedure: Procedure) -> object:
-        formals = [(each.type, each.by_reference) for each in procedure.formals]
-        return procedure.type, procedure.is_matching, formals
+def have_same_formals(one: Procedure, other: Procedure) -> bool:
+    def formals(procedure: Procedure) -> object:
+        return procedure.is_matching, [(each.type, each.by_reference) for each in procedure.formals]
 
-    return heading(one) == heading(other)
+    return formals(one) == formals(other)
+
+
+def have_same_heading(one: Procedure, other: Procedure) -> bool:
+    return one.type == other.type and have_same_formals(one, other)

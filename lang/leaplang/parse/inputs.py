@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from leaplang import symbols
+from leaplang.macros.expander import Expander
 from leaplang.parse import program_tree as program
 from leaplang.parse.operands import ProgramExpressions
 from leaplang.parse.requirements import Surroundings
@@ -31,25 +32,36 @@ def _word(token: Token) -> str:
     return str(token.value) if token.kind == "name" else token.kind
 
 
+def _is_free(symbol: symbols.Symbol | None) -> bool:
+    """Whether a name with that meaning may stand for an item or an itemvar."""
+    return symbol is None or (isinstance(symbol, symbols.Predeclared) and symbol.is_later)
+
+
 class _Expressions(ProgramExpressions):
     def __init__(
-        self, cursor: Cursor, scope: Callable[[], Scope], mention: Callable[[Token, bool], None]
+        self,
+        cursor: Cursor,
+        expander: Expander,
+        pdp10: bool,
+        mention: Callable[[Token, bool], None],
     ) -> None:
-        super().__init__(cursor, scope)
+        super().__init__(cursor, expander, pdp10)
         self._mention = mention
 
     def name(self, wanted: str) -> tree.Name:
         cursor, before = self.cursor, self.cursor.last
-        if not cursor.at("name") or self._scope().find(cursor.peek().value):
+        if not cursor.at("name") or not _is_free(self._expander.scope.find(cursor.peek().value)):
             return super().name(wanted)
         token = cursor.take()
         if not cursor.at("←", "(", "["):
             follows_link = before is not None and _word(before) in _LINKS | {"PUT"}
             self._mention(token, follows_link or _word(cursor.peek()) in _LINKS)
-        return self.resolve(token)
+        return self.resolve(token, before)
 
 
 class InputParser(ProgramParser):
+    _ends_with_block = False
+
     def __init__(
         self,
         source: Source,
@@ -68,7 +80,7 @@ class InputParser(ProgramParser):
         self._expander.delimiters = delimiters
 
     def _expression_parser(self) -> ProgramExpressions:
-        return _Expressions(self._cursor, lambda: self._expander.scope, self._mention)
+        return _Expressions(self._cursor, self._expander, self._around.pdp10, self._mention)
 
     def _mention(self, token: Token, must_be_item: bool) -> None:
         name = self._spelling_of(token, spelled(token.text))
@@ -80,7 +92,8 @@ class InputParser(ProgramParser):
 
     def _itemvar(self) -> tree.Node:
         token, scope = self._cursor.peek(), self._expander.scope
-        is_free = isinstance(scope.find(token.value), symbols.MentionedItem | None)
+        symbol = scope.find(token.value)
+        is_free = _is_free(symbol) or isinstance(symbol, symbols.MentionedItem)
         if token.kind == "name" and is_free and scope.procedure is None:
             self._imply(token, symbols.Variable(spelled(token.text), token, ITEM))
         return super()._itemvar()
@@ -102,7 +115,8 @@ class InputParser(ProgramParser):
             if not cursor.at(";", "end"):
                 raise cursor.unexpected("';' or the end of the input")
         self._declarations.finish(scope)
-        self._conditionals.check_closed()
+        if unclosed := self._conditionals.unclosed():
+            raise unclosed[0].error(unclosed[1])
         end = cursor.last or first
         module.block = program.Block(first, None, scope, self._declared, statements, end)
         module.maps_interrupts = self._expressions.has_seen_intmap

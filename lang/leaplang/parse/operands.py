@@ -2,65 +2,94 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from leaplang import symbols
+from leaplang.macros.expander import Expander
+from leaplang.parse.hints import complaint_about
 from leaplang.parse.type_parser import parse_type
+from leaplang.problems import Undeclared
 from leaplang.syntax import tree
 from leaplang.syntax.cursor import Cursor
 from leaplang.syntax.expressions import ExpressionParser
 from leaplang.syntax.tokens import Token, suggestion
 from leaplang.syntax.tree import Node
-from leaplang.syntax.words import RESERVED
 from leaplang.types import CONTEXT, INTEGER
 
 
 class ProgramExpressions(ExpressionParser):
-    def __init__(self, cursor: Cursor, scope: Callable[[], symbols.Scope]) -> None:
-        super().__init__(cursor)
+    def __init__(self, cursor: Cursor, expander: Expander, pdp10: bool) -> None:
+        super().__init__(cursor, negates_powers=pdp10)
         self.has_seen_intmap = False
-        self._scope = scope
+        self._expander = expander
 
     def word_operator(self, word: str) -> str | None:
         return word if word == "IS" else None
 
-    def resolve(self, token: Token) -> tree.Name:
-        scope = self._scope()
+    def resolve(self, token: Token, before: Token | None) -> tree.Name:
+        scope = self._expander.scope
         symbol = scope.find(token.value)
         if symbol is None:
-            advice = suggestion(token.text, [*RESERVED, *scope.visible_names()])
-            raise token.error(f"{token.describe()} is not declared{advice}")
-        if symbol.at is not None:
-            symbol.first_use = symbol.first_use or token
-        self.has_seen_intmap |= token.value == "INTMAP"
+            raise Undeclared(token, complaint_about(token, before, scope))
+        if symbol.at is None:
+            self.has_seen_intmap |= token.value == "INTMAP"
+        elif symbol.first_use is None:
+            symbol.first_use = token
         return tree.Name(token, token.value, symbol)
 
     def name(self, wanted: str) -> tree.Name:
-        if not self.cursor.at("name"):
-            raise self.cursor.unexpected(wanted)
-        return self.resolve(self.cursor.take())
+        cursor, before = self.cursor, self.cursor.last
+        if cursor.peek().kind != "name":
+            raise cursor.unexpected(wanted)
+        return self.resolve(cursor.take(), before)
 
     def other_primary(self) -> Node:
         cursor = self.cursor
-        if token := cursor.accept("CASE"):
-            index = self.expression(stops=("OF",))
-            cursor.expect("OF")
-            cursor.expect("(", "and the values of the CASE expression")
-            node = tree.Choice(token, index, cursor.separated(self.expression))
-            cursor.expect(")")
-            return node
-        if token := cursor.accept("MEMORY"):
-            return self._memory(token)
+        kind = cursor.peek().kind
+        if kind == "CASE":
+            return self._choice(cursor.take())
+        if kind == "MEMORY":
+            return self._memory(cursor.take())
         name = self.name("an expression")
         if isinstance(name.symbol, symbols.RecordClass) and cursor.accept(":"):
             return self._field(name)
         return self.call_or_name(name)
 
+    def _choice(self, word: Token) -> Node:
+        cursor = self.cursor
+        choice = tree.Choice(word, self.expression(stops=("OF",)), [])
+        cursor.expect("OF")
+        cursor.expect("(", "and the values of the CASE expression")
+        while not (choice.numbers and cursor.accept("ELSE")):
+            self._arm(choice)
+            if not cursor.accept(",") and not (choice.numbers and cursor.at("ELSE")):
+                break
+        else:
+            choice.numbers.append([])
+            choice.values.append(self.expression())
+        cursor.expect(")")
+        return choice
+
+    def _arm(self, choice: tree.Choice) -> None:
+        cursor = self.cursor
+        numbers, first = [], None
+        while first is None and (bracket := cursor.accept("[")):
+            inside = self.expression()
+            cursor.expect("]")
+            if tree.is_whole(tree.as_triple(inside)):
+                first = tree.Bracket(bracket, inside)
+            else:
+                numbers.append(inside)
+        value = self.expression(first=first)
+        if choice.values and bool(numbers) != bool(choice.numbers):
+            raise value.at.error("either each value of a CASE has a number in [ ], or none has")
+        choice.values.append(value)
+        if numbers:
+            choice.numbers.append(numbers)
+
     def _memory(self, token: Token) -> Node:
         cursor = self.cursor
         cursor.expect("[")
         address = self.expression()
-        type_ = parse_type(cursor).type if cursor.accept(",") else INTEGER
+        type_ = parse_type(cursor, declares=False).type if cursor.accept(",") else INTEGER
         cursor.expect("]")
         return tree.Memory(token, address, type_)
 
@@ -68,7 +97,8 @@ class ProgramExpressions(ExpressionParser):
         cursor = self.cursor
         assert isinstance(record_class.symbol, symbols.RecordClass)
         fields = record_class.symbol.fields
-        token = cursor.take()
+        with self._expander.new_names():
+            token = cursor.take()
         if token.value not in fields:
             advice = suggestion(token.text, fields)
             raise token.error(f"{record_class.at.text} has no field {token.describe()}{advice}")
@@ -87,6 +117,8 @@ class ProgramExpressions(ExpressionParser):
 
     def other_suffix(self, node: Node) -> Node:
         cursor = self.cursor
+        if cursor.peek().kind not in (":", "←"):
+            return node
         if _is_context(node) and cursor.accept(":"):
             node = tree.Remembered(node.at, node, self.variable())
         if cursor.accept("←"):

@@ -187,6 +187,7 @@ class Backtrack(Statement):
 @dataclass(slots=True)
 class MachineCode(Statement):
     labels: list[symbols.Label]
+    only_halts: bool
 
 
 @dataclass(slots=True)

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol
 
-from leaplang.macros.expander import QUOTES, Constant, Expander
+from leaplang.macros.expander import QUOTES, Constant, Expander, without_blanks
 from leaplang.macros.texts import Text
 from leaplang.parse.operands import ProgramExpressions
 from leaplang.parse.program_tree import Module
+from leaplang.problems import Problems
 from leaplang.syntax import tree
 from leaplang.syntax.tokens import Source, Token, suggestion
+from leaplang.types import Type
 
-_WITHOUT_VALUE = ("PNAMES", "NULL_DELIMITERS", "UNSTACK_DELIMITERS", "VERIFY_DATUMS")
+_WITHOUT_VALUE = ("PNAMES", "NULL_DELIMITERS", "UNSTACK_DELIMITERS", "VERIFY_DATUMS", "OVERLAP_OK")
 _IGNORED = (
     *("STRING_SPACE", "SYSTEM_PDL", "STRING_PDL", "ARRAY_PDL", "NEW_ITEMS", "PNAMES", "BUCKETS"),
     *("SEGMENT_FILE", "SEGMENT_NAME", "ERROR_MODES", "ERROR_MODE", "ITEM_START", "VERIFY_DATUMS"),
@@ -23,13 +25,20 @@ _IGNORED = (
 class Surroundings(Protocol):
     """What the parser needs of the compilation that it is part of."""
 
+    pdp10: bool
+    problems: Problems
+
     def pause(self) -> None: ...
 
     def warn(self, at: Token, message: str) -> None: ...
 
     def source_file(self, at: Token, specification: str) -> Source: ...
 
-    def constant(self, node: tree.Node) -> Constant: ...
+    def constant(self, node: tree.Node) -> Constant:
+        """A string comes as it was written, since it may be read as part of the program."""
+
+    def type_of(self, node: tree.Node) -> tuple[Type, bool]:
+        """The type of an expression, and whether it is a constant."""
 
 
 class Requirements:
@@ -92,7 +101,7 @@ class Requirements:
         return value
 
     def _delimiters(self, at: Token, word: str, node: tree.Node) -> None:
-        characters = self._string(node) or QUOTES
+        characters = without_blanks(self._string(node) or QUOTES, len(QUOTES))
         if len(characters) != len(QUOTES):
             raise at.error("expected four delimiters: a pair for bodies and a pair for arguments")
         stack = self._expander.delimiters

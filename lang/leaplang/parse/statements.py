@@ -1,43 +1,23 @@
-"""The grammar of blocks and statements, and of a whole file."""
+"""The grammar of statements."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from leaplang import symbols
-from leaplang.macros.conditionals import Conditionals
-from leaplang.macros.expander import Constant, Expander
-from leaplang.macros.inquiries import Inquiries
-from leaplang.macros.texts import Texts
+from leaplang.errors import CompileError
 from leaplang.parse import program_tree as program
-from leaplang.parse.declarations import Declarations
-from leaplang.parse.operands import ProgramExpressions
+from leaplang.parse.blocks import STATEMENT_ENDS, BlockParser
+from leaplang.parse.machine_code import parse_instructions
 from leaplang.parse.program_tree import Statement
-from leaplang.parse.requirements import Requirements, Surroundings
+from leaplang.parse.requirements import Surroundings
 from leaplang.symbols import Scope
 from leaplang.syntax import tree
-from leaplang.syntax.cursor import Cursor
 from leaplang.syntax.tokens import Source, Token
-from leaplang.syntax.words import DECLARATION_STARTS
-
-_DEEPEST = 200
-_STATEMENT_ENDS = (";", "END", "ELSE", "UNTIL", "end")
 
 
-class ProgramParser:
+class ProgramParser(BlockParser):
     def __init__(self, source: Source, predeclared: Scope, around: Surroundings) -> None:
-        self._around = around
-        self._module = module = program.Module([source])
-        texts = Texts(source, around.pause)
-        self._expander = expander = Expander(texts, Scope(predeclared, None), self._constant)
-        self._conditionals = Conditionals(expander)
-        Inquiries(expander)
-        self._cursor = Cursor(expander.read, _DEEPEST)
-        self._expressions = self._expression_parser()
-        self._expression = self._expressions.expression
-        self._requirements = Requirements(self._expressions, expander, module, around)
-        self._declarations = Declarations(self._expressions, expander, module, self._statement)
-        self._rules: dict[str, Callable[[Token], Statement]] = {
+        super().__init__(source, predeclared, around)
+        self._rules = {
             "BEGIN": self._block,
             "IF": self._if,
             "CASE": self._case,
@@ -59,108 +39,7 @@ class ProgramParser:
             **dict.fromkeys(("START_CODE", "QUICK_CODE"), self._machine_code),
         }
 
-    def _expression_parser(self) -> ProgramExpressions:
-        return ProgramExpressions(self._cursor, lambda: self._expander.scope)
-
-    def _constant(self, cursor: Cursor) -> Constant:
-        parser = ProgramExpressions(cursor, lambda: self._expander.scope)
-        return self._around.constant(parser.expression())
-
-    def module(self) -> program.Module:
-        cursor, module = self._cursor, self._module
-        while token := cursor.accept("ENTRY", "REQUIRE", ";"):
-            if token.kind == "REQUIRE":
-                self._requirements.parse()
-            elif token.kind == "ENTRY":
-                module.is_entry = True
-                if not cursor.at(";"):
-                    cursor.separated(lambda: cursor.expect("name"))
-                cursor.expect(";", "after ENTRY")
-        module.block = self._block(cursor.expect("BEGIN", "to start the program"))
-        while cursor.accept(";"):
-            pass
-        module.maps_interrupts = self._expressions.has_seen_intmap
-        self._conditionals.check_closed()
-        self._check_nothing_follows()
-        return module
-
-    def _check_nothing_follows(self) -> None:
-        first = token = self._cursor.peek()
-        while token.kind != "end":
-            if token.value == "END":
-                end = self._module.block.end.place
-                raise first.error(
-                    f"the program ended at the END on line {end.line}, but more follows; "
-                    "is a BEGIN missing?"
-                )
-            token = self._expander.texts.token()
-        if first.kind != "end":
-            self._around.warn(first, "the text after the last END is ignored")
-
-    # Blocks
-
-    def _open(self, begin: Token) -> str | None:
-        self._cursor.open_blocks.append(begin)
-        self._expander.scope = Scope(self._expander.scope, self._expander.scope.procedure)
-        name = self._cursor.accept("string")
-        return name.value if name else None
-
-    def _close(self, name: str | None) -> Token:
-        cursor = self._cursor
-        if not cursor.at("END"):
-            advice = "; no ';' may come before it" * cursor.at("ELSE", "UNTIL")
-            raise cursor.unexpected("';' or END", advice)
-        end, begin = cursor.take(), cursor.open_blocks.pop()
-        assert self._expander.scope.outer is not None
-        self._expander.scope = self._expander.scope.outer
-        closing = cursor.accept("string")
-        if closing and name is not None and closing.value.upper() != name.upper():
-            self._around.warn(
-                closing, f'this END closes the block "{name}" of line {begin.place.line}'
-            )
-        return end
-
-    def _block(self, begin: Token) -> program.Block:
-        cursor = self._cursor
-        name = self._open(begin)
-        scope = self._expander.scope
-        declarations: list[program.Declaration] = []
-        while True:
-            if cursor.accept("string", ";"):
-                continue
-            if cursor.accept("REQUIRE"):
-                self._requirements.parse()
-            elif cursor.peek().kind in DECLARATION_STARTS:
-                declarations += self._declarations.parse()
-            else:
-                break
-            if not cursor.at(";", "END"):
-                raise cursor.unexpected("';' after the declaration")
-        self._declarations.finish(scope)
-        statements = [self._statement()]
-        while cursor.accept(";"):
-            statements.append(self._statement())
-        return program.Block(begin, name, scope, declarations, statements, self._close(name))
-
-    # Statements
-
-    def _statement(self) -> Statement:
-        cursor = self._cursor
-        self._around.pause()
-        while cursor.accept("string"):
-            pass
-        token, interval = cursor.peek(), self._requirements.polling_interval
-        if token.kind in _STATEMENT_ENDS:
-            return Statement(token)
-        if token.kind in DECLARATION_STARTS:
-            raise token.error("a declaration must come before the first statement of its block")
-        with cursor.nested():
-            rule = self._rules.get(token.kind)
-            statement = rule(cursor.take()) if rule else self._unmarked(token)
-        return program.Polled(token, interval, statement) if interval else statement
-
     def _unmarked(self, token: Token) -> Statement:
-        """A statement that starts with no reserved word."""
         cursor = self._cursor
         if token.kind not in ("name", "MEMORY"):
             raise cursor.unexpected("a statement")
@@ -198,15 +77,18 @@ class ProgramParser:
         case = program.Case(word, index, [], None, name)
         while True:
             numbers = []
-            while token := cursor.accept("[", "string"):
-                if token.kind == "[":
-                    numbers.append(self._expression())
-                    cursor.expect("]")
+            try:
+                while token := cursor.accept("[", "string"):
+                    if token.kind == "[":
+                        numbers.append(self._expression())
+                        cursor.expect("]")
+            except CompileError as error:
+                self._recover(error, self._expander.scope, len(cursor.open_blocks))
             if not numbers and case.otherwise is None and cursor.accept("ELSE"):
                 case.otherwise = self._statement()
             else:
                 case.arms.append((numbers, self._statement()))
-            if not cursor.accept(";") and (case.otherwise or not cursor.at("ELSE")):
+            if (case.otherwise or not cursor.at("ELSE")) and not self._goes_on():
                 break
         self._close(name)
         return case
@@ -275,7 +157,7 @@ class ProgramParser:
         return program.GoTo(word, name.symbol)
 
     def _return(self, word: Token) -> Statement:
-        has_value = not self._cursor.at(*_STATEMENT_ENDS)
+        has_value = not self._cursor.at(*STATEMENT_ENDS)
         return program.Return(word, self._expression() if has_value else None)
 
     def _put(self, word: Token) -> Statement:
@@ -307,7 +189,7 @@ class ProgramParser:
         return program.Backtrack(word, variables, self._expressions.variable())
 
     def _require(self, word: Token) -> Statement:
-        self._requirements.parse()
+        self._require_now()
         return Statement(word)
 
     def _safety(self, word: Token) -> Statement:
@@ -320,17 +202,7 @@ class ProgramParser:
         return Statement(word)
 
     def _machine_code(self, word: Token) -> Statement:
-        """Skips the instructions, but notes the labels that a GO TO outside may aim at."""
-        cursor = self._cursor
         name = self._open(word)
-        labels = []
-        while not cursor.at("END", "end"):
-            token = cursor.take()
-            if token.kind == "LABEL":
-                for local in cursor.separated(cursor.take):
-                    self._expander.scope.declare(local, symbols.Symbol(local.text))
-            symbol = self._expander.scope.find(token.value) if token.kind == "name" else None
-            if isinstance(symbol, symbols.Label) and cursor.at(":"):
-                labels.append(symbol)
+        code = parse_instructions(word, self._cursor, self._expander.scope)
         self._close(name)
-        return program.MachineCode(word, labels)
+        return code

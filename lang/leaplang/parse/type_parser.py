@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from leaplang.syntax.cursor import Cursor
 from leaplang.syntax.tokens import Token
-from leaplang.syntax.words import QUALIFIERS, TYPE_WORDS
+from leaplang.syntax.words import ODD_LETTERS, QUALIFIERS, TYPE_WORDS
 from leaplang.types import BOOLEAN, CONTEXT, NOTHING, REAL, SIMPLE_TYPES, Type
 
 
@@ -17,28 +17,31 @@ class Declarator(NamedTuple):
     is_item: bool
     """Whether it declares items, and not itemvars."""
     first_name: Token | None
-    """A qualifier after the type that turned out to be what is declared."""
+    """A word after the type that turned out to be what is declared."""
 
 
 def is_word(token: Token) -> bool:
     """Whether it can be declared, as even a reserved word can."""
-    return token.kind not in ("string", "number", "stray") and token.value is not None
+    if token.kind == "stray":
+        return token.value in ODD_LETTERS
+    return token.kind not in ("string", "number") and token.value is not None
 
 
-def parse_type(cursor: Cursor) -> Declarator:
+def parse_type(cursor: Cursor, declares: bool = True) -> Declarator:
     qualifiers: set[str] = set()
     type_: Type | None = None
     last = ""
     first_name = None
     while token := cursor.accept(*QUALIFIERS, *TYPE_WORDS, "?"):
+        may_be_name = type_ is not None and declares and token.kind not in ("ARRAY", "PROCEDURE")
+        if may_be_name and not is_word(cursor.peek()):
+            first_name = token
+            break
         if token.kind in TYPE_WORDS:
             type_ = _extended(cursor, type_, token, qualifiers)
             last = token.kind
             if last == "PROCEDURE":
                 break
-        elif type_ is not None and not is_word(cursor.peek()):
-            first_name = token
-            break
         else:
             qualifiers.add(token.kind)
     if type_ is None and not cursor.at("LABEL", "RECORD_CLASS"):

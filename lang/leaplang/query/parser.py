@@ -20,6 +20,19 @@ _RESERVED = frozenset(
 _CONDITIONAL = frozenset(["IF", "THEN", "ELSE"])
 _AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG")
 _DEEPEST = 50
+_NO_OPTIONAL = "; there is no OPTIONAL: ask for the rows that lack the triple with NOT … IS ANY"
+_NO_FILTER = "; a test is one more element, joined by AND"
+_AT_AN_ERROR: dict[object, str] = {
+    "GROUP": "; SELECT groups by those of its columns that are not aggregates",
+    "DO": "; a query has no body",
+    "NOT": "; NOT stands before the whole element, as in NOT x IN {a, b}",
+    "LIKE": "; CONTAINS, STARTS_WITH and ENDS_WITH test text",
+    "BETWEEN": "; write a <= x <= b",
+    "OPTIONAL": _NO_OPTIONAL,
+    "FILTER": _NO_FILTER,
+    "WHERE": _NO_FILTER,
+}
+_BEFORE_AN_ERROR: dict[object, str] = {"OPTIONAL": _NO_OPTIONAL, "FILTER": _NO_FILTER}
 
 
 class Selected(NamedTuple):
@@ -101,10 +114,8 @@ class QueryParser(ExpressionParser):
             counts[word.value] = cursor.take()
         cursor.accept(";")
         if not cursor.at("end"):
-            advice = {
-                "GROUP": "; SELECT groups by those of its columns that are not aggregates",
-                "DO": "; a query has no body",
-            }.get(cursor.peek().value, "")
+            last = cursor.last.value if cursor.last else None
+            advice = _BEFORE_AN_ERROR.get(last) or _AT_AN_ERROR.get(cursor.peek().value, "")
             wanted = "SELECT, ORDER BY, LIMIT or the end of the query"
             if selected or order or counts:
                 raise cursor.unexpected("the end of the query", advice)

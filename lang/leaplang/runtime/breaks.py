@@ -70,6 +70,15 @@ class BreakTable:
     def as_read(self, character: str) -> str:
         return character.translate(_UPPER_CASE) if self._folds else character
 
+    def split(self, text: str) -> tuple[str, str, int]:
+        """What a scan takes, what it leaves, and the code of the break."""
+        found = self.find_break(text)
+        end = found.start() if found else len(text)
+        passed = text[:end].translate(self.edits) if self.edits else text[:end]
+        last = self.as_read(found[0]) if found else ""
+        rest = text[end + (self.disposition != "R") :]
+        return passed + last if self.disposition == "A" else passed, rest, ord(last) if last else 0
+
 
 class Breaks(Service):
     def __init__(self, machine: Machine) -> None:
@@ -126,10 +135,19 @@ class Breaks(Service):
             passed, last, source.cell_contents = text.partition(table.separator)
             break_character.cell_contents = ord(last) if last else 0
             return passed
-        found = table.find_break(text)
-        end = found.start() if found else len(text)
-        passed = text[:end].translate(table.edits) if table.edits else text[:end]
-        last = table.as_read(found[0]) if found else ""
-        source.cell_contents = text[end + (table.disposition != "R") :]
-        break_character.cell_contents = ord(last) if last else 0
-        return passed + last if table.disposition == "A" else passed
+        passed, source.cell_contents, break_character.cell_contents = table.split(text)
+        return passed
+
+
+@routine(
+    "STRING SCANC(STRING source, STRING breaks, STRING omitted, STRING modes)",
+    pure=True,
+    later=True,
+)
+def scan_without_table(source: str, breaks: str, omitted: str, modes: str) -> str:
+    charge_text(len(source), source)
+    table = BreakTable()
+    table.change(omitted, "O")
+    for mode in modes.upper():
+        table.change(breaks, mode)
+    return table.split(source)[0]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from leaplang.errors import Fault
 from leaplang.runtime import numerals
-from leaplang.runtime.arithmetic import HALF_MASK
+from leaplang.runtime.arithmetic import HALF_MASK, rotate
 from leaplang.runtime.breaks import Breaks
 from leaplang.runtime.channel import BLOCK_BYTES, Channel, InputFile, OutputFile
 from leaplang.runtime.console import Console
@@ -22,6 +22,7 @@ _CHANNELS = range(16)
 _DEVICES = ("DSK", "TTY", "NUL")
 _NOT_FOUND, _PROTECTED, _EXISTS, _BAD_NAME = 0, 2, 4, 0o10
 _HANDLES_BAD_NAMES = 0o10000
+_TENEX_TERMINAL = (0o100, 0o101)
 
 
 def _sixbit_name(name: FileName) -> tuple[int, int, int]:
@@ -39,16 +40,18 @@ class Channels(Service):
         self._written: dict[str, bool] = {}
         """The files that this run wrote, and whether it gave them line numbers."""
         self._last_file = [0] * 6
-        self._reason: str | None = None
+        self.reason: str | None = None
         """Why the last file could not be opened."""
 
     def finish(self) -> None:
         for number in list(self._open):
             self.release(number)
 
-    def _channel(self, number: int) -> Channel:
+    def channel(self, number: int) -> Channel:
         if number not in self._open:
-            raise Fault(f"channel {number} is not open")
+            if number not in _TENEX_TERMINAL:
+                raise Fault(f"channel {number} is not open")
+            self._open[number] = Channel(number, "TTY", 0, self.machine)
         return self._open[number]
 
     # Opening and closing
@@ -69,7 +72,7 @@ class Channels(Service):
         self.release(number)
         device = device.strip().removesuffix(":").upper()
         if device in _DEVICES:
-            self._open[number] = Channel(number, device, mode, self.machine.service(Console))
+            self._open[number] = Channel(number, device, mode, self.machine)
             self.set_input(number, *variables)
             variables[-1].cell_contents = 0
         elif not variables[-1].cell_contents:
@@ -77,23 +80,26 @@ class Channels(Service):
 
     @routine("SETINPUT(INTEGER channel, @INTEGER count, @INTEGER break, @INTEGER eof)")
     def set_input(self, number: int, *variables: Reference) -> None:
-        channel = self._channel(number)
+        channel = self.channel(number)
         channel.count, channel.break_character, channel.end_of_file = variables
 
     @routine("CLOSIN(INTEGER channel)", quiet=True)
     def close_input(self, number: int) -> None:
-        self._channel(number).input = None
+        self.channel(number).input = None
 
     @routine("CLOSO(INTEGER channel)", quiet=True)
     def close_output(self, number: int) -> None:
-        channel = self._channel(number)
+        channel = self.channel(number)
         file, channel.output = channel.output, None
         if file is not None:
-            try:
-                self._files.write(file.name, bytes(file.content))
-            except OSError as error:
-                raise Fault(f"cannot write {file.name}: {error.strerror}") from None
-            self._written[file.name.casefold()] = file.is_numbered
+            self.save(file)
+
+    def save(self, file: OutputFile) -> None:
+        try:
+            self._files.write(file.name, bytes(file.content))
+        except OSError as error:
+            raise Fault(f"cannot write {file.name}: {error.strerror}") from None
+        self._written[file.name.casefold()] = file.is_numbered
 
     @routine("CLOSE(INTEGER channel, INTEGER inhibit=0)", quiet=True)
     def close_both(self, number: int, inhibit: int = 0) -> None:
@@ -115,28 +121,32 @@ class Channels(Service):
         self, number: int, specification: str, action: Callable[[Channel, str], int]
     ) -> int:
         """Gives the value for FLAG. `action` gives the size of the file."""
-        channel, name = self._channel(number), parse_file_name(specification)
+        channel, name = self.channel(number), parse_file_name(specification)
         if channel.device != "DSK":
             return 0
         if name is None:
             if not channel.mode & _HANDLES_BAD_NAMES:
                 self.machine.warn(f"{specification!r:.80} is not the name of a file")
+            self.reason = "it is not the name of a file"
             return ~HALF_MASK | _BAD_NAME
         try:
             size = action(channel, name.name)
         except OSError as error:
             codes = {FileNotFoundError: _NOT_FOUND, FileExistsError: _EXISTS}
-            self._reason = error.strerror
+            self.reason = error.strerror
             return ~HALF_MASK | codes.get(type(error), _PROTECTED)
         stem, extension, owner = _sixbit_name(name)
-        self._last_file = [owner, stem, extension, 0, 0, -(-size // BYTES_PER_WORD)]
+        channel.name, words = name.name, -(-size // BYTES_PER_WORD)
+        self._last_file = [owner, stem, extension, rotate(-words, 18), 0, words]
         return 0
 
     def _look_up(self, channel: Channel, name: str) -> int:
         channel.input = None
         numbered = self._written.get(name.casefold())
         content = self._files.read(name)
-        channel.input = InputFile(name, content, numbered is not None, bool(numbered))
+        channel.input = InputFile(
+            name, content, numbered is not None, bool(numbered), self.machine.glyphs
+        )
         return len(content)
 
     def _existing(self, name: str) -> bytes | None:
@@ -147,10 +157,13 @@ class Channels(Service):
 
     def _enter(self, channel: Channel, name: str) -> int:
         self.close_output(channel.number)
+        channel.output = self.new_file(name)
+        return 0
+
+    def new_file(self, name: str) -> OutputFile:
         # The file appears when it is closed, but FLAG must tell now whether it can.
         self._files.check_writable(name)
-        channel.output = OutputFile(name)
-        return 0
+        return OutputFile(name)
 
     def _append(self, channel: Channel, name: str) -> int:
         self._enter(channel, name)
@@ -184,28 +197,33 @@ class Channels(Service):
     def rename(self, number: int, specification: str, protection: int, flag: Reference) -> None:
         flag.cell_contents = self._attempt(number, specification, self._rename)
 
-    @routine("INTEGER OPENFILE(STRING file, STRING modes)")
-    def open_file(self, specification: str, modes: str) -> int:
-        modes, number, name = modes.upper(), self.unused(), parse_file_name(specification)
-        self._reason, flag = "it is not the name of a file", -1
+    def reserve(self, specification: str) -> Channel | None:
+        """A channel that has that name, but no file yet. If there is none, `reason` says why."""
+        number, name = self.unused(), parse_file_name(specification)
         if number < 0:
-            self._reason = "every channel is in use"
-        elif name is not None:
+            self.reason = "every channel is in use"
+        elif name is None or not (name.name or name.device):
+            self.reason = "it is not the name of a file"
+        else:
             device = name.device if name.device in _DEVICES else "DSK"
-            self._open[number] = Channel(number, device, 0, self.machine.service(Console))
-            writes = "W" in modes or "A" in modes
-            reads = "R" in modes or "O" in modes or not writes
-            flag = self._attempt(number, specification, self._look_up) if reads else 0
-            if writes and not flag:
-                action = self._append if "A" in modes else self._enter
-                flag = self._attempt(number, specification, action)
-        self._skip.cell_contents = flag
-        if not flag:
-            return number
-        self._open.pop(number, None)
-        if "E" not in modes:
-            raise Fault(f"cannot open {specification:.200}: {self._reason}")
-        return -1
+            self._open[number] = channel = Channel(number, device, 0, self.machine)
+            channel.name = name.name
+            return channel
+        return None
+
+    def discard(self, number: int) -> None:
+        """Frees a channel whose file could not be opened."""
+        del self._open[number]
+
+    def attach(self, number: int, specification: str, modes: str) -> int:
+        """Opens a file to R(ead), W(rite) or A(ppend). Gives the value for a FLAG."""
+        writes = "W" in modes or "A" in modes
+        reads = "R" in modes or "O" in modes or not writes
+        flag = self._attempt(number, specification, self._look_up) if reads else 0
+        if writes and not flag:
+            action = self._append if "A" in modes else self._enter
+            flag = self._attempt(number, specification, action)
+        return flag
 
     @routine("FILEINFO(ARRAY information)")
     def describe_last(self, array: Array) -> None:
@@ -226,26 +244,30 @@ class Channels(Service):
 
     @routine("STRING INPUT(INTEGER channel, INTEGER table)")
     def read_text(self, number: int, table: int) -> str:
-        return self._channel(number).read_text(self.machine.service(Breaks).table(table))
+        return self.channel(number).read_text(self.machine.service(Breaks).table(table))
 
     @routine("INTEGER INTIN(INTEGER channel)")
     def read_integer(self, number: int) -> int:
-        return numerals.integer_of(self._channel(number).read_number())
+        return numerals.integer_of(self.channel(number).read_number(numerals.NUMBER))
 
     @routine("REAL REALIN(INTEGER channel)")
     def read_real(self, number: int) -> float:
-        return numerals.real_of(self._channel(number).read_number())
+        return numerals.real_of(self.channel(number).read_number(numerals.NUMBER))
+
+    @routine("REAL LREALIN(INTEGER channel)", later=True)
+    def read_long_real(self, number: int) -> float:
+        return numerals.real_of(self.channel(number).read_number(numerals.LONG_NUMBER))
 
     @routine("OUT(INTEGER channel, STRING text)")
     def write_text(self, number: int, text: str) -> None:
         if number == -1:
             self.machine.service(Console).write(text)
         else:
-            self._channel(number).write_text(text)
+            self.channel(number).write_text(text)
 
     @routine("LINOUT(INTEGER channel, INTEGER number)")
     def write_line_number(self, number: int, line: int) -> None:
-        channel = self._channel(number)
+        channel = self.channel(number)
         channel.write_text(f"{abs(line) % 100_000:05}\t")
         if channel.output is not None:
             channel.output.is_numbered = True
@@ -254,30 +276,27 @@ class Channels(Service):
 
     @routine("INTEGER WORDIN(INTEGER channel)")
     def read_word(self, number: int) -> int:
-        return sum(self._channel(number).read_words(1))
+        return sum(self.channel(number).read_words(1))
 
     @routine("WORDOUT(INTEGER channel, WORD value)")
     def write_word(self, number: int, value: int) -> None:
-        self._channel(number).write_words([value])
+        self.channel(number).write_words([value])
 
     @routine("ARRYIN(INTEGER channel, PLACE first, INTEGER count)")
     def read_words(self, number: int, first: Argument, count: int) -> None:
-        words = self._channel(number).read_words(max(count, 0))
+        words = self.channel(number).read_words(max(count, 0))
         self.machine.service(Memory).store_words(first, words)
 
     @routine("ARRYOUT(INTEGER channel, PLACE first, INTEGER count)")
     def write_words(self, number: int, first: Argument, count: int) -> None:
-        self._channel(number).write_words(self.machine.service(Memory).words(first, count))
+        self.channel(number).write_words(self.machine.service(Memory).words(first, count))
 
     @routine("USETI(INTEGER channel, INTEGER block)", quiet=True)
     def seek_input(self, number: int, block: int) -> None:
-        self._channel(number).input_file.seek(max(block - 1, 0) * BLOCK_BYTES)
+        self.channel(number).input_file.seek(max(block - 1, 0) * BLOCK_BYTES)
 
     @routine("USETO(INTEGER channel, INTEGER block)", quiet=True)
     def seek_output(self, number: int, block: int) -> None:
-        channel = self._channel(number)
-        file, read = channel.output_file, channel.input
-        if not file.content and read and read.name.casefold() == file.name.casefold():
-            # LOOKUP and then ENTER of one file, to change some of its blocks.
-            file.content += read.content
-        file.offset = max(block - 1, 0) * BLOCK_BYTES
+        channel = self.channel(number)
+        channel.update_in_place()
+        channel.output_file.offset = max(block - 1, 0) * BLOCK_BYTES

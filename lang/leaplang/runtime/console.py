@@ -12,6 +12,7 @@ from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
 
 _TTYIN_COUNT = 100
+_TENEX_END_OF_LINE = 0o37
 _READS_PAST_END = 10
 
 
@@ -20,6 +21,7 @@ class Console(Service):
         super().__init__(machine)
         self.reader = Reader("", self._lines)
         self._terminal = machine.host.terminal
+        self._glyphs = machine.glyphs
         self._reads_past_end = 0
         self._is_quiet = False
 
@@ -32,7 +34,7 @@ class Console(Service):
             self._reads_past_end += 1
             if self._reads_past_end > _READS_PAST_END:
                 raise Fault("the program goes on reading, though its input has ended")
-        return text.replace("\r\n", "\n").replace("\n", "\r\n")
+        return self._glyphs.read(text).replace("\r\n", "\n").replace("\n", "\r\n")
 
     def take_typed(self) -> int:
         """Takes in what has been typed, without waiting for more. Gives the number of lines."""
@@ -45,17 +47,21 @@ class Console(Service):
         return not self.reader.is_empty or self._terminal.has_input()
 
     def write(self, text: str) -> None:
-        self._terminal.write(text)
+        self._terminal.write(self._glyphs.written(text))
 
     @routine("OUTSTR(STRING text)", quiet=True)
+    @routine("PSOUT(STRING text)", quiet=True, later=True)
     def write_string(self, text: str) -> None:
-        self._terminal.write(text.partition("\0")[0] if "\0" in text else text)
+        text = text.partition("\0")[0] if "\0" in text else text
+        self._terminal.write(self._glyphs.written(text))
 
     @routine("OUTCHR(STRING character)", quiet=True)
+    @routine("PBOUT(STRING character)", quiet=True, later=True)
     def write_character(self, text: str) -> None:
         self.write_string(text[:1])
 
     @routine("INTEGER INCHRW")
+    @routine("INTEGER PBIN", later=True)
     def character(self) -> int:
         if not self.reader.fill():
             return -1
@@ -71,6 +77,18 @@ class Console(Service):
         text = self.reader.until("\n").removesuffix("\r")
         self.machine.variables["_SKIP_"].cell_contents = -1 if self.reader.is_past_end else 13
         return text
+
+    @routine("STRING INTTY", later=True)
+    def edited_line(self) -> str:
+        text = self.line()
+        if not self.reader.is_past_end:
+            self.machine.variables["_SKIP_"].cell_contents = _TENEX_END_OF_LINE
+        return text
+
+    def file_name(self) -> str | None:
+        """Asks for one, as TENEX does for a null name. None if the input has ended."""
+        name = self.reader.until("\n").strip()
+        return name if name or not self.reader.is_past_end else None
 
     @routine("STRING INCHSL(@INTEGER flag)")
     def line_if_typed(self, flag: Reference) -> str:
@@ -116,7 +134,8 @@ class Console(Service):
 
     @routine("USERERR(INTEGER value, INTEGER code, STRING message, STRING response=NULL)")
     def user_error(self, value: int, code: int, message: str, response: str) -> None:
-        message = message.replace("\r\n", "\n").strip() + (f" {value}" if code == 2 else "")
+        message = self._glyphs.written(message).replace("\r\n", "\n").strip()
+        message += f" {value}" if code == 2 else ""
         for minus in re.findall(r"(-?)Q", response.upper()):
             self._is_quiet = not minus
         if code not in (1, 2) or "X" in response.upper():

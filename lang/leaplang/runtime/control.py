@@ -7,7 +7,7 @@ from itertools import chain, repeat
 from typing import NoReturn
 
 from leaplang.errors import Fault
-from leaplang.host import Terminated
+from leaplang.host import Halted, Terminated
 from leaplang.runtime.machine import Machine, Service
 from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
@@ -105,16 +105,16 @@ class System(Service):
     def commit(self) -> None:
         self.machine.host.commit()
 
+    @routine("HALTF", later=True)
+    def halt(self) -> NoReturn:
+        raise Halted("a stored procedure cannot stop the program that called it")
 
-UNAVAILABLE = {
-    **dict.fromkeys(("CODE", "CALL", "USERCON"), "needs a PDP-10 and its monitor"),
-    "MTAPE": "needs a magnetic tape",
-    **dict.fromkeys(
-        (
-            *("PTYGET", "PTYREL", "PTYGTL", "PTYSTL", "PTIFRE", "PTOCNT", "PTCHRW"),
-            *("PTCHRS", "PTOCHS", "PTOCHW", "PTOSTR", "PTYALL", "PTYSTR", "PTYIN"),
-        ),
-        "needs a pseudo-teletype",
-    ),
-}
-"""Routines that compile with a warning, and fail if they are reached."""
+    def call_monitor(self, argument: int, function: str, refusal: str) -> int:
+        if not is_exit(function):
+            raise Fault(refusal)
+        self.halt()
+
+
+def is_exit(function: str) -> bool:
+    """Whether CALL with that name of a monitor's function stops the program."""
+    return function[:6].strip().upper() == "EXIT"

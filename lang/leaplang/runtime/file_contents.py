@@ -14,7 +14,13 @@ from typing import NamedTuple
 from leaplang.runtime.arithmetic import word
 
 BYTES_PER_WORD = 5
-_NAME = re.compile(r"\s*(?:(\w+):)?([^\[\],;]*?)\s*(?:\[(\w*),(\w*)\])?\s*")
+_NAME = re.compile(
+    r"""\s*+(?:(?P<device>\w+):)?
+    (?:<[\w.$\-]+>(?=\w)|\[[\w,]*\](?=\w))?
+    (?P<name>[^\[\],;]*?)(?:;(?:[0-9]+|[Tt]))*\s*
+    (?:\[\ *(?P<project>\w*)\ *(?:,\ *(?P<programmer>\w*)(?:,\w+)*\ *)?\])?\s*""",
+    re.VERBOSE,
+)
 _LINE_NUMBER = re.compile(r"(?:^|(?<=[\n\f]))[0-9]{5}\t")
 
 
@@ -26,7 +32,10 @@ class FileName(NamedTuple):
 
 
 def parse_file_name(specification: str) -> FileName | None:
-    """From `DEVICE:NAME.EXT[P,PN]`, where all but the name may be left out."""
+    """From `DEVICE:NAME.EXT[P,PN]`, where all but the name may be left out.
+
+    A directory may also stand as `<DIR>NAME` or `NAME[ACCOUNT]`, and a version as `NAME;3`.
+    """
     found = _NAME.fullmatch(specification[:1000])
     if found is None:
         return None

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from leaplang.errors import Place
 from leaplang.host import Host
+from leaplang.runtime.glyphs import Glyphs
 
 S = TypeVar("S", bound="Service")
 
@@ -29,6 +30,8 @@ class Machine:
         """`here` gives the place that the running process has reached."""
         self.host = host
         self.here = here
+        self.pdp10 = False
+        self.glyphs = Glyphs()
         self.variables = {name: CellType(value) for name, value in SYSTEM_VARIABLES.items()}
         self._services: dict[type[Service], Any] = {}
         self.after_pause: Callable[[], None] | None = None

@@ -12,6 +12,9 @@ from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
 
 NUMBER = re.compile(r"([+-]?)(?:([0-9]+\.?[0-9]*|\.[0-9]+)(?:@([+-]?[0-9]+))?|@([+-]?[0-9]+))\r*")
+LONG_NUMBER = re.compile(
+    r"([+-]?)(?:([0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:@@?|[DEde])([+-]?[0-9]+))?|@@?([+-]?[0-9]+))\r*"
+)
 _DIGITS = 7
 _WIDEST, _MOST_DIGITS = 100_000, 500
 _ROUNDING = Context(prec=1000, rounding=ROUND_HALF_UP)
@@ -93,6 +96,10 @@ class Formats(Service):
     def exponent(self, value: float) -> str:
         return exponent_text(value, self._width, self._digits)
 
+    @routine("STRING CVEL(REAL value)", quiet=True, later=True)
+    def long_exponent(self, value: float) -> str:
+        return self.exponent(value).replace("@", "@@")
+
     @routine("STRING CVG(REAL value)", constant=general_text, quiet=True)
     def general(self, value: float) -> str:
         return general_text(value, self._width, self._digits)
@@ -135,9 +142,11 @@ def integer_of(found: re.Match[str] | None) -> int:
     return exact(int(Decimal(_numeral(found)).to_integral_value(ROUND_HALF_UP)))
 
 
-def _scan(source: Reference, break_character: Reference) -> re.Match[str] | None:
+def _scan(
+    source: Reference, break_character: Reference, form: re.Pattern[str] = NUMBER
+) -> re.Match[str] | None:
     text = source.cell_contents
-    found = NUMBER.search(text)
+    found = form.search(text)
     source.cell_contents = rest = text[found.end() :] if found else ""
     break_character.cell_contents = -1 if not found else ord(rest[0]) if rest else 0
     return found
@@ -151,3 +160,8 @@ def scan_integer(source: Reference, break_character: Reference) -> int:
 @routine("REAL REALSCAN(@STRING source, @INTEGER break)")
 def scan_real(source: Reference, break_character: Reference) -> float:
     return real_of(_scan(source, break_character))
+
+
+@routine("REAL LREALSCAN(@STRING source, @INTEGER break)", later=True)
+def scan_long_real(source: Reference, break_character: Reference) -> float:
+    return real_of(_scan(source, break_character, LONG_NUMBER))

@@ -7,7 +7,6 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 from leaplang.runtime.breaks import BreakTable
-from leaplang.runtime.numerals import NUMBER
 from leaplang.runtime.strings import LONGEST_STRING, pack_ascii
 
 _NUMBER_AND_TAB = 6
@@ -72,15 +71,27 @@ class Reader:
         self.position += _NUMBER_AND_TAB
         return -(pack_ascii(number) | 1) if mode == "E" else 0
 
-    def number(self) -> tuple[re.Match[str] | None, int]:
+    def number(self, form: re.Pattern[str]) -> tuple[re.Match[str] | None, int]:
         """The next number, and the code of the character after it, which stays unread."""
         while self.fill():
             stop = self._next_line_number()
-            if found := NUMBER.search(self.text, self.position, stop):
+            if found := form.search(self.text, self.position, stop):
                 self.position = found.end()
                 return found, ord(self.text[self.position]) if self.fill() else 0
             self.position = min(stop + _NUMBER_AND_TAB, len(self.text))
         return None, -1
+
+    def take(self, count: int, last: str) -> tuple[str, bool]:
+        """At most `count` characters, up to `last`, which is dropped; and whether that came."""
+        parts = []
+        while count > 0 and self.fill():
+            stop = min(self.position + count, len(self.text))
+            end = self.text.find(last, self.position, stop) if last else -1
+            parts.append(self.text[self.position : end if end >= 0 else stop])
+            count, self.position = count - len(parts[-1]), end + 1 if end >= 0 else stop
+            if end >= 0:
+                return "".join(parts), True
+        return "".join(parts), False
 
     def until(self, character: str) -> str:
         """The text before that character, which is dropped."""

@@ -45,6 +45,8 @@ class Routine(NamedTuple):
     """Whether it runs none of the program and changes none of its variables."""
     writes: bool
     """Whether it may change the store."""
+    is_later: bool
+    """Whether a stored procedure of its name comes first."""
 
 
 ROUTINES: dict[str, Routine] = {}
@@ -57,6 +59,7 @@ def routine(
     constant: Callable[..., Any] | None = None,
     quiet: bool = False,
     writes: bool = False,
+    later: bool = False,
 ) -> Callable[[F], F]:
     """A `pure` function is quiet, and serves for constants too."""
     start, _, rest = heading.partition("(")
@@ -73,6 +76,7 @@ def routine(
             function if pure else constant,
             quiet or pure,
             writes,
+            later,
         )
         return function
 

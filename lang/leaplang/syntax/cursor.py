@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import TypeVar
 
 from leaplang.errors import CompileError
 from leaplang.syntax.tokens import Token
 
 T = TypeVar("T")
+
+NOT_EQUAL = "a program has no '!=', since '!' is a letter; write NEQ or <>"
 
 
 class Cursor:
@@ -28,15 +29,15 @@ class Cursor:
         return self._ahead
 
     def take(self) -> Token:
-        self.last = token = self.peek()
+        self.last = token = self._ahead or self._read()
         self._ahead = None
         return token
 
     def at(self, *kinds: str) -> bool:
-        return self.peek().kind in kinds
+        return (self._ahead or self.peek()).kind in kinds
 
     def accept(self, *kinds: str) -> Token | None:
-        return self.take() if self.peek().kind in kinds else None
+        return self.take() if (self._ahead or self.peek()).kind in kinds else None
 
     def accept_word(self, *words: str) -> Token | None:
         """For words that are not reserved."""
@@ -65,12 +66,18 @@ class Cursor:
         if token.kind == "end" and self.last is not None:
             last = self.last.in_file
             token = Token("end", "", None, last.source, last.offset + len(last.text))
+        if token.text == "!" and token.text_after.startswith("="):
+            return token.error(NOT_EQUAL)
         return token.error(f"expected {wanted}, found {token.describe()}{advice}", notes)
 
-    @contextmanager
-    def nested(self) -> Iterator[None]:
+    def nested(self) -> Cursor:
+        """For a `with` around what is one level deeper."""
         if not self._room:
             raise self.peek().error(f"this is nested more than {self._deepest} deep")
+        return self
+
+    def __enter__(self) -> None:
         self._room -= 1
-        yield
+
+    def __exit__(self, *exception: object) -> None:
         self._room += 1

@@ -21,11 +21,14 @@ _LOOSEST_FIRST = (
     ("↑",),
 )
 PRECEDENCE = {kind: level for level, kinds in enumerate(_LOOSEST_FIRST) for kind in kinds}
+_PREFIXES = frozenset(["NOT", "-", "+", "LNOT", "ABS", "BIND", "?"])
 
 
 class ExpressionParser(ABC):
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: Cursor, negates_powers: bool = False) -> None:
         self.cursor = cursor
+        self._negates_powers = negates_powers
+        """Whether -a↑b is -(a↑b)."""
         self._operator: tree.Operator | None = None
         """Read, and not yet given to a chain: `+` is known for a closure only by what follows."""
         self._stops: tuple[str, ...] = ()
@@ -41,23 +44,25 @@ class ExpressionParser(ABC):
     def other_suffix(self, node: Node) -> Node:
         return node
 
-    def expression(self, stops: tuple[str, ...] = ()) -> Node:
-        """It ends before any of `stops`, even where the grammar could go on."""
+    def expression(self, stops: tuple[str, ...] = (), first: Node | None = None) -> Node:
+        """It ends before any of `stops`. `first` is its first operand, if that has been read."""
         outer, self._stops = self._stops, stops
-        with self.cursor.nested():
-            node = self._chains(0)
-        self._stops = outer
-        return node
+        try:
+            with self.cursor.nested():
+                return self._chains(0, first)
+        finally:
+            self._stops, self._operator = outer, None
 
-    def _chains(self, loosest: int) -> Node:
-        node = self._operand()
-        while (operator := self._next_operator()) and PRECEDENCE[operator.kind] >= loosest:
-            level = PRECEDENCE[operator.kind]
+    def _chains(self, loosest: int, first: Node | None = None) -> Node:
+        node = first or self._operand()
+        operator = self._next_operator()
+        while operator and (level := PRECEDENCE[operator.kind]) >= loosest:
             node = chain = tree.Chain(node.at, [node], [])
-            while (operator := self._next_operator()) and PRECEDENCE[operator.kind] == level:
+            while operator and PRECEDENCE[operator.kind] == level:
                 self._operator = None
                 chain.operators.append(operator)
                 chain.operands.append(self._chains(level + 1))
+                operator = self._operator
         return node
 
     def _next_operator(self) -> tree.Operator | None:
@@ -73,18 +78,19 @@ class ExpressionParser(ABC):
 
     def _operand(self) -> Node:
         cursor = self.cursor
-        if token := cursor.accept("NOT"):
-            with cursor.nested():
+        if cursor.peek().kind not in _PREFIXES:
+            return self.other_suffix(self.subscripts(self._primary()))
+        token = cursor.take()
+        with cursor.nested():
+            if token.kind == "NOT":
                 return tree.Prefix(token, "NOT", self._chains(PRECEDENCE["="]))
-        if token := cursor.accept("-", "+", "LNOT", "ABS", "BIND", "?"):
-            with cursor.nested():
-                operand = self._operand()
-            if token.kind == "-" and isinstance(operand, tree.Literal):
-                value = operand.value
-                if isinstance(value, int | float) and not isinstance(value, bool):
-                    return tree.Literal(token, -value)
-            return tree.Prefix(token, token.kind, operand)
-        return self.other_suffix(self.subscripted())
+            takes_power = token.kind == "-" and self._negates_powers
+            operand = self._chains(PRECEDENCE["↑"]) if takes_power else self._operand()
+        if token.kind == "-" and isinstance(operand, tree.Literal):
+            value = operand.value
+            if isinstance(value, int | float) and not isinstance(value, bool):
+                return tree.Literal(token, -value)
+        return tree.Prefix(token, token.kind, operand)
 
     def subscripted(self) -> Node:
         return self.subscripts(self._primary())
@@ -108,6 +114,8 @@ class ExpressionParser(ABC):
         cursor = self.cursor
         token = cursor.peek()
         match token.kind:
+            case "name":
+                pass
             case "number" | "string":
                 if token.kind == "number" and isinstance(token.value, str):
                     raise token.error(token.value)

@@ -49,9 +49,9 @@ _PROGRAM = rf"""[ \t-\r\x7f\x85\xa0\u2000-\u200b\u3000\ufeff]*+(?:
     (?P<name>(?:[^\W\dαβεπλUNDERSCORE]|[!$\x18])
         (?:[^\WαβεπλUNDERSCORE]|[!$\x18]|\.(?=[A-Za-z]))*)
   | (?P<iri><(?:[A-Za-z][\w+.\-]*://|urn:|mailto:)[^\s<>"]*>)
-  | (?P<number>{_DECIMAL}(?:@[+-]?[0-9]+)?|@[+-]?[0-9]+) | {_OCTAL} | {_STRING}
+  | (?P<number>{_DECIMAL}(?:@@?[+-]?[0-9]+)?|@@?[+-]?[0-9]+) | {_OCTAL} | {_STRING}
   | (?P<symbol>:=|<=|>=|<>|\*\*|.) | (?P<end>\Z))"""
-_UNDERSCORES = str.maketrans("!\x18", "__")
+_SPELLINGS = str.maketrans({**STANFORD_GLYPHS, "!": "_"})
 _LONGEST_NUMBER = 400
 
 
@@ -62,8 +62,8 @@ def _grammar(is_query: bool, is_archive: bool) -> re.Pattern[str]:
 
 
 def spelled(identifier: str) -> str:
-    """An identifier with its underscores as `_`, however they were typed."""
-    return identifier.translate(_UNDERSCORES)
+    """An identifier with its underscores and glyphs in one spelling, however they were typed."""
+    return identifier if identifier.isalnum() else identifier.translate(_SPELLINGS)
 
 
 def scan(source: Source, offset: int, is_query: bool = False) -> Token:
@@ -72,10 +72,12 @@ def scan(source: Source, offset: int, is_query: bool = False) -> Token:
     assert found is not None and found.lastgroup is not None
     kind = found.lastgroup
     text = found[kind]
-    token = Token(kind, text, None, source, found.start(kind))
     if kind == "name":
-        token.value = spelled(text).upper()
-    elif kind == "symbol":
+        return Token(kind, text, spelled(text).upper(), source, found.start(kind))
+    if text in _KINDS:
+        return Token(_KINDS[text], text, None, source, found.start(kind))
+    token = Token(kind, text, None, source, found.start(kind))
+    if kind == "symbol":
         glyph = "}" if text == "~" and source.is_archive else STANFORD_GLYPHS.get(text, text)
         token.kind = _KINDS.get(glyph, "stray")
         if token.kind == "stray":
@@ -106,5 +108,7 @@ def _number(text: str) -> int | float | str:
         return word - 2**36 if word >= 2**35 else word
     if text.isdigit():
         return int(text)
-    real = float(("1" + text if text.startswith("@") else text).replace("@", "e"))
+    real = float(
+        ("1" + text if text.startswith("@") else text).replace("@@", "@").replace("@", "e")
+    )
     return real if math.isfinite(real) else "this number is too large for a REAL"

@@ -15,19 +15,28 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LINE_NUMBER = re.compile(r"^(\f*)[0-9]{5}(?:\t|$)", re.MULTILINE)
+_LINE_NUMBER = re.compile(r"(?:^|(?<=\f)[\r\t]*)[0-9]{5}(?:\t|$)", re.MULTILINE)
+# An editor's page mark is five blanks where a line number would be, returns and a form feed.
+_PAGE_MARK = re.compile(r"(?: {5}\t?)?(?<!\r)\r++\f| {5}\t\f")
 _LINE_END = re.compile(r"(?<!\r)\r++\n")
 _CHARACTERS_JUDGED = 2**17
-_NOT_CODE = re.compile(r'"[^"]*"|(?<![A-Z0-9!])COMMENT(?![A-Z0-9!_])[^;]*|(?<![^\s;])![ \t][^;]*')
+_WORD_START = r"(?<![A-Z0-9!$#\\.\x01-\x03\x07\x08\x0f-\x11\x14\x15\x18\x19_])"
+_NOT_CODE = re.compile(
+    r'"[^"]*"|(?<![A-Z0-9!$#.])COMMENT(?![A-Z0-9!$#_])[^;]*|(?<![^\s;])(?:!+|#)[ \t][^;]*'
+)
 _GLYPH_CODE = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
-_ARROW = re.compile(r"[\])]\s*_|[A-Z0-9!][ \t]+_[ \t]|\bFOR\s+[A-Z0-9!]+\s*_\s*-?\w++\s+STEP\b")
+_ARROW = re.compile(r"[\])]\s*_|[A-Z0-9!$#][ \t]+_[ \t]|\bFOR\s+[A-Z0-9!]+\s*_\s*-?\w++\s+STEP\b")
 _DECLARED_WITH_UNDERSCORE = re.compile(
-    r"""\b(?:INTEGER|REAL|STRING|BOOLEAN|SET|LIST|ITEM|ITEMVAR|ARRAY|PROCEDURE|LABEL|CONTEXT
-        |DEFINE|LET|REQUIRE)\s[A-Z0-9!$,\s]{0,400}_""",
+    _WORD_START
+    + r"""(?:INTEGER|REAL|STRING|BOOLEAN|SET|LIST|ITEM|ITEMVAR|ARRAY|PROCEDURE|LABEL|CONTEXT
+        |DEFINE|LET|REQUIRE)(?=\s)
+        (?:(?!\s(?:THEN|ELSE|DO|OF|BEGIN|END|UNTIL)\s)[A-Z0-9!$,\s]){1,400}
+        (?:(?<!\s)_|_(?!\s+[^\s=,;]))""",
     re.VERBOSE,
 )
 _KNOWN_WITH_UNDERSCORE = re.compile(
-    r"\b(?:NEW_ITEMS|(?:NEW|DEL)_PNAME|SOURCE_FILE|LOAD_MODULE|REF_ITEM|(?:START|QUICK)_CODE"
+    _WORD_START
+    + r"(?:NEW_ITEMS|(?:NEW|DEL)_PNAME|SOURCE_FILE|LOAD_MODULE|REF_ITEM|(?:START|QUICK)_CODE"
     r"|PRE(?:LOAD|SET)_WITH|RECORD_(?:CLASS|POINTER)|(?:IN|NULL)_CONTEXT)\b"
 )
 
@@ -63,10 +72,9 @@ def source_of(name: str, text: str) -> Source:
     lines = numbered = 0
     for piece in pausing.whole_lines(text if "\n" in text else text.replace("\r", "\n")):
         ended = _LINE_END.sub("\n", piece) if "\r" in piece else piece
-        # An editor's page mark is five blanks and a carriage return.
-        plain.append(ended.replace("     \r\f", "\f").replace("\r\f", "\f"))
+        plain.append(_PAGE_MARK.sub("\f", ended) if "\f" in ended else ended)
         lines += sum(1 for line in plain[-1].split("\n") if line.strip())
-        stripped, count = _LINE_NUMBER.subn(r"\1", plain[-1])
+        stripped, count = _LINE_NUMBER.subn("", plain[-1])
         unnumbered.append(stripped)
         numbered += count
     text = "".join(unnumbered if 2 * numbered > lines else plain)
@@ -107,5 +115,5 @@ def _is_archive(text: str) -> bool:
     if re.search(r"\w!|!\w", code):
         return True
     # What is assigned to has been declared, so it also stands on its own somewhere.
-    words = set(re.findall(r"[\w$]+", code))
+    words = set(re.findall(r"[\w$#]+", code))
     return any(word.partition("_")[0] in words for word in words if "_" in word)

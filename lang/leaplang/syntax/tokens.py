@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 from leaplang import pausing
@@ -17,6 +17,12 @@ STANFORD_GLYPHS = dict(
         strict=True,
     )
 )
+GLYPH_CODES = {
+    **{glyph: code for code, glyph in STANFORD_GLYPHS.items() if not glyph.isascii()},
+    "↑": "^",
+    "←": "_",
+}
+"""The 7-bit character for each glyph that ASCII lacks."""
 _SHOWN = str.maketrans({**STANFORD_GLYPHS, "\f": " ", "\v": " "})
 _SHOWN_FROM_ARCHIVE = {**_SHOWN, ord("_"): "←"}
 _MACROS_NOTED = 4
@@ -60,6 +66,12 @@ class Source:
         line = self.line_of(offset)
         lines, starts = self._layout()
         return Place(self.name, line, offset - starts[line - 1] + 1, lines[line - 1])
+
+    def trail(self, offset: int) -> Iterator[str]:
+        """For an error in the text of a macro call: the notes that show where."""
+        place = self.place(offset)
+        excerpt = place.text[max(place.column - _EXCERPT, 0) : place.column + _EXCERPT]
+        yield f"  in the expansion of {self.name}: {excerpt.strip()}"
 
 
 def _translated(text: str, table: dict[int, str]) -> str:
@@ -120,17 +132,20 @@ class Token:
         return text if self.kind in ("name", "number", "string") or text.isalnum() else f"'{text}'"
 
     def error(self, message: str, notes: Sequence[str] = ()) -> CompileError:
-        return CompileError(message, self.place, [*self._macro_notes(), *notes])
+        return CompileError(message, self.place, [*islice(self.trail(), _MACROS_NOTED), *notes])
 
-    def _macro_notes(self) -> list[str]:
-        notes: list[str] = []
+    def trail(self, until: Token | None = None) -> Iterator[str]:
+        """A note for each macro call that led to this token, innermost first."""
         token = self
-        while token.source.call is not None and len(notes) < _MACROS_NOTED:
-            place = token.source.place(token.offset)
-            excerpt = place.text[max(place.column - _EXCERPT, 0) : place.column + _EXCERPT]
-            notes.append(f"  in the expansion of {token.source.name}: {excerpt.strip()}")
+        while token is not until and token.source.call is not None:
+            yield from token.source.trail(token.offset)
             token = token.source.call
-        return notes
+
+    @property
+    def text_after(self) -> str:
+        """A little of what follows it, for the advice in a message."""
+        end = self.offset + len(self.text)
+        return self.source.text[end : end + _EXCERPT]
 
 
 def _paced(words: Iterable[str]) -> Iterator[str]:

@@ -104,6 +104,8 @@ class Choice(Node):
 
     index: Node
     values: list[Node]
+    numbers: list[list[Node]] = field(default_factory=list)
+    """Those of each value, if they are numbered. The value after ELSE has none."""
 
 
 @dataclass(slots=True)

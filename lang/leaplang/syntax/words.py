@@ -1,4 +1,4 @@
-"""The reserved words of programs. A declaration can hide any but those of types."""
+"""The reserved words of programs. A declaration can hide any of them."""
 
 from leaplang.syntax.scanner import WORDS_FOR_SYMBOLS
 from leaplang.types import SIMPLE_TYPES
@@ -34,3 +34,13 @@ RESERVED = {
     **WORDS_FOR_SYMBOLS,
 }
 """Each with the kind of its token."""
+
+UNRESERVED = _words(
+    "AFTER ANY_CLASS BEFORE COMPILER_SWITCHES DELIMITERS ERROR_MODES EXPR_TYPE INITIALIZATION IS"
+    " LIBRARY LOAD_MODULE LONG MESSAGE NEW_ITEMS NULL_DELIMITERS PNAMES POLLING_INTERVAL"
+    " REPLACE_DELIMITERS SOURCE_FILE STRING_PDL STRING_SPACE SYSTEM_PDL UNSTACK_DELIMITERS VERSION"
+)
+"""Words that have a meaning only in their place. LET can name them too."""
+
+ODD_LETTERS = "#\\↓αβπλ∂⊂⊃∀∃→"
+"""SAIL takes each character that means nothing else for a letter."""

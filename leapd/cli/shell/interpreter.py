@@ -17,7 +17,7 @@ from leapclient.steps import Parts
 from leapclient.transcript import Transcript
 from leapd.cli import console
 from leapd.cli.command import WrongCall
-from leapd.cli.running import decoded
+from leapd.cli.program_files import decoded
 from leapd.cli.shell import commands
 from leapd.cli.shell.inputs import Lines, is_command, is_query
 from leapd.cli.shell.results import Results, elapsed

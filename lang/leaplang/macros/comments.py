@@ -1,0 +1,40 @@
+"""Notices a comment that lacks its semicolon, and so takes the next statement with it."""
+
+from __future__ import annotations
+
+import re
+
+from leaplang.symbols import Scope
+from leaplang.syntax.scanner import spelled
+
+_STATEMENT = re.compile(
+    r"""\s*(?:(?:IF|FOR|FOREACH|WHILE)\b.{1,200}\b(?:THEN|DO)\s+)?(?:BEGIN\s+)?(?:
+        (?P<variable>[\w!$]+)\s*(?:\[.{1,200}\]\s*)?(?:←|:=)
+      | (?P<callee>[\w!$]+)\s*\(.*\)\s*(?:(?:←|:=).*|END\s*)?\Z
+      | (?P<procedure>[\w!$]+)\s*\Z
+      | (?:MAKE|ERASE)\s+\S+\s*(?:⊗|OF\b|XOR\b).{1,200}(?:≡|\bIS\b|\bEQV\b)
+      | (?:PUT|REMOVE)\s+\S+\s+(?:IN|FROM)\s+(?P<collection>[\w!$]+)\s*\Z
+      | RETURN\s*\(.*\)\s*\Z
+    )""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_LONGEST_LINE = 300
+
+
+def _is_statement(line: str, scope: Scope) -> bool:
+    found = _STATEMENT.match(line[:_LONGEST_LINE])
+    if found is None or found.lastgroup is None:
+        return found is not None
+    symbol = scope.find(spelled(found[found.lastgroup]).upper())
+    if found.lastgroup == "procedure":
+        # A line of one word is more often the end of a sentence than the call of a routine.
+        return symbol is not None and symbol.at is not None and symbol.type.kind == "procedure"
+    return symbol is not None
+
+
+def swallowed_statement(comment: str, scope: Scope) -> str | None:
+    """The statement that it ends with, after prose. Code that is all commented out is meant so."""
+    lines = [line for line in comment.split("\n") if line.strip()]
+    if len(lines) < 2 or _is_statement(lines[0], scope):
+        return None
+    return lines[-1].strip() if _is_statement(lines[-1], scope) else None
