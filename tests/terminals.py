@@ -4,6 +4,7 @@ import fcntl
 import os
 import pty
 import re
+import select
 import struct
 import subprocess
 import termios
@@ -38,11 +39,16 @@ class Terminal:
         self._seen = 0
         self.expect(self.prompt)
 
-    def expect(self, text):
-        """Gives all that was shown from the last expected text to this one."""
+    def expect(self, text, nudge=None):
+        """Gives all that was shown from the last expected text to this one.
+
+        The key `nudge` is pressed again whenever nothing is shown for a long time.
+        """
         while text not in (
             shown := ESCAPES.sub("", self.written.decode(errors="ignore"))[self._seen :]
         ):
+            while nudge and not select.select([self._fd], [], [], 10)[0]:
+                os.write(self._fd, nudge.encode())
             self.written += os.read(self._fd, 1 << 16)
         shown = shown[: shown.index(text) + len(text)]
         self._seen += len(shown)
@@ -51,7 +57,8 @@ class Terminal:
 
     def type(self, keys, answer):
         os.write(self._fd, keys.encode())
-        return self.expect(answer)
+        # Python drops a KeyboardInterrupt that comes in a finalizer, and a user presses again.
+        return self.expect(answer, keys[-1] if keys[-1:] in (CTRL_C, "\t") else None)
 
     def enter(self, keys, answer):
         shown = self.type(keys + "\r", answer)

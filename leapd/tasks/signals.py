@@ -7,13 +7,15 @@ takes each handler's place. The real one runs where the task pauses or sleeps, o
 
 from __future__ import annotations
 
-# The wrappers in `signal` convert to and from enums, which takes longer than a small write.
-import _signal  # type: ignore[import-not-found]
 import signal
+import sys
 from collections.abc import Callable
 from types import FrameType
 
 from leapclient.forks import watch_for_fork
+
+# Only speed rests on this: the wrappers in `signal` convert enums, which takes as long as a write.
+_signal = sys.modules.get("_signal", signal)
 
 _NAMES = "SIGINT", "SIGTERM", "SIGALRM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2"
 _SIGNALS = tuple(int(signal.Signals[name]) for name in _NAMES)

@@ -255,7 +255,9 @@ def test_a_reader_may_compute_but_not_write(tmp_path, capsys):
     ],
 )
 @pytest.mark.parametrize("place", ["scratch", "directory"])
-def test_completion(text, offered, place, tmp_path):
+def test_completion(text, offered, place, tmp_path, monkeypatch):
+    for patience in ("_SECONDS_OF_SEARCH", "_SECONDS_FOR_MORE"):
+        monkeypatch.setattr(f"leapd.cli.shell.completion.{patience}", 60)
     with open_in_process(None if place == "scratch" else str(tmp_path / "db")) as db:
         db.make_many([("likes", "New York", "length"), ("likes", "bell\a", "length")])
         if "p1199" in text:

@@ -6,7 +6,7 @@ import urllib.error
 import pytest
 
 import leapd
-from leapclient import StorageError
+from leapclient import ANY, StorageError
 from tests.daemons import Daemon
 from tests.server.pages import fetch
 from tests.store.disk.damage import crash_image, edit, flip
@@ -43,6 +43,18 @@ def test_a_changed_byte_in_any_table_is_found(tmp_path, table):
     for turn in range(4):
         edit(image := crash_image(directory, str(turn)), table.encode(), change_a_byte)
         assert faults_in(image), turn
+
+
+def test_no_fault_is_found_as_sets_of_duplicates_grow_and_shrink(tmp_path):
+    rng = random.Random(0)
+    with leapd.open(tmp_path) as db:
+        for _ in range(12):
+            attribute, size = rng.choice("pq"), rng.choice([300, 3000])
+            ends = rng.choice([lambda n: (n, "hub"), lambda n: ("hub", n), lambda n: (n, n)])
+            db.make_many((attribute, *ends(n)) for n in range(size))
+            db.erase(*rng.choice([(rng.choice("pq"), ANY, ANY), (ANY, ANY, "hub"), (ANY, 7, ANY)]))
+            db.set_datum("large", "x" * rng.choice([1, 600_000]))
+            assert db.check() == []
 
 
 def test_a_damaged_value_is_never_served_and_health_says_so(tmp_path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Callable
 
@@ -11,6 +12,8 @@ import lmdb
 from leapd.store.disk.directory import DATA_FILE
 
 _SMALL_FILE = 2**18
+# LMDB's own counts of pages drift as sets of duplicates shrink, and nothing depends on them.
+_BOOKKEEPING = re.compile(r"walked \d+ (branch|leaf|overflow) pages")
 _VERIFY = """import sys
 sys.path.append(sys.argv[2])
 from lmdb.verify import verify
@@ -24,7 +27,7 @@ def faults_in_pages(path: str, nap: Callable[[], None]) -> list[str]:
         found = _here(file) if os.path.getsize(file) <= _SMALL_FILE else _in_child(file, nap)
     except OSError as error:
         return [f"{DATA_FILE} cannot be read: {error.strerror}"]
-    return [f"{DATA_FILE} is damaged: {fault}" for fault in found]
+    return [f"{DATA_FILE} is damaged: {fault}" for fault in found if not _BOOKKEEPING.search(fault)]
 
 
 def _here(file: str) -> list[str]:
