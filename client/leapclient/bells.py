@@ -1,7 +1,6 @@
 """How threads wait for each other. Unlike a Condition, it stays sound if Ctrl-C comes anywhere."""
 
 import threading
-from contextlib import suppress
 
 _MAIN_THREAD_NAP = 0.1
 _NAP = 0.5
@@ -19,10 +18,11 @@ def nap(seconds: float) -> float:
 
 def is_held_here(condition: threading.Condition) -> bool:
     """Whether the calling thread has a condition's lock, without which it refuses to notify."""
-    with suppress(RuntimeError):
+    try:
         condition.notify(0)
-        return True
-    return False
+    except RuntimeError:
+        return False
+    return True
 
 
 class Bells:

@@ -63,7 +63,8 @@ def begin_late(link: Link, late: NotBegun) -> None:
         except BaseException:
             block.has_failed = True
             raise
-        block.stage = "open"
+        finally:
+            block.stage = "open" if block.stage == "begin" else block.stage
 
 
 def supply_from_thread(link: Link, job: str, read: Callable[[], str]) -> None:

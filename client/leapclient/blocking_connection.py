@@ -84,7 +84,12 @@ class _BlockingConnection(Connection):
                     bell = self._followers.hang() if self._is_watched else None
                     if bell is None:
                         self._is_watched = thread
-                should_read = self._wait(bell, patience, should_read)
+                if should_read or bell or exchange.unsent:
+                    should_read = self._wait(bell, patience)
+                else:
+                    # Most replies come within this first wait. Even a wait of no time reads once.
+                    self._poll(select.POLLIN, min(patience.end - patience.began, _SHORTEST_NAP))
+                    should_read = True
         except BaseException:
             if self._is_watched == thread:
                 self._is_watched = None
@@ -94,12 +99,8 @@ class _BlockingConnection(Connection):
                     self._hang_up()
             raise
 
-    def _wait(self, bell: "threading.Lock | None", patience: Patience, has_read: bool) -> bool:
+    def _wait(self, bell: "threading.Lock | None", patience: Patience) -> bool:
         """Tells whether to read. A follower that is not woken does, as the watcher may be stuck."""
-        if bell is None and not has_read and not self.exchange.unsent:
-            # Most replies come within this first wait. Even a wait of no time reads once.
-            self._poll(select.POLLIN, max(0, min(patience.end - patience.began, _SHORTEST_NAP)))
-            return True
         seconds = nap(patience.left_for_reply())
         if self.exchange.unsent:
             # The daemon may have stopped reading until we take its replies.

@@ -124,7 +124,8 @@ class RemoteLink(ABC, Generic[C]):
         """Takes on a new connection, unless the need for it has passed while it opened."""
         with self._lock:
             old = self._second if need == "aside" else self._connection
-            if self.state.is_closed or (old is not None and old.exchange.failure is None):
+            is_held = need != "aside" and self.state.blocks
+            if self.state.is_closed or is_held or (old and old.exchange.failure is None):
                 connection.close()
             elif need == "aside":
                 self._second = connection

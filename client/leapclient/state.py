@@ -111,7 +111,8 @@ class Block:
                 INSIDE.reset(self.token)
         except (ValueError, RuntimeError):
             return False
-        INSIDE.set(tuple(block for block in inside if block is not self))
+        INSIDE.set(inside)
+        step_out(self)
         return True
 
 
@@ -240,4 +241,7 @@ class State:
 
 def step_out(block: Block) -> None:
     """Takes the calling context out of a block."""
-    INSIDE.set(tuple(each for each in INSIDE.get() if each is not block))
+    inside = INSIDE.get()
+    if block in inside:
+        place = inside.index(block)
+        INSIDE.set(inside[:place] + inside[place + 1 :])

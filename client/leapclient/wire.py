@@ -112,10 +112,13 @@ class Decoder:
 def first_reply(buffer: bytearray) -> tuple[list[Any], int] | None:
     """The first message and the size of its frame, once it is whole. It stays in the buffer."""
     size = int.from_bytes(buffer[:4])
-    if size > MAX_REPLY and len(buffer) >= 4:
+    if len(buffer) >= 4 + size:
+        body = buffer[4 : 4 + size]
+        # A signal handler's call may have taken the frame since its size was read.
+        return (_decode(body, None), 4 + size) if len(body) == size else None
+    if size > MAX_REPLY:
         raise ProtocolError(f"a frame of {size:,} bytes is over the limit of {MAX_REPLY:,}")
-    body = buffer[4 : 4 + size] if len(buffer) >= 4 + size else None
-    return None if body is None or len(body) < size else (_decode(body, None), 4 + size)
+    return None
 
 
 def _decode(body: bytearray, pause: Pause | None) -> list[Any]:
