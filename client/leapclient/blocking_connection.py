@@ -165,7 +165,9 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
             try:
                 with self._lock:
                     if kind == ENTER and self.state.turn(kind, handle) == "aside":
-                        self.state.enter_late(block)
+                        if self.state.enter_late(block):
+                            self.post("rollback", [0])
+                            self._waiters.ring()
                         return self._connection
                     turn = self._turn(kind, handle)
                     if not isinstance(turn, str):

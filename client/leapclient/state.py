@@ -77,6 +77,8 @@ class Block:
     parent: "Block | None" = None
     thread = 0
     """The thread that began it or is committing it, where callers are threads."""
+    is_used = False
+    """Whether any call has been made in it."""
     has_failed = False
     has_left = False
     """Whether its own caller is out of it. Until then it may have failed with an outer block."""
@@ -146,6 +148,7 @@ class State:
         if not self.blocks:
             return "connect" if is_lost else "send"
         if block is self.blocks[-1] and block.stage in ("open", operation):
+            block.is_used |= block.stage == "open"
             self._last_used = monotonic()
             return "send"
         return "aside" if block is None and operation in READS else "wait"
@@ -156,8 +159,10 @@ class State:
         block = inside[-1] if inside else handle
         if not blocks or block is not blocks[-1] or (handle or block) is not block:
             return False
-        self._last_used = monotonic()
-        return block.stage == "open" and not block.has_failed
+        if block.stage != "open" or block.has_failed:
+            return False
+        block.is_used, self._last_used = True, monotonic()
+        return True
 
     def _begins_late(self) -> bool:
         if self._has_threads and self.blocks and self.blocks[0].thread == threading.get_ident():
@@ -209,9 +214,15 @@ class State:
         block.thread = threading.get_ident() if self._has_threads else 0
         self.blocks.append(block)
 
-    def enter_late(self, block: Block) -> None:
+    def enter_late(self, block: Block) -> bool:
+        """An open transaction that is still unused becomes late too. If so, roll it back."""
         block.stage = "late"
         self._step_in(block)
+        for holder in self.blocks[:1]:
+            if holder.is_transaction and holder.stage == "open" and not holder.is_used:
+                holder.stage, self.blocks = "late", []
+                return True
+        return False
 
     def _step_in(self, block: Block) -> None:
         block.state = self

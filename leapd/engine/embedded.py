@@ -174,10 +174,11 @@ class _Link:
             self._open_again()
 
         def enter(task: ThreadTask) -> None:
-            if self._take_lane(task, kind, handle, None, None) is self._second and kind == ENTER:
-                self.state.enter_late(block)
-            else:
+            if self._take_lane(task, kind, handle, None, None) is self._main or kind != ENTER:
                 self.state.enter(block)
+            elif self.state.enter_late(block):
+                task.hold_signals()
+                self._session.rollback(0)
 
         try:
             self._entered(enter)

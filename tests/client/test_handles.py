@@ -99,6 +99,17 @@ def test_more_requests_than_threads_all_get_their_transactions(shared):
     assert shared.datum("count") == 10
 
 
+def test_a_transaction_whose_body_still_awaits_a_thread_keeps_nobody_waiting(shared):
+    first, second = shared.transaction(), shared.transaction()
+    with ThreadPoolExecutor(1) as pool:
+        early, late = (pool.submit(Context().run, b.__enter__).result() for b in (first, second))
+    late.make("a", "b", "c")
+    second.__exit__(None, None, None)
+    assert early.erase("a", "b", "c") == 1
+    first.__exit__(KeyError, KeyError(), None)
+    assert shared.has("a", "b", "c")
+
+
 def test_a_wait_for_another_threads_transaction_obeys_its_timeout(daemon):
     def claim():
         with db.claim("jobs", timeout=0.01) as notice:

@@ -46,11 +46,13 @@ def atomically(
             yield partial(link.request, "begin", [], False, block)
             block.stage = "open"
         result = yield from body
+        block.is_used = True
         if block.stage != "late":
             block.start_commit()
             yield partial(link.request, "commit", [], False, block)
             block.stage = "ended"
     except BaseException:
+        block.is_used = True
         block.has_failed |= block.stage == "late"
         raise
     finally:
