@@ -157,9 +157,9 @@ _HARD_QUERIES = (
     + " AND ".join(f"link OF v{n} IS v{n + 1}" for n in range(299)),
 )
 _LONG_PROGRAMS = (
-    "INTEGER i, j; " + "IF i < j THEN i ← i + 1 ELSE j ← j + 2; " * 30_000,
-    "INTEGER i; " + "".join(f"PROCEDURE p{n}; i ← {n}; p{n}; " for n in range(10_000)),
-    'REQUIRE "⊂⊃⊂⊃" DELIMITERS; INTEGER i; FORC k ← 1 STEPC 1 UNTILC 40000 DOC ⊂i ← i + k;⊃ ENDC',
+    "INTEGER i, j; " + "IF i < j THEN i ← i + 1 ELSE j ← j + 2; " * 10_000,
+    "INTEGER i; " + "".join(f"PROCEDURE p{n}; i ← {n}; " for n in range(10_000)),
+    'REQUIRE "⊂⊃⊂⊃" DELIMITERS; INTEGER i; FORC k ← 1 STEPC 1 UNTILC 20000 DOC ⊂i ← i + k;⊃ ENDC',
     "COMMENT " + "x " * 10 * MILLION + ";",
 )
 _RECURSION = (

@@ -27,8 +27,8 @@ from tests.daemons import Daemon
 
 AIM = 0.1
 _SECONDS_BETWEEN_PROBES = 0.004
-_QUIET_SECONDS = 0.25
-_QUIET_SHARE = 0.3
+_QUIET_SECONDS = 0.6
+_QUIET_SHARE = 0.1
 
 
 def _cpu_seconds(process: int) -> float:

@@ -227,7 +227,10 @@ class Host(Protocol):
     def commit(self) -> None: ...
 
     def reserve(self, size: int) -> None:
-        """Refuses if the program may not allocate that many more bytes. It never waits."""
+        """Refuses if the program may not allocate that many more bytes.
+
+        Other jobs may run meanwhile, but none of this program's processes or interrupts.
+        """
 
     def pause(self) -> None:
         """Lets other jobs run. Called soon after each `Run.request_pause`."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from inspect import currentframe
 from itertools import groupby
@@ -198,11 +198,12 @@ class Run:
             frame = frame.f_back
         return None if frame is None else self._program.code.place(frame.f_code, frame.f_lasti)
 
-    def locate(self, error: BaseException) -> RunError:
+    def locate(self, error: BaseException, pause: Callable[[], None] = lambda: None) -> RunError:
         """The error at its place in the program, with the calls that led there."""
         steps: list[tuple[CodeType, int]] = []
         traceback, previous = error.__traceback__, None
         while traceback is not None:
+            pause()
             frame = traceback.tb_frame
             if frame.f_globals is self._globals and frame is not previous:
                 steps.append((frame.f_code, traceback.tb_lasti))
@@ -210,14 +211,15 @@ class Run:
         message = str(error) if isinstance(error, Fault) else _MESSAGES.get(type(error))
         message = message or f"this statement met a fault in leapd: {error!r:.200}"
         place = self._program.code.place(*steps[-1]) if steps else self._program.end
-        located = RunError(message, place, self._calls(steps))
+        located = RunError(message, place, self._calls(steps, pause))
         located.__cause__ = error
         return located
 
-    def _calls(self, steps: list[tuple[CodeType, int]]) -> list[str]:
+    def _calls(self, steps: list[tuple[CodeType, int]], pause: Callable[[], None]) -> list[str]:
         code = self._program.code
         # The functions that have no SAIL name only pass a call on.
         named = [step for step in steps if step[0].co_name != "<lambda>"]
+        pause()
         notes: list[str] = []
         callees = (code.procedures.get(function.co_name) for function, _ in reversed(named))
         for (name, caller), repeats in groupby(zip(callees, [*named[-2::-1], None], strict=False)):
@@ -225,7 +227,10 @@ class Run:
                 continue
             if len(notes) == _CALLS_NOTED:
                 return [*notes, "  and in more calls before those"]
-            note, count = f"  in {name}", sum(1 for _ in repeats)
+            note, count = f"  in {name}", 0
+            for _ in repeats:
+                count += 1
+                pause()
             if caller is not None:
                 note += ", called at {}:{}".format(*code.place(*caller))
             notes.append(note + f" ({count:,} times)" * (count > 1))

@@ -10,8 +10,9 @@ from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError
 from leapd.engine.replies import SMALL_REPLY, check_reply
 from leapd.engine.session import Session
 from leapd.engine.table import FAST_PATHS, Kind, Stream, find_operation, operation
-from leapd.query.running.weights import weight_of
+from leapd.query.running.weights import weight_in_pieces, weight_of
 from leapd.store.writing.group_commit import Group
+from leapd.tasks import SLICE
 
 _GIVE_ROWS = frozenset({"query", "triples", "matched"})
 _SCALARS = frozenset({bool, int, float, type(None)})
@@ -48,7 +49,7 @@ class _Batch:
         is_bounded = session.largest_reply < math.inf
         tasks = session.engine.tasks
         for call in calls:
-            if monotonic() > tasks.slice_end:
+            if (began := monotonic()) > tasks.slice_end:
                 tasks.check()
             result: Any = None
             try:
@@ -68,7 +69,12 @@ class _Batch:
             results.append(result)
             if is_bounded and type(result) not in _SCALARS:
                 # Of a result's rows, only the cells can be large.
-                self._weight += weight_of(result[3] if name in _GIVE_ROWS else (result,))
+                cells = result[3] if name in _GIVE_ROWS else (result,)
+                # Only a call that took some time can have given very many.
+                is_quick = monotonic() < began + SLICE
+                self._weight += (
+                    weight_of(cells) if is_quick else weight_in_pieces(cells, tasks.breathe)
+                )
 
     def _check_room(self) -> None:
         """Refuses a call before it runs, so that no result of one that has run is lost."""

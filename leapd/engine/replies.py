@@ -9,7 +9,14 @@ from typing import Any, TypeVar
 from leapclient.errors import LimitExceeded
 from leapd.engine.session import Session
 from leapd.query.answer import Part
-from leapd.query.running.weights import PART_BYTES, row_weights, spans, weight_at_most, weight_of
+from leapd.query.running.weights import (
+    PART_BYTES,
+    row_weights,
+    spans,
+    weight_at_most,
+    weight_in_pieces,
+    weight_of,
+)
 from leapd.store.model.lazy import Column, np
 
 T = TypeVar("T")
@@ -35,7 +42,7 @@ def check_reply(session: Session, weight: int) -> None:
 def in_one_reply(session: Session, result: T) -> T:
     """The result, unless it is too large. One string is never that, since it has its own limit."""
     if session.largest_reply < math.inf:
-        weight = weight_of([result])
+        weight = weight_in_pieces([result], session.engine.tasks.breathe)
         check_reply(
             session, min(weight, int(session.largest_reply)) if type(result) is str else weight
         )

@@ -130,9 +130,12 @@ class Execution:
 
     def _located(self, error: Exception) -> LeapError:
         if not isinstance(error, LeapError):
-            found = self.run.locate(error)
+            found = self.run.locate(error, self._around.store.tasks.breathe)
             return RunError(found.message, *found.place, found.notes)
-        found = self.run.locate(Fault(error.message).with_traceback(error.__traceback__))
+        found = self.run.locate(
+            Fault(error.message).with_traceback(error.__traceback__),
+            self._around.store.tasks.breathe,
+        )
         if error.line is None:
             # A caller's timeout or cancellation keeps its type: the procedure has not failed.
             interrupted = isinstance(error, Timeout | Cancelled | TransactionError)
@@ -188,6 +191,7 @@ class Execution:
             self.reserve(0)
 
     def reserve(self, size: int) -> None:
+        self._around.store.tasks.check()
         meter, most = self._meter, self._limits.memory * 2**20
         if meter.has_room(size, most):
             return

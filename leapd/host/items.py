@@ -233,8 +233,10 @@ class JobItems:
             self._swept.pop().release(self)
         for key in self._reservations:
             self._numbering.release(key)
-        for item in chain(self._private, self._resting):
+        for item in paced(chain(self._private, self._resting), self.access.store.tasks.breathe):
             self._numbering.give_back(item)
+        free_if_large(self._private)
+        free_if_large(self.lent.numbers)
         self._reservations, self._private, self._resting = {}, {}, deque()
 
     def fire(self, editor: Editor, on: Moment, triple: Numbers) -> None:

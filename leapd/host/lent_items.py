@@ -9,10 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from inspect import currentframe
+from itertools import filterfalse
 from types import FrameType
 
 from leapd.host.reach import Reach
 from leapd.host.swept_items import SweptItems
+from leapd.tasks.pieces import pieces
 
 FEWEST_TO_TRIM = 10_000
 _LOANS_FOR_EACH_VALUE_WALKED = 2
@@ -60,5 +62,8 @@ class LentItems:
             self._pause()
             if self._stopped_at is not frame:
                 return
-        lent -= lent - reached
+        for piece in pieces(list(lent), self._pause):
+            if self._stopped_at is not frame:
+                return
+            lent.difference_update(filterfalse(reached.__contains__, piece))
         self._allowance = 2 * len(lent) + walked * _LOANS_FOR_EACH_VALUE_WALKED

@@ -41,7 +41,8 @@ class Collector:
                     used = thread_time()
                     await trio.sleep(_SECONDS_BETWEEN_LOOKS)
                     await _free()
-                    self._thaw_if_due(thread_time() - used < _IDLE_SHARE * _SECONDS_BETWEEN_LOOKS)
+                    is_idle = thread_time() - used < _IDLE_SHARE * _SECONDS_BETWEEN_LOOKS
+                    self._thaw_if_due(is_idle and not freeing.has_any())
         finally:
             gc.callbacks.remove(self._on_collection)
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import importlib
 import logging
 import os
 import resource
 import signal
 import socket
 import sys
+import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -17,6 +19,7 @@ import trio
 from leapclient.errors import InvalidValue, LeapError
 from leapd.engine import Engine, upkeep
 from leapd.host.folder import Folder
+from leapd.query.search import JOINS_FROM
 from leapd.server import access, listeners, systemd
 from leapd.server.collecting import Collector
 from leapd.server.connections import Connections
@@ -97,6 +100,11 @@ def _open(
     _check_files(settings)
     store = Store(tasks, settings.directory, daemon=True, snapshot_seconds=settings.limits.snapshot)
     opened.callback(store.close)
+    if store.latest().count(0, 0, 0) >= JOINS_FROM:
+        # Loaded by the first large query, numpy would keep all other clients waiting.
+        threading.Thread(
+            target=importlib.import_module, args=["numpy"], name="leapd import"
+        ).start()
     metrics = Metrics(settings.slow)
     engine = Engine(store, Folder(settings.files), settings.limits, metrics.figures)
     connections = Connections(engine, tasks, metrics, settings)

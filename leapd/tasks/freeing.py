@@ -49,6 +49,11 @@ def taking_over() -> Iterator[None]:
         _handed_over = None
 
 
+def has_any() -> bool:
+    """Whether some large structure is in use, or not freed yet."""
+    return bool(_handed_over)
+
+
 def steps() -> Iterator[None]:
     """Frees what has been handed over and is no longer used. It yields after each short step."""
     waiting = _handed_over or {}

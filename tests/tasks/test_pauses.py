@@ -1,5 +1,6 @@
 """Long work gives way. These count steps between pauses; benchmarks/stalls.py measures time."""
 
+import dis
 import random
 import sys
 import threading
@@ -9,6 +10,7 @@ import msgpack
 import pytest
 
 from leapclient import ANY, Array, CompileError, Item, QueryError, Timeout, Triple, piecewise, wire
+from leapd.host.execution import Execution
 from leapd.tasks import Tasks, aside, freeing
 from leapd.tasks.pieces import never, sorted_pieces
 from leaplang import compile_program, compile_query, pausing, python_code
@@ -196,3 +198,46 @@ def test_only_what_nobody_uses_is_freed_and_in_steps():
     assert counts[-1] == 4 * freeing.LARGE
     assert max(map(int.__sub__, counts[1:], counts)) <= freeing.LARGE
     assert kept == [[n] for n in range(1000)]
+
+
+_LONG = "LIST l; ITEM a, b; INTEGER i; l ← {{a}}; FOR i ← 1 STEP 1 UNTIL 17 DO l ← l & l;"
+_TEXT = 'STRING s, t; INTEGER i; s ← "ab"; FOR i ← 1 STEP 1 UNTIL 19 DO s ← s & s;'
+
+
+@pytest.mark.parametrize(
+    ("before", "work", "printed"),
+    [
+        (_LONG, "PUT b IN l AFTER INF; PRINT(LISTX(l, a, 100000), LISTX(l, b, 2))", "1000000"),
+        (_LONG, "PUT b IN l AFTER 5; REMOVE ALL a FROM l; PRINT(l)", "{{B}}"),
+        (
+            _TEXT,
+            's ← s & "xb"; SETBREAK(1, "X", "B", "IKA"); '
+            "t ← SCAN(s, 1, i); PRINT(LENGTH(t), t[INF - 1 TO INF], s)",
+            "524289AXb",
+        ),
+        (
+            "",
+            "BEGIN INTEGER ARRAY a, b[1:1500000]; ARRCLR(a, 3); ARRTRAN(b, a); "
+            "PRINT(b[1500000]) END",
+            "3",
+        ),
+    ],
+)
+def test_routines_on_large_values_give_way(scratch, monkeypatch, before, work, printed):
+    pauses = []
+    monkeypatch.setattr(Execution, "reserve", lambda _, size: pauses.append(size))
+    scratch.run(f"BEGIN {before} END")
+    for_setting_up = len(pauses)
+    assert scratch.run(f"BEGIN {before} {work} END").output.upper() == printed.upper()
+    assert len(pauses) > 2 * for_setting_up + 6
+
+
+def test_a_block_with_no_loop_polls():
+    def polls(block):
+        main = compile_program(f"BEGIN INTEGER i; {block} END", "p").code.main
+        functions = [main, *(each for each in main.co_consts if isinstance(each, type(main)))]
+        return sum(step.argval == "pending" for f in functions for step in dis.get_instructions(f))
+
+    assert polls("i ← i + 1; " * 200) > 10
+    returning = "RECURSIVE PROCEDURE p; BEGIN p; {} END; p"
+    assert polls(returning.format("i ← 1")) == polls(returning.format("")) + 1

@@ -17,6 +17,7 @@ from leaplang.types import INTEGER, TRUTH
 
 _SEGMENT, _LEAVING = "segment", "leaving"
 _LONGEST_ELIF = 16
+_STATEMENTS_BETWEEN_POLLS = 16
 
 
 @dataclass
@@ -95,11 +96,21 @@ class FunctionWriter:
 
     def _plain(self, statements: list[Statement]) -> list[ast.stmt]:
         written = []
-        for statement in statements:
+        for count, statement in enumerate(statements, 1):
             self._pause()
             self._expressions.start_statement(statement)
             written += self._located(self._statement(statement), statement)
+            if count < len(statements) and self._is_due_to_poll(statement, count):
+                written += self._located([_poll()], statement)
         return written
+
+    def _is_due_to_poll(self, statement: Statement, count: int) -> bool:
+        """Much can be done with no loop: by a long block, or as a deep recursion returns."""
+        if not count % _STATEMENTS_BETWEEN_POLLS:
+            return True
+        if self._function.procedure is None or not isinstance(statement, checked.Do):
+            return False
+        return any(isinstance(each, checked.Invoke) for each in checked.walk(statement))
 
     def _located(self, written: list[ast.stmt], statement: Statement) -> list[ast.stmt]:
         return [

@@ -2,12 +2,18 @@
 
 Arrays, sets and strings are made by plain functions that know of no run. So the run is found on
 the call stack, in the globals of the nearest compiled code. That, and the host's look at the heap,
-happens only once for each megabyte that is charged.
+happens only once for each megabyte that is charged. The host may then let other jobs run, so long
+work that allocates little gives way by the same route.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from inspect import currentframe
+from itertools import chain, islice
+from typing import TypeVar
+
+T = TypeVar("T")
 
 RESERVE = "reserve"
 """The global of compiled code that holds `Host.reserve`."""
@@ -16,6 +22,9 @@ MEMBER_BYTES = 48
 """Of a set."""
 LONG_TEXT = 16_384
 """A shorter string is not worth charging."""
+
+PIECE = 2**14
+"""How many elements are handled between two pauses."""
 
 _BYTES_BETWEEN_LOOKS = 2**20
 _unseen = 0
@@ -38,6 +47,22 @@ def charge(size: int, is_made: bool = False) -> None:
         frame = frame.f_back
     if frame is not None:
         frame.f_globals[RESERVE](0 if is_made else size)
+
+
+def give_way() -> None:
+    charge(_BYTES_BETWEEN_LOOKS, is_made=True)
+
+
+def paced(elements: Iterable[T], count: int) -> Iterable[T]:
+    """The same `count` elements. If they are many, other jobs may run between them."""
+    return elements if count <= PIECE else chain.from_iterable(pieces(elements))
+
+
+def pieces(elements: Iterable[T]) -> Iterator[list[T]]:
+    remaining = iter(elements)
+    while piece := list(islice(remaining, PIECE)):
+        yield piece
+        give_way()
 
 
 def charge_text(length: int, like: str) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from leaplang.errors import Fault
-from leaplang.runtime.allowance import POINTER_BYTES, charge
+from leaplang.runtime.allowance import PIECE, POINTER_BYTES, charge, give_way, paced
 from leaplang.runtime.contexts import Context
 from leaplang.runtime.references import copied
 from leaplang.runtime.routines import routine
@@ -15,6 +15,7 @@ from leaplang.runtime.values import CELL_BYTES, Array, ItemList, ItemSet
 
 LARGEST_ARRAY = 2**25
 _LARGEST_ARRAY_OF_COMPOUNDS = 2**20
+_CELLS_IN_STEP = 2**18
 
 ZEROS: dict[str, int | float | str] = {
     "integer": 0,
@@ -45,29 +46,41 @@ def new_array(name: str, kind: str, *limits: int) -> Array:
         raise Fault(f"{name} is too large: such an array may have at most {most:,} elements")
     charge(size * CELL_BYTES.get(kind, POINTER_BYTES))
     if kind in EMPTIES:
-        return Array(kind, bounds, [EMPTIES[kind]() for _ in range(size)])
-    return Array(kind, bounds, [ZEROS[kind]] * size)
+        return Array(kind, bounds, [EMPTIES[kind]() for _ in paced(range(size), size)])
+    cells = [ZEROS[kind]] * min(size, _CELLS_IN_STEP)
+    while len(cells) < size:
+        give_way()
+        cells += cells[: min(size - len(cells), _CELLS_IN_STEP)]
+    return Array(kind, bounds, cells)
 
 
 def preload(array: Array, runs: tuple[tuple[int, Any], ...]) -> Array:
     start = 0
     for count, value in runs:
-        array.cells[start : start + count] = [value] * count
+        _fill_places(array.cells, range(start, start + count), value)
         start += count
     return array
 
 
 def fill(array: Array, value: Any) -> None:
     if array.kind in EMPTIES:
-        array.cells[:] = [value.copy() for _ in array.cells]
+        array.cells[:] = [value.copy() for _ in paced(array.cells, len(array.cells))]
     else:
-        array.cells[:] = [value] * len(array.cells)
+        _fill_places(array.cells, range(len(array.cells)), value)
+
+
+def _fill_places(cells: list[Any], places: range, value: Any) -> None:
+    while places:
+        some, places = places[:_CELLS_IN_STEP], places[_CELLS_IN_STEP:]
+        cells[some.start : some.stop : some.step] = [value] * len(some)
+        if places:
+            give_way()
 
 
 def fill_steps(array: Array, first: int, step: int, limit: int, value: Any) -> int:
     """A whole FOR that assigns one value. Gives what its variable ends as."""
     count = (limit - first) // step + 1
-    array.cells[first - array.low : limit - array.low + 1 : step] = [value] * count
+    _fill_places(array.cells, range(first - array.low, limit - array.low + 1, step), value)
     return first + count * step
 
 
@@ -87,8 +100,14 @@ def describe(array: Array, question: int) -> int:
 def transfer(target: Array, source: Array) -> None:
     if target.kind != source.kind:
         raise Fault(f"ARRTRAN cannot copy {source.kind} elements to {target.kind} elements")
-    cells = source.cells[: len(target.cells)]
-    target.cells[: len(cells)] = map(copied, cells) if source.kind in EMPTIES else cells
+    size = min(len(source.cells), len(target.cells))
+    for start in range(0, size, PIECE):
+        cells = source.cells[start : min(start + PIECE, size)]
+        target.cells[start : start + len(cells)] = (
+            map(copied, cells) if source.kind in EMPTIES else cells
+        )
+        if start:
+            give_way()
 
 
 class Record:

@@ -6,12 +6,13 @@ import re
 import string
 
 from leaplang.errors import Fault
-from leaplang.runtime.allowance import LONG_TEXT, charge_text
+from leaplang.runtime.allowance import LONG_TEXT, PIECE, charge, charge_text, give_way, paced
 from leaplang.runtime.machine import Machine, Service
 from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
 
 _FIXED_TABLES, _MOST_TABLES = 18, 1000
+_LONGEST_SCANNED = 2**17
 _UPPER_CASE = str.maketrans(string.ascii_lowercase, string.ascii_uppercase)
 _LETTERS, _DIGITS = string.ascii_letters + "_", string.digits
 _STANDARD = (
@@ -34,6 +35,8 @@ class BreakTable:
         self._prepare()
 
     def change(self, characters: str, mode: str) -> None:
+        if len(characters) > PIECE:
+            characters = "".join(set(paced(characters, len(characters))))
         if mode in ("I", "X"):
             self._breaks, self._excludes = characters, mode == "X"
         elif mode == "O":
@@ -46,6 +49,7 @@ class BreakTable:
             self.line_numbers = mode
         elif mode not in ("D", "Z", " "):
             raise Fault(f"{mode!r} is not a mode of a break table")
+        charge(len(self._breaks) + len(self._omitted) + LONG_TEXT, is_made=True)
         self._prepare()
 
     def _prepare(self) -> None:
@@ -72,12 +76,25 @@ class BreakTable:
 
     def split(self, text: str) -> tuple[str, str, int]:
         """What a scan takes, what it leaves, and the code of the break."""
+        if len(text) > _LONGEST_SCANNED:
+            return self._split_in_pieces(text)
         found = self.find_break(text)
         end = found.start() if found else len(text)
         passed = text[:end].translate(self.edits) if self.edits else text[:end]
         last = self.as_read(found[0]) if found else ""
         rest = text[end + (self.disposition != "R") :]
         return passed + last if self.disposition == "A" else passed, rest, ord(last) if last else 0
+
+    def _split_in_pieces(self, text: str) -> tuple[str, str, int]:
+        passed, end, last = [], 0, ""
+        while end < len(text) and not last:
+            give_way()
+            start, end = end, min(end + _LONGEST_SCANNED, len(text))
+            if found := self.find_break(text, start, end):
+                end, last = found.start(), self.as_read(found[0])
+            passed.append(text[start:end].translate(self.edits) if self.edits else text[start:end])
+        passed.append(last if self.disposition == "A" else "")
+        return "".join(passed), text[end + (self.disposition != "R") :], ord(last) if last else 0
 
 
 class Breaks(Service):

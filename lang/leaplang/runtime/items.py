@@ -8,7 +8,7 @@ from typing import Any
 from leaplang.errors import Fault
 from leaplang.host import ANY, BINDIT, Role
 from leaplang.runtime import arithmetic
-from leaplang.runtime.allowance import charge
+from leaplang.runtime.allowance import charge, paced
 from leaplang.runtime.arrays import Record, initial
 from leaplang.runtime.contexts import Context
 from leaplang.runtime.machine import Machine, Service
@@ -195,7 +195,7 @@ class Items(Service):
         return f"ITEM!{item}"
 
     def text_of_members(self, members: ItemSet | ItemList, most: int | None = None) -> str:
-        texts = list(map(self.text_of, islice(members, most)))
+        texts = list(map(self.text_of, paced(islice(members, most), len(members))))
         charge(sum(map(len, texts)))
         text = ", ".join(texts)
         if most is not None and len(members) > most:

@@ -12,6 +12,7 @@ from types import CellType
 from typing import Any
 
 from leaplang.errors import Fault
+from leaplang.runtime.allowance import paced
 from leaplang.runtime.arithmetic import HALF_MASK, WORD_BITS, real_as_word, word, word_as_real
 from leaplang.runtime.machine import Machine, Service
 from leaplang.runtime.references import Accessed, Argument, Element, Reference, copied, location_of
@@ -104,7 +105,9 @@ class Memory(Service):
     def _store_run(self, first: Argument, given: str, values: list[Any]) -> None:
         kind, reference, _ = self._run(first, len(values))
         if kind != given or kind not in (*_WORD_KINDS, "string"):
-            values = [copied(_reinterpreted(value, given, kind)) for value in values]
+            values = [
+                copied(_reinterpreted(value, given, kind)) for value in paced(values, len(values))
+            ]
         if isinstance(reference, Element):
             reference.owner.cells[reference.index : reference.index + len(values)] = values
         elif values:
@@ -112,7 +115,7 @@ class Memory(Service):
 
     def words(self, first: Argument, count: int) -> list[int]:
         kind, _, values = self._run(first, count)
-        return [_reinterpreted(value, kind, "integer") for value in values]
+        return [_reinterpreted(value, kind, "integer") for value in paced(values, count)]
 
     def store_words(self, first: Argument, words: list[int]) -> None:
         self._store_run(first, "integer", words)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from leaplang.host import ANY, BINDIT
-from leaplang.runtime.allowance import MEMBER_BYTES, charge
+from leaplang.runtime.allowance import MEMBER_BYTES, charge, paced
 from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
 from leaplang.runtime.values import ItemList, ItemSet
@@ -30,7 +30,7 @@ def candidates(items: ItemSet | ItemList, is_free: bool, item: int) -> Iterable[
 @routine("SET CVSET(LIST list)", quiet=True)
 def as_set(items: ItemList) -> ItemSet:
     # A list may have one item many times, so its length says little of the set's size.
-    made = ItemSet(items.members)
+    made = ItemSet(paced(items.members, len(items.members)))
     charge(len(made.members) * MEMBER_BYTES, is_made=True)
     return made
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from leaplang.errors import Fault
 from leaplang.host import ANY, BINDIT
 from leaplang.pattern import FREE, BracketElement, Pattern, TripleElement
+from leaplang.runtime.allowance import paced
 from leaplang.runtime.items import Items
 from leaplang.runtime.machine import Machine, Service
 from leaplang.runtime.procedures import ProcedureValue
@@ -66,7 +67,8 @@ class Triples(Service):
         return min(attribute, object_, value) >= ANY and self._items.has(attribute, object_, value)
 
     def derived(self, asked: int, attribute: int, object_: int, value: int) -> ItemSet:
-        return ItemSet([found[asked] for found in self._matches(attribute, object_, value)])
+        matches = self._matches(attribute, object_, value)
+        return ItemSet([found[asked] for found in paced(matches, len(matches))])
 
     def bind(self, *parts: int | Argument) -> bool:
         """A binding boolean, some of whose parts are itemvars with BIND or ?."""

@@ -10,10 +10,11 @@ import heapq
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from operator import indexOf
 from typing import Any
 
 from leaplang.errors import Fault
-from leaplang.runtime.allowance import MEMBER_BYTES, POINTER_BYTES, charge
+from leaplang.runtime.allowance import MEMBER_BYTES, PIECE, POINTER_BYTES, charge, paced
 
 LONGEST_LIST = 2**23
 CELL_BYTES = {"set": 300, "list": 700, "context": 200}
@@ -136,6 +137,11 @@ class ItemList:
         """0 if the item does not occur that often."""
         position = 0
         try:
+            if len(self.members) > PIECE:
+                members = paced(self.members, len(self.members))
+                for _ in paced(range(occurrence), occurrence):
+                    position += indexOf(members, item) + 1
+                return position
             for _ in range(occurrence):
                 position = self.members.index(item, position) + 1
         except ValueError:
@@ -148,7 +154,7 @@ class ItemList:
 
     def remove_all(self, item: int) -> None:
         charge(len(self.members) * POINTER_BYTES)
-        self.members = deque(each for each in self.members if each != item)
+        self.members = deque(filter(item.__ne__, paced(self.members, len(self.members))))
         self._shared = False
 
     def remove_at(self, position: int) -> None:
@@ -174,8 +180,8 @@ class ItemList:
         if len(self.members) + len(other.members) > LONGEST_LIST:
             raise Fault(f"a list may have at most {LONGEST_LIST:,} items")
         charge((len(self.members) + len(other.members)) * POINTER_BYTES)
-        whole = ItemList(self.members)
-        whole.members += other.members
+        whole = ItemList(paced(self.members, len(self.members)))
+        whole.members.extend(paced(other.members, len(other.members)))
         return whole
 
 
@@ -209,6 +215,7 @@ class Array:
 
     def copy(self) -> Array:
         charge(len(self.cells) * CELL_BYTES.get(self.kind, POINTER_BYTES))
+        cells = paced(self.cells, len(self.cells))
         if self.kind in CELL_BYTES:
-            return Array(self.kind, self.bounds, [cell.copy() for cell in self.cells])
-        return Array(self.kind, self.bounds, self.cells.copy())
+            return Array(self.kind, self.bounds, [cell.copy() for cell in cells])
+        return Array(self.kind, self.bounds, list(cells))

@@ -12,12 +12,28 @@ from operator import length_hint
 from typing import Any
 
 from leapclient.values import Item
+from leapd.tasks.pieces import Pause, pieces
 
 PART_BYTES = 4 * 2**20
 _CELL_BYTES = 5
 _SMALL = frozenset({int, float, bool, type(None), Item})
 _FLAT = _SMALL | {str}
 _NESTING = list, tuple, set, frozenset
+
+
+def weight_in_pieces(values: Collection[Any], pause: Pause) -> int:
+    """`weight_of`, for a datum that may have millions of cells."""
+    weight = 0
+    for piece in pieces(values, pause):
+        if _FLAT.issuperset(map(type, piece)):
+            weight += weight_of(piece)
+            continue
+        for value in piece:
+            if isinstance(value, _NESTING):
+                weight += _CELL_BYTES + weight_in_pieces(value, pause)
+            else:
+                weight += weight_of([value])
+    return weight
 
 
 def weight_of(values: Collection[Any]) -> int:

@@ -17,6 +17,7 @@ from leapd.tasks.freeing import free_gradually
 ITEM_BYTES = 512 * 2**20
 RELATION_BYTES = 512 * 2**20
 _ITEM_OVERHEAD = 200
+_LARGE_MAP, _KEYS_BEHIND = 2**19, 2**16
 _MOST_CORRECTED = 2**15
 _MOST_COMPARED = 2**18
 _ATTRIBUTES_KEPT = 100_000
@@ -31,6 +32,7 @@ class Items:
         self.misses = 0
         self.read_up_to = 0
         """How far reading ahead has come."""
+        self.reads_on_at = 0.0
         self.bytes_used = 0
 
     @property
@@ -59,7 +61,9 @@ class Items:
             self.clear()
         found: dict[int, Any] = dict(names_among(records))
         self.values.update(found)
-        self.by_key.update(zip(found.values(), found, strict=True))
+        # Large maps are slow to grow. One is kept shorter, so that the two never grow at once.
+        if len(self.values) < _LARGE_MAP or len(self.values) - len(self.by_key) > _KEYS_BEHIND:
+            self.by_key.update(zip(found.values(), found, strict=True))
         if len(found) < len(records):
             for key, record in records:
                 if (item := int.from_bytes(key)) not in found:

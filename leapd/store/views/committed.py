@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
+from time import monotonic
 from typing import Any
 
 from leapd.store.model.backend import PARTS, Batch, Snapshot, Table
@@ -147,10 +148,14 @@ class Committed:
         cache = self.cache.items
         cache.misses += 1
         if cache.misses > 4 * WARM_UP and cache.has_room and cache.read_up_to < 2**32:
+            if (began := monotonic()) < cache.reads_on_at:
+                return
             start = cache.read_up_to.to_bytes(4)
             records = self.snapshot.scan(Table.ITEMS, start, _ITEMS_READ_AHEAD)
             last = max(cache.keep_many(records), default=0)
             cache.read_up_to = last + 1 if len(records) == _ITEMS_READ_AHEAD else 2**32
+            # It takes half of the time at most, so a run of misses is not much longer for it.
+            cache.reads_on_at = 2 * monotonic() - began
 
     def find(self, key: Key) -> int:
         return self._by_key.get(key) or self.look_up(key)
@@ -185,6 +190,7 @@ class Committed:
         """As `find`, but it skips the cache of keys and reads the table of names."""
         for item in _numbers_in(self.get(Table.LOOKUP, hash_of(key))):
             if key in keys_of(self.identity(item)):
+                self._by_key[key] = item
                 return item
         return 0
 
