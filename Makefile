@@ -40,7 +40,7 @@ bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks
 
 soak: $(VENV)/installed
-	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m benchmarks.soak $(PARTS)
 
 fuzz: $(VENV)/installed-fuzz
 	for target in frames programs queries files; do \

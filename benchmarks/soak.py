@@ -1,4 +1,4 @@
-"""python -m benchmarks.soak: 200 kills under load, and then churn with ever-new names."""
+"""python -m benchmarks.soak [PART…]: the long tests of what leapd promises never to lose."""
 
 from __future__ import annotations
 
@@ -9,9 +9,11 @@ import time
 from pathlib import Path
 
 from leapclient import ANY
+from tests.client.model import INTERFACES, drive_clients
 from tests.daemons import Daemon
 from tests.jobs.sail import program
 from tests.server.killing import kill_under_load
+from tests.store.disk.simulated import trials
 
 _BATCH, _LIVE_BATCHES, _SAMPLES = 100, 100, 10
 _WORKER = program("""ITEM jobs, seen; ITEMVAR notice; MKEVTT(jobs);
@@ -21,7 +23,7 @@ _WORKER = program("""ITEM jobs, seen; ITEMVAR notice; MKEVTT(jobs);
 _ENDLESS = program("ITEM holds; PRINT(holds ⊗ ANY ≡ ANY); WHILE TRUE DO")
 
 
-def churn(daemon: Daemon, seconds: float) -> None:
+def _churn_on(daemon: Daemon, seconds: float) -> None:
     """Beside it are a client that never reads its result, and a job that reads once and loops."""
     samples = []
     with daemon.connect() as db, daemon.connect() as idle:
@@ -51,17 +53,56 @@ def churn(daemon: Daemon, seconds: float) -> None:
         assert values[-1] < 1.25 * max(values[: _SAMPLES // 2]), f"{figure} did not level off"
 
 
+def kills(folder: Path, options: argparse.Namespace) -> None:
+    with Daemon(folder) as daemon:
+        writes = kill_under_load(daemon, options.kills)
+    print(f"{options.kills:,} kills; all {writes:,} acknowledged writes were there, and whole")
+
+
+def disk(_: Path, options: argparse.Namespace) -> None:
+    if not trials.CAN_RUN:
+        print("skipped: the simulated disk needs Linux and a C compiler")
+        return
+    print("| Workload | Writes and syncs failed in turn | Power cuts checked |\n|---|--:|--:|")
+    for workload in trials.WORKLOADS:
+        steps, cuts = trials.run(workload, cuts=options.cuts)
+        print(f"| {workload} | {steps:,} | {cuts:,} |", flush=True)
+
+
+def clients(folder: Path, options: argparse.Namespace) -> None:
+    folder.mkdir()
+    taken = drive_clients(folder, range(options.seeds), options.steps)
+    runs = options.seeds * len(INTERFACES)
+    print(f"{taken.total():,} steps in {runs:,} runs, and all agreed with the model")
+    print(", ".join(f"{step} {count:,}" for step, count in taken.most_common()))
+
+
+def churn(folder: Path, options: argparse.Namespace) -> None:
+    with Daemon(folder, "--max-snapshot", options.churn / 40) as daemon:
+        _churn_on(daemon, options.churn)
+
+
+PARTS = {part.__name__: part for part in (kills, disk, clients, churn)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; default all")
+    parser.add_argument("--kills", type=int, default=1000)
+    parser.add_argument("--cuts", type=int, default=2, help="power cuts at each step of the disk")
+    parser.add_argument("--seeds", type=int, default=20, help="runs for each kind of client")
+    parser.add_argument("--steps", type=int, default=2000, help="steps in each of those runs")
     parser.add_argument("--churn", metavar="SECONDS", type=float, default=200)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory(prefix="leapd-soak-") as directory:
-        with Daemon(Path(directory, "killed")) as daemon:
-            writes = kill_under_load(daemon, options.kills)
-        print(f"{options.kills} kills; all {writes:,} acknowledged writes were there, and whole")
-        with Daemon(Path(directory, "churned"), "--max-snapshot", options.churn / 40) as daemon:
-            churn(daemon, options.churn)
+    for name in options.parts:
+        if name not in PARTS:
+            parser.error(f"there is no part {name!r}; choose from {', '.join(PARTS)}")
+    for name in options.parts or PARTS:
+        print(f"## {name}", flush=True)
+        began = time.monotonic()
+        with tempfile.TemporaryDirectory(prefix="leapd-soak-") as directory:
+            PARTS[name](Path(directory, name), options)
+        print(f"{name} took {time.monotonic() - began:,.0f} s\n", flush=True)
 
 
 if __name__ == "__main__":
