@@ -123,9 +123,9 @@ def test_a_replacement_keeps_the_triples_of_others_and_the_items_that_they_menti
 
     store(1, 2)
     noted, plain = (next(iter(scratch.triples("size", ANY, n))).object for n in (1, 2))
-    theirs = [("note", noted, "x"), ("note", "root", "y"), ("size", "other", 3)]
+    theirs = [("note", noted, {"a": 1}), ("note", "root", "y"), ("size", "other", 3)]
     scratch.make_many([*theirs, ("part", "root", "other")])
     store()
-    assert set(scratch.triples()) == set(theirs)
+    assert sorted(map(tuple, scratch.triples()), key=str) == sorted(theirs, key=str)
     with pytest.raises(NotFound):
         scratch.delete(plain)

@@ -1,10 +1,12 @@
 """Finds and replaces all that hangs from one named item, and leaves the triples of others alone."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from leapclassics.base.facts import Fact, delete_items, facts_about, identity, new_items, rewrite
-from leapclient import ANY, Database, Item, Triple
+from leapclient import Database, Item, Triple
+
+_ITEMS_IN_A_QUERY = 100_000
 
 
 class Nameless:
@@ -44,15 +46,36 @@ def _is_part(value: Any, root: str) -> bool:
 
 
 def replace(tx: Database, old: Collection[Triple], new: Collection[Fact]) -> None:
-    """Stores `new` in place of `old`, and deletes the nameless items that this leaves unused."""
-    rewrite(tx, old, _with_items(tx, new))
-    items = list({part: None for fact in old for part in fact if isinstance(part, Item)})
-    with tx.pipeline() as batch:
-        for item in items:
-            batch.has(ANY, item, ANY)
-            batch.has(ANY, ANY, item)
-    uses = zip(items, batch.results[::2], batch.results[1::2], strict=True)
-    delete_items(tx, [item for item, as_object, as_value in uses if not (as_object or as_value)])
+    """Stores `new` in place of `old`, and deletes the nameless items that only `old` mentions."""
+    unused = {item for fact in old for item in _items_in(fact)}
+    unused -= _mentioned_elsewhere(tx, list(unused), old)
+    # Deleting an item erases its triples, and is quicker than erasing them one by one.
+    delete_items(tx, unused)
+    left = [fact for fact in old if unused.isdisjoint(_items_in(fact))]
+    rewrite(tx, left, _with_items(tx, new))
+
+
+def _items_in(fact: Triple) -> Iterator[Item]:
+    for part in fact:
+        if isinstance(part, Triple):
+            yield from _items_in(part)
+        elif isinstance(part, Item):
+            yield part
+
+
+def _mentioned_elsewhere(db: Database, items: list[Item], own: Collection[Triple]) -> set[Item]:
+    known = set(map(identity, own))
+    return {
+        item
+        for start in range(0, len(items), _ITEMS_IN_A_QUERY)
+        for part in "aov"
+        for row in db.foreach(
+            f"a, o, v | {part} IN $items AND a OF o IS v",
+            items=set(items[start : start + _ITEMS_IN_A_QUERY]),
+        )
+        if identity(row) not in known
+        for item in _items_in(Triple(*row))
+    }
 
 
 def differ(old: Iterable[Fact], new: Iterable[Fact]) -> bool:
