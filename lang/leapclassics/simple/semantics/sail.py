@@ -15,7 +15,7 @@ from leapclassics.simple.parsing.results import Action, Context
 from leapclassics.simple.semantics.reading import Semantics
 from leapclient import CompileError, Database, LeapError, LimitExceeded, RunError
 
-_HEADING = "STRING PROCEDURE {name}(INTEGER N, J, K, ANS; STRING HANDLE$)"
+_HEADING = "STRING PROCEDURE {name}(INTEGER N, J, K, ANS; STRING HANDLE$; BOOLEAN REPLAYS$)"
 _OPENING = """\
 ENTRY;
 BEGIN
@@ -26,7 +26,8 @@ BEGIN
   BOOLEAN ERROR, RESCANS$;
   INTEGER NUMBER$, AT$, SIZE$;
   STRING PROCEDURE FIELD$(STRING S); RETURN(CVS(LENGTH(S)) & ":" & S);
-  PROCEDURE EMIT(STRING S); BEGIN EMITTED$ := EMITTED$ & FIELD$(S); PRINT(1 & S & 2) END;
+  PROCEDURE EMIT(STRING S);
+    IF REPLAYS$ THEN PRINT(1 & S & 2) ELSE EMITTED$ := EMITTED$ & FIELD$(S);
   PROCEDURE RESCAN(STRING S); BEGIN RESCANS$ := TRUE; INSERTED$ := S END;
   PROCEDURE INTERPRET$;
   BEGIN"""
@@ -110,7 +111,7 @@ class SailProcedure:
         first = context.position
         arguments = (number, first, first + len(values) - 1, context.ans, _packed(values))
         try:
-            result = db.call(self._semantics.name, *arguments)
+            result = db.call(self._semantics.name, *arguments, False)
         except (RunError, LimitExceeded) as error:
             is_replayed = isinstance(error, RunError)
             _emit(context, self._emitted_before_failing(db, *arguments) if is_replayed else [])
@@ -132,7 +133,7 @@ class SailProcedure:
         """
         *numbers, handle = arguments
         codes = "".join(f"{ord(character)}\n" for character in handle)
-        call = f"{self._semantics.name}({', '.join(map(str, numbers))}, HANDLE$)"
+        call = f"{self._semantics.name}({', '.join(map(str, numbers))}, HANDLE$, TRUE)"
         printed = ""
         try:
             db.run(_REPLAY.format(heading=self._heading, size=len(handle), call=call), codes)
