@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import data
-from leapclient import ANY, Array, Database, LeapError
+from leapclient import ANY, Array, Database, LeapError, Timeout
 
 MILLION = 10**6
 Do = Callable[[Database, Path], object]
@@ -168,6 +168,14 @@ _RECURSION = (
 )
 _MILLION_TIMES = f"INTEGER i; FOR i ← 1 STEP 1 UNTIL {MILLION} DO"
 
+
+def _ask_hard_queries(db: Database, _: Path) -> None:
+    for text in _HARD_QUERIES:
+        # The last has more rows than could ever be counted.
+        with suppress(Timeout):
+            db.count(text, timeout=5 if text is _HARD_QUERIES[-1] else 60)
+
+
 KINDS = [
     Work("cold read of one attribute", "links", _asking("x, y | link OF x IS y")),
     Work("probes that build indices", "links", _probe_until_indexed),
@@ -214,7 +222,7 @@ KINDS = [
     Work("check", "links", lambda db, _: db.check()),
     Work("a queue of 200,000", "empty", _queue),
     Work("a standing query of a million rows", "links", _watch),
-    Work("hard queries to compile", "links", _refused_or_not(*map(_counting, _HARD_QUERIES))),
+    Work("hard queries to compile", "links", _ask_hard_queries),
     Work("long programs to compile", "empty", _running(*_LONG_PROGRAMS)),
     Work(
         "a program that makes a million",

@@ -27,7 +27,7 @@ from tests.daemons import Daemon
 
 AIM = 0.1
 _SECONDS_BETWEEN_PROBES = 0.004
-_QUIET_SECONDS = 0.6
+_QUIET_SECONDS = 0.8
 _QUIET_SHARE = 0.1
 
 

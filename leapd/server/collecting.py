@@ -13,6 +13,7 @@ from time import monotonic, thread_time
 
 import trio
 
+from leapd.server.greenlets import GreenTasks
 from leapd.tasks import SLICE, freeing
 from leapd.tasks.meter import heap_bytes
 
@@ -20,12 +21,13 @@ from leapd.tasks.meter import heap_bytes
 _THRESHOLDS = 20_000, 3, 3
 _SLOW_SECONDS = 0.008
 _SECONDS_BETWEEN_LOOKS = 0.2
-_IDLE_SHARE = 0.1
+_LOOKS_UNTIL_IDLE = 2
 _SPARE_BYTES = 64 * 2**20
 
 
 class Collector:
-    def __init__(self) -> None:
+    def __init__(self, tasks: GreenTasks) -> None:
+        self._tasks = tasks
         self._began = 0.0
         self._has_frozen = False
         self._heap_after_thaw = heap_bytes()
@@ -35,14 +37,16 @@ class Collector:
         gc.freeze()
         gc.set_threshold(*_THRESHOLDS)
         gc.callbacks.append(self._on_collection)
+        quiet = 0
         try:
             with freeing.taking_over():
                 while True:
-                    used = thread_time()
+                    before = self._tasks.long_slices
                     await trio.sleep(_SECONDS_BETWEEN_LOOKS)
                     await _free()
-                    is_idle = thread_time() - used < _IDLE_SHARE * _SECONDS_BETWEEN_LOOKS
-                    self._thaw_if_due(is_idle and not freeing.has_any())
+                    is_busy = self._tasks.long_slices > before or freeing.has_any()
+                    quiet = 0 if is_busy else quiet + 1
+                    self._thaw_if_due(quiet >= _LOOKS_UNTIL_IDLE)
         finally:
             gc.callbacks.remove(self._on_collection)
 

@@ -64,7 +64,7 @@ async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | 
                 for service in services:
                     connections.start_soon(listeners.accept_all, service, connections)
                 connections.start_soon(systemd.feed_watchdog)
-                connections.start_soon(Collector().run)
+                connections.start_soon(Collector(tasks).run)
                 systemd.notify("READY=1")
                 on_ready()
                 await _reload_until_stopped(signals, reload)

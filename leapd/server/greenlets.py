@@ -80,6 +80,8 @@ class GreenTask(Task):
         # A job's processes have greenlets of their own, so this is not always the first one.
         self._inside = getcurrent()
         tasks = self._tasks
+        if self._sleeps_for is None and not self.urgent:
+            tasks.long_slices += 1
         tasks.hub.switch()
         # From Python 3.12 on, a switch visits every frame, which must not use up the slice.
         if not self.interruption:
@@ -91,6 +93,8 @@ class GreenTasks(Tasks):
     def __init__(self, nursery: trio.Nursery) -> None:
         self.hub = getcurrent()
         self.turn = trio.StrictFIFOLock()
+        self.long_slices = 0
+        """How often a task has had more to do at the end of its slice."""
         self._nursery = nursery
         self._lines: dict[Quota, trio.StrictFIFOLock] = defaultdict(trio.StrictFIFOLock)
         self._spare: list[greenlet] = []

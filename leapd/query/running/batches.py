@@ -10,6 +10,7 @@ from leapd.store.model.relation import found_in, paired, sorted_distinct, unpair
 from leapd.tasks.aside import computed
 
 BATCH_ROWS = 2**16
+_WIDE = 16
 
 
 class Batch(NamedTuple):
@@ -32,16 +33,18 @@ class Batch(NamedTuple):
         )
 
 
-def expand(starts: Column, counts: Column) -> Iterator[tuple[Column, Column]]:
+def expand(starts: Column, counts: Column, width: int = 1) -> Iterator[tuple[Column, Column]]:
     """Expands ranges: row `n` stands for the `counts[n]` places from `starts[n]` on.
 
-    Yields a column of rows and a column of their places, at most BATCH_ROWS at a time.
+    Yields a column of rows and a column of their places, at most BATCH_ROWS at a time, and fewer
+    for a batch that is many columns wide.
     """
     ends = np.cumsum(counts, dtype=np.int64)
     total = int(ends[-1]) if len(ends) else 0
     shifts = starts - (ends - counts)
-    for low in range(0, total, BATCH_ROWS):
-        high = min(low + BATCH_ROWS, total)
+    most = max(1, BATCH_ROWS // (1 + width // _WIDE))
+    for low in range(0, total, most):
+        high = min(low + most, total)
         first, last = ends.searchsorted([low, high - 1], "right")
         lengths = np.diff(np.minimum(ends[first : last + 1], high), prepend=low)
         rows = np.repeat(np.arange(first, last + 1), lengths)
@@ -57,7 +60,8 @@ def cross(batch: Batch, columns: dict[int, Column], count: int) -> Iterator[Batc
             piece = {slot: column[low : low + BATCH_ROWS] for slot, column in columns.items()}
             yield Batch(min(BATCH_ROWS, count - low), piece)
         return
-    for rows, places in expand(np.zeros(batch.size, np.int64), np.full(batch.size, count)):
+    starts, counts = np.zeros(batch.size, np.int64), np.full(batch.size, count)
+    for rows, places in expand(starts, counts, len(batch.columns)):
         yield batch.take(rows).beside({slot: c.take(places) for slot, c in columns.items()})
 
 

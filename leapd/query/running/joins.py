@@ -238,7 +238,7 @@ def _follow(index: Index, batch: Batch, keys: Column, target: int, step: Step) -
     if target not in step.binds:
         yield batch.where(counts)
         return
-    for rows, places in expand(starts, counts):
+    for rows, places in expand(starts, counts, len(batch.columns)):
         yield batch.take(rows).beside({target: index.targets.take(places)})
 
 
