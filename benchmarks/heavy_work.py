@@ -160,7 +160,7 @@ _LONG_PROGRAMS = (
     "INTEGER i, j; " + "IF i < j THEN i ← i + 1 ELSE j ← j + 2; " * 10_000,
     "INTEGER i; " + "".join(f"PROCEDURE p{n}; i ← {n}; " for n in range(10_000)),
     'REQUIRE "⊂⊃⊂⊃" DELIMITERS; INTEGER i; FORC k ← 1 STEPC 1 UNTILC 20000 DOC ⊂i ← i + k;⊃ ENDC',
-    "COMMENT " + "x " * 10 * MILLION + ";",
+    "COMMENT " + "x " * 8 * MILLION + ";",
 )
 _RECURSION = (
     "RECURSIVE INTEGER PROCEDURE f(INTEGER n); RETURN(IF n = 0 THEN 0 ELSE f(n - 1) + 1); "

@@ -30,7 +30,7 @@ class Litter:
         store.listeners.append(self._committed)
 
     def _committed(self, changes: Draft, after: View) -> None:
-        if changes.items and None in changes.items.values():
+        if changes.items and type(None) in map(type, changes.items.values()):
             self._deletions += 1
 
     def places(self, view: View, pause: Callable[[], None]) -> set[Place]:

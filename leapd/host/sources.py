@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from leapclient.errors import CompileError, InvalidValue
 from leapclient.values import checked_text
+from leapd.tasks.aside import load_module
 from leaplang import errors
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ def compile_submission(
     profile: bool = False,
 ) -> Program:
     """`stored` finds the file that defines a stored procedure."""
+    load_module("leaplang.compiler", pause)
     from leaplang import compile_program
 
     sources = {name.casefold(): (name, text) for name, text in submission.sources.items()}

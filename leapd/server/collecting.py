@@ -9,9 +9,11 @@ again once the heap has grown by half and the daemon is idle, or has trebled and
 from __future__ import annotations
 
 import gc
+import threading
 from time import monotonic, thread_time
 
 import trio
+from greenlet import getcurrent
 
 from leapd.server.greenlets import GreenTasks
 from leapd.tasks import SLICE, freeing
@@ -20,6 +22,7 @@ from leapd.tasks.meter import heap_bytes
 # A request makes thousands of short-lived lists, and hardly a cycle.
 _THRESHOLDS = 20_000, 3, 3
 _SLOW_SECONDS = 0.008
+_OVERDUE_SECONDS = 0.03
 _SECONDS_BETWEEN_LOOKS = 0.2
 _LOOKS_UNTIL_IDLE = 2
 _SPARE_BYTES = 64 * 2**20
@@ -28,6 +31,7 @@ _SPARE_BYTES = 64 * 2**20
 class Collector:
     def __init__(self, tasks: GreenTasks) -> None:
         self._tasks = tasks
+        self._thread = threading.get_ident()
         self._began = 0.0
         self._has_frozen = False
         self._heap_after_thaw = heap_bytes()
@@ -54,12 +58,18 @@ class Collector:
         if phase == "start":
             self._began = thread_time()
             # The compiler turns collection off, and a call into C may make millions of objects.
-            is_slow = gc.get_count()[0] > 4 * _THRESHOLDS[0]
+            is_slow = gc.get_count()[0] > 4 * _THRESHOLDS[0] or self._is_overdue()
         else:
             is_slow = thread_time() - self._began > _SLOW_SECONDS
         if is_slow:
             gc.freeze()
             self._has_frozen = True
+
+    def _is_overdue(self) -> bool:
+        """Whether a task is in a long step that cannot pause, which a collection would prolong."""
+        tasks = self._tasks
+        is_in_task = threading.get_ident() == self._thread and getcurrent() is not tasks.hub
+        return is_in_task and 0 < tasks.slice_end < monotonic() - _OVERDUE_SECONDS
 
     def _thaw_if_due(self, is_idle: bool) -> None:
         if not self._has_frozen:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import importlib
+import sys
 import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
@@ -50,6 +52,12 @@ class Aside(Generic[T]):
         if self._work is not None:
             self._result, self._work = self._work(), None
         return self._result
+
+
+def load_module(name: str, pause: Pause) -> None:
+    """Imports a large module, if that has not been done, while other tasks run."""
+    if name not in sys.modules:
+        Aside(lambda: importlib.import_module(name)).result(pause)
 
 
 def computed(work: Callable[[], T], elements: int, pause: Pause) -> T:

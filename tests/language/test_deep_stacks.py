@@ -58,3 +58,12 @@ def test_room_is_given_back():
     with stack.Room(), stack.Room():
         assert 400_000 < depth() < 500_000
     assert depth() == usual
+
+
+def test_calls_with_many_arguments_use_none_of_the_real_stack(client):
+    names = [f"a{n}" for n in range(40)]
+    source = f"""BEGIN INTEGER last;
+        RECURSIVE PROCEDURE p(INTEGER {", ".join(names)}; REFERENCE INTEGER result);
+            IF a0 THEN p(a0 - 1, {", ".join(names[1:])} + 1, result) ELSE result ← a39;
+        p(100000, {"0, " * 39} last); PRINT(last) END"""
+    assert client.run(source).output == "100000"

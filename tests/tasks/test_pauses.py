@@ -9,12 +9,18 @@ from contextlib import contextmanager
 import msgpack
 import pytest
 
+import leapd
 from leapclient import ANY, Array, CompileError, Item, QueryError, Timeout, Triple, piecewise, wire
 from leapd.host.execution import Execution
+from leapd.query import search
+from leapd.store.disk import durable
+from leapd.store.views import committed, indexing
 from leapd.tasks import Tasks, aside, freeing
 from leapd.tasks.pieces import never, sorted_pieces
 from leaplang import compile_program, compile_query, pausing, python_code
+from leaplang.runtime import sets
 from tests.smallness import count_all_as_large
+from tests.waiting import until
 
 SIZE = 4000
 MOST_STEPS = 12_000
@@ -241,3 +247,59 @@ def test_a_block_with_no_loop_polls():
     assert polls("i ← i + 1; " * 200) > 10
     returning = "RECURSIVE PROCEDURE p; BEGIN p; {} END; p"
     assert polls(returning.format("i ← 1")) == polls(returning.format("")) + 1
+
+
+def test_operations_on_large_sets_give_the_same(scratch, monkeypatch):
+    source = """BEGIN ITEM a, b, c; SET s, t; s ← {a, b}; t ← {b, c};
+        PRINT(s UNION t, s INTER t, s - t) END"""
+    usual = scratch.run(source).output
+    monkeypatch.setattr(sets, "_FEW_MEMBERS", 0)
+    monkeypatch.setattr(sets, "_MANY_MEMBERS", 0)
+    assert scratch.run(source).output == usual == "{a, b, c}{b}{a}"
+
+
+@pytest.mark.parametrize("joins_from", [0, 10**9])
+def test_queries_give_the_same_when_all_is_large(scratch, monkeypatch, joins_from):
+    rng = random.Random(7)
+    triples = [(rng.choice("pq"), rng.randrange(9), rng.randrange(9)) for _ in range(40)]
+    texts = [
+        "x | p+ OF 1 IS x",
+        "x | p* OF x IS 2",
+        "x, y | q* OF x IS y",
+        "a, x | a OF x IS 3",
+        "a, y | a OF 3 IS y AND NOT p OF y IS 3",
+        "x, y, z | p OF x IS y AND q OF y IS z AND x < z SELECT x, z",
+        "x, y | p OF x IS y AND y IN {1, 2, 5, 8} ORDER BY y DESC, x OFFSET 2",
+    ]
+
+    def answers():
+        return [sorted(scratch.foreach(text)) for text in texts]
+
+    with scratch.transaction():
+        scratch.make_many(triples[:20] * 20)
+        for triple in triples[20:]:
+            scratch.make(*triple)
+        for triple in triples[::7]:
+            scratch.erase(*triple)
+        usual = answers()
+        count_all_as_large(monkeypatch)
+        monkeypatch.setattr(search, "JOINS_FROM", joins_from)
+        texts = [text + " " for text in texts]
+        assert answers() == usual and all(usual)
+    assert answers() == usual
+
+
+def test_a_large_attribute_is_indexed_in_steps_across_commits(tmp_path, monkeypatch):
+    count_all_as_large(monkeypatch)
+    monkeypatch.setattr(committed, "WARM_UP", 4)
+    monkeypatch.setattr(durable, "JOURNALLED_CHANGES", 2)
+    monkeypatch.setattr(indexing, "_STALE_SHARE", 1)
+    with leapd.open(tmp_path) as db:
+        db.make_many(("p", n, n % 7) for n in range(300))
+        indices = db._link._engine.store.durable.committed.cache.by_object
+        until(lambda: db.has("p", 0, 0) and indices.builds)
+        for n in range(1, 20):
+            assert db.erase("p", n, n % 7) and db.make("p", n, 9)
+        until(lambda: all(db.has("p", 0, 0) for _ in range(64)) and indices.hot)
+        found = [[value for *_, value in db.triples("p", n, ANY)] for n in range(1, 300)]
+    assert found == [[9 if n < 20 else n % 7] for n in range(1, 300)]

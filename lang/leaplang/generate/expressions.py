@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 from leaplang import checked
 from leaplang.checked import Expression, Local
-from leaplang.generate.names import LOAD, Names, call, load, signature, store
+from leaplang.generate.names import LOAD, Names, call, load, procedure_call, signature, store
 from leaplang.generate.templates import PARAMETERS, Template, template_for, unchecked_template
 from leaplang.pausing import pause
 from leaplang.runtime import references, sets, strings
@@ -161,7 +161,7 @@ class ExpressionWriter:
         match node:
             case checked.Invoke():
                 function = load(self._names.of("p", node.procedure))
-                return call(function, *self._operands(node.arguments))
+                return procedure_call(function, self._operands(node.arguments))
             case checked.Accessor():
                 first = node.arguments[0]
                 if node.fetch is sets.list_element and isinstance(first, checked.Reference):

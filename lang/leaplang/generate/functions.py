@@ -11,7 +11,15 @@ from leaplang import checked
 from leaplang.checked import Call, Statement, Target
 from leaplang.generate.expressions import ExpressionWriter
 from leaplang.generate.flow import Flow
-from leaplang.generate.names import PAUSE, PENDING, Names, call, load, signature, store
+from leaplang.generate.names import (
+    PAUSE,
+    PENDING,
+    Names,
+    call,
+    load,
+    procedure_heading,
+    store,
+)
 from leaplang.runtime import control
 from leaplang.types import INTEGER, TRUTH
 
@@ -77,11 +85,18 @@ class FunctionWriter:
         name = names.of("p", function.procedure)
         if function.procedure is not None:
             names.procedures[name] = function.procedure.name
+        arguments, unpacking = procedure_heading([names.of("v", v) for v in function.parameters])
         definition = ast.FunctionDef(
             name=name,
-            args=signature([names.of("v", each) for each in function.parameters]),
+            args=arguments,
             body=_block(
-                [*([ast.Nonlocal(nonlocals)] if nonlocals else []), *inner, *prologue, *body]
+                [
+                    *([ast.Nonlocal(nonlocals)] if nonlocals else []),
+                    *unpacking,
+                    *inner,
+                    *prologue,
+                    *body,
+                ]
             ),
             decorator_list=[],
         )

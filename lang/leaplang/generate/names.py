@@ -13,6 +13,8 @@ PENDING = "pending"
 """The global that is set while a pause is wanted."""
 PAUSE = "pause"
 LOAD = ast.Load()
+_MOST_ARGUMENTS = 24
+"""The others go in a tuple. Python 3.11 makes a longer call through C, on the real stack."""
 
 
 def load(name: str) -> ast.expr:
@@ -25,6 +27,22 @@ def store(name: str, value: ast.expr) -> ast.stmt:
 
 def call(function: ast.expr, *arguments: ast.expr) -> ast.expr:
     return ast.Call(function, list(arguments), [])
+
+
+def procedure_call(function: ast.expr, arguments: list[ast.expr]) -> ast.expr:
+    others = arguments[_MOST_ARGUMENTS:]
+    return call(
+        function, *arguments[:_MOST_ARGUMENTS], *([ast.Tuple(others, LOAD)] if others else [])
+    )
+
+
+def procedure_heading(parameters: list[str]) -> tuple[ast.arguments, list[ast.stmt]]:
+    """The signature that `procedure_call` suits, and the statements that the body starts with."""
+    others: list[ast.expr] = [ast.Name(each, ast.Store()) for each in parameters[_MOST_ARGUMENTS:]]
+    if not others:
+        return signature(parameters), []
+    unpack = ast.Assign([ast.Tuple(others, ast.Store())], load("others"))
+    return signature([*parameters[:_MOST_ARGUMENTS], "others"]), [unpack]
 
 
 def signature(names: list[str]) -> ast.arguments:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from itertools import chain, filterfalse
 
 from leaplang.host import ANY, BINDIT
 from leaplang.runtime.allowance import MEMBER_BYTES, charge, paced
@@ -10,6 +11,7 @@ from leaplang.runtime.references import Reference
 from leaplang.runtime.routines import routine
 from leaplang.runtime.values import ItemList, ItemSet
 
+_MANY_MEMBERS = 2**17
 _FEW_MEMBERS = 256
 """A smaller set is not worth charging."""
 
@@ -48,18 +50,24 @@ def position_in(items: ItemList, item: int, occurrence: int) -> int:
 def union(left: ItemSet, right: ItemSet) -> ItemSet:
     if (size := len(left.members) + len(right.members)) > _FEW_MEMBERS:
         charge(size * MEMBER_BYTES)
+        if size > _MANY_MEMBERS:
+            return ItemSet(paced(chain(left.members, right.members), size))
     return ItemSet(left.members | right.members)
 
 
 def intersection(left: ItemSet, right: ItemSet) -> ItemSet:
     if len(left.members) > _FEW_MEMBERS:
         charge(min(len(left.members), len(right.members)) * MEMBER_BYTES)
+        if min(len(left.members), len(right.members)) > _MANY_MEMBERS:
+            return ItemSet(filter(right.members.__contains__, paced(left.members, len(left))))
     return ItemSet(left.members & right.members)
 
 
 def difference(left: ItemSet, right: ItemSet) -> ItemSet:
     if len(left.members) > _FEW_MEMBERS:
         charge(len(left.members) * MEMBER_BYTES)
+        if len(left.members) > _MANY_MEMBERS:
+            return ItemSet(filterfalse(right.members.__contains__, paced(left.members, len(left))))
     return ItemSet(left.members - right.members)
 
 
