@@ -29,7 +29,7 @@ _NOT_LOADED = {
     GZIP: "gzipped twice; unpack it once",
 }
 _CHARACTERS_LOOKED_AT = 2**16
-_JSON = re.compile(r'\s*(?:\{\s*(?:["}]|$)|\[\s*(?:[]{["]|$))')
+_JSON = re.compile(r'\s*+(?:\{\s*+(?:"|\}?\s*$)|\[\s*+(?:\[\s*+(?:[-0-9]|$)|\[?\s*+[{"]|\]?\s*$))')
 _XML = re.compile(r"\s*<(?:\?xml|!--|!DOCTYPE\s|(?:[\w.-]+:)?RDF(?:\s|$)|[\w:.-]+\s+xmlns[:=])")
 _PAGE = re.compile(r"(?i)\s*<(?:!DOCTYPE\s+html|html[\s>]|table[\s>])")
 _DIRECTIVE = re.compile(r"\s*(?:@(?:prefix|base|version)\b|(?i:prefix \s*\S*:\s*<|base \s*<))")

@@ -72,14 +72,20 @@ class Graph:
             editor.check()
             items[start : start + _TERMS_IN_STEP] = self._items_from(editor, start)
         self.terms = []
-        new = sum(self._store_bracket(editor, items, code) for code in self.brackets)
+        triples = np.frombuffer(self.cells, np.uint32).reshape(-1, 3)
+        self.cells = array("I")
+        new = 0
+        if self.brackets and not self.details:
+            # An edge list's edges are quicker to make all at once than each for its bracket.
+            is_plain = items[triples].all(axis=1)
+            new += editor.make_columns(*items[triples[is_plain]].T)
+            triples = triples[~is_plain]
+        new += sum(self._store_bracket(editor, items, code) for code in self.brackets)
         # Before the triples, so that triggers find the datums.
         for details in self.details:
             editor.check()
             _store_details(editor, items, details)
         self._store_prefixes(editor)
-        triples = np.frombuffer(self.cells, np.uint32).reshape(-1, 3)
-        self.cells = array("I")
         columns = [items[triples[:, part]] for part in range(3)]
         del triples
         return new + editor.make_columns(*columns)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import importlib
+import sys
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 
@@ -28,6 +30,9 @@ def read_files(
     tasks: Tasks,
 ) -> Generator[float, None, None]:
     """After each small step, tells what share of the work is done. Close it to give up."""
+    if "numpy" not in sys.modules:
+        # Its import is too long to keep other clients waiting for.
+        tasks.in_thread(_import_numpy)
     loader = _Loader(options, Findings(options, declared), graph, tasks)
     total, done, share = sum(file.size for file in files) + 1, 0, 0.0
     for file in files:
@@ -39,6 +44,10 @@ def read_files(
         done += file.size
     loader.findings.require_kinds_met(files[0].name)
     graph.notes += loader.findings.notes()
+
+
+def _import_numpy() -> None:
+    importlib.import_module("numpy")
 
 
 class _Loader:

@@ -129,6 +129,12 @@ def test_the_limit_is_on_a_record_and_not_on_a_line(scratch, saved, refused, mon
     assert scratch.load(saved(json.dumps({"all": many})), key="id").read == 200
 
 
+def test_totals_can_be_left_out(loaded):
+    content = json.dumps([{"id": "a", "n": 1}, {"id": "b", "n": 2}, {"id": "Total", "n": 3}])
+    assert loaded(content, key="id", skip_last=1)[0] == [("a", "n", 1), ("b", "n", 2)]
+    assert "--skip-last 1" in loaded(content, key="id")[1]
+
+
 def test_a_long_integer_is_kept_as_a_name(loaded):
     triples, notes = loaded(json.dumps([{"id": 1, "n": 2**70}]), key="id")
     assert triples == [(1, "n", str(2**70))] and "over 64 bits" in notes

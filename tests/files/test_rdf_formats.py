@@ -65,6 +65,11 @@ def test_a_fault_in_xml_is_located(refused, content, line, said):
     assert error.line == line and said in error.message
 
 
+def test_other_xml_is_not_taken_for_rdf(refused):
+    content = '<Workbook xmlns="urn:sheets:"><Row><Cell/></Row></Workbook>'
+    assert "namespace of RDF" in refused(content, "a.xml").message
+
+
 def test_no_parser_fetches_anything(refused, saved):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setblocking(False)

@@ -92,6 +92,7 @@ def test_ends_that_would_merge_stay_text(loaded):
         ("Source,Target,Type\na,b,knows\n", "knows"),
         ("source,edge,target\na,knows,b\n", "knows"),
         (":START_ID(Person),:END_ID(Person),:TYPE\na,b,knows\n", "knows"),
+        ("head,rel_id,tail\na,7,b\n", 7),
         ("to;from\nb;a\n", "edge"),
         ("src_id\tdst_id\na\tb\n", "edge"),
         ("# Directed graph\n# FromNodeId\tToNodeId\na\tb\n", "edge"),
@@ -102,8 +103,17 @@ def test_an_edge_list_loads_as_edges(loaded, content, attribute):
     assert triples == [("a", attribute, "b")] and "each row is an edge" in notes
 
 
-def test_a_triple_of_words_is_no_header_of_edges(loaded):
-    assert ("from", "opposite", "to") in loaded("from\topposite\tto\nup\topposite\tdown\n")[0]
+@pytest.mark.parametrize(
+    "content",
+    [
+        "from\topposite\tto\nup\tlikes\tdown\n",
+        "head\ttype\ttail\nTom\ttype\tcat\n",
+        "a\tb\tc\n\nsource\ttarget\ttype\n",
+        "[[Tom]],likes,[[Tea]]\n[[Ann]],likes,[[Gin]]\n",
+    ],
+)
+def test_triples_of_words_are_no_header_and_no_other_format(scratch, saved, content):
+    assert scratch.load(saved(content)) == (2, 2, [])
 
 
 @pytest.mark.parametrize(
@@ -162,6 +172,14 @@ def test_a_footer_that_does_not_fit_names_the_option(loaded, refused, last):
     content = f"who,amount\nAnn,5\nTom,12\n{last}\n"
     assert "--skip-last" in refused(content, key="who").message
     assert len(loaded(content, key="who", skip_last=1)[0]) == 2
+
+
+def test_a_header_that_is_too_short_leaves_the_fault_to_its_row(refused):
+    assert refused("title\nAnn\tTom\t\n", header=True).line == 2
+
+
+def test_a_bad_row_in_the_middle_is_not_taken_for_a_footer(refused):
+    assert "--skip-last" not in refused("who,amount\n,kg\nAnn,5\n", key="who").message
 
 
 @pytest.mark.parametrize("value", ["a\r\nb", "a\nb", "a\rb"])

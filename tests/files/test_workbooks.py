@@ -96,10 +96,11 @@ def test_each_row_is_found_below_titles(db, saved):
 def test_a_sheet_is_chosen(loaded, refused):
     content = xlsx(People=[["Tom", "likes", "Tea"]], Stock=ROWS)
     assert "there are People, Stock" in refused(content, sheet="Sales").message
-    assert "--sheet NAME picks another: Stock" in refused(content, key="sku").message
+    assert "--sheet NAME picks another: Stock" in refused(content, key="id").message
     triples, notes = loaded(content)
     assert triples == [("Tom", "likes", "Tea")] and "read the sheet People" in notes
-    assert (7, "price", 3) in loaded(content, key="sku", sheet="stock")[0]
+    assert "read the sheet Stock" in loaded(content, key="sku")[1]
+    assert "with 5 attributes" in loaded(content, each_row=True, sheet="stock")[1]
 
 
 def test_a_fault_has_the_number_of_its_row(refused):

@@ -9,7 +9,9 @@ from xml.parsers import expat
 import pyoxigraph
 
 from leapd.files.converting.protocol import Job, Refusal
+from leapd.files.rdf_names import RDF
 
+_OWL_ROOT = "http://www.w3.org/2002/07/owl# Ontology"
 _REMOTE_CONTEXT = (
     "its @context is in another document, and a load fetches nothing; "
     "put the context itself in place of its address"
@@ -76,6 +78,17 @@ def _check_xml(job: Job) -> dict[str, str]:
             message = f"the entity {name} is in another document, and a load fetches nothing"
             raise Refusal(message, parser.CurrentLineNumber)
 
+    def look_at_root(name: str, _: object) -> None:
+        parser.StartElementHandler = None
+        if name == _OWL_ROOT and not job.settings["is_told"]:
+            raise Refusal("this is OWL/XML; save the ontology as RDF/XML or Turtle")
+        if RDF not in prefixes.values() and not job.settings["is_told"]:
+            raise Refusal(
+                "this is XML, but does not declare the namespace of RDF; "
+                "if it is RDF/XML all the same, give --format rdfxml"
+            )
+
+    parser.StartElementHandler = look_at_root
     parser.EntityDeclHandler = refuse_external
     parser.StartNamespaceDeclHandler = lambda prefix, iri: prefixes.setdefault(prefix or "", iri)
     try:

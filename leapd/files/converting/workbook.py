@@ -19,6 +19,7 @@ from leapd.files.converting.protocol import Job, Refusal
 from leapd.files.wording import listed
 
 _EXACT_INTEGERS = 2**53
+_ROWS_SEARCHED = 50
 
 
 def convert(job: Job) -> dict[str, Any]:
@@ -32,15 +33,28 @@ def convert(job: Job) -> dict[str, Any]:
         sheet = workbook.get_sheet_by_name(_named([each.name for each in sheets], wanted))
         others = []
     else:
-        filled = (each for each in map(workbook.get_sheet_by_name, visible) if each.height)
-        if (first := next(filled, None)) is None:
+        if (first := _first_fitting(workbook, visible, job.settings["keys"])) is None:
             return {"sheet": "", "others": []}
-        sheet, others = first, visible[visible.index(first.name) + 1 :]
+        sheet, others = first, [name for name in visible if name != first.name]
     rows = _rows(sheet, job.settings["skip"])
     while batch := list(islice(rows, max(frames.CELLS_IN_BATCH // max(sheet.width, 1), 1))):
         job.output.write(frames.packed(batch))
         job.tell_progress(batch[-1][0] / (sheet.total_height + 1))
     return {"sheet": sheet.name, "others": others}
+
+
+def _first_fitting(
+    workbook: CalamineWorkbook, names: list[str], keys: list[str]
+) -> CalamineSheet | None:
+    """The first sheet that has the keys near its top, or else the first that has cells."""
+    first = None
+    for sheet in map(workbook.get_sheet_by_name, names):
+        for _, cells in islice(_rows(sheet, 0), _ROWS_SEARCHED):
+            first = first or sheet
+            headings = {str(cell).strip().casefold() for cell in cells}
+            if all(key.strip().casefold() in headings for key in keys):
+                return sheet
+    return first
 
 
 def _named(names: list[str], wanted: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,7 +29,7 @@ Records = Iterator[tuple[Any, int]]
 
 def read_json(source: Source, outline: Outline, graph: Graph, findings: Findings) -> Iterator[None]:
     reader = _Reader(source, graph, findings, has_items=outline.form == "lines")
-    for done, (record, line) in enumerate(_records(source, outline)):
+    for done, (record, line) in enumerate(_without_last(_records(source, outline), source)):
         source.check()
         try:
             reader.take(record, line, is_first=not done)
@@ -47,6 +48,14 @@ def _records(source: Source, outline: Outline) -> Records:
     if outline.form == "list":
         return _with_headings(source, _in_lists(cursor, outline.path), outline.headings)
     return _members(cursor, outline.headings[0]) if outline.headings else _values(cursor)
+
+
+def _without_last(records: Records, source: Source) -> Records:
+    held: deque[tuple[Any, int]] = deque()
+    for record in records:
+        held.append(record)
+        if len(held) > source.options.skip_last:
+            yield held.popleft()
 
 
 def _on_lines(source: Source) -> Records:

@@ -48,7 +48,8 @@ def read_rdf(source: Source, graph: Graph, format_: str) -> Iterator[None]:
     if format_ not in _CONVERTERS:
         yield from _parse(source, graph, format_, source.blocks())
         return
-    settings = {"format": format_, "base": source.options.base or source.url}
+    base, is_told = source.options.base or source.url, source.options.format is not None
+    settings = {"format": format_, "base": base, "is_told": is_told}
     with spool_for(source.name) as spool:
         pieces = _in_utf8(source)
         prefixes = yield from converted(source, _CONVERTERS[format_], pieces, settings, spool)

@@ -18,6 +18,7 @@ _AMOUNT = re.compile(
     re.VERBOSE,
 )
 _LONGEST = 400
+_NARROW = str.maketrans("０１２３４５６７８９．，－％＄￥", "0123456789.,-%$¥")
 
 
 def _digits(mark: str, other: str) -> re.Pattern[str]:
@@ -52,7 +53,9 @@ class Amount(NamedTuple):
 
 
 def amount_in(cell: str) -> Amount | None:
-    found = _AMOUNT.fullmatch(cell.strip()) if len(cell) < _LONGEST else None
+    if len(cell) > _LONGEST:
+        return None
+    found = _AMOUNT.fullmatch(cell.strip() if cell.isascii() else cell.translate(_NARROW).strip())
     if found is None or (found["before"] and found["after"]):
         return None
     brackets = [found[name] for name in ("open", "inner_open") if found[name]]

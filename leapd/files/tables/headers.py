@@ -33,9 +33,10 @@ _ENDS = (
     ("subject", "object"),
 )
 _RELATIONS = (
-    *("relation", "relationship", "predicate", "rel", "interaction"),
-    *("relationtype", "relationshiptype", "edgetype", "type", "label"),
+    *("relation", "relationship", "predicate", "rel", "verb", "interaction"),
+    *("relationtype", "relationshiptype", "edgetype", "relationid", "relid", "predicateid"),
 )
+_VAGUE_RELATIONS = "type", "label", "edge", "link"
 _USUAL_WORDS = re.compile(
     r"\b(?:id|key|code|name|title|label|type|kind|category|status|date|time|year|month|day|age"
     r"|price|cost|amount|total|count|quantity|qty|score|weight|value|number|city|country|state"
@@ -65,7 +66,11 @@ def ends_in(headings: Sequence[str]) -> tuple[int, int] | None:
 def relations_in(headings: Sequence[str]) -> list[int]:
     """The columns that may hold the attribute of an edge, the likeliest first."""
     bare = list(map(_bare, headings))
-    return [bare.index(name) for name in _RELATIONS if name in bare]
+    return [bare.index(name) for name in _RELATIONS + _VAGUE_RELATIONS if name in bare]
+
+
+def is_surely_relation(heading: str) -> bool:
+    return _bare(heading) in _RELATIONS
 
 
 def _bare(heading: str) -> str:

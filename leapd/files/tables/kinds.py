@@ -20,7 +20,10 @@ from leapd.files.tables.dates import Written, date_in
 from leapd.files.wording import listed, option
 
 NOTHING = frozenset(
-    ("", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "none", "\\n", "-", "–", "—", "?")
+    (
+        *("", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n", "-", "–", "—", "?"),
+        *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+    )
 )
 """How people and programs write that a cell is missing, in lower case."""
 
@@ -140,6 +143,8 @@ class KindReader:
 
     def _number(self, cell: Any, mark: str, units: set[str]) -> Any:
         number: Decimal | None = None
+        if type(cell) is str and cell.strip().lower().lstrip("+-") in ("inf", "infinity"):
+            cell = -math.inf if "-" in cell else math.inf
         if type(cell) in (int, float, Decimal):
             number = Decimal(str(cell))
         elif type(cell) is str and (amount := amount_in(cell)):

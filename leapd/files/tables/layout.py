@@ -98,13 +98,13 @@ def _known_header(source: Source, sample: list[Record]) -> Record | None:
 
 def _heads_edges(record: Record, sample: list[Record], index: int) -> bool:
     """Such words as "from" and "to" may as well be the ends of a triple, in a graph of words."""
-    if len(record.filled) != 3:
-        return all(len(title.filled) != 3 for title in sample[:index]) or record.width > 3
-    others = sample[:index] + sample[index + 1 :]
-    if any(other.cells[1:2] == record.cells[1:2] for other in others):
+    if any(len(r.filled) == 3 and not r.cells[0].startswith("#") for r in sample[:index]):
         return False
-    above = sample[index - 1]
-    return not index or len(above.filled) != 3 or above.line + 1 < record.line
+    if record.width != 3 or headers.ends_in(record.cells) not in ((0, 2), (2, 0)):
+        return True
+    middle = record.cells[1]
+    is_heading = middle in BLANKS or headers.relations_in([middle]) or headers.is_usual(middle)
+    return bool(is_heading) and not any(r.cells[1:2] == [middle] for r in sample[index + 1 :])
 
 
 def _of_triples(source: Source, header: Record, below: shapes.Sample) -> Shape:

@@ -47,9 +47,11 @@ class Rows:
         self._last.extend(record for record in records if record.line > self.layout.after)
         ready = len(self._last) - self._source.options.skip_last
         rows = [self._last.popleft() for _ in range(ready)]
-        for record in rows:
+        for place, record in enumerate(rows):
             if fault := self._fault_in(record):
-                raise self._source.error(fault + self._advice_on_footer(record), record.line)
+                if all(map(self._fault_in, rows[place:])):
+                    fault += self._advice_on_footer(record)
+                raise self._source.error(fault, record.line)
         if rows:
             columns = [[row.cells[place] for row in rows] for place in self.layout.shape.places]
             self._add([row.line for row in rows], columns)

@@ -62,7 +62,7 @@ def of_known_headings(source: Source, headings: Sequence[str], below: Sample) ->
     if places is None or attribute is not None:
         if ends is None:
             return None
-        relation = None if attribute is not None else _relation(headings, ends, below)
+        relation = None if attribute is not None else _relation(source, headings, ends, below)
         places = ends if relation is None else (relation, *ends)
     if len(places) == 2 and attribute is None:
         attribute = _USUAL_ATTRIBUTE
@@ -106,13 +106,17 @@ def _others(headings: Sequence[str], taken: Sequence[int]) -> tuple[int, ...]:
     )
 
 
-def _relation(headings: Sequence[str], ends: tuple[int, int], below: Sample) -> int | None:
+def _relation(
+    source: Source, headings: Sequence[str], ends: tuple[int, int], below: Sample
+) -> int | None:
     places = headers.relations_in(headings)
     if len(headings) == 3 and ends == (0, 2):
+        if source.options.header:
+            return 1
         places.append(1)
     for place in places:
         cells = [row[place] if place < len(row) else "" for row in below]
-        if all(_is_attribute(cell) for cell in cells):
+        if headers.is_surely_relation(headings[place]) or all(map(_is_attribute, cells)):
             return place
     return None
 
@@ -137,7 +141,7 @@ def ask_for_key(headings: Sequence[str], below: Sample) -> str:
 
 
 def described(source: Source, shape: Shape, headings: Sequence[str]) -> str:
-    required = [f"{headings[place]:.60}" for place in shape.required]
+    required = [f"{headings[p]:.60}" if p < len(headings) else "cell" for p in shape.required]
     if shape.kind == "records":
         about = f"about its {' and '.join(required)}" if required else "a new nameless item"
         count = len(shape.others) + (len(required) if required[1:] else 0)

@@ -35,7 +35,8 @@ Batch = list[list[Any]]
 
 
 def read_workbook(source: Source, spool: Spool, graph: Graph, findings: Findings) -> Iterator[None]:
-    settings = {"sheet": source.options.sheet, "skip": source.options.skip}
+    options = source.options
+    settings = {"sheet": options.sheet, "skip": options.skip, "keys": options.key}
     found = yield from converted(source, _WORKBOOK, source.pieces(), settings, spool)
     source.sheet = found["sheet"]
     choice = ""
