@@ -128,8 +128,8 @@ def _query(options: argparse.Namespace) -> None:
 def _format(options: argparse.Namespace) -> str:
     format_: str = options.format
     if format_ == "table" and options.output:
-        extension = extension_of(options.output)
-        named = "dot" if extension in ("dot", "gv") else format_of(options.output) or format_
+        named = {"dot": "dot", "gv": "dot", "json": "jsonl"}.get(extension_of(options.output))
+        named = named or format_of(options.output) or format_
         if named not in ("table", "tsv", "csv", "jsonl", "dot", *_BINARY):
             raise WrongCall(f"rows cannot be written as {named}; name a format with --format")
         return named

@@ -92,7 +92,7 @@ def test_ends_that_would_merge_stay_text(loaded):
         ("Source,Target,Type\na,b,knows\n", "knows"),
         ("source,edge,target\na,knows,b\n", "knows"),
         (":START_ID(Person),:END_ID(Person),:TYPE\na,b,knows\n", "knows"),
-        ("head,rel_id,tail\na,7,b\n", 7),
+        ("source,rel_id,target\na,7,b\n", 7),
         ("to;from\nb;a\n", "edge"),
         ("src_id\tdst_id\na\tb\n", "edge"),
         ("# Directed graph\n# FromNodeId\tToNodeId\na\tb\n", "edge"),

@@ -46,8 +46,13 @@ def queries(data):
 
 def files(data):
     format_ = ("csv", "tsv", "jsonl", "ttl", "nt")[sum(data[:1]) % 5]
+    options = {
+        0: {"key": "sku"},
+        1: {"each_row": True, "type": {"day": "date", "total": "decimal"}},
+        2: {"each_row": True},
+    }.get(len(data) % 6, {})
     with DB.transaction():
-        DB.load(io.BytesIO(data[1:]), format=format_, key="sku" if len(data) % 4 == 0 else None)
+        DB.load(io.BytesIO(data[1:]), format=format_, **options)
         raise Undo("the store stays small")
 
 
