@@ -24,8 +24,8 @@ _THRESHOLDS = 20_000, 3, 3
 _SLOW_SECONDS = 0.008
 _OVERDUE_SECONDS = 0.03
 _SECONDS_BETWEEN_LOOKS = 0.2
-_LOOKS_UNTIL_IDLE = 2
-_SPARE_BYTES = 64 * 2**20
+_LOOKS_UNTIL_IDLE, _LOOKS_UNTIL_FORGOTTEN = 2, 300
+_SPARE_BYTES, _SPARE_BYTES_WHEN_BUSY = 2**26, 2**30
 
 
 class Collector:
@@ -48,9 +48,10 @@ class Collector:
                     before = self._tasks.long_slices
                     await trio.sleep(_SECONDS_BETWEEN_LOOKS)
                     await _free()
-                    is_busy = self._tasks.long_slices > before or freeing.has_any()
-                    quiet = 0 if is_busy else quiet + 1
-                    self._thaw_if_due(quiet >= _LOOKS_UNTIL_IDLE)
+                    quiet = 0 if self._tasks.long_slices > before else quiet + 1
+                    # A large structure in use would be slow to visit. But a cycle may be its user.
+                    wanted = _LOOKS_UNTIL_FORGOTTEN if freeing.has_any() else _LOOKS_UNTIL_IDLE
+                    self._thaw_if_due(quiet >= wanted)
         finally:
             gc.callbacks.remove(self._on_collection)
 
@@ -75,7 +76,7 @@ class Collector:
         if not self._has_frozen:
             return
         allowed = self._heap_after_thaw + _SPARE_BYTES
-        if heap_bytes() > (1.5 * allowed if is_idle else 3 * allowed + 16 * _SPARE_BYTES):
+        if heap_bytes() > (1.5 * allowed if is_idle else 3 * allowed + _SPARE_BYTES_WHEN_BUSY):
             gc.unfreeze()
             gc.collect()
             gc.freeze()

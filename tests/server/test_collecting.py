@@ -1,0 +1,40 @@
+import gc
+import weakref
+
+import pytest
+
+from leapd.server import collecting, greenlets
+
+
+class _Cycle:
+    def __init__(self):
+        self.itself = self
+
+
+@pytest.fixture
+def collector(monkeypatch):
+    monkeypatch.setattr(collecting, "_SLOW_SECONDS", -1)
+    monkeypatch.setattr(collecting, "heap_bytes", lambda: 0)
+    collector = collecting.Collector(greenlets.GreenTasks(None))
+    gc.callbacks.append(collector._on_collection)
+    yield collector
+    gc.callbacks.remove(collector._on_collection)
+    gc.unfreeze()
+
+
+@pytest.mark.parametrize(
+    ("heap", "is_idle", "is_freed"),
+    [(2**20, True, False), (2**28, True, True), (2**28, False, False), (2**31, False, True)],
+)
+def test_what_survives_a_slow_collection_waits_until_the_heap_has_grown(
+    collector, monkeypatch, heap, is_idle, is_freed
+):
+    cycle = _Cycle()
+    left = weakref.ref(cycle)
+    gc.collect(0)
+    del cycle
+    gc.collect()
+    assert left() is not None
+    monkeypatch.setattr(collecting, "heap_bytes", lambda: heap)
+    collector._thaw_if_due(is_idle)
+    assert (left() is None) == is_freed
