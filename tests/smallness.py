@@ -7,6 +7,7 @@ import leapd.engine  # noqa: F401
 _THRESHOLDS = {
     "PIECE": 2,
     "FEW": 2,
+    "LARGE": 2,
     "FEW_ELEMENTS": 2,
     "INDEXED_AT_ONCE": 2,
     "_LONGEST_PROBE": 4,

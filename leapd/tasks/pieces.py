@@ -8,6 +8,8 @@ from itertools import chain, islice
 from time import monotonic
 from typing import Any, TypeVar
 
+from leapd.tasks.freeing import free_gradually
+
 T = TypeVar("T")
 Pause = Callable[[], None]
 """Lets other tasks run if it is their turn. Whoever passes one has pinned what it reads."""
@@ -53,6 +55,8 @@ def sorted_pieces(elements: Iterable[Any], pause: Pause) -> Iterator[list[Any]]:
         runs.append(run)
         pause()
     runs.append(run)
+    if len(runs) > 2:
+        free_gradually(runs)
     starts = [0] * len(runs)
     samples = sorted(sample for run in runs for sample in run[::_SAMPLED])
     for bound in [*samples[_SAMPLES_IN_PIECE::_SAMPLES_IN_PIECE], None]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import itemgetter
 
 from leaplang.errors import Fault
 from leaplang.host import ANY, BINDIT
@@ -68,7 +69,7 @@ class Triples(Service):
 
     def derived(self, asked: int, attribute: int, object_: int, value: int) -> ItemSet:
         matches = self._matches(attribute, object_, value)
-        return ItemSet([found[asked] for found in paced(matches, len(matches))])
+        return ItemSet(map(itemgetter(asked), paced(matches, len(matches))))
 
     def bind(self, *parts: int | Argument) -> bool:
         """A binding boolean, some of whose parts are itemvars with BIND or ?."""

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
 from time import monotonic
 from typing import Any
 
 from leapd.store.model.backend import PARTS, Batch, Snapshot, Table
 from leapd.store.model.identity import Identity, Key, hash_of, keys_of, name_of
 from leapd.store.model.relation import ALL, Relation
+from leapd.store.views.batch_records import ItemRecords, SplitRecords
 from leapd.store.views.caches import Cache
 from leapd.store.views.draft import Draft
 from leapd.store.views.indexing import Indices
 from leapd.tasks import aside
-from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import Pause, never
 
 WARM_UP = 512
@@ -198,18 +197,15 @@ class Committed:
         """What the backend must store for a draft over this view."""
         records: dict[Table, Mapping[bytes, bytes | None]] = dict(changes.records)
         if changes.items:
-            records[Table.ITEMS] = _item_records(changes, breathe)
+            records[Table.ITEMS] = ItemRecords(changes.items)
             records[Table.LOOKUP] = self._lookup_records(changes, breathe)
-            free_if_large(records[Table.ITEMS])
-            free_if_large(records[Table.LOOKUP])
         return Batch(changes.bulk, changes.added, changes.erased, records)
 
-    def _lookup_records(
-        self, changes: Draft, breathe: Callable[[], None]
-    ) -> dict[bytes, bytes | None]:
-        records: dict[bytes, bytes | None] = {}
+    def _lookup_records(self, changes: Draft, breathe: Callable[[], None]) -> SplitRecords:
+        split = SplitRecords(len(changes.keys))
         for done, (key, item) in enumerate(changes.keys.items(), 1):
             digest = hash_of(key)
+            records = split.parts[digest[0] & split.mask]
             entry = item.to_bytes(4) if item else b""
             if digest in records:
                 entry += records[digest] or b""
@@ -222,20 +218,11 @@ class Committed:
             records[digest] = entry or None
             if not done % _ITEMS_IN_BREATH:
                 breathe()
-        return records
+        return split
 
     def _keeps_hash(self, changes: Draft, item: int, digest: bytes) -> bool:
         keys = keys_of(self.identity(item))
         return any(key not in changes.keys and hash_of(key) == digest for key in keys)
-
-
-def _item_records(changes: Draft, breathe: Callable[[], None]) -> dict[bytes, bytes | None]:
-    records: dict[bytes, bytes | None] = {}
-    remaining = changes.item_records()
-    while len(records) < len(changes.items):
-        records.update(islice(remaining, _ITEMS_IN_BREATH))
-        breathe()
-    return records
 
 
 def _numbers_in(record: bytes | None) -> list[int]:
