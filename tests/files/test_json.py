@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import leapd
 from leapclient import Triple
 from leapd.files import source
 from leapd.files.json import cursor
@@ -135,14 +134,30 @@ def test_totals_can_be_left_out(loaded):
     assert "--skip-last 1" in loaded(content, key="id")[1]
 
 
+def test_a_key_may_be_nested(loaded, refused, records):
+    content = '{"all": [{"_id": {"$oid": "a"}, "p": {"n": 1, "m": 2}}]}'
+    assert "--key '_id.$oid'" in refused(content, key="_id").message
+    loaded(content, key=["_id.$oid", "p.n"])
+    assert records() == {"a/1": {"_id.$oid": "a", "p.n": 1, "p": {"m": 2}}}
+
+
+def test_plain_values_are_rows_too(loaded, records):
+    loaded('["a", "b", "c"]', "a.json", each_row=True)
+    assert records() == [{"value": "a"}, {"value": "b"}, {"value": "c"}]
+
+
 def test_a_long_integer_is_kept_as_a_name(loaded):
     triples, notes = loaded(json.dumps([{"id": 1, "n": 2**70}]), key="id")
     assert triples == [(1, "n", str(2**70))] and "over 64 bits" in notes
 
 
-def test_an_empty_array_holds_no_triples():
-    with leapd.open() as db:
-        assert db.load(io.BytesIO(b"[]")) == (0, 0, ["<stream>: the file holds no triples"])
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [("[]", {}), ("{}", {"each_row": True}), ('{"count": 0, "items": []}', {"key": "id"})],
+)
+def test_a_file_without_records_holds_no_triples(scratch, content, options):
+    loaded = scratch.load(io.StringIO(content), **options)
+    assert loaded == (0, 0, ["<stream>: the file holds no triples"])
 
 
 TEXTS = st.text('a"\\[{\né😀', max_size=30)

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any, Literal, NamedTuple
 
 from leapclient.errors import LoadError
+from leapd.files.json import keys
 from leapd.files.json.cursor import Cursor
 from leapd.files.json.items import is_item, is_own_record, is_typed
 from leapd.files.source import Source
@@ -63,13 +64,16 @@ def find_outline(source: Source, is_named_lines: bool) -> Generator[None, None, 
         return plain
     if survey.is_of_records:
         return _of_members(source, survey.top)
-    return _of_wrapper(source, survey) if survey.lists else plain
+    if survey.lists:
+        return _of_wrapper(source, survey)
+    is_empty = options.key and survey.empty_list and not is_named_lines
+    return Outline("list", survey.empty_list) if is_empty else plain
 
 
 def _of_list(source: Source, cursor: Cursor) -> Outline:
     """A list of three items is a line of JSON Lines."""
     for _ in cursor.elements():
-        if cursor.peek() not in ("[", "{"):
+        if cursor.peek() not in ("[", "{") and not source.options.each_row:
             return Outline("lines")
         if source.options.is_for_records:
             break
@@ -90,6 +94,7 @@ class _Survey:
         """Its first members. Of one that is an object there are the names, and of a list a few."""
         self.lists: dict[Path, Any] = {}
         """The first record of each."""
+        self.empty_list: Path = ()
 
     def steps(self, path: Path, kept: dict[str, Any] | None = None) -> Iterator[None]:
         cursor, kept = self._cursor, self.top if kept is None else kept
@@ -108,6 +113,7 @@ class _Survey:
             yield
 
     def _list(self, path: Path, names: list[Any]) -> Iterator[None]:
+        place = -1
         for place, _ in enumerate(self._cursor.elements()):
             element = self._cursor.value()
             if not place and isinstance(element, dict | list) and len(self.lists) < _MOST_KEPT:
@@ -116,6 +122,8 @@ class _Survey:
                 names.append(element)
             if not place % 64:
                 yield
+        if place < 0:
+            self.empty_list = path
 
     @property
     def is_of_records(self) -> bool:
@@ -149,7 +157,7 @@ def _named(source: Source, paths: list[Path], wanted: str) -> Path:
 
 
 def _has_keys(source: Source, record: dict[str, Any]) -> bool:
-    return all(headers.place_of(list(record), key) is not None for key in source.options.key)
+    return all(keys.path_to(record, key) for key in source.options.key)
 
 
 def _fitting(source: Source, lists: dict[Path, Any]) -> list[Path]:

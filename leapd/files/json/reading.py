@@ -10,8 +10,16 @@ from typing import Any
 from leapclient.errors import InvalidValue
 from leapclient.values import Triple
 from leapd.files.graph import Graph, Member
+from leapd.files.json import keys
 from leapd.files.json.cursor import Cursor, decoder_for, describe
-from leapd.files.json.items import ItemReader, describes_item, is_item, is_own_record, quoted
+from leapd.files.json.items import (
+    ItemReader,
+    describes_item,
+    is_item,
+    is_own_record,
+    is_typed,
+    quoted,
+)
 from leapd.files.json.outline import Outline
 from leapd.files.nesting import TOO_DEEP, is_too_deep
 from leapd.files.source import Source, lines_of
@@ -20,6 +28,7 @@ from leapd.files.tables import headers, shapes
 from leapd.files.tables.building import build
 from leapd.files.tables.findings import Findings
 from leapd.files.tables.table import Table
+from leapd.files.wording import option
 
 _RECORDS_IN_STEP = 64
 
@@ -139,6 +148,8 @@ class _Reader:
         self._items.line = line
         if type(record) is list:
             record = self._with_names(record)
+        elif type(record) is not dict and self._source.options.each_row and not self._has_items:
+            record = {"value": record}
         if type(record) is dict and self._is_row(record, is_first):
             self.table = self.table or self._table_for(record)
             self._take_row(self.table, record, line)
@@ -170,7 +181,8 @@ class _Reader:
         return not (self._has_items and is_own_record(record))
 
     def _table_for(self, record: dict[Any, Any]) -> Table:
-        names = list(map(str, record))
+        nested = [key for key in self._source.options.key if (keys.path_to(record, key) or ())[1:]]
+        names = [*map(str, record), *nested]
         first = [
             spelled(value) if type(value) in (str, int, float) else "" for value in record.values()
         ]
@@ -190,13 +202,17 @@ class _Reader:
         table.add_record(line, required, record)
 
     def _pop(self, table: Table, record: dict[str, Any], name: str) -> Any:
-        if name not in record and (place := headers.place_of(list(record), name)) is not None:
-            name = list(record)[place]
-        value = record.get(name)
+        path = keys.path_to(record, name)
+        value = path and keys.pop(record, path)
         if value is None or (value == "" and table.shape.kind == "records"):
-            raise InvalidValue(f"this record has no {name}; its keys are {quoted(list(record))}")
-        del record[name]
-        return Member(self._items.code(value)) if type(value) in (dict, list) else value
+            raise InvalidValue(f"this record has no {name}; it has {quoted(list(record))}")
+        if type(value) not in (dict, list):
+            return value
+        if type(value) is dict and value and not (is_item(value) or is_typed(value)):
+            advice = option("--key", f"{name}.{next(iter(value))}")
+            advice = f"; a key may be within it, as in {advice}" * (table.shape.kind == "records")
+            raise InvalidValue(f"the {name} {quoted(value)} is not an item{advice}")
+        return Member(self._items.code(value))
 
     def _with_items(self, value: Any) -> Any:
         if type(value) is list:

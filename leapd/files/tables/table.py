@@ -72,7 +72,7 @@ class Table:
         self._codes.update(zip(blanks, (MISSING, EMPTY), strict=True))
         self._first_rows: list[int] = []
         self._lines: list[Sequence[int]] = []
-        if headings:
+        if headings or shape.kind == "records":
             self.required = [self._column(headings[place]) for place in shape.required]
         else:
             self.required = [Column(part, MISSING) for part in shape.parts]
