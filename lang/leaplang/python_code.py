@@ -6,6 +6,7 @@ So long code is compiled by a second Python.
 from __future__ import annotations
 
 import ast
+import functools
 import marshal
 import os
 import sys
@@ -13,12 +14,15 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from types import CodeType
-from typing import IO
+from typing import IO, Any
 
 Source = str | ast.Module | ast.Expression
 
 MOST_PARTS = 80_000
 """Nodes, fields or characters that are compiled in this process. They take some tens of ms."""
+_FIELDS_OF_A_NODE = 6
+_LEAVES = frozenset([ast.Name, ast.Constant])
+_PLAIN_FIELDS = {"ctx", "op", "ops", "attr", "name", "names", "arg", "conversion", "is_async"}
 _SECONDS_BETWEEN_LOOKS = 0.002
 _OTHER_PYTHON = """
 import gc, marshal, os, pickle, sys
@@ -85,22 +89,33 @@ class _PausingFile:
 
 def place_all(root: ast.AST, pause: Callable[[], None]) -> int:
     """Gives each node that has no place that of the node around it. Tells the tree's size."""
-    placed = ast.expr, ast.stmt, ast.arg, ast.keyword, ast.excepthandler, ast.pattern
-    waiting: list[tuple[ast.AST, int, int]] = [(root, 1, 0)]
-    size = 0
+    waiting: list[tuple[Any, int, int]] = [(root, 1, 0)]
+    nodes = 0
     while waiting:
         node, line, column = waiting.pop()
-        fields = vars(node)
+        fields = node.__dict__
         if "lineno" in fields:
             line, column = fields["lineno"], fields["col_offset"]
-        elif isinstance(node, placed):
-            fields.update(lineno=line, end_lineno=line, col_offset=column, end_col_offset=column)
-        size += len(fields)
-        if size % 256 < len(fields):
-            pause()
-        for value in fields.values():
-            if type(value) is list:
-                waiting += [(each, line, column) for each in value if isinstance(each, ast.AST)]
-            elif isinstance(value, ast.AST) and value._fields:
-                waiting.append((value, line, column))
-    return size
+        else:
+            fields["lineno"], fields["col_offset"] = line, column
+            if isinstance(node, ast.pattern):
+                # Any other node's end is optional.
+                node.end_lineno, node.end_col_offset = line, column
+        for name in _inner_fields(node.__class__):
+            value = fields.get(name)
+            for inner in value if type(value) is list else (value,):
+                nodes += 1
+                if not nodes % 64:
+                    pause()
+                if type(inner) in _LEAVES and "lineno" not in inner.__dict__:
+                    # Most nodes are these, so they are spared a turn.
+                    inner.lineno, inner.col_offset = line, column
+                elif inner is not None:
+                    waiting.append((inner, line, column))
+    return nodes * _FIELDS_OF_A_NODE
+
+
+@functools.cache
+def _inner_fields(kind: Any) -> tuple[str, ...]:
+    """Those that may hold nodes which need a place."""
+    return () if kind in _LEAVES else tuple(set(kind._fields) - _PLAIN_FIELDS)
