@@ -49,3 +49,23 @@ def test_flattening_and_counting_change_nothing(seed, monkeypatch):
     monkeypatch.setattr(flow, "_MOST_NESTED_LOOPS", 0)
     monkeypatch.setattr(loops, "counting", lambda *_: None)
     assert (run(block), plain.count(" ")) == (plain, 24)
+
+
+@pytest.mark.parametrize("pdp10", [False, True])
+def test_a_word_is_the_same_whether_or_not_each_step_is_cut_to_36_bits(pdp10):
+    pick, lines = random.Random(36).choice, []
+
+    def expression(depth):
+        """As one expression, and as steps that each store their result."""
+        if not depth:
+            return (pick(["A", "B", "1023", "(-32768)", "'377777777777"]),) * 2
+        operator = pick(["+", "-", "LAND", "LOR", "XOR", "EQV", "LSH", "ROT", "ASH"])
+        left, right = expression(depth - 1), expression(depth - 1)
+        if operator in ("LSH", "ROT", "ASH"):
+            right = (pick(["3", "(-15)"]),) * 2
+        return f"({left[0]} {operator} {right[0]})", f"SAME({left[1]} {operator} {right[1]})"
+
+    for _ in range(80):
+        lines.append("PRINT({} = {});".format(*expression(3)))
+    start = "INTEGER A, B; INTEGER PROCEDURE SAME(INTEGER N); RETURN(N); A ← 2↑35 - 5; B ← -A;"
+    assert run(start + "".join(lines), pdp10=pdp10) == "-1" * 80

@@ -170,15 +170,26 @@ def _concatenation(state: State, at: Token, left: Expression, right: Expression)
 def _bits(state: State, kind: str, at: Token, left: Expression, right: Expression) -> Expression:
     bits = as_word(state, left, at)
     if kind in _SHIFTS:
-        bits = state.compute(INTEGER, _SHIFTS[kind], at, bits, convert(state, right, INTEGER, at))
+        places = convert(state, right, INTEGER, at)
+        bits = state.compute(INTEGER, _SHIFTS[kind], at, _unwrapped(bits), places)
     else:
-        operands = bits, as_word(state, right, at)
-        bits = state.compute(INTEGER, _BITWISE[kind], at, *operands)
-        if not (kind == "LAND" and any(map(_is_mask, operands))) and not all(
-            map(_is_word, operands)
-        ):
-            bits = state.compute(INTEGER, arithmetic.word, at, bits)
+        bits = _bitwise(state, kind, at, bits, as_word(state, right, at))
     return state.compute(REAL, arithmetic.word_as_real, at, bits) if left.type == REAL else bits
+
+
+def _bitwise(state: State, kind: str, at: Token, *operands: Expression) -> Expression:
+    is_masked = kind == "LAND" and any(map(_is_mask, operands))
+    if not is_masked and all(map(_is_word, operands)):
+        return state.compute(INTEGER, _BITWISE[kind], at, *operands)
+    bits = state.compute(INTEGER, _BITWISE[kind], at, *map(_unwrapped, operands))
+    return bits if is_masked else state.compute(INTEGER, arithmetic.word, at, bits)
+
+
+def _unwrapped(value: Expression) -> Expression:
+    """For an operand of which only the low 36 bits matter, so that it need not be cut to them."""
+    if isinstance(value, Call) and value.function is arithmetic.word:
+        return value.arguments[0]
+    return value
 
 
 def _is_mask(value: Expression) -> bool:
@@ -198,6 +209,8 @@ def _arithmetic(
 ) -> Expression:
     is_real = REAL in (left.type, right.type)
     type_ = REAL if is_real else INTEGER
+    if kind in ("+", "-") and state.pdp10 and not (is_real or state.maps_interrupts):
+        left, right = _unwrapped(left), _unwrapped(right)
     if kind in _SUMS:
         result = state.compute(type_, _SUMS[kind], at, *_alike(state, at, left, right))
         return in_range(state, at, result, grows_fast=kind == "*")

@@ -8,8 +8,9 @@ from itertools import chain, islice
 from types import CodeType
 from typing import NamedTuple
 
-from leaplang import checked, pausing, python_code
+from leaplang import checked, pausing
 from leaplang.errors import Place
+from leaplang.generate.batches import compile_in_batches, compile_inner
 from leaplang.generate.functions import FunctionWriter
 from leaplang.generate.names import Names, signature
 from leaplang.syntax.tokens import Token
@@ -32,7 +33,9 @@ class Code(NamedTuple):
 def generate(main: checked.Function, pause: Callable[[], None]) -> Code:
     names = Names()
     definition = FunctionWriter(names, main, pause).definition()
-    return Code(_compiled(definition, pause), names.globals, names.procedures, names.tokens)
+    return Code(
+        compile_in_batches(definition, pause), names.globals, names.procedures, names.tokens
+    )
 
 
 def generate_input(
@@ -47,15 +50,5 @@ def generate_input(
     if free := sorted(name for name in used if name in lasting):
         definition.body.insert(0, ast.Nonlocal(free))
     around = ast.FunctionDef("around", signature(free), [definition], decorator_list=[])
-    code = _first_function(_compiled(names.located(around, main.at), pause))
+    code = compile_inner(names.located(around, main.at), pause)
     return Code(code, names.globals, names.procedures, names.tokens)
-
-
-def _compiled(definition: ast.stmt, pause: Callable[[], None]) -> CodeType:
-    module = ast.Module([definition], [])
-    size = python_code.place_all(module, pause)
-    return _first_function(python_code.compiled(module, "<SAIL>", size, pause))
-
-
-def _first_function(code: CodeType) -> CodeType:
-    return next(each for each in code.co_consts if isinstance(each, CodeType))
