@@ -41,6 +41,27 @@ def show_output(text: str) -> None:
     sys.stdout.flush()
 
 
+class Screen:
+    """Keeps other text off a line that a program has begun to print."""
+
+    def __init__(self) -> None:
+        self.is_in_line = False
+
+    def show_output(self, text: str) -> None:
+        if text:
+            self.is_in_line = not text.endswith("\n")
+            show_output(text)
+
+    def end_line(self) -> None:
+        if self.is_in_line:
+            self.show_output("\n")
+
+    def say(self, message: object) -> None:
+        if self.is_in_line and os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno()):
+            self.end_line()
+        say(message)
+
+
 def has_colour(stream: TextIO) -> bool:
     return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 

@@ -19,6 +19,7 @@ COMMANDS = {
     "watch": ("querying", "Print a query's rows, and then each change to them"),
     "shell": ("shell", "Type queries and SAIL statements, and see their results"),
     "run": ("running", "Run a SAIL program, with this terminal as its own"),
+    "debug": ("debugging", "Run a SAIL program step by step, and look into it"),
     "start": ("running", "Start a program as a resident job in the daemon"),
     "ps": ("running", "List the jobs and their processes"),
     "logs": ("running", "Print the latest output of a job"),

@@ -18,7 +18,7 @@ from leapd.cli.program_files import add_program, check_program, read_program
 from leapd.files.numbers import number_or_text
 
 
-def _add_limits(parser: argparse.ArgumentParser) -> None:
+def add_limits(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--limit",
         metavar="NAME=VALUE",
@@ -29,7 +29,7 @@ def _add_limits(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _limits(options: argparse.Namespace) -> dict[str, Any]:
+def limits_of(options: argparse.Namespace) -> dict[str, Any]:
     return {name: number_or_text(value) for name, value in options.limit}
 
 
@@ -39,9 +39,12 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
         "--profile", action="store_true", help="then list the program with its statement counts"
     )
     parser.add_argument(
+        "--trace", action="store_true", help="print each line and each store as it happens"
+    )
+    parser.add_argument(
         "--check", action="store_true", help="only compile it, and report as many errors as can be"
     )
-    _add_limits(parser)
+    add_limits(parser)
 
 
 def _typed_input() -> Callable[[], str]:
@@ -69,16 +72,17 @@ def _stored_names(options: argparse.Namespace) -> set[str]:
 def _run(options: argparse.Namespace) -> int:
     if options.check:
         return check_program(options, _stored_names(options))
-    program = read_program(options)
+    program, screen = read_program(options), console.Screen()
     with destination(options) if target_of(options) else open_in_process(None) as db:
         try:
             finished = db.run(
                 **program,
                 input=_typed_input(),
                 profile=options.profile,
-                limits=_limits(options),
-                on_output=console.show_output,
-                on_message=console.say,
+                trace=options.trace,
+                limits=limits_of(options),
+                on_output=screen.show_output,
+                on_message=screen.say if options.trace else console.say,
             )
         except LeapError as error:
             if error.profile is not None:
@@ -98,14 +102,14 @@ def _start_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--restart", action="store_true", help="start again after a failure or a daemon's restart"
     )
-    _add_limits(parser)
+    add_limits(parser)
 
 
 def _start(options: argparse.Namespace) -> None:
     program = read_program(options)
     name = options.name or os.path.splitext(os.path.basename(program["file"]))[0]
     with open_database(options, "daemon") as db:
-        db.start(**program, name=name, restart=options.restart, limits=_limits(options))
+        db.start(**program, name=name, restart=options.restart, limits=limits_of(options))
     console.say(f"started {name}")
 
 

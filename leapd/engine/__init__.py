@@ -3,6 +3,7 @@
 # Importing a module enters its operations in the table.
 from leapd.engine import (
     batches,
+    debugging,
     events,
     facts,
     loads,
@@ -25,6 +26,7 @@ __all__ = [
     "Session",
     "Stream",
     "batches",
+    "debugging",
     "events",
     "facts",
     "find_operation",

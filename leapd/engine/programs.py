@@ -77,10 +77,20 @@ def checked_submission(session: Session, program: dict[str, Any]) -> Submission:
 
 
 @operation(Kind.READ)
-def run(session: Session, program: dict[str, Any], input_: str | None, profile: bool) -> Stream:
-    submission = checked_submission(session, program)
+def run(
+    session: Session,
+    program: dict[str, Any],
+    input_: str | None,
+    profile: bool,
+    trace: bool = False,
+) -> Stream:
+    submission, kind = checked_submission(session, program), Job
+    if trace:
+        from leapd.jobs.debugging.tracing import TracedJob
+
+        kind = TracedJob
     job = session.engine.supervisor.run(
-        submission, input_, profile, session.readonly, session.quota
+        submission, input_, profile, session.readonly, session.quota, kind
     )
     return _Run(session, job)
 

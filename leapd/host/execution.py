@@ -44,6 +44,8 @@ _HALF_HANDLED = (
 
 
 class Execution:
+    _scheduler_type = Scheduler
+
     def __init__(
         self,
         around: Surroundings,
@@ -69,7 +71,7 @@ class Execution:
         self.items = items or kind(access, triggers, around.searches, limits.held_rows)
         self.role_of = self.items.role_of
         self.set_role = self.items.set_role
-        self.processes = Scheduler(self, limits.processes)
+        self.processes = self._scheduler_type(self, limits.processes)
         self.handling = Handling(around.queues, access, self.processes, self.stir)
         stands_alone = around.store.is_scratch and terminal.attended
         self.events = Events(self, self.items, self.processes, around.queues, stands_alone)
@@ -229,15 +231,17 @@ class Execution:
         """Commits, and counts as idle until `wait` returns."""
 
         def wait_idly() -> None:
-            self._around.ticker.discard(self.run.request_pause)
-            self.is_idle = True
+            self._set_idle(True)
             try:
                 wait()
             finally:
-                self.is_idle = False
-                self._around.ticker.add(self.run.request_pause)
+                self._set_idle(False)
 
         self._commit_and_wait(wait_idly)
+
+    def _set_idle(self, is_idle: bool) -> None:
+        self.is_idle, ticker = is_idle, self._around.ticker
+        (ticker.discard if is_idle else ticker.add)(self.run.request_pause)
 
     def seconds_used(self) -> float:
         return self._meter.seconds()

@@ -13,6 +13,9 @@ from leaplang import errors
 if TYPE_CHECKING:
     from leaplang import Program
 
+Compiler = Callable[..., "Program"]
+"""Takes the arguments of `compile_program`."""
+
 
 class Submission(NamedTuple):
     source: str
@@ -56,6 +59,7 @@ def compile_submission(
     stored: Callable[[str], Submission | None],
     pause: Callable[[], None],
     profile: bool = False,
+    compiler: Compiler | None = None,
 ) -> Program:
     """`stored` finds the file that defines a stored procedure."""
     load_module("leaplang.compiler", pause)
@@ -68,7 +72,7 @@ def compile_submission(
         return None if found is None else found.as_module(sources)
 
     try:
-        return compile_program(
+        return (compiler or compile_program)(
             submission.source,
             submission.file,
             pdp10=submission.pdp10,

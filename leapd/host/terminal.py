@@ -60,11 +60,12 @@ class Terminal:
         self._append(text.removesuffix("\r"))
         if self.attended:
             if self.printed > self._most_output:
-                raise Fault(
-                    f"the job has passed its limit of {self._most_output / 2**20:g} MB of output"
-                )
+                raise self._too_much_output()
             if self._kept > _UNCOLLECTED_CHARACTERS:
                 self.changed.wait_for(lambda: not self._kept)
+
+    def _too_much_output(self) -> Fault:
+        return Fault(f"the job has passed its limit of {self._most_output / 2**20:g} MB of output")
 
     def warn(self, text: str) -> None:
         if not self.attended:
@@ -88,9 +89,12 @@ class Terminal:
         self._ask_for_input()
         self.is_reading = True
         try:
-            self.changed.wait_for(lambda: self._input or self._input_ended)
+            self.changed.wait_for(self._ends_wait)
         finally:
             self.is_reading = False
+
+    def _ends_wait(self) -> bool:
+        return bool(self._input or self._input_ended)
 
     def has_input(self) -> bool:
         self._ask_for_input()

@@ -12,7 +12,7 @@ from leapclient.errors import Cancelled, LeapError, LimitExceeded, RunError
 from leapclient.reports import JobInfo, ProcessInfo
 from leapd.host.access import Access, ReadingAccess
 from leapd.host.process import READY, RUNNING, Process
-from leapd.host.sources import Submission, describe_warning
+from leapd.host.sources import Compiler, Submission, describe_warning
 from leapd.host.surroundings import Surroundings
 from leapd.host.terminal import Terminal
 from leapd.procedures.library import Library
@@ -28,6 +28,11 @@ _LONGEST_SHOWN = 1000
 
 
 class Job:
+    kind = "run"
+    """What the name of such a job starts with, if a caller waits for it."""
+    terminal_type = Terminal
+    _compiler: Compiler | None = None
+
     def __init__(
         self,
         around: Surroundings,
@@ -61,7 +66,9 @@ class Job:
         store = self._around.store
         with store.pin() as view:
             catalog = self._library.catalog(view)
-            program = catalog.compile(view, self._submission, store.tasks.check, self._profiles)
+            program = catalog.compile(
+                view, self._submission, store.tasks.check, self._profiles, self._compiler
+            )
         if program.is_entry:
             raise RunError(
                 "an ENTRY file has no main program; leap define stores its procedures",
@@ -127,9 +134,6 @@ class Job:
         return True
 
     def _attempt(self) -> None:
-        from leapd.host.execution import Execution
-
-        around = self._around
         # A restart compiles afresh, so that it links the stored procedures of that moment.
         if self._program is None:
             self.compile()
@@ -139,8 +143,7 @@ class Job:
             self.terminal.warn(describe_warning(warning))
 
         access = self._new_access(program.writes)
-        execution = Execution(around, self._library, program, access, self.terminal, self._limits)
-        self._execution = execution
+        self._execution = execution = self._new_execution(program, access)
         try:
             execution.execute(execution.run.main)
         finally:
@@ -149,6 +152,11 @@ class Job:
             self._execution = None
             if self._profiles:
                 self.profile = execution.run.profile()
+
+    def _new_execution(self, program: Program, access: Access) -> Execution:
+        from leapd.host.execution import Execution
+
+        return Execution(self._around, self._library, program, access, self.terminal, self._limits)
 
     def _new_access(self, writes: bool) -> Access:
         def aborted() -> None:

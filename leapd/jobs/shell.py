@@ -15,8 +15,8 @@ from leapd.host.sources import Submission, as_compile_error, describe_warning
 from leapd.host.surroundings import Surroundings
 from leapd.host.terminal import Terminal
 from leapd.jobs.job import Job
+from leapd.jobs.spellings import spelling_of
 from leapd.procedures.library import Library
-from leapd.store.editing.naming import describe_ambiguity
 from leaplang import errors
 from leaplang.dialogue import Dialogue, Input
 from leaplang.syntax.tokens import Token
@@ -151,10 +151,7 @@ class Shell(Job):
             raise as_compile_error(error) from None
 
     def _spelling_of(self, at: Token, name: str) -> str | None:
-        spellings = list(self._around.store.latest().spellings(name))
-        if name not in spellings and len(spellings) > 1:
-            raise at.error(describe_ambiguity(name, spellings))
-        return name if name in spellings else next(iter(spellings), None)
+        return spelling_of(self._around.store.latest(), at, name)
 
     def _read_stored(self, name: str) -> tuple[str, str] | None:
         view = self._around.store.latest()

@@ -52,12 +52,13 @@ class Supervisor:
         profile: bool,
         readonly: bool,
         quota: Quota | None,
+        kind: type[Job] = Job,
     ) -> Job:
         """A job for a caller who waits for it."""
         self._check_room(quota)
-        around, terminal = self._attended(submission, input_, readonly, quota)
-        name = self._new_name("run", quota)
-        job = Job(around, self._library, name, submission, terminal, profile=profile)
+        around, terminal = self._attended(kind, submission, input_, readonly, quota)
+        name = self._new_name(kind.kind, quota)
+        job = kind(around, self._library, name, submission, terminal, profile=profile)
         job.compile()
         # Others may have taken the room while it was compiled.
         self._check_room(quota)
@@ -68,7 +69,7 @@ class Supervisor:
         from leapd.jobs.shell import Shell
 
         self._check_room(quota)
-        around, terminal = self._attended(submission, None, readonly, quota)
+        around, terminal = self._attended(Shell, submission, None, readonly, quota)
         shell = Shell(around, self._library, self._new_name("shell", quota), submission, terminal)
         self._launch(shell)
         return shell
@@ -79,13 +80,18 @@ class Supervisor:
         )
 
     def _attended(
-        self, submission: Submission, input_: str | None, readonly: bool, quota: Quota | None
+        self,
+        kind: type[Job],
+        submission: Submission,
+        input_: str | None,
+        readonly: bool,
+        quota: Quota | None,
     ) -> tuple[Surroundings, Terminal]:
         around = self._around
         most_output = around.limits.changed(submission.limits).output * 2**20
         if readonly:
             around = replace(around, files=Folder(None), readonly=True, quota=quota)
-        return around, Terminal(around.store.tasks, True, input_, most_output, quota)
+        return around, kind.terminal_type(around.store.tasks, True, input_, most_output, quota)
 
     def start(self, submission: Submission, name: str, restart: bool) -> None:
         if not (0 < len(checked_text(name)) <= _LONGEST_NAME and name.isprintable()) or ":" in name:

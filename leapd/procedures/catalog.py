@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import msgpack
 
 from leapclient.errors import NotFound
-from leapd.host.sources import Submission, compile_submission
+from leapd.host.sources import Compiler, Submission, compile_submission
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import Bracket, from_record, is_constant, to_record
 from leapd.store.model.packing import packed
@@ -89,9 +89,16 @@ class Catalog:
         return self._programs[key], self._programs[key].procedures[name.upper()]
 
     def compile(
-        self, view: View, submission: Submission, pause: Callable[[], None], profile: bool = False
+        self,
+        view: View,
+        submission: Submission,
+        pause: Callable[[], None],
+        profile: bool = False,
+        compiler: Compiler | None = None,
     ) -> Program:
-        return compile_submission(submission, lambda n: self.submission_of(view, n), pause, profile)
+        return compile_submission(
+            submission, lambda n: self.submission_of(view, n), pause, profile, compiler
+        )
 
     def add_file(self, draft: Draft, submission: Submission, headings: dict[str, str]) -> None:
         key = _FILE + os.urandom(8)

@@ -37,6 +37,7 @@ def run(
     sources: Mapping[str, str] | None = None,
     pdp10: bool = False,
     profile: bool = False,
+    trace: bool = False,
     limits: Mapping[str, float] | None = None,
     on_output: Callable[[str], object] | None = None,
     on_message: Callable[[str], object] | None = None,
@@ -51,6 +52,7 @@ def run(
         sources: The text of each file that it REQUIREs, by name.
         pdp10: Gives integers 36 bits, as on the PDP-10.
         profile: Also reports where the program spent its work.
+        trace: Also reports each line and each store as it happens, among the warnings.
         limits: Limits for this job, by name.
         on_output: Gets the output as it comes, which is then left out of the result.
         on_message: Gets each warning as it comes, which is then left out of the result.
@@ -65,6 +67,9 @@ def run(
     """
     program = describe_program(source, file, sources, pdp10, limits)
     arguments = [program, None if callable(input) else input, profile]
+    if trace:
+        # Only then, since a daemon of an earlier release refuses the argument.
+        arguments.append(True)
     transcript = Transcript(on_output, on_message)
     with closing(Parts(self._link, "run", arguments)) as parts:
         while True:

@@ -21,6 +21,7 @@ from leaplang.runtime.items import Items
 from leaplang.runtime.memory import Memory
 from leaplang.runtime.numerals import Formats
 from leaplang.runtime.printing import Printing
+from leaplang.runtime.probes import Probes
 from leaplang.runtime.procedures import Heading, ProcedureItems, ProcedureValue
 from leaplang.runtime.processes import Events, Processes
 from leaplang.runtime.references import Argument
@@ -328,6 +329,8 @@ def shown(check: Checker, node: Node) -> Expression:
     value = check.value(node)
     if value.type == NOTHING:
         return value
+    if check.state.reports_values:
+        return Call(NOTHING, Probes.report, [opaque(value.type), value], node.at)
     if value.type == TRUTH:
         text: Expression = checked.Conditional(STRING, [(value, opaque("TRUE"))], opaque("FALSE"))
     elif value.type.is_collection:

@@ -13,6 +13,7 @@ from leaplang.check.operators import QUICK
 from leaplang.check.state import State
 from leaplang.checked import Assign, Call, Do, Local, Statement
 from leaplang.runtime.control import System
+from leaplang.runtime.probes import Probes
 from leaplang.symbols import Variable
 
 
@@ -20,7 +21,7 @@ def hold_parameters(state: State, statements: list[Statement]) -> None:
     assigned: dict[Variable, Assign] = {}
     for statement in statements:
         action = statement.expression if isinstance(statement, Do) else None
-        if isinstance(action, Call) and action.function is System.count:
+        if isinstance(action, Call) and action.function in (System.count, Probes.reach):
             continue
         if not assigned and not (isinstance(action, Assign) and _parameter(action.target)):
             continue

@@ -68,8 +68,10 @@ class Loops:
         with self._labels.within(closed_as):
             loop = _OpenLoop(_block_name(node.body), state.function, resumes)
             self._open.append(loop)
+            first_site = len(state.probing.sites) if state.probing else 0
             body = self._statement(node.body)
             self._open.pop()
+        body += self._end_of_turn(node, loop, first_site)
         if resumes is None or not loop.after_nexts:
             return self._repeated(node, loop, each_turn + body)
         returns = [[_set(at, resumes, 0), Jump(at, each, False)] for each in loop.after_nexts]
@@ -77,6 +79,18 @@ class Loops:
         state.function.prologue.append(_set(at, resumes, 0))
         ending = [_set(at, resumes, 0), checked.Settle(at)]
         return [_set(at, resumes, 0), *self._repeated(node, loop, body), *ending]
+
+    def _end_of_turn(self, node: program.Loop, loop: _OpenLoop, first_site: int) -> list[Statement]:
+        """For a debugger, the loop's own line comes again after each turn, and after CONTINUE."""
+        state, at = self._state, node.at
+        if state.probing is None:
+            return []
+        if isinstance(node, program.DoUntil):
+            at = node.condition.at
+        else:
+            state.probing.note_turn(first_site, state.function)
+        mark, loop.next = Mark(at, loop.next), Target()
+        return [mark, *(Do(at, step) for step in state.probe(at))]
 
     def jump(self, node: program.LoopJump) -> list[Statement]:
         at, name = node.at, node.block_name
@@ -159,7 +173,7 @@ class Loops:
         loop = checked.Loop(
             at, body, next_, exit_, self._within(at, variable, step, limit), advance
         )
-        if not state.maps_interrupts:
+        if not (state.maps_interrupts or state.probing):
             loop.counting = counting(variable, step, limit, body)
         return [*start, loop]
 

@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import Any, TypeVar
 
 from leaplang import checked
+from leaplang.check.probing import Kind, Probing
 from leaplang.checked import Call, Constant, Expression, Local, Location
 from leaplang.errors import Fault
 from leaplang.problems import Problems
@@ -58,6 +59,9 @@ class State:
     writes: bool = False
     counted: dict[Token, int] | None = None
     """For a profile: the number of the counter of each statement, and each arm of an expression."""
+    probing: Probing | None = None
+    reports_values: bool = False
+    """Whether an expression that stands as a statement goes to a debugger, and is not printed."""
     function: checked.Function = field(init=False)
     named_blocks: list[tuple[str, Scope]] = field(default_factory=list)
     """Those that are open."""
@@ -78,6 +82,14 @@ class State:
             return []
         counter = self.counted.setdefault(at, len(self.counted))
         return [Call(NOTHING, System.count, [integer(counter)])]
+
+    def probe(
+        self, at: Token, kind: Kind = "statement", block: Scope | None = None
+    ) -> list[Expression]:
+        """For a debugger: a site in `block`, which by default is the innermost one."""
+        if self.probing is None:
+            return []
+        return [self.probing.probe(kind, at, self.function, block or self.named_blocks[-1][1])]
 
     def keep(self, value: Expression, steps: list[Expression]) -> Expression:
         """The value as it is after the steps, fit to be used again."""

@@ -113,15 +113,18 @@ class Statements:
         with self.labels.within(f"the procedure {procedure.name}"):
             if isinstance(node.body, program.Block):
                 function.body = self._block(node.body, is_body=True)
+                ending = state.probe(node.body.end, "end", node.body.scope)
             else:
                 function.body = self._statement(node.body)
+                ending = state.probe(at, "end")
+        function.body += [Do(at, step) for step in ending]
         if procedure.is_matching:
             function.body += self._verdict(
                 node.body.end if isinstance(node.body, program.Block) else at, False
             )
             for succeeded, target in self._matching.pop().endings.items():
-                ending = [checked.Mark(at, target), checked.Return(at, integer(-succeeded))]
-                function.body += [checked.Return(at, integer(0)), *ending]
+                verdict = [checked.Mark(at, target), checked.Return(at, integer(-succeeded))]
+                function.body += [checked.Return(at, integer(0)), *verdict]
         if procedure.type.of is not None:
             function.body.append(checked.Return(at, initial_value(procedure.type.of)))
         state.function = outer
@@ -150,7 +153,7 @@ class Statements:
         return self._count(node.at) + self._action(node)
 
     def _count(self, at: Token) -> list[Statement]:
-        return [Do(at, step) for step in self._state.count(at)]
+        return [Do(at, step) for step in (*self._state.count(at), *self._state.probe(at))]
 
     def _polled(self, node: program.Polled) -> list[Statement]:
         """Polls at each turn of a loop, after a label, and every so many statements."""
@@ -175,7 +178,10 @@ class Statements:
             case program.Show():
                 return [Do(at, shown(check, node.expression))]
             case program.If():
-                arms = [(self._test(test), self._statement(then)) for test, then in node.arms]
+                arms = [
+                    (self._test(test, is_later=bool(number)), self._statement(then))
+                    for number, (test, then) in enumerate(node.arms)
+                ]
                 return [
                     checked.If(at, arms, self._statement(node.otherwise) if node.otherwise else [])
                 ]
@@ -207,9 +213,11 @@ class Statements:
             return [*marks, Do(at, Call(NOTHING, control.System.halt, [], at, is_quiet=False))]
         return [*marks, Do(at, calls.unavailable(self._state, at, NOTHING, "needs a PDP-10"))]
 
-    def _test(self, node: tree.Node) -> Expression:
+    def _test(self, node: tree.Node, is_later: bool) -> Expression:
+        """A debugger can stop at the test of an ELSE IF, as at a statement."""
         try:
-            return self._check.typed(node, TRUTH)
+            probe = self._state.probe(node.at) if is_later else []
+            return after(probe, self._check.typed(node, TRUTH))
         except CompileError as error:
             self._state.problems.report(error)
             return integer(0)

@@ -30,8 +30,8 @@ class Code(NamedTuple):
         return self.tokens[index].place
 
 
-def generate(main: checked.Function, pause: Callable[[], None]) -> Code:
-    names = Names()
+def generate(main: checked.Function, pause: Callable[[], None], names: Names | None = None) -> Code:
+    names = names or Names()
     definition = FunctionWriter(names, main, pause).definition()
     return Code(
         compile_in_batches(definition, pause), names.globals, names.procedures, names.tokens

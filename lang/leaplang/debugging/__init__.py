@@ -1,0 +1,1 @@
+"""The compiler's half of a debugger: programs with probes, their calls, and their values."""
