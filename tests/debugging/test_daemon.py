@@ -18,8 +18,9 @@ def test_a_stopped_program_is_bound_by_hold(daemon, client):
     debug("n")
     with daemon.connect() as other:
         other.make("c", "c", "c")
-    reply = debug("p n, x")
-    assert "was rolled back" in reply and "limit hold" in reply and reply.endswith("7\nb")
+    reply = debug("continue")
+    assert "was rolled back" in reply and "limit hold" in reply
+    assert debug("p n, x") == "7\nb"
     assert debug("y, z | y OF y IS z") == "[['c', 'c']]\n1 row"
     assert debug("c") == "The program has failed. What it had not committed is undone."
     assert (debug.output, list(client.triples())) == ("", [("c", "c", "c")])

@@ -116,6 +116,9 @@ class Commands:
         """Whether the program is to go on."""
         if name == RESTART:
             raise Restart("the program was restarted")
+        if name in _RESUMING and self._terminal.has_replies:
+            # The user has not yet read of a rollback, and to go on would end the run.
+            return False
         if name in self._at_any_time:
             self._at_any_time[name](stop, argument.strip())
         elif name not in self._at_a_stop:

@@ -51,6 +51,11 @@ class DebuggingTerminal(TracingTerminal):
     def show_table(self, columns: list[str], rows: list[list[Any]]) -> None:
         self._replies.append(["table", [columns, *rows]])
 
+    @property
+    def has_replies(self) -> bool:
+        """Whether some have not been sent."""
+        return bool(self._replies)
+
     def next_command(self) -> tuple[str, str]:
         """Waits without committing. If that is cancelled, the next call goes on with the wait."""
         if not self._is_asking:
