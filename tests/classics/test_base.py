@@ -101,7 +101,7 @@ def test_ctrl_c_is_deferred_except_in_a_wait():
 
 def test_only_the_difference_is_written(scratch):
     scratch.make_many([("a", "x", 1), ("a", "x", 2), ("theirs", "x", 3)])
-    old = facts.facts_about(scratch, ["x"], ["a"])
+    old = facts.facts_about(scratch, ["x"], "a")
     scratch.erase("a", "x", 2)
     with scratch.transaction() as tx:
         kept, dropped = facts.new_items(tx, 2)

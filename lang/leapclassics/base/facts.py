@@ -1,36 +1,55 @@
 """Keeps a system's own triples in a database that others share, by writing only what differs.
 
-Each function takes one round trip or two, however many triples there are. Call those that write
-with the `tx` of one transaction.
+Each function takes few round trips, however many triples there are. Call those that write with the
+`tx` of one transaction.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-from leapclient import ANY, Database, Item, Triple
+from leapclient import Database, Item, Triple
 
 Fact = tuple[Any, Any, Any]
 """An attribute, an object and a value."""
+
+_ITEMS_IN_A_QUERY = 100_000
+_OWN_KEYS = frozenset((str, int, Item))
 
 
 def identity(value: Any) -> object:
     """A key that keeps 1, 1.0 and True apart, as the database does and Python does not."""
     if isinstance(value, tuple):
-        return tuple(map(identity, value))
+        is_plain = _OWN_KEYS.issuperset(map(type, value))
+        return value if is_plain else tuple(map(identity, value))
     if isinstance(value, dict):
         return dict, repr(value)
-    return value if type(value) in (str, int, Item) else (type(value), value)
+    return value if type(value) in _OWN_KEYS else (type(value), value)
 
 
-def facts_about(
-    db: Database, objects: Iterable[Any], attributes: Sequence[Any] = (ANY,)
-) -> list[Triple]:
-    """The stored triples that have one of the `objects` and one of the `attributes`."""
-    with db.pipeline() as batch:
-        for each in objects:
-            for attribute in attributes:
-                batch.triples(attribute, each, ANY)
-    return [triple for found in batch.results for triple in found]
+def facts_about(db: Database, objects: Iterable[Any], attribute: str | None = None) -> list[Triple]:
+    """The stored triples that have one of the `objects`, and the `attribute` if one is given."""
+    if attribute is None:
+        return _matching(db, "o IN $items", objects)
+    return _matching(db, "o IN $items AND a IN $wanted", objects, wanted=[attribute])
+
+
+def facts_mentioning(db: Database, items: Iterable[Item]) -> list[Triple]:
+    """The stored triples that have one of the `items`, once for each place where they do."""
+    listed = list(items)
+    return [fact for part in "aov" for fact in _matching(db, f"{part} IN $items", listed)]
+
+
+def _matching(db: Database, condition: str, items: Iterable[Any], **more: Any) -> list[Triple]:
+    listed, query = list(items), f"a, o, v | {condition} AND a OF o IS v"
+    return [
+        Triple._make(row)
+        for start in range(0, len(listed), _ITEMS_IN_A_QUERY)
+        for row in db.foreach(query, items=listed[start : start + _ITEMS_IN_A_QUERY], **more)
+    ]
+
+
+def differ(old: Iterable[Fact], new: Iterable[Fact]) -> bool:
+    return set(map(identity, old)) != set(map(identity, new))
 
 
 def rewrite(tx: Database, old: Iterable[Fact], new: Iterable[Fact]) -> None:

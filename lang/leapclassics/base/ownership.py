@@ -3,10 +3,17 @@
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from leapclassics.base.facts import Fact, delete_items, facts_about, identity, new_items, rewrite
+from leapclassics.base.facts import (
+    Fact,
+    delete_items,
+    differ,
+    facts_about,
+    facts_mentioning,
+    identity,
+    new_items,
+    rewrite,
+)
 from leapclient import Database, Item, Triple
-
-_ITEMS_IN_A_QUERY = 100_000
 
 
 class Nameless:
@@ -48,11 +55,18 @@ def _is_part(value: Any, root: str) -> bool:
 def replace(tx: Database, old: Collection[Triple], new: Collection[Fact]) -> None:
     """Stores `new` in place of `old`, and deletes the nameless items that only `old` mentions."""
     unused = {item for fact in old for item in _items_in(fact)}
-    unused -= _mentioned_elsewhere(tx, list(unused), old)
+    wanted = list({part: None for fact in new for part in fact if isinstance(part, Nameless)})
+    # Items are numbered as they are created, so the same facts again would get these in order.
+    same_items = sorted(unused, key=lambda item: item.number)
+    if len(unused) == len(wanted) and not differ(old, _with_items(new, wanted, same_items)):
+        return
+    known = set(map(identity, old))
+    others = (fact for fact in facts_mentioning(tx, unused) if identity(fact) not in known)
+    unused -= {item for fact in others for item in _items_in(fact)}
     # Deleting an item erases its triples, and is quicker than erasing them one by one.
     delete_items(tx, unused)
     left = [fact for fact in old if unused.isdisjoint(_items_in(fact))]
-    rewrite(tx, left, _with_items(tx, new))
+    rewrite(tx, left, _with_items(new, wanted, new_items(tx, len(wanted))))
 
 
 def _items_in(fact: Triple) -> Iterator[Item]:
@@ -63,28 +77,8 @@ def _items_in(fact: Triple) -> Iterator[Item]:
             yield part
 
 
-def _mentioned_elsewhere(db: Database, items: list[Item], own: Collection[Triple]) -> set[Item]:
-    known = set(map(identity, own))
-    return {
-        item
-        for start in range(0, len(items), _ITEMS_IN_A_QUERY)
-        for part in "aov"
-        for row in db.foreach(
-            f"a, o, v | {part} IN $items AND a OF o IS v",
-            items=set(items[start : start + _ITEMS_IN_A_QUERY]),
-        )
-        if identity(row) not in known
-        for item in _items_in(Triple(*row))
-    }
-
-
-def differ(old: Iterable[Fact], new: Iterable[Fact]) -> bool:
-    return set(map(identity, old)) != set(map(identity, new))
-
-
-def _with_items(tx: Database, facts: Collection[Fact]) -> list[Fact]:
-    wanted = {part: None for fact in facts for part in fact if isinstance(part, Nameless)}
-    items = dict(zip(wanted, new_items(tx, len(wanted)), strict=True))
+def _with_items(facts: Iterable[Fact], wanted: list[Nameless], made: list[Item]) -> list[Fact]:
+    items = dict(zip(wanted, made, strict=True))
 
     def real(part: Any) -> Any:
         if isinstance(part, Triple):

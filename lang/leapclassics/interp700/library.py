@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from leapclassics.interp700.messages import Fault, Message
 from leapclassics.interp700.tokens import is_name
 from leapclassics.interp700.values import MAX_CELLS, MAX_DIMENSIONS, Value, shared, type_of
 from leapclassics.interp700.workspace import DIGITS, LINE_NUMBERS, WIDTHS, Proc, Workspace
-from leapclient import ANY, Database, Item
+from leapclient import ANY, Database, Item, Triple
 
 Saved = Workspace | Proc | Value
 
@@ -31,7 +30,7 @@ class Library:
         self._entries = self._members(_LIBRARY)
 
     def kinds(self) -> dict[str, str]:
-        found = facts.facts_about(self._tx, self._entries.values(), ["i700_kind"])
+        found = facts.facts_about(self._tx, self._entries.values(), "i700_kind")
         kinds = {each.object: each.value for each in found}
         return {name: str(kinds.get(item, "")) for name, item in self._entries.items()}
 
@@ -39,13 +38,14 @@ class Library:
         return self._read(name, self._entry(name))
 
     def drop(self, names: Iterable[str]) -> None:
-        items = [self._entry(name) for name in names]
+        self._delete([self._entry(name) for name in names])
+
+    def _delete(self, items: list[Item]) -> None:
         members = [each for item in items for each in self._members(item).values()]
         facts.delete_items(self._tx, [*members, *items])
 
     def save(self, things: Mapping[str, Saved]) -> None:
-        self.drop(name for name in things if name in self._entries)
-        self._write(things, _LIBRARY)
+        self._save(things, _LIBRARY, self._entries)
 
     def _entry(self, name: str) -> Item:
         if name not in self._entries:
@@ -54,26 +54,32 @@ class Library:
 
     def _members(self, owner: Item | str) -> dict[str, Item]:
         within = [each.object for each in self._tx.triples("i700_in", ANY, owner)]
-        names = facts.facts_about(self._tx, within, ["i700_name"])
+        names = facts.facts_about(self._tx, within, "i700_name")
         return {str(each.value): each.object for each in names if isinstance(each.object, Item)}
 
-    def _write(self, things: Mapping[str, Saved], owner: Item | str) -> None:
-        items = dict(zip(things, facts.new_items(self._tx, len(things)), strict=True))
-        self._tx.make_many(
-            (attribute, items[name], value)
-            for name, thing in things.items()
-            for attribute, value in chain([("i700_name", name), ("i700_in", owner)], _about(thing))
-        )
+    def _save(self, things: Mapping[str, Saved], owner: Item | str, saved: dict[str, Item]) -> None:
+        """What is saved already is not written again, and a workspace keeps its item."""
+        tx = self._tx
         for name, thing in things.items():
-            if isinstance(thing, Workspace):
-                self._write(thing.objects, items[name])
+            about = [("i700_name", name), ("i700_in", owner), *_about(thing)]
+            item = saved.get(name)
+            old = list(filter(_is_own, tx.triples(ANY, item, ANY))) if item else []
+            new = [(attribute, item, value) for attribute, value in about]
+            if isinstance(thing, Workspace) and ("i700_kind", item, "WORKSPACE") in old:
+                facts.rewrite(tx, old, new)
+            elif not item or facts.differ(old, new):
+                self._delete([item] if item else [])
+                (item,) = facts.new_items(tx, 1)
+                tx.make_many((attribute, item, value) for attribute, value in about)
+            if item and isinstance(thing, Workspace):
+                objects, members = thing.objects, self._members(item)
+                self._delete([each for key, each in members.items() if key not in objects])
+                self._save(objects, item, members)
 
     def _read(self, name: str, item: Item, is_member: bool = False) -> Saved:
         """Others can write to the database too, so everything is checked."""
-        triples = self._tx.triples(ANY, item, ANY)
-        known = {
-            each.attribute: each.value for each in triples if type(each.attribute) in (int, str)
-        }
+        triples = filter(_is_own, self._tx.triples(ANY, item, ANY))
+        known = {attribute: value for attribute, _, value in triples}
         kind = known.get("i700_kind") if is_name(name) else None
         thing: Saved | None = None
         if kind == "PROC":
@@ -98,6 +104,11 @@ class Library:
             assert not isinstance(content, Workspace)
             workspace.put(member, content)
         return workspace
+
+
+def _is_own(fact: Triple) -> bool:
+    attribute = fact.attribute
+    return type(attribute) is int or (isinstance(attribute, str) and attribute.startswith("i700_"))
 
 
 def _about(thing: Saved) -> Iterator[tuple[Any, Any]]:

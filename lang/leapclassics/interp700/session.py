@@ -219,8 +219,11 @@ class Session:
 
     @contextmanager
     def _library(self) -> Iterator[Library]:
-        with self._db.transaction() as tx:
-            yield Library(tx)
+        try:
+            with self._db.transaction() as tx, self._console.ctrl_c.at_once():
+                yield Library(tx)
+        except KeyboardInterrupt:
+            raise Cancelled("interrupted; the library is as it was") from None
 
     def _do_lib(self) -> None:
         with self._library() as library:

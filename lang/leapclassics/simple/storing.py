@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from leapclassics.base.facts import Fact
-from leapclassics.base.ownership import Layout, Nameless, differ, owned_facts, replace
+from leapclassics.base.facts import Fact, differ
+from leapclassics.base.ownership import Layout, Nameless, owned_facts, replace
 from leapclassics.simple.grammars.analysis import Analysis
 from leapclassics.simple.parsing.results import Parse
 from leapclient import ANY, Database, InvalidValue, Triple

@@ -1,6 +1,9 @@
+import signal
+
 import pytest
 
 import leapd
+from leapclassics.interp700 import library
 from leapclient import ANY
 from tests.classics.running import leap
 from tests.terminals import CTRL_C, UP
@@ -143,6 +146,32 @@ def test_the_library_lasts_and_only_its_own_triples_go(target, tmp_path):
     ]
     lines = [")DROP M, NONE", ")LIB", ")DROP MAIN M M", ")FOREACH a, o, v | a OF o IS v"]
     assert printed(*lines, db=target) == [ILLEGAL, "M VARIABLE", "MAIN WORKSPACE", "1\tAnn\tTom"]
+
+
+def test_saving_again_writes_only_the_objects_that_changed(daemon, client):
+    start = [proc("P", "PROC P; ENDPROC"), "V <- 1 2 3; A <- 1; GONE <- 0", ")SAVE"]
+    session(*start, db=daemon.directory)
+    client.make("note", next(client.foreach('x | i700_name OF x IS "V"')).x, "mine")
+    with client.watch("o, n | i700_name OF o IS n") as changes:
+        next(changes)
+        edits = [")SAVE", "A <- 1.0", ")ERASE GONE", ")DIGITS 3", ")SAVE"]
+        assert session(")LOAD MAIN", *edits, db=daemon.directory).status == 0
+        added, removed = next(changes)
+    assert ([row.n for row in added], sorted(row.n for row in removed)) == (["A"], ["A", "GONE"])
+    shown = printed(")LOAD MAIN", ")VALUES", "1 / 3", db=daemon.directory)
+    assert shown == ["A = 1.0", "V = 1 2 3", "0.333"] and client.has("note", ANY, "mine")
+    replaced = printed("MAIN <- 1", ")SAVE MAIN", ")LIB", ")SAVE", ")LIB", db=daemon.directory)
+    assert replaced == ["MAIN VARIABLE", "MAIN WORKSPACE"]
+    assert client.count("x | i700_name OF x IS ANY") == 2
+
+
+def test_ctrl_c_cancels_a_save(monkeypatch, target):
+    def type_of(_):
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(library, "type_of", type_of)
+    done = session("A <- 1", ")SAVE", ")LIB", "A", db=target)
+    assert done[:2] == (1, "1\n") and done.err.startswith("<stdin>:3: interrupted")
 
 
 def test_an_entry_that_someone_has_damaged_is_refused(tmp_path):

@@ -122,3 +122,12 @@ def test_only_a_stored_run_has_a_limit_on_its_steps(monkeypatch, options, status
     monkeypatch.setattr(history, "MAX_RECORDS", 20)
     done = leap("simplt", "-", *options, input=PROGRAM)
     assert done.status == status and ("try --steps" in done.err) == bool(status)
+
+
+def test_the_same_run_again_leaves_the_store_as_it_is(tmp_path):
+    def triples(*options):
+        with stored(tmp_path, *options) as db:
+            return set(db.triples())
+
+    first = triples()
+    assert triples() == first != triples("--steps", 5)
