@@ -7,7 +7,6 @@ from leapclassics.base.places import Place, read_source
 from leapclassics.base.system import Host, System
 from leapclassics.vers.running.program import Program
 from leapclassics.vers.session import Session
-from leapclassics.vers.storage.loading import lines_in, own_text
 from leapclassics.vers.storage.saving import Keeper
 from leapclassics.vers.syntax.tokens import Line
 from leapclient import InvalidValue
@@ -25,13 +24,9 @@ def _run(options: Namespace, host: Host) -> int:
     # A bad file is refused before a database is created.
     lines = [Line(Place("", 0, text)) for text in source.lines] if source else []
     draft = program.check(lines, source.name) if source else None
-    db = host.database()
-    keeper = Keeper(db, program)
-    if draft and lines_in(own_text(db)) != [line.text for line in lines]:
-        program.install(draft)
-        keeper.start_anew()
-    else:
-        keeper.load()
+    keeper = Keeper(host.database(), program)
+    if keeper.load(draft):
+        host.say(f"{options.file}: the stored graph is of another program, so it starts empty")
     console = Console(host)
     Session(program, keeper, console).converse()
     return int(console.has_failed)

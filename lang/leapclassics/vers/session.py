@@ -34,13 +34,18 @@ class Session:
 
     def converse(self) -> None:
         with self._console.ctrl_c.deferred():
-            self._save()
+            self._save_if_lasting()
             while not self._is_over and (line := self._console.read("+")):
                 try:
                     self._obey(line)
                 except LeapError as error:
                     self._console.complain(error)
-                self._save()
+                self._save_if_lasting()
+
+    def _save_if_lasting(self) -> None:
+        """Only this session's queries can see a scratch store, so it is saved for them alone."""
+        if self._console.host.is_lasting:
+            self._save()
 
     def _save(self) -> None:
         try:
@@ -56,6 +61,7 @@ class Session:
         word = found[0].upper() if found else ""
         rest = line.text[len(word) :].partition("!")[0].strip()
         if word == "FOREACH":
+            self._save()
             answer_line(self._console, line, 0, self._console.host.spell)
         elif word in ("IN", "SET", "UNSET"):
             change_traps(Cursor([Line(line)]), self._program, self._machine.current)

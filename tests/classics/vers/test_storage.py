@@ -88,6 +88,23 @@ def test_a_file_keeps_the_graph_only_if_it_is_the_same_program(tmp_path):
     assert count(tmp_path / "db", "a, o, v | a OF o IS v") == 8
 
 
+def test_a_file_keeps_the_graph_when_only_its_routines_have_changed(tmp_path):
+    def run(program, line):
+        (tmp_path / "p").write_text(program)
+        return leap("vers", "p", "--db", "db", input=line, cwd=tmp_path)
+
+    assert run(BAG, " ATTACH(LOCALS(), B) := LOCALS; K := 5") == (0, "INITIALIZED\n", "")
+    added = "! A remark\nROUTINE FIRST.OF.ALL() TO ANY IS K"
+    edited = added + BAG.replace("L: P := @OWN; Q := L;", 'PRINT("new");').replace("K\n", "k\n")
+    shown = " P2(B); P1(P); P1(Q); P1(FIRST.OF.ALL()); LOCALS()"
+    expected = (0, "([] TO LOCALS)\n<1\nL\n5\nnew\n", "")
+    assert run(edited, shown) == expected
+    assert leap("vers", "--db", tmp_path / "db", input=shown) == expected
+    for other in (edited + "DATA\nLINK NEW\nEND", edited, edited.replace("[ANY]", "[ATOM]"), BAG):
+        done = run(other, " P1(K); K := 6")
+        assert done.out == "INITIALIZED\nUND\n" and "starts empty" in done.err
+
+
 def test_what_others_did_to_the_graph_is_taken_up(tmp_path):
     printed(BAG, ' P := UNPACK("abc"); Q := CREATE(BAG)', db=tmp_path)
     with leapd.open(tmp_path) as db:

@@ -28,6 +28,7 @@ from leapclassics.vers.graph.objects import (
 from leapclassics.vers.graph.primitives import BUILT_IN, spec_for
 from leapclassics.vers.running.program import Block, Program
 from leapclassics.vers.storage.mapping import ESCAPE, PROGRAM, Record, stored_form
+from leapclassics.vers.syntax.code import Sort
 from leapclassics.vers.syntax.tokens import LARGEST, Line
 from leapclient import ANY, Database, Item, Triple
 
@@ -51,25 +52,31 @@ def own_text(db: Database) -> list[Fact]:
     ]
 
 
-def lines_in(text: list[Fact]) -> list[str]:
-    return [line for _, _, line in sorted(each for each in text if each[0] != "vers_active")]
+def lines_in(text: list[Fact]) -> list[Line]:
+    numbered = sorted(each for each in text if each[0] != "vers_active")
+    return [Line(Place("", 0, line)) for _, _, line in numbered]
 
 
-def load(db: Database, program: Program) -> tuple[list[Fact], dict[Object, Record]]:
-    """Installs the stored program, and gives the facts of its text and a record for each item."""
-    text, items = own_text(db), own_items(db)
+def is_active(text: list[Fact]) -> bool:
+    return ("vers_active", PROGRAM, True) in text
+
+
+def load(db: Database, program: Program, blocks: list[Block]) -> dict[Object, Record]:
+    """Gives a record for each item. `blocks` are the program's, in the stored text's order."""
+    items = own_items(db)
     triples = facts_about(db, items)
     with db.pipeline() as batch:
         for item in items:
             batch.datum(item)
-    program.install(program.check([Line(Place("", 0, line)) for line in lines_in(text)]))
-    program.is_active = ("vers_active", PROGRAM, True) in text
-    return text, _Reader(program, dict(zip(items, batch.results, strict=True)), triples).read()
+    return _Reader(program, blocks, dict(zip(items, batch.results, strict=True)), triples).read()
 
 
 class _Reader:
-    def __init__(self, program: Program, datums: dict[Item, Any], triples: list[Triple]) -> None:
+    def __init__(
+        self, program: Program, blocks: list[Block], datums: dict[Item, Any], triples: list[Triple]
+    ) -> None:
         self._program = program
+        self._blocks = blocks
         self._orders = {item: d if isinstance(d, list) else [] for item, d in datums.items()}
         self._values: dict[Item, dict[object, Any]] = {item: {} for item in datums}
         self._facts: dict[Item, list[Fact]] = {item: [] for item in datums}
@@ -108,11 +115,7 @@ class _Reader:
         return records
 
     def _declared(self, values: dict[object, Any]) -> tuple[str, Home]:
-        name, position, blocks = (
-            values.get("vers_name"),
-            values.get("vers_block"),
-            self._program.blocks,
-        )
+        name, position, blocks = values.get("vers_name"), values.get("vers_block"), self._blocks
         is_declared = type(position) is int and 0 < position <= len(blocks)
         home = blocks[values["vers_block"] - 1] if is_declared else PREDECLARED_HOME
         return (name if isinstance(name, str) else ""), home
@@ -144,7 +147,7 @@ class _Reader:
     def _other_link(self, name: str, home: Home) -> Link:
         """A node's link, or a local that has outlived its activation."""
         declared = home.text.visible.get(name) if isinstance(home, Block) else None
-        if isinstance(home, Block) and declared:
+        if isinstance(home, Block) and declared and declared.sort is Sort.LINK:
             return Link(home.types_named(declared.types), name, home)
         return Link((), name, home if name else None)
 

@@ -4,12 +4,22 @@ from collections.abc import Iterable
 from typing import Any
 
 from leapclassics.base import facts
-from leapclassics.base.facts import Fact, identity
+from leapclassics.base.facts import Fact
 from leapclassics.vers.graph.objects import Link, Node, Object
-from leapclassics.vers.running.program import Program
+from leapclassics.vers.running.program import Draft, Program
 from leapclassics.vers.storage import loading
 from leapclassics.vers.storage.mapping import HAS_ITEM, Description, Record, describe, program_facts
-from leapclient import ConnectionFailed, Database, InvalidValue, Item, NotFound, Timeout
+from leapclassics.vers.storage.succession import successors
+from leapclient import (
+    CompileError,
+    ConnectionFailed,
+    Database,
+    InvalidValue,
+    Item,
+    LimitExceeded,
+    NotFound,
+    Timeout,
+)
 
 
 class Keeper:
@@ -22,12 +32,32 @@ class Keeper:
         self._text: list[Fact] = []
         self._records: dict[Object, Record] = {}
 
-    def load(self) -> None:
-        """Takes up the stored program and graph. Raises CompileError if its text is not sound."""
-        self._text, self._records = loading.load(self._db, self._program)
-        self._watch(self._records)
+    def load(self, draft: Draft | None) -> bool:
+        """Installs `draft`, or else the stored text, and takes up the stored graph if it fits.
 
-    def start_anew(self) -> None:
+        Says whether a graph is lost. Raises CompileError if the text to install is not sound.
+        """
+        program, text = self._program, loading.own_text(self._db)
+        try:
+            stored = program.check(loading.lines_in(text))
+        except (CompileError, LimitExceeded):
+            if not draft:
+                raise
+            indices = None
+        else:
+            draft = draft or stored
+            indices = successors(stored.blocks, draft.blocks)
+        program.install(draft)
+        if indices is None:
+            self._start_anew()
+            return loading.is_active(text)
+        program.is_active = loading.is_active(text)
+        blocks = [program.blocks[index] for index in indices]
+        self._text, self._records = text, loading.load(self._db, program, blocks)
+        self._watch(self._records)
+        return False
+
+    def _start_anew(self) -> None:
         """The next save replaces whatever program the database has."""
         self._is_in_doubt, self._version, self._records = True, -1, {}
 
@@ -57,7 +87,7 @@ class Keeper:
                 facts.delete_items(tx, (self._records[each].item for each in garbage))
         except (ConnectionFailed, Timeout, NotFound, InvalidValue):
             # The commit may have been made, or someone else has deleted an item of ours.
-            self.start_anew()
+            self._start_anew()
             raise
         for each in garbage:
             del self._records[each]
@@ -123,4 +153,4 @@ class Keeper:
 
 
 def _are_same(before: list[Any] | None, after: list[Any]) -> bool:
-    return before == after and identity(tuple(before or ())) == identity(tuple(after))
+    return before == after and list(map(type, before or ())) == list(map(type, after))
