@@ -32,7 +32,8 @@ class Done(NamedTuple):
 def leap(*arguments, input="", cwd=os.curdir, **environment):
     """A fault in the system is raised here, and not reported as the command would."""
     given = input if isinstance(input, bytes) else input.encode()
-    stdin, out, err = (io.TextIOWrapper(io.BytesIO(content)) for content in (given, b"", b""))
+    stdin = io.TextIOWrapper(io.BufferedReader(io.BytesIO(given)))
+    out, err = io.TextIOWrapper(io.BytesIO()), io.TextIOWrapper(io.BytesIO())
     with (
         mock.patch.multiple(sys, stdin=stdin, stdout=out, stderr=err),
         mock.patch.dict(os.environ, clean_environment(LEAP_TRACEBACK=1, **environment), clear=True),

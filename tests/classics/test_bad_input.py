@@ -33,3 +33,15 @@ def test_damaged_sessions_end_with_messages(system):
 def test_bytes_that_are_not_text_are_refused_by_place(system):
     done = leap(system, input=b" \xff\x00\x1b[2J\n")
     assert done.status == 1 and "<stdin>:1:2: " in done.err and "\x1b" not in done.err
+
+
+SAYS = {"vers": ' PRINT("é")\r\n PRINT("z")\r\n', "interp700": ")ON\r\n'é'\r\n'z'\r\n"}
+
+
+@pytest.mark.parametrize("system", SAYS)
+def test_a_piped_session_is_read_as_it_was_saved_or_else_told_of(system):
+    for encoding in ("utf-8", "utf-16-le", "utf-16-be"):
+        assert leap(system, input=f"\ufeff{SAYS[system]}".encode(encoding)) == (0, "é\nz\n", "")
+    done = leap(system, input=SAYS[system].encode("cp1252"))
+    assert done[:2] == (1, "\ufffd\nz\n")
+    assert re.match(r"<stdin>:(1:9|2:2): this is not UTF-8", done.err)

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import io
+import re
 import sys
 from collections import deque
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from leapclassics.base.interrupts import CtrlC
-from leapclassics.base.places import STANDARD_INPUT, Place
+from leapclassics.base.places import STANDARD_INPUT, Place, encoding_of
 from leapclassics.base.system import Host
+from leapclient import CompileError
 
 if TYPE_CHECKING:
     from prompt_toolkit import PromptSession
+
+_UNDECODED = re.compile("[\ud800-\udfff]")
 
 
 class Console:
@@ -21,10 +25,7 @@ class Console:
         self.host = host
         self.ctrl_c = CtrlC()
         self.has_failed = False
-        self._input = sys.stdin or io.StringIO()
-        if isinstance(self._input, io.TextIOWrapper):
-            self._input.reconfigure(encoding="utf-8-sig", errors="replace", newline=None)
-        self.is_typed = self._input.isatty()
+        self.is_typed = bool(sys.stdin and sys.stdin.isatty())
         self._pasted: deque[str] = deque()
         self._count = 0
 
@@ -44,7 +45,11 @@ class Console:
         if text is None:
             return None
         self._count += 1
-        return Place(STANDARD_INPUT, self._count, text)
+        line = Place(STANDARD_INPUT, self._count, _UNDECODED.sub("\ufffd", text))
+        if found := _UNDECODED.search(text):
+            problem = "this is not UTF-8 text, and is read as \ufffd"
+            self.complain(line.at(found.start() + 1).error(CompileError, problem))
+        return line
 
     def print(self, line: str) -> None:
         self.host.show(line + "\n")
@@ -68,7 +73,19 @@ class Console:
                 self._pasted.extend(self._editor.prompt(prompt).removesuffix("\n").split("\n"))
             except EOFError:
                 return None
-        return self._pasted.popleft().encode(errors="replace").decode()
+        return self._pasted.popleft()
+
+    @cached_property
+    def _input(self) -> TextIO:
+        stream = sys.stdin or io.StringIO()
+        if isinstance(stream, io.TextIOWrapper):
+            buffer = stream.buffer
+            is_piped = isinstance(buffer, io.BufferedReader) and not self.is_typed
+            if encoding_of(buffer.peek() if is_piped else b"") == "UTF-16":
+                stream.reconfigure(encoding="utf-16", errors="replace", newline=None)
+            else:
+                stream.reconfigure(encoding="utf-8-sig", errors="surrogateescape", newline=None)
+        return stream
 
     @cached_property
     def _editor(self) -> PromptSession[str]:

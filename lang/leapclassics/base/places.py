@@ -46,6 +46,18 @@ class Source:
         return Place(self.name, index + 1, line, min(offset - self._starts[index], len(line)) + 1)
 
 
+def encoding_of(start: bytes) -> str:
+    return "UTF-16" if start[:2] in (b"\xff\xfe", b"\xfe\xff") else "UTF-8"
+
+
+def name_in_errors(path: str) -> str:
+    return STANDARD_INPUT if path == "-" else path
+
+
+def name_in_store(path: str) -> str:
+    return "stdin" if path == "-" else Path(path).stem
+
+
 def read_source(path: str) -> Source:
     """Reads a file, or for `-` the standard input. It is UTF-8, or UTF-16 with a byte order mark.
 
@@ -53,7 +65,7 @@ def read_source(path: str) -> Source:
         NotFound: It cannot be read.
         CompileError: It is in neither encoding.
     """
-    name = STANDARD_INPUT if path == "-" else path
+    name = name_in_errors(path)
     try:
         if path == "-":
             content = sys.stdin.buffer.read() if sys.stdin else b""
@@ -61,7 +73,7 @@ def read_source(path: str) -> Source:
             content = Path(path).read_bytes()
     except OSError as error:
         raise NotFound(error.strerror or str(error), name) from None
-    encoding = "UTF-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "UTF-8"
+    encoding = encoding_of(content)
     try:
         return Source(name, content.decode(encoding))
     except UnicodeDecodeError as error:

@@ -3,10 +3,9 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable
 from datetime import datetime
-from pathlib import Path
 
 from leapclassics.base.console import Console
-from leapclassics.base.places import read_source
+from leapclassics.base.places import name_in_errors, name_in_store, read_source
 from leapclassics.base.queries import answer_option
 from leapclassics.base.system import Host, System, Verb
 from leapclassics.simple.commands.scanner import CommandLanguage
@@ -30,10 +29,6 @@ def _print(host: Host, lines: Iterable[str]) -> None:
         host.show(f"{line}\n")
 
 
-def _name(path: str) -> str:
-    return "stdin" if path == "-" else Path(path).stem
-
-
 def _grammar(path: str, host: Host) -> Grammar:
     source = read_source(path)
     return read_grammar(source.text, file=source.name, warn=host.say)
@@ -41,7 +36,7 @@ def _grammar(path: str, host: Host) -> Grammar:
 
 def _keep(options: Namespace, host: Host, analysis: Analysis, parses: dict[str, Parse]) -> None:
     if host.is_lasting or options.query is not None:
-        store(host.database(), _name(options.grammar), analysis, parses)
+        store(host.database(), name_in_store(options.grammar), analysis, parses)
     if options.query is not None:
         answer_option(host, options.query)
 
@@ -61,7 +56,7 @@ def _fix(options: Namespace, host: Host) -> int:
     host.show(str(fixed))
     violations = analyse(host.scratch(), fixed).violations
     for violation in violations:
-        host.say(f"{options.grammar}: this is left for you to mend: {violation}")
+        host.say(f"{name_in_errors(options.grammar)}: this is left for you to mend: {violation}")
     return int(bool(violations))
 
 
@@ -79,7 +74,8 @@ def _parse(options: Namespace, host: Host) -> int:
     try:
         goal_of(analysis)
     except InvalidValue as error:
-        raise InvalidValue(error.message, options.grammar, notes=error.notes) from None
+        file = name_in_errors(options.grammar)
+        raise InvalidValue(error.message, file, notes=error.notes) from None
     source = read_source(options.input)
     has_semantics = options.semantics is not None
     actions = _procedure(options.semantics, host).define(host.database()) if has_semantics else {}
@@ -88,7 +84,7 @@ def _parse(options: Namespace, host: Host) -> int:
     if options.query is None:
         _print(host, printing.of_tree(parse.tree) if options.tree and parse.tree else [])
         _print(host, [parse.verdict])
-    _keep(options, host, analysis, {_name(options.input): parse})
+    _keep(options, host, analysis, {name_in_store(options.input): parse})
     return int(parse.verdict != "ACCEPTED")
 
 

@@ -3,10 +3,9 @@
 import signal
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
-from pathlib import Path
 
 from leapclassics.base.interrupts import CtrlC
-from leapclassics.base.places import read_source
+from leapclassics.base.places import name_in_store, read_source
 from leapclassics.base.queries import answer_option
 from leapclassics.base.system import Host, System
 from leapclassics.simplt.compiling.declarations import compile_program
@@ -60,8 +59,7 @@ def _run(options: Namespace, host: Host) -> int:
     if ctrl_c.pressed:
         return 128 + signal.SIGINT
     if db and history:
-        name = "stdin" if options.file == "-" else Path(options.file).stem
-        store_run(db, name, program, history, word)
+        store_run(db, name_in_store(options.file), program, history, word)
     if options.query is not None:
         answer_option(host, options.query)
     return int(reason is not None)

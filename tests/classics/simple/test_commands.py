@@ -51,7 +51,14 @@ def test_calls_have_limits(scratch):
     [
         ("'POINT '", "'PLACE '", "d:4:10: there is no sub-entry PLACE"),
         ("*VALUE* ')'", "*CALL* ' '", "d:5:35: this call names no sub-entry"),
-        ("*RTN*", "", "d:3:17: WORD may not be followed by GO"),
+        ("*RTN*", "", "d:3:17: expected *RTN*, but found GO"),
+        (
+            "*TBL-NAME* *=* 'ROBOT'",
+            "",
+            "d:2:1: expected *PERIOD*, *QUOTES* or *TBL-NAME*, but",
+        ),
+        ("')' *END*", "')' *END* 7", "d:5:46: expected *END-TABLE*, *KEYWORD*, *PARM* or *SUB-"),
+        ("')' *END*", "')'", "d:5:39: expected *END* or *KEY*, but found the end of the input"),
         ("')'", "')", "d:5:36: this string is not closed"),
     ],
 )

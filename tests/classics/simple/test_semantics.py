@@ -45,11 +45,11 @@ def test_a_run_error_has_its_place_and_keeps_what_was_emitted(simple):
         (semantics("", "INTEGER ;"), "s:1:32: "),
         (semantics("BEGIN"), "s:2:"),
         (semantics("*END* *PRODUCTION* 013 *CODE*"), "s:2:43: production 13 has semantics"),
-        (semantics("", number="x"), "s:2:14: *PRODUCTION* may not be followed by x"),
+        (semantics("", number="x"), "s:2:14: expected an integer, but found x"),
         (semantics("", number="9" * 5000), "s:2:14: this is too large"),
         (semantics("").replace(" SEM ", " A;B "), "s:1:13: a procedure's name"),
         ("*SEMANTICS* SEM *CODE*", "s:1:17: this block is not closed"),
-        ("", "s:1:1: expected SEMANTICS"),
+        ("", "s:1:1: expected *SEMANTICS*, but found the end of the input"),
     ],
     ids=range(9),
 )

@@ -87,6 +87,7 @@ class Parser:
         actions: Mapping[int, Action],
         listen: Callable[[Event], object] | None = None,
     ) -> None:
+        self.tokens_read: list[Token] = []
         self._goal = goal_of(analysis)
         self._settings = analysis.grammar.settings
         self._block_opening = setting(self._settings, "SCAN_STOP")
@@ -138,6 +139,7 @@ class Parser:
     def _read(self) -> None:
         self._input.quotes = self._context.quotes
         self._ahead = self._input.next()
+        self.tokens_read.append(self._ahead)
         self._renamings.clear()
 
     def _is_finished(self) -> bool:

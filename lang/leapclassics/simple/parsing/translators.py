@@ -6,14 +6,17 @@ from typing import Any
 from leapclassics.base.places import Source
 from leapclassics.simple.grammars.analysis import analyse
 from leapclassics.simple.grammars.grammar import Grammar, Production
-from leapclassics.simple.grammars.settings import Settings
+from leapclassics.simple.grammars.settings import Settings, setting
+from leapclassics.simple.parsing.expectation import END, first_misfit
 from leapclassics.simple.parsing.parser import Event, Parser
-from leapclassics.simple.parsing.recogniser import Block
+from leapclassics.simple.parsing.recogniser import INTEGER, STRING, WORD, Block, Unclosed
 from leapclassics.simple.parsing.results import Action
-from leapclient import Database, LeapError
+from leapclient import CompileError, Database, LeapError
 
 Rules = Mapping[str, Action | None]
-"""Productions, each as `LEFT ::= RIGHT SIDE`, with their actions."""
+"""Productions, each as `LEFT ::= RIGHT SIDE`, with their actions. The goal is first."""
+
+_CLASS_NAMES = {WORD: "a word", INTEGER: "an integer", STRING: "a string"}
 
 
 def translate(
@@ -27,7 +30,7 @@ def translate(
 
     def listen(event: Event) -> None:
         if isinstance(event, LeapError):
-            raise event
+            raise event if isinstance(event, Unclosed) else _explained(grammar, parser)
         if on_block and isinstance(event, Block):
             on_block(event)
 
@@ -36,4 +39,18 @@ def translate(
         for number, (left, _, *right) in enumerate(map(str.split, rules), 1)
     )
     actions = {number: action for number, action in enumerate(rules.values(), 1) if action}
-    return Parser(analyse(db, Grammar(productions, settings)), source, actions, listen).run().value
+    grammar = Grammar(productions, settings)
+    parser = Parser(analyse(db, grammar), source, actions, listen)
+    return parser.run().value
+
+
+def _explained(grammar: Grammar, parser: Parser) -> CompileError:
+    """The user never sees this grammar, so its error names only what can be typed."""
+    tokens = parser.tokens_read
+    goal = grammar.productions[0].left
+    index, expected = first_misfit(grammar, goal, [each.symbol for each in tokens])
+    names = {END: setting(grammar.settings, "TERMINAL"), **_CLASS_NAMES}
+    *others, last = (names.get(each, each) for each in expected)
+    choice = f"{', '.join(others)} or {last}" if others else last
+    found = "a string" if tokens[index].kind == STRING else f"{tokens[index].text:.40}"
+    return tokens[index].place.error(CompileError, f"expected {choice}, but found {found}")
