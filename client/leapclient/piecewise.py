@@ -8,14 +8,24 @@ import msgpack
 from leapclient.values import Array, set_of
 
 _ELEMENTS_IN_PIECE = 4096
+_FEW_ELEMENTS = 4
 BYTES_IN_PIECE = 2**16
+LONG_TEXT = 2**20
 _CONTAINERS = frozenset({list, tuple, set, frozenset, Array})
 
 
 def packed_pieces(
     value: object, pack: Callable[[Any], bytes], pause: Callable[[], None]
 ) -> Iterator[bytes]:
-    """Goes into lists and plain tuples. `pack` is given all else, and short lists of that."""
+    """Goes into lists, plain tuples and long texts. `pack` gets all else, and short lists of it."""
+    if type(value) is str and len(value) > LONG_TEXT:
+        parts = []
+        for start in range(0, len(value), BYTES_IN_PIECE):
+            parts.append(value[start : start + BYTES_IN_PIECE].encode())
+            pause()
+        yield b"\xdb" + sum(map(len, parts)).to_bytes(4)
+        yield from parts
+        return
     if type(value) is not list and type(value) is not tuple:
         yield pack(value)
         return
@@ -23,7 +33,7 @@ def packed_pieces(
     for start in range(0, len(value), _ELEMENTS_IN_PIECE):
         pause()
         piece = list(value[start : start + _ELEMENTS_IN_PIECE])
-        if _CONTAINERS.isdisjoint(map(type, piece)):
+        if len(piece) > _FEW_ELEMENTS and _CONTAINERS.isdisjoint(map(type, piece)):
             yield pack(piece)[len(_header(len(piece))) :]
         else:
             for each in piece:
@@ -52,6 +62,7 @@ def unpacked(data: bytes | bytearray, pause: Callable[[], None], **options: Any)
         return msgpack.unpackb(data, **options)
     unpacker = msgpack.Unpacker(max_buffer_size=len(data), **options)
     value = read_on(unpacker, unpacker.unpack, memoryview(data), pause)
+    pause()
     if unpacker.tell() < len(data):
         raise ValueError("there are bytes after its end")
     return value

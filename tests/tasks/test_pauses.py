@@ -147,7 +147,7 @@ def test_pieces_of_text_end_with_lines(scratch, monkeypatch):
 
 def test_frames_are_the_same_in_pieces():
     cells = [n if n % 3 else f"é{n}" for n in range(66_000)]
-    mixed = [Item(9), Triple("a", ANY, 2.5), (1, [2]), {"k": [1]}, None, set(cells)]
+    mixed = [Item(9), Triple("a", ANY, 2.5), (1, [2]), {"k": [1]}, None, set(cells), "é😀" * 2**20]
     message = [1, "op", [cells, mixed, Array("set", ((1, 2),), [set(cells), {1}])]]
     pauses = []
     frame = wire.encode(message, pause=lambda: pauses.append(None))
@@ -171,6 +171,8 @@ def test_large_datums_keep_their_props(db):
     assert db.props("a") == 300
     db.set_props("a", 7)
     assert (db.datum("a"), db.props("a")) == (array, 7)
+    db.set_datum("a", text := "é😀" * 2**20)
+    assert (db.datum("a"), db.props("a")) == (text, 7)
 
 
 def test_sorted_pieces_are_short_and_in_order():

@@ -111,7 +111,10 @@ def write(draft: Draft, item: int, datum: Stored, props: int, pause: Pause = nev
     content: object = datum
     if type(datum) in BY_TYPE:
         content = msgpack.ExtType(_OTHER_KIND, to_record(cast(Scalar, datum)))
-    if isinstance(datum, Compound) and (len(datum.cells) > PIECE or datum.bounds):
+    if type(datum) is str and len(datum) > piecewise.LONG_TEXT:
+        record = b"".join(piecewise.packed_pieces([datum, props], packed, pause))
+        pause()
+    elif isinstance(datum, Compound) and (len(datum.cells) > PIECE or datum.bounds):
         record = b"".join(piecewise.packed_pieces([tuple(datum), props], packed, pause))
         pause()
     else:
