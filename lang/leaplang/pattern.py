@@ -2,16 +2,20 @@
 
 Elements refer to numbered slots. When a search starts, each slot holds an item, ANY or FREE.
 The search finds the distinct ways to fill the FREE slots among the pattern's outputs. Other
-FREE slots are existential, and one that occurs only inside a NOT is local to it.
+FREE slots are existential, and one that occurs only inside a NOT is local to it. In a query, a
+slot may also be bound to None: by an OPTIONAL without a match, or a formula without a value.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from leaplang.errors import Place
+
+if TYPE_CHECKING:
+    from datetime import date
 
 FREE = -2
 """In a slot: the search is to bind it. -1 is taken, by the item that SUCCEED passes."""
@@ -45,16 +49,35 @@ class MemberElement:
     members: tuple[int, ...]
 
 
-class Facts(Protocol):
-    """What a test in a query may ask. It deals in values, not in item numbers.
+class ItemSet(dict[Hashable, Any]):
+    """A set in a query's expression: its members by their keys, since 1 and 1.0 are two items."""
 
-    A value is a str (a named item), an int, float or bool, or some other hashable object
-    for a nameless item or a bracketed triple. A list parameter is a list of values.
+
+class Facts(Protocol):
+    """What an expression in a query may ask. It deals in values, not in item numbers.
+
+    A value is a str (a named item), a number, a truth value, a value of another kind such as a
+    date, or some other object for a nameless item or a bracketed triple. A list parameter is a
+    list of values.
     """
 
     @property
     def check(self) -> Callable[[], None]:
         """Lets others run, if it is their turn."""
+
+    def key(self, value: object) -> Hashable:
+        """Equal for two values exactly if they are one item."""
+
+    def text(self, value: object) -> str | None:
+        """That of a time, Decimal, UUID, bytes or document. None for any other value."""
+
+    def instant(self, time: date) -> int:
+        """A number by which dates and times compare."""
+
+    def is_nameless(self, item: object) -> bool: ...
+
+    def members_of(self, item: object) -> Iterable[object]:
+        """Those of the item's datum, which is a set."""
 
     def datum(self, item: object) -> object:
         """A number, a str, a set or list of values, another object (an array), or None."""
@@ -85,6 +108,27 @@ class TestElement:
     """Whether it asks `facts` for a datum, PROPS or triples."""
 
 
+class Formula(NamedTuple):
+    """An expression, in queries: `compute(facts, *values of the slots)`.
+
+    Like a test it has no effects and never raises. It gives None where there is no value.
+    """
+
+    compute: Callable[..., Any]
+    slots: tuple[int, ...]
+    """In HAVING and in a derived column, a negative one `~n` stands for column `n`."""
+    text: str
+    reads_store: bool
+
+
+@dataclass(frozen=True, eq=False)
+class AssignElement:
+    """`item := formula`. If another element binds the item, the two must agree."""
+
+    item: int
+    formula: Formula
+
+
 @dataclass(frozen=True, eq=False)
 class CallElement:
     """A stored matching procedure, in queries."""
@@ -104,14 +148,25 @@ class OrElement:
     branches: tuple[tuple[Element, ...], ...]
 
 
+@dataclass(frozen=True, eq=False)
+class OptionalElement:
+    """Binds its own slots by each match of its elements, or else once, all to None."""
+
+    elements: tuple[Element, ...]
+    own: tuple[int, ...]
+    """They are FREE, and no element beside it may bind them. It waits for its other slots."""
+
+
 Element = (
     TripleElement
     | BracketElement
     | MemberElement
     | TestElement
+    | AssignElement
     | CallElement
     | NotElement
     | OrElement
+    | OptionalElement
 )
 
 
@@ -134,26 +189,29 @@ class Pattern:
 class Slot:
     """How a query fills one slot of its pattern.
 
-    `value` is the text of a bare name, the value of a literal, or the name of a parameter.
+    `value` is the text of a bare name, the value of a literal, or the name of a parameter. An RDF
+    literal whose datatype has a prefix counts as a name.
     """
 
     kind: Literal["free", "any", "name", "literal", "parameter"]
     value: str | int | float | bool | None
     place: Place
+    complaint: Callable[[object], str | None] | None = None
+    """For a parameter that must be of some form: says what is wrong with a value."""
 
 
-@dataclass(frozen=True)
-class Column:
-    """One column of a query's result."""
+class Column(NamedTuple):
+    """One column of a query's result: a variable or a formula, or an aggregate of one."""
 
     name: str
     output: int | None
-    """An index into the pattern's outputs. None only for COUNT(*)."""
-    aggregate: Literal["", "COUNT", "SUM", "MIN", "MAX", "AVG"]
+    """The variable, as an index into the pattern's outputs. None for a formula and COUNT(*)."""
+    aggregate: Literal["", "COUNT", "SUM", "MIN", "MAX", "AVG", "LIST"]
     distinct: bool
-    of_datum: bool
-    """Whether it is DATUM(variable), and not the variable itself."""
     place: Place
+    formula: Formula | None = None
+    is_derived: bool = False
+    """Whether its formula reads other columns, after grouping. Any derived ones come before it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +221,7 @@ class Query:
     pattern: Pattern
     slots: tuple[Slot, ...]
     columns: tuple[Column, ...]
-    """Those of SELECT, or the listed variables; then any that only ORDER BY needs."""
+    """Those of SELECT, or the listed variables; then any that only other clauses need."""
     shown: int
     """How many of the columns the result has."""
     order: tuple[tuple[int, bool], ...]
@@ -171,3 +229,4 @@ class Query:
     limit: int | Slot | None
     offset: int | Slot
     """Like the limit, a constant or a parameter."""
+    having: Formula | None

@@ -44,8 +44,8 @@ class Engine:
         self.watchers = Watchers(store, self.searches, self.scope_on)
         self.server_figures = server_figures
 
-    def scope_on(self, view: View) -> Scope:
-        return Scope(view, self.tasks.check, self.limits.held_rows, self.library)
+    def scope_on(self, view: View, exact_names: bool = False) -> Scope:
+        return Scope(view, self.tasks.check, self.limits.held_rows, self.library, exact_names)
 
     def cached_bytes(self) -> int:
         return self.store.durable.committed.cache.size_in_bytes

@@ -21,19 +21,23 @@ from leapd.query.running.probes import triple_rows
 from leapd.query.running.weights import spans, weight_of
 from leapd.query.standing.watchers import Watcher
 from leapd.store.editing import naming
+from leapd.store.views.view import View
 from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import pieces
 
 _FEW_ROWS = 1000
 
 
+def _start(session: Session, view: View, timeout: Timeout) -> tuple[Scope, Budget]:
+    engine = session.engine
+    return engine.scope_on(view, session.exact_names), Budget(engine.tasks, timeout)
+
+
 def _answer(
     session: Session, scope: Scope, text: str, parameters: dict[str, Any], budget: Budget
 ) -> Answer:
     searches = session.engine.searches
-    return budget.spend(
-        lambda: Answer(searches, scope, compile_text(text, scope.check), parameters)
-    )
+    return budget.spend(lambda: Answer(searches, scope, compile_text(text, scope), parameters))
 
 
 @operation(Kind.READ)
@@ -45,11 +49,11 @@ def query(
     whole: bool = False,
 ) -> Any:
     with session.pin() as view:
-        scope, budget = session.engine.scope_on(view), Budget(session.engine.tasks, timeout)
+        scope, budget = _start(session, view, timeout)
         answer = _answer(session, scope, text, parameters, budget)
-        if not scope.lent and len(text) <= LONGEST_CACHED_TEXT:
-            session.engine.shortcuts.learn(text, answer.query, answer)
         heading = [answer.columns, answer.warnings()]
+        if not (scope.lent or heading[1]) and len(text) <= LONGEST_CACHED_TEXT:
+            session.engine.shortcuts.learn(text, answer.query, answer)
         # A query with ORDER BY does most of its work before its first part.
         return reply(session, scope, heading, budget.spend(answer.parts), budget, whole)
 
@@ -71,7 +75,7 @@ def matched(
 ) -> Any:
     engine = session.engine
     with session.pin() as view:
-        scope, budget = engine.scope_on(view), Budget(engine.tasks, timeout)
+        scope, budget = _start(session, view, timeout)
         answer = _answer(session, scope, text, parameters, budget)
         found = matched_triples(engine.searches, scope, answer.query, answer)
         heading = [Triple._fields, answer.warnings()]
@@ -83,7 +87,7 @@ def count(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> list[Any]:
     with session.pin() as view:
-        scope, budget = session.engine.scope_on(view), Budget(session.engine.tasks, timeout)
+        scope, budget = _start(session, view, timeout)
         answer = _answer(session, scope, text, parameters, budget)
         return [budget.spend(answer.count), answer.warnings()]
 
@@ -93,7 +97,7 @@ def explain(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> list[Any]:
     with session.pin() as view:
-        scope, budget = session.engine.scope_on(view), Budget(session.engine.tasks, timeout)
+        scope, budget = _start(session, view, timeout)
         answer = _answer(session, scope, text, parameters, budget)
         return [budget.spend(answer.explain), answer.warnings()]
 
@@ -186,5 +190,7 @@ class _Watch(Stream):
 @operation(Kind.READ)
 def watch(session: Session, text: str, parameters: dict[str, Any]) -> Stream:
     session.refuse_in_transaction("a standing query")
-    compiled = compile_text(text, session.engine.tasks.check)
-    return _Watch(session, Watcher(session.engine.watchers, compiled, dict(parameters)))
+    with session.pin() as view:
+        compiled = compile_text(text, session.engine.scope_on(view))
+    watcher = Watcher(session.engine.watchers, compiled, dict(parameters), session.exact_names)
+    return _Watch(session, watcher)

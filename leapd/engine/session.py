@@ -41,6 +41,8 @@ class Session:
         self.engine = engine
         self.readonly = readonly or engine.store.readonly
         self.is_remote = False
+        self.exact_names = False
+        """Whether a bare name must have the case of the item's name."""
         self.quota: Quota | None = None
         """That of a read-only token."""
         self.largest_reply = math.inf

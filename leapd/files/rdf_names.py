@@ -6,29 +6,16 @@ import functools
 import re
 from collections.abc import Mapping
 
-XSD = "http://www.w3.org/2001/XMLSchema#"
-RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+from leaplang.query.rdf_terms import RDF, XSD, is_iri, is_literal
 
-_IRI = r'<[A-Za-z][A-Za-z0-9+.\-]*:(?:[^\0- \x7f-\x9f<>"{}|^`\\%]++|%[0-9A-Fa-f]{2})*+>'
-_LITERAL = (
-    r'"(?:[^"\\\n\r]++|\\[tbnrf"\\]|\\u(?!D[89A-F])[0-9A-F]{4})*+"'
-    rf"(?:@[A-Za-z]{{1,8}}(?:-[A-Za-z0-9]{{1,8}})*(?:--ltr|--rtl)?|\^\^{_IRI})"
-)
+__all__ = ["RDF", "XSD", "ShortNames", "is_iri", "is_literal", "is_prefix"]
+
 _PREFIX = r"(?:[^\W\d_](?:[^\s:<>\"'#,;@\\]*[^\s:<>\"'#,;@\\.])?)?"
 # What both Turtle and a query can read back.
 _SHORT_NAME = r"(?:[A-Za-z][A-Za-z0-9_]*)?:[A-Za-z0-9_](?:[A-Za-z0-9_.\-]*[A-Za-z0-9_])?"
 
 # Compiled at first use, since most commands meet no RDF.
 _pattern = functools.cache(re.compile)
-
-
-def is_iri(name: str) -> bool:
-    return name[:1] == "<" and _pattern(_IRI).fullmatch(name) is not None
-
-
-def is_literal(name: str) -> bool:
-    """Whether it spells a literal with a language or a datatype, as N-Triples would."""
-    return name[:1] == '"' and _pattern(_LITERAL).fullmatch(name) is not None
 
 
 def is_prefix(text: str) -> bool:

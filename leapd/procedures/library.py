@@ -157,6 +157,9 @@ class Library:
 
     # As relations in queries
 
+    def is_defined(self, view: View, name: str) -> bool:
+        return name.upper() in self.catalog(view).entries and self.procedure(view, name)[1].matching
+
     def inputs(self, view: View, call: CallElement) -> tuple[bool, ...]:
         from leapd.procedures.arguments import check_count
 

@@ -9,7 +9,8 @@ from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
 from leapd.query.explain import describe_plan
-from leapd.query.planning.binding import Compiled, fill_slots, row_count, warnings_for
+from leapd.query.planning.binding import Compiled, fill_slots, row_count, settle_names
+from leapd.query.planning.mistakes import warnings_for
 from leapd.query.planning.plan import Plan
 from leapd.query.planning.scope import Scope
 from leapd.query.running import selection
@@ -69,27 +70,32 @@ class Answer:
         query = self.query = compiled.query
         self._compiled = compiled
         self._scope = scope
+        self._statistics = searches.statistics
         self._plain = selection.is_plain(query)
         self._start = min(row_count(query.offset, parameters), sys.maxsize)
         self._stop = None
         if query.limit is not None:
             self._stop = min(self._start + row_count(query.limit, parameters), sys.maxsize)
         self.columns = [column.name for column in query.columns[: query.shown]]
-        self.slots = fill_slots(scope, compiled, parameters)
+        self.slots = fill_slots(scope, compiled, parameters, trusting=True)
         outputs = selection.outputs_of(query)
-        wanted = None if query.order or selection.is_grouped(query) else self._stop
+        is_read_whole = query.order or query.having or selection.is_grouped(query)
+        wanted = None if is_read_whole else self._stop
         self._search = searches.prepare(scope, query.pattern, self.slots, outputs, wanted)
+        if self._search.may_miss and settle_names(scope, compiled, self.slots):
+            self._search = searches.prepare(scope, query.pattern, self.slots, outputs, wanted)
 
     def warnings(self) -> list[str]:
-        return warnings_for(self._scope, self._compiled, self.slots)
+        may_miss = self._search.may_miss
+        return warnings_for(self._scope, self._statistics, self._compiled, self.slots, may_miss)
 
     def parts(self) -> Iterator[Part]:
         if self._in_batches:
             return self._coded_parts()
         if self._plain:
             return parts_of(self._scope, self._sliced(self._search.rows()))
-        has_datums = any(column.of_datum for column in self.query.columns)
-        pieces = (_in_light_pieces if has_datums else in_pieces)(self._selected())
+        may_be_large = any(c.formula or c.aggregate == "LIST" for c in self.query.columns)
+        pieces = (_in_light_pieces if may_be_large else in_pieces)(self._selected())
         return (Part(len(p), list(chain.from_iterable(p)), None, last) for p, last in pieces)
 
     def rows(self) -> Iterator[Values]:
@@ -114,7 +120,7 @@ class Answer:
     def plan_of_few_probes(self) -> Plan | None:
         """The plan, if it runs as nested loops and its bindings are the query's rows as they are.
 
-        None for a query that needs numpy joins, datums, aggregates, sorting, LIMIT or OFFSET.
+        None for a query that needs numpy joins, formulas, aggregates, sorting, LIMIT or OFFSET.
         """
         whole = self._plain and self._stop is None and self.query.offset == 0
         return self._search.plan if whole and not self._search.by_joins else None
@@ -130,7 +136,7 @@ class Answer:
 
     def _selected(self) -> Iterator[Values]:
         return self._sliced(
-            selection.select(self._scope, self.query, self._search.rows(), self._stop)
+            selection.select(self._scope, self.query, self.slots, self._search.rows(), self._stop)
         )
 
     def _sliced_batches(self) -> Iterator[Batch]:

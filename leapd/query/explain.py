@@ -6,10 +6,12 @@ from leapd.query.planning.elements import slots_of
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.search import Search
 from leaplang.pattern import (
+    AssignElement,
     BracketElement,
     CallElement,
     MemberElement,
     NotElement,
+    OptionalElement,
     Pattern,
     TestElement,
     TripleElement,
@@ -55,6 +57,10 @@ def _text(labels: Sequence[str], step: Step) -> str:
             return f"{parts[0]} IN {{{', '.join(parts[1:])}}}"
         case TestElement():
             return " ".join(element.text.split())
+        case AssignElement():
+            return f"{parts[0]} := {element.formula.text}"
+        case OptionalElement():
+            return "OPTIONAL"
         case CallElement():
             return f"{element.name}({', '.join(parts)})"
     return "NOT" if isinstance(element, NotElement) else "OR"

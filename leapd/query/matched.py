@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain
+from typing import Any
 
 from leapd.query.answer import Answer
-from leapd.query.planning.scope import Scope
+from leapd.query.planning.elements import groups_in, optionals
+from leapd.query.planning.scope import Scope, typed
 from leapd.query.running import closure
+from leapd.query.running.computing import computed_value
 from leapd.query.running.probes import Row, distinct
 from leapd.query.search import Searches
 from leapd.tasks.freeing import free_if_large
@@ -16,9 +20,12 @@ from leaplang.pattern import (
     FREE,
     BracketElement,
     Element,
+    Formula,
+    OptionalElement,
     OrElement,
     Pattern,
     Query,
+    TestElement,
     TripleElement,
 )
 
@@ -29,11 +36,13 @@ def matched_triples(
     searches: Searches, scope: Scope, query: Query, answer: Answer
 ) -> Iterator[Row]:
     def found() -> Iterator[Row]:
+        is_cut = query.limit is not None or query.offset or query.having
+        places, tests = _row_tests(query) if is_cut else ({}, ())
         patterns = [
             (element, Pattern(conjunction, query.pattern.labels, query.pattern.outputs))
-            for element, conjunction in _with_conjunctions(query.pattern.elements, ())
+            for element, conjunction in _with_conjunctions(query.pattern.elements, tests)
         ]
-        for slots in _starts(scope, query, answer):
+        for slots in _starts(scope, answer, places) if is_cut else [answer.slots]:
             for element, pattern in patterns:
                 scope.check()
                 yield from _of_element(searches, scope, element, pattern, slots)
@@ -46,27 +55,49 @@ def _with_conjunctions(
 ) -> Iterator[tuple[Drawn, tuple[Element, ...]]]:
     """Each triple element outside any NOT, with the elements that must match along with it.
 
-    For one inside an OR, those are its own branch and the elements around the OR.
+    For one inside an OR or an OPTIONAL, those are its own group and the elements around.
     """
     for place, element in enumerate(elements):
         if isinstance(element, Drawn):
             yield element, (*around, *elements)
-        elif isinstance(element, OrElement):
+        elif isinstance(element, OrElement | OptionalElement):
             others = *around, *elements[:place], *elements[place + 1 :]
-            for branch in element.branches:
+            for branch in groups_in(element):
                 yield from _with_conjunctions(branch, others)
 
 
-def _starts(scope: Scope, query: Query, answer: Answer) -> Iterator[Sequence[int]]:
-    """The slots to search from: the query's, or with LIMIT or OFFSET, a copy bound to each row."""
-    if query.limit is None and not query.offset:
-        yield answer.slots
-        return
+def _row_tests(query: Query) -> tuple[dict[int, int], tuple[Element, ...]]:
+    """How to search for one row: the slot that takes each column's value, and tests of them.
+
+    A variable's own slot takes it, unless an OPTIONAL binds that. Other columns get a new slot.
+    """
+    owned = {slot for each in optionals(query.pattern.elements) for slot in each.own}
+    places: dict[int, int] = {}
+    tests = []
+    for index, column in enumerate(query.columns[: query.shown]):
+        if column.aggregate or column.is_derived:
+            continue
+        formula = column.formula
+        if formula is None:
+            places[index] = slot = query.pattern.outputs[column.output or 0]
+            if slot not in owned:
+                continue
+            formula = Formula(lambda facts, value: value, (slot,), column.name, False)
+        places[index] = slot = len(query.slots) + index
+        tests.append(TestElement(partial(_gives, formula), (slot, *formula.slots), "", True))
+    return places, tuple(tests)
+
+
+def _gives(formula: Formula, scope: Scope, wanted: Any, *arguments: Any) -> bool:
+    return typed(computed_value(scope, formula, *arguments)) == typed(wanted)
+
+
+def _starts(scope: Scope, answer: Answer, places: dict[int, int]) -> Iterator[Sequence[int]]:
+    """For each row, the query's slots bound to it."""
     for row in answer.rows():
-        slots = list(answer.slots)
-        for column, value in zip(query.columns, row, strict=False):
-            if column.output is not None and not column.aggregate and not column.of_datum:
-                slots[query.pattern.outputs[column.output]] = scope.number_of(value)
+        slots = [*answer.slots, *[0] * len(row)]
+        for index, slot in places.items():
+            slots[slot] = scope.number_for(row[index])
         yield slots
 
 

@@ -30,6 +30,8 @@ class Search(NamedTuple):
     scope: Scope
     slots: Sequence[int]
     by_joins: bool
+    may_miss: bool
+    """Whether the constants of some triple element are together in no stored triple."""
     counts: Counter[Step] | None = None
     """For EXPLAIN: if given, the search counts here the rows that each step yields."""
 
@@ -55,7 +57,7 @@ class Search(NamedTuple):
 
 
 class _Plans:
-    """The cached plans of one pattern, and the elements that `_situation` reads."""
+    """The cached plans of one pattern, and the elements that their keys depend on."""
 
     def __init__(self, pattern: Pattern) -> None:
         found = list(leaves(pattern.elements))
@@ -79,7 +81,7 @@ class Searches:
     """
 
     def __init__(self) -> None:
-        self._statistics = Statistics()
+        self.statistics = Statistics()
         self._plans: WeakKeyDictionary[Pattern, _Plans] = WeakKeyDictionary()
 
     def prepare(
@@ -98,29 +100,38 @@ class Searches:
         plans = self._plans.get(pattern)
         if plans is None:
             plans = self._plans[pattern] = _Plans(pattern)
-        situation = outputs, *_situation(scope, plans, slots)
+        sizes = _sizes(scope, plans, slots)
+        situation = outputs, *sizes, *_situation(scope, plans, slots)
         plan = plans.by_situation.get(situation)
         if plan is None:
             if len(plans.by_situation) >= _PLANS_KEPT:
                 plans.by_situation.clear()
-            plan = make_plan(scope, self._statistics, pattern.elements, slots, outputs)
+            plan = make_plan(scope, self.statistics, pattern.elements, slots, outputs)
             plans.by_situation[situation] = plan
         work = plan.work if wanted is None else plan.work * min(1, wanted / (plan.rows or 1))
-        return Search(plan, scope, slots, work >= JOINS_FROM)
+        return Search(plan, scope, slots, work >= JOINS_FROM, 0 in sizes)
+
+
+def _sizes(scope: Scope, plans: _Plans, slots: Sequence[int]) -> list[int]:
+    """The count of each triple element's matches, which decides only whether a plan is fast.
+
+    They are rounded to powers of four, so a rare parameter, a common one and a store that has
+    grown each get their own plan.
+    """
+    count, sizes = scope.view.count, []
+    for attribute, object_, value in plans.triples:
+        found = count(max(slots[attribute], 0), max(slots[object_], 0), max(slots[value], 0))
+        sizes.append((found.bit_length() + 1) // 2)
+    return sizes
 
 
 def _situation(scope: Scope, plans: _Plans, slots: Sequence[int]) -> list[object]:
-    """The key under which a plan is cached.
+    """With the sizes, the key under which a plan is cached.
 
     Which slots are free, ANY or constant, and which arguments a procedure needs, decide whether
-    a plan is correct. The counts decide only whether it is fast. They are rounded to powers of
-    four, so a rare parameter, a common one and a store that has grown each get their own plan.
+    a plan is correct.
     """
     situation: list[object] = [item if item <= 0 else 1 for item in slots]
-    count = scope.view.count
-    for attribute, object_, value in plans.triples:
-        found = count(max(slots[attribute], 0), max(slots[object_], 0), max(slots[value], 0))
-        situation.append((found.bit_length() + 1) // 2)
     for items in scope.lists.values():
         situation.append(len(items).bit_length() // 2)
     if plans.calls and scope.relations is not None:

@@ -14,6 +14,7 @@ from typing import Any
 from leapd.query import search
 from leapd.query.answer import Answer
 from leapd.query.planning.elements import slots_of
+from leapd.query.planning.names import is_in_triple
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.running.loops import DEEPEST, compiled_function
 from leapd.store.editing import naming
@@ -98,12 +99,17 @@ def _generate(query: Query, plan: Plan) -> Callable[..., list[int] | None]:
             lines.append(f"v{slot} = find(given{slot})")
         lines.append(f"if not v{slot}: return")
     lines += ["cells = []", "left = allowance"]
+    # Where nothing matches, a bare name may be out of use, and so stand for one of another case.
+    parts = (each for step in plan.steps for each in enumerate(slots_of(step.element)))
+    bare = ((part, slot) for part, slot in parts if query.slots[slot].kind == "name")
+    used = "".join(f"in_use(view, v{slot}, {part}) and " for part, slot in bare)
+    empty = f"[] if {used}True else None"
     depth = 0
     for step in plan.steps:
         attribute, object_, value = (f"v{slot}" for slot in slots_of(step.element))
         indent = "    " * depth
         if not step.binds:
-            leave = "continue" if depth else "return cells"
+            leave = "continue" if depth else f"return {empty}"
             lines.append(f"{indent}if not view.has({attribute}, {object_}, {value}): {leave}")
             continue
         new = f"v{step.binds[0]}"
@@ -118,15 +124,14 @@ def _generate(query: Query, plan: Plan) -> Callable[..., list[int] | None]:
         ]
         depth += 1
     outputs = "".join(f"v{slot}, " for slot in plan.outputs)
-    lines += [f"{'    ' * depth}cells += {outputs}", "return cells"]
+    lines += [f"{'    ' * depth}cells += {outputs}", f"return cells or ({empty})"]
     names = "".join(f", given{slot}" for slot in slots)
     body = "".join(f"        {line}\n" for line in lines)
-    source_text = (
-        f"def run(allowance{names}):\n    def answer(view, parameters):\n{body}    return answer"
-    )
+    heading = f"def run(in_use, allowance{names}):\n    def answer(view, parameters):\n"
+    source_text = f"{heading}{body}    return answer"
     given = [key_of(source.value) for source in sources]  # type: ignore[arg-type]
     make: Callable[..., Callable[..., list[int] | None]] = compiled_function(source_text)
-    return make(_allowance(query, plan), *given)
+    return make(is_in_triple, _allowance(query, plan), *given)
 
 
 def _allowance(query: Query, plan: Plan) -> int:

@@ -41,7 +41,7 @@ def test_queries_print_results_and_nothing_else_on_the_standard_output(on_db):
     assert on_db(*asked, "--explain").stdout.endswith("2 rows, by nested loops\n")
     done = on_db("query", "--count", "x | fathr OF x IS Tom")
     assert (done.returncode, done.stdout) == (0, "0\n") and 'did you mean "father"' in done.stderr
-    assert on_db("query", "--count", "x | x IN $l", "--param", 'l=["Bob", 9, "9"]').stdout == "2\n"
+    assert on_db("query", "--count", "x | x IN $l", "--param", 'l=["Bob", 9, "9"]').stdout == "3\n"
 
 
 def test_a_program_runs_with_the_commands_input_and_the_files_that_it_requires(on_db, tmp_path):

@@ -26,8 +26,8 @@ def test_hints(block, expected):
 @pytest.mark.parametrize(
     ("query", "expected"),
     [
-        ("e, a | title OF e IS ANY AND OPTIONAL owner OF e IS a", "there is no OPTIONAL"),
-        ("x | size OF x IS ANY AND x NOT IN {git}", "NOT stands before the whole element"),
+        ("e, a | title OF e IS ANY OPTIONAL owner OF e IS a", "AND comes before it"),
+        ("x | size OF x IS ANY AND x LIKE git", "MATCHES test text"),
         ("x | in_ OF x IS New York", "blanks needs quotes"),
     ],
 )

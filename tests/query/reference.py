@@ -1,168 +1,149 @@
-"""Random stores and queries, and their answers by brute force. Nothing here uses the engine."""
+"""The answers to generated queries, by brute force. Nothing here uses the engine."""
 
-import itertools
-from typing import NamedTuple
+import operator
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from uuid import UUID
 
 from leapclient import ANY, Triple
+from tests.query.generators import (
+    ATTRIBUTES,
+    LITERALS,
+    VALUES,
+    Derived,
+    Variable,
+    bound_by,
+    item,
+    variables_in,
+)
 
-ATTRIBUTES = ["p", "q", "r"]
-NODES = ["a", "b", "c", "p", 1, 2, 3]
-VARIABLES = ["x", "y", "z"]
-
-
-class Variable(NamedTuple):
-    name: str
-
-
-class Derived(NamedTuple):
-    """Any value of that attribute and object."""
-
-    attribute: object
-    object: object
-
-
-class Query(NamedTuple):
-    variables: list
-    elements: list
-    shown: list
-    counts: bool
-    limit: int | None
+NONE = item(None)
+_NUMBERS = (int, float, Decimal)
+_RANKS = {bool: 1, str: 2, UUID: 4, bytes: 5, dict: 6}
 
 
-def random_triple(rng):
-    return rng.choice(ATTRIBUTES), rng.choice(NODES), rng.choice(NODES)
-
-
-def random_store(rng, brackets=False):
-    triples = {random_triple(rng) for _ in range(rng.choice([3, 15, 40, 80]))}
-    for triple in rng.sample(sorted(triples, key=repr), min(len(triples), 4 * brackets)):
-        triples.add((rng.choice(ATTRIBUTES), Triple(*triple), rng.choice(NODES)))
-    return triples
-
-
-def random_query(rng, brackets=False):
-    variables = VARIABLES[: rng.randint(1, 3)]
-
-    def variable():
-        return Variable(rng.choice(variables))
-
-    def term(constants=NODES, odds=0.65):
-        if rng.random() < odds:
-            return variable()
-        return rng.choice([*constants, *constants, ANY, ANY, "absent"])
-
-    def triple():
-        attribute, object_, value = term(ATTRIBUTES, 0.15), term(), term()
-        roll = rng.random()
-        if roll < 0.15:
-            return "triple", rng.choice(ATTRIBUTES), object_, value, rng.choice("+*")
-        if roll < 0.22:
-            object_ = Derived(rng.choice(ATTRIBUTES), term())
-        elif roll < 0.35 and brackets:
-            object_ = Triple(term(ATTRIBUTES, 0.3), term(), term())
-        return "triple", attribute, object_, value, ""
-
-    def element(depth):
-        roll = rng.random()
-        if roll < 0.12 and depth < 2:
-            return "not", group(depth + 1, 2)
-        if roll < 0.24 and depth < 2:
-            return "or", [group(depth + 1, 2) for _ in range(rng.randint(2, 3))]
-        if roll < 0.34:
-            return "test", variable(), rng.choice(["<", "=", "≠"]), rng.choice([variable(), 2])
-        if roll < 0.40:
-            return "in", variable(), rng.sample([*NODES, 99, "absent"], 3)
-        return triple()
-
-    def group(depth, most):
-        return [element(depth) for _ in range(rng.randint(1, most))]
-
-    while True:
-        elements = group(0, 4)
-        if _bound_by(elements) == set(variables):
-            shown = rng.choice([variables, rng.sample(variables, rng.randint(1, len(variables)))])
-            limit = rng.choice([None] * 6 + [3])
-            return Query(variables, elements, shown, rng.random() < 0.15, limit)
-
-
-def _bound_by(elements):
-    bound = set()
-    for kind, *rest in elements:
-        if kind == "or":
-            bound |= set.intersection(*map(_bound_by, rest[0]))
-        elif kind in ("triple", "in"):
-            bound |= _variables_in(rest)
-    return bound
-
-
-def _variables_in(term):
-    if isinstance(term, Variable):
-        return {term.name}
-    return set().union(*map(_variables_in, term)) if isinstance(term, list | tuple) else set()
-
-
-def text_of(query):
-    text = f"{', '.join(query.variables)} | {_group_text(query.elements)}"
-    text += f" SELECT {', '.join(query.shown)}" + ", COUNT(*)" * query.counts
-    if query.limit is not None:
-        text += f" ORDER BY {', '.join(query.shown)} LIMIT {query.limit}"
-    return text
-
-
-def _group_text(elements):
-    return " AND ".join(map(_element_text, elements))
-
-
-def _element_text(element):
-    match element:
-        case "triple", attribute, object_, value, repeat:
-            return f"{_text(attribute)}{repeat} OF {_text(object_)} IS {_text(value)}"
-        case "not", group:
-            return f"NOT ({_group_text(group)})"
-        case "or", groups:
-            return "(" + " OR ".join(map(_group_text, groups)) + ")"
-        case "test", left, relation, right:
-            return f"({_text(left)} {relation} {_text(right)})"
-        case "in", item, members:
-            return f"{_text(item)} IN {{{', '.join(map(_text, members))}}}"
-
-
-def _text(term):
-    if isinstance(term, Triple):
-        return "[{} OF {} IS {}]".format(*map(_text, term))
-    if isinstance(term, Derived):
-        return "({} OF {})".format(*map(_text, term))
-    return term.name if isinstance(term, Variable) else "ANY" if term is ANY else str(term)
-
-
-def answer(query, triples, names):
-    """`names` are those that the store has, whether or not they are in a triple."""
-    world = _World(triples, names)
-    domain = {*itertools.chain.from_iterable(triples), *names, 1, 2, 3, 99}
-    rows = {}
-    for items in itertools.product(domain, repeat=len(query.variables)):
-        binding = dict(zip(query.variables, items, strict=True))
-        if world.all_hold(query.elements, binding):
-            row = tuple(binding[name] for name in query.shown)
-            rows[row] = rows.get(row, 0) + 1
-    found = [(*row, count) if query.counts else row for row, count in rows.items()]
-    return sorted(found, key=in_order)[: query.limit]
-
-
-def in_order(row):
-    return [
-        (2, in_order(cell)) if isinstance(cell, Triple) else (isinstance(cell, str), cell)
-        for cell in row
+def answer(query, triples):
+    """The rows, as tuples of items: in the query's order if it has one, and else sorted."""
+    world = _World(triples, query)
+    found = {tuple(b[name] for name in query.variables) for b in world.solve(query.elements, {})}
+    bindings = [dict(zip(query.variables, each, strict=True)) for each in found]
+    keys = [column for column in query.columns if column[0] != "aggregate"]
+    groups = {} if keys else {(): []}
+    for binding in bindings:
+        groups.setdefault(tuple(world.value(key, binding) for key in keys), []).append(binding)
+    rows = [
+        (*key, *(world.value(column, group) for column in query.columns[len(keys) :]))
+        for key, group in groups.items()
+        if not query.having or world.holds(query.having, group)
     ]
+    if not query.descending:
+        return sorted(rows)
+    rows.sort(key=lambda row: [_total_order(VALUES[cell]) for cell in row])
+    for place, down in reversed(list(enumerate(query.descending))):
+        rows.sort(key=lambda row: _order(VALUES[row[place]]), reverse=down)
+        rows.sort(key=lambda row: row[place] == NONE)
+    return rows[: query.limit]
+
+
+def _meaning(value):
+    return LITERALS.get(value, value) if type(value) is str else value
+
+
+def _moment(value):
+    if value == "2020-01-02":
+        value = date(2020, 1, 2)
+    if type(value) is date:
+        value = datetime(value.year, value.month, value.day)
+    return value.replace(tzinfo=UTC) if type(value) is datetime else None
+
+
+def _order(value):
+    value = _meaning(value)
+    if type(value) in _NUMBERS:
+        return 0, Fraction(value)
+    if isinstance(value, date):
+        return 3, _moment(value)
+    if isinstance(value, Triple):
+        return 8, [*map(_order, value)]
+    return _RANKS.get(type(value), 9), str(value)
+
+
+def _total_order(value):
+    return _order(value), {str: value, int: ""}.get(type(value), repr(value))
+
+
+def _compare(first, relation, second):
+    left, right = _meaning(first), _meaning(second)
+    if left is None or right is None:
+        return False
+    if isinstance(left, date) or isinstance(right, date):
+        left, right = _moment(left), _moment(right)
+        are_ordered = bool(left and right)
+    elif type(left) in _NUMBERS:
+        are_ordered = type(right) in _NUMBERS
+    else:
+        are_ordered = type(left) is type(right) and type(left) in (str, bytes, UUID)
+    if relation in "<≥":
+        return are_ordered and (left < right) == (relation == "<")
+    if type(left) is str and all(type(e) is str and e in LITERALS for e in (first, second)):
+        left, right = first, second
+    return (left == right if are_ordered else repr(left) == repr(right)) == (relation == "=")
+
+
+def _arithmetic(compute, values):
+    if not all(type(value) in _NUMBERS for value in values):
+        return None
+    is_decimal = Decimal in map(type, values)
+    return compute(*(Decimal(str(value)) if is_decimal else value for value in values))
+
+
+def _function(word, values):
+    first = _meaning(values[0])
+    match word:
+        case "+" | "*":
+            compute = operator.add if word == "+" else operator.mul
+            return _arithmetic(compute, [*map(_meaning, values)])
+        case "COALESCE":
+            return values[values[0] is None]
+        case "BOUND":
+            return first is not None
+        case "YEAR":
+            return _moment(first) and _moment(first).year
+        case "FIELD":
+            return first["k"] if type(first) is dict else None
+    return first.upper() if type(first) is str else None
+
+
+def _aggregate(word, values):
+    values = sorted(values, key=_total_order)
+    if word in ("COUNT", "LIST"):
+        return len(values) if word == "COUNT" else values
+    if word in ("MIN", "MAX"):
+        return values[-(word == "MAX")] if values else None
+    parts = [[value for value in values if type(value) is kind] for kind in _NUMBERS]
+    total = _arithmetic(lambda *sums: sum(sums), [sum(part) for part in parts])
+    return total if word == "SUM" else total / len(values) if values else None
+
+
+def _constants_in(part):
+    if isinstance(part, str):
+        return {part} & VALUES.keys()
+    is_nested = isinstance(part, list | tuple) and not isinstance(part, Variable)
+    return set().union(*map(_constants_in, part)) if is_nested else set()
 
 
 class _World:
-    def __init__(self, triples, names):
+    def __init__(self, triples, query):
         self.triples = triples
-        self.names = names
-        self._known = {}
         self.nodes = {end for _, *ends in triples for end in ends}
         self.paths = {attribute: self._closure(attribute) for attribute in ATTRIBUTES}
+        self._respelled = {"'A'": "'a'"} if "'a'" in self.nodes else {}
+        self._domain = {*self.nodes, *ATTRIBUTES, *map(self._named, _constants_in(query.elements))}
+        self._known = {}
+
+    def _named(self, constant):
+        return self._respelled.get(constant, constant)
 
     def _closure(self, attribute):
         pairs = {(o, v) for a, o, v in self.triples if a == attribute}
@@ -170,25 +151,69 @@ class _World:
             pairs |= longer
         return pairs
 
-    def all_hold(self, elements, binding):
-        return all(self._holds(element, binding) for element in elements)
+    def solve(self, elements, binding):
+        """The required elements, then each OPTIONAL in turn, then assignments, then tests."""
+        required = bound_by(elements) | binding.keys()
+        conditions = [(e, variables_in(e)) for e in elements if e[0] not in ("optional", "assign")]
+        bindings, bound = [binding], set(binding)
+        for name in sorted(required - bound):
+            bound.add(name)
+            ready = [each for each, uses in conditions if name in uses and uses <= bound]
+            bindings = (old | {name: each} for old in bindings for each in self._domain)
+            bindings = [new for new in bindings if all(self.holds(each, new) for each in ready)]
+        for kind, *rest in elements:
+            if kind == "optional":
+                bindings = [new for b in bindings for new in self._optional(rest[0], b, required)]
+        for kind, *rest in elements:
+            if kind == "assign":
+                bindings = [b | {rest[0].name: self.value(rest[1], b)} for b in bindings]
+        return [b for b in bindings if all(self.holds(each, b) for each, _ in conditions)]
 
-    def _holds(self, element, binding):
+    def _optional(self, elements, binding, required):
+        own = self._may_bind(elements)
+        # One that hangs on a required variable may fill in what an earlier one left None.
+        open_ = own - required if own & required else ()
+        start = {name: e for name, e in binding.items() if not (e == NONE and name in open_)}
+        return self.solve(elements, start) or [dict.fromkeys(own, NONE) | binding]
+
+    def _may_bind(self, elements):
+        nested = (self._may_bind(each[1]) for each in elements if each[0] == "optional")
+        assigned = (each[1].name for each in elements if each[0] == "assign")
+        return bound_by(elements).union(assigned, *nested)
+
+    def value(self, expression, binding):
+        """For an aggregate, `binding` is a list of them."""
+        if isinstance(expression, str):
+            return self._named(expression)
+        match expression:
+            case Variable(name):
+                return binding[name]
+            case "aggregate", word, is_distinct, inner:
+                found = [self.value(inner or item(1), each) for each in binding]
+                found = set(found) if is_distinct else found
+                return item(_aggregate(word, [VALUES[each] for each in found if each != NONE]))
+            case word, *operands:
+                return item(_function(word, [VALUES[self.value(o, binding)] for o in operands]))
+
+    def holds(self, element, binding):
         match element:
             case "triple", *_:
                 names, ways = self._ways(element)
                 return tuple(binding[name] for name in names) in ways
-            case "not", group:
-                return not self.all_hold(group, binding)
-            case "or", groups:
-                return any(self.all_hold(group, binding) for group in groups)
-            case "in", item, members:
-                return binding[item.name] in members
+            case "not", elements:
+                return not all(self.holds(each, binding) for each in elements)
+            case "or", branches:
+                return any(all(self.holds(e, binding) for e in branch) for branch in branches)
+            case "group", _, elements:
+                outer = {name: binding[name] for name in sorted(variables_in(element))}
+                if (key := (id(element), *outer.values())) not in self._known:
+                    self._known[key] = bool(self.solve(elements, outer))
+                return self._known[key]
+            case word, member, members:
+                return (binding[member.name] in map(self._named, members)) == (word == "in")
             case "test", left, relation, right:
-                left, right = (binding[t.name] if t != 2 else t for t in (left, right))
-                if relation == "<":
-                    return type(left) is type(right) is not Triple and left < right
-                return (left == right) == (relation == "=")
+                left, right = (VALUES[self.value(each, binding)] for each in (left, right))
+                return _compare(left, relation, right)
 
     def _ways(self, element):
         """The variables of a triple element, and all their values that make it true."""
@@ -198,26 +223,27 @@ class _World:
             if repeat:
                 pairs = set(self.paths[terms[0]])
                 if repeat == "*":
-                    given = [end for end in terms[1:] if type(end) is int or end in self.names]
-                    pairs |= {(item, item) for item in (*self.nodes, *given)}
+                    given = [self._named(end) for end in terms[1:] if isinstance(end, str)]
+                    pairs |= {(each, each) for each in (*self.nodes, *given)}
                 facts = [(terms[0], *pair) for pair in pairs]
-            names = sorted(_variables_in(terms))
+            names = sorted(variables_in(terms))
             found = (way for fact in facts for way in self._fit(terms, fact, {}))
             self._known[element] = names, {tuple(way[name] for name in names) for way in found}
         return self._known[element]
 
     def _fit(self, terms, items, binding):
         ways = [binding]
-        for term, item in zip(terms, items, strict=True):
-            ways = [longer for way in ways for longer in self._fit_one(term, item, way)]
+        for term, each in zip(terms, items, strict=True):
+            ways = [longer for way in ways for longer in self._fit_one(term, each, way)]
         return ways
 
-    def _fit_one(self, term, item, binding):
+    def _fit_one(self, term, found, binding):
         if isinstance(term, Variable):
-            return [binding | {term.name: item}] if binding.get(term.name, item) == item else []
+            return [binding | {term.name: found}] if binding.get(term.name, found) == found else []
         if isinstance(term, Triple):
-            return self._fit(term, item, binding) if isinstance(item, Triple) else []
+            is_bracket = isinstance(VALUES[found], Triple)
+            return self._fit(term, map(item, VALUES[found]), binding) if is_bracket else []
         if isinstance(term, Derived):
-            owners = [triple[:2] for triple in self.triples if triple[2] == item]
+            owners = [triple[:2] for triple in self.triples if triple[2] == found]
             return [way for owner in owners for way in self._fit(term, owner, binding)]
-        return [binding] if term is ANY or term == item else []
+        return [binding] if term is ANY or self._named(term) == found else []

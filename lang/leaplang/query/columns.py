@@ -1,76 +1,150 @@
-"""The columns of a query's result, and the order of its rows."""
+"""The columns of a query's result, and the test and order of its rows.
+
+Some columns come from the bindings that the search finds: variables, expressions of them, and
+aggregates. The others are *derived* from those, once the rows have been grouped.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
-from leaplang.pattern import Column
-from leaplang.pausing import pause
-from leaplang.query.parser import ParsedQuery, Selected
+from leaplang.pattern import Column, Formula
+from leaplang.query.parser import AGGREGATES, ParsedQuery, Selected
+from leaplang.syntax import tree
 from leaplang.syntax.tokens import suggestion
+from leaplang.syntax.tree import Node
+
+Resolver = Callable[[Node], int | None]
+"""Gives the column that a part of an expression stands for, if it stands for one."""
 
 
 class Columns:
-    def __init__(self, query: ParsedQuery) -> None:
+    def __init__(
+        self, query: ParsedQuery, formula_of: Callable[[Node, Resolver | None], Formula]
+    ) -> None:
+        self._formula_of = formula_of
         self._variables = [variable.at for variable in query.variables]
         self._outputs = {token.value: index for index, token in enumerate(self._variables)}
-        self.columns: list[Column] = []
+        selected = query.selected or [Selected(variable, None) for variable in query.variables]
+        clauses = [*(each.value for each in selected), *(key for key, _ in query.order)]
+        self._is_grouped = any(map(_has_aggregate, filter(None, [*clauses, query.having])))
+        self.shown = len(selected)
+        self._columns: dict[int, Column] = {}
+        self._places: dict[str, int] = {}
+        """The column of each expression, by its spelling."""
+        self._count = self.shown
         self._named: dict[str, int] = {}
-        for selected in query.selected or [Selected(token, token) for token in self._variables]:
-            column = self._column(selected)
-            if self._named.setdefault(column.name.upper(), len(self.columns)) < len(self.columns):
-                raise (selected.alias or selected.at).error(
-                    f"two columns are named {column.name}; give one another name with AS"
+        for place, (value, _) in enumerate(selected):
+            if not _is_derived(value):
+                self._places.setdefault(_spelling(value), place)
+        for place, (value, alias) in enumerate(selected):
+            name = alias.text if alias else self._name_for(value, place)
+            self._columns[place] = self._column(name, value, "SELECT")
+            if self._named.setdefault(name.upper(), place) != place:
+                raise (alias or value.at).error(
+                    f"two columns are named {name}; give one another name with AS"
                 )
-            self.columns.append(column)
-        self.shown = len(self.columns)
-        self.order = tuple((self._sort_column(key), descends) for key, descends in query.order)
-        self._check_grouping([key for key, _ in query.order])
+        self.order = tuple((self._place_of(key, "ORDER BY"), down) for key, down in query.order)
+        self.having = self._derived(query.having, "HAVING") if query.having else None
+        self.columns = tuple(self._columns[place] for place in range(self._count))
 
-    def _column(self, selected: Selected) -> Column:
-        pause()
-        words = [selected.aggregate.lower(), "distinct" * selected.distinct]
-        words.append("datum" * selected.of_datum)
-        output = None
-        if (name := selected.name) is not None:
-            output = self._outputs.get(name.value)
-            if output is None:
-                advice = suggestion(name.text, [token.text for token in self._variables])
-                raise name.error(f"{name.text} is not one of the listed variables{advice}")
-            words.append(self._variables[output].text)
-        return Column(
-            selected.alias.text if selected.alias else "_".join(filter(None, words)),
-            output,
-            cast(Any, selected.aggregate),
-            selected.distinct,
-            selected.of_datum,
-            selected.at.place,
-        )
+    def _name_for(self, value: Node, place: int) -> str:
+        words = list(self._words(value))
+        return "_".join(words) if all(words) else f"column_{place + 1}"
 
-    def _sort_column(self, key: Selected) -> int:
-        if key.at is key.name and key.at.value in self._named:
-            return self._named[key.at.value]
-        wanted = self._column(key)
-        for index, column in enumerate(self.columns):
-            pause()
-            if _meaning(column) == _meaning(wanted):
-                return index
-        self.columns.append(wanted)
-        return len(self.columns) - 1
+    def _words(self, node: Node) -> Iterator[str]:
+        """Those of a name such as sum_datum_x, and an empty one for what has no such name."""
+        match node := tree.bare(node):
+            case tree.Name() if node.word in self._outputs:
+                yield self._variables[self._outputs[node.word]].text
+            case tree.Prefix(operator="DISTINCT"):
+                yield "distinct"
+                yield from self._words(node.operand)
+            case tree.Call() if len(node.arguments) < 2:
+                yield node.callee.word.lower()
+                for argument in node.arguments:
+                    yield from self._words(argument)
+            case _:
+                yield ""
 
-    def _check_grouping(self, keys: list[Selected]) -> None:
-        """A column that only ORDER BY needs must not split the groups."""
-        if not any(column.aggregate for column in self.columns):
-            return
-        shown = self.columns[: self.shown]
-        grouped = {each.output for each in shown if not (each.aggregate or each.of_datum)}
-        for key, (index, _) in zip(keys, self.order, strict=True):
-            column = self.columns[index]
-            if index >= self.shown and not column.aggregate and column.output not in grouped:
-                raise key.at.error(
-                    f"rows are grouped, so ORDER BY can use {column.name} only if it is selected"
+    def _column(self, name: str, value: Node, clause: str) -> Column:
+        place, inner = value.at.place, tree.bare(value)
+        if _is_derived(inner):
+            return Column(name, None, "", False, place, self._derived(inner, clause), True)
+        aggregate, distinct = "", False
+        if isinstance(inner, tree.Call) and _is_aggregate(inner):
+            aggregate = inner.callee.word
+            if not inner.arguments:
+                return Column(name, None, "COUNT", False, place)
+            inner = tree.bare(inner.arguments[0])
+            if isinstance(inner, tree.Prefix) and inner.operator == "DISTINCT":
+                distinct, inner = True, tree.bare(inner.operand)
+            for nested in filter(_is_aggregate, tree.walk(inner)):
+                raise nested.at.error("an aggregate cannot stand inside another")
+        column = Column(name, None, cast(Any, aggregate), distinct, place)
+        if isinstance(inner, tree.Name) and inner.at.kind == "name":
+            return column._replace(output=self._output(inner))
+        return column._replace(formula=self._formula_of(inner, None))
+
+    def _output(self, name: tree.Name) -> int:
+        if name.word not in self._outputs:
+            advice = suggestion(name.at.text, [token.text for token in self._variables])
+            raise name.at.error(f"{name.at.text} is not one of the listed variables{advice}")
+        return self._outputs[name.word]
+
+    def _derived(self, value: Node, clause: str) -> Formula:
+        def column_of(node: Node) -> int | None:
+            is_name = isinstance(node, tree.Name) and (
+                node.word in self._outputs or node.word in self._named
+            )
+            if is_name or _is_aggregate(node) or _spelling(node) in self._places:
+                return self._place_of(node, clause)
+            return None
+
+        return self._formula_of(value, column_of)
+
+    def _place_of(self, value: Node, clause: str) -> int:
+        """The column that has this value. If there is none, it adds one that is not shown."""
+        value = tree.bare(value)
+        is_named = isinstance(value, tree.Name) and value.word in self._named
+        if is_named and not (clause == "SELECT" and value.at.value in self._outputs):
+            return self._named[value.at.value]
+        if (spelling := _spelling(value)) in self._places:
+            return self._places[spelling]
+        if isinstance(value, tree.Name) or _is_aggregate(value):
+            column = self._column(self._name_for(value, self._count), value, clause)
+            if self._is_grouped and not column.aggregate:
+                # It would split the groups.
+                raise value.at.error(
+                    f"rows are grouped, so {clause} can use {column.name} only if it is selected"
                 )
+        else:
+            column = Column("", None, "", False, value.at.place, self._derived(value, clause), True)
+        self._places[spelling] = place = self._count
+        self._columns[place] = column
+        self._count += 1
+        return place
 
 
-def _meaning(column: Column) -> object:
-    return column.output, column.aggregate, column.distinct, column.of_datum
+def _spelling(node: Node) -> str:
+    """Equal for expressions that are written alike. Unlike the nodes, it tells 1 from 1.0."""
+    words = []
+    for each in tree.walk(tree.bare(node)):
+        names: tuple[str, ...] = each.__match_args__
+        fields = (getattr(each, name) for name in names[1:])
+        parts = [len(f) if type(f) is list else f for f in fields if not isinstance(f, Node)]
+        words.append(f"{type(each).__name__}{parts}")
+    return " ".join(words)
+
+
+def _is_aggregate(node: Node) -> bool:
+    return isinstance(node, tree.Call) and node.callee.word in AGGREGATES
+
+
+def _has_aggregate(node: Node) -> bool:
+    return any(map(_is_aggregate, tree.walk(node)))
+
+
+def _is_derived(node: Node) -> bool:
+    return not _is_aggregate(tree.bare(node)) and _has_aggregate(node)

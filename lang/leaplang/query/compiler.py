@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-from leaplang.pattern import CallElement, Element, MemberElement, Pattern, Query, Slot
+from leaplang.pattern import (
+    AssignElement,
+    CallElement,
+    Element,
+    Facts,
+    Formula,
+    MemberElement,
+    OptionalElement,
+    Pattern,
+    Query,
+    Slot,
+    TestElement,
+)
 from leaplang.pausing import pause
-from leaplang.query.columns import Columns
+from leaplang.query.columns import Columns, Resolver
 from leaplang.query.parser import ParsedQuery, QueryParser
+from leaplang.query.variables import Variables, optional
 from leaplang.search import builder
-from leaplang.search.safety import Bindings, places_in_triples
+from leaplang.search.safety import places_in_triples
 from leaplang.syntax import tree
 from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
@@ -17,21 +30,23 @@ from leaplang.syntax.tree import Node
 _LONGEST_NESTING = 100
 
 
-def compile_query(text: str) -> Query:
-    parsed = QueryParser(text).query()
-    pattern = _QueryPattern(parsed)
+def compile_query(text: str, is_procedure: Callable[[str], bool] = lambda word: False) -> Query:
+    """`is_procedure` is asked about each word that a stored procedure would take over."""
+    parsed = QueryParser(text, is_procedure).query()
+    pattern = _QueryPattern(parsed, is_procedure)
     elements = pattern.group(parsed.elements)
     pattern.bindings.check(parsed.elements)
-    columns = Columns(parsed)
+    columns = Columns(parsed, pattern.formula)
     limit, offset = (_row_count(parsed.counts.get(word)) for word in ("LIMIT", "OFFSET"))
     return Query(
         Pattern(elements, tuple(pattern.labels), tuple(range(len(parsed.variables)))),
         tuple(pattern.slots),
-        tuple(columns.columns),
+        columns.columns,
         columns.shown,
         columns.order,
         limit,
         offset or 0,
+        columns.having,
     )
 
 
@@ -44,13 +59,23 @@ def _row_count(token: Token | None) -> int | Slot | None:
 
 
 class _QueryPattern(builder.PatternBuilder):
-    def __init__(self, query: ParsedQuery) -> None:
+    def __init__(self, query: ParsedQuery, is_procedure: Callable[[str], bool]) -> None:
         super().__init__()
         self.slots: list[Slot] = []
-        self.bindings = Bindings(query.variables, self._bound_by)
-        for variable in query.variables:
+        self.bindings = Variables(query, self._bound_by)
+        self._is_procedure = is_procedure
+        self._given: set[int] = set()
+        """The variables that are bound outside the element that is being added."""
+        self._stand_ins: dict[int, int] = {}
+        """The slot that a variable has for now, where several OPTIONALs may bind it."""
+        for variable in self.bindings.variables:
             self._new(Slot("free", None, variable.at.place), variable.at.text)
-        for node in tree.walk(query.elements):
+        clauses = [value for value, _ in (*(query.selected or ()), *query.order)]
+        trees = filter(None, (query.elements, query.having, *clauses))
+        nodes = (node for each in trees for node in tree.walk(each))
+        self._has_optional = False
+        for node in nodes:
+            self._has_optional |= node.at.kind == "OPTIONAL"
             value = node.value if isinstance(node, tree.Literal) else None
             if isinstance(value, int) and not -(2**63) <= value < 2**63:
                 raise node.at.error("an integer must fit in 64 bits")
@@ -85,9 +110,12 @@ class _QueryPattern(builder.PatternBuilder):
     def _searches(self, leaf: Node) -> bool:
         """Whether it can bind variables, as a test cannot."""
         if isinstance(leaf, tree.Call):
-            from leaplang.query.predicates import is_function
+            from leaplang.query.functions import FUNCTIONS, YIELDING
 
-            return not is_function(leaf.callee.word)
+            word = leaf.callee.word
+            return word not in FUNCTIONS or (word in YIELDING and self._is_procedure(word))
+        if isinstance(leaf, tree.Assignment) or optional(leaf):
+            return True
         if pair := builder.membership(leaf):
             item = tree.bare(pair[0])
             is_item = isinstance(item, tree.Name | tree.Bracket) or self._is_constant(item)
@@ -95,18 +123,85 @@ class _QueryPattern(builder.PatternBuilder):
         return builder.asks_store(leaf)
 
     def _bound_by(self, leaf: Node) -> Iterable[Node]:
-        if self._searches(leaf):
+        if isinstance(leaf, tree.Assignment):
+            yield leaf.target
+        elif self._searches(leaf):
             operands = leaf.arguments if isinstance(leaf, tree.Call) else builder.membership(leaf)
             for operand in operands or [leaf]:
                 yield from places_in_triples(operand)
 
     # Elements
 
+    def group(self, node: Node) -> tuple[Element, ...]:
+        if not self._has_optional:
+            return super().group(node)
+        outer, nodes = self._given, list(builder.conjuncts(node))
+        required = self.bindings.required(nodes, outer)
+        owners = self._owners(nodes, required)
+        elements: list[Element] = []
+        so_far: dict[int, int] = {}
+        for place, each in enumerate(nodes):
+            pause()
+            owned = [variable for variable, places in owners.items() if place in places]
+            self._given = required.union(owners).difference(owned)
+            if (inner := optional(each)) is None:
+                self.add(each, elements)
+                continue
+            last = {variable for variable in owned if owners[variable][-1] == place}
+            elements += self._optional(inner, owned, last, so_far)
+        self._given = outer
+        return tuple(elements)
+
+    def _owners(self, nodes: list[Node], required: set[int]) -> dict[int, list[int]]:
+        """For each variable that is not required, the places of the elements that may bind it."""
+        owners: dict[int, list[int]] = {}
+        for place, each in enumerate(nodes):
+            bound = self.bindings.may_bind(each)
+            for variable in sorted(bound - self.bindings.binds(each) - required):
+                places = owners.setdefault(variable, [])
+                # One that hangs only on what earlier ones found must not search afresh for None.
+                is_anchored = optional(each) and bound & required
+                if not places or (is_anchored and optional(nodes[places[0]])):
+                    places.append(place)
+        return owners
+
+    def _optional(
+        self, inner: Node, owned: list[int], last: set[int], so_far: dict[int, int]
+    ) -> list[Element]:
+        """An OPTIONAL. If an earlier one may have bound a variable, this binds a stand-in for it.
+
+        The stand-in must agree with what was found so far, unless that is None. `last` has the
+        variables that no later OPTIONAL binds.
+        """
+        outer = self._stand_ins
+        self._stand_ins = stand_ins = outer | so_far
+        agreements: list[Element] = []
+        merges: list[Element] = []
+        for variable in owned:
+            final = outer.get(variable, variable)
+            earlier = so_far.get(variable)
+            is_only = earlier is None and variable in last
+            stand_ins[variable] = so_far[variable] = found = final if is_only else self._like(final)
+            if earlier is not None:
+                so_far[variable] = merged = final if variable in last else self._like(final)
+                slots, (old, new) = (earlier, found), (self.labels[earlier], self.labels[found])
+                agreements.append(TestElement(_agrees, slots, f"{new} agrees with {old}", False))
+                merge = Formula(_first_found, slots, f"COALESCE({old}, {new})", False)
+                merges.append(AssignElement(merged, merge))
+        elements = (*self.group(inner), *agreements)
+        self._stand_ins = outer
+        return [OptionalElement(elements, tuple(stand_ins[each] for each in owned)), *merges]
+
     def add(self, node: Node, elements: list[Element]) -> None:
         inner = tree.bare(node)
         pair = builder.membership(inner)
         if not any(map(self._searches, builder.leaves(inner))):
             elements.append(self._test(node))
+        elif isinstance(inner, tree.Assignment):
+            if self.bindings.index(inner.target) is None:
+                raise inner.at.error("what stands before := must be a variable, listed before '|'")
+            target = self._plain_slot(inner.target)
+            elements.append(AssignElement(target, self.formula(inner.value, None, False)))
         elif isinstance(inner, tree.Call):
             arguments = tuple(self.term(argument, elements) for argument in inner.arguments)
             elements.append(CallElement(inner.at.text, arguments, inner.at.place))
@@ -118,6 +213,11 @@ class _QueryPattern(builder.PatternBuilder):
         else:
             super().add(node, elements)
 
+    def formula(self, node: Node, column_of: Resolver | None, is_column: bool = True) -> Formula:
+        from leaplang.query.predicates import compile_formula
+
+        return compile_formula(node, self._plain_slot, column_of, is_column)
+
     def _test(self, node: Node) -> Element:
         from leaplang.query.predicates import compile_test
 
@@ -128,7 +228,8 @@ class _QueryPattern(builder.PatternBuilder):
                 self._check_mixed(leaf)
             if isinstance(leaf, tree.Chain) and leaf.kind == "=" and leaf is node:
                 self._check_equals(leaf)
-        if isinstance(node, tree.Name | tree.Literal):
+        is_truth = node.at.kind in ("TRUE", "FALSE") or self.bindings.index(node) is not None
+        if isinstance(node, tree.Name | tree.Literal) and not is_truth:
             raise node.at.error(
                 f"expected an element such as attribute OF object IS value, found {node.at.text}"
             )
@@ -152,6 +253,9 @@ class _QueryPattern(builder.PatternBuilder):
     def hidden_slot(self, node: Node) -> int:
         return self._new(Slot("free", None, node.at.place), f"_{len(self.slots)}")
 
+    def _like(self, slot: int) -> int:
+        return self._new(self.slots[slot], f"{self.labels[slot]}_{len(self.slots)}")
+
     def item_slot(self, node: Node, elements: list[Element]) -> int:
         if isinstance(node, tree.Collection) and (members := self._members(node)) is not None:
             slot = self.hidden_slot(node)
@@ -159,17 +263,20 @@ class _QueryPattern(builder.PatternBuilder):
             return slot
         return self._plain_slot(node)
 
-    def _plain_slot(self, node: Node) -> int:
+    def _plain_slot(
+        self, node: Node, complaint: Callable[[object], str | None] | None = None
+    ) -> int:
         place = node.at.place
         match node := tree.bare(node):
             case tree.Name() if (index := self.bindings.index(node)) is not None:
-                return index
+                return self._stand_ins.get(index, index)
             case tree.Name(word="ANY"):
                 return self._new(Slot("any", None, place), "ANY")
             case tree.Name():
-                return self._new(Slot("name", node.at.text, place), node.at.text)
+                name = node.word if node.at.kind == "literal" else node.at.text
+                return self._new(Slot("name", name, place), node.at.text)
             case tree.Parameter():
-                return self._new(Slot("parameter", node.name, place), node.at.text)
+                return self._new(Slot("parameter", node.name, place, complaint), node.at.text)
             case tree.Literal():
                 label = str(node.value) if node.at.kind == "-" else node.at.text
                 return self._new(Slot("literal", node.value, place), label)
@@ -177,8 +284,16 @@ class _QueryPattern(builder.PatternBuilder):
                 raise node.at.error("a variable is a plain name, listed before '|'")
         raise node.at.error(
             "expected a variable, a name, a number or a $parameter; "
-            "to compute, bind a variable here and test it in parentheses"
+            "to compute, write a variable here and give it its value with :="
         )
 
     def is_fixed(self, slot: int) -> bool:
         return self.slots[slot].kind not in ("free", "any")
+
+
+def _agrees(facts: Facts, earlier: object, found: object) -> bool:
+    return earlier is None or found is None or facts.key(earlier) == facts.key(found)
+
+
+def _first_found(facts: Facts, earlier: object, found: object) -> object:
+    return found if earlier is None else earlier

@@ -1,82 +1,59 @@
-"""What the tests of a query compute. Values are typed as they come, and nothing here raises.
+"""The operators of a query's expressions. Values are typed as they come, and nothing here raises.
 
 None is "no value", such as the sum of two names or a missing datum. It spreads through
-operators and functions, and makes a comparison false.
+operators and functions, and makes a comparison false. Each operation takes the facts first.
+
+An RDF literal counts as its value, except in a triple, a set or a list, which hold items.
 """
 
 from __future__ import annotations
 
-import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
+from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
-from leaplang.pattern import Facts
+from leaplang.pattern import Facts, ItemSet
+from leaplang.query import numbers
+from leaplang.query.numbers import NUMBERS, as_decimal, is_finite
+from leaplang.query.rdf_terms import Verbatim, literal_of, value_of
 
 Function = Callable[..., Any]
-_NUMBERS = (int, float)
-_COLLECTIONS = (set, frozenset, list)
-_LONGEST: dict[type, int] = {str: 2**26, list: 2**23}
-"""What `&` may make, as in a program."""
+TEXT, WHOLE, TIMES = (str,), (int,), (datetime, date)
+LONGEST: dict[type, int] = {str: 2**26, list: 2**23}
+"""What an expression may make, as in a program."""
+_SET = (ItemSet,)
+_PLAIN_NUMBERS = (int, float)
+_ORDERED = (str, *NUMBERS, UUID, bytes)
 
 
-def _same(left: Any, right: Any) -> bool:
-    return bool(left == right) and (type(left) is bool) == (type(right) is bool)
+def typed(compute: Function, *kinds: tuple[type, ...]) -> Function:
+    """`compute`, for values of those types and where it has a result."""
 
-
-def _ordering(compare: Function) -> Function:
-    def holds(left: Any, right: Any) -> Any:
-        kind, other = type(left), type(right)
-        if kind in _NUMBERS:
-            return other in _NUMBERS and compare(left, right)
-        return kind is other and kind in (str, set) and compare(left, right)
-
-    return holds
-
-
-def _is_in(item: Any, members: Any) -> bool:
-    if type(members) not in _COLLECTIONS or not (type(members) is list or _can_hash(item)):
-        return False
-    # To Python 1, 1.0 and True are equal.
-    if type(item) in (int, float, bool):
-        return item in members and any(type(item) is type(m) for m in members if item == m)
-    return item in members
-
-
-def _typed(compute: Function, *kinds: tuple[type, ...]) -> Function:
-    """`compute`, for arguments of those types and where it has a result."""
-
-    def result(*arguments: Any) -> Any:
-        for argument, allowed in zip(arguments, kinds, strict=True):
-            if type(argument) not in allowed:
+    def result(facts: Facts, *arguments: Any) -> Any:
+        values = list(map(value_of, arguments))
+        for value, allowed in zip(values, kinds, strict=True):
+            if type(value) not in allowed:
                 return None
         try:
-            value = compute(*arguments)
+            found = compute(*values)
         except (ArithmeticError, ValueError):
             return None
-        if type(value) is int and not -(2**63) <= value < 2**63:
-            return None
-        return None if type(value) is float and not math.isfinite(value) else value
+        if type(found) is int:
+            return found if -(2**63) <= found < 2**63 else None
+        if type(found) is float and not is_finite(found):
+            # Infinity may be passed on, but an overflow has no value.
+            given = any(type(each) in NUMBERS and not is_finite(each) for each in values)
+            return found if given and found == found else None
+        return found
 
     return result
 
 
-def _arithmetic(compute: Function) -> Function:
-    return _typed(compute, _NUMBERS, _NUMBERS)
-
-
-def _quotient(left: float, right: float) -> int:
-    whole = abs(int(left)) // abs(int(right))
-    return whole if (left < 0) == (right < 0) else -whole
-
-
-def _power(base: float, exponent: float) -> float:
-    real = math.pow(base, exponent)
-    exact = type(base) is type(exponent) is int and exponent >= 0
-    return base**exponent if exact else real
-
-
-def _either(first: Function, second: Function) -> Function:
+def either(first: Function, second: Function) -> Function:
     def result(*arguments: Any) -> Any:
         value = first(*arguments)
         return second(*arguments) if value is None else value
@@ -84,65 +61,163 @@ def _either(first: Function, second: Function) -> Function:
     return result
 
 
-def _text(value: Any) -> str | None:
-    if type(value) is bool:
-        return "TRUE" if value else "FALSE"
-    return str(value) if type(value) in (str, int, float) else None
+def is_true(facts: Facts, value: Any) -> bool:
+    value = value_of(value)
+    return type(value) in (bool, str, *NUMBERS) and bool(value)
+
+
+# Comparing
+
+
+def as_time(value: Any) -> date | None:
+    """Text is read as ISO 8601."""
+    if type(value) is str:
+        with suppress(ValueError):
+            return datetime.fromisoformat(value)
+    return value if type(value) in TIMES else None
+
+
+def _of_one_kind(facts: Facts, left: Any, right: Any) -> tuple[Any, Any] | None:
+    """Their values, in a form that Python compares rightly. None if they do not compare."""
+    left, right = value_of(left), value_of(right)
+    kind, other = type(left), type(right)
+    if kind in NUMBERS and other in NUMBERS:
+        return (as_decimal(left), as_decimal(right)) if Decimal in (kind, other) else (left, right)
+    if kind in TIMES or other in TIMES:
+        first, second = as_time(left), as_time(right)
+        return (facts.instant(first), facts.instant(second)) if first and second else None
+    return (left, right) if kind is other and left is not None else None
+
+
+def _equal(facts: Facts, left: Any, right: Any) -> bool:
+    kind = type(left)
+    if kind is type(right) and (kind is int or (kind is str and left[:1] != '"' != right[:1])):
+        return bool(left == right)
+    pair = _of_one_kind(facts, left, right)
+    if pair is None:
+        return False
+    if type(pair[0]) is str and (one := literal_of(left)) and (other := literal_of(right)):
+        # The same letters in two languages are two texts.
+        return one == other
+    if type(pair[0]) in _ORDERED:
+        return bool(pair[0] == pair[1])
+    return key_of(facts, pair[0]) == key_of(facts, pair[1])
+
+
+def _differs(facts: Facts, left: Any, right: Any) -> bool:
+    return left is not None and right is not None and not _equal(facts, left, right)
+
+
+def _ordering(compare: Function) -> Function:
+    def holds(facts: Facts, left: Any, right: Any) -> Any:
+        if type(left) in _PLAIN_NUMBERS and type(right) in _PLAIN_NUMBERS:
+            return compare(left, right)
+        pair = _of_one_kind(facts, left, right)
+        if pair is not None and type(left) is ItemSet:
+            return compare(left.keys(), right.keys())
+        return pair is not None and type(pair[0]) in _ORDERED and compare(*pair)
+
+    return holds
+
+
+def _extreme(beats: Function) -> Function:
+    is_beaten = _ordering(beats)
+
+    def result(facts: Facts, left: Any, right: Any) -> Any:
+        kinds = {type(value_of(left)), type(value_of(right))}
+        if kinds.issubset(NUMBERS) or kinds.issubset(TIMES):
+            return right if is_beaten(facts, right, left) else left
+        return None
+
+    return result
+
+
+# Sets and lists
+
+
+def key_of(facts: Facts, value: Any) -> Hashable:
+    if type(value) is ItemSet:
+        return frozenset(value)
+    if type(value) is list:
+        return list, *(key_of(facts, each) for each in _paced(facts, value))
+    return facts.key(str(value) if type(value) is Verbatim else value)
+
+
+def _paced(facts: Facts, values: Iterable[Any]) -> Iterable[Any]:
+    for count, value in enumerate(values, 1):
+        if not count & 255:
+            facts.check()
+        yield value
+
+
+def may_be_item(value: Any) -> bool:
+    return value is not None and type(value) not in (list, set, ItemSet)
+
+
+def set_from(facts: Facts, members: Iterable[Any]) -> ItemSet:
+    items = filter(may_be_item, _paced(facts, members))
+    return ItemSet((key_of(facts, item), item) for item in items)
+
+
+def set_of(facts: Facts, *members: Any) -> ItemSet:
+    return set_from(facts, members)
+
+
+def _is_in(facts: Facts, item: Any, members: Any) -> bool:
+    if type(members) is set:
+        members = list(members)
+    if type(members) is ItemSet:
+        return may_be_item(item) and key_of(facts, item) in members
+    if type(members) is not list or item is None or item not in members:
+        return False
+    if type(item) is str:
+        return True
+    # To Python 1, 1.0 and True are equal.
+    key = key_of(facts, item)
+    return any(key == key_of(facts, each) for each in _paced(facts, members) if item == each)
+
+
+def _of_sets(combine: Function) -> Function:
+    def combined(left: ItemSet, right: ItemSet) -> ItemSet:
+        both = left | right
+        return ItemSet({key: both[key] for key in combine(left.keys(), right.keys())})
+
+    return typed(combined, _SET, _SET)
 
 
 def _join(left: Any, right: Any) -> Any:
-    if type(left) is type(right) and type(left) in (str, list):
-        return left + right if len(left) + len(right) <= _LONGEST[type(left)] else None
-    return None
+    fits = type(left) is type(right) and len(left) + len(right) <= LONGEST[type(left)]
+    return left + right if fits else None
 
 
-def _number(value: Any) -> int | float:
-    try:
-        return int(value) if type(value) is str else value
-    except ValueError:
-        return float(value)
-
-
-def is_true(value: Any) -> bool:
-    return type(value) in (bool, int, float, str) and bool(value)
-
-
-def set_of(*members: Any) -> set[Any]:
-    return {each for each in members if _can_hash(each)}
-
-
-def _can_hash(value: Any) -> bool:
-    try:
-        hash(value)
-    except TypeError:
-        return False
-    return value is not None
-
-
-def part(whole: Any, first: Any, second: Any, counts: bool) -> Any:
+def part(facts: Facts, whole: Any, first: Any, second: Any, counts: bool) -> Any:
+    whole, first, second = map(value_of, (whole, first, second))
     if type(whole) not in (str, list) or type(first) is not int or type(second) is not int:
         return None
     return whole[max(first - 1, 0) : max(first + second - 1 if counts else second, 0)]
 
 
-def element(whole: Any, *subscripts: Any) -> Any:
+def element(facts: Facts, whole: Any, *subscripts: Any) -> Any:
     """Of a list, or of an array, which has `bounds` and `cells`."""
     bounds = ((1, len(whole)),) if type(whole) is list else getattr(whole, "bounds", ())
     if len(bounds) != len(subscripts):
         return None
     offset = 0
-    for subscript, (low, high) in zip(subscripts, bounds, strict=True):
+    for subscript, (low, high) in zip(map(value_of, subscripts), bounds, strict=True):
         if type(subscript) is not int or not low <= subscript <= high:
             return None
         offset = offset * (high - low + 1) + subscript - low
-    return (whole if type(whole) is list else whole.cells)[offset]
+    cell = (whole if type(whole) is list else whole.cells)[offset]
+    return set_from(facts, cell) if type(cell) is set else cell
 
+
+# Triples
 
 WILDCARD = object()
 
 
 def _matches(facts: Facts, *parts: Any) -> Any:
-    if not all(map(_can_hash, parts)):
+    if not all(map(may_be_item, parts)):
         return ()
     return facts.triples(*(None if each is WILDCARD else each for each in parts))
 
@@ -151,83 +226,42 @@ def has_triple(facts: Facts, *parts: Any) -> bool:
     return any(True for _ in _matches(facts, *parts))
 
 
-def derived_set(facts: Facts, asked: int, *parts: Any) -> set[Any]:
-    return {triple[asked] for triple in _matches(facts, *parts)}
+def derived_set(facts: Facts, asked: int, *parts: Any) -> ItemSet:
+    return set_from(facts, (triple[asked] for triple in _matches(facts, *parts)))
 
 
-def _of_item(ask: Callable[[Facts, Any], Any]) -> Function:
-    return lambda facts, item: ask(facts, item) if _can_hash(item) else None
+def _arithmetic(compute: Function) -> Function:
+    return typed(compute, NUMBERS, NUMBERS)
 
 
-def _part_of_triple(index: int) -> Function:
-    return _of_item(lambda facts, item: (facts.parts(item) or (None,) * 3)[index])
-
-
-_TEXT, _SET, _WHOLE = (str,), (set,), (int,)
-LENGTH = _typed(len, (str, *_COLLECTIONS))
+LENGTH = typed(len, (str, list, set, ItemSet, bytes, dict))
 
 PREFIXES: dict[str, Function] = {
-    "-": _typed(operator.neg, _NUMBERS),
-    "+": _typed(operator.pos, _NUMBERS),
+    "-": typed(numbers.negative, NUMBERS),
+    "+": typed(lambda number: number, NUMBERS),
 }
 
 OPERATORS: dict[str, Function] = {
-    "=": lambda left, right: left is not None and _same(left, right),
-    "≠": lambda left, right: left is not None and right is not None and not _same(left, right),
+    "=": _equal,
+    "≠": _differs,
     "<": _ordering(operator.lt),
     "≤": _ordering(operator.le),
     ">": _ordering(operator.gt),
     "≥": _ordering(operator.ge),
     "IN": _is_in,
-    "+": _arithmetic(operator.add),
-    "-": _either(_arithmetic(operator.sub), _typed(operator.sub, _SET, _SET)),
-    "*": _arithmetic(operator.mul),
-    "/": _arithmetic(operator.truediv),
-    "%": _either(_typed(_quotient, _WHOLE, _WHOLE), _arithmetic(operator.truediv)),
-    "DIV": _arithmetic(_quotient),
-    "MOD": _arithmetic(lambda left, right: int(left) - _quotient(left, right) * int(right)),
-    "↑": _arithmetic(_power),
-    "MAX": _arithmetic(max),
-    "MIN": _arithmetic(min),
-    "LAND": _typed(operator.and_, _WHOLE, _WHOLE),
-    "LOR": _typed(operator.or_, _WHOLE, _WHOLE),
-    "&": _join,
-    "UNION": _typed(operator.or_, _SET, _SET),
-    "INTER": _typed(operator.and_, _SET, _SET),
+    "+": _arithmetic(numbers.add),
+    "-": either(_arithmetic(numbers.subtract), _of_sets(operator.sub)),
+    "*": _arithmetic(numbers.multiply),
+    "/": _arithmetic(numbers.divide),
+    "%": either(typed(numbers.quotient, WHOLE, WHOLE), _arithmetic(numbers.divide)),
+    "DIV": _arithmetic(numbers.quotient),
+    "MOD": _arithmetic(numbers.remainder),
+    "↑": _arithmetic(numbers.power),
+    "MAX": _extreme(operator.gt),
+    "MIN": _extreme(operator.lt),
+    "LAND": typed(operator.and_, WHOLE, WHOLE),
+    "LOR": typed(operator.or_, WHOLE, WHOLE),
+    "&": typed(_join, (str, list), (str, list)),
+    "UNION": _of_sets(operator.or_),
+    "INTER": _of_sets(operator.and_),
 }
-
-FUNCTIONS: dict[str, tuple[int, Function]] = {
-    "NAME": (1, _text),
-    "LENGTH": (1, LENGTH),
-    "LOWER": (1, _typed(str.lower, _TEXT)),
-    "UPPER": (1, _typed(str.upper, _TEXT)),
-    "TRIM": (1, _typed(str.strip, _TEXT)),
-    "STARTS_WITH": (2, _typed(str.startswith, _TEXT, _TEXT)),
-    "ENDS_WITH": (2, _typed(str.endswith, _TEXT, _TEXT)),
-    "CONTAINS": (2, _typed(operator.contains, _TEXT, _TEXT)),
-    "EQU": (2, _typed(operator.eq, _TEXT, _TEXT)),
-    "NUMBER": (1, _typed(_number, (str, *_NUMBERS))),
-    "CVS": (1, _typed(lambda number: str(int(number)), _NUMBERS)),
-    "CVD": (1, _typed(int, _TEXT)),
-    "IS_NUMBER": (1, lambda value: type(value) in _NUMBERS),
-    "IS_NAME": (1, lambda value: type(value) is str),
-    "ABS": (1, _typed(abs, _NUMBERS)),
-    "ROUND": (1, _typed(lambda number: math.floor(number + 0.5), _NUMBERS)),
-    "FLOOR": (1, _typed(math.floor, _NUMBERS)),
-    "CEILING": (1, _typed(math.ceil, _NUMBERS)),
-    **{
-        name.upper(): (1, _typed(getattr(math, name), _NUMBERS))
-        for name in ("sqrt", "log", "exp", "sin", "cos", "asin", "acos", "atan")
-    },
-}
-"""Each with the number of its arguments."""
-
-STORE_FUNCTIONS: dict[str, Function] = {
-    "DATUM": _of_item(lambda facts, item: facts.datum(item)),
-    "PROPS": _of_item(lambda facts, item: facts.props(item)),
-    "ISTRIPLE": _of_item(lambda facts, item: facts.parts(item) is not None),
-    "FIRST": _part_of_triple(0),
-    "SECOND": _part_of_triple(1),
-    "THIRD": _part_of_triple(2),
-}
-"""Each takes the facts and one item."""

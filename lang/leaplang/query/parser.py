@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from leaplang.pausing import pause
@@ -18,40 +19,42 @@ _RESERVED = frozenset(
     ["FOREACH", "SUCH", "THAT", "OF", "IS", "AND", "OR", "NOT", "IN", "TRUE", "FALSE"]
 )
 _CONDITIONAL = frozenset(["IF", "THEN", "ELSE"])
-_AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG")
+AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG", "LIST")
+_CLAUSES = ("SELECT", "HAVING", "ORDER", "LIMIT", "OFFSET")
+_BEFORE_ELEMENTS = ("|", "THAT", "AND", "OR", "NOT", "(", "OPTIONAL")
+_OPERANDS = ("name", "string", "number", "parameter", "TRUE", "FALSE", "IF", "(", "{")
+_NOT_IN = "NOT IN"
 _DEEPEST = 50
-_NO_OPTIONAL = "; there is no OPTIONAL: ask for the rows that lack the triple with NOT … IS ANY"
 _NO_FILTER = "; a test is one more element, joined by AND"
 _AT_AN_ERROR: dict[object, str] = {
     "GROUP": "; SELECT groups by those of its columns that are not aggregates",
     "DO": "; a query has no body",
-    "NOT": "; NOT stands before the whole element, as in NOT x IN {a, b}",
-    "LIKE": "; CONTAINS, STARTS_WITH and ENDS_WITH test text",
+    "LIKE": "; CONTAINS, STARTS_WITH, ENDS_WITH and MATCHES test text",
     "BETWEEN": "; write a <= x <= b",
-    "OPTIONAL": _NO_OPTIONAL,
+    "OPTIONAL": "; OPTIONAL starts one more element, so AND comes before it",
     "FILTER": _NO_FILTER,
     "WHERE": _NO_FILTER,
 }
-_BEFORE_AN_ERROR: dict[object, str] = {"OPTIONAL": _NO_OPTIONAL, "FILTER": _NO_FILTER}
+_BEFORE_AN_ERROR: dict[object, str] = {"FILTER": _NO_FILTER}
 
 
 class Selected(NamedTuple):
-    """One entry of SELECT or ORDER BY."""
+    """One entry of SELECT."""
 
-    at: Token
-    name: Token | None
-    """The variable or column; None for COUNT(*)."""
-    aggregate: str = ""
-    distinct: bool = False
-    of_datum: bool = False
-    alias: Token | None = None
+    value: Node
+    alias: Token | None
 
 
 class ParsedQuery(NamedTuple):
+    """OPTIONAL and DISTINCT are prefixes, `:=` is an assignment, and an aggregate is a call."""
+
     variables: list[Node]
     elements: Node
+    groups: list[tuple[list[Node], Node]]
+    """Those with their own variables, which have been given words that no other variable has."""
     selected: list[Selected] | None
-    order: list[tuple[Selected, bool]]
+    having: Node | None
+    order: list[tuple[Node, bool]]
     counts: dict[str, Token]
     """What follows LIMIT and OFFSET."""
 
@@ -62,21 +65,126 @@ def _has_word(text: str, word: str) -> bool:
 
 
 class QueryParser(ExpressionParser):
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, is_procedure: Callable[[str], bool]) -> None:
         check_length("query", text)
         self._source = Source("query", text)
         self._offset = int(text.startswith("\ufeff"))
         has_conditional = all(_has_word(text.upper(), word) for word in _CONDITIONAL)
         self._reserved = _RESERVED | _CONDITIONAL if has_conditional else _RESERVED
+        self._is_procedure = is_procedure
+        self._groups: list[tuple[list[Node], Node]] = []
+        self._in_elements = True
         super().__init__(Cursor(self._read, _DEEPEST))
 
+    # Tokens
+
     def _read(self) -> Token:
-        pause()
-        token = scan(self._source, self._offset, is_query=True)
+        token = self._scan(self._offset)
+        end = token.offset + len(token.text)
+        if token.kind == "NOT" and (after := self._scan(end)).kind == "IN":
+            token = self._through(token, after.offset + len(after.text), "IN", _NOT_IN)
+        elif token.kind == ":" and self._source.text.startswith("=", end):
+            token = self._through(token, end + 1, "←", None)
+        elif token.kind == "string" and self._source.text.startswith(("@", "^^"), end):
+            token = self._rdf_literal(token, end)
         self._offset = token.offset + len(token.text)
+        return token
+
+    def _scan(self, offset: int) -> Token:
+        pause()
+        token = scan(self._source, offset, is_query=True)
         if token.kind == "name" and token.value in self._reserved:
             token.kind = token.value
         return token
+
+    def _through(self, first: Token, end: int, kind: str, value: object) -> Token:
+        return Token(kind, self._source.text[first.offset : end], value, self._source, first.offset)
+
+    def _rdf_literal(self, string: Token, end: int) -> Token:
+        from leaplang.query.rdf_terms import LANGUAGE_TAG, item_for, quoted
+
+        text = quoted(string.value)
+        if tag := re.compile(LANGUAGE_TAG + r"(?!\w)").match(self._source.text, end):
+            return self._through(string, tag.end(), "string", text + tag[0].lower())
+        datatype = self._scan(end + 2)
+        has_prefix = datatype.kind == "name" and ":" in datatype.text
+        if self._source.text[end] == "@" or not (has_prefix or datatype.text[:1] == "<"):
+            raise string.error('expected a language or a datatype, as in "a"@en or "1"^^xsd:int')
+        end, text = datatype.offset + len(datatype.text), f"{text}^^{datatype.text}"
+        if has_prefix:
+            return self._through(string, end, "literal", text)
+        return self._through(string, end, "string", item_for(text))
+
+    def _ahead(self) -> Iterator[Token]:
+        """The tokens after the one that the cursor is at."""
+        token = self.cursor.peek()
+        while True:
+            yield (token := self._scan(token.offset + len(token.text)))
+
+    # Expressions
+
+    def _chains(self, loosest: int, first: Node | None = None) -> Node:
+        # Those to the right of an operator have been here already.
+        node = super()._chains(loosest, first)
+        top = holder = tree.Chain(node.at, [node], [])
+        while isinstance(chain := holder.operands[0], tree.Chain):
+            for operator in chain.operators:
+                if operator.at.value == _NOT_IN:
+                    if len(chain.operators) > 1:
+                        raise operator.at.error("NOT IN cannot be chained; join the tests by AND")
+                    holder.operands[0] = tree.Prefix(chain.at, "NOT", chain)
+            holder = chain
+        return top.operands[0]
+
+    def _operand(self) -> Node:
+        cursor = self.cursor
+        token = cursor.peek()
+        if self._in_elements and token.kind == "(" and self._starts_group():
+            return self._group(cursor.take())
+        if token.kind == "name" and token.value == "OPTIONAL" and self._starts_optional():
+            cursor.take().kind = "OPTIONAL"
+            with cursor.nested():
+                return tree.Prefix(token, "OPTIONAL", self._chains(PRECEDENCE["="]))
+        return super()._operand()
+
+    def _starts_optional(self) -> bool:
+        """Whether the word is followed by an element, as a name or a variable never is."""
+        last, ahead = self.cursor.last, self._ahead()
+        if not self._in_elements or last is None or last.kind not in _BEFORE_ELEMENTS:
+            return False
+        after = next(ahead)
+        if after.kind == "name" and (after.value in _CLAUSES or self.word_operator(after.value)):
+            return next(ahead).kind in (*tree.OF, "IN", ":", "←")
+        return not self._is_procedure("OPTIONAL") if after.kind == "(" else after.kind in _OPERANDS
+
+    def _starts_group(self) -> bool:
+        ahead = self._ahead()
+        while next(ahead).kind == "name":
+            if (after := next(ahead).kind) != ",":
+                return after in ("|", "SUCH")
+        return False
+
+    def _group(self, opening: Token) -> Node:
+        variables = self.cursor.separated(self._variable)
+        group = tree.Parenthesised(opening, self.such_that())
+        self.cursor.expect(")")
+        words = {variable.at.value for variable in variables}
+        nodes = [*variables, *tree.walk(group)]
+        callees = {id(node.callee) for node in nodes if isinstance(node, tree.Call)}
+        for node in nodes:
+            if isinstance(node, tree.Name) and node.word in words and id(node) not in callees:
+                node.word += f" {len(self._groups)}"
+        self._groups.append((variables, group))
+        return group
+
+    def other_suffix(self, node: Node) -> Node:
+        if not (self._in_elements and self.cursor.accept("←")):
+            return node
+        outer, self._stops = self._stops, ("AND", "OR")
+        with self.cursor.nested():
+            value = self._chains(PRECEDENCE["="])
+        self._stops = outer
+        return tree.Assignment(node.at, node, value)
 
     def word_operator(self, word: str) -> str | None:
         kind = WORDS_FOR_SYMBOLS.get(word, word)
@@ -86,7 +194,11 @@ class QueryParser(ExpressionParser):
         cursor = self.cursor
         if token := cursor.accept("parameter"):
             return tree.Parameter(token, token.value)
+        if token := cursor.accept("literal"):
+            return tree.Name(token, token.value)
         if token := cursor.accept("name"):
+            if token.value in AGGREGATES and not self._in_elements and cursor.accept("("):
+                return self._aggregate(token)
             return self.call_or_name(tree.Name(token, token.value))
         found = cursor.peek()
         advice = ""
@@ -96,12 +208,31 @@ class QueryParser(ExpressionParser):
             advice = f'; as a name it needs quotes: "{found.text}"'
         raise cursor.unexpected("a variable, a name, a number or a $parameter", advice)
 
+    def _aggregate(self, name: Token) -> Node:
+        cursor = self.cursor
+        arguments = []
+        if not (name.value == "COUNT" and cursor.accept("*")):
+            word = cursor.take() if self._at_distinct(*_OPERANDS) else None
+            value = self.expression()
+            arguments.append(tree.Prefix(word, "DISTINCT", value) if word else value)
+        cursor.expect(")")
+        return tree.Call(name, tree.Name(name, name.value), arguments)
+
+    def _at_distinct(self, *followers: str) -> bool:
+        token = self.cursor.peek()
+        is_word = token.kind == "name" and token.value == "DISTINCT"
+        return is_word and next(self._ahead()).kind in followers
+
+    # Clauses
+
     def query(self) -> ParsedQuery:
         cursor = self.cursor
         cursor.accept("FOREACH")
         variables = cursor.separated(self._variable)
         elements = self.such_that()
+        self._in_elements = False
         selected = self._selection() if cursor.accept_word("SELECT") else None
+        having = self.expression() if cursor.accept_word("HAVING") else None
         order = []
         if cursor.accept_word("ORDER"):
             if not cursor.accept_word("BY"):
@@ -117,10 +248,10 @@ class QueryParser(ExpressionParser):
             last = cursor.last.value if cursor.last else None
             advice = _BEFORE_AN_ERROR.get(last) or _AT_AN_ERROR.get(cursor.peek().value, "")
             wanted = "SELECT, ORDER BY, LIMIT or the end of the query"
-            if selected or order or counts:
+            if selected or having or order or counts:
                 raise cursor.unexpected("the end of the query", advice)
             raise cursor.unexpected(f"AND, {wanted}", advice or "; a name with blanks needs quotes")
-        return ParsedQuery(variables, elements, selected, order, counts)
+        return ParsedQuery(variables, elements, self._groups, selected, having, order, counts)
 
     def _name(self, wanted: str) -> Token:
         if not self.cursor.at("name"):
@@ -136,43 +267,18 @@ class QueryParser(ExpressionParser):
     def _selection(self) -> list[Selected] | None:
         cursor = self.cursor
         # Rows are always distinct, but people who know SQL will say so.
-        first = cursor.accept_word("DISTINCT")
-        if cursor.accept("*"):
-            return None
-        selected = [self._aliased(None if cursor.at("name") else first)]
-        while cursor.accept(","):
-            selected.append(self._aliased())
-        return selected
+        if self._at_distinct("*", *_OPERANDS):
+            cursor.take()
+        return None if cursor.accept("*") else cursor.separated(self._selected)
 
-    def _aliased(self, first: Token | None = None) -> Selected:
-        column = self._column(first)
-        if self.cursor.accept_word("AS"):
-            return column._replace(alias=self._name("a name for the column"))
-        return column
+    def _selected(self) -> Selected:
+        value = self.expression()
+        has_alias = self.cursor.accept_word("AS")
+        return Selected(value, self._name("a name for the column") if has_alias else None)
 
-    def _sort_key(self) -> tuple[Selected, bool]:
-        column = self._column()
+    def _sort_key(self) -> tuple[Node, bool]:
+        value = self.expression()
+        if isinstance(value, tree.Literal):
+            raise value.at.error("ORDER BY takes a column's name or an expression, not a constant")
         direction = self.cursor.accept_word("ASC", "DESC")
-        return column, direction is not None and direction.value == "DESC"
-
-    def _column(self, first: Token | None = None) -> Selected:
-        cursor = self.cursor
-        token = first or self._name("a variable, DATUM(variable) or an aggregate")
-        if not cursor.accept("("):
-            return Selected(token, token)
-        if token.value == "DATUM":
-            column = Selected(token, self._name("a variable"), of_datum=True)
-        elif token.value not in _AGGREGATES:
-            raise token.error(f"expected DATUM, {', '.join(_AGGREGATES)}, found {token.text}")
-        elif token.value == "COUNT" and cursor.accept("*"):
-            column = Selected(token, None, "COUNT")
-        else:
-            word = cursor.accept_word("DISTINCT")
-            distinct = word is not None and cursor.at("name")
-            with cursor.nested():
-                inner = self._column(None if distinct else word)
-            if inner.aggregate:
-                raise inner.at.error("an aggregate cannot stand inside another")
-            column = inner._replace(at=token, aggregate=token.value, distinct=distinct)
-        cursor.expect(")")
-        return column
+        return value, direction is not None and direction.value == "DESC"

@@ -1,15 +1,19 @@
-"""Compiles a test in a query to a Python function."""
+"""Compiles a test or an expression in a query to a Python function."""
 
 from __future__ import annotations
 
 import ast
+import math
 from collections.abc import Callable
+from typing import Protocol
 
 from leaplang import python_code
-from leaplang.pattern import TestElement
+from leaplang.pattern import Formula, TestElement
 from leaplang.pausing import pause
 from leaplang.query import operations
-from leaplang.query.operations import FUNCTIONS, OPERATORS, PREFIXES, STORE_FUNCTIONS
+from leaplang.query.functions import FUNCTIONS, Builtin, datum_as_stored
+from leaplang.query.operations import OPERATORS, PREFIXES
+from leaplang.query.parser import AGGREGATES
 from leaplang.syntax import tree
 from leaplang.syntax.scanner import scan
 from leaplang.syntax.tokens import suggestion
@@ -19,25 +23,28 @@ _MOST_OPERATIONS = 250
 _CALLS_BETWEEN_CHECKS = 4
 
 
-def is_function(word: str) -> bool:
-    return word in FUNCTIONS or word in STORE_FUNCTIONS
+class Slots(Protocol):
+    def __call__(self, node: Node, complaint: Callable[[object], str | None] | None = None) -> int:
+        """The slot for a variable, a name or a parameter."""
 
 
-def compile_test(node: Node, slot_of: Callable[[Node], int]) -> TestElement:
-    """`slot_of` gives the slot for a variable, a name or a parameter."""
-    compiler = _TestCompiler(slot_of)
-    body = compiler.truth(node)
-    names = ["facts", *(f"slot{slot}" for slot in compiler.slots)]
-    arguments = ast.arguments([], [ast.arg(name) for name in names], None, [], [], None, [])
-    function = ast.Expression(ast.Lambda(arguments, body))
-    size = python_code.place_all(function, pause)
-    holds = eval(python_code.compiled(function, "<query>", size, pause), compiler.namespace)
-    return TestElement(holds, tuple(compiler.slots), _text_of(node), compiler.reads_store)
+def compile_test(node: Node, slot_of: Slots) -> TestElement:
+    compiler = _Compiler(slot_of, None)
+    return TestElement(*compiler.formula(node, compiler.truth(node)))
+
+
+def compile_formula(
+    node: Node, slot_of: Slots, column_of: Callable[[Node], int | None] | None, is_column: bool
+) -> Formula:
+    """`column_of` gives the column that a part of the expression stands for, if it does."""
+    compiler = _Compiler(slot_of, column_of)
+    return compiler.formula(node, compiler.result(node) if is_column else compiler.value(node))
 
 
 def _text_of(node: Node) -> str:
     """As it was written, for plans. It runs to the last operand and the brackets left open."""
-    source, last = node.at.source, max(each.at.offset for each in tree.walk(node))
+    source = node.at.source
+    last = max(each.at.offset + len(each.at.text) for each in tree.walk(node)) - 1
     end, depth = node.at.offset, 0
     while end <= last or depth or source.text[end - 1] == "-":
         pause()
@@ -47,15 +54,27 @@ def _text_of(node: Node) -> str:
     return " ".join(source.text[node.at.offset : end].split())
 
 
-class _TestCompiler:
-    def __init__(self, slot_of: Callable[[Node], int]) -> None:
+class _Compiler:
+    def __init__(self, slot_of: Slots, column_of: Callable[[Node], int | None] | None) -> None:
         self.namespace: dict[str, object] = {"__builtins__": {}}
-        self.slots: dict[int, None] = {}
+        self.slots: dict[int, int] = {}
         self.reads_store = False
         self._slot_of = slot_of
+        self._column_of = column_of
         self._depth = 0
         self._calls = self._kept = 0
         self._subscripted: list[ast.expr] = []
+
+    def formula(self, node: Node, body: ast.expr) -> Formula:
+        names = ["facts", *(f"slot{place}" for place in self.slots.values())]
+        arguments = ast.arguments([], [ast.arg(name) for name in names], None, [], [], None, [])
+        function = ast.Expression(ast.Lambda(arguments, body))
+        size = python_code.place_all(function, pause)
+        compute = eval(python_code.compiled(function, "<query>", size, pause), self.namespace)
+        return Formula(compute, tuple(self.slots), _text_of(node), self.reads_store)
+
+    def _slot(self, slot: int) -> ast.expr:
+        return ast.Name(f"slot{self.slots.setdefault(slot, len(self.slots))}", ast.Load())
 
     def _object(self, value: object) -> ast.expr:
         name = f"object{id(value)}"
@@ -69,7 +88,7 @@ class _TestCompiler:
         if not self._calls % _CALLS_BETWEEN_CHECKS:
             check = ast.Attribute(ast.Name("facts", ast.Load()), "check", ast.Load())
             callee = ast.BoolOp(ast.Or(), [ast.Call(check, [], []), callee])
-        return ast.Call(callee, list(arguments), [])
+        return ast.Call(callee, [ast.Name("facts", ast.Load()), *arguments], [])
 
     def _once(self, value: ast.expr) -> tuple[ast.expr, ast.expr]:
         """Its first use, and a later one. Copies would double the code at each level of nesting."""
@@ -81,16 +100,27 @@ class _TestCompiler:
 
     def _ask_store(self, function: object, *arguments: ast.expr) -> ast.expr:
         self.reads_store = True
-        return self._call(function, ast.Name("facts", ast.Load()), *arguments)
+        return self._call(function, *arguments)
+
+    def result(self, node: Node) -> ast.expr:
+        """Like `value`, but a datum that is the whole result stays as a caller would get it."""
+        value, inner = self.value(node), tree.bare(node)
+        is_datum = isinstance(inner, tree.Call) and inner.callee.word == "DATUM"
+        if is_datum and isinstance(value, ast.Call):
+            value.func = self._object(datum_as_stored)
+        return value
 
     def truth(self, node: Node) -> ast.expr:
         node = tree.bare(node)
         if isinstance(node, tree.Chain) and node.kind in (*tree.RELATIONS, "AND", "OR"):
-            return self._value(node)
-        return self._call(operations.is_true, self._value(node))
+            return self.value(node)
+        return self._call(operations.is_true, self.value(node))
 
-    def _value(self, node: Node) -> ast.expr:
-        match node := tree.bare(node):
+    def value(self, node: Node) -> ast.expr:
+        node = tree.bare(node)
+        if self._column_of and (column := self._column_of(node)) is not None:
+            return self._slot(~column)
+        match node:
             case tree.Literal():
                 return ast.Constant(node.value)
             case tree.Name() if node.word == "ANY":
@@ -98,27 +128,25 @@ class _TestCompiler:
             case tree.Name() if node.word == "INF" and self._subscripted:
                 return self._length(node)
             case tree.Name() | tree.Parameter():
-                slot = self._slot_of(node)
-                self.slots[slot] = None
-                return ast.Name(f"slot{slot}", ast.Load())
+                return self._slot(self._slot_of(node))
             case tree.Infinity() if self._subscripted:
                 return self._length(node)
             case tree.Prefix(operator="NOT"):
                 return ast.UnaryOp(ast.Not(), self.truth(node.operand))
             case tree.Prefix() if node.operator in PREFIXES:
-                return self._call(PREFIXES[node.operator], self._value(node.operand))
+                return self._call(PREFIXES[node.operator], self.value(node.operand))
             case tree.Chain():
                 return self._chain(node)
             case tree.Call():
                 return self._function(node)
             case tree.Conditional():
                 self._count(node, len(node.arms))
-                value = self._value(node.otherwise)
+                value = self.value(node.otherwise)
                 for condition, chosen in reversed(node.arms):
-                    value = ast.IfExp(self.truth(condition), self._value(chosen), value)
+                    value = ast.IfExp(self.truth(condition), self.value(chosen), value)
                 return value
             case tree.Collection():
-                members = list(map(self._value, node.members))
+                members = list(map(self.value, node.members))
                 if node.is_list:
                     return ast.List(members, ast.Load())
                 return self._call(operations.set_of, *members)
@@ -139,9 +167,9 @@ class _TestCompiler:
         return self._call(operations.LENGTH, self._subscripted[-1])
 
     def _within(self, base: Node, subscripts: list[Node]) -> list[ast.expr]:
-        whole, again = self._once(self._value(base))
+        whole, again = self._once(self.value(base))
         self._subscripted.append(again)
-        values = list(map(self._value, subscripts))
+        values = list(map(self.value, subscripts))
         self._subscripted.pop()
         return [whole, *values]
 
@@ -155,7 +183,7 @@ class _TestCompiler:
             if operator.kind not in OPERATORS:
                 raise operator.at.error(f"{operator.at.describe()} cannot stand here in a test")
         functions = [OPERATORS[operator.kind] for operator in chain.operators]
-        values = list(map(self._value, chain.operands))
+        values = list(map(self.value, chain.operands))
         if chain.kind in tree.RELATIONS:
             self._count(chain, len(functions) - 1)
             inner = list(map(self._once, values[1:-1]))
@@ -179,19 +207,37 @@ class _TestCompiler:
             elif isinstance(part, Node):
                 if tree.as_triple(tree.bare(part)):
                     raise part.at.error("derived sets nest in an element, not inside a test")
-                parts.append(self._value(part))
+                parts.append(self.value(part))
         if tree.is_whole(triple):
             return self._ask_store(operations.has_triple, *parts)
         return self._ask_store(operations.derived_set, ast.Constant(triple.index(None)), *parts)
 
     def _function(self, call: tree.Call) -> ast.expr:
         word = call.callee.word
-        if not is_function(word):
-            advice = suggestion(word, [*FUNCTIONS, *STORE_FUNCTIONS])
+        if word in AGGREGATES:
+            raise call.at.error(f"{word} is an aggregate, for SELECT, HAVING and ORDER BY")
+        if word not in FUNCTIONS:
+            advice = suggestion(word, FUNCTIONS)
             raise call.at.error(f"there is no function {call.at.text} for tests{advice}")
-        count, function = FUNCTIONS.get(word) or (1, STORE_FUNCTIONS[word])
-        if len(call.arguments) != count:
-            wanted = "one argument" if count == 1 else f"{count} arguments"
-            raise call.at.error(f"{word} takes {wanted}, not {len(call.arguments)}")
-        arguments = map(self._value, call.arguments)
-        return (self._call if word in FUNCTIONS else self._ask_store)(function, *arguments)
+        function, count = FUNCTIONS[word], len(call.arguments)
+        if not function.fewest <= count <= function.most:
+            raise call.at.error(f"{word} takes {_wanted_by(function)}, not {count}")
+        arguments = [self._argument(function, *each) for each in enumerate(call.arguments)]
+        self.reads_store |= function.reads_store
+        return self._call(function.compute, *arguments)
+
+    def _argument(self, function: Builtin, place: int, node: Node) -> ast.expr:
+        if complaint := function.complaints.get(place):
+            node = tree.bare(node)
+            if isinstance(node, tree.Parameter):
+                return self._slot(self._slot_of(node, complaint))
+            if isinstance(node, tree.Literal) and (message := complaint(node.value)):
+                raise node.at.error(message)
+        return self.value(node)
+
+
+def _wanted_by(function: Builtin) -> str:
+    fewest, most = function.fewest, function.most
+    if fewest == most:
+        return "one argument" if most == 1 else f"{most} arguments"
+    return f"{fewest} {'or more' if most == math.inf else f'to {most}'} arguments"

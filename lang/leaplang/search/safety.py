@@ -71,10 +71,12 @@ class Bindings:
             waiting = [(each, needs) for each, needs in waiting if not needs <= bound]
             bound.update(*map(self.binds, ready))
         for each, needs in waiting:
-            use = self.uses(each)[min(needs - bound)]
-            raise use.at.error(
-                f"{use.at.text} is needed here, but is bound only by an element that waits for this"
-            )
+            raise self._waits(self.uses(each)[min(needs - bound)])
+
+    def _waits(self, use: Node) -> CompileError:
+        return use.at.error(
+            f"{use.at.text} is needed here, but is bound only by an element that waits for this"
+        )
 
     def _unbound(self, index: int, elements: Node) -> CompileError:
         variable = self.variables[index]

@@ -23,7 +23,9 @@ _WANT_MORE_IN_STATEMENTS = _WANT_MORE | _words(
 )
 _AWAITED = {"IF": "THEN", "FOR": "DO", "FOREACH": "DO", "WHILE": "DO", "PROCEDURE": "body"}
 _GOES_ON = re.compile(
-    r"\s*(?:[∧∨|]|(?:AND|OR|SUCH|SELECT|ORDER\s+BY|ELSE)\b|(?:LIMIT|OFFSET)\s+[$\d])", re.IGNORECASE
+    r"\s*(?:[∧∨|]|(?:AND|OR|SUCH|SELECT|ORDER\s+BY|ELSE)\b|(?:LIMIT|OFFSET)\s+[$\d]"
+    r"|HAVING\s+(?!OF\b|IS\b)[\w(])",
+    re.IGNORECASE,
 )
 _STARTS_WITH_DO = re.compile(r"\s*DO\b", re.IGNORECASE)
 _COMMAND = re.compile(r"\s*(?:\\|(?:help|quit|exit)\s*\Z)")

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from itertools import chain
 from typing import Any
@@ -20,18 +19,8 @@ from leapd.query.planning.scope import Scope
 from leapd.query.running.probes import Row
 from leapd.store.editing import naming, prefixes
 from leapd.store.model.backend import Table
+from leaplang.query.rdf_terms import DATATYPES, quoted
 
-# These are the escapes of canonical N-Triples.
-_ESCAPED = re.compile('[\0-\x1f"\\\\\x7f\ufffe\uffff]')
-_ESCAPES = dict(zip('\b\t\n\f\r"\\', 'btnfr"\\', strict=True))
-_DATATYPES = {
-    float: XSD + "double",
-    Decimal: XSD + "decimal",
-    date: XSD + "date",
-    datetime: XSD + "dateTime",
-    bytes: XSD + "base64Binary",
-    dict: RDF + "JSON",
-}
 _NEEDS_NATIVE = "values that are neither names nor integers load back as such with --native"
 
 
@@ -106,7 +95,7 @@ class RdfWriter:
         if isinstance(value, str) and is_literal(value):
             return self._short.of(value)
         if isinstance(value, str) and has_literals and not is_iri(value):
-            return f'"{_ESCAPED.sub(_escape, value)}"'
+            return quoted(value)
         return self._subject(value)
 
     def _iri(self, value: Any) -> str:
@@ -128,12 +117,8 @@ class RdfWriter:
             text, kind = str(value).lower(), "boolean" if isinstance(value, bool) else "integer"
             return text if self._is_turtle else f'"{text}"^^<{XSD}{kind}>'
         if isinstance(value, float | Decimal) and value in (math.inf, -math.inf):
-            text, datatype = "-" * (value < 0) + "INF", _DATATYPES[float]
+            text, datatype = "-" * (value < 0) + "INF", DATATYPES[float]
         else:
             text = f"{value:f}" if isinstance(value, Decimal) else spelled(value)
-            datatype = _DATATYPES[type(value)]
-        return self._short.of(f'"{_ESCAPED.sub(_escape, text)}"^^<{datatype}>')
-
-
-def _escape(found: re.Match[str]) -> str:
-    return "\\" + _ESCAPES.get(found[0], f"u{ord(found[0]):04X}")
+            datatype = DATATYPES[type(value)]
+        return self._short.of(f"{quoted(text)}^^<{datatype}>")

@@ -109,7 +109,7 @@ class Evaluator:
     # Queries
 
     def query(self, text: str, frame: Frame) -> None:
-        execution, access, compiled = self._execution, self._access, compile_text(text, self._pause)
+        execution, access = self._execution, self._access
         if access.transaction is not None:
             with self._working():
                 execution.items.write_back()
@@ -118,7 +118,7 @@ class Evaluator:
         try:
             with access.store.pins.pin(access.peek()) as view:
                 scope = Scope(view, self._pause, execution.limits.held_rows, execution.library)
-                bound = self._bound(compiled, frame, scope)
+                bound = self._bound(compile_text(text, scope), frame, scope)
                 self._show(Answer(execution.around.searches, scope, *bound))
         finally:
             self.is_busy = False
@@ -138,7 +138,11 @@ class Evaluator:
                 names.add(str(slot.value))
         query = replace(compiled.query, slots=tuple(slots))
         parameters = {name: self._parameter(name, frame, scope) for name in names}
-        return compiled._replace(query=query, parameters=frozenset(names)), parameters
+        bare = {s: part for s, part in compiled.names_in_triples.items() if slots[s].kind == "name"}
+        compiled = compiled._replace(
+            query=query, parameters=frozenset(names), names_in_triples=bare
+        )
+        return compiled, parameters
 
     def variable(self, name: str, frame: Frame) -> Value | None:
         symbol = frame.site.scope.find(name.upper())

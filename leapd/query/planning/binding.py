@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from leapclient.errors import InvalidValue, QueryError
 from leapclient.values import ANY, Item, Triple, plain_scalar
 from leapd.query.planning.elements import leaves, slots_of
+from leapd.query.planning.names import is_in_triple, item_named
 from leapd.query.planning.scope import Scope
-from leapd.query.planning.suggestions import near_name
-from leapd.store.editing import prefixes
-from leapd.store.editing.naming import describe_ambiguity
 from leapd.tasks.freeing import free_gradually
 from leaplang import pausing
 from leaplang.errors import CompileError, Place
-from leaplang.pattern import FREE, CallElement, MemberElement, Query, Slot, TestElement
+from leaplang.pattern import (
+    FREE,
+    AssignElement,
+    CallElement,
+    MemberElement,
+    Query,
+    Slot,
+    TestElement,
+    TripleElement,
+)
 
 _TEXTS_KEPT = 1024
 _FEW_SLOTS = 256
-_NAMES_ADVISED = 20
 
 
 class Compiled(NamedTuple):
@@ -30,7 +36,15 @@ class Compiled(NamedTuple):
     item_slots: frozenset[int]
     """The slots that must hold one item, and so cannot take a list parameter."""
     compared_slots: frozenset[int]
-    """The slots that only tests and procedures read. Their values need not be stored items."""
+    """The slots that only formulas and procedures read. Their values need not be stored items."""
+    names_in_triples: dict[int, int]
+    """The slot of each bare name that is a part of a triple, and which part it is."""
+    attribute_variables: tuple[int, ...]
+    """The slots of the variables that stand for an attribute."""
+    constant_values: tuple[tuple[int, int], ...]
+    """The slots of the attribute and the value, in each triple whose value is not a variable."""
+    procedures: dict[str, bool]
+    """Each word that a stored procedure would take from the language, and whether one had."""
 
 
 LONGEST_CACHED_TEXT = 16_384
@@ -39,11 +53,11 @@ _cache: dict[str, Compiled] = {}
 """The least recently used comes first. Engines in other threads share it."""
 
 
-def compile_text(text: str, pause: Callable[[], None]) -> Compiled:
+def compile_text(text: str, scope: Scope) -> Compiled:
     compiled = _cache.pop(text, None)
-    if compiled is None:
-        with pausing.by(pause):
-            compiled = _compiled(text)
+    if compiled is None or (compiled.procedures and not _means_the_same(compiled, scope)):
+        with pausing.by(scope.check):
+            compiled = _compiled(text, scope)
         if len(text) > LONGEST_CACHED_TEXT:
             free_gradually(compiled.query.slots)
             return compiled
@@ -54,37 +68,76 @@ def compile_text(text: str, pause: Callable[[], None]) -> Compiled:
     return compiled
 
 
-def _compiled(text: str) -> Compiled:
+def _is_procedure(scope: Scope, word: str) -> bool:
+    return scope.relations is not None and scope.relations.is_defined(scope.view, word)
+
+
+def _means_the_same(compiled: Compiled, scope: Scope) -> bool:
+    return all(_is_procedure(scope, word) == was for word, was in compiled.procedures.items())
+
+
+def _compiled(text: str, scope: Scope) -> Compiled:
     from leaplang import compile_query
 
+    procedures: dict[str, bool] = {}
     try:
-        query = compile_query(text)
+        query = compile_query(text, lambda w: procedures.setdefault(w, _is_procedure(scope, w)))
     except CompileError as error:
         raise QueryError(error.message, *error.place, error.notes) from None
+    slots = query.slots
     item_slots: set[int] = set()
-    compared = set(range(len(query.slots)))
+    compared = set(range(len(slots)))
+    triples = []
     for element in leaves(query.pattern.elements):
-        if not isinstance(element, TestElement):
-            single = [element.item] if isinstance(element, MemberElement) else slots_of(element)
-            item_slots.update(single)
-        if not isinstance(element, TestElement | CallElement):
+        if isinstance(element, TestElement | AssignElement):
+            continue
+        item_slots.update(
+            [element.item] if isinstance(element, MemberElement) else slots_of(element)
+        )
+        if not isinstance(element, CallElement):
             compared.difference_update(slots_of(element))
-    every = (*query.slots, query.limit, query.offset)
+        if isinstance(element, TripleElement):
+            triples.append(element)
+    every = (*slots, query.limit, query.offset)
     parameters = {str(s.value) for s in every if isinstance(s, Slot) and s.kind == "parameter"}
-    return Compiled(query, frozenset(parameters), frozenset(item_slots), frozenset(compared))
+    attributes = frozenset(triple.attribute for triple in triples)
+    return Compiled(
+        query,
+        frozenset(parameters),
+        frozenset(item_slots),
+        frozenset(compared),
+        {s: part for t in triples for part, s in enumerate(slots_of(t)) if slots[s].kind == "name"},
+        tuple(slot for slot in sorted(attributes) if slots[slot].kind == "free"),
+        tuple(
+            (t.attribute, t.value) for t in triples if slots[t.value].kind not in ("free", "any")
+        ),
+        procedures,
+    )
 
 
 def located(message: str, place: Place) -> QueryError:
     return QueryError(message, *place)
 
 
-def fill_slots(scope: Scope, compiled: Compiled, parameters: Mapping[str, Any]) -> list[int]:
+def fill_slots(
+    scope: Scope, compiled: Compiled, parameters: Mapping[str, Any], trusting: bool = False
+) -> list[int]:
+    """If `trusting`, a triple's bare name is the item of that spelling, in use or not.
+
+    That saves a probe for each, and is right if the triple has matches. Else call `settle_names`.
+    """
     slots = []
     for index, slot in enumerate(compiled.query.slots):
         if slot.kind == "free":
             slots.append(FREE)
         elif slot.kind == "any":
             slots.append(0)
+        elif (
+            trusting
+            and index in compiled.names_in_triples
+            and (item := scope.view.find(slot.value))
+        ):
+            slots.append(item)
         else:
             if index > _FEW_SLOTS:
                 scope.check()
@@ -98,11 +151,24 @@ def fill_slots(scope: Scope, compiled: Compiled, parameters: Mapping[str, Any]) 
     return slots
 
 
+def settle_names(scope: Scope, compiled: Compiled, slots: list[int]) -> bool:
+    """Corrects the slots that were filled on trust, and tells whether any was wrong."""
+    changed = False
+    for index, part in compiled.names_in_triples.items():
+        slot, item = compiled.query.slots[index], slots[index]
+        if not is_in_triple(scope.view, item, part) and scope.view.find(slot.value) == item:
+            slots[index] = item_named(scope, slot, part)
+            changed |= slots[index] != item
+    return changed
+
+
 def _fill(scope: Scope, compiled: Compiled, index: int, parameters: Mapping[str, Any]) -> int:
     slot = compiled.query.slots[index]
     if slot.kind == "name":
-        return scope.view.find(slot.value) or _by_prefix_or_any_case(scope, slot)
+        return item_named(scope, slot, compiled.names_in_triples.get(index, 2))
     value = slot.value if slot.kind == "literal" else _parameter(slot, parameters)
+    if slot.complaint and (complaint := slot.complaint(value)):
+        raise InvalidValue(complaint)
     if value is ANY and index in compiled.item_slots:
         return 0
     if isinstance(value, Triple) or not isinstance(value, list | tuple | set | frozenset):
@@ -121,16 +187,6 @@ def _plain(value: object) -> object:
     return value if isinstance(value, Item | Triple) else plain_scalar(value)
 
 
-def _by_prefix_or_any_case(scope: Scope, slot: Slot) -> int:
-    name = prefixes.expanded(scope.view, str(slot.value))
-    spellings = scope.view.spellings(name)
-    if name in spellings:
-        return spellings[name]
-    if len(spellings) > 1:
-        raise located(describe_ambiguity(name, list(spellings)) + ", in quotes", slot.place)
-    return spellings.popitem()[1] if spellings else scope.lend(name)
-
-
 def _parameter(slot: Slot, parameters: Mapping[str, Any]) -> Any:
     if slot.value not in parameters:
         raise located(f"the parameter ${slot.value} was not given", slot.place)
@@ -145,22 +201,3 @@ def row_count(count: int | Slot, parameters: Mapping[str, Any]) -> int:
     if type(value) is not int or value < 0:
         raise located(f"${count.value} must be a whole number, not {value!r:.80}", count.place)
     return value
-
-
-def warnings_for(scope: Scope, compiled: Compiled, slots: list[int]) -> list[str]:
-    """A warning for each name in the query's text that no item has."""
-    warnings: dict[str, str] = {}
-    for index, slot in enumerate(compiled.query.slots if scope.lent else ()):
-        scope.check()
-        is_text = slot.kind == "literal" and index in compiled.compared_slots
-        if slot.kind in ("name", "literal") and not is_text and not scope.is_item(slots[index]):
-            name = str(slot.value)
-            if slot.kind == "name":
-                name = prefixes.expanded(scope.view, name)
-            near = (
-                near_name(scope.view, name, scope.check) if len(warnings) < _NAMES_ADVISED else None
-            )
-            advice = "" if near is None else f'; did you mean "{near}"?'
-            place = ":".join(map(str, slot.place[:3]))
-            warnings[name] = f'{place}: warning: no item is named "{name}"{advice}'
-    return list(warnings.values())

@@ -24,7 +24,7 @@ class Step:
     work: float
     """Estimated cost for each row in."""
     inner: tuple[Plan, ...] = ()
-    """The plan of a NOT, or one for each branch of an OR."""
+    """The plan of a NOT or an OPTIONAL, or one for each branch of an OR."""
 
 
 @dataclass(eq=False)

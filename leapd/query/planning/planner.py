@@ -2,13 +2,14 @@
 
 This is greedy join ordering. The planner tries several first elements. After each it adds every
 test whose variables are bound, then the connected element that gives the fewest rows, and so on.
-The order with the least estimated work wins.
+An OPTIONAL comes as late as it can. The order with the least estimated work wins.
 """
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 
 from leapclient.errors import QueryError
 from leapd.query.planning.elements import searched_slots, slots_of
@@ -17,11 +18,13 @@ from leapd.query.planning.scope import Scope
 from leapd.query.planning.statistics import FILTER, Statistics
 from leaplang.pattern import (
     FREE,
+    AssignElement,
     BracketElement,
     CallElement,
     Element,
     MemberElement,
     NotElement,
+    OptionalElement,
     OrElement,
     TestElement,
     TripleElement,
@@ -30,6 +33,7 @@ from leaplang.pattern import (
 # Bounds how many first elements are tried. Each try costs the square of the number of elements.
 _PLANNING_EFFORT = 2000
 _CALL_FAN, _CALL_WORK = 10.0, 50.0
+_FORMULA_WORK = 3.0
 
 
 def make_plan(
@@ -43,8 +47,9 @@ def make_plan(
     plan = planner.order(elements, planner.constants, outputs)
     if plan is None:
         raise QueryError(
-            "no order of the elements binds each variable before it is needed; "
-            "a procedure's argument that is not marked ? must be bound by another element"
+            "no order of the elements binds each variable before it is needed; what a test, "
+            "a formula or a procedure's argument that is not marked ? uses "
+            "must be bound by another element"
         )
     return plan
 
@@ -69,8 +74,16 @@ class _Planner:
             for element, used in uses.items()
         }
 
+        owned = [each.own for each in elements if isinstance(each, OptionalElement)]
+        awaited = {
+            element: used.intersection(chain(*owned)).difference(getattr(element, "own", ()))
+            for element, used in (uses.items() if owned else ())
+        }
+
         def steps_from(remaining: Sequence[Element], known: frozenset[int]) -> list[Step]:
             self._scope.check()
+            if owned:
+                remaining = [each for each in remaining if awaited[each] <= known]
             found = (self._step(each, known & uses[each], shared[each]) for each in remaining)
             return sorted((step for step in found if step is not None), key=self._preference)
 
@@ -89,7 +102,8 @@ class _Planner:
             return None if remaining or (self._free & set(outputs)) - bound else plan
 
         if not elements:
-            return Plan([], self.constants, outputs, rows=1, work=0)
+            unbound = self._free.intersection(outputs) - known
+            return None if unbound else Plan([], self.constants, outputs, rows=1, work=0)
         firsts = steps_from(elements, known)
         tries = max(1, _PLANNING_EFFORT // len(elements) ** 2) if firsts and firsts[0].binds else 1
         plans = [plan for plan in map(starting_with, firsts[:tries]) if plan is not None]
@@ -98,6 +112,8 @@ class _Planner:
     def _preference(self, step: Step) -> tuple[int, float]:
         if not step.binds:
             return 0, step.work * step.fan
+        if isinstance(step.element, OptionalElement):
+            return 3, step.fan
         joins = bool(step.known - self.constants)
         return 1 if joins or step.fan <= 1 else 2, step.fan
 
@@ -117,6 +133,13 @@ class _Planner:
             return Step(element, known, (), FILTER, 1 + inner.work, (inner,)) if inner else None
         if isinstance(element, OrElement):
             return self._either(element, known, tuple(sorted(shared - known)))
+        if isinstance(element, OptionalElement):
+            return self._optional(element, known, shared - known)
+        if isinstance(element, AssignElement):
+            if not known.issuperset(self._free.intersection(element.formula.slots)):
+                return None
+            target = tuple(shared - known)
+            return Step(element, known, target, 1 if target else FILTER, _FORMULA_WORK)
         used = searched_slots(element)
         unknown = [slot for slot in used if slot in self._free and slot not in known]
         # A variable that nothing else uses is treated as ANY, unless this element has it twice.
@@ -128,6 +151,18 @@ class _Planner:
             isinstance(element, TripleElement) and element.repeat
         )
         return Step(element, known, binds, fan, fan + (_CALL_WORK if slow else 1))
+
+    def _optional(
+        self, element: OptionalElement, known: frozenset[int], open_: frozenset[int]
+    ) -> Step | None:
+        binds = tuple(sorted(open_))
+        inner = self.order(element.elements, known, binds) if open_.issubset(element.own) else None
+        if inner is None:
+            return None
+        if not binds:
+            # Nothing reads what it would find, and it keeps every row.
+            return Step(element, known, (), 1, 0)
+        return Step(element, known, binds, max(1, inner.rows), 1 + inner.work, (inner,))
 
     def _either(
         self, element: OrElement, known: frozenset[int], binds: tuple[int, ...]

@@ -7,25 +7,29 @@ it a number above those of all stored items, which lasts as long as the scope.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from datetime import date
 from typing import Any, Protocol, TypeVar, cast
 
 from leapclient.errors import InvalidValue, LimitExceeded
-from leapclient.kinds import BY_TYPE
-from leapclient.values import ANY, Array, Triple
+from leapclient.kinds import BY_TYPE, instant
+from leapclient.values import ANY, Array, Item, Triple
 from leapd.store.editing import datums, naming
 from leapd.store.editing.datum_values import datum_of
-from leapd.store.model.identity import Bracket, is_own_datum, key_of
+from leapd.store.model.identity import Bracket, is_constant, is_own_datum, key_of
 from leapd.store.model.numbering import LAST_NUMBER
 from leapd.store.views.view import View, matches
 from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import pieces
-from leaplang.pattern import CallElement
+from leaplang.pattern import CallElement, Slot
 
 T = TypeVar("T")
 
 
 class Relations(Protocol):
     """Stored matching procedures, as a query sees them."""
+
+    def is_defined(self, view: View, name: str) -> bool:
+        """Whether a procedure of that name is stored, and is a matching one."""
 
     def inputs(self, view: View, call: CallElement) -> tuple[bool, ...]:
         """For each argument, whether it must be bound. Raises QueryError if the call is wrong."""
@@ -57,11 +61,16 @@ class Scope:
         check: Callable[[], None],
         held_rows: float,
         relations: Relations | None = None,
+        exact_names: bool = False,
     ) -> None:
         self.view = view
         self.check = check
         self.relations = relations
         self.held_rows = held_rows
+        self.exact_names = exact_names
+        """Whether a bare name must have the case of the item's name."""
+        self.respelled: list[tuple[Slot, str]] = []
+        """The bare names that matched only because case was ignored, and what each matched."""
         self.lists: dict[int, list[int]] = {}
         """The items of each slot that holds a list parameter."""
         self.reached: dict[tuple[int, int, bool], set[int]] = {}
@@ -84,6 +93,14 @@ class Scope:
         item = naming.find(self.view, value)
         return self.lend(value) if item == naming.NOTHING else item
 
+    def number_for(self, result: Any) -> int:
+        """As `number_of`, for what a formula gave, which may be None or a list."""
+        item = naming.NOTHING if result is None else self.stored(result)
+        if item != naming.NOTHING:
+            return item
+        self.hold(len(self.lent), "of computed values")
+        return self.lend(result)
+
     def lend(self, value: Any) -> int:
         key = typed(value)
         if key not in self._lent_numbers:
@@ -104,10 +121,10 @@ class Scope:
         return pieces(elements, self.check)
 
     def is_item(self, number: int) -> bool:
-        """Every number and truth value is an item, stored or not. An unknown name is not."""
+        """Every name and number is an item, stored or not. None, or a deleted Item, is not."""
         if number < LAST_NUMBER:
             return number > naming.NOTHING
-        return is_own_datum(self.lent[number - LAST_NUMBER])
+        return is_constant(self.lent[number - LAST_NUMBER])
 
     def value(self, number: int) -> Any:
         if number >= LAST_NUMBER:
@@ -116,7 +133,10 @@ class Scope:
 
     def values(self, numbers: Sequence[int]) -> list[Any]:
         if self.lent and max(numbers, default=0) >= LAST_NUMBER:
-            return list(map(self.value, numbers))
+            stored = iter(naming.values_of(self.view, [n for n in numbers if n < LAST_NUMBER]))
+            return [
+                next(stored) if n < LAST_NUMBER else self.lent[n - LAST_NUMBER] for n in numbers
+            ]
         return naming.values_of(self.view, numbers)
 
     def members(self, slots: tuple[int, ...], given: Sequence[int]) -> dict[int, None]:
@@ -134,33 +154,52 @@ class Scope:
 
     # The protocol leaplang.pattern.Facts, through which a query's tests read the store.
 
+    def key(self, value: object) -> Hashable:
+        return typed(value)
+
+    def instant(self, time: date) -> int:
+        return instant(time)
+
+    def text(self, value: object) -> str | None:
+        kind = BY_TYPE.get(type(value))
+        return None if kind is None else kind.text(value)
+
+    def is_nameless(self, item: object) -> bool:
+        return isinstance(item, Item)
+
+    def members_of(self, item: object) -> Iterator[object]:
+        datum = datums.read_live(self.view, self.stored(item), self.check)
+        for piece in self.pieces(datums.members_of(datum)):
+            yield from self.values(piece)
+
     def datum(self, item: object) -> object:
         if is_own_datum(item):
             return item
         # Each reading makes a copy, which may be large.
         self.check()
-        return datum_of(self.view, self._stored(item), self.check)
+        return datum_of(self.view, self.stored(item), self.check)
 
     def props(self, item: object) -> int:
-        return datums.props_of(self.view, self._stored(item), self.check)
+        return datums.props_of(self.view, self.stored(item), self.check)
 
     def parts(self, item: object) -> tuple[object, object, object] | None:
-        identity = self.view.identity(self._stored(item))
+        identity = self.view.identity(self.stored(item))
         return Triple(*self.values(identity.parts)) if isinstance(identity, Bracket) else None
 
     def triples(
         self, attribute: object, object_: object, value: object
     ) -> Iterator[tuple[object, object, object]]:
         parts = attribute, object_, value
-        first, second, third = (0 if part in (None, ANY) else self._stored(part) for part in parts)
+        first, second, third = (0 if part in (None, ANY) else self.stored(part) for part in parts)
         for found in matches(self.view, first, second, third, self.check):
             for triple in found:
                 self.check()
                 yield Triple(*self.values(triple))
 
-    def _stored(self, value: object) -> int:
+    def stored(self, value: object) -> int:
+        """The value's item number, or NOTHING."""
         try:
             return naming.find(self.view, value)
-        except InvalidValue:
+        except (InvalidValue, LimitExceeded):
             # A test may have computed something that is no item at all.
             return naming.NOTHING

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from leapd.query.planning.scope import Scope
 from leaplang.pattern import TripleElement
+from leaplang.query.rdf_terms import literal_of
 
 FILTER = 0.5
 """The selectivity assumed for any test: the share of rows that pass it."""
@@ -27,6 +28,19 @@ class _Spread(NamedTuple):
 class Statistics:
     def __init__(self) -> None:
         self._spreads: dict[int, _Spread] = {}
+        self._endings: dict[int, tuple[int, tuple[str, ...]]] = {}
+
+    def literal_endings(self, scope: Scope, attribute: int) -> tuple[str, ...]:
+        """The languages and datatypes of the RDF literals in a sample of an attribute's values."""
+        triples = scope.view.count(attribute, 0, 0)
+        sampled, endings = self._endings.get(attribute, (0, ()))
+        if not sampled * 0.8 <= triples <= sampled * 1.25:
+            if len(self._endings) > _ATTRIBUTES_KEPT:
+                self._endings.clear()
+            values = scope.view.identities([value for _, value in scope.view.sample(attribute)])
+            endings = tuple(sorted({each.ending for each in map(literal_of, values) if each}))
+            self._endings[attribute] = triples, endings
+        return endings
 
     def fan(
         self,

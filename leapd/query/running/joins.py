@@ -7,13 +7,15 @@ the attributes read, never the size of the join. A step that has no numpy form r
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import repeat
+from typing import Any
 
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
 from leapd.query.running import closure, loops
 from leapd.query.running.batches import BATCH_ROWS, Batch, RowSet, cross, expand, gathered
+from leapd.query.running.computing import computed_item
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import (
     Index,
@@ -25,7 +27,15 @@ from leapd.store.model.relation import (
 )
 from leapd.tasks.aside import computed
 from leapd.tasks.pieces import timed_slices
-from leaplang.pattern import MemberElement, NotElement, OrElement, TestElement, TripleElement
+from leaplang.pattern import (
+    AssignElement,
+    MemberElement,
+    NotElement,
+    OptionalElement,
+    OrElement,
+    TestElement,
+    TripleElement,
+)
 
 # A join reads a whole attribute, unless that has this many times more triples than the step
 # would make index lookups.
@@ -84,8 +94,16 @@ class Joins:
                 items = self._column(batch, element.item)
                 return [batch.where(found_in(self._members_of(element), items))]
             case TestElement():
-                return [batch.where(self._test(element, batch))]
-            case NotElement() | OrElement():
+                return [batch.where(self._of_each(element.holds, (), element.slots, batch, bool))]
+            case AssignElement() if step.binds or element.item in step.known:
+                formula = element.formula
+                items = self._of_each(computed_item, (formula,), formula.slots, batch, np.uint32)
+                if step.binds:
+                    return [batch.beside({element.item: items})]
+                return [batch.where(items == self._column(batch, element.item))]
+            case AssignElement() | OptionalElement() if not step.binds:
+                return [batch]
+            case NotElement() | OrElement() | OptionalElement():
                 return self._nested(step, batch)
         return self._by_loops(plan, step, batch)
 
@@ -175,25 +193,33 @@ class Joins:
                         piece = slice(low, low + BATCH_ROWS)
                         yield rows.take(places[piece]).beside({end: ends[piece]})
 
-    def _test(self, element: TestElement, batch: Batch) -> Column:
+    def _of_each(
+        self,
+        function: Callable[..., Any],
+        first: tuple[object, ...],
+        slots: Sequence[int],
+        batch: Batch,
+        kind: type,
+    ) -> Column:
+        """For each row, `function(scope, *first, *values of the slots)`."""
         scope = self._scope
-        varying = {slot: batch.columns[slot] for slot in element.slots if slot in batch.columns}
+        varying = {slot: batch.columns[slot] for slot in slots if slot in batch.columns}
         count, places = batch.size, None
         if len(varying) == 1:
             ((slot, column),) = varying.items()
             varying[slot], places = np.unique(column, return_inverse=True)
             count = len(varying[slot])
-        marks = np.empty(count, dtype=bool)
+        results: Column = np.empty(count, dtype=kind)
         for piece in timed_slices(count, scope.check):
             arguments = [
                 scope.values(varying[slot][piece].tolist())
                 if slot in varying
                 else repeat(scope.value(self._slots[slot]))
-                for slot in element.slots
+                for slot in slots
             ]
             facts = repeat(scope, piece.stop - piece.start)
-            marks[piece] = list(map(bool, map(element.holds, facts, *arguments)))
-        return marks if places is None else marks[places]
+            results[piece] = list(map(function, facts, *map(repeat, first), *arguments))
+        return results if places is None else results[places]
 
     def _nested(self, step: Step, batch: Batch) -> Iterator[Batch]:
         # An extra column, under a number that no slot has, ties each inner match to its outer row.
@@ -201,11 +227,16 @@ class Joins:
         start = batch.only(step.known).beside({origin: np.arange(batch.size, dtype=np.uint32)})
         wanted = [origin, *step.binds]
         matches = (found for plan in step.inner for found in self._through(plan, start, wanted))
+        matched = np.zeros(batch.size, dtype=bool)
         if step.binds:
             for found in self._distinct(matches, wanted):
+                matched[found.columns[origin]] = True
                 yield batch.take(found.columns[origin]).beside(found.only(step.binds).columns)
+            if isinstance(step.element, OptionalElement) and not matched.all():
+                rest = batch.where(~matched)
+                none = np.full(rest.size, self._scope.lend(None), np.uint32)
+                yield rest.beside(dict.fromkeys(step.binds, none))
             return
-        matched = np.zeros(batch.size, dtype=bool)
         for found in matches:
             matched[found.columns[origin]] = True
             if matched.all():

@@ -21,13 +21,16 @@ from leapd.query.planning.elements import slots_of
 from leapd.query.planning.plan import Step
 from leapd.query.planning.scope import Scope
 from leapd.query.running import probes
+from leapd.query.running.computing import computed_item
 from leapd.query.running.probes import Row
 from leapd.store.views.view import any_match
 from leaplang import python_code
 from leaplang.pattern import (
+    AssignElement,
     BracketElement,
     MemberElement,
     NotElement,
+    OptionalElement,
     OrElement,
     TestElement,
     TripleElement,
@@ -38,7 +41,7 @@ Loops = Callable[[Scope, Sequence[int], Any], Iterator[Row]]
 
 # Python refuses to nest more than twenty loops in one function.
 DEEPEST = 16
-_NAMES = {"chain": chain, "any_match": any_match, **vars(probes)}
+_NAMES = {"chain": chain, "any_match": any_match, "computed_item": computed_item, **vars(probes)}
 
 
 def generate(
@@ -123,8 +126,11 @@ class _Writer:
     def _condition(self, step: Step, reference: str) -> str:
         element = step.element
         if isinstance(element, TestElement):
-            values = "".join(f"scope.value(v{slot}), " for slot in element.slots)
-            return f"{reference}.element.holds(scope, {values})"
+            return f"{reference}.element.holds(scope, {_values(element.slots)})"
+        if isinstance(element, AssignElement) and element.item in step.known:
+            return f"v{element.item} == {_computed(element, reference)}"
+        if isinstance(element, AssignElement | OptionalElement):
+            return "True"
         if isinstance(element, MemberElement):
             members = self._members(reference)
             return f"v{element.item} in {members}" if element.item in step.known else members
@@ -140,6 +146,11 @@ class _Writer:
             return f"v{new} in {self._members(reference)}"
         if isinstance(element, OrElement):
             return f"{_listed(step.binds)} in distinct(scope, {self._rows(step, reference)})"
+        if isinstance(element, OptionalElement):
+            rows = self._rows(step, reference)
+            return f"{_listed(step.binds)} in or_none(scope, {rows}, {len(step.binds)})"
+        if isinstance(element, AssignElement):
+            return f"v{new} in ({_computed(element, reference)},)"
         used = slots_of(element)
         if isinstance(element, TripleElement) and not element.repeat:
             attribute, object_, value = used
@@ -178,6 +189,14 @@ class _Writer:
         name = f"members{len(self.prologue)}"
         self.prologue.append(f"{name} = scope.members({reference}.element.members, slots)")
         return name
+
+
+def _values(slots: Iterable[int]) -> str:
+    return "".join(f"scope.value(v{slot}), " for slot in slots)
+
+
+def _computed(element: AssignElement, reference: str) -> str:
+    return f"computed_item(scope, {reference}.element.formula, {_values(element.formula.slots)})"
 
 
 def _arguments(step: Step) -> str:

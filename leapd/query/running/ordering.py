@@ -1,10 +1,11 @@
-"""ORDER BY: by the ranks of leapclient/kinds.py, and within a rank by value."""
+"""ORDER BY: by the ranks of leapclient/kinds.py, and within a rank by value. None is last."""
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from itertools import islice
 from typing import Any
 
@@ -12,6 +13,7 @@ from leapclient import kinds
 from leapclient.values import Item, Triple
 from leapd.query.planning.scope import Scope
 from leapd.tasks.freeing import LARGE, free_gradually
+from leaplang.query.rdf_terms import literal_of
 
 Values = tuple[Any, ...]
 
@@ -26,7 +28,12 @@ def sort_key(value: Any) -> tuple[Any, ...]:
     if kind is int or kind is float:
         return kinds.NUMBERS, value
     if kind is str:
-        return kinds.NAMES, value
+        literal = literal_of(value) if value[:1] == '"' else None
+        if literal is None or type(literal.value) is str:
+            return kinds.NAMES, value if literal is None else literal.value
+        return sort_key(literal.value)
+    if kind is Decimal:
+        return kinds.NUMBERS, _beside_reals(value)
     if kind is bool:
         return kinds.TRUTHS, value
     if (other := kinds.BY_TYPE.get(kind)) is not None:
@@ -38,18 +45,41 @@ def sort_key(value: Any) -> tuple[Any, ...]:
     return (kinds.OTHERS + 1,) if value is None else (kinds.OTHERS, repr(value))
 
 
+def _beside_reals(number: Decimal) -> float | Fraction:
+    """A key that ties Decimal("0.1") with the real 0.1, as a test does, and is otherwise exact.
+
+    A Decimal itself would consult the caller's decimal context.
+    """
+    real = float(number)
+    if abs(real) >= 2**53:
+        return Fraction(number) if number.is_finite() else real
+    written = Decimal(repr(real))
+    if written == number:
+        return real
+    # An eighth of the difference keeps it on its own side of the neighbouring reals.
+    return Fraction(real) + (Fraction(number) - Fraction(written)) / 8
+
+
+def _descending(value: Any) -> Any:
+    return sort_key(None) if value is None else _reversed(sort_key(value))
+
+
 def _reversed(key: Any) -> Any:
     if type(key) is tuple:
         return tuple(map(_reversed, key))
-    if type(key) is Decimal:
-        # Its minus sign would round it.
-        return key.copy_negate()
     return key.encode().translate(_REVERSED) + b"\xff" if type(key) is str else -key
 
 
 def total_key(value: Any) -> tuple[Any, ...]:
     """Like `sort_key`, but it also orders items that are equal as numbers, such as 1 and 1.0."""
-    return sort_key(value), "" if type(value) in (str, int) else repr(value)
+    kind = type(value)
+    return sort_key(value), value if kind is str else "" if kind is int else repr(value)
+
+
+def sorted_values(scope: Scope, values: Collection[Any]) -> list[Any]:
+    if len(values) <= _RUN:
+        return sorted(values, key=total_key)
+    return [value for (value,) in in_order(scope, zip(values), (), None)]
 
 
 def in_order(
@@ -62,7 +92,7 @@ def in_order(
     """
 
     def key(row: Values) -> list[Any]:
-        keys = [_reversed(sort_key(row[c])) if down else sort_key(row[c]) for c, down in order]
+        keys = [_descending(row[c]) if down else sort_key(row[c]) for c, down in order]
         return [*keys, *map(total_key, row)]
 
     rows = iter(rows)

@@ -72,6 +72,8 @@ def bracket_rows(
 def call_rows(scope: Scope, call: CallElement, *arguments: int) -> Iterator[Row]:
     assert scope.relations is not None
     given = [scope.value(argument) if argument else None for argument in arguments]
+    if any(argument and value is None for argument, value in zip(arguments, given, strict=True)):
+        return
     for found in scope.relations.match(scope.view, call, given):
         pairs = list(zip(arguments, found, strict=True))
         # A procedure that succeeds without binding an argument has found no item for it.
@@ -87,6 +89,15 @@ def project(
         rows = chain.from_iterable(scope.pieces(rows))
         rows = (row for row in rows if all(row[one] == row[other] for one, other in equal))
     return distinct(scope, (tuple([row[place] for place in kept]) for row in rows))
+
+
+def or_none(scope: Scope, rows: Iterable[Row], width: int) -> Iterator[Row]:
+    """The distinct rows of an OPTIONAL, or else one that is all None."""
+    row = None
+    for row in distinct(scope, rows):
+        yield row
+    if row is None:
+        yield (scope.lend(None),) * width
 
 
 def distinct(scope: Scope, rows: Iterable[Row]) -> Iterator[Row]:

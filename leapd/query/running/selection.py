@@ -1,24 +1,26 @@
-"""From the bindings that a search finds to a query's rows: SELECT, ORDER BY, OFFSET and LIMIT."""
+"""From the bindings that a search finds to a query's rows: SELECT, HAVING and ORDER BY."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import compress, islice, repeat
 from typing import Any
 
 from leapd.query.planning.scope import Scope, typed
 from leapd.query.running.aggregates import aggregate_for
+from leapd.query.running.computing import computed_value
 from leapd.query.running.ordering import Values, in_order
 from leapd.query.running.probes import Row
 from leapd.tasks.freeing import LARGE, free_gradually, free_if_large
-from leaplang.pattern import Column, Query
+from leaplang.pattern import FREE, Column, Formula, Query
 
 _CHUNK = 2048
 
 
 def is_plain(query: Query) -> bool:
-    """Whether the query's rows are the search's bindings, with no datum, aggregate or sorting."""
-    return not (query.order or any(c.aggregate or c.of_datum for c in query.columns))
+    """Whether the query's rows are the search's bindings, with nothing computed or sorted."""
+    return not (query.order or query.having or any(c.aggregate or c.formula for c in query.columns))
 
 
 def is_grouped(query: Query) -> bool:
@@ -30,38 +32,98 @@ def outputs_of(query: Query) -> tuple[int, ...]:
     listed = query.pattern.outputs
     if is_grouped(query):
         return listed
-    return tuple(listed[column.output] for column in query.columns if column.output is not None)
+    outputs = [listed[column.output] for column in query.columns if column.output is not None]
+    for column in query.columns:
+        if column.formula and not column.is_derived:
+            outputs += [s for s in column.formula.slots if s in listed and s not in outputs]
+    return tuple(outputs)
 
 
-def select(scope: Scope, query: Query, rows: Iterator[Row], stop: int | None) -> Iterator[Values]:
+def select(
+    scope: Scope, query: Query, slots: Sequence[int], rows: Iterator[Row], stop: int | None
+) -> Iterator[Values]:
     """The rows of a query that is not plain. Only the first `stop` of them will be read."""
-    selected = (_grouped if is_grouped(query) else _projected)(scope, query, _chunks(scope, rows))
-    hides_columns = query.shown < len(query.columns)
-    # Equal datums, or rows that differ only in a hidden column, make equal rows.
-    repeats = hides_columns or any(c.of_datum and not c.aggregate for c in query.columns)
+    outputs = outputs_of(query)
+    chunks = (
+        _Chunk(scope, query, slots, outputs, piece)
+        for piece in iter(lambda: list(islice(rows, _CHUNK)), [])
+    )
+    columns = [column for column in query.columns if not column.is_derived]
+    if is_grouped(query):
+        selected, repeats = _grouped(scope, columns, chunks), False
+    else:
+        selected = _projected(columns, chunks)
+        # Rows that differ only in a variable that is not shown as it is may be equal.
+        shown = {column.output for column in query.columns[: query.shown]}
+        repeats = any(query.pattern.outputs.index(slot) not in shown for slot in outputs)
+    if query.having or len(columns) < len(query.columns):
+        selected = _completed(scope, query, slots, selected)
     if query.order:
         selected = in_order(scope, selected, query.order, None if repeats else stop)
-    return _distinct(scope, (row[: query.shown] for row in selected)) if repeats else selected
+    if query.shown < len(query.columns):
+        selected = (row[: query.shown] for row in selected)
+    return _distinct(scope, selected) if repeats else selected
 
 
-def _chunks(scope: Scope, rows: Iterator[Row]) -> Iterator[tuple[int, list[Sequence[int]]]]:
-    while chunk := list(islice(rows, _CHUNK)):
+class _Chunk:
+    """Some of the search's rows, by column."""
+
+    def __init__(
+        self, scope: Scope, query: Query, slots: Sequence[int], outputs: Row, rows: list[Row]
+    ) -> None:
         scope.check()
-        yield len(chunk), list(zip(*chunk, strict=True))
+        self.size = len(rows)
+        self._scope = scope
+        self._listed = query.pattern.outputs
+        self._slots = slots
+        self._items = dict(zip(outputs, zip(*rows, strict=True), strict=True))
+
+    def items(self, column: Column) -> Sequence[int]:
+        assert column.output is not None
+        return self._items[self._listed[column.output]]
+
+    def values(self, column: Column) -> Iterable[Any]:
+        """A formula is computed only as its rows are read, since its value may be large."""
+        scope, formula = self._scope, column.formula
+        if formula is None:
+            return scope.values(self.items(column))
+        arguments = [
+            scope.values(self._items[slot])
+            if self._slots[slot] == FREE
+            else repeat(scope.value(self._slots[slot]), self.size)
+            for slot in formula.slots
+        ]
+        return map(partial(_checked_value, scope), repeat(formula, self.size), *arguments)
 
 
-def _values(scope: Scope, column: Column, items: Sequence[int]) -> list[Any]:
-    values = scope.values(items)
-    return [scope.datum(value) for value in values] if column.of_datum else values
+def _checked_value(scope: Scope, formula: Formula, *arguments: Any) -> Any:
+    scope.check()
+    return computed_value(scope, formula, *arguments)
 
 
-def _projected(
-    scope: Scope, query: Query, chunks: Iterable[tuple[int, list[Sequence[int]]]]
+def _projected(columns: list[Column], chunks: Iterable[_Chunk]) -> Iterator[Values]:
+    for chunk in chunks:
+        yield from zip(*map(chunk.values, columns), strict=True)
+
+
+def _completed(
+    scope: Scope, query: Query, slots: Sequence[int], rows: Iterable[Values]
 ) -> Iterator[Values]:
-    for _, items in chunks:
-        # Datums are read only as their rows are, since they may be large.
-        columns = zip(query.columns, map(scope.values, items), strict=True)
-        yield from zip(*(map(scope.datum, v) if c.of_datum else v for c, v in columns), strict=True)
+    """Adds the derived columns, and keeps the rows that pass HAVING."""
+    from leaplang.query.operations import is_true
+
+    def value(formula: Formula, cells: list[Any]) -> Any:
+        arguments = (cells[~s] if s < 0 else scope.value(slots[s]) for s in formula.slots)
+        return _checked_value(scope, formula, *arguments)
+
+    derived = [(n, c.formula) for n, c in enumerate(query.columns) if c.is_derived and c.formula]
+    for row in rows:
+        found = iter(row)
+        cells = [None if column.is_derived else next(found) for column in query.columns]
+        for place, formula in derived:
+            cells[place] = value(formula, cells)
+        if query.having is None or is_true(scope, value(query.having, cells)):
+            yield tuple(cells)
 
 
 def _distinct(scope: Scope, rows: Iterable[Values]) -> Iterator[Values]:
@@ -74,48 +136,56 @@ def _distinct(scope: Scope, rows: Iterable[Values]) -> Iterator[Values]:
             yield row
 
 
-def _grouped(
-    scope: Scope, query: Query, chunks: Iterable[tuple[int, list[Sequence[int]]]]
-) -> Iterator[Values]:
-    keyed = [column for column in query.columns if not column.aggregate]
-    summed = [_Summary(scope, column) for column in query.columns if column.aggregate]
+def _grouped(scope: Scope, columns: list[Column], chunks: Iterable[_Chunk]) -> Iterator[Values]:
+    keyed = [column for column in columns if not column.aggregate]
+    summed = [_Summary(scope, column) for column in columns if column.aggregate]
+    # Groups are told apart by item numbers, unless a formula makes them need the values.
+    by_values = any(column.formula for column in keyed)
     # With nothing to group by there is one group, even of no rows.
     groups: dict[Hashable, Any] = {} if keyed else {(): ()}
-    for size, items in chunks:
-        own = [items[column.output or 0] for column in keyed]
-        found = list(zip(*own, strict=True)) if keyed else [()] * size
-        keys: Sequence[Hashable] = found
-        if any(column.of_datum for column in keyed):
-            keys = list(map(typed, zip(*map(_values, repeat(scope), keyed, own), strict=True)))
+    for chunk in chunks:
+        own = map(chunk.values if by_values else chunk.items, keyed)
+        found = list(zip(*own, strict=True)) if keyed else [()] * chunk.size
+        keys: Sequence[Hashable] = list(map(typed, found)) if by_values else found
         groups.update(zip(keys, found, strict=True))
         if len(groups) > LARGE:
             free_gradually(groups, *(summary.aggregate for summary in summed))
         scope.hold(len(groups), "to group them")
         for summary in summed:
             scope.check()
-            summary.add(keys, items)
+            summary.add(keys, chunk)
     for key, members in groups.items():
         scope.check()
-        cells = (_values(scope, c, [item])[0] for c, item in zip(keyed, members, strict=True))
+        cells = iter(members if by_values else scope.values(members))
         results = (summary.aggregate.result(key) for summary in summed)
-        yield tuple([next(results if column.aggregate else cells) for column in query.columns])
+        yield tuple([next(results if column.aggregate else cells) for column in columns])
 
 
 class _Summary:
     """One aggregate column."""
 
     def __init__(self, scope: Scope, column: Column) -> None:
-        self.aggregate = aggregate_for(column)
+        self.aggregate = aggregate_for(scope, column)
         self._scope = scope
         self._column = column
         self._seen: set[Hashable] = set()
 
-    def add(self, groups: Sequence[Hashable], items: list[Sequence[int]]) -> None:
+    def add(self, groups: Sequence[Hashable], chunk: _Chunk) -> None:
         column = self._column
-        values: Sequence[Any] = groups if column.output is None else items[column.output]
-        if column.of_datum or column.aggregate != "COUNT":
-            values = _values(self._scope, column, values)
-        if column.of_datum or column.distinct:
+        # A variable that is None has a lent number.
+        may_lack = bool(column.formula or self._scope.lent)
+        is_counted = column.aggregate == "COUNT" and column.formula is None
+        values: Sequence[Any]
+        if is_counted and column.output is None:
+            values = groups
+        elif is_counted:
+            values = chunk.items(column)
+            if may_lack:
+                none = self._scope.lend(None)
+                values = [None if item == none else item for item in values]
+        else:
+            values = list(chunk.values(column))
+        if may_lack or column.distinct:
             counts = list(map(self._counts, groups, values))
             groups, values = list(compress(groups, counts)), list(compress(values, counts))
             free_if_large(self._seen)

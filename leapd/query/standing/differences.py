@@ -11,7 +11,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Collection, Iterator, Sequence
 
-from leapd.query.planning.elements import groups_in, leaves, slots_of
+from leapd.query.planning.elements import groups_in, leaves, optionals, slots_of
 from leapd.query.planning.scope import Scope
 from leapd.query.running import selection
 from leapd.query.running.probes import Row
@@ -34,8 +34,13 @@ from leaplang.pattern import (
 def follows_changes(query: Query) -> bool:
     """Whether `Differences` can serve it."""
     whole = query.limit is None and query.offset == 0 and query.shown == len(query.columns)
-    computed = any(column.aggregate or column.of_datum for column in query.columns)
-    return whole and not computed and all(map(_is_simple, leaves(query.pattern.elements)))
+    computed = query.having or any(column.aggregate or column.formula for column in query.columns)
+    elements = query.pattern.elements
+    return (
+        whole
+        and not (computed or any(optionals(elements)))
+        and all(map(_is_simple, leaves(elements)))
+    )
 
 
 def _is_simple(element: Element) -> bool:

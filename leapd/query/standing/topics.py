@@ -8,12 +8,14 @@ from typing import Any
 
 from leapclient.values import ANY, Item, Triple, plain_scalar
 from leapd.query.planning.binding import Compiled
-from leapd.query.planning.elements import leaves
+from leapd.query.planning.elements import leaves, reads_store
+from leapd.query.planning.names import has_rivals
 from leapd.store.editing import prefixes
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import key_of
 from leapd.store.views.draft import Draft
-from leaplang.pattern import BracketElement, CallElement, TestElement, TripleElement
+from leapd.store.views.view import View
+from leaplang.pattern import BracketElement, CallElement, TripleElement
 
 ANY_TRIPLE, RENAMING = "any triple", "a change of name"
 _ANY_ITEM, _ANY_RECORD = "any item", "any datum or procedure"
@@ -36,13 +38,17 @@ def topics_of_commit(changes: Draft) -> list[Hashable]:
 
 
 def topics_of_query(
-    compiled: Compiled, parameters: Mapping[str, Any], slots: list[int]
+    view: View, compiled: Compiled, parameters: Mapping[str, Any], slots: list[int]
 ) -> Iterator[Hashable]:
     query = compiled.query
     yield RENAMING
-    if any(column.of_datum for column in query.columns):
-        yield from (_ANY_RECORD, _ANY_ITEM)
+    formulas = filter(None, [query.having, *(column.formula for column in query.columns)])
+    if any(formula.reads_store for formula in formulas):
+        yield from (ANY_TRIPLE, _ANY_RECORD, _ANY_ITEM)
     for slot in query.slots:
+        if slot.kind == "name" and has_rivals(view, str(slot.value)):
+            # Which spelling it means depends on which are in use.
+            yield from (ANY_TRIPLE, _ANY_RECORD)
         if slot.kind == "name" and ":" in str(slot.value):
             # What a prefix makes of it is not known here.
             yield _ANY_ITEM
@@ -60,9 +66,7 @@ def topics_of_query(
             yield ANY_TRIPLE if attribute <= 0 or unanchored else attribute
         elif isinstance(element, BracketElement):
             yield _ANY_ITEM
-        elif isinstance(element, CallElement) or (
-            isinstance(element, TestElement) and element.reads_store
-        ):
+        elif isinstance(element, CallElement) or reads_store(element):
             yield from (ANY_TRIPLE, _ANY_RECORD, _ANY_ITEM)
 
 
@@ -74,6 +78,10 @@ def _of_value(value: Any) -> Iterator[Hashable]:
             yield from _of_value(member)
     elif value is not ANY:
         yield _of_key(key_of(plain_scalar(value)))
+
+
+def is_key(topic: Hashable) -> bool:
+    return type(topic) is tuple
 
 
 def _of_key(key: Hashable) -> Hashable:

@@ -18,7 +18,13 @@ from leapd.query.planning.scope import Scope, typed
 from leapd.query.running.ordering import Values
 from leapd.query.search import Searches
 from leapd.query.standing.differences import Differences, follows_changes
-from leapd.query.standing.topics import ANY_TRIPLE, RENAMING, topics_of_commit, topics_of_query
+from leapd.query.standing.topics import (
+    ANY_TRIPLE,
+    RENAMING,
+    is_key,
+    topics_of_commit,
+    topics_of_query,
+)
 from leapd.store.model.backend import Numbers
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
@@ -48,7 +54,9 @@ class _Commits:
 
 
 class Watchers:
-    def __init__(self, store: Store, searches: Searches, scope_on: Callable[[View], Scope]) -> None:
+    def __init__(
+        self, store: Store, searches: Searches, scope_on: Callable[[View, bool], Scope]
+    ) -> None:
         self.store = store
         self.searches = searches
         self.scope_on = scope_on
@@ -73,17 +81,24 @@ class Watchers:
             return
         topics = topics_of_commit(changes)
         renamed = RENAMING in topics
-        for watcher in self.behind.union(*filter(None, map(self._by_topic.get, topics))):
-            watcher.notice(changes, after, renamed)
+        heard = [topic for topic in topics if topic in self._by_topic]
+        named = {each for topic in filter(is_key, heard) for each in self._by_topic[topic]}
+        for watcher in self.behind.union(*map(self._by_topic.__getitem__, heard)):
+            watcher.notice(changes, after, renamed or watcher in named)
 
 
 class Watcher:
     def __init__(
-        self, watchers: Watchers, compiled: Compiled, parameters: Mapping[str, Any]
+        self,
+        watchers: Watchers,
+        compiled: Compiled,
+        parameters: Mapping[str, Any],
+        exact_names: bool,
     ) -> None:
         self._watchers = watchers
         self._compiled = compiled
         self._parameters = parameters
+        self._exact_names = exact_names
         query = compiled.query
         self._differences = (
             Differences(watchers.searches, query) if follows_changes(query) else None
@@ -107,8 +122,8 @@ class Watcher:
             with self._watchers.store.pin() as view:
                 self._watchers.behind.add(self)
                 answer, rows = self._ask(view)
+                self._depend_on(view, answer.slots)
             self._rows = rows if self._differences is None else None
-            self._depend_on(answer.slots)
         except BaseException:
             self.close()
             raise
@@ -138,6 +153,7 @@ class Watcher:
         self._signal.notify()
 
     def notice(self, changes: Draft, after: View, renamed: bool) -> None:
+        """`renamed` tells that a name in the query may have come to mean another item."""
         pin = self._watchers.store.pins.pin
         if len(self._backlog) < _COMMITS_KEPT_APART:
             commits = _Commits(pin(changes.base, self), pin(after, self), set())
@@ -149,7 +165,7 @@ class Watcher:
         attributes = changes.touched_attributes()
         if self not in self._watchers.behind and ANY_TRIPLE not in self._topics:
             attributes &= self._topics
-        if renamed or self._differences is None:
+        if renamed or self._differences is None or (changes.items and not self._topics):
             commits.triples = None
         elif commits.triples is not None:
             commits.triples = _with_changed(commits.triples, changes, attributes)
@@ -209,7 +225,7 @@ class Watcher:
         answer, new = self._ask(later)
         if self._rows is not None:
             self._rows = new
-        self._depend_on(answer.slots)
+        self._depend_on(later, answer.slots)
         return self._difference(old, new)
 
     def _difference(self, old: dict[Hashable, Values], new: dict[Hashable, Values]) -> Change:
@@ -220,11 +236,11 @@ class Watcher:
         return change
 
     def _filled(self, view: View) -> tuple[Scope, list[int]]:
-        scope = self._watchers.scope_on(view)
+        scope = self._watchers.scope_on(view, self._exact_names)
         return scope, fill_slots(scope, self._compiled, self._parameters)
 
     def _ask(self, view: View) -> tuple[Answer, dict[Hashable, Values]]:
-        scope = self._watchers.scope_on(view)
+        scope = self._watchers.scope_on(view, self._exact_names)
         answer = Answer(self._watchers.searches, scope, self._compiled, self._parameters)
         rows: dict[Hashable, Values] = {}
         for row in answer.rows():
@@ -233,9 +249,9 @@ class Watcher:
             scope.hold(len(rows), "to watch them")
         return answer, rows
 
-    def _depend_on(self, slots: list[int]) -> None:
+    def _depend_on(self, view: View, slots: list[int]) -> None:
         if self._failure is None:
-            topics = set(topics_of_query(self._compiled, self._parameters, slots))
+            topics = set(topics_of_query(view, self._compiled, self._parameters, slots))
             self._watchers.subscribe(self, self._topics, topics)
             self._topics = topics
 
