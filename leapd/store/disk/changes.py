@@ -20,6 +20,17 @@ class Changes(NamedTuple):
     records: dict[Table, dict[bytes, bytes | None]]
 
 
+def least_size(changes: Draft) -> int:
+    """A quick bound on the length of `encoded`, so that a huge value is not packed in vain."""
+    size = 0
+    for own in changes.records.values():
+        size += sum(map(len, filter(None, own.values())))
+    for identity in changes.items.values():
+        if isinstance(identity, str | bytes):
+            size += len(identity)
+    return size
+
+
 def encoded(changes: Draft) -> bytes:
     """The draft must have no bulk."""
     items = [[item, None if new is None else to_record(new)] for item, new in changes.items.items()]

@@ -123,7 +123,9 @@ class Journal:
             self._wipe()
 
     def append(self, changes: Draft) -> bool:
-        if changes.bulk or len(content := coding.encoded(changes)) > layout.LONGEST_CONTENT:
+        if changes.bulk or coding.least_size(changes) > layout.LONGEST_CONTENT:
+            return False
+        if len(content := coding.encoded(changes)) > layout.LONGEST_CONTENT:
             return False
         descriptor, offset, position = self._descriptor, self._next_at, self.end.following()
         after = offset + layout.room_for(len(content))
