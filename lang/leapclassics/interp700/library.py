@@ -58,20 +58,19 @@ class Library:
         return {str(each.value): each.object for each in names if isinstance(each.object, Item)}
 
     def _save(self, things: Mapping[str, Saved], owner: Item | str, saved: dict[str, Item]) -> None:
-        """What is saved already is not written again, and a workspace keeps its item."""
+        """What is saved already, as a thing of the same kind, keeps its item."""
         tx = self._tx
         for name, thing in things.items():
             about = [("i700_name", name), ("i700_in", owner), *_about(thing)]
             item = saved.get(name)
-            old = list(filter(_is_own, tx.triples(ANY, item, ANY))) if item else []
-            new = [(attribute, item, value) for attribute, value in about]
-            if isinstance(thing, Workspace) and ("i700_kind", item, "WORKSPACE") in old:
-                facts.rewrite(tx, old, new)
-            elif not item or facts.differ(old, new):
+            if not (item and tx.has("i700_kind", item, _kind(thing))):
                 self._delete([item] if item else [])
                 (item,) = facts.new_items(tx, 1)
                 tx.make_many((attribute, item, value) for attribute, value in about)
-            if item and isinstance(thing, Workspace):
+            else:
+                old = filter(_is_own, tx.triples(ANY, item, ANY))
+                facts.rewrite(tx, old, ((attribute, item, value) for attribute, value in about))
+            if isinstance(thing, Workspace):
                 objects, members = thing.objects, self._members(item)
                 self._delete([each for key, each in members.items() if key not in objects])
                 self._save(objects, item, members)
@@ -111,12 +110,18 @@ def _is_own(fact: Triple) -> bool:
     return type(attribute) is int or (isinstance(attribute, str) and attribute.startswith("i700_"))
 
 
-def _about(thing: Saved) -> Iterator[tuple[Any, Any]]:
+def _kind(thing: Saved) -> str:
     if isinstance(thing, Workspace):
-        yield from [("i700_kind", "WORKSPACE"), ("i700_wsid", thing.name)]
+        return "WORKSPACE"
+    return "PROC" if isinstance(thing, Proc) else "VARIABLE"
+
+
+def _about(thing: Saved) -> Iterator[tuple[Any, Any]]:
+    yield "i700_kind", _kind(thing)
+    if isinstance(thing, Workspace):
+        yield "i700_wsid", thing.name
         yield from [("i700_digits", thing.digits), ("i700_width", thing.width)]
     elif isinstance(thing, Proc):
-        yield "i700_kind", "PROC"
         yield from ((number, line.text) for number, line in thing.lines.items())
         try:
             compiled = thing.compiled()
@@ -125,7 +130,7 @@ def _about(thing: Saved) -> Iterator[tuple[Any, Any]]:
         yield from (("i700_calls", name) for name in compiled.calls)
         yield from (("i700_global", n) for n, scope in compiled.scopes.items() if scope == "GLOBAL")
     else:
-        yield from [("i700_kind", "VARIABLE"), ("i700_type", type_of(thing))]
+        yield "i700_type", type_of(thing)
         if isinstance(thing, np.ndarray):
             yield "i700_shape", " ".join(map(str, thing.shape))
             yield from enumerate(thing.ravel().tolist(), 1)

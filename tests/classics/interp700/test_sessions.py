@@ -148,18 +148,20 @@ def test_the_library_lasts_and_only_its_own_triples_go(target, tmp_path):
     assert printed(*lines, db=target) == [ILLEGAL, "M VARIABLE", "MAIN WORKSPACE", "1\tAnn\tTom"]
 
 
-def test_saving_again_writes_only_the_objects_that_changed(daemon, client):
+def test_saving_again_writes_only_what_changed(daemon, client):
     start = [proc("P", "PROC P; ENDPROC"), "V <- 1 2 3; A <- 1; GONE <- 0", ")SAVE"]
     session(*start, db=daemon.directory)
     client.make("note", next(client.foreach('x | i700_name OF x IS "V"')).x, "mine")
-    with client.watch("o, n | i700_name OF o IS n") as changes:
+    with client.watch("a, o, v | a OF o IS v") as changes:
         next(changes)
-        edits = [")SAVE", "A <- 1.0", ")ERASE GONE", ")DIGITS 3", ")SAVE"]
+        edits = [")SAVE", "V[2] <- 9", ")DIGITS 3", ")SAVE"]
         assert session(")LOAD MAIN", *edits, db=daemon.directory).status == 0
         added, removed = next(changes)
-    assert ([row.n for row in added], sorted(row.n for row in removed)) == (["A"], ["A", "GONE"])
+    assert {(row.a, row.v) for row in added} == {(2, 9), ("i700_digits", 3)}
+    assert {(row.a, row.v) for row in removed} == {(2, 2), ("i700_digits", 7)}
+    session(")LOAD MAIN", "V <- 1.0 9", "A <- 1 2", ")ERASE GONE", ")SAVE", db=daemon.directory)
     shown = printed(")LOAD MAIN", ")VALUES", "1 / 3", db=daemon.directory)
-    assert shown == ["A = 1.0", "V = 1 2 3", "0.333"] and client.has("note", ANY, "mine")
+    assert shown == ["A = 1 2", "V = 1.0 9.0", "0.333"] and client.has("note", ANY, "mine")
     replaced = printed("MAIN <- 1", ")SAVE MAIN", ")LIB", ")SAVE", ")LIB", db=daemon.directory)
     assert replaced == ["MAIN VARIABLE", "MAIN WORKSPACE"]
     assert client.count("x | i700_name OF x IS ANY") == 2

@@ -125,3 +125,8 @@ def test_parses_of_one_grammar_last_side_by_side(simple, target):
     assert done[:2] == (1, "p\tv\ncalc@a\tACCEPTED\ncalc@b\tREJECTED\n")
     leaf = "n | text OF n IS print SELECT COUNT(n) AS leaves"
     assert simple("analyse", "calc.syn", "--db", target, "--query", leaf).out == "leaves\n1\n"
+
+
+def test_an_action_may_emit_any_value(scratch):
+    analysis = analyse(scratch, read_grammar("*SYNTAX* S *::=* INTEGER"))
+    assert parse(analysis, "4", {1: lambda v, context: context.emit(int(v[0]))}).output == ["4"]

@@ -69,9 +69,9 @@ class Context:
         self._inserted: str | None = None
         self._reason: str | LeapError | None = None
 
-    def emit(self, line: str) -> None:
-        """Adds `line` to the output."""
-        self._emit(line)
+    def emit(self, line: object) -> None:
+        """Adds `line` to the output, as `str` gives it."""
+        self._emit(str(line))
 
     def rescan(self, text: str) -> None:
         """Erases the handle when the action returns, and has `text` read in its place."""
