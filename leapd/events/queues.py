@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from leapclient.errors import LeapError, TransactionError
+from leapclient.errors import LeapError, StorageError, TransactionError
 from leapd.events import notices
 from leapd.events.alarm import Alarm
 from leapd.events.clock import Clock
@@ -189,7 +189,11 @@ class Queues:
         """The caller must call `stop_waiting` in the end, whether or not it has been served."""
         for type_ in waiter.types:
             self._waiters.setdefault(type_, {})[waiter] = None
-        self.look(waiter)
+        try:
+            self.look(waiter)
+        except BaseException:
+            self._leave_line(waiter)
+            raise
 
     def look(self, waiter: Waiter) -> None:
         """Serves a waiter now, if there is a notice for it."""
@@ -212,6 +216,11 @@ class Queues:
 
     def offer(self, type_: str) -> None:
         """Gives the free notices to those who have waited longest."""
+        # A damaged queue must not fail the commit or the alarm, which serve other queues too.
+        with suppress(StorageError):
+            self._offer(type_)
+
+    def _offer(self, type_: str) -> None:
         while waiting := self._waiters.get(type_):
             idle = next((waiter for waiter in waiting if waiter.is_idle()), None)
             if idle is None:

@@ -13,6 +13,7 @@ from typing import Any
 
 import trio
 
+from leapclient.errors import StorageError
 from leapd.engine import OPERATIONS
 from leapd.engine.upkeep import FIGURES
 
@@ -101,7 +102,10 @@ async def serve_http(pages: Mapping[bytes, Page], accepted: socket.socket) -> No
 def _response(pages: Mapping[bytes, Page], head: bytes) -> bytes:
     method, target, *_ = *head.split(maxsplit=2), b"", b""
     page = pages.get(target.partition(b"?")[0]) if method in (b"GET", b"HEAD") else None
-    is_well, text = (False, "there are only GET /metrics and /health") if page is None else page()
+    try:
+        is_well, text = page() if page else (False, "there are only GET /metrics and /health")
+    except StorageError as error:
+        is_well, text = False, error.message
     status = "200 OK" if is_well else "404 Not Found" if page is None else "503 Service Unavailable"
     body = f"{text}\n".encode()
     return (

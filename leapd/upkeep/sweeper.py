@@ -67,7 +67,9 @@ class Sweeper:
             self._until_look -= len(changes)
             if self._until_look < 0:
                 self._until_look = _CHANGES_BETWEEN_LOOKS
-                self._start_if_due(after)
+                # The commit is stored, and others are still to be told of it.
+                with suppress(LeapError):
+                    self._start_if_due(after)
 
     def _start_if_due(self, view: View) -> None:
         swept = int.from_bytes(view.get(Table.META, _SWEPT_KEY) or b"")

@@ -58,4 +58,5 @@ def describe_damage(table: Table, key: bytes) -> str:
     if table in (Table.ITEMS, Table.DATUMS):
         what = "name or value" if table is Table.ITEMS else "datum"
         return f"the {what} of item {int.from_bytes(key)} is damaged"
-    return f"the record {key!r:.60} of the table {table.value} is damaged"
+    shown = ascii(key)[1:61] if table in (Table.META, Table.PROGRAMS) else key.hex()
+    return f"the record {shown} of the table {table.value} is damaged"

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from time import monotonic
 from typing import Any
 
+from leapclient.errors import StorageError
 from leapd.store.model.backend import PARTS, Batch, Snapshot, Table
 from leapd.store.model.identity import Identity, Key, hash_of, keys_of, name_of
 from leapd.store.model.relation import ALL, Relation
@@ -150,7 +151,12 @@ class Committed:
             if (began := monotonic()) < cache.reads_on_at:
                 return
             start = cache.read_up_to.to_bytes(4)
-            records = self.snapshot.scan(Table.ITEMS, start, _ITEMS_READ_AHEAD)
+            try:
+                records = self.snapshot.scan(Table.ITEMS, start, _ITEMS_READ_AHEAD)
+            except StorageError:
+                # Nobody has asked for the item that is damaged.
+                cache.read_up_to += _ITEMS_READ_AHEAD
+                return
             last = max(cache.keep_many(records), default=0)
             cache.read_up_to = last + 1 if len(records) == _ITEMS_READ_AHEAD else 2**32
             # It takes half of the time at most, so a run of misses is not much longer for it.
@@ -176,7 +182,14 @@ class Committed:
     def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
         limit = 2
         while True:
-            records = self.snapshot.scan(table, start, limit)
+            try:
+                records = self.snapshot.scan(table, start, limit)
+            except StorageError:
+                if limit == 1:
+                    raise
+                # The caller may stop before it comes to the record that is damaged.
+                limit = 1
+                continue
             yield from records
             if len(records) < limit:
                 return
