@@ -49,7 +49,11 @@ def salvage(source: str, destination: str) -> Salvaged:
             "if that is no damage, upgrade leapd and do not use this copy"
         )
     tasks = ThreadTasks()
-    with ThreadTask(tasks), closing(Store(tasks, destination)) as store:
+    with (
+        ThreadTask(tasks),
+        directory.filling(destination) as unfinished,
+        closing(Store(tasks, unfinished)) as store,
+    ):
         stored = int.from_bytes(remains.records[Table.META].pop(NEXT_NUMBER_KEY, b""))
         with store.writer.transaction() as transaction:
             remains.losses += _rebuild(remains, transaction.draft)

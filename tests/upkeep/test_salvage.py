@@ -112,3 +112,28 @@ def test_it_needs_a_directory_that_nobody_writes_and_a_new_one(daemon, crashed):
     assert leap("check", "--db", "leap://127.0.0.1:1", "--salvage", "x").returncode == 2
     with pytest.raises(StorageError, match="holds a database already"):
         salvage(str(crashed), str(crashed))
+
+
+def test_format_1_is_known_without_the_record_that_says_so(tmp_path):
+    directory = unpack(1, tmp_path / "db")
+    edit(directory, b"meta", lambda cursor: [cursor.first() and cursor.delete() for _ in range(9)])
+    triples, losses = saved(directory)
+    assert ("bulk", 8, 1) in triples and len(triples) > 1000
+    assert losses == ["any commits in leapd.journal, since their epoch cannot be read"]
+
+
+@pytest.mark.parametrize("page", [0, 1])
+def test_a_lost_root_of_format_1_is_reported(tmp_path, page):
+    flip((directory := unpack(1, tmp_path / "db")) / "data.mdb", page * 4096 + 16)
+    assert "a root of data.mdb is damaged" in saved(directory)[1][0]
+
+
+def test_a_salvage_that_is_stopped_leaves_no_database(crashed, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("leapd.upkeep.salvage._rebuild", stop)
+        saved(crashed)
+    assert contents(crashed.with_name("crashed saved")) == {}
+    assert len(saved(crashed)[0]) == 3010

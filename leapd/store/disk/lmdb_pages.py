@@ -37,13 +37,16 @@ class Pages:
         self._seen: set[int] = set()
         self._roots: dict[bytes, int] = {}
         # The older meta page is one checkpoint behind, and serves if the newer is damaged.
-        for _, size, root in sorted(self._metas(), reverse=True):
+        metas = sorted(self._metas(), reverse=True)
+        self.may_be_behind = len(metas) < 2
+        for _, size, root in metas:
             self._size = size
             self._seen.clear()
             tables = [(key, data) for key, flags, data in self._nodes(root) if flags == _IS_TREE]
             self._roots = {key: _ROOT.unpack(db)[0] for key, db in tables if len(db) == _ROOT.size}
             if self._roots:
                 break
+            self.may_be_behind = True
 
     def _metas(self) -> Iterator[tuple[int, int, int]]:
         for offset in (0, *_PAGE_SIZES):

@@ -6,6 +6,7 @@ import os
 import struct
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import islice
 
 from leapd.store.disk import changes as coding
 from leapd.store.disk import checksums, format_1, journal, journal_layout
@@ -19,6 +20,7 @@ from leapd.store.model.lazy import Column, np
 
 _ENTRY_WIDTHS = (8, 4, 8)
 _KEY_WIDTHS = (5, 8, 4)
+_RECORDS_SAMPLED = 100
 _OWN_KEYS = (FORMAT_KEY, DATABASE_KEY, POSITION_KEY, format_1.EPOCH_KEY)
 
 
@@ -48,23 +50,22 @@ class Remains:
             self.records[Table.META].pop(key, None)
 
     def _read_data(self, pages: Pages) -> None:
-        meta = dict(pages.records(Table.META.value))
-        self.format = int.from_bytes(meta.get(FORMAT_KEY, b""))
-        if self.format != 1 and format_1.EPOCH_KEY in meta:
-            self.format = 1
-        elif self.format == 1 and DATABASE_KEY in meta:
-            self.format = 2
-        skipped = {}
+        stored, skipped = {}, {}
+        for table in self.records:
+            before = pages.unreadable
+            stored[table] = dict(pages.records(table.value))
+            skipped[table] = pages.unreadable - before
+        self.format = _format_of(stored)
+        if self.format == 1 and pages.may_be_behind:
+            # In format 2 the journal tells whether it is.
+            self.losses.append(f"a root of {DATA_FILE} is damaged, so commits may be missing")
         for table, records in self.records.items():
-            before = pages.unreadable if table is not Table.META else 0
-            stored = meta.items() if table is Table.META else pages.records(table.value)
-            for key, record in stored:
+            for key, record in stored.pop(table).items():
                 whole = record if self.format == 1 else checksums.unsealed(table, key, record)
                 if whole is None:
                     self.losses.append(checksums.describe_damage(table, key))
                 else:
                     records[key] = whole
-            skipped[table] = pages.unreadable - before
         self._read_triples(pages)
         if skipped[Table.ITEMS]:
             self._find_stray_items(pages)
@@ -117,8 +118,10 @@ class Remains:
                 content = found if name == JOURNAL_FILE or is_ours else content
         if content is None:
             self.losses.append(f"{JOURNAL_FILE} is missing, with any commits that only it had")
+        elif self.format == 1 and format_1.EPOCH_KEY not in meta:
+            self.losses.append(f"any commits in {JOURNAL_FILE}, since their epoch cannot be read")
         elif self.format == 1:
-            records = list(format_1.all_records(content, meta.get(format_1.EPOCH_KEY, b"")))
+            records = list(format_1.all_records(content, meta[format_1.EPOCH_KEY]))
             if not all(follows for follows, _ in records):
                 self.losses.append(f"some commits in {JOURNAL_FILE} cannot be read")
             self._replay(record for _, record in records)
@@ -165,6 +168,18 @@ class Remains:
             np.concatenate([changed, self.triples]), axis=0, return_index=True
         )
         self.triples = triples[np.array(is_there, bool)[first]]
+
+
+def _format_of(stored: dict[Table, dict[bytes, bytes]]) -> int:
+    """The number may be damaged or lost, so the checksums decide. 0 if there are no records."""
+    sealed = [
+        checksums.unsealed(table, key, record) is not None
+        for table, records in stored.items()
+        for key, record in islice(records.items(), _RECORDS_SAMPLED)
+        if not checksums.is_exempt(table, key)
+    ]
+    claimed = int.from_bytes(stored[Table.META].get(FORMAT_KEY, b""))
+    return max(claimed, 2) if any(sealed) else 1 if sealed else 0
 
 
 def _triples_in(pages: Pages, index: int) -> Column:
