@@ -46,6 +46,7 @@ class Store:
         """Each gets a group's changes, whose base is the view before it, and the view after it."""
         self.commits = self.failed_commits = 0
         self._last_failure: str | None = None
+        self._is_disowned = False
         with ExitStack() as opened:
             self.pins = Pins(snapshot_seconds)
             self.durable = Durable(Files(path, readonly, daemon, opened), tasks.breathe, self.pins)
@@ -57,7 +58,21 @@ class Store:
             self._stored_next_number = stored_next_number(self.durable.view)
             self.numbering = Numbering(self._stored_next_number)
             self.writer = Writer(tasks, self.durable.view, self._flush)
-            self.close = opened.pop_all().close
+            self._opened = opened.pop_all()
+
+    def close(self) -> None:
+        if not self._is_disowned:
+            self._opened.close()
+
+    def disown(self) -> None:
+        """Takes the place of `close` in the child of a fork, and leaves the parent all it has.
+
+        To close a snapshot or the backend would free the parent's slots in the shared table of
+        readers, and a writer could then reuse pages that the parent still reads.
+        """
+        self._is_disowned = True
+        self.pins.disown()
+        self.durable.disown()
 
     @property
     def ailment(self) -> str | None:

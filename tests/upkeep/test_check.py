@@ -1,6 +1,7 @@
 """`check` finds damage to the data file, and survives it."""
 
 import random
+import sys
 import urllib.error
 
 import pytest
@@ -91,3 +92,25 @@ def test_an_error_of_lmdb_s_in_a_read_is_a_storage_error(tmp_path):
         for read in (db.stats, db.triples, lambda: db.has("a", "b", "c"), lambda: db.datum("a")):
             with pytest.raises(StorageError):
                 read()
+
+
+def test_a_change_of_working_directory_is_no_fault(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with leapd.open("db") as db:
+        monkeypatch.chdir(tmp_path.parent)
+        assert db.make("a", "b", "c") and db.check() == []
+    assert not (tmp_path / "db" / "leapd.pid").exists()
+
+
+@pytest.mark.parametrize("script", [None, "kill -9 $$", "exit 0", "echo not Python; exit 2"])
+def test_a_verifier_that_cannot_run_has_found_no_damage(tmp_path, monkeypatch, script):
+    python = tmp_path / "python"
+    if script is not None:
+        python.write_text(f"#!/bin/sh\n{script}")
+        python.chmod(0o700)
+    with leapd.open(tmp_path / "db") as db:
+        db.set_datum("large", "x" * 600_000)
+        monkeypatch.setattr(sys, "executable", str(python))
+        with pytest.raises(StorageError, match="the check could not be made"):
+            db.check()
+        assert db._link._engine.store.ailment is None

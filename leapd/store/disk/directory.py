@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Iterator
@@ -87,7 +88,7 @@ def locked(path: str) -> Iterator[None]:
 @contextmanager
 def signed(path: str, daemon: bool) -> Iterator[None]:
     """Records which process holds the lock, for the message that others get."""
-    holder, process = os.path.join(path, _HOLDER_FILE), os.getpid()
+    holder, process = os.path.join(os.path.realpath(path), _HOLDER_FILE), os.getpid()
     # A full disk must not keep a database from being read.
     with suppress(OSError), open(os.open(holder, _REPLACE, 0o600), "w") as file:
         file.write(f"{'daemon' if daemon else 'process'} {process}")
@@ -115,8 +116,16 @@ def filling(path: str) -> Iterator[str]:
         with tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=path) as unfinished:
             yield unfinished
             _move_in(unfinished, path)
+        remove_unfinished(path)
     except OSError as error:
         raise StorageError(f"cannot write to {path}: {cause_of(error)}") from None
+
+
+def remove_unfinished(path: str) -> None:
+    """Removes what a killed creation or backup left, which would excuse a missing data file."""
+    for name in os.listdir(path):
+        if name.startswith(_UNFINISHED):
+            shutil.rmtree(os.path.join(path, name), ignore_errors=True)
 
 
 def remove_database(path: str) -> None:

@@ -197,6 +197,11 @@ class Durable:
         self._journalled = 0
         self.log.start_after(self.committed.snapshot)
 
+    def disown(self) -> None:
+        self.committed.snapshot.disown()
+        self.backend.disown()
+        self.log.close()
+
     def close(self) -> None:
         """The writer makes a last checkpoint. If that fails, the log still has the commits."""
         try:

@@ -130,7 +130,9 @@ class OldJournal:
         return math.inf
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        descriptor, self._descriptor = self._descriptor, -1
+        if descriptor >= 0:
+            os.close(descriptor)
 
 
 def migrate(path: str, backend: Backend) -> None:

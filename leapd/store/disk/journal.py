@@ -231,7 +231,9 @@ class Journal:
             yield f"{JOURNAL_FILE} is damaged: it no longer has all commits to {self.end.number}"
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        descriptor, self._descriptor = self._descriptor, -1
+        if descriptor >= 0:
+            os.close(descriptor)
 
 
 def _refusal(error: OSError) -> StorageError:

@@ -13,9 +13,9 @@ from typing import Any
 import lmdb
 
 from leapclient.errors import LimitExceeded, StorageError
-from leapd.store.disk import checksums, directory, lmdb_writing, syncing
+from leapd.store.disk import checksums, directory, lmdb_spares, lmdb_writing, syncing
 from leapd.store.disk.directory import DATA_FILE, LOCK_FILE
-from leapd.store.disk.lmdb_errors import cause, is_damage
+from leapd.store.disk.lmdb_errors import cause, cause_of_refusal, is_damage
 from leapd.store.disk.lmdb_layout import INDICES
 from leapd.store.disk.lmdb_snapshot import LmdbSnapshot
 from leapd.store.model.backend import FORMAT_KEY, Batch, Table
@@ -47,15 +47,16 @@ class LmdbBackend:
         self.damage: str | None = None
         self._path = path
         self._real_path = os.path.realpath(path)
+        """For use after opening, when the working directory may be another."""
         self._options = options
         self._is_scratch = False
         self._is_open = False
         self._open(create)
 
     def _open(self, create: bool) -> None:
-        path, locks = self._path, self._options.get("lock", True)
+        path, locks = self._real_path, self._options.get("lock", True)
         if not create and not os.path.getsize(os.path.join(path, DATA_FILE)):
-            raise directory.damaged(path, _CUT_SHORT)
+            raise directory.damaged(self._path, _CUT_SHORT)
         # To open and close the lock file would drop the locks that this process has on it.
         if locks and self._real_path not in _open_paths:
             _allocate_lock_file(path)
@@ -63,7 +64,7 @@ class LmdbBackend:
             self._environment = _open_environment(path, dict(self._options))
             try:
                 if not create and self._is_cut_short(locks):
-                    raise directory.damaged(path, _CUT_SHORT)
+                    raise directory.damaged(self._path, _CUT_SHORT)
                 self._environment.reader_check()
                 self._open_tables(create)
             except BaseException:
@@ -71,10 +72,13 @@ class LmdbBackend:
                 raise
         except lmdb.Error as error:
             if is_damage(error):
-                raise directory.damaged(path, cause(error)) from None
-            raise StorageError(f"cannot open the database in {path}: {cause(error)}") from None
+                raise directory.damaged(self._path, cause(error)) from None
+            message = f"cannot open the database in {self._path}: {cause(error)}"
+            raise StorageError(message) from None
         self._is_open = True
         _open_paths.add(self._real_path)
+        if not self._options.get("readonly"):
+            lmdb_spares.environments.add(self._environment)
 
     @classmethod
     def scratch(cls) -> LmdbBackend:
@@ -89,7 +93,7 @@ class LmdbBackend:
 
     def _is_cut_short(self, locks: bool) -> bool:
         used = self._used_bytes()
-        size = os.path.getsize(os.path.join(self._path, DATA_FILE))
+        size = os.path.getsize(os.path.join(self._real_path, DATA_FILE))
         if size >= used:
             return False
         if size % self._environment.stat()["psize"]:
@@ -98,7 +102,7 @@ class LmdbBackend:
         # error, so another process tries.
         import subprocess
 
-        command = [sys.executable, "-c", _READ_EVERY_PAGE, self._path, str(locks)]
+        command = [sys.executable, "-c", _READ_EVERY_PAGE, self._real_path, str(locks)]
         return subprocess.run(command, capture_output=True, check=False).returncode != 0
 
     def _open_tables(self, create: bool) -> None:
@@ -155,12 +159,13 @@ class LmdbBackend:
             if syncing.needs_full_flush():
                 self._sync()
         except lmdb.Error as error:
-            raise StorageError(f"the write was refused: {cause(error)}") from None
+            reason = cause_of_refusal(error, self._real_path)
+            raise StorageError(f"the write was refused: {reason}") from None
 
     def recover(self) -> None:
         """After a failed write of its meta page, LMDB refuses everything until it is reopened."""
         if self._is_open and not self._is_scratch:
-            with suppress(lmdb.ReadersFullError):
+            with suppress(lmdb.ReadersFullError), lmdb_spares.no_fork:
                 try:
                     self._environment.begin().abort()
                 except lmdb.PanicError:
@@ -173,7 +178,7 @@ class LmdbBackend:
     def _sync(self) -> None:
         try:
             if not self._is_scratch:
-                syncing.sync_path(os.path.join(self._path, DATA_FILE))
+                syncing.sync_path(os.path.join(self._real_path, DATA_FILE))
         except OSError as error:
             raise StorageError(f"the write was refused: {error.strerror}") from None
 
@@ -183,7 +188,7 @@ class LmdbBackend:
         if self._is_scratch:
             return []
         # A commit in the instant when the verifier reads the file's size and roots misleads it.
-        return faults_in_pages(self._path, nap) and faults_in_pages(self._path, nap)
+        return faults_in_pages(self._real_path, nap) and faults_in_pages(self._real_path, nap)
 
     def disk_bytes(self) -> int:
         try:
@@ -209,7 +214,16 @@ class LmdbBackend:
     def close(self) -> None:
         self._is_open = False
         _open_paths.discard(self._real_path)
-        self._environment.close()
+        with lmdb_spares.no_fork:
+            lmdb_spares.environments.discard(self._environment)
+            self._environment.close()
+
+    def disown(self) -> None:
+        """When Python frees LMDB's objects in a child, they leave the parent's slots alone."""
+        self._is_open = False
+        del self._environment
+        self._indices.clear()
+        self._tables.clear()
 
 
 def _allocate_lock_file(path: str) -> None:
@@ -241,8 +255,7 @@ def _open_environment(path: str, options: dict[str, Any]) -> lmdb.Environment:
                 create=False,
                 mode=0o600,
                 max_readers=_READERS,
-                # A closed snapshot keeps its slot for our next, so no other process takes it.
-                max_spare_txns=1,
+                max_spare_txns=0 if options.get("readonly") else 1,
                 max_dbs=len(INDICES) + len(Table),
                 lib_version=0,
                 **options,

@@ -23,6 +23,7 @@ from leapd.store.disk.lmdb_layout import (
     two,
     unpack_two,
 )
+from leapd.store.disk.lmdb_spares import no_fork
 from leapd.store.model.backend import FORMAT_KEY, Numbers, Table
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import ALL
@@ -248,10 +249,17 @@ class LmdbSnapshot:
 
     def close(self, reason: str = "the snapshot has been released") -> None:
         if not isinstance(self._transaction, _Closed):
-            with suppress(Error):
-                self._transaction.abort()
-            closed: Any = _Closed(reason)
-            self._transaction = self._by_attribute = self._by_value = self._by_object = closed
+            with no_fork:
+                with suppress(Error):
+                    self._transaction.abort()
+                self._let_go(reason)
+
+    def disown(self) -> None:
+        self._let_go("this read began before a fork")
+
+    def _let_go(self, reason: str) -> None:
+        closed: Any = _Closed(reason)
+        self._transaction = self._by_attribute = self._by_value = self._by_object = closed
 
     def get(self, table: Table, key: bytes) -> bytes | None:
         try:

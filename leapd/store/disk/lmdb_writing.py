@@ -17,6 +17,7 @@ from leapd.tasks.aside import computed
 from leapd.tasks.pieces import pieces, sorted_pieces
 
 _PUTS_IN_BREATH = 4096
+_BYTES_SEALED_AT_ONCE = 2**22
 
 
 def write_batch(
@@ -40,7 +41,11 @@ def add_checksums(table: Table, cursor: Any) -> None:
     """To every record of a table of format 1."""
     start = b""
     while cursor.set_range(start):
-        records = list(islice(cursor.iternext(), _PUTS_IN_BREATH))
+        records, size = [], 0
+        for key, record in islice(cursor.iternext(), _PUTS_IN_BREATH):
+            records.append((key, record))
+            if (size := size + len(record)) > _BYTES_SEALED_AT_ONCE:
+                break
         cursor.putmulti(checksums.sealed(table, records))
         start = records[-1][0] + b"\0"
 

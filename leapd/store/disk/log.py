@@ -74,4 +74,5 @@ class Log(Protocol):
     def snapshot_seconds(self) -> float:
         """The writer's limit `snapshot`, which binds readers in other processes too."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """It writes nothing, so the child of a fork may call it. It may be called twice."""

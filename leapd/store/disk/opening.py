@@ -22,7 +22,8 @@ class Files:
 
     def __init__(self, path: str | None, readonly: bool, daemon: bool, opened: ExitStack) -> None:
         """Closing `opened` closes the backend. Whoever opens the log closes it."""
-        self._path = path
+        # The working directory may be another by the time a migration makes a reader change logs.
+        self._path = path and os.path.realpath(path)
         self._readonly = readonly
         self.backend: Backend
         if path is None:
@@ -35,6 +36,7 @@ class Files:
             else:
                 opened.enter_context(directory.locked(path))
                 (_vet if directory.has_database(path) else _create)(path)
+                directory.remove_unfinished(path)
                 opened.enter_context(directory.signed(path, daemon))
             self.backend = opened.enter_context(closing(LmdbBackend(path, readonly=readonly)))
             if readonly:
@@ -95,7 +97,13 @@ def _bring_up_to_date(path: str, backend: Backend) -> None:
         is_old = snapshot.format == 1
         is_unfinished = journal_path(path, snapshot).endswith(NEW_JOURNAL_FILE)
     if is_old:
-        format_1.migrate(path, backend)
+        try:
+            format_1.migrate(path, backend)
+        except (OSError, StorageError) as error:
+            cause = directory.cause_of(error) if isinstance(error, OSError) else error.message
+            raise StorageError(
+                f"cannot migrate the database in {path} to format {FORMAT}: {cause}"
+            ) from None
     if is_old or is_unfinished:
         format_1.finish_migration(path)
 

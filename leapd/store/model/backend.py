@@ -86,6 +86,9 @@ class Snapshot(TripleReader, Protocol):
     def close(self, reason: str = ...) -> None:
         """Whoever reads it later gets LimitExceeded, with that reason. It may be called twice."""
 
+    def disown(self) -> None:
+        """Closes it in the child of a fork, and leaves it open for the parent."""
+
     def get(self, table: Table, key: bytes) -> bytes | None: ...
 
     def get_many(self, table: Table, keys: Sequence[bytes]) -> list[tuple[bytes, bytes]]:
@@ -113,7 +116,7 @@ class Backend(Protocol):
     """What a read has found to be damaged, if anything."""
 
     def snapshot(self) -> Snapshot:
-        """Raises LimitExceeded if too many are open. Closing one always makes room for the next."""
+        """Raises LimitExceeded if too many are open. A writer makes room by closing one."""
 
     def apply(self, batch: Batch, breathe: Callable[[], None]) -> None:
         """Stores all of it durably, or none. After a failure, `recover` and look which it was.
@@ -133,3 +136,6 @@ class Backend(Protocol):
         """Writes the latest snapshot, durably, into an empty directory. Any thread may call it."""
 
     def close(self) -> None: ...
+
+    def disown(self) -> None:
+        """Closes it in the child of a fork, and leaves it open for the parent."""

@@ -117,6 +117,12 @@ class Pins:
         )
         return True
 
+    def disown(self) -> None:
+        while self.outdated:
+            committed, _ = self.outdated.popitem()
+            assert isinstance(committed, Committed)
+            committed.snapshot.disown()
+
     def _revoke(self, committed: View, reason: str) -> None:
         assert isinstance(committed, Committed)
         del self.outdated[committed]

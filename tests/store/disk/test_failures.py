@@ -1,16 +1,21 @@
 """Failures in and around a write: Ctrl-C, fork, a full disk, and macOS's caches."""
 
+import errno
 import fcntl
 import multiprocessing
 import os
 import stat
 import sys
+from types import SimpleNamespace
 
+import lmdb
 import pytest
 
 import leapd
 from leapclient import StorageError
+from leapd.store.disk import lmdb_writing
 from tests.store.disk.damage import crash_image
+from tests.store.formats.write import unpack
 
 WRITES = {
     "small": lambda db, name: db.make(name, 0, 0),
@@ -90,6 +95,61 @@ def test_a_child_of_fork_does_not_keep_the_directory_locked(tmp_path):
     finally:
         done.set()
         child.join()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("readonly", [False, True])
+def test_a_child_of_fork_does_not_keep_the_journal_open(tmp_path, readonly):
+    def has_journal():
+        files = [os.path.realpath(each.path) for each in os.scandir("/proc/self/fd")]
+        return str(tmp_path / "leapd.journal") in files
+
+    leapd.open(tmp_path).close()
+    with leapd.open(tmp_path, readonly=readonly) as db:
+        child = multiprocessing.get_context("fork").Process(target=lambda: sys.exit(has_journal()))
+        child.start()
+        child.join()
+        assert (child.exitcode, has_journal(), db.check()) == (0, True, [])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("readonly", [False, True])
+def test_a_child_of_fork_frees_none_of_its_parent_s_slots(tmp_path, readonly):
+    def open_again():
+        with leapd.open(tmp_path, readonly=True) as own:
+            assert own.has("first", 0, 0)
+
+    def slots():
+        table = db._link._engine.store.durable.backend._environment.readers()
+        return table.split().count(str(os.getpid()))
+
+    with leapd.open(tmp_path) as db:
+        WRITES["bulk"](db, "first")
+    with leapd.open(tmp_path, readonly=readonly) as db:
+        for turn in range(2):
+            assert db.has("first", 0, 0) if readonly else WRITES["bulk"](db, f"turn {turn}")
+            child = multiprocessing.get_context("fork").Process(target=open_again)
+            child.start()
+            child.join()
+            assert child.exitcode == 0 and (readonly or slots() == 2)
+        assert db.check() == []
+
+
+def test_a_write_that_fills_the_disk_is_not_blamed_on_the_device(tmp_path, monkeypatch):
+    def cut_short(*_):
+        raise lmdb.Error(f"mdb_txn_commit: {os.strerror(errno.EIO)}")
+
+    old = unpack(1, tmp_path / "old")
+    with leapd.open(tmp_path / "db") as db:
+        monkeypatch.setattr(lmdb_writing, "write_batch", cut_short)
+        with pytest.raises(StorageError, match="Input/output error"):
+            WRITES["bulk"](db, "refused")
+        monkeypatch.setattr(os, "statvfs", lambda _: SimpleNamespace(f_bavail=0))
+        with pytest.raises(StorageError, match="No space left"):
+            WRITES["bulk"](db, "refused")
+    with pytest.raises(StorageError, match=r"cannot migrate .*old to format 2.*No space left"):
+        leapd.open(old)
 
 
 @pytest.mark.skipif(not hasattr(os, "posix_fallocate"), reason="needs posix_fallocate")

@@ -78,6 +78,14 @@ def test_a_missing_data_file_is_not_replaced_by_an_empty_one(tmp_path):
     assert "data.mdb is missing" in leap("cause", "--db", tmp_path / "db", "a", "b").stderr
 
 
+def test_what_a_killed_creation_left_does_not_excuse_a_missing_data_file_later(tmp_path):
+    (tmp_path / "leapd-unfinished-killed").mkdir()
+    with leapd.open(tmp_path) as db:
+        db.make("a", "b", "c")
+    (tmp_path / DATA).unlink()
+    assert_refused(tmp_path, "data.mdb is missing")
+
+
 @pytest.fixture
 def crashed(tmp_path):
     """Ten commits in the journal, of which the fourth takes several blocks."""
