@@ -4,6 +4,7 @@ In a program an item is its number. Whatever a host refuses, it refuses with a F
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime
 from typing import Protocol
 
 from leaplang.errors import Fault
@@ -41,8 +42,8 @@ class Items(Protocol):
     def declare(self, name: str, datum: object) -> int:
         """The item for a declaration, by its name. It takes `datum` unless it has one already."""
 
-    def constant(self, value: Constant) -> int:
-        """The item for an exact name, a number or a truth value."""
+    def constant(self, value: Constant | datetime) -> int:
+        """The item for an exact name, a number, a truth value or a time."""
 
     def new(self, datum: object) -> int: ...
 

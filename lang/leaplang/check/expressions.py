@@ -115,7 +115,7 @@ class Expressions:
             case tree.Substring():
                 return subscripts.check_substring(self, node)
             case tree.Prefix():
-                if node.operator in ("BIND", "?", "VALUE"):
+                if node.operator in ("BIND", "?", "VALUE", "OPTIONAL"):
                     raise node.at.error(f"{node.at.describe()} cannot stand here")
                 return operators.unary(self.state, node.operator, node.at, self.value(node.operand))
             case tree.Conditional():

@@ -1,7 +1,8 @@
 """Turns a FOREACH into nested loops, one for each stage.
 
 A run of elements that only ask the store is one stage, which the planner may take in any order.
-A list, a test and a matching procedure are each a stage of their own, in the order written.
+A list, a test and a matching procedure are each a stage of their own, in the order written. So is
+an OPTIONAL, which lets the required searches go first.
 
 What a stage finds goes into a shadow of each itemvar, and from there to the itemvar. So the body
 may assign to the itemvars without disturbing the search.
@@ -10,7 +11,7 @@ may assign to the itemvars without disturbing the search.
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from leaplang import checked, symbols
@@ -36,7 +37,7 @@ from leaplang.types import ITEM, NOTHING, OPAQUE, TRUTH
 
 class _Stage(NamedTuple):
     kind: str
-    """store, list, matching, choice or test."""
+    """store, list, matching, choice, optional or test."""
     nodes: list[Node]
     bound: frozenset[int]
     """The itemvars that are bound before it."""
@@ -80,12 +81,19 @@ def _unmarked(node: Node) -> Node:
 
 
 def _bound_by(leaf: Node) -> Iterable[Node]:
+    if (inner := builder.optional(leaf)) is not None:
+        parts = (each for each in builder.conjuncts(inner) if builder.negated(each) is None)
+        return [node for part in parts for each in builder.leaves(part) for node in _bound_by(each)]
     if _asks_store(leaf):
         return _operands(leaf)
     if isinstance(leaf, tree.Call) and (procedure := _matching_procedure(leaf)):
         pairs = zip(procedure.formals, leaf.arguments, strict=False)
         return [_unmarked(argument) for formal, argument in pairs if "?" in formal.qualifiers]
     return (builder.membership(leaf) or ())[:1]
+
+
+def _or_else(rows: Collection[object], otherwise: Collection[object]) -> Collection[object]:
+    return rows or otherwise
 
 
 class Foreach:
@@ -107,7 +115,7 @@ class Foreach:
         stages = self._stages(self._loop.elements, frozenset())
         # With one stage, the shadows change only for a binding that the body gets.
         lasts = self._shadows
-        if len(stages) > 1 or stages[0].kind == "choice":
+        if len(stages) > 1 or stages[0].kind in ("choice", "optional"):
             lasts = [self._state.temporary(ITEM) for _ in every]
         start = [self._set(last, each) for last, each in zip(lasts, self._itemvars, strict=True)]
         for index, is_free in self._is_free.items():
@@ -147,6 +155,8 @@ class Foreach:
         waiting = [elements]
         while waiting:
             position = next((n for n, each in enumerate(waiting) if self._is_ready(each, bound)), 0)
+            if builder.optional(waiting[position]):
+                position = self._required_search(waiting, bound) or position
             node = waiting.pop(position)
             kind = self._kind(node, bound)
             if kind == "group":
@@ -155,6 +165,8 @@ class Foreach:
                 continue
             binds = [] if kind == "test" else sorted(self._bindings.binds(node) - bound)
             self._check_bound(node, bound.union(binds, self._is_free if kind == "test" else ()))
+            if kind == "optional" and not binds:
+                raise node.at.error("this OPTIONAL has no itemvar of its own to bind")
             if kind == "store" and stages and stages[-1].kind == kind and self._is_steady(node):
                 stages[-1].nodes.append(node)
                 stages[-1].binds.extend(binds)
@@ -163,7 +175,17 @@ class Foreach:
             bound = bound.union(binds)
         return stages
 
+    def _required_search(self, waiting: list[Node], bound: frozenset[int]) -> int | None:
+        """The position of an element that is no OPTIONAL, and can bind an itemvar now."""
+        for position, node in enumerate(waiting):
+            binds = self._kind(node, bound) not in ("optional", "test")
+            if binds and self._bindings.binds(node) - bound and self._bindings.needs(node) <= bound:
+                return position
+        return None
+
     def _kind(self, node: Node, bound: frozenset[int]) -> str:
+        if builder.optional(node):
+            return "optional"
         inner, uses = tree.bare(node), self._bindings.uses(node).keys()
         is_store = all(
             _asks_store(leaf) and not is_arithmetic(self._check, leaf)
@@ -231,6 +253,7 @@ class Foreach:
             "list": self._from_list,
             "matching": self._from_matching,
             "choice": self._from_choice,
+            "optional": self._from_choice,
         }
         for stage in reversed(stages):
             at = stage.nodes[0].at
@@ -305,12 +328,16 @@ class Foreach:
         return []
 
     def _from_choice(self, stage: _Stage, loop: checked.Iterate) -> list[Statement]:
-        """An OR that the store cannot answer alone. Its distinct bindings are gathered first."""
+        """Gathers the distinct bindings of an OPTIONAL, or an OR the store cannot answer alone."""
         loop.values = rows = self._state.temporary(OPAQUE)
         found: list[Expression] = [self._shadows[index] for index in stage.binds]
         row = Call(OPAQUE, tuple, [checked.ListOf(OPAQUE, found)])
         gather = [self._set(rows, Call(OPAQUE, dict, []))]
-        for branch in builder.branches(stage.nodes[0]):
+        inner = builder.optional(stage.nodes[0])
+        for branch in [inner] if inner else builder.branches(stage.nodes[0]):
             note = Do(branch.at, Call(NOTHING, "setdefault", [rows, row]))
             gather += self._nest(self._stages(tree.bare(branch), stage.bound), [note])
+        if inner:
+            unmatched = opaque(((BINDIT,) * len(found),))
+            gather.append(self._set(rows, Call(OPAQUE, _or_else, [rows, unmatched])))
         return gather

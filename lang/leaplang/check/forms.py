@@ -12,11 +12,11 @@ from leaplang.check.checker import Checker
 from leaplang.check.conversions import as_number, assign, change, convert, initial_value, owned
 from leaplang.check.state import State, after, integer, opaque
 from leaplang.checked import Accessor, Call, Constant, Expression, ListOf
-from leaplang.runtime import arrays, matching, processes, strings
+from leaplang.runtime import arrays, documents, matching, processes, strings
 from leaplang.runtime.channels import Channels
 from leaplang.runtime.console import Console
 from leaplang.runtime.contexts import Context
-from leaplang.runtime.dates import format_moment
+from leaplang.runtime.dates import format_moment, now
 from leaplang.runtime.items import Items
 from leaplang.runtime.memory import Memory
 from leaplang.runtime.numerals import Formats
@@ -166,6 +166,24 @@ def _item_for(check: Checker, at: Token, nodes: list[Node]) -> Expression:
         return Call(ITEM, Items.constant, [value], at)
     number = as_number(check.state, value, nodes[0].at)
     return Call(Type("item", number.type), Items.constant, [number], at)
+
+
+@_form("NOW", 0)
+def _now(check: Checker, at: Token, nodes: list[Node]) -> Expression:
+    return Call(Type("item", STRING), Items.constant, [Call(OPAQUE, now, [], at)], at)
+
+
+@_form("FIELD", 2, _ANY_NUMBER)
+def _field(check: Checker, at: Token, nodes: list[Node]) -> Expression:
+    document, *keys = map(check.value, nodes)
+    if document.type.kind == "item":
+        document = Call(STRING, Items.datum, [document, opaque("string")], at)
+    document = convert(check.state, document, STRING, nodes[0].at)
+    keys = [
+        key if key.type == STRING else convert(check.state, key, INTEGER, node.at)
+        for key, node in zip(keys, nodes[1:], strict=True)
+    ]
+    return Call(STRING, documents.field, [document, ListOf(OPAQUE, keys)], at)
 
 
 @_form("DATUM", 1)

@@ -28,7 +28,7 @@ def _predeclared() -> symbols.Scope:
     for name in FORMS:
         type_ = ITEM if name in ("ANY", "BINDIT", "MAINPI", "EVENT_TYPE") else NOTHING
         scope.symbols[name] = symbols.Predeclared(
-            name, type=type_, is_later=name == "COMPILER_BANNER"
+            name, type=type_, is_later=name in ("COMPILER_BANNER", "FIELD", "NOW")
         )
     for name, refusal in REFUSED.items():
         scope.symbols[name] = symbols.Predeclared(name, is_later=refusal.is_later)

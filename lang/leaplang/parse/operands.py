@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from leaplang import symbols
 from leaplang.macros.expander import Expander
 from leaplang.parse.hints import complaint_about
@@ -9,10 +11,14 @@ from leaplang.parse.type_parser import parse_type
 from leaplang.problems import Undeclared
 from leaplang.syntax import tree
 from leaplang.syntax.cursor import Cursor
-from leaplang.syntax.expressions import ExpressionParser
+from leaplang.syntax.expressions import PRECEDENCE, ExpressionParser
 from leaplang.syntax.tokens import Token, suggestion
 from leaplang.syntax.tree import Node
 from leaplang.types import CONTEXT, INTEGER
+
+_ELEMENT_AHEAD = re.compile(
+    r'\s*(?:$|[("\[{]|(?!(?:OF|IS|IN|XOR|EQV|ASSOC|AND|OR|DO|NOT)\b)\w)', re.I
+)
 
 
 class ProgramExpressions(ExpressionParser):
@@ -20,6 +26,30 @@ class ProgramExpressions(ExpressionParser):
         super().__init__(cursor, negates_powers=pdp10)
         self.has_seen_intmap = False
         self._expander = expander
+        self._in_elements = False
+
+    def such_that(self) -> Node:
+        self._in_elements = True
+        try:
+            return super().such_that()
+        finally:
+            self._in_elements = False
+
+    def _operand(self) -> Node:
+        if not (self._in_elements and self._at_optional()):
+            return super()._operand()
+        word = self.cursor.take()
+        with self.cursor.nested():
+            return tree.Prefix(word, "OPTIONAL", self._chains(PRECEDENCE["="]))
+
+    def _at_optional(self) -> bool:
+        """The word is not reserved: a program may declare it, or a shell have such an item."""
+        token, last = self.cursor.peek(), self.cursor.last
+        if token.kind != "name" or token.value != "OPTIONAL" or last is None:
+            return False
+        starts_element = last.kind in ("|", "THAT", "AND", "OR", "(")
+        is_declared = self._expander.scope.find(token.value) is not None
+        return starts_element and not is_declared and bool(_ELEMENT_AHEAD.match(token.text_after))
 
     def word_operator(self, word: str) -> str | None:
         return word if word == "IS" else None

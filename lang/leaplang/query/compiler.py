@@ -20,8 +20,9 @@ from leaplang.pattern import (
 from leaplang.pausing import pause
 from leaplang.query.columns import Columns, Resolver
 from leaplang.query.parser import ParsedQuery, QueryParser
-from leaplang.query.variables import Variables, optional
+from leaplang.query.variables import Variables
 from leaplang.search import builder
+from leaplang.search.builder import optional
 from leaplang.search.safety import places_in_triples
 from leaplang.syntax import tree
 from leaplang.syntax.tokens import Token

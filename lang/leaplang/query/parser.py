@@ -23,7 +23,6 @@ AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG", "LIST")
 _CLAUSES = ("SELECT", "HAVING", "ORDER", "LIMIT", "OFFSET")
 _BEFORE_ELEMENTS = ("|", "THAT", "AND", "OR", "NOT", "(", "OPTIONAL")
 _OPERANDS = ("name", "string", "number", "parameter", "TRUE", "FALSE", "IF", "(", "{")
-_NOT_IN = "NOT IN"
 _DEEPEST = 50
 _NO_FILTER = "; a test is one more element, joined by AND"
 _AT_AN_ERROR: dict[object, str] = {
@@ -81,9 +80,7 @@ class QueryParser(ExpressionParser):
     def _read(self) -> Token:
         token = self._scan(self._offset)
         end = token.offset + len(token.text)
-        if token.kind == "NOT" and (after := self._scan(end)).kind == "IN":
-            token = self._through(token, after.offset + len(after.text), "IN", _NOT_IN)
-        elif token.kind == ":" and self._source.text.startswith("=", end):
+        if token.kind == ":" and self._source.text.startswith("=", end):
             token = self._through(token, end + 1, "←", None)
         elif token.kind == "string" and self._source.text.startswith(("@", "^^"), end):
             token = self._rdf_literal(token, end)
@@ -123,19 +120,6 @@ class QueryParser(ExpressionParser):
 
     # Expressions
 
-    def _chains(self, loosest: int, first: Node | None = None) -> Node:
-        # Those to the right of an operator have been here already.
-        node = super()._chains(loosest, first)
-        top = holder = tree.Chain(node.at, [node], [])
-        while isinstance(chain := holder.operands[0], tree.Chain):
-            for operator in chain.operators:
-                if operator.at.value == _NOT_IN:
-                    if len(chain.operators) > 1:
-                        raise operator.at.error("NOT IN cannot be chained; join the tests by AND")
-                    holder.operands[0] = tree.Prefix(chain.at, "NOT", chain)
-            holder = chain
-        return top.operands[0]
-
     def _operand(self) -> Node:
         cursor = self.cursor
         token = cursor.peek()
@@ -154,7 +138,7 @@ class QueryParser(ExpressionParser):
             return False
         after = next(ahead)
         if after.kind == "name" and (after.value in _CLAUSES or self.word_operator(after.value)):
-            return next(ahead).kind in (*tree.OF, "IN", ":", "←")
+            return next(ahead).kind in (*tree.OF, "IN", "NOT", ":", "←")
         return not self._is_procedure("OPTIONAL") if after.kind == "(" else after.kind in _OPERANDS
 
     def _starts_group(self) -> bool:

@@ -11,15 +11,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 from leaplang.pausing import pause
 from leaplang.query.parser import ParsedQuery
-from leaplang.search.builder import branches, conjuncts, membership
+from leaplang.search.builder import branches, conjuncts, membership, optional
 from leaplang.search.safety import Bindings
 from leaplang.syntax import tree
 from leaplang.syntax.tree import Node
-
-
-def optional(node: Node) -> Node | None:
-    node = tree.bare(node)
-    return node.operand if isinstance(node, tree.Prefix) and node.operator == "OPTIONAL" else None
 
 
 class Variables(Bindings):

@@ -1,4 +1,4 @@
-"""Dates and times as TENEX writes them."""
+"""The clock, and dates and times as TENEX writes them."""
 
 from __future__ import annotations
 
@@ -73,3 +73,16 @@ def _time(when: datetime, flags: int) -> str:
     text += "" if flags & _NO_SECONDS else f":{when.second:02}"
     text += ("PM" if when.hour >= 12 else "AM") if flags & _TWELVE_HOURS else ""
     return f"{text}-{when.tzname()}" if flags & _ZONE else text
+
+
+@routine("REAL UNIX_TIME(STRING time=NULL)", quiet=True, later=True)
+def unix_time(text: str) -> float:
+    try:
+        when = datetime.fromisoformat(text) if text else now()
+    except ValueError:
+        raise Fault(f"UNIX_TIME needs a time in ISO 8601, not {text!r:.80}") from None
+    return when.replace(tzinfo=when.tzinfo or UTC).timestamp()
+
+
+def now() -> datetime:
+    return datetime.now(UTC)

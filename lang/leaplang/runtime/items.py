@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from itertools import islice
 from typing import Any
 
@@ -62,7 +63,7 @@ class Items(Service):
     def new(self, datum: object = None) -> int:
         return self._items.new(datum)
 
-    def constant(self, value: str | float) -> int:
+    def constant(self, value: str | float | datetime) -> int:
         return self._items.constant(value)
 
     @routine("DELETE(ITEM item)", writes=True)

@@ -29,6 +29,11 @@ def negated(node: Node) -> Node | None:
     return node.operand if isinstance(node, tree.Prefix) and node.operator == "NOT" else None
 
 
+def optional(node: Node) -> Node | None:
+    node = tree.bare(node)
+    return node.operand if isinstance(node, tree.Prefix) and node.operator == "OPTIONAL" else None
+
+
 def branches(node: Node) -> list[Node]:
     """Those of an OR. Other nodes have none."""
     node = tree.bare(node)

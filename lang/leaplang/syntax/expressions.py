@@ -21,7 +21,18 @@ _LOOSEST_FIRST = (
     ("↑",),
 )
 PRECEDENCE = {kind: level for level, kinds in enumerate(_LOOSEST_FIRST) for kind in kinds}
+_RELATION = PRECEDENCE["="]
 _PREFIXES = frozenset(["NOT", "-", "+", "LNOT", "ABS", "BIND", "?"])
+
+
+def _with_not_in(chain: tree.Chain) -> Node:
+    """Reads `x NOT IN s` as `NOT x IN s`."""
+    for operator in chain.operators:
+        if operator.at.kind == "NOT":
+            if len(chain.operators) > 1:
+                raise operator.at.error("NOT IN cannot be chained; join the tests by AND")
+            return tree.Prefix(chain.at, "NOT", chain)
+    return chain
 
 
 class ExpressionParser(ABC):
@@ -63,6 +74,8 @@ class ExpressionParser(ABC):
                 chain.operators.append(operator)
                 chain.operands.append(self._chains(level + 1))
                 operator = self._operator
+            if level == _RELATION:
+                node = _with_not_in(chain)
         return node
 
     def _next_operator(self) -> tree.Operator | None:
@@ -74,6 +87,9 @@ class ExpressionParser(ABC):
                 self._operator = tree.Operator(token, kind)
                 if kind in ("+", "*") and (link := self.cursor.accept(*tree.OF, "ASSOC")):
                     self._operator = tree.Operator(link, link.kind, kind)
+            elif kind == "NOT":
+                self._operator = tree.Operator(self.cursor.take(), "IN")
+                self.cursor.expect("IN", "after NOT, or AND before it")
         return self._operator
 
     def _operand(self) -> Node:
