@@ -57,6 +57,7 @@ TITLED = "title OF x IS ANY AND"
         ('x | x IN {Ann, Bob, "Cy"} AND x NOT IN {Bob} AND NOT email OF x IS ANY', [("Cy",)]),
         ('optional, having | optional OF Ann IS having AND (optional = "order")', [("order", 1)]),
         ("x, n | email OF x IS ANY AND OPTIONAL order OF x IS n", [("Ann", 1)]),
+        ("x, n | email OF x IS ANY AND OPTIONAL order+ OF x IS n", [("Ann", 1)]),
         ("x | optional OF x IS having", [("Ann",)]),
     ],
 )
@@ -84,6 +85,8 @@ LABELS = "x, l | label OF x IS l"
         (f"{LABELS} SELECT l, COUNT(x) AS n, LIST(x) HAVING n > 1", [("bug", 2, ["i1", "i2"])]),
         (f"{LABELS} SELECT l HAVING COUNT(x) = 1", [("ui",)]),
         (f'{LABELS} SELECT UPPER(l) HAVING UPPER(l) < "C" ORDER BY COUNT(*)', [("BUG",)]),
+        (f"{DUE} SELECT COUNT(d) AS n, n + 1", [(2, 3)]),
+        (f"{DUE} SELECT d + 1 AS e, e * 2 AS year, YEAR(x) HAVING e = 3", [(3, 6, None)]),
         ("x | label OF x IS none SELECT LIST(x)", [([],)]),
     ],
 )
@@ -106,6 +109,8 @@ def test_columns_without_a_name_get_one(tracker):
         ("x, d | due OF x IS d AND (SUM(d) > 1)", "SUM", "is an aggregate"),
         ("x, d | due OF x IS d SELECT SUM(1 + MAX(d))", "MAX", "inside another"),
         ("x, d | due OF x IS d SELECT COUNT(x) HAVING d > 1", "d >", "only if it is selected"),
+        ("x, d | due OF x IS d SELECT d AS e, SUM(e + 1)", "e + 1", "is a column"),
+        ("x, t | due OF x IS 5 AND t := (c | due OF x IS c)", "(c |", "must be an element"),
         ("x, d | due OF x IS d ORDER BY 2", "2", "not a constant"),
         ('x | due OF x IS 5 AND MATCHES(x, "(a")', '"(a"', "not a regular expression"),
         ('x | due OF x IS 5 AND MATCHES(x, "a", "g")', '"g"', "flags"),

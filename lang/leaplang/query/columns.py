@@ -6,7 +6,7 @@ aggregates. The others are *derived* from those, once the rows have been grouped
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import Any, cast
 
 from leaplang.pattern import Column, Formula
@@ -35,8 +35,11 @@ class Columns:
         """The column of each expression, by its spelling."""
         self._count = self.shown
         self._named: dict[str, int] = {}
-        for place, (value, _) in enumerate(selected):
-            if not _is_derived(value):
+        aliases: set[str] = set()
+        for place, (value, alias) in enumerate(selected):
+            is_derived = self._is_derived(value, aliases)
+            aliases.update([alias.value] if alias else [])
+            if not is_derived:
                 self._places.setdefault(_spelling(value), place)
         for place, (value, alias) in enumerate(selected):
             name = alias.text if alias else self._name_for(value, place)
@@ -70,7 +73,7 @@ class Columns:
 
     def _column(self, name: str, value: Node, clause: str) -> Column:
         place, inner = value.at.place, tree.bare(value)
-        if _is_derived(inner):
+        if self._is_derived(inner, self._named):
             return Column(name, None, "", False, place, self._derived(inner, clause), True)
         aggregate, distinct = "", False
         if isinstance(inner, tree.Call) and _is_aggregate(inner):
@@ -82,10 +85,25 @@ class Columns:
                 distinct, inner = True, tree.bare(inner.operand)
             for nested in filter(_is_aggregate, tree.walk(inner)):
                 raise nested.at.error("an aggregate cannot stand inside another")
+            for alias in self._aliases_in(inner, self._named):
+                raise alias.at.error(
+                    f"{alias.at.text} is a column, and an aggregate takes variables"
+                )
         column = Column(name, None, cast(Any, aggregate), distinct, place)
         if isinstance(inner, tree.Name) and inner.at.kind == "name":
             return column._replace(output=self._output(inner))
         return column._replace(formula=self._formula_of(inner, None))
+
+    def _is_derived(self, node: Node, aliases: Container[str]) -> bool:
+        if _is_aggregate(tree.bare(node)):
+            return False
+        return _has_aggregate(node) or any(self._aliases_in(node, aliases))
+
+    def _aliases_in(self, node: Node, aliases: Container[str]) -> list[Node]:
+        nodes = list(tree.walk(node))
+        callees = {id(each.callee) for each in nodes if isinstance(each, tree.Call)}
+        names = (each for each in nodes if isinstance(each, tree.Name) and id(each) not in callees)
+        return [name for name in names if name.word in aliases and name.word not in self._outputs]
 
     def _output(self, name: tree.Name) -> int:
         if name.word not in self._outputs:
@@ -144,7 +162,3 @@ def _is_aggregate(node: Node) -> bool:
 
 def _has_aggregate(node: Node) -> bool:
     return any(map(_is_aggregate, tree.walk(node)))
-
-
-def _is_derived(node: Node) -> bool:
-    return not _is_aggregate(tree.bare(node)) and _has_aggregate(node)

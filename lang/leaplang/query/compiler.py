@@ -65,6 +65,7 @@ class _QueryPattern(builder.PatternBuilder):
         self.slots: list[Slot] = []
         self.bindings = Variables(query, self._bound_by)
         self._is_procedure = is_procedure
+        self._groups = {id(group) for _, group in query.groups}
         self._given: set[int] = set()
         """The variables that are bound outside the element that is being added."""
         self._stand_ins: dict[int, int] = {}
@@ -217,6 +218,7 @@ class _QueryPattern(builder.PatternBuilder):
     def formula(self, node: Node, column_of: Resolver | None, is_column: bool = True) -> Formula:
         from leaplang.query.predicates import compile_formula
 
+        self._refuse_groups(node)
         return compile_formula(node, self._plain_slot, column_of, is_column)
 
     def _test(self, node: Node) -> Element:
@@ -234,7 +236,15 @@ class _QueryPattern(builder.PatternBuilder):
             raise node.at.error(
                 f"expected an element such as attribute OF object IS value, found {node.at.text}"
             )
+        self._refuse_groups(node)
         return compile_test(node, self._plain_slot)
+
+    def _refuse_groups(self, expression: Node) -> None:
+        for node in tree.walk(expression) if self._groups else ():
+            if id(node) in self._groups:
+                raise node.at.error(
+                    "a group with its own variables must be an element that binds them"
+                )
 
     def _check_mixed(self, chain: tree.Chain) -> None:
         others = [each for each in chain.operators if each.kind not in tree.ASSOCIATIVE]

@@ -105,7 +105,8 @@ class QueryParser(ExpressionParser):
             return self._through(string, tag.end(), "string", text + tag[0].lower())
         datatype = self._scan(end + 2)
         has_prefix = datatype.kind == "name" and ":" in datatype.text
-        if self._source.text[end] == "@" or not (has_prefix or datatype.text[:1] == "<"):
+        is_iri = datatype.kind == "string" and datatype.text[0] == "<"
+        if self._source.text[end] == "@" or not (has_prefix or is_iri):
             raise string.error('expected a language or a datatype, as in "a"@en or "1"^^xsd:int')
         end, text = datatype.offset + len(datatype.text), f"{text}^^{datatype.text}"
         if has_prefix:
@@ -138,7 +139,9 @@ class QueryParser(ExpressionParser):
             return False
         after = next(ahead)
         if after.kind == "name" and (after.value in _CLAUSES or self.word_operator(after.value)):
-            return next(ahead).kind in (*tree.OF, "IN", "NOT", ":", "←")
+            third = next(ahead)
+            third = next(ahead) if third.kind in ("+", "*") else third
+            return third.kind in (*tree.OF, "IN", "NOT", ":", "←")
         return not self._is_procedure("OPTIONAL") if after.kind == "(" else after.kind in _OPERANDS
 
     def _starts_group(self) -> bool:

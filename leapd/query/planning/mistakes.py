@@ -54,7 +54,9 @@ def _unknown_names(
         if slot.kind not in ("name", "literal") or is_text or slots[index] < LAST_NUMBER:
             continue
         name = scope.value(slots[index])
-        if type(name) is not str or (name[:1] == '"' and index in compiled.compared_slots):
+        if type(name) is not str or (
+            rdf_terms.is_literal(name) and index in compiled.compared_slots
+        ):
             continue
         if name not in advice:
             is_advised = len(advice) < _NAMES_ADVISED
