@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from tests.language.programs import run, run_error, table
+from tests.language.programs import run, run_error, run_file, table
 
 START = """INTEGER C, B, E; STRING S; EXTERNAL INTEGER _SKIP_;
     C ← OPENFILE("f.txt", "W"); OUT(C, "one,two,three"); CFILE(C);"""
@@ -14,7 +14,7 @@ READ = 'C ← OPENFILE("f.txt", "R"); SETINPUT(C, 100, B, E);'
 @table(
     sini=(
         f'{READ} PRINT(SINI(C, 9, ","), _SKIP_, SINI(C, 2, ","), _SKIP_, SINI(C, 9, "x"), E ≠ 0)',
-        "one44tw-1o,three-1",
+        "one,44tw-1o,three-1",
     ),
     the_end=(
         f"{READ} SCHPTR(C, -1); PRINT(RCHPTR(C), CHARIN(C), E ≠ 0); SCHPTR(C, 0); PRINT(E)",
@@ -49,6 +49,16 @@ READ = 'C ← OPENFILE("f.txt", "R"); SETINPUT(C, 100, B, E);'
         'PRINT(CHARIN(C)); SCHPTR(C, 0); PRINT(SINI(C, 99, "x"))',
         "44one,TWO,three",
     ),
+    in_place_by_openfile=(
+        'C ← OPENFILE("f.txt", "RW"); CHARIN(C); CFILE(C); C ← OPENFILE("f.txt", "RW");'
+        f'SINI(C, 9, ","); OUT(C, "TWO"); CFILE(C); {READ} PRINT(SINI(C, 99, "x"))',
+        "one,TWO,three",
+    ),
+    a_new_file_to_read_and_write=(
+        'PRINT(OPENFILE("g", "RWOE")); C ← OPENFILE("g", "RW"); OUT(C, "ab"); SCHPTR(C, 1);'
+        "PRINT(CHARIN(C))",
+        "-198",
+    ),
     names=(
         f'{READ} PRINT(JFNS(C, 0), " ", JFNS(C, \'001000000000), " ", JFNS(C, \'000100000000), " ",'
         "JFNS(C, '221120000001))",
@@ -68,6 +78,17 @@ READ = 'C ← OPENFILE("f.txt", "R"); SETINPUT(C, 100, B, E);'
 )
 def test_files(block, expected, tmp_path):
     assert run(START + block, files=tmp_path, input="none\nf.txt\n") == expected
+
+
+def test_a_name_is_asked_for_after_a_number(tmp_path):
+    source = 'BEGIN PRINT(INTIN(OPENFILE("TTY:", "RWA")), JFNS(OPENFILE(NULL, "W"), 0)) END'
+    finished = run_file(source, tmp_path, input="12\nnew\n")
+    assert (finished.output, finished.messages) == ("12new", [])
+
+
+def test_an_old_program_may_take_channel_zero_for_none(tmp_path):
+    block = 'INTEGER I; FOR I ← 1 STEP 1 UNTIL 17 DO PRINT(OPENFILE("NUL:", "WE"), " ")'
+    assert run(block, files=tmp_path, pdp10=True).split() == [*map(str, [*range(1, 16), 0, -1])]
 
 
 def test_setprint_sends_only_print_to_its_file(tmp_path):

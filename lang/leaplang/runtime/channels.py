@@ -25,6 +25,11 @@ _HANDLES_BAD_NAMES = 0o10000
 _TENEX_TERMINAL = (0o100, 0o101)
 
 
+def is_missing(flag: int) -> bool:
+    """Whether a FLAG says that there is no such file."""
+    return flag == ~HALF_MASK | _NOT_FOUND
+
+
 def _sixbit_name(name: FileName) -> tuple[int, int, int]:
     stem, _, extension = name.name.partition(".")
     owner = name.project[:3].rjust(3) + name.programmer[:3].rjust(3)
@@ -199,7 +204,10 @@ class Channels(Service):
 
     def reserve(self, specification: str) -> Channel | None:
         """A channel that has that name, but no file yet. If there is none, `reason` says why."""
-        number, name = self.unused(), parse_file_name(specification)
+        # On TENEX no file gets the channel 0, and programs take that for one not yet opened.
+        numbers = (*_CHANNELS[1:], 0) if self.machine.pdp10 else _CHANNELS
+        number = next((each for each in numbers if each not in self._open), -1)
+        name = parse_file_name(specification)
         if number < 0:
             self.reason = "every channel is in use"
         elif name is None or not (name.name or name.device):

@@ -87,7 +87,11 @@ class Console(Service):
 
     def file_name(self) -> str | None:
         """Asks for one, as TENEX does for a null name. None if the input has ended."""
+        is_rest = self.reader.is_within_line
         name = self.reader.until("\n").strip()
+        if is_rest and not name:
+            # That was only the end of an earlier answer, which INTIN or PBIN had left.
+            return self.file_name()
         return name if name or not self.reader.is_past_end else None
 
     @routine("STRING INCHSL(@INTEGER flag)")
@@ -120,9 +124,8 @@ class Console(Service):
     @routine("CLRBUF", quiet=True)
     def clear(self) -> None:
         """Only the rest of a line that has been begun: piped input is all typed ahead."""
-        reader = self.reader
-        if not reader.is_empty and reader.position and reader.text[reader.position - 1] != "\n":
-            reader.until("\n")
+        if self.reader.is_within_line:
+            self.reader.until("\n")
 
     @routine("BACKUP", quiet=True)
     def back_up(self) -> None:

@@ -28,6 +28,11 @@ class Reader:
     def is_empty(self) -> bool:
         return self.position >= len(self.text)
 
+    @property
+    def is_within_line(self) -> bool:
+        """Whether a line has been begun, and not finished."""
+        return not self.is_empty and self.position > 0 and self.text[self.position - 1] != "\n"
+
     def add(self, text: str) -> None:
         self.text, self.position = self.text[self.position :] + text, 0
 
@@ -82,13 +87,14 @@ class Reader:
         return None, -1
 
     def take(self, count: int, last: str) -> tuple[str, bool]:
-        """At most `count` characters, up to `last`, which is dropped; and whether that came."""
+        """At most `count` characters, up to and with `last`; and whether that came."""
         parts = []
         while count > 0 and self.fill():
             stop = min(self.position + count, len(self.text))
             end = self.text.find(last, self.position, stop) if last else -1
-            parts.append(self.text[self.position : end if end >= 0 else stop])
-            count, self.position = count - len(parts[-1]), end + 1 if end >= 0 else stop
+            stop = end + 1 if end >= 0 else stop
+            parts.append(self.text[self.position : stop])
+            count, self.position = count - len(parts[-1]), stop
             if end >= 0:
                 return "".join(parts), True
         return "".join(parts), False

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from leaplang.errors import Fault
-from leaplang.runtime.channels import Channels
+from leaplang.runtime.channel import Channel
+from leaplang.runtime.channels import Channels, is_missing
 from leaplang.runtime.console import Console
 from leaplang.runtime.file_contents import BYTES_PER_WORD
 from leaplang.runtime.machine import Machine, Service
@@ -36,13 +37,28 @@ class TenexFiles(Service):
 
     # Opening and closing
 
+    def _attach(self, channel: Channel, name: str, modes: str) -> int:
+        """A file that is opened to be read and written is changed in place."""
+        channels, number = self._channels, channel.number
+        flag = channels.attach(number, name, modes)
+        if "R" not in modes or "W" not in modes or "A" in modes:
+            return flag
+        if is_missing(flag) and "O" not in modes:
+            flag = channels.attach(number, name, "W")
+            if not flag:
+                channels.close_output(number)
+                flag = channels.attach(number, name, modes)
+        if not flag:
+            channel.share_position()
+        return flag
+
     @routine("INTEGER OPENFILE(STRING file, STRING modes)")
     def open_file(self, specification: str, modes: str) -> int:
         modes, asks = modes.upper(), not specification.strip()
         while True:
             name = self._console.file_name() if asks else specification
             channel = self._channels.reserve(name or "")
-            flag = self._channels.attach(channel.number, name or "", modes) if channel else _FAILED
+            flag = self._attach(channel, name or "", modes) if channel else _FAILED
             if self._note(flag) and channel:
                 return channel.number
             if channel:
@@ -77,17 +93,8 @@ class TenexFiles(Service):
     def open_named(self, number: int, flags: int) -> None:
         channel = self._channels.channel(number)
         modes = "".join(letter for letter, bit in _ACCESS.items() if flags & bit)
-        flag = self._channels.attach(number, channel.name, modes)
-        if flag and modes == "RW":
-            # A file that does not exist is created, and can then be read back.
-            flag = self._channels.attach(number, channel.name, "W")
-            if not flag:
-                self._channels.close_output(number)
-                flag = self._channels.attach(number, channel.name, modes)
-        if self._note(flag):
-            channel.share_position()
-            if channel.input is not None:
-                channel.input.is_binary = flags >> _BYTE_SIZE_SHIFT & 0o77 == 8
+        if self._note(self._attach(channel, channel.name, modes)) and channel.input is not None:
+            channel.input.is_binary = flags >> _BYTE_SIZE_SHIFT & 0o77 == 8
 
     @routine("CLOSF(INTEGER channel)", later=True)
     def close_named(self, number: int) -> None:
