@@ -14,6 +14,7 @@ from leaplang.check.expressions import Expressions
 from leaplang.check.state import State
 from leaplang.errors import CompileError, SourceError
 from leaplang.generate.code import Code, generate
+from leaplang.macros.comments import SWALLOWS
 from leaplang.parse.program_tree import Module
 from leaplang.parse.statements import ProgramParser
 from leaplang.problems import Problems
@@ -28,6 +29,7 @@ from leaplang.types import Type
 
 _PROCESS_NAMES = "SYS:PROCES.DEF"
 _MOST_WARNINGS = 100
+_COMMENTS_NOTED = 3
 _LONG_SOURCE = 20_000
 
 
@@ -136,7 +138,16 @@ class Compilation:
             self._rests_collector = True
 
     def program(self, read_stored: Finder, profile: bool) -> Program:
-        main = self._load(self._source, is_library=False)
+        try:
+            main = self._load(self._source, is_library=False)
+        except CompileError as error:
+            # No warning is shown beside an error, but a lost declaration or BEGIN may be its cause.
+            error.notes += tuple(
+                f"  {each.place.file}:{each.place.line}: {each.message}"
+                for each in self._warnings.values()
+                if each.message.startswith(SWALLOWS)
+            )[-_COMMENTS_NOTED:]
+            raise
         self._link(read_stored)
         return self._checked(main, profile)
 
@@ -146,10 +157,10 @@ class Compilation:
     def findings(self, stored: Container[str]) -> Findings:
         errors = self.problems.errors
         try:
-            self._load(self._source, is_library=False)
+            self._linker.is_partial = self._load(self._source, is_library=False).is_entry
             self._link(lambda name: None, stored)
             linking.check_program(self._state, self._modules, self.pause, profiles=False)
-            if not errors:
+            if not errors and not self._linker.has_gaps:
                 self._generate()
         except CompileError as last:
             if all(each.place != last.place for each in errors):

@@ -12,6 +12,8 @@ Finder = Callable[[str], tuple[str, str] | None]
 
 SOURCE_ENDINGS, MODULE_ENDINGS = ("", ".sai"), (".sai", "")
 _OWNER = re.compile(r"\([\w.$\-]+\)(?=\w)")
+_GENERATION = re.compile(r"(?<=\.\w{3})\.[0-9]+\Z")
+"""The version of a file, as TOPS-20 writes it."""
 _REQUIREMENT = re.compile(
     r"""(?:(?:REQUIRE|,)\s*"(?P<name>[^"]*)"\s*)?(?:(?P<source>SOURCE.FILE)|LOAD.MODULE|LIBRARY)""",
     re.IGNORECASE,
@@ -26,6 +28,7 @@ def names_to_try(specification: str, endings: tuple[str, ...]) -> Iterator[str]:
         return
     literal = specification.strip()
     names = [literal] * literal.startswith("<") + [parsed.name, _OWNER.sub("", parsed.name, 1)]
+    names.append(_GENERATION.sub("", names[-1]))
     for name in dict.fromkeys(names):
         stem = name[:-4] if name.upper().endswith(".REL") else name
         yield from (stem + each for each in endings if not (each and stem.lower().endswith(each)))

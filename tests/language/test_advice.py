@@ -17,6 +17,13 @@ from tests.language.programs import compile_error, run_error, run_file, table
     a_function_of_queries=('PRINT(CONTAINS("ab", "a"))', "only in queries"),
     not_equal=("INTEGER i; IF i!=1 THEN", "NEQ"),
     not_equal_with_blanks=("INTEGER i; IF i != 1 THEN", "NEQ"),
+    two_equals=("INTEGER i; IF i == 1 THEN", "one '=' compares"),
+    two_ampersands=("INTEGER i; IF i && i THEN", "the word is AND"),
+    an_increment=("INTEGER i; i += 1", "n := n + 1"),
+    single_quotes=("PRINT('a')", "double quotes"),
+    slashes=("// a note", "from COMMENT"),
+    for_to=("INTEGER i; FOR i := 1 TO 3 DO", "STEP 1 UNTIL"),
+    an_initial_value=("INTEGER i := 1", "after all the declarations"),
     a_misspelt_routine=('OUTSRT("a")', "did you mean OUTSTR?"),
 )
 def test_hints(block, expected):
@@ -54,6 +61,9 @@ SEARCH = "FOREACH t SUCH THAT a OF t IS who DO"
     a_swallowed_assignment=("INTEGER i; COMMENT start at one\n i := 1;", "swallows 'i := 1'"),
     a_swallowed_call=('COMMENT greet\n IF TRUE THEN PRINT("hi");', "swallows"),
     a_swallowed_make=("ITEM a; COMMENT a fact\n MAKE a OF a IS a;", "swallows"),
+    a_swallowed_call_of_two_lines=("COMMENT show\n PRINT(1,\n 2);", "swallows 'PRINT(1, 2)'"),
+    a_swallowed_declaration=("COMMENT counters\n INTEGER i, j;", "swallows 'INTEGER i, j'"),
+    prose_with_a_type=("COMMENT this is for\n string handling;", None),
     prose=("INTEGER i; COMMENT this counts\n i (the index) upward;", None),
     code_that_is_commented_out=("INTEGER i; COMMENT i := 1\n i := 2;", None),
     an_open_ifc=("IFC TRUE THENC", "this IFC has no ENDC"),
@@ -63,6 +73,21 @@ SEARCH = "FOREACH t SUCH THAT a OF t IS who DO"
 def test_warnings(block, expected):
     messages = run_file(f"BEGIN {block}\nEND").messages
     assert [expected in each for each in messages] == [True] * (expected is not None)
+
+
+def test_an_error_names_a_comment_that_may_be_its_cause():
+    error = compile_error("\nCOMMENT the counter\nINTEGER i;\ni := 1")
+    assert "program:2: this comment runs to the next ';', so it swallows 'INTEGER i'" in str(error)
+
+
+def test_a_module_can_be_checked_without_its_program():
+    module = """ENTRY; BEGIN EXTERNAL INTEGER n; EXTERNAL INTEGER ARRAY a[1:2];
+        EXTERNAL PROCEDURE q;
+        INTERNAL PROCEDURE p; BEGIN n := a[1]; q; %s END END"""
+    errors, warnings = check_program(module % "", "module")
+    assert not errors
+    assert [each.message for each in warnings] == [f"another file must define {n}" for n in "naq"]
+    assert len(check_program(module % "q(n)", "module").errors) == 1
 
 
 def test_a_failure_keeps_the_profile():

@@ -61,9 +61,20 @@ def test_an_assignment_passed_by_reference_is_its_variable(block, expected):
     ),
     scanc_with_variables=('STRING S; S ← "ab1"; PRINT(SCANC(S, "AB", "", "xk"), S)', "ABab1"),
     expr_type=(
-        "LONG REAL X; PRINT(EXPR_TYPE(X + 1) = CHECK_TYPE(REAL), EXPR_TYPE(X) = DECLARATION(X),"
+        "REAL X; PRINT(EXPR_TYPE(X + 1) = CHECK_TYPE(REAL), EXPR_TYPE(X) = DECLARATION(X),"
         'EXPR_TYPE("a") = CHECK_TYPE(CONSTANT STRING))',
         "-1-1-1",
+    ),
+    long_or_not=(
+        f"{DELIMITED} LONG REAL L; REAL R; LONG REAL ARRAY A[1:1];"
+        "LONG REAL PROCEDURE WIDE(REAL X); ; REAL PROCEDURE NARROW(LONG REAL X); ;"
+        'DEFINE W(X) = ⊂IFC EXPR_TYPE(X) = CHECK_TYPE(LONG REAL) THENC "L" ELSEC "s" ENDC⊃;'
+        "PRINT(W(L), W(R), W(1 - L), W(R + 1), W(A[1]), W(WIDE(R)), W(NARROW(L)), W(R * 1@@0))",
+        "LsLsLLsL",
+    ),
+    a_real_function_by_its_name_in_the_runtime=(
+        'EXTERNAL REAL PROCEDURE SQRT$(REAL X); DEFINE SQRT(X) = "SQRT$(X)"; PRINT(SQRT(4) = 2)',
+        "-1",
     ),
 )
 def test_macros(block, expected):
@@ -225,3 +236,12 @@ def test_a_stored_procedure_cannot_stop_its_caller(scratch):
     scratch.define("ENTRY; BEGIN INTERNAL PROCEDURE P; HALTF; END")
     with pytest.raises(RunError, match="cannot stop"):
         scratch.call("P")
+
+
+def test_a_required_file_may_have_the_version_of_tops_20():
+    block = 'REQUIRE "PS:<SAIL>defs.sai.12" SOURCE_FILE; PRINT(N)'
+    assert run(block, sources={"defs.sai": "DEFINE N = 4;"}) == "4"
+
+
+def test_the_sign_of_membership_has_the_code_of_epsilon():
+    assert run('PRINT("∈" = 6, "∈")', pdp10=True) == "-1∈"

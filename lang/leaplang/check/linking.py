@@ -40,6 +40,9 @@ def _predeclared() -> symbols.Scope:
 
 
 PREDECLARED = _predeclared()
+_REAL_FUNCTIONS = "SIN COS SIND COSD ASIN ACOS ATAN ATAN2 SINH COSH TANH SQRT LOG EXP RAN"
+_RUNTIME_NAMES = {f"{name}$": name for name in _REAL_FUNCTIONS.split()}
+"""How a program reaches a real function whose own name it has given to a macro."""
 
 
 def key_of(symbol: symbols.Symbol) -> str:
@@ -50,6 +53,9 @@ class Linker:
     def __init__(self, state: State) -> None:
         self._state = state
         self.internals: dict[str, symbols.Symbol] = {}
+        self.is_partial = False
+        """Whether a module is checked alone, without the files that it will be loaded with."""
+        self.has_gaps = False
 
     def add(self, module: Module, is_library: bool) -> None:
         for symbol in module.internals:
@@ -69,7 +75,7 @@ class Linker:
         if key in self.internals:
             return self.internals[key]
         if isinstance(symbol, symbols.Procedure):
-            return PREDECLARED.symbols.get(key)
+            return PREDECLARED.symbols.get(_RUNTIME_NAMES.get(key, key))
         if key in SYSTEM_VARIABLES and symbol.type == INTEGER:
             return symbols.Predeclared(key)
         return None
@@ -85,6 +91,10 @@ class Linker:
         symbol.definition = found = self._definition(symbol)
         assert symbol.at is not None
         if found is None and symbol.first_use and "FORTRAN" not in symbol.qualifiers:
+            if self.is_partial:
+                self.has_gaps = True
+                self._state.warn(symbol.at, f"another file must define {symbol.name}")
+                return
             advice = suggestion(symbol.name, [each.name for each in self.internals.values()])
             raise symbol.at.error(
                 f"nothing defines {symbol.name}: it is INTERNAL in no file that is loaded, "

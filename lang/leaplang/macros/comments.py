@@ -15,10 +15,14 @@ _STATEMENT = re.compile(
       | (?:MAKE|ERASE)\s+\S+\s*(?:⊗|OF\b|XOR\b).{1,200}(?:≡|\bIS\b|\bEQV\b)
       | (?:PUT|REMOVE)\s+\S+\s+(?:IN|FROM)\s+(?P<collection>[\w!$]+)\s*\Z
       | RETURN\s*\(.*\)\s*\Z
+      | (?-i:INTEGER|REAL|STRING|BOOLEAN|ITEMVAR|ITEM)\s+
+        (?:ARRAY\s+\w+\s*\[.*:.*\]|PROCEDURE\s+\w+\s*(?:\(.*)?|\w+(?:\s*,\s*\w+)*)\s*\Z
     )""",
     re.VERBOSE | re.IGNORECASE,
 )
 _LONGEST_LINE = 300
+_MOST_LINES = 4
+SWALLOWS = "this comment runs to the next ';', so it swallows"
 
 
 def _is_statement(line: str, scope: Scope) -> bool:
@@ -37,4 +41,9 @@ def swallowed_statement(comment: str, scope: Scope) -> str | None:
     lines = [line for line in comment.split("\n") if line.strip()]
     if len(lines) < 2 or _is_statement(lines[0], scope):
         return None
-    return lines[-1].strip() if _is_statement(lines[-1], scope) else None
+    for count in range(1, min(_MOST_LINES, len(lines) - 1) + 1):
+        first, text = lines[-count], " ".join(line.strip() for line in lines[-count:])
+        goes_on = first.count("(") > first.count(")") or first.rstrip()[-1] in ",&+←="
+        if (count == 1 or goes_on) and _is_statement(text, scope):
+            return text
+    return None

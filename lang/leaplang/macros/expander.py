@@ -9,7 +9,7 @@ from typing import Protocol
 
 from leaplang.errors import CompileError
 from leaplang.macros import bodies, identifiers, recordings
-from leaplang.macros.comments import swallowed_statement
+from leaplang.macros.comments import SWALLOWS, swallowed_statement
 from leaplang.macros.identifiers import JOINERS
 from leaplang.macros.recordings import UNRECORDED_KINDS, Recording, Recordings, Unrecordable
 from leaplang.macros.texts import Text, Texts
@@ -117,10 +117,10 @@ class Expander:
                     self._call(symbol, token, skipping)
             elif token.kind == "COMMENT":
                 self._skip_comment(token, skipping)
-            elif symbol is None and token.value in ("LONG", "EXPR_TYPE"):
-                if self._is_wanted(token):
-                    return token
             else:
+                is_later = symbol is None and token.value in ("LONG", "EXPR_TYPE")
+                if is_later and self._is_in_its_place(token):
+                    token.kind = token.value
                 return token
         return self._replayed.pop()
 
@@ -159,19 +159,17 @@ class Expander:
         identifiers.widen(token, self.scope, self.delimiters[-1], self._expects_new_name)
         self.texts.top.offset = token.offset + len(token.text)
 
-    def _is_wanted(self, token: Token) -> bool:
-        """For two later words that are not reserved. LONG is dropped, since all reals are long."""
+    def _is_in_its_place(self, token: Token) -> bool:
+        """For two later words, which are ordinary names anywhere else."""
         self._refuse_recording()
         following = self.texts.next_character()
         if token.value == "EXPR_TYPE":
-            if following == "(" and not self._expects_new_name:
-                token.kind = token.value
-            return True
+            return following == "(" and not self._expects_new_name
         found = _NEXT_WORD.match(self.texts.top.source.text, self.texts.top.offset)
         word = identifiers.key(found[0]) if found else ""
         symbol = self.scope.find(word)
         kind = symbol.word if isinstance(symbol, Synonym) else word
-        return kind not in DECLARATION_STARTS
+        return kind in DECLARATION_STARTS
 
     def _skip_comment(self, word: Token, skipping: bool) -> None:
         self._refuse_recording()
@@ -179,9 +177,7 @@ class Expander:
         if skipping or "\n" not in comment or self.texts.top.source.is_archive:
             return
         if statement := swallowed_statement(comment, self.scope):
-            self._evaluator.warn(
-                word, f"this comment runs to the next ';', so it swallows {statement!r:.80}"
-            )
+            self._evaluator.warn(word, f"{SWALLOWS} {statement!r:.80}")
 
     def expect(self, kind: str, after: Token, found: Token | None = None) -> None:
         found = found or self.read()

@@ -40,10 +40,33 @@ class Constants:
         if isinstance(symbol := _symbol_of(node), symbols.Variable):
             return inquiries.words_for(symbol)
         type_, is_constant = self._around.type_of(node)
-        return [*inquiries.words_for_type(type_), *["CONSTANT"] * is_constant]
+        is_long = type_.kind == "real" and _is_long(node)
+        return [*inquiries.words_for_type(type_), *["CONSTANT"] * is_constant, *["LONG"] * is_long]
 
     def _expression(self, cursor: Cursor) -> tree.Node:
         return ProgramExpressions(cursor, self.expander, self._around.pdp10).expression()
+
+
+def _is_long(node: tree.Node) -> bool:
+    """Whether SAIL would compute it as a LONG REAL. Here all reals have that precision."""
+    match node:
+        case tree.Literal():
+            return "@@" in node.at.text
+        case tree.Name(symbol=symbol):
+            return symbol is not None and "LONG" in symbol.qualifiers
+        case tree.Chain(operands=parts) | tree.Choice(values=parts):
+            return any(map(_is_long, parts))
+        case tree.Conditional(arms=arms):
+            return _is_long(arms[0][1])
+        case (
+            tree.Parenthesised(inner=part)
+            | tree.Prefix(operand=part)
+            | tree.Assignment(target=part)
+            | tree.Call(callee=part)
+            | tree.Subscript(base=part)
+        ):
+            return _is_long(part)
+    return False
 
 
 def _symbol_of(node: tree.Node) -> symbols.Symbol | None:

@@ -32,7 +32,7 @@ def parse_type(cursor: Cursor, declares: bool = True) -> Declarator:
     type_: Type | None = None
     last = ""
     first_name = None
-    while token := cursor.accept(*QUALIFIERS, *TYPE_WORDS, "?"):
+    while token := cursor.accept(*QUALIFIERS, *TYPE_WORDS, "LONG", "?"):
         may_be_name = type_ is not None and declares and token.kind not in ("ARRAY", "PROCEDURE")
         if may_be_name and not is_word(cursor.peek()):
             first_name = token

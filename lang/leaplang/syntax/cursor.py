@@ -12,6 +12,17 @@ T = TypeVar("T")
 
 NOT_EQUAL = "a program has no '!=', since '!' is a letter; write NEQ or <>"
 
+_HABITS = {
+    "==": "one '=' compares",
+    "&&": "the word is AND",
+    "||": "the word is OR",
+    "//": "a comment runs from COMMENT to the next ';'",
+    "/*": "a comment runs from COMMENT to the next ';'",
+    "++": "write it out, as in n := n + 1",
+    "+=": "write it out, as in n := n + 1",
+    "-=": "write it out, as in n := n - 1",
+}
+
 
 class Cursor:
     """It reads no token before it must, since a declaration can change what the next one means."""
@@ -68,7 +79,20 @@ class Cursor:
             token = Token("end", "", None, last.source, last.offset + len(last.text))
         if token.text == "!" and token.text_after.startswith("="):
             return token.error(NOT_EQUAL)
+        if not advice and self.open_blocks and (habit := self._habit(token, wanted)):
+            advice = f"; {habit}"
         return token.error(f"expected {wanted}, found {token.describe()}{advice}", notes)
+
+    def _habit(self, token: Token, wanted: str) -> str | None:
+        """Advice, if the token of a program is what another language would have there."""
+        if token.text == "'":
+            return "a string has double quotes"
+        if token.kind == "TO" and wanted == "DO":
+            return "count as in FOR i := 1 STEP 1 UNTIL n DO"
+        if token.kind in ("←", "=") and "after the declaration" in wanted:
+            return "a variable gets its value from a statement, after all the declarations"
+        before = self.last.text if self.last else ""
+        return _HABITS.get(token.text + token.text_after[:1]) or _HABITS.get(before + token.text)
 
     def nested(self) -> Cursor:
         """For a `with` around what is one level deeper."""

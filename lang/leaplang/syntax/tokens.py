@@ -19,6 +19,7 @@ STANFORD_GLYPHS = dict(
 )
 GLYPH_CODES = {
     **{glyph: code for code, glyph in STANFORD_GLYPHS.items() if not glyph.isascii()},
+    "∈": "\6",
     "↑": "^",
     "←": "_",
 }
