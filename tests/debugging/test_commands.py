@@ -58,6 +58,16 @@ def debug(scratch):
     return Session(scratch, SUMS)
 
 
+def test_whatis(debug):
+    answers = [debug(f"whatis {text}") for text in ("i", "a", "i / 2", "fact")]
+    assert answers == ["an integer", "an integer array", "a real", "an integer procedure"]
+
+
+def test_a_command_that_only_pdb_has_gets_advice(debug):
+    assert "no command here; a program cannot skip" in debug("jump 17")
+    assert "no command" not in debug("jumps")
+
+
 def test_next_step_until_and_return(debug):
     assert debug.greeting == "> p.sai:12\n-> FOR i := 1 STEP 1 UNTIL four DO"
     assert debug.lines("next", 7) == [14, 15, 12, 14, 12, 14, 15]

@@ -53,6 +53,7 @@ _COMMANDS = {
     "args": _Entry("a", "", "Show the parameters of this call"),
     "locals": _Entry("", "", "Show the variables of this call"),
     "p": _Entry("pp", "EXPRESSION, ...", "Show values"),
+    "whatis": _Entry("", "EXPRESSION", "Show its type"),
     "display": _Entry("", "[EXPRESSION]", "Show a value at each stop here, if it has changed"),
     "undisplay": _Entry("", "[EXPRESSION]", "Stop showing it, or any"),
     "restart": _Entry("run", "", "Read the file again and start afresh, with these breakpoints"),

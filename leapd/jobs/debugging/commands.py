@@ -55,6 +55,7 @@ class Commands:
             "args": looking.args,
             "locals": looking.locals,
             "p": looking.evaluate,
+            "whatis": looking.whatis,
             "query": looking.query,
             "display": looking.display,
             "undisplay": looking.undisplay,

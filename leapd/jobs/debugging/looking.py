@@ -13,11 +13,21 @@ from leapd.jobs.debugging.stop import Stop, whole_number
 from leapd.jobs.debugging.terminals import DebuggingTerminal
 from leaplang.check.probing import Line
 from leaplang.debugging.chart import Chart
-from leaplang.symbols import DeclaredItem, Scope
+from leaplang.symbols import DeclaredItem, Procedure, Scope
+from leaplang.syntax.scanner import spelled
 
 _MOST_LINES = 500
 _FRAMES_NEARBY = 15
 _LINES_AROUND = 5
+_ONLY_IN_PDB = {
+    "jump j": "a program cannot skip or repeat lines, but you can set its variables",
+    "commands": "display shows a value at each stop, and trace each change of one",
+    "source": "list FILE:LINE and longlist show the text",
+    "retval rv": "a stop at a return shows the value",
+    "interact debug": "any line that is no command is SAIL or a query",
+    "alias unalias": "help lists the commands",
+}
+_INSTEAD = {word: text for words, text in _ONLY_IN_PDB.items() for word in words.split()}
 
 
 class Looking:
@@ -104,8 +114,28 @@ class Looking:
     def evaluate(self, stop: Stop, argument: str) -> None:
         if not argument:
             raise InvalidValue("expected an expression")
-        for text in stop.evaluator.texts(argument, stop.frame)[:_MOST_LINES]:
+        word = argument.split()[0]
+        try:
+            texts = stop.evaluator.texts(argument, stop.frame)
+        except CompileError as error:
+            if word in _INSTEAD and error.message.startswith(f"{word} is not declared"):
+                message = f"{word} is not declared, and is no command here; {_INSTEAD[word]}"
+                raise NotFound(message) from None
+            raise
+        for text in texts[:_MOST_LINES]:
             self._say(text)
+
+    def whatis(self, stop: Stop, argument: str) -> None:
+        if not argument:
+            raise InvalidValue("expected an expression")
+        scope = stop.frame.site.scope
+        symbol = scope.find(spelled(argument).upper())
+        # A procedure that is only named is not called.
+        if isinstance(symbol, Procedure):
+            type_ = symbol.type
+        else:
+            type_, _ = stop.evaluator.value(argument, scope, stop.frame.activation)
+        self._say(type_.described)
 
     def query(self, stop: Stop, argument: str) -> None:
         stop.evaluator.query(argument, stop.frame)
