@@ -245,3 +245,9 @@ def test_a_required_file_may_have_the_version_of_tops_20():
 
 def test_the_sign_of_membership_has_the_code_of_epsilon():
     assert run('PRINT("∈" = 6, "∈")', pdp10=True) == "-1∈"
+
+
+def test_a_stored_procedure_comes_before_the_runtime_name_of_a_function(scratch):
+    scratch.define("ENTRY; BEGIN INTERNAL REAL PROCEDURE LOG$(REAL X); RETURN(7); END")
+    source = "BEGIN EXTERNAL REAL PROCEDURE LOG$(REAL X); PRINT(LOG$(1) = 7) END"
+    assert scratch.run(source).output == "-1"

@@ -59,6 +59,7 @@ READ = 'C ← OPENFILE("f.txt", "R"); SETINPUT(C, 100, B, E);'
         "PRINT(CHARIN(C))",
         "-198",
     ),
+    a_jfn_clears_skip=(f"{READ} _SKIP_ ← 5; CVJFN(C); PRINT(_SKIP_)", "0"),
     names=(
         f'{READ} PRINT(JFNS(C, 0), " ", JFNS(C, \'001000000000), " ", JFNS(C, \'000100000000), " ",'
         "JFNS(C, '221120000001))",

@@ -67,7 +67,9 @@ class Linker:
     def lacks(self, symbol: symbols.Symbol) -> bool:
         """Whether a program uses this EXTERNAL, and a stored procedure may define it."""
         found = self._definition(symbol)
-        gives_way = isinstance(found, symbols.Predeclared) and found.is_later
+        gives_way = isinstance(found, symbols.Predeclared) and (
+            found.is_later or key_of(symbol) in _RUNTIME_NAMES
+        )
         return symbol.first_use is not None and (found is None or gives_way)
 
     def _definition(self, symbol: symbols.Symbol) -> symbols.Symbol | None:

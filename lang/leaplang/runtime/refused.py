@@ -32,8 +32,8 @@ REFUSED = {
     ),
     **_group(
         "needs a PDP-10 and its monitor",
-        """BAIL CHNCDB EDFILE ERENAME ERMSBF GETSTS INOUT SETPL SETSTS SNEAKS SNEAKW TMPOUT TRIGINI
-        TTYUP""",
+        """BAIL CHNCDB DDT EDFILE ERENAME ERMSBF GETSTS INOUT SETPL SETSTS SNEAKS SNEAKW TMPOUT
+        TRIGINI TTYUP""",
         "TMPIN",
     ),
     **_group(

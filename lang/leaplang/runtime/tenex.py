@@ -106,8 +106,9 @@ class TenexFiles(Service):
         self._channels.release(number)
         self._note(0)
 
-    @routine("INTEGER CVJFN(INTEGER channel)", quiet=True, later=True)
+    @routine("INTEGER CVJFN(INTEGER channel)", later=True)
     def number_of(self, number: int) -> int:
+        self._note(0)
         return self._channels.channel(number).number
 
     @routine("STRING JFNS(INTEGER channel, INTEGER flags)", quiet=True, later=True)
