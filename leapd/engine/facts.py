@@ -13,6 +13,7 @@ from leapd.store.editing import bulk, datums, naming
 from leapd.store.editing.datum_values import datum_of, to_stored
 from leapd.store.editing.editor import Editor
 from leapd.store.views.view import View, any_match
+from leapd.tasks.quoting import quoted
 
 _KEYS = (str, int)
 _CELLS_IN_LOAD = 3000
@@ -73,7 +74,7 @@ def _has_all_three(session: Session, arguments: list[Any]) -> bool | None:
 def new(session: Session, datum: object = None, name: str | None = None) -> Item | str:
     def create(editor: Editor) -> Item | str:
         if name is not None and editor.draft.find(name):
-            raise InvalidValue(f"there is an item named {name!r:.200} already")
+            raise InvalidValue(f"there is an item named {quoted(name, 200)} already")
         item = editor.new() if name is None else editor.intern(name)
         if datum is not None:
             editor.set_datum(item, to_stored(editor, datum))

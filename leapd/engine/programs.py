@@ -19,6 +19,7 @@ from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.views.view import View
 from leapd.store.writing.transaction import Transaction
+from leapd.tasks.quoting import quoted
 
 
 class Attended(Stream):
@@ -191,7 +192,7 @@ def detach(session: Session, procedure: str, on: str, attribute: object = ANY) -
 
 def _trigger(editor: Editor, on: str, attribute: object) -> tuple[str, bytes | None]:
     if on.lower() not in ("make", "erase"):
-        raise InvalidValue(f'a trigger is on "make" or on "erase", not on {on!r:.80}')
+        raise InvalidValue(f'a trigger is on "make" or on "erase", not on {quoted(on)}')
     if attribute is ANY:
         return on.lower(), None
     return on.lower(), catalog.attribute_key(editor.draft, naming.intern(editor, attribute))

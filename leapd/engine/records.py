@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import MAX_PREC, Context, Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 from leapclient.errors import InvalidValue, LimitExceeded, NotFound, ProtocolError
 from leapclient.values import Item, Triple, plain_scalar
@@ -18,6 +18,12 @@ from leapd.store.editing import declarations as stored_declarations
 from leapd.store.editing.declarations import Declared
 from leapd.store.editing.editor import Editor
 from leapd.store.model.identity import is_own_datum
+from leapd.store.views.view import View, matches
+from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import Pause, paced
+from leapd.tasks.quoting import quoted
+
+T = TypeVar("T")
 
 MAX_LINK_DEPTH = 32
 _RECORDS_IN_LOAD = 1000
@@ -37,7 +43,7 @@ def declare(
 def undeclare(session: Session, attribute: str) -> None:
     def remove(editor: Editor) -> None:
         if attribute not in editor.declared:
-            raise NotFound(f"nothing is declared of the attribute {attribute!r:.200}")
+            raise NotFound(f"nothing is declared of the attribute {quoted(attribute, 200)}")
         editor.declare(attribute, None)
 
     session.write(remove)
@@ -56,31 +62,47 @@ def put(session: Session, records: list[Any]) -> None:
     session.write(_put, records, is_load=len(records) >= _RECORDS_IN_LOAD)
 
 
+def _paced(elements: list[T], pause: Pause) -> Iterable[T]:
+    return elements if len(elements) <= _FEW_VALUES else paced(elements, pause)
+
+
+def _values_of(view: View, attribute: int, item: int, pause: Pause) -> list[int]:
+    if len(found := view.values(attribute, item, _FEW_VALUES)) <= _FEW_VALUES:
+        return list(found)
+    return [value for some in matches(view, attribute, item, 0, pause) for _, _, value in some]
+
+
 def _put(editor: Editor, records: list[Any]) -> None:
     # Every erasure comes before any MAKE, so that records can exchange unique values.
     cells: list[Any] = []
     for key, attribute, values in _latest_fields(editor, records):
-        cells += [cell for value in values for cell in (attribute, key, value)]
+        editor.check()
+        for value in _paced(values, editor.check):
+            cells += attribute, key, value
         draft = editor.draft
         numbers = naming.find(draft, attribute), naming.find(draft, key)
-        if naming.NOTHING not in numbers and (old := draft.values(*numbers)):
-            for value in set(old).difference(naming.find(draft, each) for each in values):
+        if naming.NOTHING not in numbers and (old := _values_of(draft, *numbers, editor.check)):
+            kept = {naming.find(draft, each) for each in _paced(values, editor.check)}
+            for value in old:
                 editor.check()
-                editor.erase((*numbers, value))
+                if value not in kept:
+                    editor.erase((*numbers, value))
+    free_if_large(cells)
     bulk.make_cells(editor, cells, lambda n: _place(cells[3 * n + 1], cells[3 * n]))
 
 
 def _latest_fields(editor: Editor, records: list[Any]) -> list[tuple[Any, Any, list[Any]]]:
     """If a key comes twice, the later record's attributes count, as if each were put in turn."""
     fields: dict[object, tuple[Any, Any, list[Any]]] = {}
-    for record in records:
+    for record in _paced(records, editor.check):
         key, its_fields = _pair(record)
         for attribute, values in map(_pair, its_fields):
             editor.check()
             try:
                 if type(key) is not str or type(attribute) is not str:
                     key, attribute = _plain(key), _plain(attribute)
-                fields[typed(key), typed(attribute)] = key, attribute, list(map(_plain, values))
+                plain = list(map(_plain, _paced(values, editor.check)))
+                fields[typed(key), typed(attribute)] = key, attribute, plain
             except InvalidValue as error:
                 raise InvalidValue(f"{_place(key, attribute)}: {error.message}") from None
     return list(fields.values())
@@ -100,7 +122,7 @@ def _plain(value: Any) -> Any:
 
 
 def _place(key: object, attribute: object) -> str:
-    return f"{attribute!r:.80} of {key!r:.80}"
+    return f"{quoted(attribute)} of {quoted(key)}"
 
 
 @operation(Kind.READ)
@@ -109,21 +131,22 @@ def get(session: Session, keys: list[Any], wanted: list[Any] | None = None) -> l
 
     Each of `wanted` is [attribute], or for a link [attribute, what is wanted of its values].
     """
-    _check_wanted(wanted, 1)
+    _check_wanted(wanted, 1, session.engine.tasks.check)
     with session.pin() as view:
         reader = _Reader(session.engine.scope_on(view), stored_declarations.read(view))
         records = [reader.record(naming.find(view, key), wanted) for key in keys]
     return in_one_reply(session, records)
 
 
-def _check_wanted(wanted: object, depth: int) -> None:
+def _check_wanted(wanted: object, depth: int, pause: Pause) -> None:
     if depth > MAX_LINK_DEPTH:
         raise LimitExceeded(f"get follows links only {MAX_LINK_DEPTH} deep")
     for each in [] if wanted is None else wanted if type(wanted) is list else [None]:
+        pause()
         if type(each) is not list or len(each) not in (1, 2):
             raise ProtocolError("get wants a list of [attribute] or [attribute, list or nil]")
         for further in each[1:]:
-            _check_wanted(further, depth + 1)
+            _check_wanted(further, depth + 1, pause)
 
 
 class _Reader:
@@ -134,20 +157,22 @@ class _Reader:
         self._held = 0
 
     def record(self, item: int, wanted: list[Any] | None) -> list[Any]:
-        view = self._view
-        self._scope.check()
+        view, check = self._view, self._scope.check
+        check()
         if wanted is not None:
             return [
-                self._field(name, view.values(naming.find(view, name), item), further)
+                self._field(name, _values_of(view, naming.find(view, name), item, check), further)
                 for name, *further in wanted
             ]
         found: dict[int, list[int]] = {}
-        for attribute, _, value in view.search(0, item, 0):
-            found.setdefault(attribute, []).append(value)
+        for some in matches(view, 0, item, 0, check):
+            for attribute, _, value in some:
+                found.setdefault(attribute, []).append(value)
         named = self._ordered(list(found))
         return [self._field(name, found[attribute], []) for name, attribute in named]
 
     def _field(self, attribute: Any, items: list[int], further: list[Any]) -> list[Any]:
+        self._scope.check()
         self._held += len(items) + 1
         self._scope.hold(self._held, "to get these records")
         declared = self._declared.get(attribute) if isinstance(attribute, str) else None
@@ -155,13 +180,16 @@ class _Reader:
         ordered = self._ordered(items)
         if further:
             return [attribute, is_list, True, [self.record(item, *further) for _, item in ordered]]
-        return [attribute, is_list, False, [value for value, _ in ordered]]
+        values = [value for value, _ in _paced(ordered, self._scope.check)]
+        return [attribute, is_list, False, values]
 
     def _ordered(self, items: list[int]) -> list[tuple[Any, ...]]:
         """Each item's value and number, in ORDER BY's order."""
         if len(items) > _FEW_VALUES:
             rows = ((self._scope.value(item), item) for item in items)
-            return list(in_order(self._scope, rows, (), None))
+            ordered = list(in_order(self._scope, rows, (), None))
+            free_if_large(ordered)
+            return ordered
         pairs = list(zip(self._scope.values(items), items, strict=True))
         return sorted(pairs, key=lambda pair: total_key(pair[0])) if len(pairs) > 1 else pairs
 
@@ -170,7 +198,7 @@ class _Reader:
 def increment(session: Session, item: object, by: object = 1) -> Any:
     amount: Any = plain_scalar(by)
     if type(amount) not in (int, float, Decimal):
-        raise InvalidValue(f"increment: by must be a number, not {by!r:.80}")
+        raise InvalidValue(f"increment: by must be a number, not {quoted(by)}")
 
     def add(editor: Editor) -> Any:
         draft = editor.draft
@@ -192,4 +220,4 @@ def _sum(item: object, old: Any, amount: Any) -> Any:
     if kinds <= {int, Decimal}:
         return _EXACT.add(old, amount)
     shown = f"a {old.kind}" if isinstance(old, datums.Compound) else f"{old!r:.80}"
-    raise InvalidValue(f"cannot add {amount!r} to the datum of {item!r:.80}, which is {shown}")
+    raise InvalidValue(f"cannot add {amount!r} to the datum of {quoted(item)}, which is {shown}")

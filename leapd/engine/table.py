@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_origin,
 
 from leapclient.errors import AccessDenied, InvalidValue, ProtocolError
 from leapclient.values import checked_text
+from leapd.tasks.quoting import quoted
 
 if TYPE_CHECKING:
     from leapd.engine.session import Session
@@ -36,7 +37,7 @@ class Kind(enum.Enum):
 def _of_type(kind: type, description: str) -> Check:
     def check(value: Any) -> Any:
         if not isinstance(value, kind):
-            raise InvalidValue(f"must be {description}, not {value!r:.80}")
+            raise InvalidValue(f"must be {description}, not {quoted(value)}")
         return checked_text(str.__str__(value)) if kind is str else value
 
     return check
@@ -44,7 +45,7 @@ def _of_type(kind: type, description: str) -> Check:
 
 def _seconds(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
-        raise InvalidValue(f"must be a number of seconds, not {value!r:.80}")
+        raise InvalidValue(f"must be a number of seconds, not {quoted(value)}")
     return float(value)
 
 
@@ -153,4 +154,4 @@ def find_operation(name: str) -> Operation:
     try:
         return OPERATIONS[name]
     except KeyError:
-        raise ProtocolError(f"there is no operation {name!r:.80}") from None
+        raise ProtocolError(f"there is no operation {quoted(name)}") from None

@@ -10,6 +10,7 @@ from leapclient.errors import InvalidValue, NotFound
 from leapclient.values import ANY, Item, Triple, plain_scalar, set_of
 from leapd.host.items import JobItems
 from leapd.store.editing import naming
+from leapd.tasks.quoting import quoted
 from leaplang import host
 from leaplang.runtime.values import ItemList, ItemSet
 
@@ -58,7 +59,7 @@ def _argument(items: JobItems, kind: str, value: Any) -> Any:
         return _item(items, value)
     if kind in ("set", "list"):
         if isinstance(value, Triple) or not isinstance(value, set | frozenset | list | tuple):
-            raise InvalidValue(f"expected a {kind} of items, not {value!r:.80}")
+            raise InvalidValue(f"expected a {kind} of items, not {quoted(value)}")
         return (ItemSet if kind == "set" else ItemList)([_item(items, each) for each in value])
     if kind == "other":
         raise InvalidValue("only a program can pass an array, a procedure, a record or a reference")
@@ -71,7 +72,7 @@ def _argument(items: JobItems, kind: str, value: Any) -> Any:
         return float(scalar)  # type: ignore[arg-type]
     if kind in ("integer", "boolean") and isinstance(scalar, int):
         return -scalar if isinstance(scalar, bool) else scalar
-    raise InvalidValue(f"expected a value of type {kind.upper()}, not {value!r:.80}")
+    raise InvalidValue(f"expected a value of type {kind.upper()}, not {quoted(value)}")
 
 
 def _item(items: JobItems, value: Any) -> int:
@@ -81,7 +82,7 @@ def _item(items: JobItems, value: Any) -> int:
         return items.constant(plain_scalar(value))
     item = naming.find(items.access.view, value)
     if item == naming.NOTHING:
-        raise NotFound(f"there is no item {value!r:.200}")
+        raise NotFound(f"there is no item {quoted(value, 200)}")
     return item
 
 

@@ -80,6 +80,9 @@ class Collector:
             gc.unfreeze()
             gc.collect()
             gc.freeze()
+            # Python puts off a full collection until the objects have grown by a quarter since the
+            # last. This one counts none, so the next comes while it is still short.
+            gc.collect()
             self._has_frozen, self._heap_after_thaw = False, heap_bytes()
 
 

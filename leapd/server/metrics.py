@@ -16,6 +16,7 @@ import trio
 from leapclient.errors import StorageError
 from leapd.engine import OPERATIONS
 from leapd.engine.upkeep import FIGURES
+from leapd.tasks.quoting import quoted
 
 _slow_log = logging.getLogger("leapd.slow")
 
@@ -48,7 +49,7 @@ class Metrics:
                 self._slow_requests += 1
                 # Parameters and items stay out of the log: they are the users' data.
                 subject = arguments[:1] if operation in _NAMED_BY_FIRST_ARGUMENT else []
-                shown = "".join(f" {each!r:.1000}" for each in subject)
+                shown = "".join(f" {quoted(each, 1000)}" for each in subject)
                 _slow_log.warning("%.3f s %r%s", seconds, operation[:80], shown)
 
     def figures(self) -> dict[str, float]:

@@ -12,13 +12,14 @@ import os
 import resource
 import sys
 from collections.abc import Callable
-from time import monotonic
+from time import monotonic, thread_time
 
 from leapclient.errors import LimitExceeded
 
 _PAGE = resource.getpagesize()
 _MOST_UNCOLLECTED = 64 * 2**20
-_uncollected = 0
+_QUICK_COLLECTION = 0.02
+_until_collection: float = _MOST_UNCOLLECTED
 
 
 @functools.cache
@@ -46,13 +47,16 @@ def _heap_trimmer() -> Callable[[int], object]:
 def _collect_if_due(left_behind: int) -> None:
     """Frees the cycles of work that has ended, whose memory is charged to nobody.
 
-    Python's collector counts objects, not bytes, so it may leave a few huge arrays for ever.
+    Python's collector counts objects, not bytes, so it may leave a few huge arrays for ever. In the
+    daemon a collection is short, since server/collecting.py freezes what makes one slow. In process
+    it visits all of the host's objects, so the longer it takes, the more it must have to gain.
     """
-    global _uncollected
-    _uncollected += left_behind
-    if _uncollected > _MOST_UNCOLLECTED:
-        _uncollected = 0
+    global _until_collection
+    _until_collection -= left_behind
+    if _until_collection < 0:
+        began = thread_time()
         gc.collect()
+        _until_collection = _MOST_UNCOLLECTED * max(1, (thread_time() - began) / _QUICK_COLLECTION)
 
 
 class Quota:
@@ -145,6 +149,10 @@ class Meter:
 
         if fits():
             return True
+        # Trimming cannot pause, and takes off no more than this meter has counted.
+        least = size - self.memory
+        if size > most or not (self.quota is None or self.quota.has_room(least)):
+            return False
         _heap_trimmer()(0)
         return fits()
 

@@ -17,6 +17,7 @@ from leapd.store.disk import durable
 from leapd.store.views import committed, indexing
 from leapd.tasks import Tasks, aside, freeing
 from leapd.tasks.pieces import never, sorted_pieces
+from leapd.tasks.quoting import quoted
 from leaplang import compile_program, compile_query, pausing, python_code
 from leaplang.runtime import sets
 from tests.smallness import count_all_as_large
@@ -64,6 +65,8 @@ WORK = {
     "a long list after IN": lambda db: db.count(
         "x | x IN $all LIMIT 1", {"all": list(range(SIZE))}
     ),
+    "a record with many values": lambda db: db.put("key", {"values": [1, 2] * 2 * SIZE}),
+    "many attributes of a record": lambda db: db.get("Thing", [f"a{n}" for n in range(SIZE)]),
     "erasing in a transaction": _erase_in_transaction,
     "erasing in a program": lambda db: db.run(
         "BEGIN ITEM kind, Thing; ERASE kind OF ANY IS Thing END"
@@ -82,6 +85,26 @@ def test_long_work_is_done_in_short_stretches(scratch, monkeypatch, work):
     with counting_steps() as stretches:
         WORK[work](scratch)
     assert max(stretches) < MOST_STEPS < sum(stretches) / 2
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        *(None, 1.5, "a'b", "é" * 500, b"x" * 500, (1,), {1, 2}, Triple("a", Item(70), [1] * 99)),
+        *(list(range(500)), [[[]] * 50] * 50, {f"k{n}": [n] * 9 for n in range(500)}),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_a_quoted_value_is_the_start_of_its_repr(value):
+    assert quoted(value) == repr(value)[:80]
+
+
+def test_quoting_passes_over_what_would_not_show():
+    class Unshowable:
+        def __repr__(self):
+            raise AssertionError
+
+    assert quoted([[1] * 60, [2] * 60, Unshowable()]).startswith("[[1, 1, ")
 
 
 def _nested(pattern, depth):
