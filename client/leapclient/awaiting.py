@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Callable, Coroutine, Generator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, closing
+from functools import partial
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from leapclient.calls.call import Call, Caller, present, result_type
@@ -76,9 +77,17 @@ def entered(
     describe: Callable[Concatenate[Any, P], Gives[T]],
 ) -> Callable[Concatenate[Any, P], AbstractAsyncContextManager[T]]:
     @asynccontextmanager
-    async def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> AsyncIterator[T]:
-        async with Within(describe(self, *args, **kwargs)) as value:
+    async def within(start: Callable[[], Gives[T]]) -> AsyncIterator[T]:
+        async with Within(start()) as value:
             yield value
+
+    def method(
+        self: Caller, /, *args: P.args, **kwargs: P.kwargs
+    ) -> AbstractAsyncContextManager[T]:
+        start = partial(describe, self, *args, **kwargs)
+        # This only checks the arguments. As a decorator, it needs new steps for each use.
+        start()
+        return within(start)
 
     return present(method, describe, result_type(describe, AbstractAsyncContextManager))
 
@@ -86,9 +95,12 @@ def entered(
 def iterated(
     describe: Callable[Concatenate[Any, P], Gives[T]],
 ) -> Callable[Concatenate[Any, P], AsyncIterator[T]]:
-    async def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> AsyncIterator[T]:
-        with closing(describe(self, *args, **kwargs)) as steps:
+    async def values(steps: Gives[T]) -> AsyncIterator[T]:
+        with closing(steps):
             while (given := await advance(steps)) is not None:
                 yield given.value
+
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> AsyncIterator[T]:
+        return values(describe(self, *args, **kwargs))
 
     return present(method, describe, result_type(describe, AsyncIterator))

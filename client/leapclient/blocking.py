@@ -3,11 +3,12 @@
 import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
+from functools import partial
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from leapclient.calls.call import Call, Caller, present, result_type
 from leapclient.state import START, Block, NotBegun
-from leapclient.steps import Give, Gives, Link, Steps
+from leapclient.steps import Give, Gives, Link, Steps, as_raised
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -36,8 +37,14 @@ def advance(steps: Generator[Any, Any, Any], error: BaseException | None = None)
 
 
 def complete(steps: Steps[T]) -> T:
-    result: T = advance(steps)
-    return result
+    try:
+        result: T = advance(steps)
+    except RuntimeError as error:
+        if (original := as_raised(error)) is error:
+            raise
+    else:
+        return result
+    raise original
 
 
 class Within(Generic[T]):
@@ -99,9 +106,15 @@ def entered(
     describe: Callable[Concatenate[Any, P], Gives[T]],
 ) -> Callable[Concatenate[Any, P], AbstractContextManager[T]]:
     @contextmanager
-    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> Iterator[T]:
-        with Within(describe(self, *args, **kwargs)) as value:
+    def within(start: Callable[[], Gives[T]]) -> Iterator[T]:
+        with Within(start()) as value:
             yield value
+
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> AbstractContextManager[T]:
+        start = partial(describe, self, *args, **kwargs)
+        # This only checks the arguments. As a decorator, it needs new steps for each use.
+        start()
+        return within(start)
 
     return present(method, describe, result_type(describe, AbstractContextManager))
 
@@ -109,9 +122,12 @@ def entered(
 def iterated(
     describe: Callable[Concatenate[Any, P], Gives[T]],
 ) -> Callable[Concatenate[Any, P], Iterator[T]]:
-    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> Iterator[T]:
-        with closing(describe(self, *args, **kwargs)) as steps:
+    def values(steps: Gives[T]) -> Iterator[T]:
+        with closing(steps):
             while (given := advance(steps)) is not None:
                 yield given.value
+
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> Iterator[T]:
+        return values(describe(self, *args, **kwargs))
 
     return present(method, describe, result_type(describe, Iterator))

@@ -7,6 +7,7 @@ import select
 import socket
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from leapclient.blocking import begin_late, supply_from_thread
 from leapclient.connection import HELLO_SECONDS, Connection, RemoteStream
 from leapclient.errors import LimitExceeded, TransactionError
 from leapclient.patience import NothingCame, Patience
+from leapclient.pools import NeedsRoom, room_in_pool
 from leapclient.remote_link import Need, RemoteLink
 from leapclient.state import ENTER, IN_HANDLER, INSIDE, WRITE, Block, NotBegun, State
 from leapclient.steps import Reply
@@ -129,10 +131,19 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
         super().__init__(address, connection, lock, State(has_threads=True))
 
     def request(
-        self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
+        self,
+        operation: str,
+        arguments: list[Any],
+        waits: bool = False,
+        handle: Block | None = None,
+        patience: Patience | None = None,
     ) -> Reply:
-        timeout, request = self._timeout, 0
-        patience = Patience.of_wait(timeout, operation, arguments) if waits else Patience(timeout)
+        """`patience` is that of an earlier attempt."""
+        request = 0
+        if patience is None and waits:
+            patience = Patience.of_wait(self._timeout, operation, arguments)
+        elif patience is None:
+            patience = Patience(self._timeout)
         try:
             while True:
                 with self._lock:
@@ -152,28 +163,43 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
         except NotBegun as late:
             begin_late(self, late)
             return self.request(operation, arguments, waits, handle)
+        except NeedsRoom:
+            pass
         except BaseException as error:
             if request:
                 connection.abandon(request, error)
             if isinstance(error, NothingCame):
                 return None, None
             raise
+        with room_in_pool():
+            return self.request(operation, arguments, waits, handle, patience)
 
     def hold(self, block: Block, kind: str = WRITE, handle: Block | None = None) -> Connection:
         patience = Patience(self._timeout)
+        with suppress(NeedsRoom):
+            return self._hold(block, kind, handle, patience)
+        with room_in_pool():
+            return self._hold(block, kind, handle, patience)
+
+    def _hold(
+        self, block: Block, kind: str, handle: Block | None, patience: Patience
+    ) -> Connection:
         while True:
             try:
                 with self._lock:
                     if kind == ENTER and self.state.turn(kind, handle) == "aside":
                         if self.state.enter_late(block):
                             self.post("rollback", [0])
-                            self._waiters.ring()
+                        self._wake_waiters()
                         return self._connection
                     turn = self._turn(kind, handle)
                     if not isinstance(turn, str):
                         self._enter(block, turn)
                         return turn
-                    wait = self._prepare_wait(turn, patience)
+                    if turn == "wait" and self.state.is_outside(kind, handle):
+                        wait = self._join_line(patience)
+                    else:
+                        wait = self._prepare_wait(turn, patience)
             except NotBegun as late:
                 wait = partial(begin_late, self, late)
             wait()
@@ -187,6 +213,22 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
 
     def _wake_waiters(self) -> None:
         self._waiters.ring()
+        self.state.wake_next()
+
+    def _join_line(self, patience: Patience) -> Callable[[], None]:
+        """As `_prepare_wait`."""
+        self.state.check_wait(patience.began)
+        seconds, bells = patience.left_for_turn(), Bells()
+        bell = bells.hang()
+        self.state.line[bells.ring] = patience.began
+
+        def wait() -> None:
+            try:
+                self._wait(bell, seconds)
+            finally:
+                self.state.line.pop(bells.ring, None)
+
+        return wait
 
     def _prepare_wait(self, need: Need, patience: Patience) -> Callable[[], None]:
         """Call it under the lock, and its result after releasing the lock."""
@@ -214,4 +256,4 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
         finally:
             self._connecting = 0
             with self._lock:
-                self._waiters.ring()
+                self._wake_waiters()

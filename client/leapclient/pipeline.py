@@ -158,7 +158,8 @@ def pipeline(self: Caller) -> Gives[Pipeline]:
     batch = Pipeline()
     yield Give(batch)
     calls = [[each._call.operation, each._call.arguments] for each in batch._pending]
-    _settle(batch._pending, (yield from self._link.batches(calls)))
+    if calls:
+        _settle(batch._pending, (yield from self._link.batches(calls)))
 
 
 def _settle(gathered: list[Pending[Any]], outcomes: Sequence[Any]) -> None:

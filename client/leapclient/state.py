@@ -27,12 +27,13 @@ It must ask and send under one lock, or the request could land in someone else's
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar, Token
 from time import monotonic
 from typing import Any, Literal
 
 from leapclient.errors import ConnectionFailed, TransactionError
+from leapclient.pools import check_room
 
 CLOSED = "the database has been closed"
 ROLLED_BACK = "the transaction that this call belongs to has been rolled back"
@@ -101,9 +102,10 @@ class Block:
 
     def start_commit(self) -> None:
         self.check()
-        self.stage = "commit"
+        # In this order, or the thread that began it could take the commit for its own.
         if self.thread:
             self.thread = threading.get_ident()
+        self.stage = "commit"
 
     def forget_if_entered_here(self) -> bool:
         """For a block that was left on another thread. Only its own context can use its token."""
@@ -123,6 +125,8 @@ class State:
         self.blocks: list[Block] = []
         """The innermost is last."""
         self.is_closed = False
+        self.line: dict[Callable[[], None], float] = {}
+        """How to wake each thread that waits to start an outermost block, and when it came."""
         self._has_threads = has_threads
         self._is_pooled = False
         self._last_used = 0.0
@@ -134,7 +138,10 @@ class State:
         """
         if self.is_closed:
             raise ConnectionFailed(CLOSED)
-        if self.is_in_turn(handle):
+        if handle is not None and operation == handle.stage:
+            if self.blocks and self.blocks[-1] is handle and not handle.has_failed:
+                return "send"
+        elif self.blocks and self.is_in_turn(handle):
             return "send"
         block = self._block_of(operation, handle)
         if block is None:
@@ -194,13 +201,37 @@ class State:
         return None
 
     def check_wait(self, since: float) -> None:
-        """Refuses a wait for a block that only the waiting thread is likely to end."""
+        """Refuses a wait for a block that only the waiting thread is likely to end.
+
+        Raises:
+            NeedsRoom: The thread may be a pool's; see pools.py.
+        """
         thread = threading.get_ident()
         for block in self.blocks[-1:]:
             if block.thread == thread and block.stage != "open":
                 raise TransactionError(IN_HANDLER)
             if block.thread == thread and monotonic() > max(since, self._last_used) + _IDLE_SECONDS:
                 raise TransactionError(_LEFT_OPEN)
+        if self._has_threads:
+            check_room()
+
+    def is_outside(self, operation: str, handle: Block | None) -> bool:
+        """Whether a caller that must wait does so for all open blocks to end."""
+        block = self._block_of(operation, handle)
+        return block is None or block.stage == "late"
+
+    def wake_next(self) -> None:
+        """Only one in the line can have the connection, and its block's end wakes the next.
+
+        If that one gives up, the others find out when they look again by themselves.
+        """
+        while self.line and (self.is_closed or not self.blocks):
+            waiting = self.line.copy()
+            wake = min(waiting, key=waiting.__getitem__, default=None)
+            if wake is not None and self.line.pop(wake, None) is not None:
+                wake()
+                if not self.is_closed:
+                    return
 
     def enter(self, block: Block) -> None:
         """Starts a block, for a caller whose turn it is."""
@@ -247,7 +278,7 @@ class State:
     def after_fork(self) -> None:
         for block in self.blocks:
             block.stage, block.why_ended = "ended", _FORKED
-        self.blocks = []
+        self.blocks, self.line = [], {}
 
 
 def step_out(block: Block) -> None:

@@ -92,6 +92,16 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
+def as_raised(error: BaseException) -> BaseException:
+    """The caller's own StopIteration, if a generator of steps has made a RuntimeError of it."""
+    cause = error.__cause__
+    if type(error) is RuntimeError and isinstance(cause, StopIteration) and cause.__traceback__:
+        module = cause.__traceback__.tb_frame.f_globals.get("__name__", "")
+        if module.startswith("leapclient."):
+            return cause
+    return error
+
+
 def next_part(stream: Stream, waits: bool) -> Steps[tuple[Any, bool]]:
     stream.request()
     part, last = yield partial(stream.receive, waits)

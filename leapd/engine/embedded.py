@@ -15,6 +15,7 @@ from leapclient.blocking import begin_late, supply_from_thread
 from leapclient.errors import Cancelled, ConnectionFailed, LeapError, StorageError, TransactionError
 from leapclient.forks import watch_for_fork
 from leapclient.patience import NothingCame, Patience
+from leapclient.pools import NeedsRoom, room_in_pool
 from leapclient.state import (
     CLOSED,
     ENTER,
@@ -89,7 +90,7 @@ class _Link:
         self._reopening = threading.RLock()
         self.caller = _Caller(self._tasks)
         self.dropped: deque[Stream] = deque()
-        """Streams that were garbage collected while open. The next operation closes them."""
+        """Streams that were freed while open. The next operation or commit closes them."""
 
     def _adopt(self, engine: Engine) -> None:
         self._engine = engine
@@ -98,6 +99,17 @@ class _Link:
         self._main, self._second = (Lane(self, engine, self._streams, self._freed) for _ in "12")
         self._session = self._main.session
         self._is_inherited = False
+        engine.store.listeners.append(self._on_commit)
+
+    def _on_commit(self, *_: object) -> None:
+        """A forgotten result's snapshot would make the file grow while only jobs are at work."""
+        if self.dropped and not self.state.is_closed:
+            # To close a claim or a run is more than the middle of a commit allows.
+            self._tasks.spawn(self._close_dropped)
+
+    def _close_dropped(self) -> None:
+        while self.dropped:
+            self._main.close_stream(self.dropped.popleft())
 
     def request(
         self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
@@ -145,15 +157,20 @@ class _Link:
         except NotBegun as late:
             begin_late(self, late)
             return self.request(operation, arguments, waits, handle)
+        except NeedsRoom:
+            left = arguments if patience is None else patience.shortened(operation, arguments)
         except NothingCame:
             return None, None
         except BaseException:
             if task in takings:
                 self.clean_up(partial(undo_all, takings.pop(task)))
             raise
-        if task in takings:
-            del takings[task]
-        return reply
+        else:
+            if task in takings:
+                del takings[task]
+            return reply
+        with room_in_pool():
+            return self.request(operation, left, waits, handle)
 
     def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
         return outcomes_of((yield partial(self.request, "batch", [calls], False, handle))[0])
@@ -174,17 +191,23 @@ class _Link:
             self._open_again()
 
         def enter(task: ThreadTask) -> None:
-            if self._take_lane(task, kind, handle, None, None) is self._main or kind != ENTER:
+            lane = self._take_lane(task, kind, handle, None, None, is_entering=True)
+            if lane is self._main or kind != ENTER:
                 self.state.enter(block)
-            elif self.state.enter_late(block):
+                return
+            if self.state.enter_late(block):
                 task.hold_signals()
                 self._session.rollback(0)
+            self.state.wake_next()
 
         try:
             self._entered(enter)
         except NotBegun as late:
             begin_late(self, late)
             self.hold(block, kind, handle)
+        except NeedsRoom:
+            with room_in_pool():
+                self.hold(block, kind, handle)
 
     def release(self, block: Block) -> None:
         if block in self.state.blocks or (block.stage == "late" and not self._is_inherited):
@@ -203,6 +226,8 @@ class _Link:
                     self._session.rollback(depth)
         self._freed.notify()
         self.state.leave(block)
+        if self.state.line:
+            self.state.wake_next()
 
     def work(
         self,
@@ -259,6 +284,7 @@ class _Link:
         handle: Block | None,
         given: Lane | None,
         patience: Patience | None,
+        is_entering: bool = False,
     ) -> Lane:
         """Waits until a lane is free: the given one, or the one on which the caller has a turn."""
         state = self.state
@@ -274,12 +300,24 @@ class _Link:
             patience = patience or Patience(None)
             if turn == "wait":
                 state.check_wait(patience.began)
-            self._freed.wait(min(patience.left_for_turn(), _SECONDS_BETWEEN_LOOKS))
-        while self.dropped:
+            seconds = min(patience.left_for_turn(), _SECONDS_BETWEEN_LOOKS)
+            if turn == "wait" and is_entering and state.is_outside(operation, handle):
+                self._wait_in_line(task, patience.began, seconds)
+            else:
+                self._freed.wait(seconds)
+        if self.dropped:
             task.hold_signals()
-            lane.close_stream(self.dropped.popleft())
+            self._close_dropped()
         lane.busy = task
         return lane
+
+    def _wait_in_line(self, task: ThreadTask, since: float, seconds: float) -> None:
+        task.hold_signals()
+        try:
+            self.state.line[task.wake] = since
+            Signal(self._tasks).wait(seconds)
+        finally:
+            self.state.line.pop(task.wake, None)
 
     # A signal handler, or a finalizer, may call while its own thread is inside the engine.
 

@@ -4,7 +4,10 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import Context, copy_context
+from functools import partial
 
+import anyio
+import anyio.to_thread
 import pytest
 
 import leapclient
@@ -97,6 +100,56 @@ def test_more_requests_than_threads_all_get_their_transactions(shared):
     with ThreadPoolExecutor(2) as pool, ThreadPoolExecutor(20) as requests:
         list(requests.map(request, range(40)))
     assert shared.datum("count") == 10
+
+
+@pytest.mark.parametrize("backend", ["asyncio", "trio"])
+def test_a_request_gets_a_thread_while_a_full_pool_waits_for_its_transaction(shared, backend):
+    """As in FastAPI, where a second dependency or the check of a result is one more job."""
+    run = anyio.to_thread.run_sync
+
+    async def request(n):
+        block = shared.transaction()
+        tx = await run(block.__enter__)
+        count = await run(tx.datum, "count")
+        await run(tx.set_datum, "count", count + 1)
+        await run(block.__exit__, None, None, None, limiter=anyio.CapacityLimiter(1))
+        await run(shared.make, "served", n, True)
+
+    async def serve():
+        pool = anyio.to_thread.current_default_thread_limiter()
+        pool.total_tokens = 2
+        async with anyio.create_task_group() as requests:
+            for n in range(20):
+                requests.start_soon(request, n)
+        return pool.total_tokens
+
+    shared.set_datum("count", 0)
+    assert anyio.run(serve, backend=backend) == 2
+    assert shared.datum("count") == shared.count("x | served OF x IS ANY") == 20
+
+
+def test_the_end_of_a_block_wakes_only_the_thread_that_has_waited_longest():
+    rules, woken = state.State(has_threads=True), []
+    rules.line = {partial(woken.append, since): since for since in (2, 1, 3)}
+    rules.enter(block := state.Block())
+    rules.wake_next()
+    assert woken == []
+    rules.leave(block)
+    state.step_out(block)
+    rules.wake_next()
+    assert woken == [1]
+    rules.is_closed = True
+    rules.wake_next()
+    assert woken == [1, 2, 3]
+
+
+def test_an_atomic_claim_is_left_on_another_thread(shared):
+    shared.cause("work", 1)
+    claim = shared.claim("work", atomic=True)
+    shared.make("done", claim.__enter__(), True)
+    on_a_thread(claim.__exit__, None, None, None)
+    assert shared.has("done", 1, True)
+    assert shared.queues() == []
 
 
 def test_a_transaction_whose_body_still_awaits_a_thread_keeps_nobody_waiting(shared):

@@ -62,6 +62,13 @@ def test_a_forgotten_stream_is_closed_by_the_next_call_in_process(scratch):
     assert scratch.stats()["watchers"] == 0
 
 
+def test_a_forgotten_stream_is_closed_by_a_jobs_commit_in_process(scratch):
+    scratch.make_many(("n", n, n) for n in range(20_000))
+    scratch.start("BEGIN ITEM a; WHILE TRUE DO BEGIN MAKE a OF a IS NEW; SLEEP(0.01) END END", "w")
+    next(scratch.triples())
+    until(lambda: not scratch._link._streams)
+
+
 def test_closing_a_database_in_process_closes_its_results(tmp_path):
     with leapd.open(tmp_path / "db") as db:
         db.make_many(("n", n, n) for n in range(20_000))

@@ -4,11 +4,13 @@ import inspect
 import re
 import subprocess
 import sys
+import types
 import typing
 
 import pytest
 
 import leapclient
+import leapd
 from leapclient import (
     AsyncChanges,
     AsyncDatabase,
@@ -147,6 +149,41 @@ def test_blocking_callers_load_no_heavy_library(daemon):
     )
     command = [sys.executable, "-c", program, daemon.directory]
     assert subprocess.check_output(command, text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("kind", [Database, AsyncDatabase])
+@pytest.mark.parametrize("name", ["claim", "follow"])
+def test_a_missing_argument_is_refused_at_the_call(kind, name):
+    with pytest.raises(TypeError, match="missing 1 required"):
+        getattr(kind(None), name)()
+
+
+def test_a_claim_can_decorate_a_function_that_is_called_again(scratch):
+    handle = scratch.claim("work")(lambda: None)
+    for n in range(2):
+        scratch.cause("work", n)
+        handle()
+    assert scratch.queues() == []
+
+
+def test_a_callers_stop_iteration_stays_what_it_is():
+    def stop(*_):
+        raise StopIteration("mine")
+
+    def generate():
+        yield stop()
+
+    with leapd.open(limits={"failures": 1}) as db:
+        db.cause("work", 1)
+        with pytest.raises(StopIteration), db.claim("work", atomic=True):
+            stop()
+        assert db.set_aside("work")[0].error == "StopIteration: mine"
+        with pytest.raises(StopIteration):
+            db.run('BEGIN PRINT("x") END', on_output=stop)
+        with pytest.raises(StopIteration):
+            db.export(types.SimpleNamespace(write=stop))
+        with pytest.raises(RuntimeError, match="generator raised"):
+            db.make_many(generate())
 
 
 def test_foreach_and_query_agree(db):

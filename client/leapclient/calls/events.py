@@ -7,7 +7,8 @@ from typing import Any
 from leapclient.calls.call import Call, Caller, Pattern, each
 from leapclient.calls.transactions import atomically
 from leapclient.reports import QueueInfo, SetAside
-from leapclient.steps import Give, Gives, Link
+from leapclient.state import Block
+from leapclient.steps import Give, Gives, Link, as_raised
 from leapclient.values import ANY, Value
 
 
@@ -88,17 +89,19 @@ def claim(
     # The lease lasts as long as this stream is open.
     with closing(held):
         ticket, notice = claimed
-        handling = _handle(link, ticket, notice)
+        block = Block(is_transaction=True) if atomic else None
+        handling = _handle(link, ticket, notice, block)
         try:
-            yield from atomically(link, handling) if atomic else handling
+            yield from atomically(link, handling, block) if atomic else handling
         except BaseException as error:
-            link.post("give_back", [ticket, _describe_failure(error)])
+            link.post("give_back", [ticket, _describe_failure(as_raised(error))])
             raise
 
 
-def _handle(link: Link, ticket: int, notice: object) -> Gives[Any]:
+def _handle(link: Link, ticket: int, notice: object, block: Block | None) -> Gives[Any]:
     yield Give(notice)
-    yield partial(link.request, "finish", [ticket])
+    # It names the block, since the caller may leave it on another thread or task.
+    yield partial(link.request, "finish", [ticket], False, block)
 
 
 def _describe_failure(error: BaseException) -> str:

@@ -28,7 +28,7 @@ def transaction(self: Caller) -> Gives[Link]:
         LimitExceeded: Blocks are nested too deeply.
     """
     block = Block(is_transaction=True)
-    return atomically(self._link, _callers_block(HandleLink(self._link, block)), block)
+    return atomically(self._link, _callers_block(HandleLink(self._link, block)), block, ENTER)
 
 
 def _callers_block(handle: Link) -> Gives[Link]:
@@ -36,10 +36,10 @@ def _callers_block(handle: Link) -> Gives[Link]:
 
 
 def atomically(
-    link: Link, body: Generator[S, Any, T], block: Block | None = None
+    link: Link, body: Generator[S, Any, T], block: Block | None = None, kind: str = WRITE
 ) -> Generator[Wait | S, Any, T]:
-    """Takes the steps of `body` in a transaction. Only a given `block` may begin late."""
-    kind, block = (WRITE, Block(is_transaction=True)) if block is None else (ENTER, block)
+    """Takes the steps of `body` in a transaction. With the kind ENTER, it may begin late."""
+    block = block or Block(is_transaction=True)
     try:
         yield partial(link.hold, block, kind)
         if block.stage != "late":
