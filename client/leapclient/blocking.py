@@ -48,7 +48,10 @@ def complete(steps: Steps[T]) -> T:
 
 
 class Within(Generic[T]):
-    """Runs a call up to its Give on entry, and the rest on exit."""
+    """Runs a call up to its Give on entry, and the rest on exit.
+
+    Close the steps afterwards, since Ctrl-C may come just as `__exit__` begins.
+    """
 
     def __init__(self, steps: Gives[T]) -> None:
         self._steps = steps
@@ -107,7 +110,7 @@ def entered(
 ) -> Callable[Concatenate[Any, P], AbstractContextManager[T]]:
     @contextmanager
     def within(start: Callable[[], Gives[T]]) -> Iterator[T]:
-        with Within(start()) as value:
+        with closing(start()) as steps, Within(steps) as value:
             yield value
 
     def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> AbstractContextManager[T]:

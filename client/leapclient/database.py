@@ -100,8 +100,12 @@ class Database:
     @contextmanager
     @documented_as(transactions.transaction)
     def transaction(self) -> Iterator[Self]:
-        with Within(transactions.transaction(self)) as link:
-            yield type(self)(link)
+        steps = transactions.transaction(self)
+        try:
+            with Within(steps) as link:
+                yield type(self)(link)
+        finally:
+            steps.close()
 
     def close(self) -> None:
         """Closes the database, and rolls back any open transaction. Closing twice is harmless."""

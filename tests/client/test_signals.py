@@ -12,6 +12,7 @@ import pytest
 
 import leapd
 from leapclient import ANY, Cancelled, ConnectionFailed, Database, LeapError
+from leapclient.blocking import Within
 from tests.waiting import until
 
 
@@ -118,6 +119,17 @@ def test_a_signal_at_any_point_of_a_write_neither_hangs_nor_tears_it(shared, rai
     left, right = ({triple[1:] for triple in shared.triples(side)} for side in ("left", "right"))
     assert point > 100 and left == right and shared.check() == []
     assert raises or all((n, 0) in left and (n, 1) in left for n in range(0, point, stride))
+
+
+def test_a_block_is_over_if_a_signal_comes_as_its_end_begins(shared, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Within, "__exit__", lambda *_: interrupt())
+        # The traceback is kept, as in an `except` clause or at a prompt.
+        with pytest.raises(KeyboardInterrupt) as kept, shared.transaction():
+            shared.make("in", "the", "block")
+    shared.make("after", "the", "block")
+    del kept
+    assert list(shared.triples()) == [("after", "the", "block")]
 
 
 def test_an_interrupted_result_raises_or_is_whole(shared):
