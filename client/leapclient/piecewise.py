@@ -58,7 +58,8 @@ def _header(length: int) -> bytes:
 
 def unpacked(data: bytes | bytearray, pause: Callable[[], None], **options: Any) -> Any:
     """As `msgpack.unpackb`."""
-    if len(data) <= BYTES_IN_PIECE:
+    # A text is decoded in one step anyway, and to feed it in pieces would only copy it once more.
+    if len(data) - _length_of_first_text(data) <= BYTES_IN_PIECE:
         return msgpack.unpackb(data, **options)
     unpacker = msgpack.Unpacker(max_buffer_size=len(data), **options)
     value = read_on(unpacker, unpacker.unpack, memoryview(data), pause)
@@ -66,6 +67,12 @@ def unpacked(data: bytes | bytearray, pause: Callable[[], None], **options: Any)
     if unpacker.tell() < len(data):
         raise ValueError("there are bytes after its end")
     return value
+
+
+def _length_of_first_text(data: bytes | bytearray) -> int:
+    """For a short list that starts with a long text, as a stored datum may. Otherwise 0."""
+    has_one = data[1:2] == b"\xdb" and 0x90 < data[0] <= 0x9F
+    return int.from_bytes(data[2:6]) if has_one else 0
 
 
 def read_on(

@@ -41,7 +41,8 @@ def test_a_rollback_returns_to_the_transactions_around_its_block():
 
 def test_every_operation_that_only_reads_may_pass_an_open_transaction():
     reads = {name for name, each in OPERATIONS.items() if each.kind is Kind.READ}
-    assert reads - READS == {"batch", "run", "enter", "input"}
+    of_debugger = {"debug", "steer", "interrupt", "rerun"}
+    assert reads - READS == {"batch", "run", "enter", "input"} | of_debugger
     assert not (OPERATIONS.keys() - reads) & READS
 
 
