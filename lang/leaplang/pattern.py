@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from leaplang.errors import Place
@@ -230,3 +231,31 @@ class Query:
     offset: int | Slot
     """Like the limit, a constant or a parameter."""
     having: Formula | None
+
+    @cached_property
+    def is_grouped(self) -> bool:
+        return any(column.aggregate for column in self.columns)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether its rows are the search's bindings, with nothing computed or sorted."""
+        computes = self.having or any(column.formula for column in self.columns)
+        return not (computes or self.order or self.is_grouped)
+
+    @cached_property
+    def outputs(self) -> tuple[int, ...]:
+        """The slots that the search must give: for a plain query, one for each column."""
+        listed = self.pattern.outputs
+        if self.is_grouped:
+            return listed
+        outputs = [listed[column.output] for column in self.columns if column.output is not None]
+        formulas = (c.formula for c in self.columns if c.formula and not c.is_derived)
+        read = {slot for formula in formulas for slot in formula.slots}
+        return (*outputs, *sorted(read.intersection(listed).difference(outputs)))
+
+    @cached_property
+    def may_repeat(self) -> bool:
+        """Whether two bindings may give one row, as when they differ in what is not shown."""
+        listed, columns = self.pattern.outputs, self.columns[: self.shown]
+        shown = {listed[column.output] for column in columns if column.output is not None}
+        return not (self.is_grouped or shown.issuperset(self.outputs))

@@ -71,15 +71,15 @@ class Answer:
         self._compiled = compiled
         self._scope = scope
         self._statistics = searches.statistics
-        self._plain = selection.is_plain(query)
+        self._plain = query.is_plain
         self._start = min(row_count(query.offset, parameters), sys.maxsize)
         self._stop = None
         if query.limit is not None:
             self._stop = min(self._start + row_count(query.limit, parameters), sys.maxsize)
         self.columns = [column.name for column in query.columns[: query.shown]]
         self.slots = fill_slots(scope, compiled, parameters, trusting=True)
-        outputs = selection.outputs_of(query)
-        is_read_whole = query.order or query.having or selection.is_grouped(query)
+        outputs = query.outputs
+        is_read_whole = query.order or query.having or query.is_grouped
         wanted = None if is_read_whole else self._stop
         self._search = searches.prepare(scope, query.pattern, self.slots, outputs, wanted)
         if self._search.may_miss and settle_names(scope, compiled, self.slots):

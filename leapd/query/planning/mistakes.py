@@ -49,9 +49,10 @@ def _unknown_names(
 ) -> Iterator[tuple[Slot, str]]:
     advice: dict[str, str] = {}
     for index, slot in enumerate(compiled.query.slots if scope.lent else ()):
+        if slots[index] < LAST_NUMBER or slot.kind == "parameter":
+            continue
         scope.check()
-        is_text = slot.kind == "literal" and index in compiled.compared_slots
-        if slot.kind not in ("name", "literal") or is_text or slots[index] < LAST_NUMBER:
+        if slot.kind == "literal" and index in compiled.compared_slots:
             continue
         name = scope.value(slots[index])
         if type(name) is not str or (

@@ -18,65 +18,34 @@ from leaplang.pattern import FREE, Column, Formula, Query
 _CHUNK = 2048
 
 
-def is_plain(query: Query) -> bool:
-    """Whether the query's rows are the search's bindings, with nothing computed or sorted."""
-    return not (query.order or query.having or any(c.aggregate or c.formula for c in query.columns))
-
-
-def is_grouped(query: Query) -> bool:
-    return any(column.aggregate for column in query.columns)
-
-
-def outputs_of(query: Query) -> tuple[int, ...]:
-    """The slots that the search must give: for a plain query, one for each column."""
-    listed = query.pattern.outputs
-    if is_grouped(query):
-        return listed
-    outputs = [listed[column.output] for column in query.columns if column.output is not None]
-    for column in query.columns:
-        if column.formula and not column.is_derived:
-            outputs += [s for s in column.formula.slots if s in listed and s not in outputs]
-    return tuple(outputs)
-
-
 def select(
     scope: Scope, query: Query, slots: Sequence[int], rows: Iterator[Row], stop: int | None
 ) -> Iterator[Values]:
     """The rows of a query that is not plain. Only the first `stop` of them will be read."""
-    outputs = outputs_of(query)
     chunks = (
-        _Chunk(scope, query, slots, outputs, piece)
-        for piece in iter(lambda: list(islice(rows, _CHUNK)), [])
+        _Chunk(scope, query, slots, piece) for piece in iter(lambda: list(islice(rows, _CHUNK)), [])
     )
     columns = [column for column in query.columns if not column.is_derived]
-    if is_grouped(query):
-        selected, repeats = _grouped(scope, columns, chunks), False
-    else:
-        selected = _projected(columns, chunks)
-        # Rows that differ only in a variable that is not shown as it is may be equal.
-        shown = {column.output for column in query.columns[: query.shown]}
-        repeats = any(query.pattern.outputs.index(slot) not in shown for slot in outputs)
+    selected = _grouped(scope, columns, chunks) if query.is_grouped else _projected(columns, chunks)
     if query.having or len(columns) < len(query.columns):
         selected = _completed(scope, query, slots, selected)
     if query.order:
-        selected = in_order(scope, selected, query.order, None if repeats else stop)
+        selected = in_order(scope, selected, query.order, None if query.may_repeat else stop)
     if query.shown < len(query.columns):
         selected = (row[: query.shown] for row in selected)
-    return _distinct(scope, selected) if repeats else selected
+    return _distinct(scope, selected) if query.may_repeat else selected
 
 
 class _Chunk:
     """Some of the search's rows, by column."""
 
-    def __init__(
-        self, scope: Scope, query: Query, slots: Sequence[int], outputs: Row, rows: list[Row]
-    ) -> None:
+    def __init__(self, scope: Scope, query: Query, slots: Sequence[int], rows: list[Row]) -> None:
         scope.check()
         self.size = len(rows)
         self._scope = scope
         self._listed = query.pattern.outputs
         self._slots = slots
-        self._items = dict(zip(outputs, zip(*rows, strict=True), strict=True))
+        self._items = dict(zip(query.outputs, zip(*rows, strict=True), strict=True))
 
     def items(self, column: Column) -> Sequence[int]:
         assert column.output is not None

@@ -13,7 +13,6 @@ from collections.abc import Collection, Iterator, Sequence
 
 from leapd.query.planning.elements import groups_in, leaves, optionals, slots_of
 from leapd.query.planning.scope import Scope
-from leapd.query.running import selection
 from leapd.query.running.probes import Row
 from leapd.query.search import Searches
 from leapd.store.model.backend import Numbers
@@ -75,7 +74,7 @@ class Differences:
     def __init__(self, searches: Searches, query: Query) -> None:
         self._searches = searches
         self._pattern = pattern = query.pattern
-        self._outputs = selection.outputs_of(query)
+        self._outputs = query.outputs
         self._seeded = [
             (slots_of(element), Pattern(elements, pattern.labels, self._outputs))
             for element, elements in _ways_down(pattern.elements)
