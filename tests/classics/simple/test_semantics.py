@@ -32,6 +32,13 @@ def test_a_block_may_call_its_own_procedures_and_write_to_the_database(simple, t
     assert done == (0, "n\n2\n", "")
 
 
+@pytest.mark.parametrize("commits", ["COMMIT", "EMIT(INCHWL)"])
+def test_a_block_that_fails_by_committing_leaves_no_write(simple, commits):
+    text = semantics(f"MAKE seen OF seen IS seen; {commits}", "ITEM seen;")
+    done = run(simple, text, "--query", "x | seen OF seen IS x")
+    assert done[:2] == (1, "x\n") and "cannot commit" in done.err
+
+
 def test_a_run_error_has_its_place_and_keeps_what_was_emitted(simple):
     done = run(simple, semantics("EMIT(VS[J]);\n  ANS := 1 DIV ANS"), input="print é;")
     assert done[:2] == (1, "é\nREJECTED\n")

@@ -113,7 +113,8 @@ class SailProcedure:
         try:
             result = db.call(self._semantics.name, *arguments, False)
         except (RunError, LimitExceeded) as error:
-            is_replayed = isinstance(error, RunError)
+            # A program would be allowed the commit that the call was refused, and keep its writes.
+            is_replayed = isinstance(error, RunError) and "cannot commit" not in error.message
             _emit(context, self._emitted_before_failing(db, *arguments) if is_replayed else [])
             context.stop(self._placed(error))
             return None
