@@ -15,7 +15,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import chain, islice
 
-from leapclient.errors import LeapError
+from leapclient.errors import Cancelled, LeapError
 from leapd.events import notices
 from leapd.host.surroundings import Surroundings
 from leapd.host.swept_items import SweptItems
@@ -32,6 +32,7 @@ from leapd.store.views.view import View, any_match
 from leapd.tasks import Signal
 
 FEWEST_NEW_ITEMS = 20_000
+SECONDS_TO_FINISH = 10
 _SWEPT_KEY = b"items-after-sweep"
 _ITEMS_IN_STEP = 200
 _RECORDS_IN_STEP = 1000
@@ -57,8 +58,11 @@ class Sweeper:
         around.store.listeners.append(self._committed)
 
     def finish(self) -> None:
-        """Waits for a sweep to end. Otherwise a database that is open briefly is never swept."""
-        self._ended.wait_for(lambda: self._mentioned is None)
+        """Gives a sweep a little time, or a database that is open briefly would never be swept."""
+        if not self._ended.wait_for(lambda: self._mentioned is None, SECONDS_TO_FINISH):
+            # What it has dropped stays dropped, and the next sweep does the rest.
+            self._task.cancel(Cancelled("the database is closing"))
+            self._ended.wait_for(lambda: self._mentioned is None)
 
     def _committed(self, changes: Draft, after: View) -> None:
         if self._mentioned is not None:
@@ -75,7 +79,7 @@ class Sweeper:
         swept = int.from_bytes(view.get(Table.META, _SWEPT_KEY) or b"")
         if self._store.durable.committed.size(Table.ITEMS) > 1.5 * swept + FEWEST_NEW_ITEMS:
             self._mentioned = set()
-            self._store.tasks.spawn(self._sweep)
+            self._task = self._store.tasks.spawn(self._sweep)
 
     def _sweep(self) -> None:
         try:

@@ -4,9 +4,11 @@ from collections import Counter
 
 import pytest
 
+import leapd
 from leapclient import ANY, Array, Triple
 from leapd.engine import Session
 from leapd.store.model.backend import Table
+from leapd.upkeep import sweeper
 from tests.jobs.sail import program
 from tests.upkeep.sweeping import sweep
 
@@ -99,3 +101,14 @@ def test_a_read_only_transaction_keeps_its_names(durable):
     (value,) = view.values(view.find("has"), view.find("box"))
     assert view.identity(value) == "old name"
     link.work(reader.close)
+
+
+def test_closing_cuts_a_long_sweep_short(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweeper, "FEWEST_NEW_ITEMS", 100)
+    monkeypatch.setattr(sweeper, "SECONDS_TO_FINISH", 0)
+    monkeypatch.setattr(sweeper, "_ITEMS_IN_STEP", 1)
+    with leapd.open(tmp_path) as db:
+        db.make_many(("p", n, n) for n in range(5000))
+        db.erase("p", ANY, ANY)
+    with leapd.open(tmp_path, readonly=True) as db:
+        assert db.stats()["items"] > 100 and db.check() == []

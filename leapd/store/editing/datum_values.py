@@ -12,6 +12,7 @@ from leapd.store.editing.editor import Editor
 from leapd.store.model.identity import is_own_datum
 from leapd.store.views.view import View
 from leapd.tasks.pieces import Pause, paced, pieces, sorted_pieces
+from leapd.tasks.quoting import quoted
 
 _SCALARS = {"integer": int, "real": float, "string": str}
 
@@ -56,7 +57,7 @@ def to_stored(editor: Editor, datum: Any) -> Stored:
 
 def _members(editor: Editor, kind: str, members: Any) -> list[int]:
     if isinstance(members, Triple) or not isinstance(members, set | frozenset | list | tuple):
-        raise InvalidValue(f"expected a {kind} of items, not {members!r:.80}")
+        raise InvalidValue(f"expected a {kind} of items, not {quoted(members)}")
     editor.check()
     # ANY is what a program's itemvars hold at first, so its lists and arrays may have it.
     items = [0 if m is ANY else naming.intern(editor, m) for m in paced(members, editor.check)]
@@ -97,5 +98,5 @@ def _scalar(kind: str, cell: object) -> Any:
     if kind == "real" and type(value) is int:
         return float(value)
     if type(value) is not _SCALARS[kind]:
-        raise InvalidValue(f"expected a value of kind {kind} in an array, not {cell!r:.80}")
+        raise InvalidValue(f"expected a value of kind {kind} in an array, not {quoted(cell)}")
     return value
