@@ -12,6 +12,7 @@ from leapclient.errors import InvalidValue, LoadError
 from leapclient.values import Array, Item
 from leapd.store.editing import prefixes
 from leapd.store.editing.datum_values import to_stored
+from leapd.store.editing.declarations import Declared
 from leapd.store.editing.editor import Constant, Editor
 from leapd.store.model.identity import key_of
 from leapd.store.model.lazy import Column, np
@@ -56,6 +57,7 @@ class Graph:
         self.prefixes: dict[str, str] = {}
         self.usual_prefixes: dict[str, str] = {}
         """No file declared these, so they replace nothing."""
+        self.declared: dict[str, Declared] = {}
         self.notes: list[str] = []
 
     def __len__(self) -> int:
@@ -67,6 +69,7 @@ class Graph:
 
     def store(self, editor: Editor) -> int:
         """Tells how many of its triples were new. The graph is then spent."""
+        self._store_declarations(editor)
         items = np.zeros(len(self.terms), np.uint32)
         for start in range(0, len(items), _TERMS_IN_STEP):
             editor.check()
@@ -123,6 +126,15 @@ class Graph:
                 raise LoadError("a trigger erased the triple that was to be bracketed", *place)
             items[unfinished.popitem()[0]] = editor.bracket((attribute, object_, value))
         return new
+
+    def _store_declarations(self, editor: Editor) -> None:
+        """A file never changes a rule that the database has."""
+        for name, declared in self.declared.items():
+            editor.check()
+            if name not in editor.declared:
+                editor.declare(name, declared)
+            elif editor.declared[name] != declared:
+                self.notes.append(f"kept the declaration of {name:.80}; the file has another")
 
     def _store_prefixes(self, editor: Editor) -> None:
         if not (self.prefixes or self.usual_prefixes):

@@ -173,3 +173,8 @@ def test_a_key_has_a_kind_too(loaded, refused):
     assert refused(content + "n/a,3\n", key="day", type={"day": "date"}).line == 4
     triples, notes = loaded(content, key="day", type={"day": "date"})
     assert triples == [(DAY, "n", 1), (DAY, "n", 2)] and "1 row repeats" in notes
+
+
+def test_the_values_of_pairs_have_the_declared_type(scratch, loaded):
+    scratch.declare("zip", type=str)
+    assert loaded("7,10115\n", attribute="zip")[0] == [(7, "zip", "10115")]

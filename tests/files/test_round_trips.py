@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import leapd
-from leapclient import ANY, Array, InvalidValue, Item, Triple
+from leapclient import ANY, Array, ConstraintError, InvalidValue, Item, Triple
 from leapd.files.numbers import number_or_text
 
 AWKWARD = ["subject", "predicate", "object", "<a:b>", '"x"@en', "sep=;", "1,5", "a;b;c", '{"', "é"]
@@ -195,3 +195,35 @@ def test_a_table_has_the_text_of_each_kind(scratch):
     scratch.make_many(("a", "o", value) for value in (date(2026, 1, 31), Decimal("-4.50"), b"\xfb"))
     lines = exported(scratch, "csv").decode().splitlines()[1:]
     assert sorted(lines) == ["o,a,'+w==", "o,a,-4.50", "o,a,2026-01-31"]
+
+
+def test_declarations_are_exported_and_loaded(scratch, tmp_path):
+    scratch.declare("born", one=True, type=date)
+    scratch.declare("unused", unique=True, many=True)
+    scratch.make("born", "Tom", date(1815, 12, 10))
+    scratch.export(path := tmp_path / "all.jsonl")
+    with leapd.open() as copy:
+        assert copy.load(path) == (1, 1, [])
+        assert copy.declarations() == scratch.declarations()
+        assert copy.load(path) == (1, 0, [])
+        with pytest.raises(ConstraintError):
+            copy.make("born", "Tom", date(1816, 1, 1))
+
+
+def test_a_file_does_not_change_a_declaration(scratch, loaded):
+    scratch.declare("born", one=True)
+    before = scratch.declarations()
+    assert "kept the declaration of born" in loaded('{"declare": "born"}', "a.jsonl")[1]
+    assert scratch.declarations() == before
+
+
+def test_a_declaration_that_the_data_breaks_loads_nothing(scratch, saved):
+    lines = '["Tom", "born", 1]\n["Tom", "born", 2]\n{"declare": "born", "one": true}'
+    with pytest.raises(ConstraintError):
+        scratch.load(saved(lines, "a.jsonl"))
+    assert not scratch.declarations() and not list(scratch.triples())
+
+
+@pytest.mark.parametrize("rest", ["7", '"a", "one": 1', '"a", "type": []', '"a", "type": "colour"'])
+def test_a_bad_declaration_is_located(refused, rest):
+    assert refused(f'["a", "b", "c"]\n{{"declare": {rest}}}', "a.jsonl").line == 2

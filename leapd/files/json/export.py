@@ -11,7 +11,7 @@ from leapclient.values import MAX_BRACKET_DEPTH, Item
 from leapd.files.spelling import as_json
 from leapd.query.planning.scope import Scope
 from leapd.query.running.probes import Row
-from leapd.store.editing import datums, prefixes
+from leapd.store.editing import datums, declarations, prefixes
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import Bracket, Identity, from_record
 from leapd.store.views.view import any_match
@@ -29,6 +29,9 @@ class JsonWriter:
         view = self._view
         for prefix, iri in prefixes.read(view).items():
             yield _encode({"prefix": prefix, "iri": iri}) + "\n"
+        for name, declared in declarations.read(view).items():
+            rules = {rule: value for rule, value in declared._asdict().items() if value}
+            yield _encode({"declare": name, **rules}) + "\n"
         for key, record in view.scan(Table.ITEMS, b""):
             self._check()
             identity = from_record(item := int.from_bytes(key), record)

@@ -1,4 +1,4 @@
-"""Reads leapd's own JSON: a triple, an item's details or a prefix in each record."""
+"""Reads leapd's own JSON: each record is a triple, an item's details, a prefix or a declaration."""
 
 from __future__ import annotations
 
@@ -15,11 +15,13 @@ from leapd.files.rdf_names import is_iri, is_prefix
 from leapd.files.source import Source
 from leapd.files.tables import headers
 from leapd.store.editing.datums import MAX_PROPS
+from leapd.store.editing.declarations import Declared
 from leapd.store.model.identity import key_of
 
 _INFINITIES = ({"real": "inf"}, {"real": "-inf"})
 _KINDS = {kind.name: kind for kind in kinds.KINDS}
 _DETAILS = frozenset(("item", "triple", "name", "datum", "props"))
+_DECLARATION = frozenset(("declare", *Declared._fields))
 
 
 def is_item(value: Any) -> bool:
@@ -37,7 +39,7 @@ def is_own_record(record: dict[str, Any]) -> bool:
 
 def describes_item(record: dict[str, Any]) -> bool:
     """Whether it is a line of an export that is no triple."""
-    return _is_details(record) or record.keys() == {"prefix", "iri"}
+    return _is_details(record) or _is_declaration(record) or record.keys() == {"prefix", "iri"}
 
 
 def is_typed(value: Any) -> bool:
@@ -47,6 +49,10 @@ def is_typed(value: Any) -> bool:
 
 def _is_details(record: dict[str, Any]) -> bool:
     return "item" in record and _DETAILS.issuperset(record)
+
+
+def _is_declaration(record: dict[str, Any]) -> bool:
+    return "declare" in record and _DECLARATION.issuperset(record)
 
 
 def quoted(value: Any) -> str:
@@ -74,6 +80,8 @@ class ItemReader:
             raise InvalidValue(f"expected an object, or a list of three, not {quoted(record)}")
         elif _is_details(record):
             self._take_details(record)
+        elif _is_declaration(record):
+            self._take_declaration(**record)
         elif record.keys() == {"prefix", "iri"}:
             self._take_prefix(record["prefix"], record["iri"])
         else:
@@ -101,6 +109,17 @@ class ItemReader:
         if not (isinstance(iri, str) and is_iri(f"<{iri}>")):
             raise InvalidValue(f"{quoted(iri)} is not an absolute IRI")
         self._graph.prefixes[prefix] = checked_text(iri)
+
+    def _take_declaration(self, declare: Any, **rules: Any) -> None:
+        if not isinstance(declare, str):
+            raise InvalidValue(f"a declaration is of an attribute's name, not of {quoted(declare)}")
+        for rule, value in rules.items():
+            wanted, what = (
+                (str, "the name of a type") if rule == "type" else (bool, "true or false")
+            )
+            if type(value) is not wanted:
+                raise InvalidValue(f"{rule} must be {what}, not {quoted(value)}")
+        self._graph.declared[checked_text(declare)] = Declared(**rules).checked()
 
     def _take_details(self, record: dict[str, Any]) -> None:
         code = self.code(record["item"])

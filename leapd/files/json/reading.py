@@ -190,7 +190,7 @@ class _Reader:
             shape = shapes.of_columns(self._source, names, [first])
         except shapes.Shapeless as fault:
             raise InvalidValue(str(fault)) from None
-        if shape.kind != "records":
+        if shape.kind != "records" and not (self._has_items and is_own_record(record)):
             self._source.note(shapes.described(self._source, shape, names))
         self._required = [names[place] for place in shape.required]
         return Table(self._source, self._graph, self._findings, shape._replace(others=()), names)

@@ -67,7 +67,10 @@ class Columns:
 
     def _read_as_told(self, column: Coded) -> bool:
         is_attribute = column.holders is not None or self._table.shape.kind == "records"
-        kind = self._findings.kind_of(column.name, is_attribute) or self._kind_by_format(column)
+        kind = self._findings.kind_of(column.name, is_attribute)
+        if (attribute := self._table.shape.attribute) is not None and column is self.required[-1]:
+            kind = kind or self._findings.kind_of(attribute)
+        kind = kind or self._kind_by_format(column)
         if kind is not None:
             self._read_as(kind, column)
         if column.holders is None and kind and not column.codes.all():
