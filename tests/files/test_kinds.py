@@ -178,3 +178,22 @@ def test_a_key_has_a_kind_too(loaded, refused):
 def test_the_values_of_pairs_have_the_declared_type(scratch, loaded):
     scratch.declare("zip", type=str)
     assert loaded("7,10115\n", attribute="zip")[0] == [(7, "zip", "10115")]
+
+
+@pytest.mark.parametrize(("cell", "kind"), [("2.000", "integer"), ("2.000 €", "decimal")])
+def test_a_point_that_may_mark_thousands_gets_a_note(loaded, cell, kind):
+    assert "give --decimal ," in loaded(table([cell]), key="id", type=f"x={kind}")[1]
+    assert (0, "x", 2000) in loaded(table([cell]), key="id", type=f"x={kind}", decimal=",")[0]
+
+
+def test_hints_do_not_take_thousands_for_decimals(loaded, refused):
+    error = refused(table(["1.000", "1.200"]), key="id", type="x=integer")
+    assert error.line == 3 and "marks thousands, give --decimal ," in error.message
+    assert "with --decimal , if" in loaded(table(["1.200 €", "950 €"]), key="id")[1]
+    assert "--type x=decimal" in loaded(table(["1.200.000", "1.200", "950"]), key="id")[1]
+
+
+def test_a_date_with_a_zone_is_the_day_that_was_written(loaded, refused):
+    late = refused(table(["2026-01-31T19:00-05:00"]), key="id", type="x=date")
+    assert "x=datetime" in late.message
+    assert loaded(table(["2026-01-31T00:00+01:00"]), key="id", type="x=date")[0] == [(0, "x", DAY)]

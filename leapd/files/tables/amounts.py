@@ -65,3 +65,8 @@ def amount_in(cell: str) -> Amount | None:
     exponent = int(found["exponent"][1:]) if found["exponent"] else 0
     unit = found["before"] or found["after"] or ""
     return Amount(signs not in ([], ["+"]), found["digits"], exponent, unit)
+
+
+def is_money(cell: str) -> bool:
+    amount = amount_in(cell)
+    return amount is not None and amount.unit not in ("", "%")

@@ -95,8 +95,16 @@ def note_likely_kind(source: Source, name: str, values: Sequence[Any]) -> None:
         source.note_some(
             "likely kinds",
             f"{name:.60} looks like {what}, such as {texts[0]}, which were kept as names; "
-            f"{option('--type', f'{name}={kind}')} reads them",
+            f"{option('--type', f'{name}={kind}')} reads them"
+            + ", with --decimal , if the points mark thousands"
+            * _has_unclear_points(texts),
         )
+
+
+def _has_unclear_points(texts: list[str]) -> bool:
+    amounts = [amount for amount in map(amount_in, texts) if amount is not None]
+    fit_both = all(amount.fits(".") and amount.fits(",") for amount in amounts)
+    return fit_both and any("." in amount.digits for amount in amounts)
 
 
 def _kind_of_dates(source: Source, texts: list[str]) -> str | None:
@@ -123,7 +131,10 @@ def _kind_of_amounts(source: Source, texts: list[str], numbers: list[Any]) -> st
         amounts.append(amount)
     marks = [mark for mark in ".," if all(amount.fits(mark) for amount in amounts)]
     units = {amount.unit for amount in amounts} - {""}
-    if not marks or len(units) > 1 or not (units or any("," in each.digits for each in amounts)):
+    # Beside numbers, 1.200.000 is one too. Alone, it is as likely to be an address or a code.
+    signs = ",." if numbers and marks == [","] else ","
+    is_marked = any(sign in amount.digits for amount in amounts for sign in signs)
+    if not marks or len(units) > 1 or not (units or is_marked):
         return None
     is_whole = not units and not any(marks[0] in amount.digits for amount in amounts)
     if is_whole and len(marks) == 1 and all(type(number) is int for number in numbers):

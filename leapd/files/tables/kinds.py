@@ -15,7 +15,7 @@ from leapd.files.graph import Member
 from leapd.files.nesting import is_too_deep
 from leapd.files.source import Source
 from leapd.files.spelling import spelled
-from leapd.files.tables.amounts import Amount, amount_in
+from leapd.files.tables.amounts import Amount, amount_in, is_money
 from leapd.files.tables.dates import Written, date_in
 from leapd.files.wording import listed, option
 
@@ -133,13 +133,27 @@ class KindReader:
         has_comma = "," in unclear
         mark = "," if self._delimiter == ";" and has_comma != (self._kind == "integer") else "."
         groups = has_comma == (mark == ".")
-        if (has_comma or self._delimiter == ";") and not (groups and self._kind == "integer"):
+        is_integer = self._kind == "integer"
+        # Three decimals are usual for a measurement, but not for a count or for money.
+        is_odd = is_integer or is_money(unclear)
+        if (has_comma or self._delimiter == ";" or is_odd) and not (groups and is_integer):
+            if is_integer and not has_comma:
+                self._refuse_fractions(cells)
             other = "a decimal mark" if groups else "a mark of thousands"
             self._source.note(
                 f"read the {self._name} {unclear} as {self._number(unclear, mark, set())}; "
                 f"if it has {other}, give --decimal {'.' if mark == ',' else ','}"
             )
         return mark
+
+    def _refuse_fractions(self, cells: Sequence[Any]) -> None:
+        """For integers that are written with points, all of which could mark thousands."""
+        for cell in self._texts(cells, "."):
+            if (amount := amount_in(cell)) and not amount.digits.endswith(".000"):
+                decimal = option("--type", f"{self._name}=decimal")
+                advice = f"; if its point marks thousands, give --decimal , and if not, {decimal}"
+                if amount.fits(","):
+                    raise self._refusal(cell, advice)
 
     def _number(self, cell: Any, mark: str, units: set[str]) -> Any:
         number: Decimal | None = None
@@ -210,6 +224,9 @@ class KindReader:
         if isinstance(cell, date):
             moment = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
         elif type(cell) in (str, int) and (written := date_in(str(cell))):
+            if self._kind == "date" and written.time is not None:
+                # The day is the one that was written, whatever day it then was in UTC.
+                written = written._replace(time=written.time.replace(tzinfo=None))
             moment = written.moment(order)
             self._note_short_year(cell, written, moment)
         if moment is None or self._kind == "datetime":
