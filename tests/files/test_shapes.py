@@ -204,3 +204,16 @@ def test_line_ends_in_a_cell_are_kept(loaded, value, end):
 def test_a_wrong_option_is_named(scratch, saved, options):
     with pytest.raises(InvalidValue, match=next(iter(options))):
         scratch.load(saved(SALES), **options)
+
+
+def test_a_heading_that_repeats_gets_a_note(loaded):
+    assert "several columns have the heading n" in loaded("id,n,n\na,5,5\n", key="id")[1]
+
+
+def test_totals_above_a_remark_get_a_note(loaded):
+    notes = loaded("id,n\na,5\nb,7\nTotal,12\nSource: the till,\n", key="id")[1]
+    assert "line 4 looks like totals" in notes and "--skip-last 2" in notes
+
+
+def test_a_whole_table_is_not_taken_for_remarks(refused):
+    assert "--skip-last" not in refused("id,n\n,a,b\n,c,d\n", key="id").message

@@ -164,3 +164,36 @@ def test_the_rows_of_a_query_keep_text_as_text(scratch, tmp_path):
     assert [value for _, value in rows] == [*values[:-2], str(2**60), "1815-12-10"]
     leap("query", query, "--from", facts, "--output", tmp_path / "rows.csv")
     assert list(csv.reader((tmp_path / "rows.csv").read_text().splitlines()))[1] == ["0", "'=1+1"]
+
+
+def merged(rows, *ranges):
+    """The rows start at B1, and each range keeps the cell that it starts with."""
+    with xlsxwriter.Workbook(file := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        for cells in ranges:
+            sheet.merge_range(cells, "")
+        for number, row in enumerate(rows):
+            sheet.write_row(number, 1, row)
+    return file.getvalue()
+
+
+def test_a_cell_that_spans_rows_counts_in_each(loaded):
+    rows = [["Sales"], [], ["region", "shop"], ["North", "a"], [None, "b"], [None, "c"]]
+    triples, notes = loaded(merged(rows, "B1:C2", "B4:B5"), "a.xlsx", key="shop")
+    assert triples == [("a", "region", "North"), ("b", "region", "North")]
+    assert "counts in each, as in row 5" in notes
+
+
+@pytest.mark.parametrize("is_tall", [True, False])
+def test_a_header_of_two_rows_is_joined(loaded, records, is_tall):
+    upper, lower = ("shop", None) if is_tall else (None, "shop")
+    rows = [[upper, 2025, None, 2026], [lower, "Q1", "Q2", "Q1", "Q2"], ["a", 1, 2, 1, 4]]
+    book = merged(rows, "C1:D1", "E1:F1", *["B1:B2"] * is_tall)
+    assert "counts in each" not in loaded(book, "a.xlsx", key="shop")[1]
+    assert records() == {"a": {"2025 Q1": 1, "2025 Q2": 2, "2026 Q1": 1, "2026 Q2": 4}}
+
+
+def test_merged_titles_are_no_part_of_the_header(loaded, records):
+    rows = [["Stock", None, "March"], ["sku", "x", "y", "z"], ["a", 1, 1, 1]]
+    loaded(merged(rows, "B1:C1", "D1:E1"), "a.xlsx", key="sku")
+    assert records() == {"a": {"x": 1, "y": 1, "z": 1}}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -20,6 +21,7 @@ from leapd.files.wording import listed
 
 _EXACT_INTEGERS = 2**53
 _ROWS_SEARCHED = 50
+_MOST_SPANS = 1000
 
 
 def convert(job: Job) -> dict[str, Any]:
@@ -36,11 +38,44 @@ def convert(job: Job) -> dict[str, Any]:
         if (first := _first_fitting(workbook, visible, job.settings["keys"])) is None:
             return {"sheet": "", "others": []}
         sheet, others = first, [name for name in visible if name != first.name]
-    rows = _rows(sheet, job.settings["skip"])
+    merges = _Merges(sheet)
+    rows = merges.filled(_rows(sheet, job.settings["skip"]))
     while batch := list(islice(rows, max(frames.CELLS_IN_BATCH // max(sheet.width, 1), 1))):
         job.output.write(frames.packed(batch))
         job.tell_progress(batch[-1][0] / (sheet.total_height + 1))
-    return {"sheet": sheet.name, "others": others}
+    return {"sheet": sheet.name, "others": others, "spans": merges.spans, "filled": merges.rows}
+
+
+class _Merges:
+    """Only the first of merged cells has their value. Calamine finds them in xlsx and xls."""
+
+    def __init__(self, sheet: CalamineSheet) -> None:
+        self.spans: list[tuple[int, int, int]] = []
+        """Near the top, the row and the first and last place of each that spans columns."""
+        self.rows: list[int] = []
+        """The first few that got a value from above."""
+        self._tall: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        top, left = sheet.start or (0, 0)
+        for (row, first), (last_row, last) in sheet.merged_cell_ranges or ():
+            if not 0 <= first - left < sheet.width:
+                continue
+            if last_row > row:
+                self._tall[row + 1].append((first - left, last_row + 1))
+            if last > first and row < top + _ROWS_SEARCHED and len(self.spans) < _MOST_SPANS:
+                self.spans.append((row + 1, first - left, last - left))
+
+    def filled(self, rows: Iterator[list[Any]]) -> Iterator[list[Any]]:
+        """A cell that spans rows is in each of them, but for those that have nothing else."""
+        above: list[tuple[int, int, Any]] = []
+        for number, cells in rows:
+            above = [each for each in above if each[1] >= number]
+            for place, _, cell in above:
+                cells[place] = cell
+            if above and len(self.rows) < _ROWS_SEARCHED:
+                self.rows.append(number)
+            starting = self._tall.get(number, ())
+            above += [(place, end, cells[place]) for place, end in starting if cells[place] != ""]
+            yield [number, cells]
 
 
 def _first_fitting(

@@ -177,27 +177,33 @@ class Columns:
         return self.terms.values[self._spread(codes[codes != MISSING])].tolist()  # type: ignore[no-any-return]
 
     def note_totals(self) -> None:
-        table, terms = self._table, self.terms
+        table = self._table
         if table.rows < 3 or table.shape.kind == "triples" or self._source.options.skip_last:
             return
-        last = table.rows - 1
-        ending = [
-            column
-            for column in self.required + self.others
-            if column.holders is None or (len(column.holders) and column.holders[-1] == last)
-        ]
+        rows = {table.rows - 1}
+        if table.shape.kind == "records":
+            # Remarks below the totals fill only the column of the key.
+            ends = [c.holders[-1] for c in self.others if c.holders is not None and len(c.holders)]
+            rows.add(int(max(ends, default=table.rows - 1)))
+        if (row := next(filter(self._is_totals, sorted(rows)), None)) is not None:
+            self._source.note(
+                f"{self._source.unit} {table.line_of(row)} looks like totals, and was loaded as "
+                f"a row; --skip-last {table.rows - row} leaves it out"
+            )
+
+    def _is_totals(self, last: int) -> bool:
+        terms = self.terms
+        ending = [column._replace(codes=column.codes[: last + 1]) for column in self.required]
+        for column in self.others:
+            if column.holders is not None and len(column.holders) and column.holders[-1] == last:
+                ending.append(column)
         labels = [c for c in ending if terms.sorts[c.codes[-1]] == NAME]
         numbers = [c for c in ending if terms.sorts[c.codes[-1]] == NUMBER]
         is_labelled = any(
             hints.is_total(terms.values[c.codes[-1]]) and c.codes[-1] not in c.codes[:-1]
             for c in labels
         )
-        sums = (self._ends_in_sum(c) for c in numbers if c.holders is not None)
-        if is_labelled or any(sums):
-            self._source.note(
-                f"{self._source.unit} {table.line_of(last)} looks like totals, and was loaded as "
-                "a row; --skip-last 1 leaves it out"
-            )
+        return is_labelled or any(self._ends_in_sum(c) for c in numbers if c.holders is not None)
 
     def _ends_in_sum(self, column: Coded) -> bool:
         total, count, largest = 0.0, 0, -np.inf

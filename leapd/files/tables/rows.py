@@ -49,7 +49,7 @@ class Rows:
         rows = [self._last.popleft() for _ in range(ready)]
         for place, record in enumerate(rows):
             if fault := self._fault_in(record):
-                if all(map(self._fault_in, rows[place:])):
+                if (place or self.table.rows) and all(map(self._fault_in, rows[place:])):
                     fault += self._advice_on_footer(record)
                 raise self._source.error(fault, record.line)
         if rows:

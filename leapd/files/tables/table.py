@@ -78,6 +78,13 @@ class Table:
             self.required = [Column(part, MISSING) for part in shape.parts]
         self.others = [self._column(headings[place]) for place in shape.others]
         self._by_heading = {column.name: column for column in self.others}
+        for column in self.others:
+            if self._by_heading[column.name] is not column:
+                source.note_some(
+                    "headings",
+                    f"several columns have the heading {column.name:.60}; their cells are values "
+                    "of one attribute, and equal values count once",
+                )
         self.inner: dict[Any, Column] = {}
         """The attributes of nested items."""
 

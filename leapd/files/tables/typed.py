@@ -15,7 +15,7 @@ from leapd.files.graph import Graph
 from leapd.files.source import LONGEST_RECORD, Source
 from leapd.files.spelling import spelled
 from leapd.files.spool import Spool
-from leapd.files.tables import shapes
+from leapd.files.tables import groups, shapes
 from leapd.files.tables.building import build
 from leapd.files.tables.findings import Findings
 from leapd.files.tables.records import Record
@@ -51,6 +51,11 @@ def read_workbook(source: Source, spool: Spool, graph: Graph, findings: Findings
         first += batch
     if not first:
         return
+    joined = None
+    if options.is_for_records:
+        joined = groups.join_header(first, found["spans"], found["filled"])
+    if joined is not None:
+        source.note(f"joined the headings in rows {joined - 1} and {joined}")
     sample = [Record(line, _as_text(cells)) for line, cells in first[:_ROWS_SAMPLED]]
     try:
         rows = Rows(source, graph, findings, sample, None, first)
@@ -59,6 +64,8 @@ def read_workbook(source: Source, spool: Spool, graph: Graph, findings: Findings
             yield
     except LoadError as error:
         raise source.error(error.message + f" ({choice})" * bool(choice), error.line) from None
+    for row in [row for row in found["filled"] if row > rows.layout.after][:1]:
+        source.note(f"a cell that is merged over several rows counts in each, as in row {row}")
     rows.finish()
     yield from build(rows.table)
 
