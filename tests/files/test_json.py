@@ -178,3 +178,29 @@ def test_a_value_is_the_same_wherever_the_text_is_cut(value, indent):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cursor, "_AHEAD", 6)
         assert cursor.Cursor(source.Source(file, LoadOptions(), ThreadTasks())).value() == value
+
+
+def test_records_may_follow_a_summary(loaded, records):
+    pages = "".join(json.dumps([{"page": n}, [each]]) for n, each in enumerate(PEOPLE))
+    assert "left out page" in loaded(pages, "a.json", key="id")[1]
+    assert records() == RECORDS
+
+
+def test_nothing_after_such_records_is_dropped(refused):
+    content = json.dumps([{"page": 1}, PEOPLE, {"id": "c"}])
+    assert "only lists of records" in refused(content, "a.json", key="id").message
+
+
+def test_a_first_list_that_looks_like_a_header_gets_a_note(loaded):
+    rows = [["name", "age", "city"], ["Ann", 3, "Oslo"]]
+    assert "if it is a header" in loaded(json.dumps(rows), "a.json")[1]
+    assert loaded('[["Ann", "father", "Tom"], ["Tom", "born", 1815]]', "a.json")[1] == ""
+
+
+def test_lists_under_the_headings_of_edges_are_edges(scratch, loaded):
+    loaded('[["source", "target", "weight"], ["a", "b", 2]]', "a.json")
+    assert scratch.has("weight", Triple("edge", "a", "b"), 2)
+
+
+def test_records_with_an_item_and_a_name_are_not_taken_for_an_export(refused):
+    assert "--each-row" in refused('[{"item": "apple", "name": "Apple"}]', "a.json").message

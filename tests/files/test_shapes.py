@@ -143,6 +143,9 @@ def test_gephi_s_direction_is_a_fact_and_no_attribute(scratch, loaded):
         "symbol,date,price\nIBM,Jan 1 2000,100.52\nIBM,Feb 1 2000,92.11\n",
         "name,city,country\nAnn,Oslo,Norway\n",
         "Land,2020,2021\nPeru,1,2\n",
+        "nation,capital,continent\nPeru,Lima,America\nJapan,Tokyo,Asia\n",
+        "Vorname,Nachname,Ort\nAnn,Lee,Oslo\n",
+        "Bird,Food,Home\n" + "".join(f"b{n},f{n},h{n}\n" for n in range(10)),
         "Ware,Farbe,Preis\nTee,grün,4\nTasse,rot,5\n",
     ],
 )

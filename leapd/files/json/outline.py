@@ -26,8 +26,9 @@ Path = tuple[str, ...]
 
 
 class Outline(NamedTuple):
-    form: Literal["lines", "values", "list", "members", "jsonld"]
-    """A record on each line, records one after another, a list of them, or an object of them."""
+    form: Literal["lines", "values", "list", "page", "members", "jsonld"]
+    """A record on each line, records one after another, a list of them, such a list after an
+    object that sums it up, or an object of them."""
     path: Path = ()
     """The names that lead to the list."""
     headings: list[str] | None = None
@@ -72,17 +73,27 @@ def find_outline(source: Source, is_named_lines: bool) -> Generator[None, None, 
 
 def _of_list(source: Source, cursor: Cursor) -> Outline:
     """A list of three items is a line of JSON Lines."""
-    for _ in cursor.elements():
+    elements = cursor.elements()
+    for _ in elements:
         if cursor.peek() not in ("[", "{") and not source.options.each_row:
             return Outline("lines")
-        if source.options.is_for_records:
-            break
-        if is_item(first := cursor.value()) or is_typed(first):
-            return Outline("lines")
-        if isinstance(first, dict) and {"@id", "@context"} & first.keys():
-            return Outline("jsonld")
+        first = cursor.value()
+        if not source.options.is_for_records:
+            if is_item(first) or is_typed(first):
+                return Outline("lines")
+            if isinstance(first, dict) and {"@id", "@context"} & first.keys():
+                return Outline("jsonld")
+        if type(first) is dict and not is_own_record(first) and _records_follow(cursor, elements):
+            source.note(f"the records are those in the inner list; left out {listed(list(first))}")
+            return Outline("page")
         break
     return Outline("list")
+
+
+def _records_follow(cursor: Cursor, elements: Iterator[None]) -> bool:
+    """Whether the next element is a list that starts with an object."""
+    is_list = any(cursor.peek() == "[" for _ in islice(elements, 1))
+    return is_list and any(cursor.peek() == "{" for _ in islice(cursor.elements(), 1))
 
 
 class _Survey:

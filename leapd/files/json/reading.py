@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections import deque
 from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any
 
 from leapclient.errors import InvalidValue
@@ -24,13 +25,15 @@ from leapd.files.json.outline import Outline
 from leapd.files.nesting import TOO_DEEP, is_too_deep
 from leapd.files.source import Source, lines_of
 from leapd.files.spelling import spelled
-from leapd.files.tables import headers, shapes
+from leapd.files.tables import headers, hints, shapes
 from leapd.files.tables.building import build
 from leapd.files.tables.findings import Findings
+from leapd.files.tables.records import Record
 from leapd.files.tables.table import Table
 from leapd.files.wording import option
 
 _RECORDS_IN_STEP = 64
+_ROWS_SAMPLED = 50
 
 Records = Iterator[tuple[Any, int]]
 """Each with its line."""
@@ -54,8 +57,11 @@ def _records(source: Source, outline: Outline) -> Records:
     if outline.form == "lines":
         return _on_lines(source)
     cursor = Cursor(source)
+    if outline.form == "page":
+        return _after_summary(cursor)
     if outline.form == "list":
-        return _with_headings(source, _in_lists(cursor, outline.path), outline.headings)
+        records = _with_headings(source, _in_lists(cursor, outline.path), outline.headings)
+        return _noting_header(source, records)
     return _members(cursor, outline.headings[0]) if outline.headings else _values(cursor)
 
 
@@ -103,6 +109,21 @@ def _in_lists(cursor: Cursor, path: tuple[str, ...]) -> Records:
             return
 
 
+def _after_summary(cursor: Cursor) -> Records:
+    while cursor.peek():
+        if cursor.peek() != "[":
+            raise cursor.error("not JSON: something follows the list")
+        for place, _ in enumerate(cursor.elements()):
+            if cursor.peek() != ("[" if place else "{"):
+                raise cursor.error("expected one object, and then only lists of records")
+            if not place:
+                cursor.skip()
+                continue
+            for _ in cursor.elements():
+                line = cursor.line
+                yield cursor.value(), line
+
+
 def _members(cursor: Cursor, heading: str) -> Records:
     for name in cursor.members():
         line, record = cursor.line, cursor.value()
@@ -129,8 +150,28 @@ def _is_header(source: Source, row: list[Any]) -> bool:
     options = source.options
     if options.header is False or not all(type(cell) is str for cell in row):
         return False
-    is_wanted = options.is_for_records or options.header or headers.places_in(row)
+    # Such words as "from" and "to" may as well be the ends of a triple.
+    has_ends = headers.ends_in(row) and (len(row) != 3 or headers.ends_in(row[::2]) is None)
+    is_wanted = options.is_for_records or options.header or headers.places_in(row) or has_ends
     return bool(is_wanted) and len(set(row)) == len(row)
+
+
+def _noting_header(source: Source, records: Records) -> Records:
+    """For lists that load as triples or pairs, though the first looks like a header."""
+    first = list(islice(records, 1))
+    if first and _is_plain_row(first[0][0]) and not source.options.is_for_records:
+        first += islice(records, _ROWS_SAMPLED)
+        rows = [list(map(spelled, row)) for row, _ in first if _is_plain_row(row)]
+        sample = [Record(number, cells) for number, cells in enumerate(rows)]
+        is_open = source.options.header is None and sample[0].filled
+        if is_open and hints.looks_like_header(sample[0], sample):
+            advice = "--key COLUMN or --each-row" if len(rows[0]) == 3 else "--header"
+            source.note(f"the first list was loaded as a triple; if it is a header, give {advice}")
+    yield from chain(first, records)
+
+
+def _is_plain_row(row: Any) -> bool:
+    return type(row) is list and len(row) in (2, 3) and set(map(type, row)) <= {str, int, float}
 
 
 class _Reader:
@@ -172,7 +213,8 @@ class _Reader:
         options = self._source.options
         if options.is_for_records:
             return True
-        if describes_item(record):
+        # In an array, {"item": "apple", "name": "Apple"} is somebody's record.
+        if describes_item(record) and (self._has_items or type(record.get("item")) is not str):
             return False
         if self.table is not None or self._findings.has_kinds or options.attribute is not None:
             return True

@@ -41,7 +41,10 @@ _USUAL_WORDS = re.compile(
     r"\b(?:id|key|code|name|title|label|type|kind|category|status|date|time|year|month|day|age"
     r"|price|cost|amount|total|count|quantity|qty|score|weight|value|number|city|country|state"
     r"|region|address|email|phone|description|user|customer|product|item|symbol|parent|child"
-    r"|source|target|subject|object|property|verb|col|column)[0-9]?\b"
+    r"|source|target|subject|object|property|verb|col|column"
+    r"|first|last|firstname|lastname|surname|username|gender|author|company|department|role|team"
+    r"|vorname|nachname|ort|stadt|land|datum|preis|nom|prénom|ville|pays|nombre|apellido|ciudad"
+    r")[0-9]?\b"
 )
 
 

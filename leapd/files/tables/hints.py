@@ -25,6 +25,7 @@ _TOTAL = re.compile(
 )
 _FEWEST_SUMMED = 3
 _LEAST_SUM = 10
+_MANY_ROWS = 10
 
 
 def is_total(cell: Any) -> bool:
@@ -51,6 +52,12 @@ def looks_like_header(first: Record, sample: list[Record]) -> bool:
     if any(map(_is_figure, first.filled)):
         return False
     if len(below) > 1 and (any(has_numbers) or _repeats(columns[first.width // 2])):
+        return True
+    has_capitals = all(cell[:1].isupper() for column in columns[:2] for cell in column)
+    if has_capitals and all(map(str.islower, first.filled)):
+        return True
+    # Among so many triples, an object or an attribute would repeat.
+    if first.width == 3 and len(below) >= _MANY_ROWS and not any(map(_repeats, columns[:2])):
         return True
     return sum(map(headers.is_usual, first.filled)) + any(has_numbers) >= 2
 
