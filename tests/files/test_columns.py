@@ -182,3 +182,11 @@ def test_the_rows_of_a_query_have_a_type_for_each_column(saved, tmp_path):
     assert "m is a column of text" in done.stderr
     first = parquet.read_table(output).to_pylist()[0]
     assert first == {"z": "10115", "d": date(2026, 2, 1), "n": 2.5, "m": "7", "x": "b"}
+
+
+def test_a_named_index_that_counts_evenly_is_a_column_of_parquet(loaded):
+    frame = pandas.DataFrame({"n": [5, 7]}, index=pandas.RangeIndex(2000, 2020, 10, name="year"))
+    assert loaded(frame.to_parquet(), "a.parquet", key="year")[0] == [
+        (2000, "n", 5),
+        (2010, "n", 7),
+    ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import pyarrow
@@ -40,14 +41,32 @@ def convert(job: Job) -> None:
 def _parquet(job: Job) -> tuple[Any, Iterator[Any]]:
     file = pyarrow.parquet.ParquetFile(job.input, buffer_size=_BYTES_BUFFERED, pre_buffer=False)
 
+    schema = file.schema_arrow
+    index = _named_range(schema, file.metadata.num_rows)
+    if index is not None:
+        schema = schema.append(pyarrow.field(index[0], pyarrow.int64()))
+
     def batches() -> Iterator[Any]:
         done = 0
         for batch in file.iter_batches(_ROWS_IN_BATCH, use_threads=False):
+            if index is not None:
+                numbers = pyarrow.array(index[1][done : done + batch.num_rows], pyarrow.int64())
+                batch = pyarrow.record_batch([*batch.columns, numbers], names=schema.names)
             yield batch
             done += batch.num_rows
             job.tell_progress(done / max(done, file.metadata.num_rows))
 
-    return file.schema_arrow, batches()
+    return schema, batches()
+
+
+def _named_range(schema: Any, rows: int) -> tuple[str, range] | None:
+    """For an index that counts evenly, such as years, pandas stores only its name and bounds."""
+    with suppress(KeyError, TypeError, ValueError, OverflowError):
+        (index,) = schema.pandas_metadata["index_columns"]
+        name, numbers = index["name"], range(index["start"], index["stop"], index["step"])
+        if name is not None and name not in schema.names and len(numbers) == rows:
+            return str(name), numbers
+    return None
 
 
 def _arrow(job: Job) -> tuple[Any, Iterator[Any]]:
