@@ -18,7 +18,7 @@ from leapclient.errors import LimitExceeded
 
 _PAGE = resource.getpagesize()
 _MOST_UNCOLLECTED = 64 * 2**20
-_QUICK_COLLECTION = 0.02
+_QUICK_COLLECTION = 0.25
 _until_collection: float = _MOST_UNCOLLECTED
 
 
