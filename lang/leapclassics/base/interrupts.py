@@ -16,9 +16,15 @@ class CtrlC:
         """In this block Ctrl-C only sets `pressed`, for the work to look at and clear."""
         return _handled_by(self._note)
 
-    def at_once(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
         """For a wait within `deferred`: in this block Ctrl-C raises KeyboardInterrupt."""
-        return _handled_by(signal.default_int_handler)
+        with _handled_by(signal.default_int_handler):
+            # It may have been pressed since the work last looked.
+            if self.pressed:
+                self.pressed = False
+                raise KeyboardInterrupt
+            yield
 
     def _note(self, *_: object) -> None:
         self.pressed = True
