@@ -69,7 +69,7 @@ class Access:
 
     @property
     def reads_snapshot(self) -> bool:
-        return self._snapshot is not None
+        return self._snapshot is not None and not self._snapshot.is_revoked
 
     def edit(self) -> Editor:
         """`open`, for a change that the program makes."""

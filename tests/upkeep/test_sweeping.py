@@ -11,6 +11,7 @@ from leapd.store.model.backend import Table
 from leapd.upkeep import sweeper
 from tests.jobs.sail import program
 from tests.upkeep.sweeping import sweep
+from tests.waiting import until
 
 
 def test_under_churn_the_items_and_the_file_level_off(durable):
@@ -112,3 +113,14 @@ def test_closing_cuts_a_long_sweep_short(tmp_path, monkeypatch):
         db.erase("p", ANY, ANY)
     with leapd.open(tmp_path, readonly=True) as db:
         assert db.stats()["items"] > 100 and db.check() == []
+
+
+def test_a_job_that_has_lost_its_snapshot_holds_no_swept_names(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweeper, "FEWEST_NEW_ITEMS", 100)
+    with leapd.open(tmp_path, limits={"snapshot": 1e-6}) as db:
+        db.start(program("PRINT(1 ⊗ ANY ≡ ANY); WHILE TRUE DO"), "endless")
+        until(lambda: db.logs("endless"))
+        db.make_many(("p", n, n) for n in range(10, 1010))
+        db.erase("p", ANY, ANY)
+        until(lambda: db.stats()["items"] < 100)
+        until(lambda: len(db._link._engine.store.numbering.reserved) < 100)

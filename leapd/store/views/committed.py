@@ -28,6 +28,7 @@ _DATUMS_IN_SCAN = 32
 class Committed:
     def __init__(self, snapshot: Snapshot) -> None:
         self.version = snapshot.version
+        self.is_revoked = False
         self.read_from(snapshot)
         self._use(Cache())
 

@@ -30,6 +30,10 @@ class Pin:
         self.owner = owner
         self._pins = pins
 
+    @property
+    def is_revoked(self) -> bool:
+        return isinstance(self.snapshot, Committed) and self.snapshot.is_revoked
+
     def release(self) -> None:
         """Never waits, and may be called twice."""
         self._pins.unpin(self)
@@ -126,4 +130,5 @@ class Pins:
     def _revoke(self, committed: View, reason: str) -> None:
         assert isinstance(committed, Committed)
         del self.outdated[committed]
+        committed.is_revoked = True
         committed.snapshot.close(reason)
