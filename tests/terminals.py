@@ -8,6 +8,7 @@ import select
 import struct
 import subprocess
 import termios
+from contextlib import suppress
 
 from tests.daemons import SCRIPTS, clean_environment
 
@@ -66,7 +67,13 @@ class Terminal:
         return shown
 
     def leave(self):
-        os.write(self._fd, CTRL_D.encode())
+        """Presses Ctrl-D until it ends. The terminal drops one that comes between two prompts."""
+        # Linux ends a terminal whose program has gone with an error, and others with no bytes.
+        with suppress(OSError):
+            while self.process.poll() is None:
+                os.write(self._fd, CTRL_D.encode())
+                while select.select([self._fd], [], [], 2)[0] and (more := os.read(self._fd, 4096)):
+                    self.written += more
         return self.process.wait()
 
     def close(self):

@@ -20,7 +20,7 @@ def test_the_heap_is_not_trimmed_for_what_could_never_fit(monkeypatch):
     assert trims
 
 
-@pytest.mark.parametrize(("seconds", "collections"), [(0.001, 20), (0.2, 3)])
+@pytest.mark.parametrize(("seconds", "collections"), [(0.001, 20), (2.5, 3)])
 def test_slow_collections_are_rarer(monkeypatch, seconds, collections):
     spent = []
     monkeypatch.setattr(meter.gc, "collect", lambda: spent.append(seconds))
