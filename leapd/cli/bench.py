@@ -19,6 +19,7 @@ import leapclient
 from leapclient import ANY, Database, LeapError
 from leapd.cli import console, formats
 from leapd.cli.command import Command, WrongCall, open_database, seconds, setting, target_of
+from leapd.plurals import counted
 
 _KINDS = ("read", "write", "query", "event")
 _NODES, _LINKS = 1000, 3000
@@ -79,7 +80,7 @@ def _bench(options: argparse.Namespace) -> None:
     prefix = f"leap-bench:{secrets.token_hex(4)}:"
     load = _Load(target_of(options), prefix, options.mix, options.pipeline, options.duration)
     with open_database(options, "daemon") as db, _own_data(db, load):
-        console.say(f"{console.counted(options.clients, 'client')} for {load.duration:g} s")
+        console.say(f"{counted(options.clients, 'client')} for {load.duration:g} s")
         latencies, elapsed = _run_clients(load, options.clients)
     columns = "calls", "count", "per_second", "p50_ms", "p99_ms", "max_ms"
     rows = [(kind, latencies[kind]) for kind in _KINDS if latencies[kind]]

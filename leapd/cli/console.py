@@ -66,10 +66,6 @@ def has_colour(stream: TextIO) -> bool:
     return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def exit_status(program: str, work: Callable[[], int | None]) -> int:
     """Does the work. Whatever happens, the user sees a message and no traceback."""
     for name in ("stdout", "stderr"):

@@ -9,6 +9,7 @@ from leapclient import ANY
 from leapclient.reports import QueueInfo, SetAside
 from leapd.cli import console, formats
 from leapd.cli.command import Command, open_database, seconds, value_of
+from leapd.plurals import counted
 
 
 def _cause_options(parser: argparse.ArgumentParser) -> None:
@@ -87,7 +88,7 @@ def _requeue(options: argparse.Namespace) -> None:
         count = db.requeue(
             options.type, ANY if options.notice is None else value_of(options.notice)
         )
-    console.say(f"queued {console.counted(count, 'notice')} again")
+    console.say(f"queued {counted(count, 'notice')} again")
 
 
 REQUEUE = Command("leap requeue --db shop orders", _requeue_options, _requeue)

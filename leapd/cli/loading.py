@@ -15,6 +15,7 @@ from leapd.cli import console
 from leapd.cli.command import Command, WrongCall, open_database, refuse_own_file
 from leapd.cli.creating import destination
 from leapd.cli.load_options import add_load_options, load_options
+from leapd.plurals import counted
 
 
 def load_files(db: Database, names: Sequence[str], options: dict[str, Any]) -> Loaded:
@@ -65,9 +66,9 @@ def _load(options: argparse.Namespace) -> None:
     with destination(options) as db:
         read, new, _ = load_files(db, options.files, given)
     files = options.files
-    origin = console.counted(len(files), "file") if files[1:] else files[0]
+    origin = counted(len(files), "file") if files[1:] else files[0]
     origin = "the standard input" if origin == "-" else origin
-    console.say(f"read {console.counted(read, 'triple')} from {origin}; {new:,} new")
+    console.say(f"read {counted(read, 'triple')} from {origin}; {new:,} new")
 
 
 LOAD = Command(
@@ -111,7 +112,7 @@ def _export(options: argparse.Namespace) -> None:
     for note in notes:
         console.say(console.on_one_line(note))
     if options.file != "-":
-        console.say(f"wrote {console.counted(triples, 'triple')} to {options.file}")
+        console.say(f"wrote {counted(triples, 'triple')} to {options.file}")
 
 
 EXPORT = Command("leap export --db family --format csv > family.csv", _add_export_options, _export)

@@ -12,6 +12,7 @@ from typing import Any
 from leapclient import CompileError
 from leapd.cli import console
 from leapd.cli.command import WrongCall
+from leapd.plurals import counted
 
 _MAY_REQUIRE_FILES = re.compile("SOURCE.FILE|LOAD.MODULE|LIBRARY", re.IGNORECASE)
 
@@ -95,5 +96,5 @@ def check_program(options: argparse.Namespace, stored: Container[str]) -> int:
     for message in (*map(describe_warning, warnings), *map(as_compile_error, errors)):
         console.say(message)
     if len(errors) > 1:
-        console.say(console.counted(len(errors), "error"))
+        console.say(counted(len(errors), "error"))
     return int(bool(errors))

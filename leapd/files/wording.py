@@ -6,10 +6,6 @@ from collections.abc import Sequence
 _MOST_LISTED = 20
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def listed(names: Sequence[str]) -> str:
     shown = ", ".join(f"{name:.60}" for name in names[:_MOST_LISTED])
     return shown + (f" and {len(names) - _MOST_LISTED:,} more" if names[_MOST_LISTED:] else "")

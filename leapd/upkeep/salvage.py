@@ -10,10 +10,11 @@ from typing import NamedTuple
 from leapclient.errors import ConstraintError, NotFound, StorageError
 from leapclient.values import Item
 from leapd.events import notices
+from leapd.plurals import counted
 from leapd.procedures.catalog import Catalog
 from leapd.store.disk import directory
 from leapd.store.disk.opening import FORMAT
-from leapd.store.disk.remains import Remains, counted
+from leapd.store.disk.remains import Remains
 from leapd.store.editing import datums, declarations
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import Bracket, keys_of

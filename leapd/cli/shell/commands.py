@@ -17,6 +17,7 @@ from leapd.cli.load_options import add_load_options, load_options
 from leapd.cli.loading import load_files
 from leapd.cli.running import JOB_COLUMNS, job_rows
 from leapd.cli.shell.results import Results, Table, elapsed
+from leapd.plurals import counted
 from leaplang.syntax.tokens import suggestion
 
 _LONGEST_DATUM = 500
@@ -156,7 +157,7 @@ def _load(db: Database, results: Results, argument: str) -> None:
         raise WrongCall(r"the shell reads the standard input itself, so \load needs a file")
     began = perf_counter()
     read, new, _ = load_files(db, options.files, load_options(options))
-    console.say(f"read {console.counted(read, 'triple')}; {new:,} new, {elapsed(began)}")
+    console.say(f"read {counted(read, 'triple')}; {new:,} new, {elapsed(began)}")
 
 
 @_command("", "List the jobs and their processes")

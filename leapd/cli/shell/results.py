@@ -11,6 +11,7 @@ from typing import Any
 
 from leapclient import Database, NotFound
 from leapd.cli import console, formats
+from leapd.plurals import counted
 
 Table = Generator[Sequence[Any], None, None]
 """The headings, and then the rows."""
@@ -52,7 +53,7 @@ class Results:
         if has_more:
             console.say(rf"the first {ROWS_UNASKED} rows, {took}; \all shows every row")
         else:
-            console.say(f"{console.counted(len(first), 'row')}, {took}")
+            console.say(f"{counted(len(first), 'row')}, {took}")
 
     def show_query(self, text: str) -> None:
         def find() -> Table:

@@ -18,7 +18,8 @@ from leapd.files.rdf.literals import value_of
 from leapd.files.rdf_names import RDF, XSD, is_iri, is_literal, is_prefix
 from leapd.files.source import TOO_LONG, Block, File, Source, count_lines
 from leapd.files.spool import spool_for
-from leapd.files.wording import counted, lacks_extra
+from leapd.files.wording import lacks_extra
+from leapd.plurals import counted
 
 _TRIPLES_IN_STEP = 100
 _SYNTAXES = {"nt": "N_TRIPLES", "ttl": "TURTLE", "nq": "N_QUADS", "trig": "TRIG"}

@@ -10,7 +10,7 @@ from leapd.files.spelling import spelled
 from leapd.files.tables.columns import Columns
 from leapd.files.tables.table import MISSING, Table
 from leapd.files.tables.terms import NAME, NUMBER
-from leapd.files.wording import counted
+from leapd.plurals import counted
 from leapd.store.model.lazy import Column as Codes
 from leapd.store.model.lazy import np
 

@@ -8,7 +8,7 @@ from leapd.files.source import Source
 from leapd.files.tables import headers, shapes
 from leapd.files.tables.records import BLANKS, Record
 from leapd.files.tables.shapes import Shape, Shapeless
-from leapd.files.wording import counted
+from leapd.plurals import counted
 
 _MOST_TITLES = 20
 

@@ -10,7 +10,8 @@ from leapd.files.numbers import number_or_text
 from leapd.files.source import Source
 from leapd.files.tables import headers
 from leapd.files.tables.records import BLANKS
-from leapd.files.wording import counted, listed, option
+from leapd.files.wording import listed, option
+from leapd.plurals import counted
 
 _USUAL_ATTRIBUTE = "edge"
 # What Gephi writes under Type.

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
 
+from leapd.plurals import counted
 from leapd.store.disk import changes as coding
 from leapd.store.disk import checksums, format_1, journal, journal_layout
 from leapd.store.disk.directory import DATA_FILE, JOURNAL_FILE, NEW_JOURNAL_FILE
@@ -22,10 +23,6 @@ _ENTRY_WIDTHS = (8, 4, 8)
 _KEY_WIDTHS = (5, 8, 4)
 _RECORDS_SAMPLED = 100
 _OWN_KEYS = (FORMAT_KEY, DATABASE_KEY, POSITION_KEY, format_1.EPOCH_KEY)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 class Remains:
