@@ -8,8 +8,8 @@ slot may also be bound to None: by an OPTIONAL without a match, or a formula wit
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
@@ -140,6 +140,15 @@ class CallElement:
 
 
 @dataclass(frozen=True, eq=False)
+class RuleElement:
+    """The arguments are a row of a relation that rules define. It can bind any of them."""
+
+    relation: str
+    """A key of `Query.relations`, which plans show as it is."""
+    arguments: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class NotElement:
     elements: tuple[Element, ...]
 
@@ -165,6 +174,7 @@ Element = (
     | TestElement
     | AssignElement
     | CallElement
+    | RuleElement
     | NotElement
     | OrElement
     | OptionalElement
@@ -216,6 +226,28 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Rule:
+    """Each match of the elements gives a row. It is as safe as a Pattern with those outputs."""
+
+    head: tuple[int, ...]
+    """At least one slot, each a variable or a constant. A variable may come twice."""
+    elements: tuple[Element, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A relation with aggregates. It groups the rows of another, as SELECT groups bindings."""
+
+    source: str
+    columns: tuple[Column, ...]
+    """None has a formula, and `output` is a place in the source's rows."""
+
+
+Definition = tuple[Rule, ...] | Summary
+"""A relation is the union of some rules, or a summary."""
+
+
+@dataclass(frozen=True, eq=False)
 class Query:
     """A compiled query. The pattern's outputs are the listed variables."""
 
@@ -231,6 +263,19 @@ class Query:
     offset: int | Slot
     """Like the limit, a constant or a parameter."""
     having: Formula | None
+    relations: Mapping[str, Definition] = field(default_factory=dict)
+    """Those that the pattern calls, directly or not. Their rules use the query's slots and labels.
+
+    No two rules share a FREE slot. No relation depends on itself through NOT, OPTIONAL or an
+    aggregate other than MIN and MAX.
+    """
+
+    @cached_property
+    def all_elements(self) -> tuple[Element, ...]:
+        """Those of the pattern, and of every rule."""
+        unions = (each for each in self.relations.values() if not isinstance(each, Summary))
+        bodies = (element for rules in unions for rule in rules for element in rule.elements)
+        return (*self.pattern.elements, *bodies)
 
     @cached_property
     def is_grouped(self) -> bool:
