@@ -202,11 +202,11 @@ def queues(session: Session) -> list[QueueInfo]:
 @operation(Kind.READ)
 def set_aside(session: Session, type_: str) -> list[SetAside]:
     session.engine.queues.await_failures()
-    view = session.view()
-    found = [
-        SetAside(naming.value_of(view, notice.item), notice.failures, notice.error)
-        for notice in notices.set_aside(view, type_)
-    ]
+    with session.pin() as view:
+        found = [
+            SetAside(naming.value_of(view, notice.item), notice.failures, notice.error)
+            for notice in notices.set_aside(view, type_, session.engine.tasks.check)
+        ]
     return in_one_reply(session, found)
 
 
@@ -215,8 +215,10 @@ def requeue(session: Session, type_: str, notice: object = ANY) -> int:
     def again(editor: Editor) -> int:
         draft = editor.draft
         wanted = None if notice is ANY else naming.find(draft, notice)
-        chosen = [each for each in notices.set_aside(draft, type_) if wanted in (None, each.item)]
+        aside = notices.set_aside(draft, type_, editor.check)
+        chosen = [each for each in aside if wanted in (None, each.item)]
         for each in chosen:
+            editor.check()
             notices.forget_set_aside(draft, each)
             session.engine.queues.cause(draft, type_, each.item)
         return len(chosen)

@@ -26,7 +26,7 @@ class Taking:
         self._notice = notice
         self._value = value
         self._is_stored = self._is_undone = False
-        draft.outcomes.append(self._settled)
+        draft.on_outcome(self._settled)
 
     def undo(self) -> None:
         """Never waits for the writer, which the caller's own transaction may have."""
@@ -53,7 +53,7 @@ class Taking:
             editor = Editor(engine.store, transaction, engine.library)
             editor.intern(notice.type)
             notices.restore(draft, notice._replace(item=naming.intern(editor, value)))
-            draft.outcomes.append(lambda _: engine.queues.offer(notice.type))
+            draft.on_outcome(lambda _: engine.queues.offer(notice.type))
 
 
 def undo_all(takings: Iterable[Taking]) -> None:

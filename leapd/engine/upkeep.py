@@ -11,6 +11,7 @@ from leapd.engine.table import Kind, operation
 from leapd.events import notices
 from leapd.store.model.backend import Table
 from leapd.tasks.meter import heap_bytes
+from leapd.tasks.pieces import never
 
 FIGURES = {
     "format": "The version of the format on disk.",
@@ -43,7 +44,7 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
     store = engine.store
     with store.pin() as view:
         dead = engine.queues.litter.counts(view, pause)
-        queued = sum(notices.lengths(view).values()) - dead[Table.NOTICES]
+        queued = sum(notices.lengths(view, pause or never).values()) - dead[Table.NOTICES]
         set_aside = view.size(Table.SET_ASIDE) - dead[Table.SET_ASIDE]
     view = store.latest()
     catalog = engine.library.catalog(view)

@@ -13,8 +13,8 @@ import functools
 import hashlib
 import time
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator
-from itertools import islice
+from collections.abc import Container, Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import msgpack
@@ -24,6 +24,7 @@ from leapd.store.model.backend import Table
 from leapd.store.model.packing import packed
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View, records_under
+from leapd.tasks.pieces import Pause, never, paced, sorted_pieces
 
 _LAST_TICKET = 2**63
 _DRIFT_IGNORED = 10**8
@@ -84,8 +85,8 @@ def _header_in(record: bytes) -> _Header:
     return _Header(*msgpack.unpackb(record))
 
 
-def _headers(view: View) -> Iterator[_Header]:
-    return (_header_in(record) for _, record in view.scan(Table.QUEUES, b""))
+def _headers(view: View, pause: Pause = never) -> Iterator[_Header]:
+    return (_header_in(record) for _, record in paced(view.scan(Table.QUEUES, b""), pause))
 
 
 def _decoded(type_: str, key: bytes, record: bytes) -> Notice:
@@ -101,10 +102,14 @@ def item_in(record: bytes) -> list[int]:
     return item
 
 
-def forget_empty_queues(draft: Draft, kept: int) -> None:
+def forget_empty_queues(draft: Draft, kept: int, pause: Pause) -> None:
     """Drops the headers of empty queues but the latest `kept`. Some use a new type per reply."""
-    empty = sorted((header.clock, header.type) for header in _headers(draft) if not header.length)
-    for _, type_ in empty[:-kept]:
+    headers = _headers(draft, pause)
+    in_order = sorted_pieces(
+        ((each.clock, each.type) for each in headers if not each.length), pause
+    )
+    for _, type_ in list(chain.from_iterable(in_order))[:-kept]:
+        pause()
         if not any(records_under(draft, Table.SET_ASIDE, _digest(type_))):
             draft.put(Table.QUEUES, _digest(type_), None)
 
@@ -131,17 +136,17 @@ def rebuild_queues(draft: Draft, names: Iterable[str]) -> int:
     return len(orphans)
 
 
-def count_by_type(view: View, keys: Iterable[bytes]) -> dict[str, int]:
-    counts = Counter(key[:-8] for key in keys)
-    return {header.type: counts[_digest(header.type)] for header in _headers(view)}
+def count_by_type(view: View, keys: Iterable[bytes], pause: Pause) -> dict[str, int]:
+    counts = Counter(key[:-8] for key in paced(keys, pause))
+    return {header.type: counts[_digest(header.type)] for header in _headers(view, pause)}
 
 
 def is_type(view: View, name: str) -> bool:
     return view.get(Table.QUEUES, _digest(name)) is not None
 
 
-def lengths(view: View) -> dict[str, int]:
-    return {header.type: header.length for header in _headers(view)}
+def lengths(view: View, pause: Pause = never) -> dict[str, int]:
+    return {header.type: header.length for header in _headers(view, pause)}
 
 
 def holds(view: View, notice: Notice) -> bool:
@@ -257,7 +262,7 @@ def drop_deleted(draft: Draft, type_: str, spare: Container[bytes]) -> None:
         remove(draft, first)
 
 
-def of_deleted_items(view: View, pause: Callable[[], None]) -> Iterator[tuple[Table, bytes]]:
+def of_deleted_items(view: View, pause: Pause) -> Iterator[tuple[Table, bytes]]:
     """The table and key of each notice whose item is gone."""
     for table in (Table.NOTICES, Table.SET_ASIDE):
         records = view.scan(table, b"")
@@ -291,11 +296,12 @@ def is_set_aside(view: View, key: bytes) -> bool:
     return view.get(Table.SET_ASIDE, key) is not None
 
 
-def set_aside(view: View, type_: str) -> list[Notice]:
+def set_aside(view: View, type_: str, pause: Pause) -> Iterator[Notice]:
     """But for those of deleted items."""
-    records = records_under(view, Table.SET_ASIDE, _digest(type_))
-    found = (_decoded(type_, *each) for each in records)
-    return [notice for notice in found if not is_deleted(view, notice)]
+    for key, record in records_under(view, Table.SET_ASIDE, _digest(type_)):
+        pause()
+        if not is_deleted(view, notice := _decoded(type_, key, record)):
+            yield notice
 
 
 def forget_set_aside(draft: Draft, notice: Notice) -> None:

@@ -11,6 +11,8 @@ import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -50,6 +52,18 @@ class Waiter:
         self.delivery: Delivery | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class _Offer:
+    """The outcome of a plain CAUSE. One offer serves for all of a type's notices in a commit."""
+
+    queues: Queues
+    type: str
+
+    def __call__(self, durable: bool) -> None:
+        if durable:
+            self.queues.offer(self.type)
+
+
 class Queues:
     def __init__(self, store: Store, most_failures: float) -> None:
         self.leases: dict[bytes, Notice] = {}
@@ -68,7 +82,7 @@ class Queues:
         """Types whose queues were seen to have notices of deleted items."""
         self._told: dict[Waiter, int] = {}
         """The item of each delivery without a lease, until its waiter calls `stop_waiting`."""
-        self._unannounced: dict[Callable[[bool], None], int] = {}
+        self._unannounced: dict[int, int] = {}
         """The item of each unsaved notice, until its transaction is on disk or undone."""
         self._alarm = Alarm(store.tasks, self._do_what_is_due)
 
@@ -92,20 +106,23 @@ class Queues:
     ) -> Notice | None:
         """Adds a notice to the queue, if `save`. Waiters are told once the commit is on disk."""
         notice = notices.append(draft, type_, item, self._clock, delay) if save else None
-
-        def announce(durable: bool) -> None:
-            self._unannounced.pop(announce, None)
-            if durable:
-                told = list(self._waiters.get(type_, ())) if tell_all or not save else []
-                self.offer(type_)
-                for waiter in told if tell_all else told[:1]:
-                    if waiter.delivery is None:
-                        self._deliver(waiter, Delivery(type_, item, None))
-
-        draft.outcomes.append(announce)
+        if save and not tell_all:
+            draft.on_outcome(_Offer(self, type_))
+            return notice
+        serial = next(self._serials)
+        draft.on_outcome(partial(self._announce, serial, type_, item, tell_all))
         if not save:
-            self._unannounced[announce] = item
+            self._unannounced[serial] = item
         return notice
+
+    def _announce(self, serial: int, type_: str, item: int, tell_all: bool, durable: bool) -> None:
+        self._unannounced.pop(serial, None)
+        if durable:
+            told = list(self._waiters.get(type_, ()))
+            self.offer(type_)
+            for waiter in told if tell_all else told[:1]:
+                if waiter.delivery is None:
+                    self._deliver(waiter, Delivery(type_, item, None))
 
     def first_free(self, draft: Draft, type_: str, insists: bool = False) -> Notice | None:
         """A notice on trial shares no transaction with another, unless the caller `insists`."""
@@ -156,7 +173,7 @@ class Queues:
         self._drop_deleted(draft, notice.type)
         serial = next(self._serials)
         self._takings[serial] = self._store.writer.holder, notice
-        draft.outcomes.append(lambda durable: self._end_taking(serial, durable))
+        draft.on_outcome(partial(self._end_taking, serial))
 
     def _end_taking(self, serial: int, durable: bool) -> None:
         transaction, notice = self._takings.pop(serial, (None, None))

@@ -134,7 +134,7 @@ class Store:
                         self._stored_next_number = next_number
                     for listener in self.listeners:
                         listener(changes, pending.base)
-                    changes.report(True)
+                    changes.report(True, self.tasks.breathe)
 
     def _write(self, changes: Draft) -> None:
         try:

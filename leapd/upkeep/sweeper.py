@@ -30,6 +30,7 @@ from leapd.store.model.relation import found_in, sorted_distinct, unpaired
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View, any_match
 from leapd.tasks import Signal
+from leapd.tasks.aside import load_module
 
 FEWEST_NEW_ITEMS = 20_000
 SECONDS_TO_FINISH = 10
@@ -85,6 +86,7 @@ class Sweeper:
         try:
             # If the disk is full, or the snapshot is revoked, a later sweep will do.
             with suppress(LeapError):
+                load_module("numpy", self._check)
                 with self._store.pin() as view:
                     unused = self._unused(view)
                     litter = list(notices.of_deleted_items(view, self._check))
@@ -150,7 +152,7 @@ class Sweeper:
                 self._drop_if_still_unused(transaction.draft, items)
         with store.writer.transaction(patient=True) as transaction:
             draft = transaction.draft
-            notices.forget_empty_queues(draft, _EMPTY_QUEUES_KEPT)
+            notices.forget_empty_queues(draft, _EMPTY_QUEUES_KEPT, self._check)
             draft.put(Table.META, _SWEPT_KEY, draft.size(Table.ITEMS).to_bytes(8))
 
     def _drop_if_still_unused(self, draft: Draft, items: set[int]) -> None:
@@ -189,7 +191,7 @@ class Sweeper:
 
         swept.hold(self)
         tell()
-        draft.outcomes.append(settled)
+        draft.on_outcome(settled)
 
 
 def _mentioned_by(changes: Draft) -> Iterator[int]:

@@ -137,7 +137,7 @@ class Durable:
         if not self.log.append(changes):
             return False
         layer = copy.copy(changes)
-        layer.base, layer.outcomes = self.view, []
+        layer.base, layer.outcomes = self.view, {}
         self._stack(layer)
         return True
 

@@ -24,6 +24,9 @@ from leapd.tasks.pieces import PIECE, Pause, never, paced, pieces
 _SAMPLE = 32
 _NAMES_NOTED_AT_ONCE = 2**14
 _FEW_RECORDS = 64
+_OUTCOMES_IN_STEP = 64
+_QUEUE_TABLES = Table.NOTICES, Table.SET_ASIDE
+"""Their readers scan them and cannot pause, so they are sorted before that would take long."""
 # Probing for each incoming triple beats reading an attribute that is this many times larger.
 _PROBE_RATIO = 40
 
@@ -46,8 +49,7 @@ class Draft:
         self.renames = False
         """Whether an item of the base may have another name here."""
         self.records: dict[Table, dict[bytes, bytes | None]] = {}
-        self.outcomes: list[Callable[[bool], None]] = []
-        """Each is called once: with True when the changes are on disk, or False when dropped."""
+        self.outcomes: dict[Callable[[bool], None], None] = {}
         self._folded: dict[str, tuple[str, ...]] | None = None
         """The names that have capitals, by their folded case. A small draft waits to be asked."""
         self._relations: dict[int, Relation] = {}
@@ -101,9 +103,13 @@ class Draft:
             for piece in pieces(fewer, pause):
                 self._note_names(piece)
         for table, records in upper.records.items():
-            self.records[table] = merged(self.records.get(table, {}), records, pause)
+            own = self.records[table] = merged(self.records.get(table, {}), records, pause)
+            if len(own) > PIECE and table in _QUEUE_TABLES:
+                self._in_order(table)
         self.renames |= upper.renames
-        self.outcomes += upper.outcomes
+        if upper.outcomes:
+            for outcomes in pieces(upper.outcomes.items(), pause):
+                self.outcomes.update(outcomes)
 
     def include(self, upper: Draft) -> None:
         """As `absorb`, but it copies the changes, and leaves the outcomes with `upper`."""
@@ -125,13 +131,24 @@ class Draft:
     def forget_relations(self) -> None:
         self._relations = {}
 
-    def report(self, durable: bool) -> None:
+    def on_outcome(self, outcome: Callable[[bool], None]) -> None:
+        """It is called with True when the changes are on disk, or False when they are dropped.
+
+        Of those that are equal, only the first is called.
+        """
+        self.outcomes[outcome] = None
+
+    def report(self, durable: bool, pause: Pause = never) -> None:
         if len(self) > LARGE:
             free_gradually(self.added, self.erased, self.items, self.keys, self._folded or {})
             free_gradually(*self.records.values())
-        outcomes, self.outcomes = self.outcomes, []
-        for outcome in outcomes:
-            outcome(durable)
+        if self.outcomes:
+            outcomes, self.outcomes = self.outcomes, {}
+            free_if_large(outcomes)
+            for done, outcome in enumerate(outcomes, 1):
+                outcome(durable)
+                if not done % _OUTCOMES_IN_STEP:
+                    pause()
 
     # Triples
 
@@ -343,7 +360,15 @@ class Draft:
     # Records
 
     def put(self, table: Table, key: bytes, record: bytes | None) -> None:
-        self.records.setdefault(table, {})[key] = record
+        own = self.records.setdefault(table, {})
+        own[key] = record
+        if len(own) > PIECE and table in _QUEUE_TABLES:
+            self._in_order(table)
+
+    def _in_order(self, table: Table) -> Any:
+        if type(self.records[table]) is dict:
+            self.records[table] = SortedDict(self.records[table])
+        return self.records[table]
 
     def get(self, table: Table, key: bytes) -> bytes | None:
         own = self.records.get(table)
@@ -365,8 +390,7 @@ class Draft:
             keys = sorted([key for key in own if key >= start])
         else:
             # Most tables are never scanned, so only those that are pay for being kept in order.
-            if type(own) is dict:
-                own = self.records[table] = SortedDict(own)
+            own = self._in_order(table)
             keys = own.irange(start)
         beneath = self.base.scan(table, start)
         return overlaid(beneath, keys, own) if keys else beneath

@@ -92,7 +92,7 @@ class Writer:
                 groups.follow(groups.current)
         transaction.check()
         self.pending.absorb(transaction.draft)
-        transaction.draft.outcomes = []
+        transaction.draft.outcomes = {}
         groups.current.commits += 1
         # Even with no changes of its own, it may have read some that are not on disk yet.
         return groups.current if self.pending else None
