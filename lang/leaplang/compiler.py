@@ -20,7 +20,7 @@ from leaplang.parse.statements import ProgramParser
 from leaplang.problems import Problems
 from leaplang.profiles import Listing
 from leaplang.program import Program, signature_of
-from leaplang.required import MODULE_ENDINGS, SOURCE_ENDINGS, Finder, names_to_try
+from leaplang.required import MODULE_ENDINGS, SOURCE_ENDINGS, Finder, StoredFinder, names_to_try
 from leaplang.runtime.file_contents import parse_file_name
 from leaplang.syntax.spelling import source_of
 from leaplang.syntax.tokens import Source, Token
@@ -44,8 +44,9 @@ def compile_program(
     *,
     pdp10: bool = False,
     profile: bool = False,
+    exact_names: bool = False,
     read_source: Finder = lambda name: None,
-    read_stored: Finder = lambda name: None,
+    read_stored: StoredFinder = lambda name: None,
     pause: Callable[[], None] = lambda: None,
 ) -> Program:
     """Raises CompileError.
@@ -54,7 +55,7 @@ def compile_program(
     procedure, by its name in upper case. `pause` is called often, and may raise.
     """
     with _compiling(source, name, pdp10, read_source, pause) as compilation:
-        return compilation.program(read_stored, profile)
+        return compilation.program(read_stored, profile, exact_names)
 
 
 def check_program(
@@ -137,9 +138,9 @@ class Compilation:
             gc.disable()
             self._rests_collector = True
 
-    def program(self, read_stored: Finder, profile: bool) -> Program:
+    def program(self, read_stored: StoredFinder, profile: bool, exact_names: bool) -> Program:
         try:
-            main = self._load(self._source, is_library=False)
+            main = self._load(self._source, is_library=False, exact_names=exact_names)
         except CompileError as error:
             # No warning is shown beside an error, but a lost declaration or BEGIN may be its cause.
             error.notes += tuple(
@@ -169,7 +170,7 @@ class Compilation:
         errors.sort(key=lambda each: (order.get(each.place.file, 0), *each.place[1:3]))
         return Findings(errors, list(self._warnings.values()))
 
-    def _link(self, read_stored: Finder, trusted: Container[str] = ()) -> None:
+    def _link(self, read_stored: StoredFinder, trusted: Container[str] = ()) -> None:
         """The `trusted` procedures are taken to be as their EXTERNAL headings say."""
         linker = self._linker
         # The list grows as it is read.
@@ -177,7 +178,8 @@ class Compilation:
             for symbol in module.externals:
                 is_wanted = isinstance(symbol, symbols.Procedure) and linker.lacks(symbol)
                 if is_wanted and (found := read_stored(linking.key_of(symbol))):
-                    self._load(source_of(*found), is_library=True)
+                    name, text, is_exact = found
+                    self._load(source_of(name, text), True, is_exact or module.exact_names)
         for module in self._modules:
             for symbol in module.externals:
                 key = linking.key_of(symbol)
@@ -189,6 +191,8 @@ class Compilation:
     def _checked(self, main: Module, profile: bool) -> Program:
         state = self._state
         state.main.at = main.block.end
+        for module in self._modules:
+            module.exact_names |= main.exact_names
         counted = linking.check_program(state, self._modules, self.pause, profile)
         exported = linking.exported(main) if main.is_entry else []
         sources = [each for m in self._modules for each in m.sources if each.name != _PROCESS_NAMES]
@@ -201,6 +205,7 @@ class Compilation:
             end=main.block.end.place,
             listing=Listing(sources, counted) if profile else None,
             pdp10=self.pdp10,
+            exact_names=main.exact_names,
             glyphs=frozenset(state.glyphs),
         )
 
@@ -210,8 +215,10 @@ class Compilation:
     def _parse(self, source: Source) -> Module:
         return ProgramParser(source, linking.PREDECLARED, self).module()
 
-    def _load(self, source: Source, is_library: bool) -> Module:
+    def _load(self, source: Source, is_library: bool, exact_names: bool = False) -> Module:
+        """A file with exact names passes them on to the files that it loads."""
         module = self._parse(source)
+        module.exact_names |= exact_names
         self._modules.append(module)
         self._linker.add(module, is_library)
         for at, specification, searches in module.loads:
@@ -222,7 +229,7 @@ class Compilation:
             if found is None:
                 raise at.error(f"there is no source file for the module {specification:.200}")
             is_new = all(found is not each.sources[0] for each in self._modules)
-            if is_new and not self._load(found, searches).is_entry:
+            if is_new and not self._load(found, searches, module.exact_names).is_entry:
                 raise at.error(f"{found.name} is a program; a module starts with ENTRY;")
         return module
 

@@ -21,15 +21,15 @@ from leaplang.parse.declarations import have_same_heading
 from leaplang.parse.inputs import InputParser, Speller
 from leaplang.parse.program_tree import Module
 from leaplang.program import Program, Run
-from leaplang.required import Finder
+from leaplang.required import Finder, StoredFinder
 from leaplang.syntax.tokens import Source, check_length
 
 
 class Dialogue:
     def __init__(
-        self, pdp10: bool, spelling_of: Speller, read_stored: Finder, pause: Callable[[], None]
+        self, pdp10: bool, exact_names: bool, spelling_of: Speller, read_stored: StoredFinder, pause: Callable[[], None]
     ) -> None:
-        self.pdp10, self.spelling_of = pdp10, spelling_of
+        self.pdp10, self.exact_names, self.spelling_of = pdp10, exact_names, spelling_of
         self.read_stored, self.pause = read_stored, pause
         self.scope = symbols.Scope(linking.PREDECLARED, None)
         self.delimiters = [QUOTES]
@@ -59,7 +59,7 @@ class Input(Compilation):
         self._dialogue = dialogue
         self._delimiters = list(dialogue.delimiters)
         self._parser = InputParser(
-            source, dialogue.scope, self._delimiters, self, dialogue.spelling_of
+            source, dialogue.scope, self._delimiters, self, dialogue.spelling_of, dialogue.exact_names
         )
         dialogue.replaced.clear()
         self._main = main = self._load(source, is_library=False)
@@ -116,6 +116,7 @@ class Input(Compilation):
         }
         dialogue.scope.symbols.update(declared)
         dialogue.delimiters, dialogue.internals = self._delimiters, self._internals
+        dialogue.exact_names = self._main.exact_names
         dialogue.has_writing_procedures |= self._state.writes and bool(self._state.main.functions)
         return [symbol.name for symbol in declared.values()]
 

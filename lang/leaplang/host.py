@@ -39,7 +39,7 @@ class Items(Protocol):
     a set or a list afresh for each change. Set `has_escaped` on an array to keep it past a commit.
     """
 
-    def declare(self, name: str, datum: object) -> int:
+    def declare(self, name: str, datum: object, is_exact: bool) -> int:
         """The item for a declaration, by its name. It takes `datum` unless it has one already."""
 
     def constant(self, value: Constant | datetime) -> int:

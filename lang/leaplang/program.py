@@ -79,6 +79,7 @@ class Program:
     end: Place
     listing: Listing | None
     pdp10: bool
+    exact_names: bool
     glyphs: frozenset[str]
     """The characters of its strings that `Glyphs` must know of."""
 

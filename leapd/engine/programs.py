@@ -71,7 +71,7 @@ class _Run(Attended):
 def checked_submission(session: Session, program: dict[str, Any]) -> Submission:
     """Checks a program that the caller is going to wait for."""
     session.refuse_in_transaction("a job has transactions of its own, so running one")
-    submission = Submission.checked(program)
+    submission = Submission.checked(program, session.exact_names)
     if submission.limits and session.readonly and session.is_remote:
         raise AccessDenied("read-only access cannot set a job's limits")
     return submission
@@ -106,7 +106,7 @@ def input(session: Session, job: str, text: str) -> None:
 @operation(Kind.CONTROL)
 def start(session: Session, program: dict[str, Any], name: str, restart: bool) -> None:
     session.refuse_in_transaction("starting a job")
-    session.engine.supervisor.start(Submission.checked(program), name, restart)
+    session.engine.supervisor.start(Submission.checked(program, session.exact_names), name, restart)
 
 
 @operation(Kind.READ)
@@ -151,7 +151,7 @@ def kill(session: Session, name: str) -> None:
 
 @operation(Kind.WRITE)
 def define(session: Session, program: dict[str, Any]) -> list[str]:
-    submission = Submission.checked(program)
+    submission = Submission.checked(program, session.exact_names)
     return session.write(lambda e: session.engine.library.define(e.transaction, submission))
 
 
@@ -169,7 +169,8 @@ def drop(session: Session, name: str) -> None:
 @operation(Kind.BRACKET)
 def call(session: Session, name: str, arguments: list[Any]) -> tuple[Any, str]:
     def called(transaction: Transaction | None, view: View) -> tuple[Any, str]:
-        result, output = session.engine.library.call(transaction, view, name, arguments)
+        library = session.engine.library
+        result, output = library.call(transaction, view, name, arguments, session.exact_names)
         return in_one_reply(session, result), output
 
     if session.readonly:

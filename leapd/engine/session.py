@@ -129,6 +129,7 @@ class Session:
                 self._writing.cancel(transaction.failure)
 
         transaction = self._store.writer.begin(self.engine.limits.hold, aborted)
+        transaction.exact_names = self.exact_names
         return transaction
 
     def _open_transaction(self) -> Transaction:

@@ -41,6 +41,8 @@ class _Entered(Attended):
         part = self._news(lambda: turn.has_ended or shell.has_ended, timeout)
         is_last = (turn.has_ended or shell.has_ended) and not shell.terminal.has_output
         error = (turn.error or (shell.error and error_to_wire(shell.error))) if is_last else None
+        # The queries of a shell do not go through its job.
+        self._session.exact_names |= shell.exact_names
         part |= {"error": error, "declared": turn.declared, "first": self._is_first}
         return part, is_last
 

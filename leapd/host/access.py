@@ -36,6 +36,7 @@ class Access:
     """A job's own transactions."""
 
     can_write = True
+    exact_names = False
     triggers: Triggers
     reserve: Callable[[int], None]
     """Refuses if the program may not allocate that many more bytes."""
@@ -85,7 +86,9 @@ class Access:
         return self._editor
 
     def _begin(self) -> Transaction:
-        return self.store.writer.begin(self._hold, self._on_abort)
+        transaction = self.store.writer.begin(self._hold, self._on_abort)
+        transaction.exact_names = self.exact_names
+        return transaction
 
     def commit(self) -> None:
         transaction = self._end()

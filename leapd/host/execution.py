@@ -66,7 +66,7 @@ class Execution:
         self.files = around.files if self._meter.quota is None else _NO_FILES
         self.terminal = terminal
         terminal.run_wait = self._wait_for_input
-        access.reserve = self.reserve
+        access.reserve, access.exact_names = self.reserve, program.exact_names
         kind = JobItems if access.can_write else ReadingItems
         self.items = items or kind(access, triggers, around.searches, limits.held_rows)
         self.role_of = self.items.role_of

@@ -74,11 +74,8 @@ class JobItems:
 
     # Where items come from
 
-    def declare(self, name: str, datum: object) -> int:
-        spellings = {*self.access.peek().spellings(name), *self._numbering.reserved_spellings(name)}
-        if name not in spellings and len(spellings) > 1:
-            raise Fault(describe_ambiguity(name, list(spellings)))
-        item = self.constant(spellings.pop() if len(spellings) == 1 else name)
+    def declare(self, name: str, datum: object, is_exact: bool) -> int:
+        item = self.constant(name if is_exact else self._spelling_of(name))
         if item in self._declared or item in self._roles:
             return item
         if not is_storable(datum):
@@ -88,6 +85,12 @@ class JobItems:
         ):
             self._declared[item] = datum
         return item
+
+    def _spelling_of(self, name: str) -> str:
+        spellings = {*self.access.peek().spellings(name), *self._numbering.reserved_spellings(name)}
+        if name not in spellings and len(spellings) > 1:
+            raise Fault(describe_ambiguity(name, list(spellings)))
+        return spellings.pop() if len(spellings) == 1 else name
 
     def constant(self, value: Constant) -> int:
         key = key_of(plain_scalar(value))

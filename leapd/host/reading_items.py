@@ -33,6 +33,13 @@ class ReadingItems(JobItems):
         self._known_as: dict[int, int] = {}
         self._unchecked: list[int] = []
         """The promised items that have not been looked for in the present snapshot."""
+        self._exact: set[int] = set()
+
+    def declare(self, name: str, datum: object, is_exact: bool) -> int:
+        item = super().declare(name, datum, is_exact)
+        if is_exact:
+            self._exact.add(item)
+        return item
 
     def _reserve(self, key: Key) -> int:
         self._unchecked.append(item := self._numbering.reserve(key))
@@ -68,7 +75,7 @@ class ReadingItems(JobItems):
 
     def _find(self, own: int, value: Constant) -> int:
         found = self._view.find(key_of(value))
-        if not found and own in self._declared and isinstance(value, str):
+        if not found and own in self._declared and own not in self._exact and isinstance(value, str):
             # A declaration ignores case.
             spellings = list(self._view.spellings(value))
             return self._view.find(spellings[0]) if len(spellings) == 1 else 0

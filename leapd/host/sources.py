@@ -24,15 +24,17 @@ class Submission(NamedTuple):
     """The files that it REQUIREs, by name."""
     pdp10: bool
     limits: dict[str, Any]
+    exact_names: bool = False
 
     @classmethod
-    def checked(cls, fields: dict[str, Any]) -> Submission:
+    def checked(cls, fields: dict[str, Any], exact_names: bool = False) -> Submission:
         submission = cls(
             fields.get("source"),  # type: ignore[arg-type]
             fields.get("file", "program"),
             fields.get("sources", {}),
             bool(fields.get("pdp10")),
             fields.get("limits", {}),
+            exact_names,
         )
         if not (isinstance(submission.sources, dict) and isinstance(submission.limits, dict)):
             raise InvalidValue("a program's sources and limits must be maps")
@@ -47,11 +49,11 @@ class Submission(NamedTuple):
             checked_text(text)
         return submission
 
-    def as_module(self, sources: dict[str, tuple[str, str]]) -> tuple[str, str]:
-        """Gives its file name and text, and adds the files that it REQUIREs to `sources`."""
+    def as_module(self, sources: dict[str, tuple[str, str]]) -> tuple[str, str, bool]:
+        """Gives what the linker needs, and adds the files that it REQUIREs to `sources`."""
         for required, text in self.sources.items():
             sources.setdefault(required.casefold(), (required, text))
-        return self.file, self.source
+        return self.file, self.source, self.exact_names
 
 
 def compile_submission(
@@ -67,7 +69,7 @@ def compile_submission(
 
     sources = {name.casefold(): (name, text) for name, text in submission.sources.items()}
 
-    def read_stored(name: str) -> tuple[str, str] | None:
+    def read_stored(name: str) -> tuple[str, str, bool] | None:
         found = stored(name)
         return None if found is None else found.as_module(sources)
 
@@ -77,6 +79,7 @@ def compile_submission(
             submission.file,
             pdp10=submission.pdp10,
             profile=profile,
+            exact_names=submission.exact_names,
             read_source=lambda name: sources.get(name.casefold()),
             read_stored=read_stored,
             pause=pause,

@@ -44,16 +44,20 @@ class Shell(Job):
         submission: Submission,
         terminal: Terminal,
     ) -> None:
-        """Only the dialect and the limits of `submission` are used, and not its source."""
+        """Only the settings of `submission` are used, and not its source."""
         super().__init__(around, library, name, submission, terminal)
         pause = around.store.tasks.check
-        self._dialogue = Dialogue(submission.pdp10, self._spelling_of, self._read_stored, pause)
+        self._dialogue = Dialogue(submission.pdp10, submission.exact_names, self._spelling_of, self._read_stored, pause)
         self._sources: dict[str, tuple[str, str]] = {}
         self._numbers = itertools.count(1)
         self._turn: Turn | None = None
         self._input: Input | None = None
 
     # The caller's side
+
+    @property
+    def exact_names(self) -> bool:
+        return self._dialogue.exact_names
 
     def enter(self, submission: Submission) -> Turn:
         self.terminal.changed.wait_for(lambda: self._turn is None or self.has_ended)
@@ -115,6 +119,7 @@ class Shell(Job):
             for warning in entered.compiled.warnings:
                 self.terminal.warn(describe_warning(warning))
             execution.items.access.writes = entered.compiled.writes and not self._around.readonly
+            execution.items.access.exact_names = entered.compiled.exact_names
             entered.run(execution.run)
             execution.commit_without_fail()
             self._end_turn(None)
@@ -150,10 +155,10 @@ class Shell(Job):
         except errors.CompileError as error:
             raise as_compile_error(error) from None
 
-    def _spelling_of(self, at: Token, name: str) -> str | None:
-        return spelling_of(self._around.store.latest(), at, name)
+    def _spelling_of(self, at: Token, name: str, is_exact: bool) -> str | None:
+        return spelling_of(self._around.store.latest(), at, name, is_exact)
 
-    def _read_stored(self, name: str) -> tuple[str, str] | None:
+    def _read_stored(self, name: str) -> tuple[str, str, bool] | None:
         view = self._around.store.latest()
         found = self._library.catalog(view).submission_of(view, name)
         return None if found is None else found.as_module(self._sources)

@@ -5,8 +5,10 @@ from leapd.store.views.view import View
 from leaplang.syntax.tokens import Token
 
 
-def spelling_of(view: View, at: Token, name: str) -> str | None:
+def spelling_of(view: View, at: Token, name: str, is_exact: bool) -> str | None:
     """The item's exact name. Raises CompileError if several differ only in case."""
+    if is_exact:
+        return name if view.find(name) else None
     spellings = list(view.spellings(name))
     if name not in spellings and len(spellings) > 1:
         raise at.error(describe_ambiguity(name, spellings))

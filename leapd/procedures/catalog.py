@@ -35,6 +35,8 @@ class Trigger(NamedTuple):
     on: str
     attribute: bytes | None
     """As `attribute_key` gives it, or None for all."""
+    exact_names: bool = False
+    """Whether it was attached with exact names."""
 
 
 def attribute_key(view: View, item: int) -> bytes:
@@ -62,7 +64,7 @@ class Catalog:
         entries, triggers = ([], []) if record is None else msgpack.unpackb(record)
         self.entries = {entry[0].upper(): Entry(*entry) for entry in entries}
         self.triggers = [Trigger(*trigger) for trigger in triggers]
-        self._programs: dict[bytes, Program] = {}
+        self._programs: dict[tuple[bytes, bool], Program] = {}
 
     def entry(self, name: str) -> Entry:
         if name.upper() not in self.entries:
@@ -79,12 +81,14 @@ class Catalog:
         return None if record is None else Submission(*msgpack.unpackb(record))
 
     def procedure(
-        self, view: View, name: str, pause: Callable[[], None]
+        self, view: View, name: str, pause: Callable[[], None], exact_names: bool
     ) -> tuple[Program, Signature]:
-        key = self.entry(name).file_key
+        """It has exact names if it was stored with them, or if its caller has them."""
+        key = self.entry(name).file_key, exact_names
         if key not in self._programs:
             submission = self.submission_of(view, name)
             assert submission is not None
+            submission = submission._replace(exact_names=exact_names or submission.exact_names)
             self._programs[key] = self.compile(view, submission, pause)
         return self._programs[key], self._programs[key].procedures[name.upper()]
 
@@ -99,6 +103,10 @@ class Catalog:
         return compile_submission(
             submission, lambda n: self.submission_of(view, n), pause, profile, compiler
         )
+
+    def attached(self, procedure: str, on: str, attribute: bytes | None) -> Trigger | None:
+        wanted = procedure.upper(), on, attribute
+        return next((each for each in self.triggers if each[:3] == wanted), None)
 
     def add_file(self, draft: Draft, submission: Submission, headings: dict[str, str]) -> None:
         key = _FILE + os.urandom(8)

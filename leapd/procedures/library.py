@@ -50,8 +50,8 @@ class Library:
             self._catalogs[version] = Catalog(view)
         return self._catalogs[version]
 
-    def procedure(self, view: View, name: str) -> tuple[Program, Signature]:
-        return self.catalog(view).procedure(view, name, self._check)
+    def procedure(self, view: View, name: str, exact_names: bool = False) -> tuple[Program, Signature]:
+        return self.catalog(view).procedure(view, name, self._check, exact_names)
 
     def define(self, transaction: Transaction, submission: Submission) -> list[str]:
         from leapd.procedures.arguments import heading_of
@@ -84,12 +84,12 @@ class Library:
         changed.save(transaction.draft)
 
     def call(
-        self, transaction: Transaction | None, view: View, name: str, arguments: list[Any]
+        self, transaction: Transaction | None, view: View, name: str, arguments: list[Any], exact_names: bool
     ) -> tuple[Any, str]:
         """The procedure's result, and what it printed."""
         from leapd.procedures.arguments import check_count, from_program, to_program
 
-        program, signature = self.procedure(view, name)
+        program, signature = self.procedure(view, name, exact_names)
         check_count(signature, len(arguments))
         converted: list[Any] = []
 
@@ -172,10 +172,10 @@ class Library:
             raise QueryError(error.message, *call.place) from None
         return tuple(parameter.kind != "?item" for parameter in signature.parameters)
 
-    def match(self, view: View, call: CallElement, arguments: list[Any]) -> Iterator[Sequence[Any]]:
+    def match(self, view: View, call: CallElement, arguments: list[Any], exact_names: bool) -> Iterator[Sequence[Any]]:
         from leapd.procedures.arguments import to_program
 
-        program, signature = self.procedure(view, call.name)
+        program, signature = self.procedure(view, call.name, exact_names)
         places = [n for n, each in enumerate(signature.parameters) if each.kind.endswith("item")]
         converted: list[Any] = []
 
@@ -207,14 +207,19 @@ class Library:
     def attach(self, transaction: Transaction, name: str, on: str, attribute: bytes | None) -> None:
         _check_trigger(self.procedure(transaction.draft, name)[1])
         changed = Catalog(transaction.draft)
-        if (trigger := Trigger(name.upper(), on, attribute)) not in changed.triggers:
+        trigger = Trigger(name.upper(), on, attribute, transaction.exact_names)
+        if (earlier := changed.attached(name, on, attribute)) is None:
             changed.triggers.append(trigger)
-            changed.save(transaction.draft)
-            self._may_have_triggers = True
+        elif trigger.exact_names and not earlier.exact_names:
+            changed.triggers[changed.triggers.index(earlier)] = trigger
+        else:
+            return
+        changed.save(transaction.draft)
+        self._may_have_triggers = True
 
     def detach(self, transaction: Transaction, name: str, on: str, attribute: bytes | None) -> None:
         changed = Catalog(transaction.draft)
-        if (trigger := Trigger(name.upper(), on, attribute)) not in changed.triggers:
+        if (trigger := changed.attached(name, on, attribute)) is None:
             raise NotFound(f"{name:.200} is not attached to {on.upper()} in that way")
         changed.triggers.remove(trigger)
         changed.save(transaction.draft)
@@ -222,10 +227,10 @@ class Library:
     def watches(self, editor: Editor, on: Moment, attribute: int) -> bool:
         return self._may_have_triggers and bool(self._attached(editor.draft, on, attribute))
 
-    def _attached(self, view: View, on: Moment, attribute: int) -> list[str]:
+    def _attached(self, view: View, on: Moment, attribute: int) -> list[Trigger]:
         keys = None, catalog.attribute_key(view, attribute)
         triggers = self.catalog(view).triggers
-        return [each.procedure for each in triggers if each.on == on and each.attribute in keys]
+        return [each for each in triggers if each.on == on and each.attribute in keys]
 
     def fire(self, editor: Editor, on: Moment, triple: Numbers) -> None:
         transaction = editor.transaction
@@ -234,16 +239,17 @@ class Library:
             raise RunError(f"triggers have set one another off {MAX_TRIGGER_DEPTH} deep")
         self._depths[transaction] = depth + 1
         try:
-            for name in self._attached(editor.draft, on, triple[0]):
+            for trigger in self._attached(editor.draft, on, triple[0]):
                 with transaction.exemption(False):
-                    self._fire_one(transaction, name, triple)
+                    self._fire_one(transaction, trigger, triple)
         finally:
             self._depths[transaction] = depth
             if not depth:
                 del self._depths[transaction]
 
-    def _fire_one(self, transaction: Transaction, name: str, triple: Numbers) -> None:
-        program, signature = self.procedure(transaction.draft, name)
+    def _fire_one(self, transaction: Transaction, trigger: Trigger, triple: Numbers) -> None:
+        name, is_exact = trigger.procedure, trigger.exact_names or transaction.exact_names
+        program, signature = self.procedure(transaction.draft, name, is_exact)
         self._invoke(
             signature.name,
             program,

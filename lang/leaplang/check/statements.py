@@ -48,7 +48,7 @@ class Statements:
 
     def outer_block(self, module: program.Module, first: list[Statement]) -> list[Statement]:
         """That of an ENTRY file is declared, but never entered or left."""
-        self._storage.start_file()
+        self._storage.start_file(module.exact_names)
         statements = self._block(module.block, is_outer=True, first=first)
         return [] if module.is_entry else statements
 

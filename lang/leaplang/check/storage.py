@@ -19,10 +19,12 @@ class Storage:
     def __init__(self, check: Expressions) -> None:
         self._check, self._state = check, check.state
         self._item_names: set[str] = set()
+        self._exact_names = False
 
-    def start_file(self) -> None:
+    def start_file(self, exact_names: bool) -> None:
         """Each file may declare an item by the same name, and they are then one."""
         self._item_names.clear()
+        self._exact_names = exact_names
 
     def declare(self, node: VariableDeclaration, is_outer: bool, is_body: bool) -> list[Statement]:
         """Gives what each entry to the block must do. `is_body` if that is a procedure's body."""
@@ -57,9 +59,8 @@ class Storage:
         if name.upper() in self._item_names:
             return Call(ITEM, Items.new, datum, node.at)
         self._item_names.add(name.upper())
-        return Call(
-            ITEM, Items.declare, [opaque(name.upper() if state.pdp10 else name), *datum], node.at
-        )
+        spelling = opaque(name.upper() if state.pdp10 else name)
+        return Call(ITEM, Items.declare, [spelling, opaque(self._exact_names), *datum], node.at)
 
     def _array(self, node: VariableDeclaration, type_: Type, is_static: bool) -> Expression:
         limits = []

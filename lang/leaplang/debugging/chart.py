@@ -18,6 +18,7 @@ class Chart:
     sites: list[Site]
     sources: dict[str, Source]
     """By their names. The program's own comes first."""
+    exact_names: bool = False
     names: Names = field(default_factory=Names)
     stores: list[Store] = field(default_factory=list)
     symbols: dict[str, Symbol] = field(default_factory=dict)

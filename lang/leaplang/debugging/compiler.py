@@ -16,7 +16,7 @@ from leaplang.debugging.stores import StoreProbes
 from leaplang.generate.code import Code, generate
 from leaplang.host import Host
 from leaplang.program import Program
-from leaplang.required import Finder
+from leaplang.required import Finder, StoredFinder
 from leaplang.runtime.probes import Activation
 from leaplang.syntax.spelling import source_of
 from leaplang.types import NOTHING, OPAQUE
@@ -36,8 +36,9 @@ def compile_probed(
     *,
     pdp10: bool,
     profile: bool,
+    exact_names: bool,
     read_source: Finder,
-    read_stored: Finder,
+    read_stored: StoredFinder,
     pause: Callable[[], None],
 ) -> ProbedProgram:
     """As `compile_program`."""
@@ -46,14 +47,15 @@ def compile_probed(
         pausing.by(pause),
         _ProbedCompilation(source_of(name, source), pdp10, read_source, pause) as compilation,
     ):
-        return compilation.probed(read_stored, profile)
+        return compilation.probed(read_stored, profile, exact_names)
 
 
 class _ProbedCompilation(Compilation):
-    def probed(self, read_stored: Finder, profile: bool) -> ProbedProgram:
+    def probed(self, read_stored: StoredFinder, profile: bool, exact_names: bool) -> ProbedProgram:
         self._probing = self._state.probing = Probing()
         self._chart = chart = Chart(self.pdp10, self._probing.sites, {})
-        program = self.program(read_stored, profile)
+        program = self.program(read_stored, profile, exact_names)
+        chart.exact_names = program.exact_names
         for source in (each for module in self._modules for each in module.sources):
             chart.sources.setdefault(source.name, source)
         for scope in chart.scopes:

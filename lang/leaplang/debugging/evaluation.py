@@ -46,7 +46,7 @@ class _Parser(InputParser):
 class _Input(Compilation):
     def within(self, chart: Chart, scope: symbols.Scope, spelling_of: Speller) -> Program:
         self._chart = chart
-        self._parser = _Parser(self._source, scope, [QUOTES], self, spelling_of)
+        self._parser = _Parser(self._source, scope, [QUOTES], self, spelling_of, chart.exact_names)
         self._state.reports_values = True
         main = self._load(self._source, is_library=False)
         self._link(lambda name: None)

@@ -22,8 +22,11 @@ from leaplang.syntax.tokens import Source, Token
 from leaplang.syntax.words import DECLARATION_STARTS
 from leaplang.types import ITEM
 
-Speller = Callable[[Token, str], str | None]
-"""Gives the exact name of the stored item that an identifier stands for, if there is one."""
+Speller = Callable[[Token, str, bool], str | None]
+"""Gives the name of the stored item that an identifier stands for, if there is one.
+
+Its last argument says whether the name must be spelled exactly so.
+"""
 
 _LINKS = frozenset(["OF", "IS", "XOR", "EQV", "ASSOC"])
 
@@ -43,14 +46,21 @@ class _Expressions(ProgramExpressions):
         cursor: Cursor,
         expander: Expander,
         pdp10: bool,
+        module: program.Module,
         mention: Callable[[Token, bool], None],
     ) -> None:
         super().__init__(cursor, expander, pdp10)
-        self._mention = mention
+        self._module, self._mention = module, mention
+
+    def _is_new(self, token: Token) -> bool:
+        symbol = self._expander.scope.find(token.value)
+        if isinstance(symbol, symbols.MentionedItem) and self._module.exact_names:
+            return symbol.name != spelled(token.text)
+        return _is_free(symbol)
 
     def name(self, wanted: str) -> tree.Name:
         cursor, before = self.cursor, self.cursor.last
-        if not cursor.at("name") or not _is_free(self._expander.scope.find(cursor.peek().value)):
+        if not cursor.at("name") or not self._is_new(cursor.peek()):
             return super().name(wanted)
         token = cursor.take()
         if not cursor.at("←", "(", "["):
@@ -69,6 +79,7 @@ class InputParser(ProgramParser):
         delimiters: list[str],
         around: Surroundings,
         spelling_of: Speller,
+        exact_names: bool,
     ) -> None:
         """The stack of `delimiters` is changed in place."""
         self.unknown: list[Token] = []
@@ -78,12 +89,16 @@ class InputParser(ProgramParser):
         self._spelling_of = spelling_of
         super().__init__(source, self._implied, around)
         self._expander.delimiters = delimiters
+        self._module.exact_names = exact_names
 
     def _expression_parser(self) -> ProgramExpressions:
-        return _Expressions(self._cursor, self._expander, self._around.pdp10, self._mention)
+        pdp10 = self._around.pdp10
+        return _Expressions(self._cursor, self._expander, pdp10, self._module, self._mention)
 
     def _mention(self, token: Token, must_be_item: bool) -> None:
-        name = self._spelling_of(token, spelled(token.text))
+        # With exact names, an earlier mention of another spelling does not count.
+        self._implied.symbols.pop(token.value, None)
+        name = self._spelling_of(token, spelled(token.text), self._module.exact_names)
         if name is None and must_be_item:
             name = spelled(token.text)
             self.unknown.append(token)

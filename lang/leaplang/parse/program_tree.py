@@ -204,6 +204,8 @@ class Module:
 
     sources: list[Source]
     is_entry: bool = False
+    exact_names: bool = False
+    """Whether the names of its items never ignore case."""
     block: Block = field(init=False)
     externals: list[symbols.Symbol] = field(default_factory=list)
     internals: list[symbols.Symbol] = field(default_factory=list)

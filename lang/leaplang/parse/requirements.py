@@ -74,6 +74,10 @@ class Requirements:
 
     def _requirement(self) -> None:
         cursor, delimiters = self._cursor, self._expander.delimiters
+        if self._at_exact_names():
+            cursor.take()
+            self._module.exact_names = True
+            return
         if word := cursor.accept_word(*_WITHOUT_VALUE):
             if word.value == "NULL_DELIMITERS":
                 delimiters.append(QUOTES)
@@ -87,6 +91,12 @@ class Requirements:
             raise cursor.unexpected("what is required, such as SOURCE_FILE", advice)
         if word.value in self._actions:
             self._actions[word.value](node.at, word.value, node)
+
+    def _at_exact_names(self) -> bool:
+        """The word is not reserved, so a program may have declared it."""
+        token = self._cursor.peek()
+        is_word = token.kind == "name" and token.value == "EXACT_NAMES"
+        return is_word and self._expander.scope.find(token.value) is None
 
     def _string(self, node: tree.Node) -> str:
         value = self._around.constant(node)

@@ -57,8 +57,8 @@ class Items(Service):
         super().__init__(machine)
         self._items = machine.host.items
 
-    def declare(self, name: str, datum: object = None) -> int:
-        return self._items.declare(name, datum)
+    def declare(self, name: str, is_exact: bool, datum: object = None) -> int:
+        return self._items.declare(name, datum, is_exact)
 
     def new(self, datum: object = None) -> int:
         return self._items.new(datum)

@@ -89,7 +89,7 @@ class Breaking:
     def _part(self, stop: Stop | None, name: str) -> Part | None:
         found = stop and stop.evaluator.variable(name, stop.frame)
         if stop is None or not found or found[0].kind != "item":
-            return Part(name, ignores_case=True)
+            return Part(name, ignores_case=not self.chart.exact_names)
         if found[1] == ANY:
             return None
         value = stop.execution.items.value(found[1])

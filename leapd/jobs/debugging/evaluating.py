@@ -68,8 +68,8 @@ class Evaluator:
         except errors.CompileError as error:
             raise as_compile_error(error) from None
 
-    def _spelling_of(self, at: Token, name: str) -> str | None:
-        return spelling_of(self._access.peek(), at, name)
+    def _spelling_of(self, at: Token, name: str, is_exact: bool) -> str | None:
+        return spelling_of(self._access.peek(), at, name, is_exact)
 
     def _evaluate(self, compiled: Program, activation: Activation) -> list[Value]:
         with self._working():
@@ -117,7 +117,8 @@ class Evaluator:
         self.is_busy = True
         try:
             with access.store.pins.pin(access.peek()) as view:
-                scope = Scope(view, self._pause, execution.limits.held_rows, execution.library)
+                held_rows, is_exact = execution.limits.held_rows, self._run.chart.exact_names
+                scope = Scope(view, self._pause, held_rows, execution.library, is_exact)
                 bound = self._bound(compile_text(text, scope), frame, scope)
                 self._show(Answer(execution.around.searches, scope, *bound))
         finally:

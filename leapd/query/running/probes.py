@@ -74,7 +74,7 @@ def call_rows(scope: Scope, call: CallElement, *arguments: int) -> Iterator[Row]
     given = [scope.value(argument) if argument else None for argument in arguments]
     if any(argument and value is None for argument, value in zip(arguments, given, strict=True)):
         return
-    for found in scope.relations.match(scope.view, call, given):
+    for found in scope.relations.match(scope.view, call, given, scope.exact_names):
         pairs = list(zip(arguments, found, strict=True))
         # A procedure that succeeds without binding an argument has found no item for it.
         if all(argument or value is not None for argument, value in pairs):

@@ -32,6 +32,8 @@ class Transaction:
         """How long it may keep another writer waiting."""
         self.since = monotonic()
         self.is_exempt = False
+        self.exact_names = False
+        """Whether its writer has exact names, and so the procedures and triggers that join it."""
         self.failure: LeapError | None = None
         self.pins: list[Pin] = []
         """Views that were replaced beneath it, and that a search in progress may still read."""
