@@ -27,7 +27,12 @@ from leaplang.syntax.tokens import Source, check_length
 
 class Dialogue:
     def __init__(
-        self, pdp10: bool, exact_names: bool, spelling_of: Speller, read_stored: StoredFinder, pause: Callable[[], None]
+        self,
+        pdp10: bool,
+        exact_names: bool,
+        spelling_of: Speller,
+        read_stored: StoredFinder,
+        pause: Callable[[], None],
     ) -> None:
         self.pdp10, self.exact_names, self.spelling_of = pdp10, exact_names, spelling_of
         self.read_stored, self.pause = read_stored, pause
@@ -59,7 +64,12 @@ class Input(Compilation):
         self._dialogue = dialogue
         self._delimiters = list(dialogue.delimiters)
         self._parser = InputParser(
-            source, dialogue.scope, self._delimiters, self, dialogue.spelling_of, dialogue.exact_names
+            source,
+            dialogue.scope,
+            self._delimiters,
+            self,
+            dialogue.spelling_of,
+            dialogue.exact_names,
         )
         dialogue.replaced.clear()
         self._main = main = self._load(source, is_library=False)

@@ -75,7 +75,12 @@ class ReadingItems(JobItems):
 
     def _find(self, own: int, value: Constant) -> int:
         found = self._view.find(key_of(value))
-        if not found and own in self._declared and own not in self._exact and isinstance(value, str):
+        if (
+            not found
+            and own in self._declared
+            and own not in self._exact
+            and isinstance(value, str)
+        ):
             # A declaration ignores case.
             spellings = list(self._view.spellings(value))
             return self._view.find(spellings[0]) if len(spellings) == 1 else 0

@@ -47,7 +47,9 @@ class Shell(Job):
         """Only the settings of `submission` are used, and not its source."""
         super().__init__(around, library, name, submission, terminal)
         pause = around.store.tasks.check
-        self._dialogue = Dialogue(submission.pdp10, submission.exact_names, self._spelling_of, self._read_stored, pause)
+        self._dialogue = Dialogue(
+            submission.pdp10, submission.exact_names, self._spelling_of, self._read_stored, pause
+        )
         self._sources: dict[str, tuple[str, str]] = {}
         self._numbers = itertools.count(1)
         self._turn: Turn | None = None

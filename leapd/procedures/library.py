@@ -50,7 +50,9 @@ class Library:
             self._catalogs[version] = Catalog(view)
         return self._catalogs[version]
 
-    def procedure(self, view: View, name: str, exact_names: bool = False) -> tuple[Program, Signature]:
+    def procedure(
+        self, view: View, name: str, exact_names: bool = False
+    ) -> tuple[Program, Signature]:
         return self.catalog(view).procedure(view, name, self._check, exact_names)
 
     def define(self, transaction: Transaction, submission: Submission) -> list[str]:
@@ -84,7 +86,12 @@ class Library:
         changed.save(transaction.draft)
 
     def call(
-        self, transaction: Transaction | None, view: View, name: str, arguments: list[Any], exact_names: bool
+        self,
+        transaction: Transaction | None,
+        view: View,
+        name: str,
+        arguments: list[Any],
+        exact_names: bool,
     ) -> tuple[Any, str]:
         """The procedure's result, and what it printed."""
         from leapd.procedures.arguments import check_count, from_program, to_program
@@ -172,7 +179,9 @@ class Library:
             raise QueryError(error.message, *call.place) from None
         return tuple(parameter.kind != "?item" for parameter in signature.parameters)
 
-    def match(self, view: View, call: CallElement, arguments: list[Any], exact_names: bool) -> Iterator[Sequence[Any]]:
+    def match(
+        self, view: View, call: CallElement, arguments: list[Any], exact_names: bool
+    ) -> Iterator[Sequence[Any]]:
         from leapd.procedures.arguments import to_program
 
         program, signature = self.procedure(view, call.name, exact_names)

@@ -10,6 +10,7 @@ from leaplang.check import associations, calls, forms, operators, subscripts
 from leaplang.check.conversions import as_number, assign, convert
 from leaplang.check.state import State, after, bisected, integer, opaque
 from leaplang.checked import Call, Constant, Expression, Local, Location
+from leaplang.parse.program_tree import Group
 from leaplang.pausing import pause
 from leaplang.runtime import arithmetic, control, glyphs
 from leaplang.runtime.arrays import record_of
@@ -118,6 +119,10 @@ class Expressions:
                 if node.operator in ("BIND", "?", "VALUE", "OPTIONAL"):
                     raise node.at.error(f"{node.at.describe()} cannot stand here")
                 return operators.unary(self.state, node.operator, node.at, self.value(node.operand))
+            case Group():
+                raise node.at.error(
+                    "a group with its own itemvars must be an element of the FOREACH"
+                )
             case tree.Conditional():
                 return self._conditional(node)
             case tree.Choice():

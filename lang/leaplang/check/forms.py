@@ -158,13 +158,17 @@ def _new(check: Checker, at: Token, nodes: list[Node]) -> Expression:
 
 
 @_form("CVITEM", 1)
-def _item_for(check: Checker, at: Token, nodes: list[Node]) -> Expression:
-    value = check.value(nodes[0])
+def _cvitem(check: Checker, at: Token, nodes: list[Node]) -> Expression:
+    return item_for(check, check.value(nodes[0]), at, nodes[0].at)
+
+
+def item_for(check: Checker, value: Expression, at: Token, value_at: Token) -> Expression:
+    """The item for a string, a number or a truth value."""
     if value.type == TRUTH or value.type.is_boolean:
         return Call(Type("item", INTEGER), Items.constant, [Call(OPAQUE, bool, [value])], at)
     if value.type == STRING:
         return Call(ITEM, Items.constant, [value], at)
-    number = as_number(check.state, value, nodes[0].at)
+    number = as_number(check.state, value, value_at)
     return Call(Type("item", number.type), Items.constant, [number], at)
 
 

@@ -7,18 +7,21 @@ import re
 from leaplang import symbols
 from leaplang.macros.expander import Expander
 from leaplang.parse.hints import complaint_about
+from leaplang.parse.program_tree import Group
 from leaplang.parse.type_parser import parse_type
 from leaplang.problems import Undeclared
 from leaplang.syntax import tree
 from leaplang.syntax.cursor import Cursor
 from leaplang.syntax.expressions import PRECEDENCE, ExpressionParser
+from leaplang.syntax.scanner import spelled
 from leaplang.syntax.tokens import Token, suggestion
 from leaplang.syntax.tree import Node
-from leaplang.types import CONTEXT, INTEGER
+from leaplang.types import CONTEXT, INTEGER, ITEM
 
 _ELEMENT_AHEAD = re.compile(
     r'\s*(?:$|[("\[{]|(?!(?:OF|IS|IN|XOR|EQV|ASSOC|AND|OR|DO|NOT)\b)\w)', re.I
 )
+_VARIABLES_AHEAD = re.compile(r"(?:\s*+[\w!$#.]++\s*+,)*+\s*+[\w!$#.]++\s*+(?:\||SUCH\b)", re.I)
 
 
 class ProgramExpressions(ExpressionParser):
@@ -27,20 +30,58 @@ class ProgramExpressions(ExpressionParser):
         self.has_seen_intmap = False
         self._expander = expander
         self._in_elements = False
+        self._groups = 0
 
     def such_that(self) -> Node:
-        self._in_elements = True
+        outer, self._in_elements = self._in_elements, True
         try:
             return super().such_that()
         finally:
-            self._in_elements = False
+            self._in_elements = outer
 
     def _operand(self) -> Node:
+        if self._in_elements and self._at_group():
+            return self._group(self.cursor.take())
         if not (self._in_elements and self._at_optional()):
             return super()._operand()
         word = self.cursor.take()
         with self.cursor.nested():
             return tree.Prefix(word, "OPTIONAL", self._chains(PRECEDENCE["="]))
+
+    def _at_group(self) -> bool:
+        token = self.cursor.peek()
+        text, end = token.source.text, token.offset + len(token.text)
+        return token.kind == "(" and _VARIABLES_AHEAD.match(text, end) is not None
+
+    def _group(self, opening: Token) -> Node:
+        outer = self._expander.scope
+        self._expander.scope = symbols.Scope(outer, outer.procedure)
+        try:
+            group = Group(opening, self.cursor.separated(self._own_itemvar), self.such_that())
+        finally:
+            own = set(self._expander.scope.symbols.values())
+            self._expander.leave_scopes(outer)
+        self.cursor.expect(")")
+        self._groups += 1
+        for node in tree.walk(group):
+            if isinstance(node, tree.Name) and node.symbol in own:
+                node.word += f" {self._groups}"
+        return group
+
+    def _own_itemvar(self) -> Node:
+        """It needs no declaration, but has the type of the itemvar that it hides."""
+        scope = self._expander.scope
+        if not self.cursor.at("name"):
+            raise self.cursor.unexpected("an itemvar")
+        token = self.cursor.take()
+        if token.value in scope.symbols:
+            raise token.error(f"{token.text} is listed twice")
+        hidden = scope.find(token.value)
+        type_ = hidden.type if hidden and _is_itemvar(hidden) else ITEM
+        variable = symbols.Variable(spelled(token.text), token, type_, home=scope.procedure)
+        variable.declared_in = scope.procedure
+        scope.declare(token, variable)
+        return tree.Name(token, token.value, variable)
 
     def _at_optional(self) -> bool:
         """The word is not reserved: a program may declare it, or a shell have such an item."""
@@ -151,9 +192,16 @@ class ProgramExpressions(ExpressionParser):
             return node
         if _is_context(node) and cursor.accept(":"):
             node = tree.Remembered(node.at, node, self.variable())
-        if cursor.accept("←"):
-            return tree.Assignment(node.at, node, self.expression(self._stops))
-        return node
+        if not cursor.accept("←"):
+            return node
+        # No item is made of AND or OR, so among elements they begin the next one.
+        ends_early = self._in_elements and isinstance(node, tree.Name) and _is_itemvar(node.symbol)
+        stops = (*self._stops, "AND", "OR") if ends_early else self._stops
+        return tree.Assignment(node.at, node, self.expression(stops))
+
+
+def _is_itemvar(symbol: symbols.Symbol | None) -> bool:
+    return type(symbol) is symbols.Variable and symbol.type.kind == "item"
 
 
 def _is_context(node: Node) -> bool:

@@ -118,6 +118,14 @@ class DoUntil(Loop):
 
 
 @dataclass(slots=True)
+class Group(Node):
+    """`(c, n | elements)` in a FOREACH. Its itemvars have words that no other itemvar has."""
+
+    variables: list[Node]
+    elements: Node
+
+
+@dataclass(slots=True)
 class Foreach(Loop):
     variables: list[Node]
     optional: list[bool]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from leaplang.errors import CompileError
 from leaplang.pausing import pause
@@ -60,11 +60,15 @@ class Bindings:
 
     def check(self, elements: Node) -> None:
         """Raises unless every variable is bound, and no elements wait for one another."""
+        self.check_scope(range(len(self.variables)), elements)
+
+    def check_scope(self, own: Collection[int], elements: Node) -> None:
+        """The same for some of the variables. The others count as bound."""
         bound = self.binds(elements)
-        for index in range(len(self.variables)):
+        for index in own:
             if index not in bound:
                 raise self._unbound(index, elements)
-        bound = set()
+        bound = set(range(len(self.variables))).difference(own)
         waiting = [(each, self.needs(each)) for each in conjuncts(elements)]
         while ready := [each for each, needs in waiting if needs <= bound]:
             pause()

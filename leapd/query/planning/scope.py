@@ -34,7 +34,9 @@ class Relations(Protocol):
     def inputs(self, view: View, call: CallElement) -> tuple[bool, ...]:
         """For each argument, whether it must be bound. Raises QueryError if the call is wrong."""
 
-    def match(self, view: View, call: CallElement, arguments: list[Any], exact_names: bool) -> Iterator[Sequence[Any]]:
+    def match(
+        self, view: View, call: CallElement, arguments: list[Any], exact_names: bool
+    ) -> Iterator[Sequence[Any]]:
         """Calls the procedure, with None for free arguments. Yields them all at each SUCCEED."""
 
 
