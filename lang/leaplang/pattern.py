@@ -269,6 +269,8 @@ class Query:
     No two rules share a FREE slot. No relation depends on itself through NOT, OPTIONAL or an
     aggregate other than MIN and MAX.
     """
+    spare_parameters: frozenset[str] = frozenset()
+    """Those in rules that are never called. A caller may give them or not."""
 
     @cached_property
     def all_elements(self) -> tuple[Element, ...]:

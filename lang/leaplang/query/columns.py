@@ -10,7 +10,8 @@ from collections.abc import Callable, Container, Iterator
 from typing import Any, cast
 
 from leaplang.pattern import Column, Formula
-from leaplang.query.parser import AGGREGATES, ParsedQuery, Selected
+from leaplang.query.heads import aggregated, is_aggregate
+from leaplang.query.parser import ParsedQuery, Selected
 from leaplang.syntax import tree
 from leaplang.syntax.tokens import suggestion
 from leaplang.syntax.tree import Node
@@ -76,15 +77,11 @@ class Columns:
         if self._is_derived(inner, self._named):
             return Column(name, None, "", False, place, self._derived(inner, clause), True)
         aggregate, distinct = "", False
-        if isinstance(inner, tree.Call) and _is_aggregate(inner):
+        if isinstance(inner, tree.Call) and is_aggregate(inner):
             aggregate = inner.callee.word
             if not inner.arguments:
                 return Column(name, None, "COUNT", False, place)
-            inner = tree.bare(inner.arguments[0])
-            if isinstance(inner, tree.Prefix) and inner.operator == "DISTINCT":
-                distinct, inner = True, tree.bare(inner.operand)
-            for nested in filter(_is_aggregate, tree.walk(inner)):
-                raise nested.at.error("an aggregate cannot stand inside another")
+            inner, distinct = aggregated(inner)
             for alias in self._aliases_in(inner, self._named):
                 raise alias.at.error(
                     f"{alias.at.text} is a column, and an aggregate takes variables"
@@ -95,7 +92,7 @@ class Columns:
         return column._replace(formula=self._formula_of(inner, None))
 
     def _is_derived(self, node: Node, aliases: Container[str]) -> bool:
-        if _is_aggregate(tree.bare(node)):
+        if is_aggregate(tree.bare(node)):
             return False
         return _has_aggregate(node) or any(self._aliases_in(node, aliases))
 
@@ -116,7 +113,7 @@ class Columns:
             is_name = isinstance(node, tree.Name) and (
                 node.word in self._outputs or node.word in self._named
             )
-            if is_name or _is_aggregate(node) or _spelling(node) in self._places:
+            if is_name or is_aggregate(node) or _spelling(node) in self._places:
                 return self._place_of(node, clause)
             return None
 
@@ -130,7 +127,7 @@ class Columns:
             return self._named[value.at.value]
         if (spelling := _spelling(value)) in self._places:
             return self._places[spelling]
-        if isinstance(value, tree.Name) or _is_aggregate(value):
+        if isinstance(value, tree.Name) or is_aggregate(value):
             column = self._column(self._name_for(value, self._count), value, clause)
             if self._is_grouped and not column.aggregate:
                 # It would split the groups.
@@ -156,9 +153,5 @@ def _spelling(node: Node) -> str:
     return " ".join(words)
 
 
-def _is_aggregate(node: Node) -> bool:
-    return isinstance(node, tree.Call) and node.callee.word in AGGREGATES
-
-
 def _has_aggregate(node: Node) -> bool:
-    return any(map(_is_aggregate, tree.walk(node)))
+    return any(map(is_aggregate, tree.walk(node)))

@@ -14,41 +14,68 @@ from leaplang.pattern import (
     OptionalElement,
     Pattern,
     Query,
+    Rule,
     Slot,
     TestElement,
 )
 from leaplang.pausing import pause
 from leaplang.query.columns import Columns, Resolver
-from leaplang.query.parser import ParsedQuery, QueryParser
+from leaplang.query.parser import ParsedQuery, ParsedRule, QueryParser
+from leaplang.query.relations import Relations, StoredRules, counting_aggregate
 from leaplang.query.variables import Variables
 from leaplang.search import builder
 from leaplang.search.builder import optional
 from leaplang.search.safety import places_in_triples
 from leaplang.syntax import tree
-from leaplang.syntax.tokens import Token
+from leaplang.syntax.tokens import Source, Token
 from leaplang.syntax.tree import Node
 
 _LONGEST_NESTING = 100
 
 
-def compile_query(text: str, is_procedure: Callable[[str], bool] = lambda word: False) -> Query:
-    """`is_procedure` is asked about each word that a stored procedure would take over."""
-    parsed = QueryParser(text, is_procedure).query()
-    pattern = _QueryPattern(parsed, is_procedure)
+def compile_query(
+    text: str,
+    is_procedure: Callable[[str], bool] = lambda word: False,
+    stored: StoredRules | None = None,
+) -> Query:
+    """`is_procedure` is asked about each word whose meaning depends on a stored procedure."""
+    parser = QueryParser(Source("query", text), is_procedure)
+    relations = Relations(parser.rules(), stored, is_procedure, compile_rule)
+    parsed = parser.query()
+    pattern = _QueryPattern(parsed, relations)
     elements = pattern.group(parsed.elements)
     pattern.bindings.check(parsed.elements)
     columns = Columns(parsed, pattern.formula)
     limit, offset = (_row_count(parsed.counts.get(word)) for word in ("LIMIT", "OFFSET"))
+    relations.finish()
+    slots, labels, called = tuple(pattern.slots), tuple(pattern.labels), dict(relations.definitions)
+    relations.check_all()
+    uncalled = pattern.slots[len(slots) :]
     return Query(
-        Pattern(elements, tuple(pattern.labels), tuple(range(len(parsed.variables)))),
-        tuple(pattern.slots),
+        Pattern(elements, labels, tuple(range(len(parsed.variables)))),
+        slots,
         columns.columns,
         columns.shown,
         columns.order,
         limit,
         offset or 0,
         columns.having,
+        called,
+        frozenset(str(slot.value) for slot in uncalled if slot.kind == "parameter"),
     )
+
+
+def compile_rule(rule: ParsedRule, relations: Relations) -> Rule:
+    """With aggregates, its rows are what they range over."""
+    pattern = _QueryPattern(rule.body, relations)
+    elements = list(pattern.group(rule.body.elements))
+    pattern.bindings.check_head(rule)
+    pattern.bindings.check(rule.body.elements)
+    head = [pattern.value_slot(each.value, elements) for each in rule.head if each.value]
+    if counting_aggregate(rule):
+        variables = [pattern.value_slot(each, elements) for each in rule.body.variables]
+        head += [slot for slot in variables if slot not in head]
+    return Rule(tuple(head), tuple(elements))
 
 
 def _row_count(token: Token | None) -> int | Slot | None:
@@ -60,18 +87,20 @@ def _row_count(token: Token | None) -> int | Slot | None:
 
 
 class _QueryPattern(builder.PatternBuilder):
-    def __init__(self, query: ParsedQuery, is_procedure: Callable[[str], bool]) -> None:
+    def __init__(self, query: ParsedQuery, relations: Relations) -> None:
         super().__init__()
-        self.slots: list[Slot] = []
+        self.slots, self.labels = relations.slots.slots, relations.slots.labels
+        self._new = relations.slots.new
         self.bindings = Variables(query, self._bound_by)
-        self._is_procedure = is_procedure
+        self._relations = relations
         self._groups = {id(group) for _, group in query.groups}
         self._given: set[int] = set()
         """The variables that are bound outside the element that is being added."""
-        self._stand_ins: dict[int, int] = {}
-        """The slot that a variable has for now, where several OPTIONALs may bind it."""
-        for variable in self.bindings.variables:
-            self._new(Slot("free", None, variable.at.place), variable.at.text)
+        self._stand_ins = {
+            index: self._new(Slot("free", None, variable.at.place), variable.at.text)
+            for index, variable in enumerate(self.bindings.variables)
+        }
+        """The slot that each variable has for now. It changes where several OPTIONALs bind it."""
         clauses = [value for value, _ in (*(query.selected or ()), *query.order)]
         trees = filter(None, (query.elements, query.having, *clauses))
         nodes = (node for each in trees for node in tree.walk(each))
@@ -87,12 +116,6 @@ class _QueryPattern(builder.PatternBuilder):
     def _check_length(self, chain: tree.Chain) -> None:
         if len(chain.operators) > _LONGEST_NESTING:
             raise chain.at.error(f"this is nested more than {_LONGEST_NESTING} deep")
-
-    def _new(self, slot: Slot, label: str) -> int:
-        pause()
-        self.slots.append(slot)
-        self.labels.append(label)
-        return len(self.slots) - 1
 
     # What kind of element a leaf is
 
@@ -114,8 +137,10 @@ class _QueryPattern(builder.PatternBuilder):
         if isinstance(leaf, tree.Call):
             from leaplang.query.functions import FUNCTIONS, YIELDING
 
-            word = leaf.callee.word
-            return word not in FUNCTIONS or (word in YIELDING and self._is_procedure(word))
+            word, relations = leaf.callee.word, self._relations
+            if word not in FUNCTIONS or relations.is_written(word):
+                return True
+            return word in YIELDING and bool(relations.is_procedure(word) or relations.rules(word))
         if isinstance(leaf, tree.Assignment) or optional(leaf):
             return True
         if pair := builder.membership(leaf):
@@ -180,7 +205,7 @@ class _QueryPattern(builder.PatternBuilder):
         agreements: list[Element] = []
         merges: list[Element] = []
         for variable in owned:
-            final = outer.get(variable, variable)
+            final = outer[variable]
             earlier = so_far.get(variable)
             is_only = earlier is None and variable in last
             stand_ins[variable] = so_far[variable] = found = final if is_only else self._like(final)
@@ -206,7 +231,8 @@ class _QueryPattern(builder.PatternBuilder):
             elements.append(AssignElement(target, self.formula(inner.value, None, False)))
         elif isinstance(inner, tree.Call):
             arguments = tuple(self.term(argument, elements) for argument in inner.arguments)
-            elements.append(CallElement(inner.at.text, arguments, inner.at.place))
+            call = self._relations.call(inner.at, arguments)
+            elements.append(call or CallElement(inner.at.text, arguments, inner.at.place))
         elif pair and (members := self._members(pair[1])) is not None:
             if tree.bare(pair[0]) == tree.Name(node.at, "ANY"):
                 raise node.at.error("ANY can stand only in a triple")
@@ -262,7 +288,15 @@ class _QueryPattern(builder.PatternBuilder):
     # Slots
 
     def hidden_slot(self, node: Node) -> int:
-        return self._new(Slot("free", None, node.at.place), f"_{len(self.slots)}")
+        return self._relations.slots.hidden(node.at)
+
+    def value_slot(self, node: Node, elements: list[Element]) -> int:
+        """The slot for a variable, a constant or an expression."""
+        if self._is_constant(node) or self.bindings.index(node) is not None:
+            return self._plain_slot(node)
+        slot = self.hidden_slot(node)
+        elements.append(AssignElement(slot, self.formula(node, None, False)))
+        return slot
 
     def _like(self, slot: int) -> int:
         return self._new(self.slots[slot], f"{self.labels[slot]}_{len(self.slots)}")
@@ -280,7 +314,7 @@ class _QueryPattern(builder.PatternBuilder):
         place = node.at.place
         match node := tree.bare(node):
             case tree.Name() if (index := self.bindings.index(node)) is not None:
-                return self._stand_ins.get(index, index)
+                return self._stand_ins[index]
             case tree.Name(word="ANY"):
                 return self._new(Slot("any", None, place), "ANY")
             case tree.Name():

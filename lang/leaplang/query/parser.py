@@ -1,12 +1,15 @@
-"""The grammar of a query: a FOREACH without a body, and clauses that shape its rows."""
+"""The grammar of a query: rules, a FOREACH without a body, and clauses that shape its rows."""
 
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 from leaplang.pausing import pause
+from leaplang.query.heads import AGGREGATES, Argument, argument_of, variables_in
 from leaplang.syntax import tree
 from leaplang.syntax.cursor import Cursor
 from leaplang.syntax.expressions import PRECEDENCE, ExpressionParser
@@ -19,11 +22,12 @@ _RESERVED = frozenset(
     ["FOREACH", "SUCH", "THAT", "OF", "IS", "AND", "OR", "NOT", "IN", "TRUE", "FALSE"]
 )
 _CONDITIONAL = frozenset(["IF", "THEN", "ELSE"])
-AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG", "LIST")
 _CLAUSES = ("SELECT", "HAVING", "ORDER", "LIMIT", "OFFSET")
 _BEFORE_ELEMENTS = ("|", "THAT", "AND", "OR", "NOT", "(", "OPTIONAL")
 _OPERANDS = ("name", "string", "number", "parameter", "TRUE", "FALSE", "IF", "(", "{")
 _DEEPEST = 50
+MOST_RULES = 2000
+_WIDEST_HEAD = 64
 _NO_FILTER = "; a test is one more element, joined by AND"
 _AT_AN_ERROR: dict[object, str] = {
     "GROUP": "; SELECT groups by those of its columns that are not aggregates",
@@ -58,18 +62,27 @@ class ParsedQuery(NamedTuple):
     """What follows LIMIT and OFFSET."""
 
 
+class ParsedRule(NamedTuple):
+    start: Token
+    name: Token
+    head: list[Argument]
+    body: ParsedQuery
+    """Its variables are those of the head and then the listed ones. It selects the head."""
+    end: Token
+    is_stored: bool = False
+
+
 def _has_word(text: str, word: str) -> bool:
     pause()
     return re.search(rf"{word}\b(?<!\w{word})", text) is not None
 
 
 class QueryParser(ExpressionParser):
-    def __init__(self, text: str, is_procedure: Callable[[str], bool]) -> None:
-        check_length("query", text)
-        self._source = Source("query", text)
-        self._offset = int(text.startswith("\ufeff"))
-        has_conditional = all(_has_word(text.upper(), word) for word in _CONDITIONAL)
-        self._reserved = _RESERVED | _CONDITIONAL if has_conditional else _RESERVED
+    def __init__(self, source: Source, is_procedure: Callable[[str], bool]) -> None:
+        check_length(source.name, source.text)
+        self._source = source
+        self._offset = int(source.text.startswith("\ufeff"))
+        self._reserved = _RESERVED
         self._is_procedure = is_procedure
         self._groups: list[tuple[list[Node], Node]] = []
         self._in_elements = True
@@ -116,8 +129,12 @@ class QueryParser(ExpressionParser):
     def _ahead(self) -> Iterator[Token]:
         """The tokens after the one that the cursor is at."""
         token = self.cursor.peek()
+        return self._tokens_from(token.offset + len(token.text))
+
+    def _tokens_from(self, offset: int) -> Iterator[Token]:
         while True:
-            yield (token := self._scan(token.offset + len(token.text)))
+            yield (token := self._scan(offset))
+            offset = token.offset + len(token.text)
 
     # Expressions
 
@@ -210,10 +227,82 @@ class QueryParser(ExpressionParser):
         is_word = token.kind == "name" and token.value == "DISTINCT"
         return is_word and next(self._ahead()).kind in followers
 
+    # Rules
+
+    def rules(self) -> list[ParsedRule]:
+        """Those that the text starts with."""
+        rules: list[ParsedRule] = []
+        while self._starts_rule():
+            rules.append(self._rule())
+            if len(rules) > MOST_RULES:
+                raise rules[-1].start.error(f"a text can have at most {MOST_RULES:,} rules")
+        return rules
+
+    def _starts_rule(self) -> bool:
+        """RULE is not reserved: it may be the query's first variable."""
+        self._reserved = _RESERVED
+        tokens = self._tokens_from(self._offset)
+        first = next(tokens)
+        is_word = first.kind == "name" and first.value == "RULE"
+        return is_word and next(tokens).kind not in (",", "|", "SUCH", "end")
+
+    def _has_conditional(self) -> bool:
+        """Whether the rule ahead has THEN, ELSE, and an IF besides its own."""
+        tokens = takewhile(lambda t: t.kind not in (";", "end"), self._tokens_from(self._offset))
+        words = Counter(token.value for token in tokens if token.kind == "name")
+        return words["IF"] > 1 and "THEN" in words and "ELSE" in words
+
+    def _rule(self) -> ParsedRule:
+        cursor = self.cursor
+        if self._has_conditional():
+            self._reserved = _RESERVED | _CONDITIONAL
+        self._groups, self._in_elements = [], False
+        start = cursor.take()
+        name = self._name("a name for the rule, as in: RULE parent(x, y) IF father OF x IS y;")
+        if name.value in ("ANY", "OPTIONAL") or ":" in name.text:
+            raise name.error(f"{name.text} cannot be the name of a rule")
+        head = self._head(name)
+        if cursor.peek().text.upper() != "IF":
+            raise cursor.unexpected("IF after the head of the rule")
+        has_list = self._starts_group()
+        # Elements follow it, as they follow '|'.
+        cursor.take().kind = "|"
+        self._in_elements = True
+        listed = cursor.separated(self._variable) if has_list else []
+        elements = self.such_that() if has_list else self.expression()
+        if not cursor.at(";"):
+            advice = _AT_AN_ERROR.get(cursor.peek().value, "")
+            raise cursor.unexpected("AND, or ';' to end the rule", advice)
+        declared: dict[str, Node] = {}
+        for variable in variables_in(head):
+            declared.setdefault(variable.word, variable)
+        variables = [*declared.values(), *(v for v in listed if v.at.value not in declared)]
+        selected = [Selected(argument.value, None) for argument in head if argument.value]
+        body = ParsedQuery(variables, elements, self._groups, selected, None, [], {})
+        return ParsedRule(start, name, head, body, cursor.take())
+
+    def _head(self, name: Token) -> list[Argument]:
+        cursor = self.cursor
+        cursor.expect("(", f"and the arguments of {name.text}")
+        if cursor.at(")"):
+            raise cursor.peek().error("a rule needs at least one argument")
+        head = cursor.separated(lambda: argument_of(self.expression()))
+        if len(head) > _WIDEST_HEAD:
+            raise name.error(f"a rule can have at most {_WIDEST_HEAD} arguments")
+        if not cursor.accept(")"):
+            raise cursor.unexpected(f"',' or ')' in the head of {name.text}")
+        return head
+
     # Clauses
 
     def query(self) -> ParsedQuery:
         cursor = self.cursor
+        rest = self._source.text[self._offset :].upper()
+        if all(_has_word(rest, word) for word in _CONDITIONAL):
+            self._reserved = _RESERVED | _CONDITIONAL
+        self._groups = []
+        if cursor.last and cursor.at("end"):
+            raise cursor.unexpected("a query after the rules", "; define stores rules")
         cursor.accept("FOREACH")
         variables = cursor.separated(self._variable)
         elements = self.such_that()

@@ -12,8 +12,8 @@ from leaplang.pattern import Formula, TestElement
 from leaplang.pausing import pause
 from leaplang.query import operations
 from leaplang.query.functions import FUNCTIONS, Builtin, datum_as_stored
+from leaplang.query.heads import AGGREGATES
 from leaplang.query.operations import OPERATORS, PREFIXES
-from leaplang.query.parser import AGGREGATES
 from leaplang.syntax import tree
 from leaplang.syntax.scanner import scan
 from leaplang.syntax.tokens import suggestion

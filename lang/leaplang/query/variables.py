@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 
 from leaplang.pausing import pause
-from leaplang.query.parser import ParsedQuery
+from leaplang.query.parser import ParsedQuery, ParsedRule
 from leaplang.search.builder import branches, conjuncts, membership, optional
 from leaplang.search.safety import Bindings
 from leaplang.syntax import tree
@@ -45,6 +45,17 @@ class Variables(Bindings):
         inner = filter(None, map(optional, elements))
         tested = set().union(*(found for found in map(self.may_bind, inner) if found & bound))
         return bound.union(*(self.binds(each) - tested for each in tests))
+
+    def check_head(self, rule: ParsedRule) -> None:
+        """A name that only the head has was probably meant as a constant."""
+        used = self.uses(rule.body.elements)
+        for argument in rule.head:
+            value = argument.value
+            if value and (index := self.index(value)) is not None and index not in used:
+                raise value.at.error(
+                    f"nothing binds {value.at.text}: it occurs in no element; "
+                    "a constant in a head needs quotes"
+                )
 
     def check(self, elements: Node) -> None:
         for variables, group in reversed(self._scopes):
