@@ -12,7 +12,7 @@ import leapclient
 
 
 @contextmanager
-def through_trio(target):
+def through_trio(target, **options):
     calls = queue.SimpleQueue()
 
     async def one_task():
@@ -33,7 +33,7 @@ def through_trio(target):
     thread = threading.Thread(target=trio.run, args=[one_task])
     thread.start()
     try:
-        with Blocking(leapclient.aconnect(target), run) as db:
+        with Blocking(leapclient.aconnect(target, **options), run) as db:
             yield db
     finally:
         calls.put(None)

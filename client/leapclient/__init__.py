@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from leapclient.blocking_connection import BlockingLink
 from leapclient.calls.call import Pattern
+from leapclient.calls.records import Records
 from leapclient.database import Database
 from leapclient.errors import (
     AccessDenied,
@@ -27,6 +28,7 @@ from leapclient.errors import (
     Timeout,
     TransactionError,
 )
+from leapclient.frames import Frame
 from leapclient.patience import checked_timeout
 from leapclient.pipeline import Pending, Pipeline
 from leapclient.reports import (
@@ -46,7 +48,7 @@ from leapclient.results import Changes, Rows
 from leapclient.rows import Row
 from leapclient.targets import address_of
 from leapclient.uploads import File, LoadOptions
-from leapclient.values import ANY, Array, Item, Triple, Value, Wildcard
+from leapclient.values import ANY, Array, Datum, Item, Triple, Value, Wildcard
 
 if TYPE_CHECKING:
     from leapclient.async_database import AsyncDatabase
@@ -66,10 +68,12 @@ __all__ = [
     "ConnectionFailed",
     "ConstraintError",
     "Database",
+    "Datum",
     "Declaration",
     "Exported",
     "File",
     "Finished",
+    "Frame",
     "InvalidValue",
     "Item",
     "JobInfo",
@@ -87,6 +91,7 @@ __all__ = [
     "ProtocolError",
     "QueryError",
     "QueueInfo",
+    "Records",
     "Row",
     "Rows",
     "RunError",
@@ -109,6 +114,7 @@ def connect(
     timeout: float | None = None,
     token: str | None = None,
     ca_file: str | os.PathLike[str] | None = None,
+    exact_names: bool = False,
 ) -> Database:
     """Connects to a daemon.
 
@@ -117,6 +123,7 @@ def connect(
         timeout: Seconds for each call, on top of any time that it waits by design.
         token: What a daemon asks for over TCP. Default: $LEAP_TOKEN.
         ca_file: The certificates to trust for `leaps://`. Default: $LEAP_CA_FILE.
+        exact_names: A bare name in a query or a program never ignores case.
 
     Returns:
         A Database, which should be closed or used in a `with` block.
@@ -126,7 +133,8 @@ def connect(
         AccessDenied: The token is missing or wrong.
         InvalidValue: The target is missing or malformed, or the timeout is not a number.
     """
-    return Database(BlockingLink(address_of(target, token, ca_file), checked_timeout(timeout)))
+    address = address_of(target, token, ca_file, exact_names)
+    return Database(BlockingLink(address, checked_timeout(timeout)))
 
 
 def aconnect(
@@ -134,17 +142,18 @@ def aconnect(
     *,
     token: str | None = None,
     ca_file: str | os.PathLike[str] | None = None,
+    exact_names: bool = False,
 ) -> AbstractAsyncContextManager[AsyncDatabase]:
     """`connect` for trio and asyncio: `async with aconnect(target) as db`.
 
-    `target`, `token` and `ca_file`, and the errors, are those of `connect`.
+    `target`, `token`, `ca_file` and `exact_names`, and the errors, are those of `connect`.
 
     Returns:
         An async context manager that gives an AsyncDatabase, and closes it at the end.
     """
     from leapclient.async_database import connected
 
-    return connected(address_of(target, token, ca_file))
+    return connected(address_of(target, token, ca_file, exact_names))
 
 
 def __getattr__(name: str) -> object:

@@ -38,7 +38,9 @@ class _AsyncConnection(Connection):
         )
         (connection,) = opened
         try:
-            await connection.reply_to(connection._ask_hello(address), Patience(HELLO_SECONDS))
+            hello = connection._ask_hello(address)
+            welcome = await connection.reply_to(hello, Patience(HELLO_SECONDS))
+            connection._check_welcome(address, welcome)
         except BaseException:
             connection.close()
             raise
@@ -122,6 +124,8 @@ class AsyncLink(RemoteLink[_AsyncConnection]):
     async def request(
         self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
     ) -> Reply:
+        if self.state.has_snapshots:
+            operation, arguments = self.state.addressed(operation, arguments, handle)
         patience = Patience.of_wait(None, operation, arguments) if waits else Patience(None)
         request = 0
         try:

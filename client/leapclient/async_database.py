@@ -89,8 +89,8 @@ class AsyncDatabase:
 
     @asynccontextmanager
     @documented_as(transactions.transaction)
-    async def transaction(self) -> AsyncIterator[Self]:
-        async with Within(transactions.transaction(self)) as link:
+    async def transaction(self, *, readonly: bool = False) -> AsyncIterator[Self]:
+        async with Within(transactions.transaction(self, readonly=readonly)) as link:
             yield type(self)(link)
 
 

@@ -78,6 +78,18 @@ class AsyncRows(RowReader, _Deferred):
                 raise StopAsyncIteration
         return row
 
+    @documented_as(Rows.one)
+    async def one(self) -> Row:
+        async with self:
+            first = await anext(self, None)
+            second = await anext(self, None)
+            return self._only([row for row in (first, second) if row is not None])
+
+    @documented_as(Rows.first)
+    async def first(self) -> Row | None:
+        async with self:
+            return await anext(self, None)
+
     async def to_list(self) -> list[Row]:
         """Reads the remaining rows.
 

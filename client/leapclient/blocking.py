@@ -69,7 +69,7 @@ def begin_late(link: Link, late: NotBegun) -> None:
     link.hold(block, START, block)
     if block.stage == "begin" and block.thread == threading.get_ident():
         try:
-            link.request("begin", [], False, block)
+            link.request("begin", block.beginning, False, block)
         except BaseException:
             block.has_failed = True
             raise

@@ -42,7 +42,8 @@ class _BlockingConnection(Connection):
             patience = Patience(HELLO_SECONDS)
         connection = cls(open_socket(address, patience.left_for_reply()), lock, timeout)
         try:
-            connection.reply_to(connection._ask_hello(address), patience)
+            welcome = connection.reply_to(connection._ask_hello(address), patience)
+            connection._check_welcome(address, welcome)
         except BaseException:
             connection.close()
             raise
@@ -140,6 +141,8 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
     ) -> Reply:
         """`patience` is that of an earlier attempt."""
         request = 0
+        if self.state.has_snapshots:
+            operation, arguments = self.state.addressed(operation, arguments, handle)
         if patience is None and waits:
             patience = Patience.of_wait(self._timeout, operation, arguments)
         elif patience is None:

@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 from leapclient import wire
-from leapclient.errors import ConnectionFailed, LeapError, Timeout
+from leapclient.errors import ConnectionFailed, LeapError, ProtocolError, Timeout
 from leapclient.exchange import Exchange
 from leapclient.forks import FORKED_RESULT, watch_for_fork
 from leapclient.patience import Patience, seconds_of
@@ -112,10 +112,18 @@ class Connection(ABC):
         self._socket.close()
 
     def _ask_hello(self, address: Address) -> int:
-        options = {"token": address.token} if is_url(address.target) else {}
+        options: dict[str, object] = {"kinds": True, "exact_names": address.exact_names}
+        if is_url(address.target):
+            options["token"] = address.token
         request = self.exchange.new_id()
-        self.exchange.ask(request, wire.HELLO, [wire.VERSION, {**options, "kinds": True}])
+        self.exchange.ask(request, wire.HELLO, [wire.VERSION, options])
         return request
+
+    @staticmethod
+    def _check_welcome(address: Address, welcome: Reply) -> None:
+        """An earlier release ignores an option that it does not know."""
+        if address.exact_names and not welcome[0].get("exact_names"):
+            raise ProtocolError(f"the daemon of {address.target} is too old to keep names exact")
 
     def _take_reply(self, request: int) -> Reply:
         payload, last = self.exchange.reply(request)

@@ -99,8 +99,8 @@ class Database:
 
     @contextmanager
     @documented_as(transactions.transaction)
-    def transaction(self) -> Iterator[Self]:
-        steps = transactions.transaction(self)
+    def transaction(self, *, readonly: bool = False) -> Iterator[Self]:
+        steps = transactions.transaction(self, readonly=readonly)
         try:
             with Within(steps) as link:
                 yield type(self)(link)

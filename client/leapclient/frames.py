@@ -26,6 +26,8 @@ _BYTES_IN_PIECE = 2**20
 
 
 class Frame(Protocol):
+    """A data frame of pandas or polars, or a table of pyarrow."""
+
     @property
     def columns(self) -> Any: ...
 

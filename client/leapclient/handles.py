@@ -13,6 +13,7 @@ class HandleLink:
     def __init__(self, link: Link, block: Block) -> None:
         self._link: Link = link._link if isinstance(link, HandleLink) else link
         self._block = block
+        self.state = link.state
 
     def request(
         self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
@@ -24,6 +25,9 @@ class HandleLink:
 
     def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
         return self._link.batches(calls, handle or self._block)
+
+    def surrounding(self, handle: Block | None = None) -> Block | None:
+        return self._link.surrounding(handle or self._block)
 
     def supply(self, job: str, read: Callable[[], str]) -> Any:
         return self._link.supply(job, read)

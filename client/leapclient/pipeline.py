@@ -8,6 +8,7 @@ from leapclient.calls.call import Call, Caller, Pattern, documented_as, present,
 from leapclient.calls.records import Records, encoded_records
 from leapclient.errors import InvalidValue, LeapError
 from leapclient.parameters import with_lists
+from leapclient.query_warnings import log_warnings
 from leapclient.rows import Row, as_triple, row_type, rows_of_part
 from leapclient.steps import Give, Gives
 from leapclient.uploads import flatten
@@ -141,6 +142,7 @@ class Pipeline:
 
 
 def _rows(part: list[Any]) -> list[Row]:
+    log_warnings(part[1])
     return list(rows_of_part(row_type(tuple(part[0])), part, []))
 
 

@@ -5,8 +5,9 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-from leapclient.errors import Cancelled, LeapError
+from leapclient.errors import Cancelled, LeapError, NotFound, QueryError
 from leapclient.patience import NothingCame, seconds_of
+from leapclient.query_warnings import log_warnings
 from leapclient.reports import Change
 from leapclient.rows import Row, RowType, row_type, rows_of_cells, rows_of_part
 from leapclient.steps import Reply, Steps, Stream, next_part
@@ -22,6 +23,8 @@ class RowReader:
         self.columns: tuple[str, ...] = tuple(part[0])
         self.warnings: list[str] = part[1]
         """Such as that a name in the query belongs to no item."""
+        if part[1]:
+            log_warnings(part[1])
         kind = kind or row_type(self.columns)
         table: list[Any] = []
         self._rows: Iterator[Row] = rows_of_part(kind, part, table)
@@ -31,6 +34,14 @@ class RowReader:
 
     def _continue_with(self, later: "LaterRows") -> None:
         self._later = later
+
+    def _only(self, leading: list[Row]) -> Row:
+        """The result of `one`, given the first two rows."""
+        if not leading:
+            raise NotFound("one row was expected, and the query has none", notes=self.warnings)
+        if len(leading) > 1:
+            raise QueryError("one row was expected, and the query has more", notes=self.warnings)
+        return leading[0]
 
     def _close(self) -> None:
         self._rows = iter(())
@@ -88,6 +99,7 @@ class ChangeReader:
         part, self._stream = reply
         self.columns: tuple[str, ...] = tuple(part[0])
         self.warnings: list[str] = part[1]
+        log_warnings(part[1])
         self._kind = kind or row_type(self.columns)
         self._first = self._change_of(part)
 

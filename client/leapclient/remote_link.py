@@ -46,6 +46,8 @@ class RemoteLink(ABC, Generic[C]):
     def _wake_waiters(self) -> None: ...
 
     def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
+        if self.state.has_snapshots:
+            calls = [self.state.addressed(name, arguments, handle) for name, arguments in calls]
         outcomes: list[Any] = []
         asked: list[int | LeapError] = []
         block, connection = Block(), self._connection
@@ -72,6 +74,9 @@ class RemoteLink(ABC, Generic[C]):
         finally:
             self.release(block)
         return outcomes
+
+    def surrounding(self, handle: Block | None = None) -> Block | None:
+        return self.state.surrounding(handle)
 
     def release(self, block: Block) -> None:
         with self._lock:

@@ -1,7 +1,7 @@
 """Results that arrive in parts, for blocking callers."""
 
 from collections.abc import Callable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from leapclient import conversions
@@ -44,6 +44,31 @@ class Rows(RowReader):
 
     def __next__(self) -> Row:
         return next(self._rows)
+
+    def one(self) -> Row:
+        """Reads the only row, and closes the result.
+
+        Returns:
+            The row.
+
+        Raises:
+            NotFound: There is none.
+            QueryError: There is more than one.
+        """
+        with self:
+            return self._only(list(islice(self._rows, 2)))
+
+    def first(self) -> Row | None:
+        """Reads the next row, and closes the result without fetching the rest.
+
+        Returns:
+            The row, or None if there is none.
+
+        Raises:
+            LeapError: The query failed.
+        """
+        with self:
+            return next(self._rows, None)
 
     def to_dicts(self) -> list[dict[str, Any]]:
         """Reads the remaining rows.

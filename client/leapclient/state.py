@@ -22,17 +22,22 @@ A web framework enters a block on a pool's thread, and runs its body as a later 
 waited to enter, none could run the body that they wait for. So once a thread has come back to enter
 a block while its last is open, transactions take the connection only at their first call.
 
+A read-only transaction holds no connection, so that no writer waits for it. Its block has the
+ticket of a snapshot, and each call in it goes out as a read from outside every block, which names
+that ticket. Only within a transaction that writes is it a block like the others.
+
 Before each request a link asks `State.turn` what to do, and then waits or connects in its own way.
 It must ask and send under one lock, or the request could land in someone else's transaction.
 """
 
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar, Token
 from time import monotonic
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from leapclient.errors import ConnectionFailed, TransactionError
+from leapclient.errors import AccessDenied, ConnectionFailed, TransactionError
 from leapclient.pools import check_room
 
 CLOSED = "the database has been closed"
@@ -44,6 +49,7 @@ _LEFT_OPEN = (
     "this call waits for a transaction that its own thread began and has left idle; "
     "to be part of it, make the call on the `tx` of `with db.transaction() as tx`"
 )
+_READONLY = "this call is refused, since it writes and the transaction is read-only"
 _IDLE_SECONDS = 5
 
 READ, WRITE, ENTER, START = "(read)", "(write)", "(enter)", "(start)"
@@ -51,7 +57,7 @@ READ, WRITE, ENTER, START = "(read)", "(write)", "(enter)", "(start)"
 READS = frozenset(
     {READ, "has", "triples", "datum", "props", "query", "matched", "count", "explain", "watch"}
     | {"queues", "set_aside", "jobs", "logs", "follow", "procedures", "triggers", "names"}
-    | {"export", "prefixes", "stats", "check", "backup", "get", "declarations"}
+    | {"export", "prefixes", "stats", "check", "backup", "get", "declarations", "snapshot", "at"}
 )
 """The operations that never need the writer."""
 
@@ -71,6 +77,12 @@ class NotBegun(Exception):
     """The caller is in a late block, and must start it first."""
 
 
+class Snapshot(NamedTuple):
+    ticket: int
+    process: int
+    """The one that opened it."""
+
+
 class Block:
     """One hold on the connection."""
 
@@ -84,9 +96,13 @@ class Block:
     has_left = False
     """Whether its own caller is out of it. Until then it may have failed with an outer block."""
     why_ended = _ENDED
+    snapshot: Snapshot | None = None
+    """What it reads, if it holds no connection."""
     token: Token[tuple["Block", ...]] | None = None
 
-    def __init__(self, is_transaction: bool = False) -> None:
+    def __init__(self, is_transaction: bool = False, is_readonly: bool = False) -> None:
+        self.beginning = [True] if is_readonly else []
+        """The arguments of its "begin"."""
         self.is_transaction = is_transaction
         self.stage: Stage = "begin" if is_transaction else "open"
 
@@ -99,6 +115,8 @@ class Block:
     def check(self) -> None:
         if self.has_failed or self.stage == "ended":
             raise TransactionError(ROLLED_BACK if self.has_failed else self.why_ended)
+        if self.snapshot is not None and self.snapshot.process != os.getpid():
+            raise TransactionError(_FORKED)
 
     def start_commit(self) -> None:
         self.check()
@@ -125,6 +143,8 @@ class State:
         self.blocks: list[Block] = []
         """The innermost is last."""
         self.is_closed = False
+        self.has_snapshots = False
+        """Until it has had one, a link need not call `addressed`."""
         self.line: dict[Callable[[], None], float] = {}
         """How to wake each thread that waits to start an outermost block, and when it came."""
         self._has_threads = has_threads
@@ -144,6 +164,10 @@ class State:
         elif self.blocks and self.is_in_turn(handle):
             return "send"
         block = self._block_of(operation, handle)
+        if block is not None and block.snapshot is not None:
+            if operation not in READS:
+                raise AccessDenied(_READONLY)
+            block = None
         if block is None:
             if operation == ENTER and self._begins_late():
                 return "aside"
@@ -170,6 +194,20 @@ class State:
             return False
         block.is_used, self._last_used = True, monotonic()
         return True
+
+    def surrounding(self, handle: Block | None) -> Block | None:
+        """The block in which the caller is, if any."""
+        return self._block_of(READ, handle)
+
+    def addressed(
+        self, operation: str, arguments: list[Any], handle: Block | None
+    ) -> tuple[str, list[Any]]:
+        """A request as it must be sent, if the caller is reading a snapshot."""
+        block = self.surrounding(handle) if operation != "at" else None
+        if block is None or block.snapshot is None:
+            return operation, arguments
+        block.check()
+        return "at", [block.snapshot.ticket, operation, arguments]
 
     def _begins_late(self) -> bool:
         if self._has_threads and self.blocks and self.blocks[0].thread == threading.get_ident():
@@ -218,7 +256,7 @@ class State:
     def is_outside(self, operation: str, handle: Block | None) -> bool:
         """Whether a caller that must wait does so for all open blocks to end."""
         block = self._block_of(operation, handle)
-        return block is None or block.stage == "late"
+        return block is None or block.stage == "late" or block.snapshot is not None
 
     def wake_next(self) -> None:
         """Only one in the line can have the connection, and its block's end wakes the next.
@@ -254,6 +292,12 @@ class State:
                 holder.stage, self.blocks = "late", []
                 return True
         return False
+
+    def enter_snapshot(self, block: Block, snapshot: Snapshot, parent: Block | None) -> None:
+        """It takes no turn, and so needs no lock."""
+        self.has_snapshots = True
+        block.snapshot, block.parent = snapshot, parent
+        self._step_in(block)
 
     def _step_in(self, block: Block) -> None:
         block.state = self

@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 from leapclient.errors import error_from_wire
-from leapclient.state import WRITE, Block
+from leapclient.state import WRITE, Block, State
 
 T = TypeVar("T")
 
@@ -69,6 +69,8 @@ class Link(Protocol):
     was made on a transaction's handle.
     """
 
+    state: State
+
     def request(
         self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
     ) -> Any:
@@ -76,6 +78,9 @@ class Link(Protocol):
 
     def hold(self, block: Block, kind: str = WRITE, handle: Block | None = None) -> Any:
         """Waits for the caller's turn, and starts a block."""
+
+    def surrounding(self, handle: Block | None = None) -> Block | None:
+        """The block in which the caller is, if any."""
 
     def supply(self, job: str, read: Callable[[], str]) -> Any:
         """Has another thread call `read`, and sends the text to a job as its input."""

@@ -26,21 +26,23 @@ _KEEPALIVE = {
 
 
 class Address(NamedTuple):
-    """A daemon, and what it takes to be let in."""
+    """A daemon, and what it takes to be let in and greet it."""
 
     target: str
     token: str | None
     ca_file: str | None
+    exact_names: bool
 
     def __repr__(self) -> str:
         return f"Address({self.target!r})"
 
 
-def address_of(target: Target, token: str | None, ca_file: Target) -> Address:
+def address_of(target: Target, token: str | None, ca_file: Target, exact_names: bool) -> Address:
     return Address(
         resolve(target),
         token or os.environ.get("LEAP_TOKEN"),
         os.fspath(ca_file) if ca_file else os.environ.get("LEAP_CA_FILE"),
+        bool(exact_names),
     )
 
 

@@ -36,5 +36,8 @@ def log_printed(procedure: str, text: str) -> None:
     import logging
 
     for line in text.splitlines():
-        shown = line if line.isprintable() else ascii(line)[1:-1]
-        logging.getLogger("leapd.printed").warning("%s printed: %s", procedure, shown)
+        logging.getLogger("leapd.printed").warning("%s printed: %s", procedure, printable(line))
+
+
+def printable(line: str) -> str:
+    return line if line.isprintable() else ascii(line)[1:-1]

@@ -6,12 +6,10 @@ import os
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, nullcontext
 from itertools import chain, islice
-from typing import IO, TYPE_CHECKING, Any, TypedDict
+from typing import IO, Any, TypedDict
 
 from leapclient.errors import InvalidValue, LoadError
-
-if TYPE_CHECKING:
-    from leapclient.frames import Frame
+from leapclient.frames import Frame, pieces_of
 
 File = str | os.PathLike[str] | IO[bytes]
 
@@ -74,8 +72,6 @@ def file_pieces(files: Sequence[File | Frame]) -> Generator[list[Any], None, Non
 def _pieces_of(file: Any) -> Generator[bytes, None, None]:
     """Gives at least one piece, so that an empty file is sent too."""
     if _is_frame(file):
-        from leapclient.frames import pieces_of
-
         yield from pieces_of(file)
         return
     if not isinstance(file, str | os.PathLike) and not hasattr(file, "read"):

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import leapclient
 from leapclient import ANY, Database, LeapError
+from leapclient.query_warnings import unlogged
 from leapd.cli import console, formats
 from leapd.cli.command import Command, WrongCall, open_database, seconds, setting, target_of
 from leapd.plurals import counted
@@ -166,7 +167,7 @@ def _client(load: _Load) -> tuple[Latencies, float]:
         start.wait()
     calls = _Calls(load, rng)
     began = now = time.perf_counter()
-    with db:
+    with db, unlogged():
         while not latencies or (now - began < load.duration and not stop.is_set()):
             kinds = rng.choices(list(load.mix), list(load.mix.values()), k=load.depth)
             asked = time.perf_counter()

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from leapclassics.base.system import Host, System
 from leapclient import Database
 from leapd.cli import console, formats
-from leapd.cli.command import Command, open_database, open_in_process, target_of
+from leapd.cli.command import Command, open_database, open_scratch, target_of
 
 if TYPE_CHECKING:
     from prompt_toolkit.history import History
@@ -45,7 +45,7 @@ def _run(name: str, system: System, options: argparse.Namespace) -> int:
 
         @cache
         def scratch() -> Database:
-            return opened.enter_context(open_in_process(None))
+            return opened.enter_context(open_scratch(options))
 
         is_lasting = bool(target_of(options))
         host = Host(

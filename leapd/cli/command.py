@@ -45,7 +45,7 @@ def open_database(options: argparse.Namespace, need: Need) -> Database:
     if target is None:
         raise WrongCall("name a database with --db, or set LEAP_DB")
     try:
-        return leapclient.connect(target)
+        return leapclient.connect(target, exact_names=options.exact_names)
     except InvalidValue as error:
         raise WrongCall(error.message) from None
     except ConnectionFailed:
@@ -56,21 +56,27 @@ def open_database(options: argparse.Namespace, need: Need) -> Database:
     if need != "create":
         require_database(target)
     try:
-        return open_in_process(target, readonly=need == "read")
+        return open_in_process(target, need == "read", options.exact_names)
     except StorageError as refusal:
         # A daemon may have started in the meantime.
         try:
-            return leapclient.connect(target)
+            return leapclient.connect(target, exact_names=options.exact_names)
         except ConnectionFailed:
             raise refusal from None
 
 
-def open_in_process(directory: str | None, readonly: bool = False) -> Database:
+def open_in_process(
+    directory: str | None, readonly: bool = False, exact_names: bool = False
+) -> Database:
     """Here a program is the user's own, so it may use the user's files."""
     from leapd.engine.embedded import open_database
     from leapd.host.folder import Folder
 
-    return open_database(directory, readonly, Folder(os.curdir, confined=False), {})
+    return open_database(directory, readonly, Folder(os.curdir, confined=False), {}, exact_names)
+
+
+def open_scratch(options: argparse.Namespace) -> Database:
+    return open_in_process(None, exact_names=options.exact_names)
 
 
 def value_of(text: str) -> Any:

@@ -23,7 +23,7 @@ def destination(options: argparse.Namespace) -> Iterator[Database]:
         return
     created = _missing_directories(target)
     try:
-        with open_in_process(target) as db:
+        with open_in_process(target, exact_names=options.exact_names) as db:
             try:
                 yield db
             except BaseException:

@@ -7,6 +7,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
+from leapclient.query_warnings import unlogged
 from leapd.cli import console
 from leapd.cli.command import Command, WrongCall
 
@@ -49,10 +50,12 @@ CLASSICS = {
 }
 COMMANDS |= {name: ("classics", summary) for name, summary in CLASSICS.items()}
 _DB_HELP = "a directory, leap://HOST:PORT or leaps://HOST:PORT (default: $LEAP_DB)"
+_EXACT_HELP = "a bare name in a query or a program never ignores case"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    return console.exit_status("leap", lambda: _dispatch(arguments))
+    with unlogged():
+        return console.exit_status("leap", lambda: _dispatch(arguments))
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int | None:
@@ -84,6 +87,9 @@ def _dispatch(arguments: Sequence[str] | None) -> int | None:
     )
     command.add_options(parser)
     parser.add_argument("--db", metavar="TARGET", default=chosen.db, help=_DB_HELP)
+    parser.add_argument(
+        "--exact-names", action="store_true", default=chosen.exact_names, help=_EXACT_HELP
+    )
     # Options may stand between the other arguments, unless -- has said where they end.
     is_in_order = "--" in rest or command.has_verbs
     options = (parser.parse_args if is_in_order else parser.parse_intermixed_args)(rest)
@@ -107,6 +113,7 @@ def _outer_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--db", metavar="TARGET", help=_DB_HELP)
+    parser.add_argument("--exact-names", action="store_true", help=_EXACT_HELP)
     parser.add_argument("--version", action="store_true", help="print the version")
     parser.add_argument("command", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
     return parser

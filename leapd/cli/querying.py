@@ -16,7 +16,7 @@ from leapd.cli.command import (
     Command,
     WrongCall,
     open_database,
-    open_in_process,
+    open_scratch,
     refuse_own_file,
     seconds,
     setting,
@@ -83,7 +83,7 @@ def _source(options: argparse.Namespace) -> Iterator[Database]:
         raise WrongCall("the options on how to read files need --from FILE")
     if options.files and options.db:
         raise WrongCall("--from takes the place of --db; give one of them")
-    with open_in_process(None) if options.files else open_database(options, "read") as db:
+    with open_scratch(options) if options.files else open_database(options, "read") as db:
         if options.files:
             from leapd.cli.loading import load_files
 

@@ -12,7 +12,7 @@ from typing import Any
 from leapclient import LeapError, NotFound
 from leapclient.reports import JobInfo
 from leapd.cli import console, formats
-from leapd.cli.command import Command, open_database, open_in_process, setting, target_of
+from leapd.cli.command import Command, open_database, open_scratch, setting, target_of
 from leapd.cli.creating import destination
 from leapd.cli.program_files import add_program, check_program, read_program
 from leapd.files.numbers import number_or_text
@@ -73,7 +73,7 @@ def _run(options: argparse.Namespace) -> int:
     if options.check:
         return check_program(options, _stored_names(options))
     program, screen = read_program(options), console.Screen()
-    with destination(options) if target_of(options) else open_in_process(None) as db:
+    with destination(options) if target_of(options) else open_scratch(options) as db:
         try:
             finished = db.run(
                 **program,

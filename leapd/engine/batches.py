@@ -62,6 +62,7 @@ class _Batch:
                     result = FAST_PATHS[name](session, arguments)
                 if result is None:
                     result = self._perform(name, arguments)
+                    name = arguments[1] if name == "at" else name
             except Cancelled:
                 raise
             except LeapError as error:

@@ -16,6 +16,7 @@ from leapd.query.search import Searches
 from leapd.query.shortcuts import Shortcuts
 from leapd.query.standing.watchers import Watchers
 from leapd.store.store import Store
+from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
 from leapd.upkeep.checker import Checker
 from leapd.upkeep.sweeper import Sweeper
@@ -42,6 +43,8 @@ class Engine:
         self.sweeper = Sweeper(around)
         self.checker = Checker(store)
         self.watchers = Watchers(store, self.searches, self.scope_on)
+        self.snapshots: dict[int, Pin] = {}
+        """Those of read-only transactions, by ticket."""
         self.server_figures = server_figures
 
     def scope_on(self, view: View, exact_names: bool = False) -> Scope:

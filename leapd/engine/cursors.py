@@ -59,7 +59,7 @@ class _Cursor(Stream):
         self._budget = budget
         self._failure: LeapError | None = None
         self._transaction = session.transaction
-        self._pin = session.engine.store.pins.pin(scope.view, session)
+        self._pin = session.engine.store.pins.pin(scope.view, session.origin or session)
         self._readers = session.readers
         if session.transaction is not None:
             session.readers.add(self)

@@ -46,7 +46,7 @@ _SECONDS_BETWEEN_LOOKS = 1
 
 
 def open_database(
-    path: str | None, readonly: bool, files: Folder, limits: dict[str, float]
+    path: str | None, readonly: bool, files: Folder, limits: dict[str, float], exact_names: bool
 ) -> Database:
     checked = Limits().changed(limits)
 
@@ -61,7 +61,7 @@ def open_database(
                 raise
 
     place = path
-    link = _Link(open_engine, can_reopen=readonly and path is not None)
+    link = _Link(open_engine, readonly and path is not None, exact_names)
     # A child may have another working directory by the time it opens the database again.
     place = path and os.path.abspath(path)
     return Database(link)
@@ -75,7 +75,10 @@ class _Caller(threading.local):
 class _Link:
     """state.py has the rules. Two lanes stand for the two connections."""
 
-    def __init__(self, open_engine: Callable[[ThreadTasks], Engine], can_reopen: bool) -> None:
+    def __init__(
+        self, open_engine: Callable[[ThreadTasks], Engine], can_reopen: bool, exact_names: bool
+    ) -> None:
+        self._exact_names = exact_names
         self.state = State(has_threads=True)
         self._reopen = open_engine if can_reopen else None
         self._closer: threading.Thread | None = None
@@ -98,6 +101,7 @@ class _Link:
         """Every open stream, so that closing the database closes them too."""
         self._main, self._second = (Lane(self, engine, self._streams, self._freed) for _ in "12")
         self._session = self._main.session
+        self._session.exact_names = self._second.session.exact_names = self._exact_names
         self._is_inherited = False
         engine.store.listeners.append(self._on_commit)
 
@@ -138,6 +142,8 @@ class _Link:
                     task.is_entered = False
         if self._is_inherited:
             self._open_again()
+        if self.state.has_snapshots:
+            operation, arguments = self.state.addressed(operation, arguments, handle)
         patience = Patience.of_wait(None, operation, arguments) if waits else None
         takings = self._session.takings
         try:
@@ -174,6 +180,9 @@ class _Link:
 
     def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
         return outcomes_of((yield partial(self.request, "batch", [calls], False, handle))[0])
+
+    def surrounding(self, handle: Block | None = None) -> Block | None:
+        return self.state.surrounding(handle)
 
     def supply(self, job: str, read: Callable[[], str]) -> None:
         supply_from_thread(self, job, read)

@@ -40,6 +40,9 @@ class Session:
     def __init__(self, engine: Engine, readonly: bool, step_aside: Callable[[], None]) -> None:
         self.engine = engine
         self.readonly = readonly or engine.store.readonly
+        """Also true for the length of a read-only transaction."""
+        self.origin: Session | None = None
+        """The session for which this one reads a snapshot, if it does."""
         self.is_remote = False
         self.exact_names = False
         """Whether a bare name must have the case of the item's name."""
@@ -61,15 +64,35 @@ class Session:
         self._store = engine.store
         self._snapshot: Pin | None = None
         """What a read-only transaction reads."""
+        self._writable_at: int | None = None
+        """If only a transaction makes it read-only, the depth at which that has ended."""
         self._writing: Task | None = None
         self._failure: LeapError | None = None
+
+    @property
+    def what_is_readonly(self) -> str:
+        return "this access" if self._writable_at is None else "the transaction"
+
+    def reader_of(self, view: View) -> Session:
+        """A session like this one, in a read-only transaction on a pinned view. Close it."""
+        reader = Session(self.engine, False, self.step_aside)
+        reader.origin, reader.is_remote, reader.exact_names = self, self.is_remote, self.exact_names
+        reader.quota, reader.largest_reply = self.quota, self.largest_reply
+        reader._snapshot = self._store.pins.pin(view, self)
+        reader.begin(readonly=True)
+        return reader
 
     def view(self) -> View:
         """What the session reads now. It is good until the caller's task next pauses or waits."""
         if not self.depth:
             return self._store.latest()
         self._check()
-        return self._snapshot.view if self._snapshot else self._open_transaction().draft
+        if self._snapshot is None:
+            return self._open_transaction().draft
+        # Otherwise a read would fail or not, by what the caches happen to hold.
+        if (reason := self._snapshot.revocation) is not None:
+            raise LimitExceeded(reason)
+        return self._snapshot.view
 
     def pin(self) -> Pin:
         """`view`, for a read that lets other tasks run."""
@@ -155,16 +178,18 @@ class Session:
         if self.depth:
             raise TransactionError(f"{what} cannot be part of a transaction")
 
-    def begin(self) -> None:
+    def begin(self, readonly: bool = False) -> None:
         if self.depth >= MAX_DEPTH:
             raise LimitExceeded(f"transactions may nest only {MAX_DEPTH} deep")
         self._check()
-        if self.readonly:
-            self._snapshot = self._snapshot or self.pin()
-        elif self.transaction is None:
-            self.transaction = self._begin()
-        else:
+        if self.transaction is not None:
             self.transaction.save()
+        elif self.readonly or readonly:
+            self._snapshot = self._snapshot or self.pin()
+        else:
+            self.transaction = self._begin()
+        if readonly and not self.readonly:
+            self.readonly, self._writable_at = True, self.depth
         self.depth += 1
 
     def commit(self) -> None:
@@ -177,7 +202,7 @@ class Session:
                 self.unsettled = self.transaction.commit()
             elif self.transaction is not None:
                 self.transaction.keep()
-                self.depth -= 1
+                self._end_level()
                 return
         except BaseException:
             self.rollback(self.depth - 1)
@@ -190,7 +215,7 @@ class Session:
             self._finish_readers()
         finally:
             while self.depth > depth:
-                self.depth -= 1
+                self._end_level()
                 if self.transaction is not None and not self.depth:
                     self.transaction.rollback()
                 elif self.transaction is not None and self.transaction.failure is None:
@@ -199,6 +224,11 @@ class Session:
             if not self.depth:
                 self.transaction = self._failure = None
                 self._release_snapshot()
+
+    def _end_level(self) -> None:
+        self.depth -= 1
+        if self.depth == self._writable_at:
+            self.readonly, self._writable_at = False, None
 
     def _release_snapshot(self) -> None:
         if self._snapshot is not None:

@@ -112,7 +112,9 @@ class Operation:
 
     def perform(self, session: Session, arguments: list[Any]) -> Any:
         if self._changes and session.readonly:
-            raise AccessDenied(f"{self.name} is refused, since this access is read-only")
+            raise AccessDenied(
+                f"{self.name} is refused, since {session.what_is_readonly} is read-only"
+            )
         if len(arguments) not in self._counts:
             raise ProtocolError(f"{self.name} takes [{', '.join(self.parameters)}]")
         for place, check in self._checks:

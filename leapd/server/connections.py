@@ -96,11 +96,15 @@ class Connections:
         id_, options, grant = self._read_greeting(hello[0], identify)
         with self.admission.place(grant) as quota:
             role = "read-write" if quota is None else "read-only"
-            channel.unsent += wire.encode([id_, wire.DONE, {"version": wire.VERSION, "role": role}])
+            welcome = {"version": wire.VERSION, "role": role}
+            if exact_names := bool(options.get("exact_names")):
+                welcome["exact_names"] = True
+            channel.unsent += wire.encode([id_, wire.DONE, welcome])
             channel.flush()
             decoder.limit = wire.MAX_REQUEST
             requests = self._requests_on(channel, grant is not None, quota)
             requests.knows_kinds = bool(options.get("kinds"))
+            requests.session.exact_names = exact_names
             try:
                 with charged_to(quota, channel) as buffers:
                     await _read_requests(channel, decoder, requests, buffers)

@@ -36,6 +36,8 @@ _WITH_VALUES: dict[str, Callable[[Any], Any]] = {
 
 
 def with_texts(operation: str, arguments: list[Any], payload: Any) -> Any:
+    if operation == "at":
+        return with_texts(arguments[1], arguments[2], payload)
     if operation == "batch":
         results = [
             None if result is None else with_texts(call[0], call[1], result)

@@ -41,6 +41,8 @@ class Metrics:
 
     def count(self, operation: str, arguments: list[Any], seconds: float | None) -> None:
         """A request that waited on others by design has no duration."""
+        if operation == "at" and [*map(type, arguments)] == [int, str, list]:
+            _, operation, arguments = arguments
         self._requests[operation if operation in OPERATIONS else "other"] += 1
         if seconds is not None:
             self._durations[bisect_left(_BUCKETS, seconds)] += 1

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import types
 import typing
+from collections import abc
+from decimal import Decimal
 
 import pytest
 
@@ -67,6 +69,34 @@ def test_help_shows_what_a_method_gives():
     shown = [Database.has, AsyncDatabase.has, Pipeline.has, Database.foreach, AsyncDatabase.watch]
     results = [inspect.signature(method).return_annotation for method in shown]
     assert results == [bool, bool, Pending[bool], Rows, AsyncChanges]
+
+
+def test_every_type_that_can_be_reached_from_a_public_name_is_public():
+    """It follows parameters, results, properties and fields, also those written as text."""
+    public = {name: getattr(leapclient, name) for name in leapclient.__all__}
+    waiting, seen = [*public.values(), *(getattr(leapd, name) for name in leapd.__all__)], []
+    while waiting:
+        if (hint := waiting.pop()) in seen:
+            continue
+        seen.append(hint)
+        waiting += hint if isinstance(hint, list) else typing.get_args(hint)
+        waiting.append(typing.get_origin(hint))
+        is_ours = getattr(hint, "__module__", "").startswith("leap")
+        if is_ours and isinstance(hint, type):
+            assert hint in public.values(), hint
+            members = [each for name, each in inspect.getmembers(hint) if name[0] != "_"]
+            waiting += [getattr(each, "fget", each) for each in members if is_code(each)]
+            fields = typing.get_type_hints(hint, localns=public)
+            waiting += [each for name, each in fields.items() if name[0] != "_"]
+        elif is_ours and inspect.isfunction(hint):
+            waiting += typing.get_type_hints(hint, localns={**vars(abc), **public}).values()
+    assert {Database.load, leapd.open, leapclient.Frame, Decimal} <= {
+        each for each in seen if not isinstance(each, list)
+    }
+
+
+def is_code(member):
+    return inspect.isfunction(member) or isinstance(member, property)
 
 
 def test_every_class_in_a_signature_is_public():

@@ -3,7 +3,7 @@ import pickle
 
 import pytest
 
-from leapclient import ANY, InvalidValue, QueryError, Timeout
+from leapclient import ANY, InvalidValue, NotFound, QueryError, Timeout
 
 FAMILY = [("father", "Bob", "Tom"), ("father", "Ann", "Tom"), ("age", "Bob", 9), ("age", "Ann", 12)]
 
@@ -98,3 +98,25 @@ def test_a_large_result_leaves_the_garbage_collector_as_it_was(scratch, setting)
     finally:
         gc.enable()
         gc.unfreeze()
+
+
+def test_one_gives_the_only_row_and_first_any(db):
+    db.make_many([("n", "a", 1), ("n", "b", 2), ("n", "c", 2)])
+    text = "x | n OF x IS $n ORDER BY x"
+    assert (db.foreach(text, n=1).one().x, db.foreach(text, n=2).first().x) == ("a", "b")
+    assert db.foreach(text, n=3).first() is None
+    with pytest.raises(QueryError, match="has more"):
+        db.foreach(text, n=2).one()
+    with pytest.raises(NotFound, match=r"has none\n.*no item is named"):
+        db.foreach("x | m OF x IS 1").one()
+
+
+def test_one_and_first_leave_the_rest_of_a_huge_result_unfetched(db):
+    db.make_many(("n", n, 0) for n in range(300))
+    text = "w, x, y, z | n OF w IS 0 AND n OF x IS 0 AND n OF y IS 0 AND n OF z IS 0"
+    rows = db.foreach(text)
+    assert len(rows.first()) == 4 and list(rows) == []
+    rows = db.foreach(text)
+    with pytest.raises(QueryError):
+        rows.one()
+    assert list(rows) == [] and not db.stats().get("open_results")

@@ -3,21 +3,19 @@
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from leapclient import downloads, uploads
 from leapclient.calls.call import Call, Caller
+from leapclient.frames import Frame
 from leapclient.reports import Exported, Loaded
 from leapclient.state import Block
 from leapclient.steps import Parts, Steps
 
-if TYPE_CHECKING:
-    from leapclient.frames import Frame
-
 
 def load(
     self: Caller,
-    *files: "uploads.File | Frame",
+    *files: uploads.File | Frame,
     on_progress: Callable[[float], object] | None = None,
     **options: Unpack[uploads.LoadOptions],
 ) -> Steps[Loaded]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from leapclient.calls.call import Call, Opening
 from leapclient.parameters import with_lists
+from leapclient.query_warnings import log_warnings
 from leapclient.rows import as_triple
 
 
@@ -97,7 +98,7 @@ def count(
         Timeout: It worked for longer than `timeout`.
         LimitExceeded: It would hold too many rows in memory.
     """
-    return Call("count", [text, with_lists(parameters or {}), timeout], lambda reply: int(reply[0]))
+    return Call("count", [text, with_lists(parameters or {}), timeout], _result)
 
 
 def explain(
@@ -122,9 +123,13 @@ def explain(
         Timeout: It worked for longer than `timeout`.
         LimitExceeded: It would hold too many rows in memory.
     """
-    return Call(
-        "explain", [text, with_lists(parameters or {}), timeout], lambda reply: str(reply[0])
-    )
+    return Call("explain", [text, with_lists(parameters or {}), timeout], _result)
+
+
+def _result(reply: list[Any]) -> Any:
+    result, warnings = reply
+    log_warnings(warnings)
+    return result
 
 
 def watch(self: object, text: str, /, **parameters: Any) -> Opening:

@@ -1,23 +1,30 @@
 """The steps of a transaction."""
 
+import os
 from collections.abc import Generator
+from contextlib import closing
 from functools import partial
 from typing import Any, TypeVar
 
 from leapclient.calls.call import Caller
 from leapclient.handles import HandleLink
-from leapclient.state import ENTER, WRITE, Block
+from leapclient.state import ENTER, WRITE, Block, Snapshot
 from leapclient.steps import Give, Gives, Link, Wait
 
 T = TypeVar("T")
 S = TypeVar("S")
 
 
-def transaction(self: Caller) -> Gives[Link]:
+def transaction(self: Caller, *, readonly: bool = False) -> Gives[Link]:
     """Makes the calls in a `with` block take effect together, or not at all if the block raises.
 
     Reads in the block see its writes. Blocks nest, and an inner one can fail alone. Callers outside
     the block read what was there before it, and wait to write.
+
+    Args:
+        readonly: All reads in the block see one snapshot, and no writer waits for it. A write
+            raises AccessDenied, also in an inner block. Within a transaction that writes, it sees
+            what that has written.
 
     Returns:
         A context manager that gives a handle: a database whose calls are part of the transaction,
@@ -25,10 +32,32 @@ def transaction(self: Caller) -> Gives[Link]:
 
     Raises:
         TransactionError: It was rolled back, for example for keeping other writers waiting.
-        LimitExceeded: Blocks are nested too deeply.
+        LimitExceeded: Blocks are nested too deeply, or a read outlasts the limit `snapshot`.
     """
-    block = Block(is_transaction=True)
-    return atomically(self._link, _callers_block(HandleLink(self._link, block)), block, ENTER)
+    link = self._link
+    outer = link.surrounding() if readonly or link.state.has_snapshots else None
+    if outer is not None and outer.snapshot is not None:
+        return _reading(link, outer.snapshot, outer)
+    if outer is None and readonly:
+        return _on_new_snapshot(link)
+    block = Block(is_transaction=True, is_readonly=readonly)
+    return atomically(link, _callers_block(HandleLink(link, block)), block, ENTER)
+
+
+def _on_new_snapshot(link: Link) -> Gives[Link]:
+    ticket, held = yield partial(link.request, "snapshot", [])
+    # The snapshot lasts as long as this stream is open.
+    with closing(held):
+        yield from _reading(link, Snapshot(ticket, os.getpid()), None)
+
+
+def _reading(link: Link, snapshot: Snapshot, outer: Block | None) -> Gives[Link]:
+    block = Block()
+    try:
+        link.state.enter_snapshot(block, snapshot, outer)
+        yield Give(HandleLink(link, block))
+    finally:
+        link.release(block)
 
 
 def _callers_block(handle: Link) -> Gives[Link]:
@@ -43,7 +72,7 @@ def atomically(
     try:
         yield partial(link.hold, block, kind)
         if block.stage != "late":
-            yield partial(link.request, "begin", [], False, block)
+            yield partial(link.request, "begin", block.beginning, False, block)
             block.stage = "open"
         result = yield from body
         block.is_used = True

@@ -6,7 +6,7 @@ import argparse
 from typing import Any
 
 from leapclient.calls.programs import describe_program
-from leapd.cli.command import Command, open_in_process, target_of
+from leapd.cli.command import Command, open_scratch, target_of
 from leapd.cli.creating import destination
 from leapd.cli.debugging.conversation import Conversation
 from leapd.cli.debugging.keyboard import Keyboard
@@ -39,7 +39,7 @@ def _debug(options: argparse.Namespace) -> int:
     if options.input is not None:
         with open(options.input, encoding="utf-8-sig", errors="replace", newline="") as file:
             given = file.read()
-    with destination(options) if target_of(options) else open_in_process(None) as db:
+    with destination(options) if target_of(options) else open_scratch(options) as db:
         return Conversation(db, Keyboard(options.commands), program, given).hold(first)
 
 

@@ -6,7 +6,7 @@ import argparse
 import io
 import sys
 
-from leapd.cli.command import Command, WrongCall, open_database, open_in_process, target_of
+from leapd.cli.command import Command, WrongCall, open_database, open_scratch, target_of
 from leapd.cli.load_options import add_load_options, load_options
 from leapd.cli.loading import load_files
 from leapd.cli.shell.inputs import Lines, inputs_of
@@ -38,7 +38,7 @@ def _shell(options: argparse.Namespace) -> int:
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(encoding="utf-8", errors="replace", newline=None)
     lines = Lines(sys.stdin or io.StringIO())
-    with open_database(options, "create") if target else open_in_process(None) as db:
+    with open_database(options, "create") if target else open_scratch(options) as db:
         if options.files:
             load_files(db, options.files, how)
         interpreter = Interpreter(db, lines, options.pdp10)

@@ -28,7 +28,8 @@ _DATUMS_IN_SCAN = 32
 class Committed:
     def __init__(self, snapshot: Snapshot) -> None:
         self.version = snapshot.version
-        self.is_revoked = False
+        self.revocation: str | None = None
+        """Why its readers have lost it, if they have."""
         self.read_from(snapshot)
         self._use(Cache())
 

@@ -31,8 +31,12 @@ class Pin:
         self._pins = pins
 
     @property
+    def revocation(self) -> str | None:
+        return self.snapshot.revocation if isinstance(self.snapshot, Committed) else None
+
+    @property
     def is_revoked(self) -> bool:
-        return isinstance(self.snapshot, Committed) and self.snapshot.is_revoked
+        return self.revocation is not None
 
     def release(self) -> None:
         """Never waits, and may be called twice."""
@@ -130,5 +134,5 @@ class Pins:
     def _revoke(self, committed: View, reason: str) -> None:
         assert isinstance(committed, Committed)
         del self.outdated[committed]
-        committed.is_revoked = True
+        committed.revocation = reason
         committed.snapshot.close(reason)
