@@ -209,6 +209,10 @@ class Slot:
     place: Place
     complaint: Callable[[object], str | None] | None = None
     """For a parameter that must be of some form: says what is wrong with a value."""
+    is_stored: bool = False
+    """Whether it stands in a stored rule."""
+    exact_names: bool = False
+    """Whether that rule was defined with exact names."""
 
 
 class Column(NamedTuple):

@@ -1,4 +1,4 @@
-"""The commands for stored procedures and triggers."""
+"""The commands for stored procedures, rules and triggers."""
 
 from __future__ import annotations
 
@@ -63,12 +63,16 @@ def _arguments(db: Database, options: argparse.Namespace) -> list[Any]:
 CALL = Command("leap call --db shop restock widget 40", _call_options, _call)
 
 
+def _drop_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", metavar="NAME", nargs="+", help="a stored procedure or rule")
+
+
 def _drop(options: argparse.Namespace) -> None:
     with open_database(options, "change") as db:
-        db.drop(options.name)
+        db.drop(*options.names)
 
 
-DROP = Command("leap drop --db shop restock", _add_name, _drop)
+DROP = Command("leap drop --db shop restock", _drop_options, _drop)
 
 
 def _trigger_options(parser: argparse.ArgumentParser) -> None:

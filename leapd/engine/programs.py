@@ -162,8 +162,12 @@ def procedures(session: Session) -> list[ProcedureInfo]:
 
 
 @operation(Kind.WRITE)
-def drop(session: Session, name: str) -> None:
-    session.write(lambda editor: session.engine.library.drop(editor.transaction, name))
+def drop(session: Session, name: str, others: list[Any] | None = None) -> None:
+    names = [name, *(others or ())]
+    for each in names:
+        if not isinstance(each, str):
+            raise InvalidValue(f"the name of a procedure or a rule is a str, not {quoted(each)}")
+    session.write(lambda editor: session.engine.library.drop(editor.transaction, names))
 
 
 @operation(Kind.BRACKET)

@@ -1,14 +1,17 @@
-"""Stored procedures and triggers, as they are kept: one record of names, and one for each file."""
+"""Stored procedures, rules and triggers, as they are kept.
+
+There is one record of names, one for each file of procedures, and one for the rules of each name.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Container, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import msgpack
 
-from leapclient.errors import NotFound
+from leapclient.errors import InvalidValue, NotFound, StorageError
 from leapd.host.sources import Compiler, Submission, compile_submission
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import Bracket, from_record, is_constant, to_record
@@ -18,8 +21,9 @@ from leapd.store.views.view import View
 
 if TYPE_CHECKING:
     from leaplang import Program, Signature
+    from leaplang.query.parser import ParsedRule
 
-_VERSION, _NAMES, _FILE = b"version", b"names", b"file:"
+_VERSION, _NAMES, _FILE, _RULES = b"version", b"names", b"file:", b"rules:"
 
 
 class Entry(NamedTuple):
@@ -27,6 +31,30 @@ class Entry(NamedTuple):
     heading: str
     file: str
     file_key: bytes
+    calls: dict[str, bool] | None = None
+    """For rules: each word that they call as an element, and whether it is no function."""
+
+    @property
+    def is_rule(self) -> bool:
+        return self.file_key.startswith(_RULES)
+
+    @property
+    def kind(self) -> str:
+        return "rule" if self.is_rule else "procedure"
+
+
+class RuleRecord(NamedTuple):
+    file: str
+    texts: list[tuple[int, str]]
+    """Each rule, with its first line in the file."""
+    exact_names: bool
+
+
+def _key_of_rules(record: bytes) -> bytes:
+    """Rules that are defined again as they were keep their key, so no query is compiled again."""
+    from hashlib import sha256
+
+    return _RULES + sha256(record).digest()[:16]
 
 
 class Trigger(NamedTuple):
@@ -65,6 +93,7 @@ class Catalog:
         self.entries = {entry[0].upper(): Entry(*entry) for entry in entries}
         self.triggers = [Trigger(*trigger) for trigger in triggers]
         self._programs: dict[tuple[bytes, bool], Program] = {}
+        self._rules: dict[bytes, list[ParsedRule]] = {}
 
     def entry(self, name: str) -> Entry:
         if name.upper() not in self.entries:
@@ -77,20 +106,76 @@ class Catalog:
 
     def submission_of(self, view: View, name: str) -> Submission | None:
         entry = self.entries.get(name.upper())
-        record = None if entry is None else view.get(Table.PROGRAMS, entry.file_key)
+        record = None if entry is None or entry.is_rule else self._record_of(view, entry)
         return None if record is None else Submission(*msgpack.unpackb(record))
+
+    def is_whole(self, view: View, entry: Entry) -> bool:
+        found = (
+            self._record_of(view, entry) if entry.is_rule else self.submission_of(view, entry.name)
+        )
+        return found is not None
+
+    def _record_of(self, view: View, entry: Entry) -> bytes | None:
+        """None if it is lost."""
+        record = view.get(Table.PROGRAMS, entry.file_key)
+        is_damaged = record and entry.is_rule and _key_of_rules(record) != entry.file_key
+        return None if is_damaged else record
+
+    def rule_entry(self, name: str) -> Entry | None:
+        entry = self.entries.get(name.upper())
+        return entry if entry and entry.is_rule else None
+
+    def rules(self, view: View, name: str) -> Sequence[ParsedRule]:
+        if (entry := self.rule_entry(name)) is None:
+            return ()
+        if entry.file_key not in self._rules:
+            from leaplang.query.stored import RuleText, read_rules
+
+            if (record := self._record_of(view, entry)) is None:
+                raise StorageError(f"the source of the stored rule {entry.name} is missing")
+            file, texts, exact_names = msgpack.unpackb(record)
+            self._rules[entry.file_key] = read_rules(file, map(RuleText._make, texts), exact_names)
+        return self._rules[entry.file_key]
+
+    def relation_names(self) -> list[str]:
+        entries = self.entries.values()
+        return [each.name for each in entries if each.heading.startswith(("RULE", "MATCHING"))]
+
+    def callers(self, words: Container[str]) -> list[Entry]:
+        """The other rules that call one of these, which are in upper case."""
+        return [
+            entry
+            for word, entry in self.entries.items()
+            if entry.calls and word not in words
+            if any(is_relation and called in words for called, is_relation in entry.calls.items())
+        ]
+
+    def missing_callees(self, entry: Entry) -> list[str]:
+        calls = (entry.calls or {}).items()
+        return [word for word, is_relation in calls if is_relation and word not in self.entries]
 
     def procedure(
         self, view: View, name: str, pause: Callable[[], None], exact_names: bool
     ) -> tuple[Program, Signature]:
         """It has exact names if it was stored with them, or if its caller has them."""
-        key = self.entry(name).file_key, exact_names
+        entry = self.entry(name)
+        if entry.is_rule:
+            raise InvalidValue(
+                f"{entry.name} is a rule, not a procedure; a query asks for its rows, "
+                f"as in: {self._query_for(view, entry)}"
+            )
+        key = entry.file_key, exact_names
         if key not in self._programs:
             submission = self.submission_of(view, name)
             assert submission is not None
             submission = submission._replace(exact_names=exact_names or submission.exact_names)
             self._programs[key] = self.compile(view, submission, pause)
         return self._programs[key], self._programs[key].procedures[name.upper()]
+
+    def _query_for(self, view: View, entry: Entry) -> str:
+        width = len(self.rules(view, entry.name)[0].head)
+        variables = ", ".join("xyz"[n] if width < 4 else f"x{n + 1}" for n in range(width))
+        return f"{variables} | {entry.name}({variables})"
 
     def compile(
         self,
@@ -114,6 +199,12 @@ class Catalog:
         for name, heading in headings.items():
             self.remove(draft, name)
             self.entries[name.upper()] = Entry(name, heading, submission.file, key)
+
+    def add_rules(self, draft: Draft, name: str, heading: str, rules: RuleRecord) -> None:
+        self.remove(draft, name)
+        record = packed(rules)
+        entry = self.entries[name.upper()] = Entry(name, heading, rules.file, _key_of_rules(record))
+        draft.put(Table.PROGRAMS, entry.file_key, record)
 
     def remove(self, draft: Draft, name: str) -> None:
         entry = self.entries.pop(name.upper(), None)

@@ -1,10 +1,11 @@
-"""Stored procedures at work: defined, called, used as relations, and fired as triggers.
+"""Stored procedures and rules at work: defined, called, used as relations, and fired as triggers.
 
 Each call is a fresh run of the procedure's file, so nothing but the store carries over.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -19,17 +20,22 @@ from leapd.procedures import catalog
 from leapd.procedures.catalog import Catalog, Trigger
 from leapd.store.editing.editor import Editor, Moment
 from leapd.store.model.backend import Numbers
+from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
 from leapd.store.writing.transaction import Transaction
+from leapd.tasks.aside import load_module
 from leaplang.errors import Fault
 from leaplang.pattern import CallElement
 
 if TYPE_CHECKING:
     from leapd.host.execution import Execution
+    from leapd.procedures.rules import RuleChanges
     from leaplang import Program, Signature
+    from leaplang.query.parser import ParsedRule
 
 MAX_TRIGGER_DEPTH = 100
 _CATALOGS_KEPT = 4
+_STARTS_WITH_RULE = re.compile(r"\ufeff?(?:\s++|#[^\n]*+)*+RULE\b", re.IGNORECASE)
 
 
 class Library:
@@ -60,29 +66,55 @@ class Library:
 
         draft = transaction.draft
         changed = Catalog(draft)
+        if _STARTS_WITH_RULE.match(submission.source):
+            return self._rule_changes(changed, draft).define(submission)
         program = changed.compile(draft, submission, self._check)
         if not (program.is_entry and program.procedures):
             raise CompileError(
                 "stored procedures come from a file that starts with ENTRY; and has INTERNAL "
-                "procedures in its outer block",
+                "procedures in its outer block; stored rules, from one that starts with RULE",
                 submission.file,
             )
         signatures = program.procedures
+        for word, signature in signatures.items():
+            if rule := changed.rule_entry(word):
+                message = f"{rule.name} is a stored rule; drop it, or rename the procedure"
+                raise CompileError(message, *signature.place)
         for trigger in changed.triggers:
             if trigger.procedure in signatures:
                 _check_trigger(signatures[trigger.procedure])
         changed.add_file(draft, submission, {s.name: heading_of(s) for s in signatures.values()})
         changed.save(draft)
+        if changed.callers(signatures):
+            self._rule_changes(changed, draft).check_callers(set(signatures))
         # Running it once creates the items that it declares.
         self._invoke(submission.file, program, transaction, draft, lambda execution: None)
         return [signature.name for signature in signatures.values()]
 
-    def drop(self, transaction: Transaction, name: str) -> None:
+    def _rule_changes(self, changed: Catalog, draft: Draft) -> RuleChanges:
+        load_module("leapd.procedures.rules", self._check)
+        from leapd.procedures.rules import RuleChanges
+
+        return RuleChanges(self, changed, draft, self._check)
+
+    def drop(self, transaction: Transaction, names: Sequence[str]) -> None:
         changed = Catalog(transaction.draft)
-        entry = changed.entry(name)
-        if any(trigger.procedure == name.upper() for trigger in changed.triggers):
-            raise InvalidValue(f"{entry.name} is a trigger; detach it first")
-        changed.remove(transaction.draft, name)
+        entries = {}
+        for name in names:
+            self._check()
+            entries[name.upper()] = changed.entry(name)
+        for trigger in changed.triggers:
+            if entry := entries.get(trigger.procedure):
+                raise InvalidValue(f"{entry.name} is a trigger; detach it first")
+        for caller in changed.callers(entries):
+            used = next(e for word, e in entries.items() if caller.calls and caller.calls.get(word))
+            raise InvalidValue(
+                f"the stored rule {caller.name} uses {used.name}; "
+                f"drop {caller.name} first, or name both in one drop"
+            )
+        for word in entries:
+            self._check()
+            changed.remove(transaction.draft, word)
         changed.save(transaction.draft)
 
     def call(
@@ -165,7 +197,18 @@ class Library:
     # As relations in queries
 
     def is_defined(self, view: View, name: str) -> bool:
-        return name.upper() in self.catalog(view).entries and self.procedure(view, name)[1].matching
+        entry = self.catalog(view).entries.get(name.upper())
+        return entry is not None and not entry.is_rule and self.procedure(view, name)[1].matching
+
+    def version_of_rules(self, view: View, name: str) -> bytes | None:
+        entry = self.catalog(view).rule_entry(name)
+        return entry.file_key if entry else None
+
+    def rules(self, view: View, name: str) -> Sequence[ParsedRule]:
+        return self.catalog(view).rules(view, name)
+
+    def names(self, view: View) -> list[str]:
+        return self.catalog(view).relation_names()
 
     def inputs(self, view: View, call: CallElement) -> tuple[bool, ...]:
         from leapd.procedures.arguments import check_count

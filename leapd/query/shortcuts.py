@@ -70,6 +70,9 @@ class Shortcuts:
 
 
 def _suits(query: Query, plan: Plan) -> bool:
+    # Nothing tells a shortcut that a stored rule has changed.
+    if query.relations:
+        return False
     if plan.repeats or len(plan.steps) > DEEPEST or not all(map(_is_probe, plan.steps)):
         return False
     # A plan that starts elsewhere was made for a common value, and would wrong a rare one.

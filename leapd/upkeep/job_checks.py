@@ -23,8 +23,10 @@ def faults_in_queues_and_programs(view: View, pause: Callable[[], None]) -> Iter
         yield f"the queues list {sum(lengths.values())} of {view.size(Table.NOTICES)} notices"
     catalog = Catalog(view)
     for entry in catalog.entries.values():
-        if catalog.submission_of(view, entry.name) is None:
-            yield f"the source of the stored procedure {entry.name} is missing"
+        if not catalog.is_whole(view, entry):
+            yield f"the source of the stored {entry.kind} {entry.name} is missing"
+        for word in catalog.missing_callees(entry):
+            yield f"the stored rule {entry.name} calls {word}, which is not stored"
     for trigger in catalog.triggers:
         if trigger.procedure not in catalog.entries:
             yield f"the trigger {trigger.procedure} is not a stored procedure"

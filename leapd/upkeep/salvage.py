@@ -124,10 +124,15 @@ def _restore_items(remains: Remains, draft: Draft, used: set[int]) -> Iterator[s
 def _restore_catalog(draft: Draft) -> Iterator[str]:
     with suppress(ValueError, TypeError):
         catalog = Catalog(draft)
-        lost = [e for e in catalog.entries.values() if not catalog.submission_of(draft, e.name)]
+        lost = [e for e in catalog.entries.values() if not catalog.is_whole(draft, e)]
         for entry in lost:
             catalog.remove(draft, entry.name)
-            yield f"the stored procedure {entry.name} is lost, with any triggers on it"
+            triggers = "" if entry.is_rule else ", with any triggers on it"
+            yield f"the stored {entry.kind} {entry.name} is lost{triggers}"
+        while broken := list(filter(catalog.missing_callees, catalog.entries.values())):
+            for entry in broken:
+                catalog.remove(draft, entry.name)
+                yield f"the stored rule {entry.name} is left out, since it calls what is lost"
         catalog.triggers = [each for each in catalog.triggers if each.procedure in catalog.entries]
         if catalog.entries or lost:
             catalog.save(draft)

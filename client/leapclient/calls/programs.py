@@ -171,25 +171,25 @@ def define(
     sources: Mapping[str, str] | None = None,
     pdp10: bool = False,
 ) -> Call[list[str]]:
-    """Stores the INTERNAL procedures of an ENTRY file, in place of any of the same names.
+    """Stores procedures or rules, in place of any of the same names.
 
     Args:
-        source: The text of the file.
+        source: The text of an ENTRY file with INTERNAL procedures, or a text of rules.
         file: Its name in error messages.
         sources: The text of each file that it REQUIREs, by name.
         pdp10: Gives integers 36 bits, as on the PDP-10.
 
     Returns:
-        The names of the procedures.
+        The names of the procedures or rules.
 
     Raises:
-        CompileError: The file was refused.
+        CompileError: The text was refused, or would break a stored rule.
     """
     return Call("define", [describe_program(source, file, sources, pdp10, None)])
 
 
 def procedures(self: object) -> Call[list[ProcedureInfo]]:
-    """Lists the stored procedures.
+    """Lists the stored procedures and rules.
 
     Returns:
         The name, heading and file of each.
@@ -197,14 +197,17 @@ def procedures(self: object) -> Call[list[ProcedureInfo]]:
     return Call("procedures", [], each(ProcedureInfo))
 
 
-def drop(self: object, name: str) -> Call[None]:
-    """Removes the stored procedure `name`.
+def drop(self: object, name: str, *others: str) -> Call[None]:
+    """Removes the stored procedure or rule `name`.
+
+    Args:
+        others: More to remove with it, such as rules that call one another.
 
     Raises:
-        NotFound: There is no such procedure.
-        InvalidValue: It is attached as a trigger.
+        NotFound: There is no such procedure or rule.
+        InvalidValue: It is attached as a trigger, or a rule that stays uses it.
     """
-    return Call("drop", [name])
+    return Call("drop", [name, list(others)] if others else [name])
 
 
 def call(

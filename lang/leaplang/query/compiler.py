@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 
 from leaplang.pattern import (
     AssignElement,
-    CallElement,
     Element,
     Facts,
     Formula,
@@ -135,12 +134,7 @@ class _QueryPattern(builder.PatternBuilder):
     def _searches(self, leaf: Node) -> bool:
         """Whether it can bind variables, as a test cannot."""
         if isinstance(leaf, tree.Call):
-            from leaplang.query.functions import FUNCTIONS, YIELDING
-
-            word, relations = leaf.callee.word, self._relations
-            if word not in FUNCTIONS or relations.is_written(word):
-                return True
-            return word in YIELDING and bool(relations.is_procedure(word) or relations.rules(word))
+            return self._relations.is_relation(leaf.callee.word)
         if isinstance(leaf, tree.Assignment) or optional(leaf):
             return True
         if pair := builder.membership(leaf):
@@ -231,8 +225,7 @@ class _QueryPattern(builder.PatternBuilder):
             elements.append(AssignElement(target, self.formula(inner.value, None, False)))
         elif isinstance(inner, tree.Call):
             arguments = tuple(self.term(argument, elements) for argument in inner.arguments)
-            call = self._relations.call(inner.at, arguments)
-            elements.append(call or CallElement(inner.at.text, arguments, inner.at.place))
+            elements.append(self._relations.call(inner.at, arguments))
         elif pair and (members := self._members(pair[1])) is not None:
             if tree.bare(pair[0]) == tree.Name(node.at, "ANY"):
                 raise node.at.error("ANY can stand only in a triple")

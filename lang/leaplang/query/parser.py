@@ -69,7 +69,9 @@ class ParsedRule(NamedTuple):
     body: ParsedQuery
     """Its variables are those of the head and then the listed ones. It selects the head."""
     end: Token
+    heading: str
     is_stored: bool = False
+    exact_names: bool = False
 
 
 def _has_word(text: str, word: str) -> bool:
@@ -238,6 +240,18 @@ class QueryParser(ExpressionParser):
                 raise rules[-1].start.error(f"a text can have at most {MOST_RULES:,} rules")
         return rules
 
+    def stored_rules(self) -> list[ParsedRule]:
+        """A whole text of them."""
+        rules = self.rules()
+        if not self.cursor.at("end"):
+            raise self.cursor.unexpected("RULE or the end of the text")
+        for rule in rules:
+            values = (rule.body.elements, *(each.value for each in rule.head if each.value))
+            for node in (node for value in values for node in tree.walk(value)):
+                if isinstance(node, tree.Parameter):
+                    raise node.at.error("a stored rule has no parameters; make it an argument")
+        return rules
+
     def _starts_rule(self) -> bool:
         """RULE is not reserved: it may be the query's first variable."""
         self._reserved = _RESERVED
@@ -262,6 +276,7 @@ class QueryParser(ExpressionParser):
         if name.value in ("ANY", "OPTIONAL") or ":" in name.text:
             raise name.error(f"{name.text} cannot be the name of a rule")
         head = self._head(name)
+        heading = " ".join(self._source.text[name.offset : self._offset].split())
         if cursor.peek().text.upper() != "IF":
             raise cursor.unexpected("IF after the head of the rule")
         has_list = self._starts_group()
@@ -279,7 +294,7 @@ class QueryParser(ExpressionParser):
         variables = [*declared.values(), *(v for v in listed if v.at.value not in declared)]
         selected = [Selected(argument.value, None) for argument in head if argument.value]
         body = ParsedQuery(variables, elements, self._groups, selected, None, [], {})
-        return ParsedRule(start, name, head, body, cursor.take())
+        return ParsedRule(start, name, head, body, cursor.take(), f"RULE {heading}")
 
     def _head(self, name: Token) -> list[Argument]:
         cursor = self.cursor

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol, cast
 
 from leaplang.pattern import (
     AssignElement,
+    CallElement,
     Column,
     Definition,
     Facts,
@@ -42,9 +44,13 @@ class Slots:
     def __init__(self) -> None:
         self.slots: list[Slot] = []
         self.labels: list[str] = []
+        self.rule: ParsedRule | None = None
+        """The one that is being compiled."""
 
     def new(self, slot: Slot, label: str) -> int:
         pause()
+        if self.rule and self.rule.is_stored:
+            slot = replace(slot, is_stored=True, exact_names=self.rule.exact_names)
         self.slots.append(slot)
         self.labels.append(label)
         return len(self.slots) - 1
@@ -99,12 +105,14 @@ class Relations:
         compile_rule: Callable[[ParsedRule, Relations], Rule],
     ) -> None:
         self.slots = Slots()
-        self.is_procedure = is_procedure
+        self._is_procedure = is_procedure
         self.definitions: dict[str, Definition] = {}
+        self.procedure_calls: deque[CallElement] = deque()
+        self.words_in: dict[str, dict[str, bool]] = {}
+        """By the name of a rule: each word that it calls as an element, and if it is a relation."""
         self._written = by_name(written)
         self._stored = stored
         self._compile_rule = compile_rule
-        self._caller: ParsedRule | None = None
         self._waiting: deque[tuple[str, Sequence[ParsedRule]]] = deque()
         self._uses: dict[str, list[Use]] = {}
         self._calls: dict[RuleElement, Token] = {}
@@ -112,22 +120,32 @@ class Relations:
 
     # For the elements that are being compiled
 
-    def is_written(self, word: str) -> bool:
-        """Whether a rule before the query has that name. Stored rules do not see those."""
-        return word in self._written and not (self._caller and self._caller.is_stored)
+    def is_relation(self, word: str) -> bool:
+        """Whether an element that calls the word is no test. Every rule hides a function."""
+        from leaplang.query.functions import FUNCTIONS, YIELDING
 
-    def rules(self, word: str) -> Sequence[ParsedRule]:
-        if self.is_written(word):
+        found = word not in FUNCTIONS or bool(self._rules(word))
+        found = found or (word in YIELDING and self._is_procedure(word))
+        if self.slots.rule:
+            self.words_in.setdefault(self.slots.rule.name.value, {})[word] = found
+        return found
+
+    def _is_written(self, word: str) -> bool:
+        """Whether a rule before the query has that name. Stored rules do not see those."""
+        return word in self._written and not (self.slots.rule and self.slots.rule.is_stored)
+
+    def _rules(self, word: str) -> Sequence[ParsedRule]:
+        if self._is_written(word):
             return self._written[word]
         return self._stored.rules(word) if self._stored else ()
 
-    def call(self, name: Token, arguments: tuple[int, ...]) -> RuleElement | None:
-        """None if the name is left to a stored procedure."""
-        rules = self.rules(name.value)
+    def call(self, name: Token, arguments: tuple[int, ...]) -> RuleElement | CallElement:
+        rules = self._rules(name.value)
         if not rules:
-            if (self._written or self._caller) and not self.is_procedure(name.value):
+            if (self._written or self.slots.rule) and not self._is_procedure(name.value):
                 raise name.error(self._unknown(name))
-            return None
+            self.procedure_calls.append(CallElement(name.text, arguments, name.place))
+            return self.procedure_calls[-1]
         if len(arguments) != len(rules[0].head):
             wanted = _arguments(len(rules[0].head))
             raise name.error(f"{rules[0].name.text} takes {wanted}, not {len(arguments)}")
@@ -136,7 +154,9 @@ class Relations:
         return element
 
     def _unknown(self, name: Token) -> str:
-        known = [each[0].name.text for word, each in self._written.items() if self.is_written(word)]
+        known = [
+            each[0].name.text for word, each in self._written.items() if self._is_written(word)
+        ]
         advice = suggestion(name.text, [*known, *(self._stored.names() if self._stored else ())])
         return f"there is no rule or matching procedure {name.text}{advice}"
 
@@ -152,7 +172,7 @@ class Relations:
             self._waiting.append((key, rules))
             self._count += len(rules)
             if self._count > MOST_RULES:
-                raise name.error(f"a query can use at most {MOST_RULES:,} rules")
+                raise name.error(f"at most {MOST_RULES:,} rules can be used together")
         return key
 
     def finish(self) -> None:
@@ -187,9 +207,9 @@ class Relations:
         self.definitions[key] = tuple(plain)
 
     def _compiled(self, key: str, rule: ParsedRule) -> Rule:
-        self._caller = rule
+        self.slots.rule = rule
         compiled = self._compile_rule(rule, self)
-        self._caller = None
+        self.slots.rule = None
         for call, through in calls_in(compiled.elements, counting_aggregate(rule)):
             self._uses[key].append(Use(call.relation, self._calls[call], through))
         return compiled

@@ -133,7 +133,8 @@ class Evaluator:
         """
         slots, names = list(compiled.query.slots), set(compiled.parameters)
         for index, slot in enumerate(slots):
-            found = self.variable(str(slot.value), frame) if slot.kind == "name" else None
+            is_typed_name = slot.kind == "name" and not slot.is_stored
+            found = self.variable(str(slot.value), frame) if is_typed_name else None
             if found and (found[0].kind == "item" or index not in compiled.item_slots):
                 slots[index] = replace(slot, kind="parameter")
                 names.add(str(slot.value))

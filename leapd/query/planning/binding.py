@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from leapclient.errors import InvalidValue, QueryError
 from leapclient.values import ANY, Item, Triple, plain_scalar
@@ -19,10 +19,15 @@ from leaplang.pattern import (
     CallElement,
     MemberElement,
     Query,
+    RuleElement,
     Slot,
+    Summary,
     TestElement,
     TripleElement,
 )
+
+if TYPE_CHECKING:
+    from leaplang.query.parser import ParsedRule
 
 _TEXTS_KEPT = 1024
 _FEW_SLOTS = 256
@@ -45,6 +50,10 @@ class Compiled(NamedTuple):
     """The slots of the attribute and the value, in each triple whose value is not a variable."""
     procedures: dict[str, bool]
     """Each word that a stored procedure would take from the language, and whether one had."""
+    rules: dict[str, bytes | None]
+    """Each word that was looked up among the stored rules, and the version that was found."""
+    head_slots: frozenset[int]
+    """The constants in the heads of rules. A rule brings them in, so they need not be stored."""
 
 
 LONGEST_CACHED_TEXT = 16_384
@@ -55,7 +64,7 @@ _cache: dict[str, Compiled] = {}
 
 def compile_text(text: str, scope: Scope) -> Compiled:
     compiled = _cache.pop(text, None)
-    if compiled is None or (compiled.procedures and not _means_the_same(compiled, scope)):
+    if compiled is None or ((compiled.procedures or compiled.rules) and _is_stale(compiled, scope)):
         with pausing.by(scope.check):
             compiled = _compiled(text, scope)
         if len(text) > LONGEST_CACHED_TEXT:
@@ -72,46 +81,84 @@ def _is_procedure(scope: Scope, word: str) -> bool:
     return scope.relations is not None and scope.relations.is_defined(scope.view, word)
 
 
-def _means_the_same(compiled: Compiled, scope: Scope) -> bool:
-    return all(_is_procedure(scope, word) == was for word, was in compiled.procedures.items())
+def _version_of_rules(scope: Scope, word: str) -> bytes | None:
+    return scope.relations.version_of_rules(scope.view, word) if scope.relations else None
+
+
+def _is_stale(compiled: Compiled, scope: Scope) -> bool:
+    """Whether a change of the stored procedures or rules has given the text another meaning."""
+    if any(_is_procedure(scope, word) != was for word, was in compiled.procedures.items()):
+        return True
+    return any(_version_of_rules(scope, word) != was for word, was in compiled.rules.items())
+
+
+class _StoredRules:
+    """Gives the compiler the stored rules, and notes which it asked for."""
+
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
+        self.versions: dict[str, bytes | None] = {}
+
+    def rules(self, word: str) -> Sequence[ParsedRule]:
+        scope = self._scope
+        self.versions[word] = _version_of_rules(scope, word)
+        return scope.relations.rules(scope.view, word) if scope.relations else ()
+
+    def names(self) -> list[str]:
+        return self._scope.relations.names(self._scope.view) if self._scope.relations else []
 
 
 def _compiled(text: str, scope: Scope) -> Compiled:
     from leaplang import compile_query
 
     procedures: dict[str, bool] = {}
+    stored = _StoredRules(scope)
     try:
-        query = compile_query(text, lambda w: procedures.setdefault(w, _is_procedure(scope, w)))
+        query = compile_query(
+            text, lambda word: procedures.setdefault(word, _is_procedure(scope, word)), stored
+        )
     except CompileError as error:
         raise QueryError(error.message, *error.place, error.notes) from None
     slots = query.slots
-    item_slots: set[int] = set()
+    unions = (each for each in query.relations.values() if not isinstance(each, Summary))
+    in_heads = (slot for rules in unions for rule in rules for slot in rule.head)
+    head_slots = frozenset(slot for slot in in_heads if slots[slot].kind != "free")
+    item_slots = set(head_slots)
+    found = list(leaves(query.all_elements))
+    # A rule that computes may have rows with values that are not stored.
+    computes = any(isinstance(element, AssignElement) for element in found)
     compared = set(range(len(slots)))
     triples = []
-    for element in leaves(query.pattern.elements):
+    for element in found:
         if isinstance(element, TestElement | AssignElement):
             continue
         item_slots.update(
             [element.item] if isinstance(element, MemberElement) else slots_of(element)
         )
-        if not isinstance(element, CallElement):
+        if not (
+            isinstance(element, CallElement) or (computes and isinstance(element, RuleElement))
+        ):
             compared.difference_update(slots_of(element))
         if isinstance(element, TripleElement):
             triples.append(element)
     every = (*slots, query.limit, query.offset)
     parameters = {str(s.value) for s in every if isinstance(s, Slot) and s.kind == "parameter"}
     attributes = frozenset(triple.attribute for triple in triples)
+    # Only the query's own triples are counted before it runs, which tells if trust was misplaced.
+    own = (each for each in leaves(query.pattern.elements) if isinstance(each, TripleElement))
     return Compiled(
         query,
         frozenset(parameters),
         frozenset(item_slots),
         frozenset(compared),
-        {s: part for t in triples for part, s in enumerate(slots_of(t)) if slots[s].kind == "name"},
+        {s: part for t in own for part, s in enumerate(slots_of(t)) if slots[s].kind == "name"},
         tuple(slot for slot in sorted(attributes) if slots[slot].kind == "free"),
         tuple(
             (t.attribute, t.value) for t in triples if slots[t.value].kind not in ("free", "any")
         ),
         procedures,
+        stored.versions,
+        head_slots,
     )
 
 
@@ -146,8 +193,9 @@ def fill_slots(
             except InvalidValue as error:
                 raise InvalidValue(error.message, *slot.place) from None
     if not compiled.parameters.issuperset(parameters):
-        unused = min(map(str, set(parameters) - compiled.parameters))
-        raise QueryError(f"the query has no parameter ${unused}")
+        unused = set(parameters) - compiled.parameters - compiled.query.spare_parameters
+        if unused:
+            raise QueryError(f"the query has no parameter ${min(map(str, unused))}")
     return slots
 
 
@@ -169,6 +217,8 @@ def _fill(scope: Scope, compiled: Compiled, index: int, parameters: Mapping[str,
     value = slot.value if slot.kind == "literal" else _parameter(slot, parameters)
     if slot.complaint and (complaint := slot.complaint(value)):
         raise InvalidValue(complaint)
+    if value is ANY and index in compiled.head_slots:
+        raise InvalidValue(f"${slot.value} is ANY, which cannot stand in the head of a rule")
     if value is ANY and index in compiled.item_slots:
         return 0
     if isinstance(value, Triple) or not isinstance(value, list | tuple | set | frozenset):

@@ -28,6 +28,7 @@ def warnings_for(
     scope: Scope, statistics: Statistics, compiled: Compiled, slots: list[int], may_miss: bool
 ) -> list[str]:
     """`may_miss` is false if each triple is known to have matches."""
+    may_miss = may_miss or bool(compiled.query.relations)
     if not (may_miss or scope.lent or scope.respelled or compiled.attribute_variables):
         return []
     found = dict(_of_another_kind(scope, statistics, compiled, slots))
@@ -48,8 +49,12 @@ def _unknown_names(
     scope: Scope, compiled: Compiled, slots: list[int]
 ) -> Iterator[tuple[Slot, str]]:
     advice: dict[str, str] = {}
+    in_heads = {slots[index] for index in compiled.head_slots}
     for index, slot in enumerate(compiled.query.slots if scope.lent else ()):
-        if slots[index] < LAST_NUMBER or slot.kind == "parameter":
+        if slots[index] < LAST_NUMBER or slot.kind == "parameter" or slots[index] in in_heads:
+            continue
+        # A stored rule is written for all data, and may name what has no facts at present.
+        if slot.is_stored:
             continue
         scope.check()
         if slot.kind == "literal" and index in compiled.compared_slots:

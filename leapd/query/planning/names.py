@@ -29,7 +29,7 @@ def item_named(scope: Scope, slot: Slot, part: int) -> int:
         if name[:1] == '"':
             return scope.number_of(item_for(name))
         item = view.find(name)
-    others = {} if scope.exact_names else view.spellings(name)
+    others = {} if scope.exact_names or slot.exact_names else view.spellings(name)
     others = {spelling: each for spelling, each in others.items() if spelling != name}
     if others and not (item and _is_in_use(scope, item)):
         used = {spelling: each for spelling, each in others.items() if _is_in_use(scope, each)}

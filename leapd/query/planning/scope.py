@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from datetime import date
-from typing import Any, Protocol, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from leapclient.errors import InvalidValue, LimitExceeded
 from leapclient.kinds import BY_TYPE, instant
@@ -22,11 +22,21 @@ from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import pieces
 from leaplang.pattern import CallElement, Slot
 
+if TYPE_CHECKING:
+    from leaplang.query.parser import ParsedRule
+
 T = TypeVar("T")
 
 
 class Relations(Protocol):
-    """Stored matching procedures, as a query sees them."""
+    """Stored rules and matching procedures, as a query sees them."""
+
+    def version_of_rules(self, view: View, name: str) -> bytes | None:
+        """Equal for equal definitions, in any database. None if no rule has that name."""
+
+    def rules(self, view: View, name: str) -> Sequence[ParsedRule]: ...
+
+    def names(self, view: View) -> list[str]: ...
 
     def is_defined(self, view: View, name: str) -> bool:
         """Whether a procedure of that name is stored, and is a matching one."""

@@ -51,6 +51,7 @@ def _fill(db, place):
     trigger = f'INTERNAL PROCEDURE on_{place}(ITEMVAR a, o, v); MAKE copied ⊗ o ≡ "{place}";'
     db.define(entry(f'REQUIRE "d" SOURCE_FILE; {trigger}'), sources={"d": "ITEM copied;"})
     db.attach(f"on_{place}", "make", f"{place} trigger")
+    db.define(f'RULE {place}_constant(x) IF "{place}" OF constant IS x;')
     job = program(f'ITEM go; MKEVTT(go); INTERROGATE(go, WAIT); MAKE go ⊗ go ≡ "{place}"')
     db.start(job, place, restart=True, limits={"memory": 100})
     db.load(io.BytesIO(f"@prefix {place}: <x:{place}/> . {place}:a {place}:b 1 .".encode()))
