@@ -1,4 +1,4 @@
-"""leapd in process. `open` is this package's whole interface; its modules are private."""
+"""leapd in process. `open` and `aopen` are its whole interface; its modules are private."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
+    from contextlib import AbstractAsyncContextManager
 
-    from leapclient import Database
+    from leapclient import AsyncDatabase, Database
 
-__all__ = ["open"]
+__all__ = ["aopen", "open"]
 
 
 def open(
@@ -41,6 +42,30 @@ def open(
     from leapd.engine.embedded import open_database
     from leapd.host.folder import Folder
 
-    path = None if directory is None else os.fspath(directory)
-    folder = Folder(None if files is None else os.fspath(files))
-    return open_database(path, readonly, folder, dict(limits or {}), bool(exact_names))
+    folder = Folder(_path(files))
+    return open_database(_path(directory), readonly, folder, dict(limits or {}), bool(exact_names))
+
+
+def aopen(
+    directory: str | os.PathLike[str] | None = None,
+    *,
+    readonly: bool = False,
+    files: str | os.PathLike[str] | None = None,
+    limits: Mapping[str, float] | None = None,
+    exact_names: bool = False,
+) -> AbstractAsyncContextManager[AsyncDatabase]:
+    """`open` for trio and asyncio: `async with aopen(directory) as db`.
+
+    `directory`, `readonly`, `files`, `limits` and `exact_names`, and the errors, are those of
+    `open`. The database works on a thread of its own.
+
+    Returns:
+        An async context manager that gives an AsyncDatabase, and closes it at the end.
+    """
+    from leapd.server.in_process import opened
+
+    return opened(_path(directory), readonly, _path(files), dict(limits or {}), bool(exact_names))
+
+
+def _path(given: str | os.PathLike[str] | None) -> str | None:
+    return None if given is None else os.fspath(given)

@@ -148,6 +148,20 @@ class AsyncLink(RemoteLink[_AsyncConnection]):
         self._enter(block, connection)
         return connection
 
+    async def do_blocking(self, work: Callable[[], Any]) -> Any:
+        working, is_wanted = threading.Lock(), True
+
+        def run() -> Any:
+            with working:
+                return work() if is_wanted else None
+
+        try:
+            return await anyio.to_thread.run_sync(run, limiter=anyio.CapacityLimiter(1))
+        finally:
+            # asyncio's own `cancel` does not wait for the thread, and the caller closes its file.
+            with working:
+                is_wanted = False
+
     async def supply(self, job: str, read: Callable[[], str]) -> None:
         text = await anyio.to_thread.run_sync(read, abandon_on_cancel=True)
         self.post("input", [job, text])

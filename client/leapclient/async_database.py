@@ -15,7 +15,7 @@ from leapclient.targets import Address
 
 
 class AsyncDatabase:
-    """Made by `leapclient.aconnect`: the methods of Database, awaited.
+    """Made by `leapclient.aconnect` or `leapd.aopen`: the methods of Database, awaited.
 
     Tasks may share one. While a task is in a transaction, the calls of the tasks that it started
     there are part of it. The others read what was there before it, and wait to write. To bound a

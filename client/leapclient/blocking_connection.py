@@ -207,6 +207,9 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
                 wait = partial(begin_late, self, late)
             wait()
 
+    def do_blocking(self, work: Callable[[], Any]) -> Any:
+        return work()
+
     def supply(self, job: str, read: Callable[[], str]) -> None:
         supply_from_thread(self, job, read)
 

@@ -32,6 +32,9 @@ class HandleLink:
     def supply(self, job: str, read: Callable[[], str]) -> Any:
         return self._link.supply(job, read)
 
+    def do_blocking(self, work: Callable[[], Any]) -> Any:
+        return self._link.do_blocking(work)
+
     def release(self, block: Block) -> None:
         self._link.release(block)
 

@@ -85,6 +85,9 @@ class Link(Protocol):
     def supply(self, job: str, read: Callable[[], str]) -> Any:
         """Has another thread call `read`, and sends the text to a job as its input."""
 
+    def do_blocking(self, work: Callable[[], Any]) -> Any:
+        """Calls a function that may block, such as on a file, where that stops no event loop."""
+
     def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
         """The steps that send many calls, and give the result or the LeapError of each."""
 

@@ -3,7 +3,7 @@
 import os
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -32,6 +32,8 @@ class Address(NamedTuple):
     token: str | None
     ca_file: str | None
     exact_names: bool
+    dial: Callable[[], socket.socket] | None = None
+    """Gives a connection, if the server is in this process."""
 
     def __repr__(self) -> str:
         return f"Address({self.target!r})"
@@ -90,9 +92,12 @@ def open_socket(address: Address, seconds: float = _CONNECT_SECONDS) -> socket.s
     """A connected socket that does not block."""
     target, seconds = address.target, min(seconds, _CONNECT_SECONDS)
     try:
-        connected = (
-            _open_url(address, seconds) if is_url(target) else _open_directory(target, seconds)
-        )
+        if address.dial is not None:
+            connected = address.dial()
+        elif is_url(target):
+            connected = _open_url(address, seconds)
+        else:
+            connected = _open_directory(target, seconds)
     except (FileNotFoundError, ConnectionRefusedError, NotADirectoryError):
         advice = "" if is_url(target) else f"; start one with: leapd {target}"
         raise ConnectionFailed(f"no daemon is serving {target}{advice}") from None

@@ -184,6 +184,9 @@ class _Link:
     def surrounding(self, handle: Block | None = None) -> Block | None:
         return self.state.surrounding(handle)
 
+    def do_blocking(self, work: Callable[[], Any]) -> Any:
+        return work()
+
     def supply(self, job: str, read: Callable[[], str]) -> None:
         supply_from_thread(self, job, read)
 

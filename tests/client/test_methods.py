@@ -1,5 +1,6 @@
 """What help() and type checkers show of the public methods."""
 
+import contextlib
 import inspect
 import re
 import subprocess
@@ -89,7 +90,9 @@ def test_every_type_that_can_be_reached_from_a_public_name_is_public():
             fields = typing.get_type_hints(hint, localns=public)
             waiting += [each for name, each in fields.items() if name[0] != "_"]
         elif is_ours and inspect.isfunction(hint):
-            waiting += typing.get_type_hints(hint, localns={**vars(abc), **public}).values()
+            waiting += typing.get_type_hints(
+                hint, localns=vars(abc) | vars(contextlib) | public
+            ).values()
     assert {Database.load, leapd.open, leapclient.Frame, Decimal} <= {
         each for each in seen if not isinstance(each, list)
     }

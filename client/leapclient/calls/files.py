@@ -40,7 +40,7 @@ def load(
         # The engine gathers one set of uploads for each connection.
         yield partial(link.hold, block)
         with closing(uploads.file_pieces(files)) as pieces:
-            for piece in pieces:
+            while piece := (yield partial(link.do_blocking, partial(next, pieces, None))):
                 yield partial(link.request, "upload", piece)
         with closing(Parts(link, "load", [uploads.as_sent(options)])) as parts:
             while True:
@@ -76,7 +76,7 @@ def export(
     with downloads.writing(file) as write, closing(parts):
         while True:
             content, *report = yield from parts.next()
-            write(content)
+            yield partial(self._link.do_blocking, partial(write, content))
             if parts.is_over:
                 return Exported(*report)
 
