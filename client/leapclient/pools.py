@@ -3,6 +3,7 @@
 FastAPI runs each dependency, the endpoint and the check of its result as separate jobs on anyio's
 pool. The request that has the transaction needs a thread for its next job, and it would never get
 one if all were waiting for that transaction. So the pool is one larger for each call that waits.
+The same goes for a wait for a change, which only another request may bring.
 """
 
 import sys
@@ -22,9 +23,13 @@ class _Thread(threading.local):
 _THREAD = _Thread()
 
 
-def check_room() -> None:
+def needs_room() -> bool:
     is_main = threading.get_ident() == threading.main_thread().ident
-    if "anyio" in sys.modules and not (is_main or _THREAD.has_room):
+    return "anyio" in sys.modules and not (is_main or _THREAD.has_room)
+
+
+def check_room() -> None:
+    if needs_room():
         raise NeedsRoom
 
 

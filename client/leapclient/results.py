@@ -7,6 +7,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 from leapclient import conversions
 from leapclient.blocking import complete
 from leapclient.calls.call import Caller, Opening, present
+from leapclient.pools import needs_room, room_in_pool
 from leapclient.reading import ChangeReader, LaterRows, RowReader
 from leapclient.reports import Change
 from leapclient.rows import Row, RowType
@@ -155,7 +156,10 @@ class Changes(ChangeReader):
             LeapError: The query failed, or the connection broke.
             Timeout: The daemon was silent for `timeout` and for that of `connect` as well.
         """
-        return complete(self._next(timeout))
+        if timeout == 0 or not needs_room():
+            return complete(self._next(timeout))
+        with room_in_pool():
+            return complete(self._next(timeout))
 
     def __iter__(self) -> Self:
         return self

@@ -42,6 +42,12 @@ def test_only_the_latest_warnings_are_remembered(scratch, caplog, monkeypatch):
     assert (len(caplog.records), len(query_warnings._logged)) == (11, 3)
 
 
+def test_a_declared_attribute_is_no_mistake_before_it_has_triples(scratch):
+    scratch.declare("title", one=True)
+    assert scratch.foreach("x | title OF x IS ANY").warnings == []
+    assert scratch.foreach("x | titel OF x IS ANY").warnings != []
+
+
 def test_leap_shows_a_warning_once(daemon):
     done = leap("query", "--db", daemon.directory, "x | absent OF x IS x")
     assert done.stderr.count("no item is named") == 1

@@ -11,6 +11,7 @@ from leapd.query.planning.binding import Compiled
 from leapd.query.planning.scope import Scope
 from leapd.query.planning.statistics import Statistics
 from leapd.query.planning.suggestions import near_name
+from leapd.store.editing import declarations
 from leapd.store.model.numbering import LAST_NUMBER
 from leaplang.pattern import Slot
 from leaplang.query import rdf_terms
@@ -63,6 +64,8 @@ def _unknown_names(
         if type(name) is not str or (
             rdf_terms.is_literal(name) and index in compiled.compared_slots
         ):
+            continue
+        if name in declarations.read(scope.view):
             continue
         if name not in advice:
             is_advised = len(advice) < _NAMES_ADVISED
