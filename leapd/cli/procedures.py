@@ -64,12 +64,15 @@ CALL = Command("leap call --db shop restock widget 40", _call_options, _call)
 
 
 def _drop_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", metavar="NAME", nargs="+", help="a stored procedure or rule")
+    parser.add_argument("name", metavar="PROCEDURE", help="a stored procedure or rule")
+    parser.add_argument(
+        "others", metavar="OTHER", nargs="*", default=[], help="more to drop with it"
+    )
 
 
 def _drop(options: argparse.Namespace) -> None:
     with open_database(options, "change") as db:
-        db.drop(*options.names)
+        db.drop(options.name, *options.others)
 
 
 DROP = Command("leap drop --db shop restock", _drop_options, _drop)
