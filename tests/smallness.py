@@ -11,7 +11,7 @@ _THRESHOLDS = {
     "FEW_ELEMENTS": 2,
     "INDEXED_AT_ONCE": 2,
     "_LONGEST_PROBE": 4,
-    "_WIDEST_PROBE": 2,
+    "WIDEST_PROBE": 2,
     "_LONG_RUN": 2,
     "_RUN": 4,
     "_MOST_CORRECTED": 2,

@@ -24,7 +24,10 @@ FREE = -2
 
 @dataclass(frozen=True, eq=False)
 class TripleElement:
-    """`attribute ⊗ object ≡ value`. With `+` or `*` the attribute is never FREE."""
+    """`attribute ⊗ object ≡ value`. With `+` or `*` the attribute is never FREE.
+
+    It may then be a list of attributes, and each step is along any of them.
+    """
 
     attribute: int
     object: int
@@ -194,6 +197,8 @@ class Pattern:
     labels: tuple[str, ...]
     """For each slot, how it was written. Only plans show these."""
     outputs: tuple[int, ...]
+    lists: tuple[tuple[int, tuple[int, ...]], ...] = ()
+    """In a program, each slot that stands for a list, with its members. A query has `Slot`s."""
 
 
 @dataclass(frozen=True)
@@ -204,7 +209,7 @@ class Slot:
     literal whose datatype has a prefix counts as a name.
     """
 
-    kind: Literal["free", "any", "name", "literal", "parameter"]
+    kind: Literal["free", "any", "name", "literal", "parameter", "list"]
     value: str | int | float | bool | None
     place: Place
     complaint: Callable[[object], str | None] | None = None
@@ -213,6 +218,8 @@ class Slot:
     """Whether it stands in a stored rule."""
     exact_names: bool = False
     """Whether that rule was defined with exact names."""
+    members: tuple[int, ...] = ()
+    """For a list, such as the attributes of `{a, b}+`: earlier slots, which are constants."""
 
 
 class Column(NamedTuple):

@@ -66,7 +66,7 @@ class Loops:
     ) -> Iterator[Iterable[Row]]:
         outputs = tuple([slot for slot in pattern.outputs if slots[slot] != ANY])
         began = self._upheavals
-        rows = self._searches.prepare(self._scope(), pattern, slots, outputs).rows()
+        rows = self._search(pattern, slots, outputs)
         sizes = iter(_PIECES)
         while piece := list(islice(rows, next(sizes, _PIECES[-1]))):
             self._lent.add_all(chain.from_iterable(piece))
@@ -91,5 +91,15 @@ class Loops:
                 yield tuple([found[slot] for slot in pattern.outputs])
 
     def _holds(self, pattern: Pattern, slots: list[int]) -> bool:
-        search = self._searches.prepare(self._scope(), pattern, slots, (), wanted=0)
-        return next(search.rows(), None) is not None
+        return next(self._search(pattern, slots, (), wanted=0), None) is not None
+
+    def _search(
+        self, pattern: Pattern, slots: list[int], outputs: Row, wanted: int | None = None
+    ) -> Iterator[Row]:
+        scope = self._scope()
+        if pattern.lists:
+            slots = list(slots)
+            for slot, members in pattern.lists:
+                scope.lists[slot] = [slots[member] for member in members]
+                slots[slot] = scope.lend_list([])
+        return self._searches.prepare(scope, pattern, slots, outputs, wanted).rows()

@@ -13,6 +13,7 @@ from leapd.query.planning.elements import groups_in, optionals
 from leapd.query.planning.scope import Scope, typed
 from leapd.query.running import closure
 from leapd.query.running.computing import computed_value
+from leapd.query.running.links import Links, links_in
 from leapd.query.running.probes import Row, distinct
 from leapd.query.search import Searches
 from leapd.tasks.freeing import free_if_large
@@ -124,22 +125,21 @@ def _of_element(
     free_if_large(ends)
     for (attribute, start), reached in ends.items():
         for each in [attribute] if attribute else scope.view.attributes(scope.check):
-            yield from _on_paths(scope, each, start, reached)
+            yield from _on_paths(links_in(scope, element.attribute, each), start, reached)
 
 
-def _on_paths(scope: Scope, attribute: int, start: int, ends: Iterable[int]) -> Iterator[Row]:
+def _on_paths(links: Links, start: int, ends: Iterable[int]) -> Iterator[Row]:
     """The triples that lie on some path from the start to one of the ends."""
     before = defaultdict(list)
-    reached = chain.from_iterable(closure.levels(scope, attribute, start, True))
-    for item in chain([start], (each for each in reached if each != start)):
-        scope.check()
-        for value in scope.view.values(attribute, item):
+    for level in chain([[start]], closure.levels(links, start, True)):
+        for item, value in links.steps(level, True):
             before[value].append(item)
     free_if_large(before)
     waiting = list(ends)
     while waiting:
-        scope.check()
+        links.scope.check()
         value = waiting.pop()
         for item in before.pop(value, ()):
             waiting.append(item)
-            yield attribute, item, value
+            for attribute in links.between(item, value):
+                yield attribute, item, value

@@ -120,7 +120,11 @@ def _sizes(scope: Scope, plans: _Plans, slots: Sequence[int]) -> list[int]:
     """
     count, sizes = scope.view.count, []
     for attribute, object_, value in plans.triples:
-        found = count(max(slots[attribute], 0), max(slots[object_], 0), max(slots[value], 0))
+        first, second = max(slots[object_], 0), max(slots[value], 0)
+        if attribute in scope.lists:
+            found = sum(count(each, first, second) for each in scope.attributes_in(attribute, 0))
+        else:
+            found = count(max(slots[attribute], 0), first, second)
         sizes.append((found.bit_length() + 1) // 2)
     return sizes
 

@@ -48,6 +48,13 @@ class Derived(NamedTuple):
     object: object
 
 
+class Several(NamedTuple):
+    """The attributes of a path, written as a set or given as a list."""
+
+    members: tuple
+    is_parameter: bool
+
+
 class Query(NamedTuple):
     variables: list
     elements: list
@@ -100,12 +107,19 @@ class _Maker:
         attribute = self.term(names, 1) if rng.random() < 0.1 else rng.choice(ATTRIBUTES)
         object_, value, roll = self.term(names), self.term(names), rng.random()
         if roll < 0.12 and not self.is_simple:
-            return "triple", rng.choice(ATTRIBUTES), object_, value, rng.choice("+*")
+            return "triple", self.path_attributes(), object_, value, rng.choice("+*")
         if roll < 0.2:
             object_ = Derived(rng.choice(ATTRIBUTES), self.term(names))
         elif roll < 0.3 and self.brackets and not self.is_simple:
             object_ = Triple(rng.choice([*ATTRIBUTES, ANY]), self.term(names), self.term(names))
         return "triple", attribute, object_, value, ""
+
+    def path_attributes(self):
+        rng = self.rng
+        if rng.random() < 0.4:
+            return rng.choice(ATTRIBUTES)
+        members = rng.choices([*ATTRIBUTES * 3, item("absent")], k=rng.choice([0, 1, 2, 2, 2, 3]))
+        return Several(tuple(members), is_parameter=rng.random() < 0.4)
 
     def link(self, old, new):
         ends = self.rng.sample([Variable(self.rng.choice(old)), Variable(new)], 2)
@@ -268,7 +282,8 @@ def text_of(query):
     if query.descending:
         keys = (f"c{place}{' DESC' * down}" for place, down in enumerate(query.descending))
         text += f" ORDER BY {', '.join(keys)}" + f" LIMIT {query.limit}" * bool(query.limit)
-    return text, {f"k{n}": VALUES[_UNUSUAL[int(n)]] for n in re.findall(r"\$k(\d+)", text)}
+    values = {f"k{n}": VALUES[_UNUSUAL[int(n)]] for n in re.findall(r"\$k(\d+)", text)}
+    return text, values | {name: name.split("_")[1:] for name in re.findall(r"\$(list\w*)", text)}
 
 
 def _all(elements):
@@ -283,6 +298,9 @@ def _text(part):
     match part:
         case Variable(name):
             return name
+        case Several(members, is_parameter):
+            names = list(map(_text, members))
+            return "_".join(["$list", *names]) if is_parameter else f"{{{', '.join(names)}}}"
         case Triple():
             return "[{} OF {} IS {}]".format(*map(_text, part))
         case Derived():

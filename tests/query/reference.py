@@ -12,6 +12,7 @@ from tests.query.generators import (
     LITERALS,
     VALUES,
     Derived,
+    Several,
     Variable,
     bound_by,
     item,
@@ -137,7 +138,6 @@ class _World:
     def __init__(self, triples, query):
         self.triples = triples
         self.nodes = {end for _, *ends in triples for end in ends}
-        self.paths = {attribute: self._closure(attribute) for attribute in ATTRIBUTES}
         self._respelled = {"'A'": "'a'"} if "'a'" in self.nodes else {}
         self._domain = {*self.nodes, *ATTRIBUTES, *map(self._named, _constants_in(query.elements))}
         self._known = {}
@@ -146,7 +146,8 @@ class _World:
         return self._respelled.get(constant, constant)
 
     def _closure(self, attribute):
-        pairs = {(o, v) for a, o, v in self.triples if a == attribute}
+        attributes = attribute.members if isinstance(attribute, Several) else [attribute]
+        pairs = {(o, v) for a, o, v in self.triples if a in attributes}
         while longer := {(o, w) for o, v in pairs for u, w in pairs if u == v} - pairs:
             pairs |= longer
         return pairs
@@ -221,11 +222,11 @@ class _World:
             _, *terms, repeat = element
             facts = self.triples
             if repeat:
-                pairs = set(self.paths[terms[0]])
+                pairs = self._closure(terms[0])
                 if repeat == "*":
                     given = [self._named(end) for end in terms[1:] if isinstance(end, str)]
                     pairs |= {(each, each) for each in (*self.nodes, *given)}
-                facts = [(terms[0], *pair) for pair in pairs]
+                terms, facts = terms[1:], pairs
             names = sorted(variables_in(terms))
             found = (way for fact in facts for way in self._fit(terms, fact, {}))
             self._known[element] = names, {tuple(way[name] for name in names) for way in found}

@@ -28,6 +28,7 @@ class ProgramPattern(builder.PatternBuilder):
         self._item = item
         self._values: list[Expression] = []
         self._fixed: set[int] = set()
+        self._lists: list[tuple[int, tuple[int, ...]]] = []
 
     def new_slot(self, label: str, value: Expression, is_fixed: bool) -> int:
         if is_fixed:
@@ -44,12 +45,17 @@ class ProgramPattern(builder.PatternBuilder):
         is_any = isinstance(value, Constant) and value.value == ANY
         return self.new_slot(node.at.text, value, is_fixed=not is_any)
 
+    def list_slot(self, label: str, node: Node, members: tuple[int, ...]) -> int:
+        slot = self.new_slot(label, integer(ANY), is_fixed=True)
+        self._lists.append((slot, members))
+        return slot
+
     def is_fixed(self, slot: int) -> bool:
         return slot in self._fixed
 
     def arguments(self, elements: list[Element], outputs: list[int]) -> list[Expression]:
         """Those of a search."""
-        pattern = Pattern(tuple(elements), tuple(self.labels), tuple(outputs))
+        pattern = Pattern(tuple(elements), tuple(self.labels), tuple(outputs), tuple(self._lists))
         return [opaque(pattern), ListOf(OPAQUE, self._values)]
 
 

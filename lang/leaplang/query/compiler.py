@@ -325,6 +325,9 @@ class _QueryPattern(builder.PatternBuilder):
             "to compute, write a variable here and give it its value with :="
         )
 
+    def list_slot(self, label: str, node: Node, members: tuple[int, ...]) -> int:
+        return self._new(Slot("list", None, node.at.place, members=members), label)
+
     def is_fixed(self, slot: int) -> bool:
         return self.slots[slot].kind not in ("free", "any")
 

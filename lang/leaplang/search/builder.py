@@ -82,6 +82,10 @@ class PatternBuilder(ABC):
         """The slot for a variable, or for an expression that gives one item."""
 
     @abstractmethod
+    def list_slot(self, label: str, node: Node, members: tuple[int, ...]) -> int:
+        """A new slot that stands for the items of some fixed slots."""
+
+    @abstractmethod
     def is_fixed(self, slot: int) -> bool:
         """Whether the slot holds one item when the search starts."""
 
@@ -120,13 +124,27 @@ class PatternBuilder(ABC):
     def _triple(self, node: Node, elements: list[Element], asked: int = -1) -> None:
         triple = tree.as_triple(tree.bare(node))
         assert triple is not None
-        slots = [asked if part is None else self.term(part, elements) for part in triple[:3]]
-        if triple.repeat and not self.is_fixed(slots[0]):
+        first = self._attributes if triple.repeat else self.term
+        attribute = asked if triple.attribute is None else first(triple.attribute, elements)
+        ends = [asked if part is None else self.term(part, elements) for part in triple[1:3]]
+        if triple.repeat and not self.is_fixed(attribute):
             raise tree.bare(node).at.error(
-                f"the attribute before {triple.repeat} must be one known item"
+                f"the attribute before {triple.repeat} must be one known item, or a set of them"
             )
         repeat = cast(Literal["", "+", "*"], triple.repeat)
-        elements.append(TripleElement(slots[0], slots[1], slots[2], repeat))
+        elements.append(TripleElement(attribute, ends[0], ends[1], repeat))
+
+    def _attributes(self, node: Node, elements: list[Element]) -> int:
+        """The slot for what stands before + or *."""
+        node = tree.bare(node)
+        if not isinstance(node, tree.Collection):
+            return self.term(node, elements)
+        members = tuple(self.term(member, elements) for member in node.members)
+        for member, slot in zip(node.members, members, strict=True):
+            if not self.is_fixed(slot):
+                raise member.at.error("each attribute of a path must be one known item")
+        label = ", ".join(self.labels[slot] for slot in members)
+        return self.list_slot(f"{{{label}}}", node, members)
 
 
 def triple_parts(node: Node) -> list[Node]:

@@ -40,6 +40,8 @@ class Compiled(NamedTuple):
     parameters: frozenset[str]
     item_slots: frozenset[int]
     """The slots that must hold one item, and so cannot take a list parameter."""
+    path_attributes: frozenset[int]
+    """Those among them that stand before + or *, and so can take a list after all."""
     compared_slots: frozenset[int]
     """The slots that only formulas and procedures read. Their values need not be stored items."""
     names_in_triples: dict[int, int]
@@ -141,6 +143,7 @@ def _compiled(text: str, scope: Scope) -> Compiled:
             compared.difference_update(slots_of(element))
         if isinstance(element, TripleElement):
             triples.append(element)
+            compared.difference_update(slots[element.attribute].members)
     every = (*slots, query.limit, query.offset)
     parameters = {str(s.value) for s in every if isinstance(s, Slot) and s.kind == "parameter"}
     attributes = frozenset(triple.attribute for triple in triples)
@@ -150,6 +153,7 @@ def _compiled(text: str, scope: Scope) -> Compiled:
         query,
         frozenset(parameters),
         frozenset(item_slots),
+        frozenset(triple.attribute for triple in triples if triple.repeat),
         frozenset(compared),
         {s: part for t in own for part, s in enumerate(slots_of(t)) if slots[s].kind == "name"},
         tuple(slot for slot in sorted(attributes) if slots[slot].kind == "free"),
@@ -173,12 +177,15 @@ def fill_slots(
 
     That saves a probe for each, and is right if the triple has matches. Else call `settle_names`.
     """
-    slots = []
+    slots: list[int] = []
     for index, slot in enumerate(compiled.query.slots):
         if slot.kind == "free":
             slots.append(FREE)
         elif slot.kind == "any":
             slots.append(0)
+        elif slot.kind == "list":
+            items = scope.lists[index] = list(scope.members(slot.members, slots))
+            slots.append(scope.lend_list([v for p in scope.pieces(items) for v in scope.values(p)]))
         elif (
             trusting
             and index in compiled.names_in_triples
@@ -223,8 +230,10 @@ def _fill(scope: Scope, compiled: Compiled, index: int, parameters: Mapping[str,
         return 0
     if isinstance(value, Triple) or not isinstance(value, list | tuple | set | frozenset):
         return scope.number_of(value if type(value) is str else _plain(value))
-    if index in compiled.item_slots:
-        raise InvalidValue(f"${slot.value} is a list, so it can stand only after IN")
+    if index in compiled.item_slots and index not in compiled.path_attributes:
+        raise InvalidValue(
+            f"${slot.value} is a list, so it can stand only after IN, or before + or *"
+        )
     members: list[object] = []
     items = scope.lists[index] = []
     for piece in scope.pieces(value):

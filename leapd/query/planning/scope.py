@@ -19,7 +19,7 @@ from leapd.store.model.identity import Bracket, is_constant, is_own_datum, key_o
 from leapd.store.model.numbering import LAST_NUMBER
 from leapd.store.views.view import View, matches
 from leapd.tasks.freeing import free_if_large
-from leapd.tasks.pieces import pieces
+from leapd.tasks.pieces import paced, pieces
 from leaplang.pattern import CallElement, Slot
 
 if TYPE_CHECKING:
@@ -84,9 +84,9 @@ class Scope:
         self.respelled: list[tuple[Slot, str]] = []
         """The bare names that matched only because case was ignored, and what each matched."""
         self.lists: dict[int, list[int]] = {}
-        """The items of each slot that holds a list parameter."""
-        self.reached: dict[tuple[int, int, bool], set[int]] = {}
-        """A cache of the items reachable from a constant, by (attribute, start, is_forward)."""
+        """The items of each slot that holds a list parameter, or the attributes of a path."""
+        self.paths: dict[Hashable, Any] = {}
+        """What running/links.py has found out so far about the attributes of each path."""
         self.lent: list[Any] = []
         """Values without an item, numbered from LAST_NUMBER up."""
         self._lent_numbers: dict[Hashable, int] = {}
@@ -128,6 +128,12 @@ class Scope:
         self.lent[-1] = members
         free_if_large(members)
         return number
+
+    def attributes_in(self, slot: int, item: int) -> Iterable[int]:
+        """Those of a triple whose attribute slot holds the item. Only a path's can hold a list."""
+        if slot not in self.lists:
+            return (item,)
+        return (each for each in paced(self.lists[slot], self.check) if 0 < each < LAST_NUMBER)
 
     def pieces(self, elements: Iterable[T]) -> Iterator[list[T]]:
         return pieces(elements, self.check)

@@ -51,24 +51,38 @@ class Statistics:
         binds: Collection[int],
     ) -> float:
         """The fan-out: rows out for each row in. `given` has each constant slot's item, else 0."""
-        view = scope.view
-        attribute, object_, value = slots = element.attribute, element.object, element.value
-        count = view.count(given[attribute], given[object_], given[value])
+        if not element.repeat:
+            return self._one_step(scope, element, given[element.attribute], given, known, binds)
         if not binds:
-            return FILTER if count or element.repeat else 0
+            return FILTER
+        attributes = scope.attributes_in(element.attribute, given[element.attribute])
+        fan = sum(self._one_step(scope, element, each, given, known, binds) for each in attributes)
+        return fan * _CLOSURE_GROWTH + (element.repeat == "*")
+
+    def _one_step(
+        self,
+        scope: Scope,
+        element: TripleElement,
+        attribute: int,
+        given: Sequence[int],
+        known: Collection[int],
+        binds: Collection[int],
+    ) -> float:
+        _, object_, value = slots = element.attribute, element.object, element.value
+        count = scope.view.count(attribute, given[object_], given[value])
+        if not binds:
+            return FILTER if count else 0
         by_attribute, by_object, by_value = (slot in known and not given[slot] for slot in slots)
-        if not given[attribute]:
+        if not attribute:
             # No sample covers all attributes, so guess that each bound part cuts the count sharply.
             return float(count ** (0.7**by_attribute * 0.2 ** (by_object + by_value)))
         if by_object or by_value:
-            spread = self._spread(scope, given[attribute])
-            fan = spread.per_object if by_object else spread.per_value
-        elif object_ in known or value in known or (object_ in binds and value in binds):
-            fan = count
-        else:
-            spread = self._spread(scope, given[attribute])
-            fan = count / max(1, spread.per_object if object_ in binds else spread.per_value)
-        return fan * _CLOSURE_GROWTH + (element.repeat == "*") if element.repeat else fan
+            spread = self._spread(scope, attribute)
+            return spread.per_object if by_object else spread.per_value
+        if object_ in known or value in known or (object_ in binds and value in binds):
+            return count
+        spread = self._spread(scope, attribute)
+        return count / max(1, spread.per_object if object_ in binds else spread.per_value)
 
     def _spread(self, scope: Scope, attribute: int) -> _Spread:
         def count(object_: int, value: int) -> int:

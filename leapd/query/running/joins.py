@@ -16,12 +16,12 @@ from leapd.query.planning.scope import Scope
 from leapd.query.running import closure, loops
 from leapd.query.running.batches import BATCH_ROWS, Batch, RowSet, cross, expand, gathered
 from leapd.query.running.computing import computed_item
+from leapd.query.running.links import links_in
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import (
     Index,
     Relation,
     found_in,
-    run_starts,
     sorted_distinct,
     unpaired,
 )
@@ -171,24 +171,24 @@ class Joins:
     def _path(
         self, plan: Plan, step: Step, element: TripleElement, batch: Batch
     ) -> Iterator[Batch]:
-        scope, attribute = self._scope, self._slots[element.attribute]
+        links = links_in(self._scope, element.attribute, self._slots[element.attribute])
         forward = element.value in step.binds
         start, end = (element.object, element.value)[:: 1 if forward else -1]
         if end not in step.binds or start == end or start not in (*step.known, *step.binds):
             yield from self._by_loops(plan, step, batch)
         elif start in plan.given:
-            for level in closure.levels(scope, attribute, self._slots[start], forward):
+            for level in closure.levels(links, self._slots[start], forward):
                 if level:
                     yield from cross(batch, {end: np.array(level, np.uint32)}, len(level))
         elif start in step.known and batch.size < _FEW_SOURCES:
             yield from self._by_loops(plan, step, batch)
         else:
-            index = scope.view.relation(attribute, scope.check).index(not forward, scope.check)
-            starts = index.keys[run_starts(index.keys)]
-            for rows in (
-                [batch] if start in step.known else cross(batch, {start: starts}, len(starts))
-            ):
-                for places, ends in closure.pairs_from(scope, index, rows.columns[start]):
+            sources: Iterable[Batch] = [batch]
+            if start not in step.known:
+                starts = closure.sources_of(links, forward)
+                sources = cross(batch, {start: starts}, len(starts))
+            for rows in sources:
+                for places, ends in closure.pairs_from(links, forward, rows.columns[start]):
                     for low in range(0, len(ends), BATCH_ROWS):
                         piece = slice(low, low + BATCH_ROWS)
                         yield rows.take(places[piece]).beside({end: ends[piece]})

@@ -183,7 +183,8 @@ class _Writer:
         if not element.repeat:
             return f"triple_rows(scope, {_arguments(step)})"
         fixed = element.object in self._given, element.value in self._given
-        return f"path_rows(scope, {_arguments(step)}, {element.repeat == '*'}, {fixed})"
+        star = element.repeat == "*"
+        return f"path_rows(scope, {element.attribute}, {_arguments(step)}, {star}, {fixed})"
 
     def _members(self, reference: str) -> str:
         name = f"members{len(self.prologue)}"

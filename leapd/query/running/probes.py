@@ -10,6 +10,7 @@ from itertools import chain, repeat
 
 from leapd.query.planning.scope import Scope
 from leapd.query.running import closure
+from leapd.query.running.links import links_in
 from leapd.store.model.identity import Bracket
 from leapd.store.model.relation import unpaired
 from leapd.store.views.view import FEW, many_matches
@@ -44,11 +45,18 @@ def _scan(scope: Scope, attributes: list[int]) -> Iterator[Row]:
 
 
 def path_rows(
-    scope: Scope, attribute: int, object_: int, value: int, star: bool, fixed: tuple[bool, bool]
+    scope: Scope,
+    slot: int,
+    attribute: int,
+    object_: int,
+    value: int,
+    star: bool,
+    fixed: tuple[bool, bool],
 ) -> Iterator[Row]:
+    """`slot` is that of the attribute."""
     for each in [attribute] if attribute else scope.view.attributes(scope.check):
         scope.check()
-        for pair in closure.paths(scope, each, object_, value, star, fixed):
+        for pair in closure.paths(links_in(scope, slot, each), object_, value, star, fixed):
             yield each, *pair
 
 

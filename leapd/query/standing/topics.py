@@ -13,6 +13,7 @@ from leapd.query.planning.names import has_rivals
 from leapd.store.editing import prefixes
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import key_of
+from leapd.store.model.numbering import LAST_NUMBER
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
 from leaplang.pattern import BracketElement, CallElement, TripleElement
@@ -63,7 +64,8 @@ def topics_of_query(
             unanchored = (
                 element.repeat == "*" and max(slots[element.object], slots[element.value]) <= 0
             )
-            yield ANY_TRIPLE if attribute <= 0 or unanchored else attribute
+            is_list = element.repeat and attribute >= LAST_NUMBER
+            yield ANY_TRIPLE if attribute <= 0 or unanchored or is_list else attribute
         elif isinstance(element, BracketElement):
             yield _ANY_ITEM
         elif isinstance(element, CallElement) or reads_store(element):
