@@ -269,3 +269,13 @@ def test_restart_takes_the_new_text_and_keeps_the_breakpoints(debug):
     assert "1 in add is deleted" in reply and "4 on k is deleted" in reply
     assert "total = 1, was 0" in debug("c")
     assert "> p.sai:18" in debug("clear 3", "c")
+
+
+def test_a_change_of_name_that_a_declaration_refuses_does_not_last(scratch):
+    scratch.declare("email", type=str)
+    scratch.make("email", "Ann", "a@x")
+    session = Session(scratch, 'BEGIN\nMAKE "a" OF "b" IS "c"\nEND')
+    assert "is declared to have values of type text" in session('DEL_PNAME("a@x")')
+    session("continue")
+    session.close()
+    assert scratch.has("a", "b", "c") and scratch.get("Ann") == {"email": "a@x"}

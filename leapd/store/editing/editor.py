@@ -110,13 +110,19 @@ class Editor:
         if name is not None and draft.find(name) not in (0, item):
             raise InvalidValue(f"another item has the name {name!r}")
         draft.renames |= draft.base.identity(item) is not None
+        assert old is not None
         draft.destroy(item)
         if isinstance(old, Bracket):
             draft.create(item, Bracket(old.parts, name))
         else:
             draft.create(item, Item(item) if name is None else name)
-        if self.declared:
+        try:
             self._check_renamed(item, name)
+        except BaseException:
+            # In the debugger, the transaction goes on after an error.
+            draft.destroy(item)
+            draft.create(item, old)
+            raise
 
     def _check_renamed(self, item: int, name: str | None) -> None:
         """It may have become a declared attribute, or a value of another type."""
