@@ -69,7 +69,9 @@ def names(session: Session, prefix: str, position: int = 0) -> list[Any]:
     store, view = session.engine.store, session.view()
     if not 0 <= position < 2**32:
         raise InvalidValue("names: position must be one that an earlier reply gave")
-    spellings = [] if position else list(view.spellings(prefix))
+    fold = str if session.exact_names else str.casefold
+    folded = fold(prefix)
+    spellings = [] if position else [n for n in view.spellings(prefix) if fold(n) == folded]
     found: Iterable[str | None]
     if not position:
         found = map(name_of, view.identities(view.attributes()[:_ITEMS_AT_ONCE]))
@@ -78,7 +80,6 @@ def names(session: Session, prefix: str, position: int = 0) -> list[Any]:
         records = list(islice(view.scan(Table.ITEMS, position.to_bytes(4)), _ITEMS_AT_ONCE))
         found = (name for _, name in names_among(records))
         onward = int.from_bytes(records[-1][0]) + 1 if records else store.numbering.next_number
-    folded = prefix.casefold()
-    fitting = [n for n in found if n and len(n) < _LONGEST_NAME and n.casefold().startswith(folded)]
+    fitting = [n for n in found if n and len(n) < _LONGEST_NAME and fold(n).startswith(folded)]
     some = list(dict.fromkeys(spellings + fitting[:_MOST_NAMES]))
     return [some, onward if onward < store.numbering.next_number else None]
