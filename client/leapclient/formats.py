@@ -4,7 +4,10 @@ import os
 
 EXPORTED = "tsv", "csv", "jsonl", "nt", "ttl", "parquet"
 LOADED = (*EXPORTED, "json", "nq", "trig", "rdfxml", "jsonld", "xlsx", "xls", "ods", "arrow")
-KINDS = "text", "integer", "real", "decimal", "date", "datetime", "truth"
+KINDS = (
+    *("text", "integer", "real", "decimal", "date", "datetime", "truth"),
+    *("uuid", "bytes", "document"),
+)
 """What the cells of a column can be told to be."""
 
 _PACKINGS = "gz", "bz2", "xz", "zip"

@@ -164,6 +164,13 @@ def test_a_declared_type_does_the_same(db, saved):
         db.load(saved("id,born\n2,soon\n"), key="id")
 
 
+def test_uuids_bytes_and_documents_can_be_told(scratch):
+    record = f'[{{"id": "{UUID(int=7)}", "raw": "YWI=", "more": {{"a": [1, null]}}}}]'
+    kinds = {"id": "uuid", "raw": "bytes", "more": "document"}
+    scratch.load(io.BytesIO(record.encode()), key="id", type=kinds)
+    assert scratch.get(UUID(int=7)) == {"raw": b"ab", "more": {"a": [1, None]}}
+
+
 def test_a_kind_for_no_column_is_refused(refused):
     assert "there are id, x" in refused(table(["1"]), key="id", type={"y": "date"}).message
 
