@@ -9,7 +9,7 @@ from uuid import UUID
 import pytest
 
 import leapd
-from leapclient import InvalidValue
+from leapclient import InvalidValue, QueryError
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 NOON = datetime(2024, 5, 6, 12, 30, 15, tzinfo=UTC)
@@ -55,6 +55,7 @@ def hostile_decimal_context():
         (NOON, "{{SECOND(v), DATE(v), CVS(v)}}", [15, NOON.date(), "2024-05-06T12:30:15+00:00"]),
         (NOON, "DATETIME(2024, 5, 6, 12, 30, 15) = v AND (v MAX DATE(2024, 5, 6)) = v", True),
         ("2024-05-06T14:30:15+02:00", "DATETIME(v)", NOON),
+        ("2024-05-06T14:30:15+02:00", "{{HOUR(v), HOUR(DATETIME(v))}}", [14, 12]),
         ("2024-02-30", "{{DATE(v), YEAR(v), DATE(2024, 2, 30)}}", [None] * 3),
         (date(2024, 5, 6), "DATETIME(v)", datetime(2024, 5, 6)),
         (UUID(int=1), "STR(v)", str(UUID(int=1))),
@@ -152,3 +153,36 @@ def test_derived_sets_and_datums_keep_items_apart_that_python_takes_as_equal(scr
     scratch.run("BEGIN SET ITEM a; ITEM flag; DATUM(a) := flag XOR a END")
     for test in ("DATUM(n) IN {0, FALSE}", "LENGTH(flag OF a) = 2", "n IN DATUM(a)"):
         assert scratch.count(f"n | flag OF a IS n AND ({test})") == 2
+
+
+def test_lists_sort_by_their_members(scratch):
+    lists = [[], [2], [2, 3], [2, "a"], [10], ["a"]]
+    scratch.put_many({n: {"is": "list", "has": members} for n, members in enumerate(lists)})
+    text = 'k, m | "is" OF k IS list AND OPTIONAL has OF k IS m SELECT k, LIST(m) AS l ORDER BY l'
+    assert [row.l for row in scratch.foreach(text)] == lists
+    assert [row.l for row in scratch.foreach(text + " DESC")] == lists[::-1]
+
+
+@pytest.mark.parametrize("test", ["d IS NULL", "(d IS NOT NULL)", "NOT d IS None"])
+def test_a_test_for_null_is_told_of_bound(empty, test):
+    with pytest.raises(QueryError, match=r"write BOUND\(x\)"):
+        empty.count(f"x, d | a OF x IS ANY AND OPTIONAL b OF x IS d AND {test}")
+
+
+@pytest.mark.parametrize(
+    ("stored", "given"),
+    [
+        (Decimal("9.50"), 9.5),
+        (Decimal("9.50"), Decimal("9.5")),
+        (Decimal("-20.00"), -20),
+        (date(2024, 5, 6), "2024-05-06"),
+        (NOON, "2024-05-06T14:30:15+02:00"),
+        (UUID(int=1), str(UUID(int=1))),
+    ],
+)
+def test_a_value_of_the_wrong_kind_gets_a_warning_whose_fix_works(scratch, stored, given):
+    scratch.make("a", "k", stored)
+    (warning,) = scratch.query("x | a OF x IS $given", {"given": given}).warnings
+    assert scratch.count("x, v | a OF x" + warning.partition("…")[2], {"given": given}) == 1
+    for other in (stored, 1e300, float("inf"), 7, "0001-01-01T00:00+05:00"):
+        assert not scratch.query("x | a OF x IS $given", {"given": other}).warnings

@@ -244,6 +244,8 @@ class _QueryPattern(builder.PatternBuilder):
         from leaplang.query.predicates import compile_test
 
         for leaf in builder.leaves(node):
+            if _is_null_test(leaf):
+                raise leaf.at.error("write BOUND(x) or NOT BOUND(x) to test whether x is None")
             if builder.is_derived(leaf):
                 raise leaf.at.error("this triple lacks a part; write attribute OF object IS value")
             if isinstance(leaf, tree.Chain) and leaf.kind not in tree.RELATIONS:
@@ -330,6 +332,14 @@ class _QueryPattern(builder.PatternBuilder):
 
     def is_fixed(self, slot: int) -> bool:
         return self.slots[slot].kind not in ("free", "any")
+
+
+def _is_null_test(leaf: Node) -> bool:
+    """Whether it is SQL's `x IS NULL` or `x IS NOT NULL`."""
+    if not (isinstance(leaf, tree.Chain) and leaf.kind == "IS"):
+        return False
+    last = builder.negated(leaf.operands[-1]) or leaf.operands[-1]
+    return isinstance(last, tree.Name) and last.word in ("NULL", "NONE")
 
 
 def _agrees(facts: Facts, earlier: object, found: object) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 from typing import Any, NamedTuple
 
 from leaplang.pattern import Facts
@@ -96,6 +96,11 @@ def _as_datetime(value: Any) -> datetime | None:
     return (
         found if found is None or isinstance(found, datetime) else datetime.combine(found, time())
     )
+
+
+def _in_utc(found: datetime) -> datetime:
+    """As a stored time is, so that its parts do not depend on whether a variable has held it."""
+    return found if found.tzinfo is None else found.astimezone(UTC)
 
 
 def _of_time(read: Callable[[datetime], Any]) -> Function:
@@ -193,7 +198,7 @@ YIELDING: dict[str, Builtin] = {
     "MATCHES": Builtin(regular.matches, 2, 3, complaints={1: _PATTERN, 2: _FLAGS}),
     "REPLACE": Builtin(regular.replace, 3, 4, complaints={1: _PATTERN, 3: _FLAGS}),
     "DATE": Builtin(_time_from(datetime.date, date), 1, 3),
-    "DATETIME": Builtin(_time_from(lambda found: found, datetime), 1, 6),
+    "DATETIME": Builtin(_time_from(_in_utc, datetime), 1, 6),
     **{
         name.upper(): Builtin(_of_time(operator.attrgetter(name)))
         for name in ("year", "month", "day", "hour", "minute")

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
+from leapclient import kinds
+from leapclient.errors import InvalidValue
 from leapd.query.planning.binding import Compiled
 from leapd.query.planning.scope import Scope
 from leapd.query.planning.statistics import Statistics
@@ -17,6 +20,7 @@ from leaplang.pattern import Slot
 from leaplang.query import rdf_terms
 
 _NAMES_ADVISED = 20
+_LONGEST_READ = 40
 _USUAL_TYPES = {
     bool: ["boolean"],
     date: ["date"],
@@ -32,7 +36,8 @@ def warnings_for(
     may_miss = may_miss or bool(compiled.query.relations)
     if not (may_miss or scope.lent or scope.respelled or compiled.attribute_variables):
         return []
-    found = dict(_of_another_kind(scope, statistics, compiled, slots))
+    found = dict(_like_a_value(scope, compiled, slots))
+    found.update(_like_a_literal(scope, statistics, compiled, slots))
     for slot, message in _unknown_names(scope, compiled, slots):
         found.setdefault(slot, message)
     found.update(_hidden_attributes(scope, compiled))
@@ -93,7 +98,44 @@ def _hidden_attributes(scope: Scope, compiled: Compiled) -> Iterator[tuple[Slot,
             )
 
 
-def _of_another_kind(
+def _like_a_value(scope: Scope, compiled: Compiled, slots: list[int]) -> Iterator[tuple[Slot, str]]:
+    """A constant that matches nothing, where a Decimal, time or UUID that is written so would."""
+    view = scope.view
+    for attribute_slot, index in compiled.constant_values:
+        attribute, item = max(slots[attribute_slot], 0), slots[index]
+        if not item or view.count(attribute, 0, item):
+            continue
+        scope.check()
+        for kind, value in _readings(scope.value(item)):
+            if view.count(attribute, 0, scope.stored(value)):
+                shown = compiled.query.pattern.labels[index]
+                compared = "STR(v)" if kind is kinds.IDENTIFIER else "v"
+                yield (
+                    compiled.query.slots[index],
+                    f"{shown} is not the stored {kind.name} that is written so; pass a "
+                    f"{kind.type.__name__}, or compare by value: … IS v AND ({compared} = {shown})",
+                )
+                break
+
+
+def _readings(value: Any) -> Iterator[tuple[kinds.Kind, Any]]:
+    if type(value) in (int, float, Decimal):
+        yield from ((kinds.DECIMAL, Decimal(text)) for text in _with_zeros(str(value)))
+    elif type(value) is str and len(value) <= _LONGEST_READ and "-" in value:
+        for kind in (kinds.DATE, kinds.DATETIME, kinds.IDENTIFIER):
+            with suppress(ValueError, InvalidValue):
+                yield kind, kind.plain(kind.from_text(value))
+
+
+def _with_zeros(number: str) -> list[str]:
+    """It with up to four decimal places, or as it is if it has an exponent or is infinite."""
+    whole, _, fraction = number.partition(".")
+    if not (whole.lstrip("-") + fraction).isdigit():
+        return [number]
+    return [f"{whole}.{fraction.rstrip('0'):0<{width}}".rstrip(".") for width in range(5)]
+
+
+def _like_a_literal(
     scope: Scope, statistics: Statistics, compiled: Compiled, slots: list[int]
 ) -> Iterator[tuple[Slot, str]]:
     """A constant that matches nothing, where an RDF literal with its value would."""
@@ -126,9 +168,7 @@ def _spellings(scope: Scope, value: Any, endings: tuple[str, ...]) -> Iterator[s
     elif type(value) is datetime:
         texts.append(texts[0].replace("+00:00", "Z"))
     elif type(value) in (int, float, Decimal):
-        whole, _, fraction = texts[0].partition(".")
-        fraction = fraction.rstrip("0")
-        texts += [f"{whole}.{fraction:0<{width}}".rstrip(".") for width in range(5)]
+        texts += _with_zeros(texts[0])
         texts += [text + exponent for text in texts for exponent in ("e0", "E0")]
     for ending in dict.fromkeys([*endings, *usual]):
         scope.check()

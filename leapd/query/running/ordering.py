@@ -42,7 +42,10 @@ def sort_key(value: Any) -> tuple[Any, ...]:
         return kinds.NAMELESS, value.number
     if kind is Triple:
         return kinds.BRACKETS, *map(sort_key, value)
-    return (kinds.OTHERS + 1,) if value is None else (kinds.OTHERS, repr(value))
+    if kind is list:
+        # With a mark at its end, a list and its own start change places in DESC too.
+        return kinds.OTHERS, 0, *map(sort_key, value), (-1,)
+    return (kinds.OTHERS + 1,) if value is None else (kinds.OTHERS, 1, repr(value))
 
 
 def _beside_reals(number: Decimal) -> float | Fraction:
