@@ -1,4 +1,4 @@
-"""With exact names no program takes `ITEM Fixed` for the stored `fixed`, however it comes to run."""
+"""With exact names, no program takes `ITEM Fixed` for the stored `fixed`, however it is run."""
 
 import pytest
 
