@@ -28,6 +28,7 @@ NUMBERS, TRUTHS, NAMES, TIMES, UUIDS, BYTES, DOCUMENTS, NAMELESS, BRACKETS, OTHE
 
 _EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
+_ALWAYS_PLAIN = frozenset([str, bool, type(None)])
 
 
 class Kind(NamedTuple):
@@ -99,24 +100,37 @@ def _decimal_text(value: Decimal) -> str:
 
 
 def _plain_document(document: dict[Any, Any]) -> dict[str, Any]:
-    left = MAX_DOCUMENT_PARTS
+    """It cannot pause, so what is plain already costs no call."""
+    left = MAX_DOCUMENT_PARTS - 1
 
     def copied(part: Any, path: tuple[object, ...]) -> Any:
         nonlocal left
-        left -= 1
+        if not isinstance(part, (dict, list, tuple)):
+            return _json_scalar(part, path)
+        left -= len(part)
         if left < 0:
             raise LimitExceeded(f"a document may have {MAX_DOCUMENT_PARTS:,} values in all")
-        if type(part) is str or (type(part) is int and -(2**63) <= part < 2**63):
-            return part
-        if isinstance(part, dict | list | tuple) and len(path) >= MAX_DOCUMENT_DEPTH:
+        if len(path) >= MAX_DOCUMENT_DEPTH:
             raise LimitExceeded(f"a document may nest only {MAX_DOCUMENT_DEPTH} deep")
-        if isinstance(part, list | tuple):
-            return [copied(each, (*path, place)) for place, each in enumerate(part)]
-        if not isinstance(part, dict):
-            return _json_scalar(part, path)
-        if not all(isinstance(key, str) for key in part):
-            raise InvalidValue(f"the keys of {_place(path)} must be text")
-        return {str.__str__(key): copied(part[key], (*path, key)) for key in sorted(part)}
+        copy: Any
+        if isinstance(part, dict):
+            copy = {}
+            try:
+                for key in sorted(part) if len(part) > 1 else part:
+                    copy[key if type(key) is str else str.__str__(key)] = part[key]
+            except TypeError:
+                raise InvalidValue(f"the keys of {_place(path)} must be text") from None
+        else:
+            copy = list(part)
+        for place, each in copy.items() if type(copy) is dict else enumerate(copy):
+            kind = type(each)
+            if not (
+                kind in _ALWAYS_PLAIN
+                or (kind is int and -(2**63) <= each < 2**63)
+                or (kind is float and math.isfinite(each))
+            ):
+                copy[place] = copied(each, (*path, place))
+        return copy
 
     plain: dict[str, Any] = copied(document, ())
     try:
