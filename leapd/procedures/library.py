@@ -18,6 +18,7 @@ from leapd.host.surroundings import Surroundings
 from leapd.host.terminal import Terminal
 from leapd.procedures import catalog
 from leapd.procedures.catalog import Catalog, Trigger
+from leapd.query.planning.call_costs import CallCosts
 from leapd.store.editing.editor import Editor, Moment
 from leapd.store.model.backend import Numbers
 from leapd.store.views.draft import Draft
@@ -44,6 +45,8 @@ class Library:
         self._check = around.store.tasks.check
         self._catalogs: dict[bytes | None, Catalog] = {}
         self._depths: dict[Transaction, int] = {}
+        self._costs: dict[str, tuple[bytes, CallCosts]] = {}
+        """By a procedure's name, with the key of the file that they were measured on."""
         # With this flag, a MAKE does not read the catalog in a database that has no triggers.
         self._may_have_triggers = bool(self.catalog(around.store.latest()).triggers)
 
@@ -115,6 +118,7 @@ class Library:
         for word in entries:
             self._check()
             changed.remove(transaction.draft, word)
+            self._costs.pop(word, None)
         changed.save(transaction.draft)
 
     def call(
@@ -222,6 +226,12 @@ class Library:
             raise QueryError(error.message, *call.place) from None
         return tuple(parameter.kind != "?item" for parameter in signature.parameters)
 
+    def costs(self, view: View, call: CallElement) -> CallCosts:
+        name, definition = call.name.upper(), self.catalog(view).entry(call.name).file_key
+        if name not in self._costs or self._costs[name][0] != definition:
+            self._costs[name] = definition, CallCosts()
+        return self._costs[name][1]
+
     def match(
         self, view: View, call: CallElement, arguments: list[Any], exact_names: bool
     ) -> Iterator[Sequence[Any]]:
@@ -247,12 +257,18 @@ class Library:
                     )
             return rows
 
+        costs, clock = self.costs(view, call), self._around.store.tasks.current.clock
+        bound, began = tuple(each is not None for each in arguments), clock()
         try:
             rows: list[list[Any]] = self._invoke(signature.name, program, None, view, body, prepare)
-            return iter(rows)
         except (InvalidValue, NotFound):
             # A value of the wrong type satisfies no relation, just as it passes no test.
-            return iter(())
+            rows = []
+        except LeapError:
+            costs.note_failure(bound)
+            raise
+        costs.note(bound, len(rows), clock() - began)
+        return iter(rows)
 
     # As triggers
 

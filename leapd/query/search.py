@@ -108,8 +108,22 @@ class Searches:
                 plans.by_situation.clear()
             plan = make_plan(scope, self.statistics, pattern.elements, slots, outputs)
             plans.by_situation[situation] = plan
-        work = plan.work if wanted is None else plan.work * min(1, wanted / (plan.rows or 1))
+        work = _work_beside_calls(plan) if plans.calls else plan.work
+        if wanted is not None:
+            work *= min(1, wanted / (plan.rows or 1))
         return Search(plan, scope, slots, work >= JOINS_FROM, 0 in sizes)
+
+
+def _work_beside_calls(plan: Plan) -> float:
+    """Joins make no procedure faster, and call it for a whole batch where LIMIT wants a few."""
+    rows, work = 1.0, 0.0
+    for step in plan.steps:
+        if step.inner:
+            work += rows * (1 + sum(map(_work_beside_calls, step.inner)))
+        else:
+            work += rows * (1 + step.fan if isinstance(step.element, CallElement) else step.work)
+        rows = min(rows * step.fan, 1e30)
+    return work
 
 
 def _sizes(scope: Scope, plans: _Plans, slots: Sequence[int]) -> list[int]:
@@ -140,4 +154,6 @@ def _situation(scope: Scope, plans: _Plans, slots: Sequence[int]) -> list[object
         situation.append(len(items).bit_length() // 2)
     if plans.calls and scope.relations is not None:
         situation += [scope.relations.inputs(scope.view, call) for call in plans.calls]
+        situation += [scope.relations.costs(scope.view, call).version for call in plans.calls]
+        situation.append(scope.view.count(0, 0, 0).bit_length() // 2)
     return situation

@@ -26,6 +26,7 @@ class Task(ABC):
         self.deadline = math.inf
         """Past this, the next pause or sleep raises Timeout."""
         self.meter: Meter | None = None
+        self._seconds_away = 0.0
         self.urgent = False
         """Others wait for this task, so it need not queue for its slices."""
         self.waits_for_others = False
@@ -77,13 +78,19 @@ class Task(ABC):
         """As `pause`, but a cancellation is put off."""
         self._unmetered(self._give_way)
 
+    def clock(self) -> float:
+        """Seconds on a clock that stands still while the task waits or gives way."""
+        return monotonic() - self._seconds_away
+
     def hold_signals(self) -> None:  # noqa: B027
         """Puts off the process's signal handlers, if they could run in the middle of this task."""
 
     def _unmetered(self, wait: Callable[..., None], *arguments: object) -> None:
         if self.meter is not None:
             self.meter.stop()
+        began = monotonic()
         wait(*arguments)
+        self._seconds_away += monotonic() - began
         if self.meter is not None:
             self.meter.start()
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, compress
 
 from leapclient.errors import QueryError
 from leapd.query.planning.elements import searched_slots, slots_of
@@ -32,7 +32,7 @@ from leaplang.pattern import (
 
 # Bounds how many first elements are tried. Each try costs the square of the number of elements.
 _PLANNING_EFFORT = 2000
-_CALL_FAN, _CALL_WORK = 10.0, 50.0
+_PATH_WORK = 50.0
 _FORMULA_WORK = 3.0
 
 
@@ -144,13 +144,25 @@ class _Planner:
         unknown = [slot for slot in used if slot in self._free and slot not in known]
         # A variable that nothing else uses is treated as ANY, unless this element has it twice.
         binds = tuple(dict.fromkeys(s for s in unknown if s in shared or unknown.count(s) > 1))
+        if isinstance(element, CallElement):
+            return self._call(element, known, binds)
         fan = self._fan(element, known, binds, unknown)
         if fan is None:
             return None
-        slow = isinstance(element, CallElement) or (
-            isinstance(element, TripleElement) and element.repeat
-        )
-        return Step(element, known, binds, fan, fan + (_CALL_WORK if slow else 1))
+        is_path = isinstance(element, TripleElement) and element.repeat
+        return Step(element, known, binds, fan, fan + (_PATH_WORK if is_path else 1))
+
+    def _call(
+        self, call: CallElement, known: frozenset[int], binds: tuple[int, ...]
+    ) -> Step | None:
+        view, relations = self._scope.view, self._scope.relations
+        assert relations is not None
+        bound = tuple(slot in known for slot in call.arguments)
+        if not all(compress(bound, relations.inputs(view, call))):
+            return None
+        is_joined = not self.constants.issuperset(known)
+        rows, work = relations.costs(view, call).estimate(bound, is_joined, view.count(0, 0, 0))
+        return Step(call, known, binds, rows if binds else min(rows, 1), work)
 
     def _optional(
         self, element: OptionalElement, known: frozenset[int], open_: frozenset[int]
@@ -191,10 +203,5 @@ class _Planner:
                 return self._statistics.fan(scope, parts, self._given, known, open_parts)
             case MemberElement():
                 return len(scope.members(element.members, self._given)) if binds else FILTER
-            case TestElement():
-                return None if unknown else FILTER
-        assert isinstance(element, CallElement) and scope.relations is not None
-        inputs = zip(element.arguments, scope.relations.inputs(scope.view, element), strict=True)
-        if any(needed and slot not in known for slot, needed in inputs):
-            return None
-        return _CALL_FAN ** min(len(binds) + (not known), 6) if binds else FILTER
+        assert isinstance(element, TestElement)
+        return None if unknown else FILTER

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 from leapclient.errors import InvalidValue, LimitExceeded
 from leapclient.kinds import BY_TYPE, instant
 from leapclient.values import ANY, Array, Item, Triple
+from leapd.query.planning.call_costs import CallCosts
 from leapd.store.editing import datums, naming
 from leapd.store.editing.datum_values import datum_of
 from leapd.store.model.identity import Bracket, is_constant, is_own_datum, key_of
@@ -43,6 +44,9 @@ class Relations(Protocol):
 
     def inputs(self, view: View, call: CallElement) -> tuple[bool, ...]:
         """For each argument, whether it must be bound. Raises QueryError if the call is wrong."""
+
+    def costs(self, view: View, call: CallElement) -> CallCosts:
+        """Those of the procedure's present definition. `match` adds to them."""
 
     def match(
         self, view: View, call: CallElement, arguments: list[Any], exact_names: bool
