@@ -54,6 +54,7 @@ class AsyncDatabase:
     matched = streamed(queries.matched, AsyncRows)
     count = single(queries.count)
     explain = single(queries.explain)
+    path = single(queries.path)
     watch = streamed(queries.watch, AsyncChanges)
 
     cause = single(events.cause)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-from leapclient import conversions
+from leapclient import conversions, graphs
 from leapclient.awaiting import complete
 from leapclient.calls.call import Caller, Opening, documented_as, present
 from leapclient.reading import ChangeReader, RowReader
@@ -118,6 +118,12 @@ class AsyncRows(RowReader, _Deferred):
     async def to_pandas(self) -> Any:
         rows = await self.to_list()
         return conversions.to_pandas(self.columns, rows)
+
+    @documented_as(Rows.to_networkx)
+    async def to_networkx(self) -> Any:
+        await self._started()
+        graph = graphs.empty_graph(self.columns)
+        return graphs.with_edges(graph, self.columns, await self.to_list())
 
     @documented_as(Rows.close)
     async def aclose(self) -> None:

@@ -53,6 +53,7 @@ class Database:
     matched = streamed(queries.matched, Rows)
     count = single(queries.count)
     explain = single(queries.explain)
+    path = single(queries.path)
     watch = streamed(queries.watch, Changes)
 
     cause = single(events.cause)

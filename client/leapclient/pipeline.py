@@ -74,6 +74,7 @@ class Pipeline:
     erase = _gathered(facts.erase)
     has = _gathered(facts.has)
     count = _gathered(queries.count)
+    path = _gathered(queries.path)
     new = _gathered(facts.new)
     datum = _gathered(facts.datum)
     set_datum = _gathered(facts.set_datum)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-from leapclient import conversions
+from leapclient import conversions, graphs
 from leapclient.blocking import complete
 from leapclient.calls.call import Caller, Opening, present
 from leapclient.pools import needs_room, room_in_pool
@@ -104,6 +104,22 @@ class Rows(RowReader):
             LeapError: The query failed after its first rows.
         """
         return conversions.to_pandas(self.columns, self)
+
+    def to_networkx(self) -> Any:
+        """Reads the remaining rows into networkx.
+
+        Returns:
+            For two columns, a DiGraph with an edge from the first to the second. For triples, a
+            MultiDiGraph with an edge from each object to its value, whose key and whose data
+            "attribute" are the attribute.
+
+        Raises:
+            InvalidValue: The rows have another shape. Or a value is None or has no hash, or two
+                items are equal in Python, as 1 and 1.0 are.
+            NotFound: networkx is not installed.
+            LeapError: The query failed after its first rows.
+        """
+        return graphs.with_edges(graphs.empty_graph(self.columns), self.columns, self)
 
     def close(self) -> None:
         """Gives up the remaining rows, and frees their snapshot. Closing twice is harmless."""

@@ -57,7 +57,18 @@ READ, WRITE, ENTER, START = "(read)", "(write)", "(enter)", "(start)"
 READS = frozenset(
     {READ, "has", "triples", "datum", "props", "query", "matched", "count", "explain", "watch"}
     | {"queues", "set_aside", "jobs", "logs", "follow", "procedures", "triggers", "names"}
-    | {"export", "prefixes", "stats", "check", "backup", "get", "declarations", "snapshot", "at"}
+    | {
+        "export",
+        "prefixes",
+        "stats",
+        "check",
+        "backup",
+        "get",
+        "declarations",
+        "path",
+        "snapshot",
+        "at",
+    }
 )
 """The operations that never need the writer."""
 

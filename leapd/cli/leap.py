@@ -15,6 +15,7 @@ COMMANDS = {
     "load": ("loading", "Load files of triples, as one transaction"),
     "export": ("loading", "Write all triples as TSV, CSV, JSON Lines or RDF"),
     "query": ("querying", "Answer a FOREACH query"),
+    "path": ("querying", "Print a shortest path from one item to another"),
     "get": ("records", "Print the attributes and values of one object"),
     "declare": ("records", "Set the rules for an attribute's values, or list them"),
     "watch": ("querying", "Print a query's rows, and then each change to them"),

@@ -1,15 +1,15 @@
-"""leap query and leap watch."""
+"""leap query, leap path and leap watch."""
 
 from __future__ import annotations
 
 import argparse
 import io
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from leapclient import Change, Database, downloads
+from leapclient import ANY, Change, Database, Triple, downloads
 from leapclient.formats import extension_of, format_of
 from leapd.cli import console, formats
 from leapd.cli.command import (
@@ -54,17 +54,25 @@ def _warn(warnings: Iterable[str]) -> None:
         console.say(warning)
 
 
-def _query_options(parser: argparse.ArgumentParser) -> None:
-    _add_text(parser)
+def _add_output(parser: argparse.ArgumentParser) -> None:
     formats.add_format_option(parser, "dot", *_BINARY)
     parser.add_argument(
         "--output",
         metavar="FILE",
         help="write the rows to this file, whose extension gives the format if --format does not",
     )
+
+
+def _query_options(parser: argparse.ArgumentParser) -> None:
+    _add_text(parser)
+    _add_output(parser)
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--count", action="store_true", help="print only how many rows there are")
     instead.add_argument("--explain", action="store_true", help="run it, and print its plan")
+    _add_source(parser)
+
+
+def _add_source(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--timeout", metavar="SECONDS", type=seconds, help="fail after this long")
     parser.add_argument(
         "--from",
@@ -111,18 +119,24 @@ def _query(options: argparse.Namespace) -> None:
         ask = db.matched if format_ == "dot" else db.query
         with ask(text, parameters, timeout=options.timeout) as rows, _output(options):
             _warn(rows.warnings)
-            if format_ == "dot":
-                from leapd.cli.pictures import dot_lines
+            _write(format_, rows.columns, rows, shorten)
 
-                sys.stdout.writelines(dot_lines(rows, shorten))
-            elif format_ in _BINARY:
-                from leapd.cli.typed_results import write_parquet, write_xlsx
 
-                write = write_xlsx if format_ == "xlsx" else write_parquet
-                notes = write(rows.columns, rows, Sink(sys.stdout.buffer.write))
-                _warn(map(console.on_one_line, notes))
-            else:
-                formats.write_rows(format_, rows.columns, rows, shorten)
+def _write(
+    format_: str, columns: Sequence[str], rows: Iterable[Any], shorten: formats.Shorten
+) -> None:
+    if format_ == "dot":
+        from leapd.cli.pictures import dot_lines
+
+        sys.stdout.writelines(dot_lines(rows, shorten))
+    elif format_ in _BINARY:
+        from leapd.cli.typed_results import write_parquet, write_xlsx
+
+        write = write_xlsx if format_ == "xlsx" else write_parquet
+        notes = write(columns, rows, Sink(sys.stdout.buffer.write))
+        _warn(map(console.on_one_line, notes))
+    else:
+        formats.write_rows(format_, columns, rows, shorten)
 
 
 def _format(options: argparse.Namespace) -> str:
@@ -155,15 +169,15 @@ def _output(options: argparse.Namespace) -> Iterator[None]:
 
 def _prefixed(db: Database, options: argparse.Namespace) -> dict[str, str]:
     """The parameters that are short names, as a table shows them, each as its IRI."""
-    split = {
-        name: value.split(":", 1) for name, value in dict(options.param).items() if ":" in value
-    }
-    known = db.prefixes() if split else {}
-    return {
-        name: f"<{known[prefix]}{local}>"
-        for name, (prefix, local) in split.items()
-        if prefix in known and not local.startswith("//")
-    }
+    short = {name: value for name, value in dict(options.param).items() if ":" in value}
+    known = db.prefixes() if short else {}
+    return {name: iri for name, value in short.items() if (iri := _iri(value, known))}
+
+
+def _iri(text: str, prefixes: dict[str, str]) -> str | None:
+    prefix, colon, local = text.partition(":")
+    is_short = colon and prefix in prefixes and not local.startswith("//")
+    return f"<{prefixes[prefix]}{local}>" if is_short else None
 
 
 QUERY = Command(
@@ -171,6 +185,43 @@ QUERY = Command(
     _query_options,
     _query,
 )
+
+
+def _path_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "start", metavar="START", help="a name, a number, or #7 for a nameless item"
+    )
+    parser.add_argument("end", metavar="END")
+    parser.add_argument(
+        "attributes", metavar="ATTRIBUTE", nargs="*", help="what a step may follow (default: any)"
+    )
+    parser.add_argument(
+        "--both-ways", action="store_true", help="also step from a value to its object"
+    )
+    _add_output(parser)
+    _add_source(parser)
+
+
+def _path(options: argparse.Namespace) -> int:
+    format_ = _format(options)
+    with _source(options) as db:
+        prefixes = db.prefixes()
+        typed = options.start, options.end, *options.attributes
+        start, end, *attributes = (_iri(text, prefixes) or value_of(text) for text in typed)
+        found = db.path(attributes or ANY, start, end, options.both_ways, timeout=options.timeout)
+        if found is None:
+            console.say(console.on_one_line(f"there is no path from {typed[0]} to {typed[1]}"))
+            for text, item in zip(typed, (start, end, *attributes), strict=True):
+                if not (db.has(item, ANY, ANY) or db.has(ANY, item, ANY) or db.has(ANY, ANY, item)):
+                    console.say(console.on_one_line(f"{text} is in no triple"))
+            return 1
+    with _output(options):
+        shorten = formats.short_names(prefixes if format_ in ("table", "dot") else {})
+        _write(format_, Triple._fields, found, shorten)
+    return 0
+
+
+PATH = Command("leap path --db packages git libc6 depends suggests", _path_options, _path)
 
 
 def _watch_options(parser: argparse.ArgumentParser) -> None:

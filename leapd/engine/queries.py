@@ -9,21 +9,23 @@ from typing import Any
 
 from leapclient.values import Triple, Wildcard
 from leapd.engine.cursors import Budget, reply
-from leapd.engine.replies import check_reply, is_small
+from leapd.engine.replies import check_reply, in_one_reply, is_small
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, fast_path, operation
 from leapd.query.answer import Answer, parts_of
 from leapd.query.matched import matched_triples
 from leapd.query.planning.binding import LONGEST_CACHED_TEXT, compile_text
 from leapd.query.planning.scope import Scope
+from leapd.query.running.links import Links
 from leapd.query.running.ordering import Values
 from leapd.query.running.probes import triple_rows
+from leapd.query.running.shortest import shortest_path
 from leapd.query.running.weights import spans, weight_of
 from leapd.query.standing.watchers import Watcher
 from leapd.store.editing import naming
 from leapd.store.views.view import View
 from leapd.tasks.freeing import free_if_large
-from leapd.tasks.pieces import pieces
+from leapd.tasks.pieces import paced, pieces
 
 _FEW_ROWS = 1000
 
@@ -133,6 +135,35 @@ def _one_hop(session: Session, arguments: list[Any]) -> list[Any] | None:
     cells *= len(found)
     cells[open_::3] = naming.values_of(view, found)
     return [Triple._fields, [], len(found), cells, None] if is_small(session, cells) else None
+
+
+@operation(Kind.READ)
+def path(
+    session: Session,
+    attributes: list[Any] | None,
+    start: object,
+    end: object,
+    both_ways: bool = False,
+    timeout: Timeout = None,
+) -> list[Any] | None:
+    def cells() -> list[Any] | None:
+        ends = scope.number_of(start), scope.number_of(end)
+        if attributes is None:
+            items = view.attributes(scope.check)
+        else:
+            items = [naming.find(view, each) for each in paced(attributes, scope.check)]
+        links = Links(scope, (each for each in items if each != naming.NOTHING), "path")
+        found = shortest_path(links, *ends, both_ways)
+        if found is None:
+            return None
+        free_if_large(found)
+        return [
+            v for piece in scope.pieces(chain.from_iterable(found)) for v in scope.values(piece)
+        ]
+
+    with session.pin() as view:
+        scope, budget = _start(session, view, timeout)
+        return in_one_reply(session, budget.spend(cells))
 
 
 class _Watch(Stream):

@@ -44,6 +44,20 @@ def test_queries_print_results_and_nothing_else_on_the_standard_output(on_db):
     assert on_db("query", "--count", "x | x IN $l", "--param", 'l=["Bob", 9, "9"]').stdout == "3\n"
 
 
+def test_a_path_is_printed_as_triples_or_drawn(on_db):
+    found = on_db("path", "9", "Ann", "age", "father", "--both-ways", "--format", "csv").stdout
+    assert found.split() == [
+        "attribute,object,value",
+        "age,Bob,9",
+        "father,Bob,Tom",
+        "father,Ann,Tom",
+    ]
+    assert 'n0 -> n1 [label="age"]' in on_db("path", "Ann", "12", "--format", "dot").stdout
+    done = on_db("path", "Bob", "Tom", "fathr")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert done.stderr == "there is no path from Bob to Tom\nfathr is in no triple\n"
+
+
 def test_a_program_runs_with_the_commands_input_and_the_files_that_it_requires(on_db, tmp_path):
     (tmp_path / "src").mkdir()
     (tmp_path / "src/Defs.sai").write_text("DEFINE newline = \"('15 & '12)\";")

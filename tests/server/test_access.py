@@ -79,6 +79,7 @@ def test_a_read_only_token_reads_and_changes_nothing(listening, reader, tmp_path
         with reader.transaction():
             owner.make("a", "b", "d")
             assert list(reader.foreach("x | a OF b IS x")) == [("c",)]
+            assert reader.path("a", "b", "c") == [("a", "b", "c")]
     changing = [
         name for name, each in OPERATIONS.items() if each.kind in (Kind.WRITE, Kind.CONTROL)
     ]

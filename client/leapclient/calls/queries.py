@@ -1,12 +1,14 @@
 """Calls that ask a query."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from leapclient.calls.call import Call, Opening
+from leapclient.calls.call import Call, Opening, Pattern
+from leapclient.kinds import kind_of
 from leapclient.parameters import with_lists
 from leapclient.query_warnings import log_warnings
-from leapclient.rows import as_triple
+from leapclient.rows import as_triple, rows_of_cells
+from leapclient.values import ANY, Triple, Value
 
 
 def foreach(self: object, text: str, /, **parameters: Any) -> Opening:
@@ -130,6 +132,48 @@ def _result(reply: list[Any]) -> Any:
     result, warnings = reply
     log_warnings(warnings)
     return result
+
+
+def path(
+    self: object,
+    attributes: Pattern | Iterable[Value],
+    start: Value,
+    end: Value,
+    both_ways: bool = False,
+    *,
+    timeout: float | None = None,
+) -> Call[list[Triple] | None]:
+    """Finds a shortest path, in which each step leads from a triple's object to its value.
+
+    Args:
+        attributes: What a step may follow: one attribute, a list or set of them, or ANY.
+        start: The item where the path begins.
+        end: The item where it ends.
+        both_ways: Whether a step may also lead from a value to its object.
+        timeout: How many seconds it may work. None sets no limit.
+
+    Returns:
+        The Triples as they are stored, in order from the start. The list is empty if `start` is
+        `end`. None if there is no path.
+
+    Raises:
+        InvalidValue: An attribute or an end is not an item.
+        Timeout: It worked for longer than `timeout`.
+        LimitExceeded: It would hold too many items in memory.
+    """
+    return Call("path", [_listed(attributes), start, end, bool(both_ways), timeout], _triples)
+
+
+def _listed(attributes: Any) -> list[Any] | None:
+    if attributes is ANY:
+        return None
+    attributes = with_lists({"": attributes})[""]
+    is_one = isinstance(attributes, str | Triple) or kind_of(attributes) is not None
+    return [attributes] if is_one or not isinstance(attributes, Iterable) else list(attributes)
+
+
+def _triples(cells: list[Any] | None) -> list[Triple] | None:
+    return None if cells is None else list(rows_of_cells(as_triple, 3, cells))
 
 
 def watch(self: object, text: str, /, **parameters: Any) -> Opening:
