@@ -201,7 +201,8 @@ class _Watch(Stream):
 
     def _cells(self, rows: list[Values]) -> list[Any]:
         cells: list[Any] = []
-        for piece in pieces(rows, self._session.engine.tasks.check):
+        # Ctrl-C must not end this, since the watch goes on and the rows have left its queue.
+        for piece in pieces(rows, self._session.engine.tasks.breathe):
             cells += chain.from_iterable(piece)
         return cells
 

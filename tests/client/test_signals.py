@@ -13,6 +13,7 @@ import pytest
 import leapd
 from leapclient import ANY, Cancelled, ConnectionFailed, Database, LeapError
 from leapclient.blocking import Within
+from leapd.tasks import pieces
 from tests.waiting import until
 
 
@@ -140,6 +141,22 @@ def test_an_interrupted_result_raises_or_is_whole(shared):
             signal_at(point, lambda rows=rows, seen=seen: seen.extend(rows))
             with suppress(Cancelled):
                 assert len(seen) + len(list(rows)) == 3000
+
+
+def test_a_signal_at_any_point_of_a_watch_loses_no_row(scratch, monkeypatch):
+    monkeypatch.setattr(pieces, "PIECE", 2)
+    with handling(interrupt), scratch.watch("x, y | n OF x IS y") as changes:
+        changes.next()
+        for point in itertools.count():
+            scratch.make_many(("n", point, n) for n in range(5))
+            until(lambda: not scratch._link._engine.watchers.behind)
+            seen = []
+            was_sent = signal_at(point, lambda seen=seen: seen.append(changes.next(0)))
+            change = seen[0] if seen else changes.next(0)
+            assert change and sorted(change.added) == [(point, n) for n in range(5)], point
+            if not was_sent:
+                break
+    assert point > 50 and changes.next(0) is None
 
 
 def test_the_handlers_are_the_programs_own_again_after_a_call(tmp_path):
