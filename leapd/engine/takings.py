@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from contextlib import suppress
 
-from leapclient.errors import LeapError
+from leapclient.errors import InvalidValue, LeapError, NotFound
 from leapclient.values import Triple
 from leapd.engine.core import Engine
 from leapd.events import notices
@@ -13,6 +12,7 @@ from leapd.events.notices import Notice
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.views.draft import Draft
+from leapd.store.writing.transaction import Transaction
 
 _KEPT_REPLIES = 4096
 _KEPT_CHARACTERS = 2**24
@@ -44,16 +44,30 @@ class Taking:
             self._engine.tasks.spawn(self._restore)
 
     def _restore(self) -> None:
-        engine, notice, value = self._engine, self._notice, self._value
-        # If its item has been deleted meanwhile, the notice would have gone with it.
-        with suppress(LeapError), engine.store.writer.transaction(patient=True) as transaction:
-            draft = transaction.draft
-            if isinstance(value, Triple) and not naming.find(draft, value):
-                return
-            editor = Editor(engine.store, transaction, engine.library)
-            editor.intern(notice.type)
-            notices.restore(draft, notice._replace(item=naming.intern(editor, value)))
-            draft.on_outcome(lambda _: engine.queues.offer(notice.type))
+        if not self._try_to_restore():
+            self._engine.queues.retries.add(self._try_to_restore)
+
+    def _try_to_restore(self) -> bool:
+        """False if it is worth another try."""
+        try:
+            with self._engine.store.writer.transaction(patient=True) as transaction:
+                self._put_back(transaction)
+        except LeapError as error:
+            # If its item has been deleted meanwhile, the notice would have gone with it.
+            return isinstance(error, NotFound | InvalidValue)
+        return True
+
+    def _put_back(self, transaction: Transaction) -> None:
+        engine, notice, value, draft = self._engine, self._notice, self._value, transaction.draft
+        # A write that failed may have been stored all the same.
+        if notices.holds(draft, notice):
+            return
+        if isinstance(value, Triple) and not naming.find(draft, value):
+            return
+        editor = Editor(engine.store, transaction, engine.library)
+        editor.intern(notice.type)
+        notices.restore(draft, notice._replace(item=naming.intern(editor, value)))
+        draft.on_outcome(lambda _: engine.queues.offer(notice.type))
 
 
 def undo_all(takings: Iterable[Taking]) -> None:

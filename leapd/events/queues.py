@@ -23,6 +23,7 @@ from leapd.events.clock import Clock
 from leapd.events.failures import Failures
 from leapd.events.litter import Litter
 from leapd.events.notices import Notice
+from leapd.events.retries import Retries
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
@@ -69,6 +70,7 @@ class Queues:
         self.leases: dict[bytes, Notice] = {}
         self.failures = Failures(store, most_failures, self.offer)
         self.litter = Litter(store)
+        self.retries = Retries(store)
         self._store = store
         self._clock = Clock()
         self._takings: dict[int, tuple[Transaction | None, Notice]] = {}
@@ -300,6 +302,7 @@ class Queues:
     def close(self) -> None:
         store = self._store
         self.failures.close()
+        self.retries.close()
         if not (self._alarm.is_closed or store.readonly or store.is_scratch):
             with suppress(LeapError):
                 self._adrift.update(notices.lengths(store.latest()))

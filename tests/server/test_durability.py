@@ -140,3 +140,24 @@ def test_a_backup_of_a_busy_database_is_consistent(daemon, client, tmp_path):
 
 def test_kill_9_under_mixed_load_loses_and_tears_nothing(daemon):
     assert kill_under_load(daemon, times=5) > 20
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs prlimit, which Linux has")
+@pytest.mark.parametrize("stops", [False, True])
+def test_an_unread_notice_goes_back_once_the_disk_takes_writes_again(daemon, stops):
+    unlimited = resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE)
+    with Raw(daemon) as raw, daemon.connect() as db:
+        db.cause("jobs", "first")
+        db.cause("jobs", "second")
+        assert raw.ask(1, "interrogate", "jobs") == [1, DONE, "first"]
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (1024, unlimited[1]))
+        raw.send(1, "cancel", True)
+        until(lambda: db.stats()["failed_commits_total"])
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, unlimited)
+    if stops:
+        daemon.stop()
+        daemon.start()
+    with daemon.connect() as db:
+        until(lambda: db.stats()["notices"] == 2)
+        assert [db.interrogate("jobs") for _ in range(3)] == ["first", "second", None]
+        assert db.check() == []
