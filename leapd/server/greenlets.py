@@ -80,7 +80,7 @@ class GreenTask(Task):
         # A job's processes have greenlets of their own, so this is not always the first one.
         self._inside = getcurrent()
         tasks = self._tasks
-        if self._sleeps_for is None and not self.urgent:
+        if self._sleeps_for is None and (not self.urgent or monotonic() > tasks.slice_end):
             tasks.long_slices += 1
         tasks.hub.switch()
         # From Python 3.12 on, a switch visits every frame, which must not use up the slice.

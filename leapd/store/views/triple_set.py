@@ -10,6 +10,7 @@ from operator import itemgetter
 from leapd.store.model.backend import Numbers
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import ALL
+from leapd.tasks.freeing import free_gradually
 
 _Entries = dict[int, dict[int, set[int]]]
 _NONE: dict[int, set[int]] = {}
@@ -139,6 +140,8 @@ class TripleSet:
         if self._log is not None:
             self._log.fromlist([attribute, object_, value])
         elif self.size > INDEXED_AT_ONCE:
+            # From now on, and not only once it is done with, the collector keeps away from it.
+            free_gradually(self)
             self._log = array("I", chain.from_iterable(self))
 
     def discard(self, attribute: int, object_: int, value: int) -> bool:
