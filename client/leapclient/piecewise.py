@@ -1,6 +1,8 @@
 """msgpack for large values, with a pause between short pieces. The bytes are the same."""
 
-from collections.abc import Callable, Iterator
+import codecs
+from collections.abc import Callable, Iterable, Iterator
+from io import BytesIO
 from typing import Any
 
 import msgpack
@@ -11,6 +13,10 @@ _ELEMENTS_IN_PIECE = 4096
 _FEW_ELEMENTS = 4
 BYTES_IN_PIECE = 2**16
 LONG_TEXT = 2**20
+_SHORT_PIECE = 2**10
+_LEVELS_OPENED = 2
+"""A request, and its arguments."""
+_SHORT_LIST, _TEXT = 0x90, b"\xdb"
 _CONTAINERS = frozenset({list, tuple, set, frozenset, Array})
 
 
@@ -23,7 +29,7 @@ def packed_pieces(
         for start in range(0, len(value), BYTES_IN_PIECE):
             parts.append(value[start : start + BYTES_IN_PIECE].encode())
             pause()
-        yield b"\xdb" + sum(map(len, parts)).to_bytes(4)
+        yield _TEXT + sum(map(len, parts)).to_bytes(4)
         yield from parts
         return
     if type(value) is not list and type(value) is not tuple:
@@ -52,27 +58,62 @@ def set_from(members: list[Any], pause: Callable[[], None]) -> set[Any]:
 
 def _header(length: int) -> bytes:
     if length < 16:
-        return bytes([0x90 + length])
+        return bytes([_SHORT_LIST + length])
     return b"\xdc" + length.to_bytes(2) if length < 2**16 else b"\xdd" + length.to_bytes(4)
+
+
+def joined(pieces: Iterable[bytes | memoryview], pause: Callable[[], None]) -> bytes:
+    """As `b"".join`. The buffer grows where it is, and becomes the result without a copy."""
+    whole = BytesIO()
+    for piece in pieces:
+        if len(piece) <= LONG_TEXT:
+            whole.write(piece)
+        else:
+            for start in range(0, len(piece), LONG_TEXT):
+                whole.write(memoryview(piece)[start : start + LONG_TEXT])
+                pause()
+        if len(piece) > _SHORT_PIECE:
+            pause()
+    return whole.getvalue()
 
 
 def unpacked(data: bytes | bytearray, pause: Callable[[], None], **options: Any) -> Any:
     """As `msgpack.unpackb`."""
-    # A text is decoded in one step anyway, and to feed it in pieces would only copy it once more.
-    if len(data) - _length_of_first_text(data) <= BYTES_IN_PIECE:
+    if len(data) <= BYTES_IN_PIECE:
         return msgpack.unpackb(data, **options)
-    unpacker = msgpack.Unpacker(max_buffer_size=len(data), **options)
-    value = read_on(unpacker, unpacker.unpack, memoryview(data), pause)
     pause()
-    if unpacker.tell() < len(data):
+    value, size = _first_in(memoryview(data), _LEVELS_OPENED, pause, options)
+    pause()
+    if size < len(data):
         raise ValueError("there are bytes after its end")
     return value
 
 
-def _length_of_first_text(data: bytes | bytearray) -> int:
-    """For a short list that starts with a long text, as a stored datum may. Otherwise 0."""
-    has_one = data[1:2] == b"\xdb" and 0x90 < data[0] <= 0x9F
-    return int.from_bytes(data[2:6]) if has_one else 0
+def _first_in(
+    data: memoryview, levels: int, pause: Callable[[], None], options: dict[str, Any]
+) -> tuple[Any, int]:
+    """A value and its size. msgpack decodes a text in one step, so short lists are opened here."""
+    if len(data) > LONG_TEXT:
+        if levels and _SHORT_LIST < data[0] < _SHORT_LIST + 16:
+            elements, size = [], 1
+            for _ in range(data[0] - _SHORT_LIST):
+                element, more = _first_in(data[size:], levels - 1, pause, options)
+                elements.append(element)
+                size += more
+            return options.get("list_hook", list)(elements), size
+        if data[:1] == _TEXT and (size := 5 + int.from_bytes(data[1:5])) <= len(data):
+            return _text_in(data[5:size], pause), size
+    unpacker = msgpack.Unpacker(max_buffer_size=max(len(data), BYTES_IN_PIECE), **options)
+    return read_on(unpacker, unpacker.unpack, data, pause), unpacker.tell()
+
+
+def _text_in(data: memoryview, pause: Callable[[], None]) -> str:
+    decode, text = codecs.getincrementaldecoder("utf-8")().decode, ""
+    for start in range(0, len(data), LONG_TEXT):
+        # Python extends a text in place, if nothing else refers to it.
+        text += decode(data[start : start + LONG_TEXT], start + LONG_TEXT >= len(data))
+        pause()
+    return text
 
 
 def read_on(

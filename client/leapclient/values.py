@@ -13,6 +13,7 @@ from leapclient import kinds
 from leapclient.errors import InvalidValue
 
 MAX_BRACKET_DEPTH = 32
+_CHARACTERS_CHECKED = 2**14
 INTEGERS = range(-(2**63), 2**63)
 
 
@@ -143,11 +144,15 @@ def set_of(members: Iterable[Any]) -> set[Any]:
 
 def checked_text(text: str) -> str:
     if not text.isascii():
+        start = 0
         try:
-            text.encode()
+            # Most of the time for a long text would go on getting the memory for its bytes.
+            while start < len(text):
+                text[start : start + _CHARACTERS_CHECKED].encode()
+                start += _CHARACTERS_CHECKED
         except UnicodeEncodeError as error:
             raise InvalidValue(
-                f"text has a lone surrogate at index {error.start}, so it is not Unicode"
+                f"text has a lone surrogate at index {start + error.start}, so it is not Unicode"
             ) from None
     return text
 

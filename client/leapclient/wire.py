@@ -27,6 +27,7 @@ MAX_ELEMENTS = 4_000_000
 MAX_REPLY = 2**31
 LARGE_FRAME = 2**17
 _MEMBERS_IN_STEP = 4096
+_LONG_EXTENSION = b"\xc9"
 
 Pause = Callable[[], None]
 
@@ -63,7 +64,9 @@ def encode(message: list[Any], limit: int = MAX_REPLY, pause: Pause | None = Non
         raise InvalidValue("a value is nested too deeply") from None
     if len(body) > limit:
         raise LimitExceeded(f"a message of {len(body):,} bytes is over the limit of {limit:,}")
-    return len(body).to_bytes(4) + body
+    if pause is None:
+        return len(body).to_bytes(4) + body
+    return piecewise.joined([len(body).to_bytes(4), body], pause)
 
 
 class Decoder:
@@ -94,9 +97,8 @@ class Decoder:
 
     def frames(self, data: bytes) -> Iterator[bytearray]:
         """As `feed`, but it gives each frame's body undecoded."""
-        buffer = self._buffer
-        buffer += data
-        while len(buffer) >= 4:
+        self._buffer += data
+        while len(buffer := self._buffer) >= 4:
             size = int.from_bytes(buffer[:4])
             if size > self.limit:
                 raise ProtocolError(
@@ -104,8 +106,13 @@ class Decoder:
                 )
             if len(buffer) < 4 + size:
                 return
-            body = buffer[4 : 4 + size]
-            del buffer[: 4 + size]
+            if size > max(LARGE_FRAME, len(buffer) // 2):
+                # It is quicker to copy what follows it.
+                body, self._buffer = buffer, buffer[4 + size :]
+                del body[4 + size :], body[:4]
+            else:
+                body = buffer[4 : 4 + size]
+                del buffer[: 4 + size]
             yield body
 
 
@@ -180,6 +187,12 @@ def _pack(value: object) -> bytes:
 
 
 def _pack_slowly(value: object, pause: Pause) -> bytes:
+    def extension(code: int, content: bytes) -> bytes:
+        if len(content) <= piecewise.LONG_TEXT:
+            return _pack(msgpack.ExtType(code, content))
+        header = _LONG_EXTENSION + len(content).to_bytes(4) + code.to_bytes(1)
+        return piecewise.joined([header, content], pause)
+
     def pack(part: object) -> bytes:
         if isinstance(part, set | frozenset):
             members = iter(part)
@@ -187,12 +200,12 @@ def _pack_slowly(value: object, pause: Pause) -> bytes:
             while some := list(islice(members, _MEMBERS_IN_STEP)):
                 items += map(_as_item, some)
                 pause()
-            part = msgpack.ExtType(_SET, _pack_slowly(items, pause))
-        elif isinstance(part, Array):
-            part = msgpack.ExtType(_ARRAY, _pack_slowly(list(part), pause))
+            return extension(_SET, _pack_slowly(items, pause))
+        if isinstance(part, Array):
+            return extension(_ARRAY, _pack_slowly(list(part), pause))
         return _pack(part)
 
-    packed = b"".join(piecewise.packed_pieces(value, pack, pause))
+    packed = piecewise.joined(piecewise.packed_pieces(value, pack, pause), pause)
     pause()
     return packed
 

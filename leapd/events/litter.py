@@ -26,11 +26,11 @@ class Litter:
         self._found: set[Place] = set()
         self._deletions = 0
         self._found_after = -1
-        """How many commits had deleted an item when the scan for `_found` began."""
+        """How many commits may have deleted an item when the scan for `_found` began."""
         store.listeners.append(self._committed)
 
     def _committed(self, changes: Draft, after: View) -> None:
-        if changes.items and type(None) in map(type, changes.items.values()):
+        if changes.destroys:
             self._deletions += 1
 
     def places(self, view: View, pause: Callable[[], None]) -> set[Place]:

@@ -1,4 +1,4 @@
-"""Does numpy's long calls on a thread. They cannot pause, but they let go of the interpreter."""
+"""Does long calls into numpy or LMDB on a thread. They cannot pause, but they release the GIL."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 FEW_ELEMENTS = 2**17
 """So many are sorted in some milliseconds."""
+_LONGEST_WAIT_FOR_TURN = 0.05
 
 
 class Aside(Generic[T]):
@@ -25,7 +26,7 @@ class Aside(Generic[T]):
     def __init__(self, work: Callable[[], T]) -> None:
         self._work: Callable[[], T] | None = work
         self._failure: Exception | None = None
-        self._thread = threading.Thread(target=self._attempt, name="leapd numpy", daemon=True)
+        self._thread = threading.Thread(target=self._attempt, name="leapd aside", daemon=True)
         try:
             self._thread.start()
         except RuntimeError:
@@ -52,6 +53,27 @@ class Aside(Generic[T]):
         if self._work is not None:
             self._result, self._work = self._work(), None
         return self._result
+
+
+def in_turns(work: Callable[[Pause], T], pause: Pause) -> T:
+    """For work that must stay on one thread, and has both Python's steps and long calls.
+
+    The work is given a pause of its own, where it waits while other tasks run, since they would
+    have to share the GIL with it. They need not wait for it to get there. `pause` must not raise.
+    """
+    has_turn = threading.Event()
+
+    def wait_for_turn() -> None:
+        if not has_turn.is_set():
+            has_turn.wait(_LONGEST_WAIT_FOR_TURN)
+
+    def let_others_run() -> None:
+        has_turn.clear()
+        pause()
+        has_turn.set()
+
+    has_turn.set()
+    return Aside(lambda: work(wait_for_turn)).result(let_others_run)
 
 
 def load_module(name: str, pause: Pause) -> None:

@@ -10,17 +10,15 @@ that a program finds later, in an older snapshot, is given back to it: see swept
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import partial
-from itertools import chain, islice
+from itertools import islice
 
 from leapclient.errors import Cancelled, LeapError
 from leapd.events import notices
 from leapd.host.surroundings import Surroundings
 from leapd.host.swept_items import SweptItems
 from leapd.procedures import catalog
-from leapd.store.editing import datums
 from leapd.store.editing.editor import Constant
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import is_constant, is_constant_record, key_of
@@ -29,8 +27,10 @@ from leapd.store.model.numbering import FIRST_NUMBER
 from leapd.store.model.relation import found_in, sorted_distinct, unpaired
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View, any_match
+from leapd.store.writing.transaction import Transaction
 from leapd.tasks import Signal
 from leapd.tasks.aside import load_module
+from leapd.upkeep.mentions import ITEMS_IN, Mentions
 
 FEWEST_NEW_ITEMS = 20_000
 SECONDS_TO_FINISH = 10
@@ -40,21 +40,15 @@ _RECORDS_IN_STEP = 1000
 _PAIRS_IN_STEP = 2**16
 _CHANGES_BETWEEN_LOOKS = 256
 _EMPTY_QUEUES_KEPT = 1000
-_MENTIONS: dict[Table, Callable[[bytes], Iterable[int]]] = {
-    Table.DATUMS: datums.members_in,
-    Table.NOTICES: notices.item_in,
-    Table.SET_ASIDE: notices.item_in,
-}
 
 
 class Sweeper:
     def __init__(self, around: Surroundings) -> None:
         self._around = around
         self._store = around.store
-        self._check = around.store.tasks.check
         self._until_look = 0
-        self._mentioned: set[int] | None = None
-        """During a sweep: the items in the datums and notices written since it began."""
+        self._mentioned: Mentions | None = None
+        """None between sweeps."""
         self._ended = Signal(around.store.tasks)
         around.store.listeners.append(self._committed)
 
@@ -67,8 +61,8 @@ class Sweeper:
 
     def _committed(self, changes: Draft, after: View) -> None:
         if self._mentioned is not None:
-            self._mentioned.update(_mentioned_by(changes))
-        elif changes.erased.counts or not _MENTIONS.keys().isdisjoint(changes.records):
+            self._mentioned.note(changes)
+        elif changes.erased.counts or not ITEMS_IN.keys().isdisjoint(changes.records):
             self._until_look -= len(changes)
             if self._until_look < 0:
                 self._until_look = _CHANGES_BETWEEN_LOOKS
@@ -79,8 +73,14 @@ class Sweeper:
     def _start_if_due(self, view: View) -> None:
         swept = int.from_bytes(view.get(Table.META, _SWEPT_KEY) or b"")
         if self._store.durable.committed.size(Table.ITEMS) > 1.5 * swept + FEWEST_NEW_ITEMS:
-            self._mentioned = set()
+            self._mentioned = Mentions()
             self._task = self._store.tasks.spawn(self._sweep)
+
+    def _check(self) -> None:
+        """Pauses, and reads what was committed meanwhile, so that it does not pile up."""
+        assert self._mentioned is not None
+        self._store.tasks.check()
+        self._mentioned.catch_up(self._store.tasks.check)
 
     def _sweep(self) -> None:
         try:
@@ -114,11 +114,14 @@ class Sweeper:
             pairs = view.relation(attribute, self._check).pairs
             for start in range(0, len(pairs), _PAIRS_IN_STEP):
                 yield from map(sorted_distinct, unpaired(pairs[start : start + _PAIRS_IN_STEP]))
-        pausing = {Table.DATUMS: partial(datums.members_in, pause=self._check)}
-        for table, items_in in (_MENTIONS | pausing).items():
-            records = self._checking(view.scan(table, b""))
-            yield self._column(item for _, record in records for item in items_in(record))
-        yield self._column(int.from_bytes(key) for key, _ in view.scan(Table.DATUMS, b""))
+        for table in ITEMS_IN:
+            yield self._column(self._items_in(view, table))
+
+    def _items_in(self, view: View, table: Table) -> Iterator[int]:
+        for key, record in self._checking(view.scan(table, b"")):
+            if table is Table.DATUMS:
+                yield int.from_bytes(key)
+            yield from ITEMS_IN[table](record, self._check)
 
     def _checking(self, records: Iterator[tuple[bytes, bytes]]) -> Iterator[tuple[bytes, bytes]]:
         for record in records:
@@ -149,17 +152,24 @@ class Sweeper:
             self._check()
             with store.writer.transaction(patient=True) as transaction:
                 items = set(unused[start : start + _ITEMS_IN_STEP].tolist())
-                self._drop_if_still_unused(transaction.draft, items)
+                self._drop_if_still_unused(transaction.draft, self._unmentioned(transaction, items))
         with store.writer.transaction(patient=True) as transaction:
             draft = transaction.draft
             notices.forget_empty_queues(draft, _EMPTY_QUEUES_KEPT, self._check)
             draft.put(Table.META, _SWEPT_KEY, draft.size(Table.ITEMS).to_bytes(8))
 
+    def _unmentioned(self, transaction: Transaction, items: set[int]) -> set[int]:
+        """It may pause, since nobody can write a mention while the sweep has the writer."""
+        assert self._mentioned is not None
+        self._mentioned.note(self._store.writer.pending)
+        self._check()
+        transaction.check()
+        return items - self._mentioned.items
+
     def _drop_if_still_unused(self, draft: Draft, items: set[int]) -> None:
         """This never pauses, so no other task can get an item between its test and its drop."""
         around = self._around
-        held = chain(_mentioned_by(self._store.writer.pending), around.queues.items_on_their_way())
-        items = items - items.intersection(held) - (self._mentioned or set())
+        items = items.difference(around.queues.items_on_their_way())
         for lent in around.lent:
             items = items - lent.numbers
         watched = {trigger.attribute for trigger in catalog.Catalog(draft).triggers}
@@ -192,9 +202,3 @@ class Sweeper:
         swept.hold(self)
         tell()
         draft.on_outcome(settled)
-
-
-def _mentioned_by(changes: Draft) -> Iterator[int]:
-    for table, items_in in _MENTIONS.items():
-        for record in filter(None, changes.records.get(table, {}).values()):
-            yield from items_in(record)

@@ -1,5 +1,6 @@
 """Names that nothing mentions are dropped, and no others."""
 
+import threading
 from collections import Counter
 
 import pytest
@@ -7,8 +8,9 @@ import pytest
 import leapd
 from leapclient import ANY, Array, Triple
 from leapd.engine import Session
+from leapd.store.editing import datums
 from leapd.store.model.backend import Table
-from leapd.upkeep import sweeper
+from leapd.upkeep import mentions, sweeper
 from tests.jobs.sail import program
 from tests.upkeep.sweeping import sweep
 from tests.waiting import until
@@ -25,13 +27,13 @@ def test_under_churn_the_items_and_the_file_level_off(durable):
 
 def test_whatever_is_mentioned_anywhere_stays(durable):
     db = durable
-    datums = [{"in a set"}, ["in a list"], Array("set", ((1, 1),), [{"in an array"}])]
-    holders = [db.new(datum) for datum in datums]
+    stored = [{"in a set"}, ["in a list"], Array("set", ((1, 1),), [{"in an array"}])]
+    holders = [db.new(datum) for datum in stored]
     db.make("about", Triple("in", "a", "bracket"), 1)
     db.set_props("has props", 1)
     db.cause("jobs", "in a queue")
     sweep(db)
-    assert [db.datum(each) for each in holders] == datums
+    assert [db.datum(each) for each in holders] == stored
     assert db.has("in", "a", "bracket") and db.props("has props") == 1
     assert (db.interrogate("jobs"), db.check()) == ("in a queue", [])
 
@@ -124,3 +126,32 @@ def test_a_job_that_has_lost_its_snapshot_holds_no_swept_names(tmp_path, monkeyp
         db.erase("p", ANY, ANY)
         until(lambda: db.stats()["items"] < 100)
         until(lambda: len(db._link._engine.store.numbering.reserved) < 100)
+
+
+def test_a_commit_during_a_sweep_leaves_its_mentions_to_the_sweep(durable, monkeypatch):
+    db, mark, readers = durable, sweeper.Sweeper._unused, set()
+    is_marked, may_drop = threading.Event(), threading.Event()
+
+    def mark_and_wait(self, view):
+        unused = mark(self, view)
+        is_marked.set()
+        while not may_drop.is_set():
+            self._store.tasks.current.block(0.001)
+        return unused
+
+    def members_in(record, pause):
+        readers.add(threading.get_ident())
+        return datums.members_in(record, pause)
+
+    monkeypatch.setattr(sweeper.Sweeper, "_unused", mark_and_wait)
+    monkeypatch.setitem(mentions.ITEMS_IN, Table.DATUMS, members_in)
+    db.make_many(("p", f"name {n}", n) for n in range(2000))
+    db.erase("p", ANY, ANY)
+    assert is_marked.wait(60)
+    db.set_datum("box", kept := {f"name {n}" for n in range(0, 2000, 100)})
+    db.cause("jobs", "name 7")
+    may_drop.set()
+    until(lambda: db.stats()["items"] < 400)
+    db._link.work(db._link._engine.sweeper.finish)
+    assert (db.datum("box"), db.interrogate("jobs"), db.check()) == (kept, "name 7", [])
+    assert readers and threading.get_ident() not in readers

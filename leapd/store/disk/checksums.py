@@ -5,6 +5,7 @@ indices, which `check` compares with each other and with the items.
 """
 
 from collections.abc import Iterable
+from io import SEEK_END, BytesIO
 from zlib import crc32
 
 from leapd.store.model.backend import FORMAT_KEY, Table
@@ -29,8 +30,10 @@ def sealed(table: Table, records: Iterable[tuple[bytes, bytes]]) -> Records:
     if seed is None:
         return list(records)
     meta = table is Table.META
+    # Unlike `+`, a long join releases the GIL.
+    join = b"".join
     return [
-        (key, record + crc32(record, crc32(key, seed)).to_bytes(4, "little"))
+        (key, join((record, crc32(record, crc32(key, seed)).to_bytes(4, "little"))))
         if not (meta and key == FORMAT_KEY)
         else (key, record)
         for key, record in records
@@ -43,6 +46,14 @@ def unsealed(table: Table, key: bytes, stored: bytes) -> bytes | None:
     if seed is not None and crc32(stored, crc32(key, seed)) == _WHOLE:
         return stored[:-4]
     return stored if seed is None or is_exempt(table, key) else None
+
+
+def unsealed_in_place(table: Table, key: bytes, stored: BytesIO) -> bytes | None:
+    """As `unsealed`, for a huge record. If only `stored` refers to it, it is not copied."""
+    if crc32(stored.getvalue(), crc32(key, SEEDS[table])) != _WHOLE:
+        return None
+    stored.truncate(stored.seek(-4, SEEK_END))
+    return stored.getvalue()
 
 
 def whole_among(table: Table, stored: Records) -> Records:

@@ -6,8 +6,10 @@ import copy
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from leapclient.errors import LimitExceeded, StorageError
+from leapd.store.disk.changes import least_size
 from leapd.store.disk.log import POSITION_KEY, Position
 from leapd.store.disk.opening import Files
 from leapd.store.model.backend import Snapshot, Table
@@ -16,10 +18,12 @@ from leapd.store.views.committed import Committed
 from leapd.store.views.draft import Draft
 from leapd.store.views.pins import Pins
 from leapd.store.views.view import View
+from leapd.tasks.aside import in_turns
 
 JOURNALLED_CHANGES = 2048
 """How many one checkpoint takes. More would write fewer pages in all, but stall longer."""
 _QUIET_READS = 64
+_MANY_CHANGES, _MANY_BYTES = 2**13, 2**22
 
 
 class Durable:
@@ -162,7 +166,11 @@ class Durable:
         batch.records[Table.META] = meta
         with self.log.checkpoint(position):
             self._is_in_doubt = True
-            self.backend.apply(batch, self._breathe)
+            # In process Ctrl-C could end the wait for a thread, and leave the outcome open.
+            if self._files.is_daemon and _is_slow_to_store(changes):
+                in_turns(partial(self.backend.apply, batch), self._breathe)
+            else:
+                self.backend.apply(batch, self._breathe)
         self._advance_to(before.followed_by(self._writers_snapshot(), changes))
         self._is_in_doubt = False
 
@@ -212,3 +220,9 @@ class Durable:
                     self._checkpoint()
         finally:
             self.log.close()
+
+
+def _is_slow_to_store(changes: Draft) -> bool:
+    """Whether the backend's last step, which writes and syncs all the pages, would be long."""
+    count = len(changes) + sum(map(len, changes.bulk.values()))
+    return count > _MANY_CHANGES or least_size(changes) > _MANY_BYTES

@@ -6,6 +6,7 @@ import functools
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from io import BytesIO
 from itertools import islice
 from typing import Any, Concatenate, NoReturn, ParamSpec, TypeVar
 
@@ -34,6 +35,7 @@ T = TypeVar("T")
 
 _ENTRIES_WORTH_COUNTING = 256
 _LONG_RUN = 4096
+_HUGE_RECORD = 2**20
 _READ_IN_BULK = 8
 """How many entries numpy reads in the time that Python reads one."""
 
@@ -261,14 +263,19 @@ class LmdbSnapshot:
         closed: Any = _Closed(reason)
         self._transaction = self._by_attribute = self._by_value = self._by_object = closed
 
-    def get(self, table: Table, key: bytes) -> bytes | None:
+    def get(self, table: Table, key: bytes, pause: Pause = never) -> bytes | None:
         try:
             stored: bytes | None = self._transaction.get(key, None, self._tables[table])
         except Error as error:
             raise self._failure(error) from None
         if stored is None or self.format == 1:
             return stored
-        record = checksums.unsealed(table, key, stored)
+        if len(stored) > _HUGE_RECORD and table in checksums.SEEDS:
+            holder, stored = BytesIO(stored), None
+            pause()
+            record = checksums.unsealed_in_place(table, key, holder)
+        else:
+            record = checksums.unsealed(table, key, stored)
         if record is None:
             raise self._failure(checksums.describe_damage(table, key))
         return record
@@ -281,8 +288,16 @@ class LmdbSnapshot:
     @_reading
     def scan(self, table: Table, start: bytes, limit: int) -> list[tuple[bytes, bytes]]:
         cursor = self._transaction.cursor(self._tables[table])
-        found = list(islice(cursor.iternext(), limit)) if cursor.set_range(start) else []
-        return self._unsealed(table, found)
+        if not cursor.set_range(start):
+            return []
+        if table is not Table.DATUMS:
+            return self._unsealed(table, list(islice(cursor.iternext(), limit)))
+        found, size = [], 0
+        for key in islice(cursor.iternext(values=False), limit):
+            found.append((key, record := self.get(table, key) or b""))
+            if (size := size + len(record)) > _HUGE_RECORD:
+                break
+        return found
 
     def _unsealed(self, table: Table, stored: checksums.Records) -> checksums.Records:
         whole = stored if self.format == 1 else checksums.whole_among(table, stored)

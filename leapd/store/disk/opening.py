@@ -25,6 +25,7 @@ class Files:
         # The working directory may be another by the time a migration makes a reader change logs.
         self._path = path and os.path.realpath(path)
         self._readonly = readonly
+        self.is_daemon = daemon
         self.backend: Backend
         if path is None:
             self.backend = opened.enter_context(closing(LmdbBackend.scratch()))

@@ -11,6 +11,7 @@ from leapclient.values import plain_scalar
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.model.lazy import Column, np
+from leapd.tasks.aside import load_module
 from leapd.tasks.freeing import free_if_large
 
 _FEW_CELLS = 600
@@ -28,6 +29,7 @@ def make_cells(editor: Editor, cells: Sequence[Any], place: Place = "triple {}".
     if len(cells) <= _FEW_CELLS:
         starts = range(0, len(cells), 3)
         return sum(editor.make(*_intern_each(editor, cells[n : n + 3], n, place)) for n in starts)
+    load_module("numpy", editor.check)
     items = _intern_cells(editor, cells, place)
     return editor.make_columns(items[0::3], items[1::3], items[2::3])
 

@@ -59,8 +59,11 @@ def _members(editor: Editor, kind: str, members: Any) -> list[int]:
     if isinstance(members, Triple) or not isinstance(members, set | frozenset | list | tuple):
         raise InvalidValue(f"expected a {kind} of items, not {quoted(members)}")
     editor.check()
-    # ANY is what a program's itemvars hold at first, so its lists and arrays may have it.
-    items = [0 if m is ANY else naming.intern(editor, m) for m in paced(members, editor.check)]
+    items = []
+    for member in members:
+        editor.check()
+        # ANY is what a program's itemvars hold at first, so its lists and arrays may have it.
+        items.append(0 if member is ANY else naming.intern(editor, member))
     if kind != "set":
         return items
     in_order = chain.from_iterable(sorted_pieces(items, editor.check))

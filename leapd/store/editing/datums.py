@@ -43,7 +43,7 @@ _OTHER_KIND = 1
 
 def read(view: View, item: int, pause: Pause = never) -> tuple[Stored, int]:
     """An item's datum and PROPS."""
-    record = None if item >> 32 else view.get(Table.DATUMS, item.to_bytes(4))
+    record = None if item >> 32 else view.get(Table.DATUMS, item.to_bytes(4), pause)
     if record is None:
         return None, 0
     if len(record) > LONG_TEXT:
@@ -61,7 +61,7 @@ def has_datum(view: View, item: int) -> bool:
 
 def props_of(view: View, item: int, pause: Pause) -> int:
     """It reads the view before it pauses."""
-    record = None if item >> 32 else view.get(Table.DATUMS, item.to_bytes(4))
+    record = None if item >> 32 else view.get(Table.DATUMS, item.to_bytes(4), pause)
     return 0 if record is None else int(msgpack.unpackb(record[_end_of_datum(record, pause) :]))
 
 
@@ -112,17 +112,18 @@ def write(draft: Draft, item: int, datum: Stored, props: int, pause: Pause = nev
     if type(datum) in BY_TYPE:
         content = msgpack.ExtType(_OTHER_KIND, to_record(cast(Scalar, datum)))
     if type(datum) is str and len(datum) > piecewise.LONG_TEXT:
-        record = b"".join(piecewise.packed_pieces([datum, props], packed, pause))
-        pause()
+        record = piecewise.joined(piecewise.packed_pieces([datum, props], packed, pause), pause)
     elif isinstance(datum, Compound) and (len(datum.cells) > PIECE or datum.bounds):
-        record = b"".join(piecewise.packed_pieces([tuple(datum), props], packed, pause))
-        pause()
+        record = piecewise.joined(
+            piecewise.packed_pieces([tuple(datum), props], packed, pause), pause
+        )
     else:
         record = packed([content, props])
     draft.put(Table.DATUMS, item.to_bytes(4), None if record == _EMPTY else record)
 
 
 def write_props(draft: Draft, item: int, props: int, pause: Pause) -> None:
-    record = draft.get(Table.DATUMS, item.to_bytes(4)) or _EMPTY
-    record = b"".join([memoryview(record)[: _end_of_datum(record, pause)], packed(props)])
+    record = draft.get(Table.DATUMS, item.to_bytes(4), pause) or _EMPTY
+    datum = memoryview(record)[: _end_of_datum(record, pause)]
+    record = piecewise.joined([datum, packed(props)], pause)
     draft.put(Table.DATUMS, item.to_bytes(4), None if record == _EMPTY else record)

@@ -89,13 +89,17 @@ class Snapshot(TripleReader, Protocol):
     def disown(self) -> None:
         """Closes it in the child of a fork, and leaves it open for the parent."""
 
-    def get(self, table: Table, key: bytes) -> bytes | None: ...
+    def get(self, table: Table, key: bytes, pause: Pause = never) -> bytes | None:
+        """It pauses only for a huge record, once it has read it."""
 
     def get_many(self, table: Table, keys: Sequence[bytes]) -> list[tuple[bytes, bytes]]:
         """The records of those keys that have one."""
 
     def scan(self, table: Table, start: bytes, limit: int) -> list[tuple[bytes, bytes]]:
-        """Records in order, from the first key that is not below `start`."""
+        """Records in order, from the first key that is not below `start`.
+
+        Of datums, which may be huge, it can give fewer than `limit` although more follow.
+        """
 
 
 @dataclass(frozen=True)
@@ -121,7 +125,8 @@ class Backend(Protocol):
     def apply(self, batch: Batch, breathe: Callable[[], None]) -> None:
         """Stores all of it durably, or none. After a failure, `recover` and look which it was.
 
-        It calls `breathe` now and then, so that readers can be served meanwhile.
+        It calls `breathe` now and then, so that readers can be served meanwhile. Any thread
+        may call it, while another reads.
         """
 
     def recover(self) -> None:

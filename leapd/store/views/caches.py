@@ -12,6 +12,7 @@ from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys
 from leapd.store.model.relation import Relation
 from leapd.store.views.draft import Draft
 from leapd.store.views.indexing import Indices
+from leapd.store.views.split_map import parts_of
 from leapd.tasks.freeing import free_gradually
 
 ITEM_BYTES = 512 * 2**20
@@ -77,9 +78,12 @@ class Items:
 
     def corrected(self, changes: Draft) -> Items:
         """This cache, or a new one if correcting it would take long."""
-        changed = changes.items.keys()
-        if min(len(changed), len(self.values) + len(self.others)) <= _MOST_COMPARED:
-            stale = (changed & self.values.keys()) | (changed & self.others.keys())
+        if min(len(changes.items), len(self.values) + len(self.others)) <= _MOST_COMPARED:
+            stale: set[int] = set()
+            for changed in parts_of(changes.items):
+                stale.update(
+                    changed.keys() & self.values.keys(), changed.keys() & self.others.keys()
+                )
             if len(stale) <= _MOST_CORRECTED:
                 for item in stale:
                     for key in keys_of(self.values.pop(item, self.others.pop(item, None))):

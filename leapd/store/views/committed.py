@@ -14,6 +14,7 @@ from leapd.store.views.batch_records import ItemRecords, SplitRecords
 from leapd.store.views.caches import Cache
 from leapd.store.views.draft import Draft
 from leapd.store.views.indexing import Indices
+from leapd.store.views.split_map import pairs_in
 from leapd.tasks import aside
 from leapd.tasks.pieces import Pause, never
 
@@ -193,7 +194,7 @@ class Committed:
                 limit = 1
                 continue
             yield from records
-            if len(records) < limit:
+            if not records or (len(records) < limit and table is not Table.DATUMS):
                 return
             start, limit = (
                 records[-1][0] + b"\0",
@@ -218,7 +219,7 @@ class Committed:
 
     def _lookup_records(self, changes: Draft, breathe: Callable[[], None]) -> SplitRecords:
         split = SplitRecords(len(changes.keys))
-        for done, (key, item) in enumerate(changes.keys.items(), 1):
+        for done, (key, item) in enumerate(pairs_in(changes.keys), 1):
             digest = hash_of(key)
             records = split.parts[digest[0] & split.mask]
             entry = item.to_bytes(4) if item else b""

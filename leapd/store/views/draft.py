@@ -6,7 +6,7 @@ a draft beneath it. To roll back is to drop a draft; to commit is to merge it in
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -16,6 +16,7 @@ from leapd.store.model.backend import Numbers, Table
 from leapd.store.model.identity import Identity, Key, keys_of, to_record
 from leapd.store.model.relation import ALL, Relation, unpaired
 from leapd.store.views.overlays import merged, overlaid
+from leapd.store.views.split_map import MOST_IN_PART, parts_of, with_room
 from leapd.store.views.triple_set import TripleSet
 from leapd.store.views.view import View
 from leapd.tasks.freeing import LARGE, free_gradually, free_if_large
@@ -42,12 +43,14 @@ class Draft:
         self.added = TripleSet()
         self.erased = TripleSet()
         self.bulk: dict[int, Relation] = {}
-        self.items: dict[int, Identity | None] = {}
+        self.items: MutableMapping[int, Identity | None] = {}
         """None marks a deleted item."""
-        self.keys: dict[Key, int] = {}
+        self.keys: MutableMapping[Key, int] = {}
         """0 marks a key that no longer finds anything."""
         self.renames = False
         """Whether an item of the base may have another name here."""
+        self.destroys = False
+        """Whether an item may have been deleted."""
         self.records: dict[Table, dict[bytes, bytes | None]] = {}
         self.outcomes: dict[Callable[[bool], None], None] = {}
         self._folded: dict[str, tuple[str, ...]] | None = None
@@ -95,10 +98,10 @@ class Draft:
         if not self.items:
             self.items, self.keys, self._folded = upper.items, upper.keys, upper._folded
         elif upper.items:
-            self.items = merged(self.items, upper.items, pause)
+            self.items = merged(self.items, upper.items, pause, True)
             fewer = upper.keys
-            self.keys, lower = merged(self.keys, fewer, pause), self.keys
-            if self.keys is fewer:
+            self.keys, lower = merged(self.keys, fewer, pause, True), self.keys
+            if parts_of(self.keys)[0] is parts_of(fewer)[0]:
                 self._folded, fewer = upper._folded, lower
             for piece in pieces(fewer, pause):
                 self._note_names(piece)
@@ -107,6 +110,7 @@ class Draft:
             if len(own) > PIECE and table in _QUEUE_TABLES:
                 self._in_order(table)
         self.renames |= upper.renames
+        self.destroys |= upper.destroys
         if upper.outcomes:
             for outcomes in pieces(upper.outcomes.items(), pause):
                 self.outcomes.update(outcomes)
@@ -291,6 +295,11 @@ class Draft:
         for key in keys:
             self.keys[key] = item
         self._note_names(keys)
+        if len(self.items) >= MOST_IN_PART or len(self.keys) >= MOST_IN_PART:
+            self._make_room()
+
+    def _make_room(self) -> None:
+        self.items, self.keys = with_room(self.items), with_room(self.keys)
 
     def create_many(
         self, items: Sequence[int], constants: Sequence[Identity], keys: Sequence[Key], pause: Pause
@@ -299,6 +308,7 @@ class Draft:
         self.keys.update(zip(keys, items, strict=True))
         pause()
         self.items.update(zip(items, constants, strict=True))
+        self._make_room()
         pause()
         self._note_names(keys)
 
@@ -306,6 +316,7 @@ class Draft:
         for key in keys_of(self.identity(item)):
             self.keys[key] = 0
         self.items[item] = None
+        self.destroys = True
 
     def identity(self, item: int) -> Identity | None:
         return self.items[item] if item in self.items else self.base.identity(item)
@@ -330,8 +341,13 @@ class Draft:
         own = self.keys
         if not own:
             return self.base.find_many(keys)
-        others = iter(self.base.find_many([key for key in keys if key not in own]))
-        return [own[key] if key in own else next(others) for key in keys]
+        first, *later = parts_of(own)
+        found = list(map(first.get, keys))
+        for part in later:
+            found = list(map(part.get, keys, found))
+        missing = [key for key, item in zip(keys, found, strict=True) if item is None]
+        others = iter(self.base.find_many(missing))
+        return [next(others) if item is None else item for item in found]
 
     def spellings(self, name: str) -> dict[str, int]:
         found = self.base.spellings(name)
@@ -370,9 +386,9 @@ class Draft:
             self.records[table] = SortedDict(self.records[table])
         return self.records[table]
 
-    def get(self, table: Table, key: bytes) -> bytes | None:
+    def get(self, table: Table, key: bytes, pause: Pause = never) -> bytes | None:
         own = self.records.get(table)
-        return own[key] if own and key in own else self.base.get(table, key)
+        return own[key] if own and key in own else self.base.get(table, key, pause)
 
     def size(self, table: Table) -> int:
         if table is Table.ITEMS:

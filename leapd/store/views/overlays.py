@@ -1,8 +1,9 @@
 """One map of changes laid over another."""
 
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Iterable, Iterator, MutableMapping
+from typing import Any, TypeVar
 
+from leapd.store.views.split_map import pairs_in, with_room
 from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import PIECE, Pause, pieces
 
@@ -10,18 +11,26 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 
-def merged(lower: dict[K, V], upper: dict[K, V], pause: Pause) -> dict[K, V]:
-    """One of the two, changed to hold both. The upper one's values win."""
+def merged(
+    lower: MutableMapping[K, V],
+    upper: MutableMapping[K, V],
+    pause: Pause,
+    may_split: bool = False,
+) -> Any:
+    """One of the two, changed to hold both, or a SplitMap over it. The upper one's values win."""
+    roomy = with_room if may_split else lambda whole: whole
     if len(upper) < PIECE:
         lower.update(upper)
-        return lower
+        return roomy(lower)
     if len(upper) <= len(lower):
-        for piece in pieces(upper.items(), pause):
+        for piece in pieces(pairs_in(upper), pause):
             lower.update(piece)
+            lower = roomy(lower)
         free_if_large(upper)
         return lower
-    for piece in pieces(lower.items(), pause):
+    for piece in pieces(pairs_in(lower), pause):
         upper.update([(key, value) for key, value in piece if key not in upper])
+        upper = roomy(upper)
     free_if_large(lower)
     return upper
 

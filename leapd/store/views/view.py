@@ -34,7 +34,8 @@ class View(TripleReader, Protocol):
     def spellings(self, name: str) -> dict[str, int]:
         """The items whose names equal this one when case is ignored."""
 
-    def get(self, table: Table, key: bytes) -> bytes | None: ...
+    def get(self, table: Table, key: bytes, pause: Pause = never) -> bytes | None:
+        """It pauses only for a huge record, once it has read it."""
 
     def size(self, table: Table) -> int: ...
 
