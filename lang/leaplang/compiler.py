@@ -6,9 +6,11 @@ import gc
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from time import monotonic
+from types import TracebackType
 from typing import NamedTuple, Self
 
-from leaplang import checked, pausing, stack, symbols
+from leaplang import checked, dropping, pausing, stack, symbols
 from leaplang.check import linking
 from leaplang.check.expressions import Expressions
 from leaplang.check.state import State
@@ -31,6 +33,8 @@ _PROCESS_NAMES = "SYS:PROCES.DEF"
 _MOST_WARNINGS = 100
 _COMMENTS_NOTED = 3
 _LONG_SOURCE = 20_000
+_LONG_SECONDS = 0.2
+"""What is built in less time is freed in a few milliseconds."""
 
 
 class Findings(NamedTuple):
@@ -118,17 +122,20 @@ class Compilation:
         self._may_rest_collector = self._rests_collector = False
 
     def __enter__(self) -> Self:
-        self._may_rest_collector = True
+        self._may_rest_collector, self._began = True, monotonic()
         self._rest_collector()
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        if self._rests_collector:
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        if self._rests_collector or monotonic() - self._began > _LONG_SECONDS:
             # What is freed now need not be walked by the first collection.
+            main = self._state.main
+            dropping.drop_unfinished(traceback)
+            dropping.drop(main.functions, main.body, *(each.block for each in self._modules))
+            main.functions, main.body = [], []
             for module in self._modules:
                 del module.block
-            self._state.main.functions.clear()
-            self._state.main.body.clear()
+        if self._rests_collector:
             gc.enable()
 
     def _rest_collector(self) -> None:

@@ -233,5 +233,8 @@ class Host(Protocol):
         Other jobs may run meanwhile, but none of this program's processes or interrupts.
         """
 
+    def breathe(self) -> None:
+        """Lets other jobs run, if it is their turn. It never raises."""
+
     def pause(self) -> None:
         """Lets other jobs run. Called soon after each `Run.request_pause`."""

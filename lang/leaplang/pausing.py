@@ -42,6 +42,13 @@ def pieces(elements: Iterable[T]) -> Iterator[list[T]]:
             pause()
 
 
+def stretches(text: str) -> Iterator[str]:
+    """The text in pieces of one length, with a pause after each."""
+    for start in range(0, len(text), PIECE):
+        yield text[start : start + PIECE]
+        pause()
+
+
 def whole_lines(text: str) -> Iterator[str]:
     """The text in pieces that end where lines do, with a pause between two."""
     start = 0

@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from inspect import currentframe
-from itertools import groupby
-from types import CellType, CodeType, FrameType, FunctionType
+from itertools import chain, groupby, islice
+from types import CellType, CodeType, FrameType, FunctionType, TracebackType
 from typing import Any, NamedTuple
 
-from leaplang import symbols
+from leaplang import dropping, symbols
 from leaplang.errors import Fault, Place, RunError, SourceError
 from leaplang.generate.code import Code
-from leaplang.generate.names import PAUSE, PENDING
+from leaplang.generate.names import BREATHE, PAUSE, PENDING, UNWOUND
 from leaplang.generate.templates import BUILT_INS
 from leaplang.host import Host
 from leaplang.profiles import Listing
 from leaplang.runtime.allowance import RESERVE
+from leaplang.runtime.arrays import Record
 from leaplang.runtime.control import Jump, System, stray_jump
 from leaplang.runtime.machine import Machine
 from leaplang.runtime.matching import Matches
 from leaplang.runtime.procedures import ProcedureItems, ProcedureValue
+from leaplang.runtime.values import CELL_BYTES, Array
 from leaplang.types import Type
 
 _CALLS_NOTED = 12
+_FRAMES_SEARCHED = 64
+_TRACEBACK_KEPT = 64
 _MESSAGES: dict[type[BaseException], str] = {
     RecursionError: "procedure calls are nested too deeply; does this recursion never end?",
     ZeroDivisionError: "division by zero",
@@ -87,6 +92,18 @@ class Program:
         return Run(self, host)
 
 
+def _drop_variables(frame: FrameType) -> None:
+    """Only records, and arrays of compound values, can be more than a few Python objects."""
+    dropping.drop(
+        *(
+            each
+            for each in dropping.take_variables(frame)
+            if isinstance(each, Record)
+            or (isinstance(each, Array) and (each.kind == "record" or each.kind in CELL_BYTES))
+        )
+    )
+
+
 class Run:
     """Its methods are called in the host's main process, but for those that say otherwise.
 
@@ -99,6 +116,8 @@ class Run:
         self._machine = Machine(host, self._here)
         self._counts = self._machine.service(System).counts
         self._globals: dict[str, Any] = {"__builtins__": BUILT_INS, PENDING: False}
+        self._main_frame: FrameType | None = None
+        """Found at a pause. While it is held, the program's variables outlive its function."""
 
     def main(self) -> None:
         """Runs the program. For an ENTRY file, makes its procedures ready to be called."""
@@ -119,10 +138,15 @@ class Run:
         self._globals.update({name: machine.bound(each) for name, each in code.globals.items()})
         self._globals[PAUSE] = self._pause
         self._globals[RESERVE] = self._host.reserve
+        self._globals[BREATHE], self._globals[UNWOUND] = self._host.breathe, 0
         try:
             FunctionType(code.main, self._globals, closure=closure)()
+            if self._main_frame is not None:
+                _drop_variables(self._main_frame)
         except Jump as jump:
             raise stray_jump(jump) from None
+        finally:
+            self._main_frame = None
 
     def recover(self) -> None:
         """Makes a shell ready to go on, once a failure has ended its processes."""
@@ -180,9 +204,21 @@ class Run:
     def _pause(self) -> None:
         if self._globals[PENDING]:
             self._globals[PENDING] = False
+            self._main_frame = self._main_frame or self._find_main_frame()
             self._host.pause()
             if self._machine.after_pause is not None:
                 self._machine.after_pause()
+
+    def _find_main_frame(self) -> FrameType | None:
+        frame = currentframe()
+        for _ in range(_FRAMES_SEARCHED):
+            if frame is None or self._is_main(frame):
+                return frame
+            frame = frame.f_back
+        return None
+
+    def _is_main(self, frame: FrameType) -> bool:
+        return frame.f_code is self._program.code.main and frame.f_globals is self._globals
 
     def profile(self) -> str:
         listing = self._program.listing
@@ -199,31 +235,39 @@ class Run:
             frame = frame.f_back
         return None if frame is None else self._program.code.place(frame.f_code, frame.f_lasti)
 
-    def locate(self, error: BaseException, pause: Callable[[], None] = lambda: None) -> RunError:
+    def _entries(self, error: BaseException) -> Iterator[TracebackType]:
+        """Those of its traceback, from the outermost call inwards."""
+        entry = error.__traceback__
+        while entry is not None:
+            self._host.breathe()
+            yield entry
+            entry = entry.tb_next
+
+    def locate(self, error: BaseException) -> RunError:
         """The error at its place in the program, with the calls that led there."""
-        steps: list[tuple[CodeType, int]] = []
-        traceback, previous = error.__traceback__, None
-        while traceback is not None:
-            pause()
-            frame = traceback.tb_frame
+        steps: list[TracebackType] = []
+        last = previous = None
+        for entry in self._entries(error):
+            frame = entry.tb_frame
             if frame.f_globals is self._globals and frame is not previous:
-                steps.append((frame.f_code, traceback.tb_lasti))
-            traceback, previous = traceback.tb_next, frame
+                last = entry
+                # The functions that have no SAIL name only pass a call on.
+                if frame.f_code.co_name != "<lambda>":
+                    steps.append(entry)
+            previous = frame
         message = str(error) if isinstance(error, Fault) else _MESSAGES.get(type(error))
         message = message or f"this statement met a fault in leapd: {error!r:.200}"
-        place = self._program.code.place(*steps[-1]) if steps else self._program.end
-        located = RunError(message, place, self._calls(steps, pause))
+        place = self._program.end if last is None else self._program.code.place(*_step(last))
+        located = RunError(message, place, self._calls(steps))
         located.__cause__ = error
         return located
 
-    def _calls(self, steps: list[tuple[CodeType, int]], pause: Callable[[], None]) -> list[str]:
+    def _calls(self, steps: list[TracebackType]) -> list[str]:
         code = self._program.code
-        # The functions that have no SAIL name only pass a call on.
-        named = [step for step in steps if step[0].co_name != "<lambda>"]
-        pause()
         notes: list[str] = []
-        callees = (code.procedures.get(function.co_name) for function, _ in reversed(named))
-        for (name, caller), repeats in groupby(zip(callees, [*named[-2::-1], None], strict=False)):
+        callees = (code.procedures.get(each.tb_frame.f_code.co_name) for each in reversed(steps))
+        callers = chain(map(_step, islice(reversed(steps), 1, None)), [None])
+        for (name, caller), repeats in groupby(zip(callees, callers, strict=False)):
             if name is None:
                 continue
             if len(notes) == _CALLS_NOTED:
@@ -231,8 +275,27 @@ class Run:
             note, count = f"  in {name}", 0
             for _ in repeats:
                 count += 1
-                pause()
+                self._host.breathe()
             if caller is not None:
                 note += ", called at {}:{}".format(*code.place(*caller))
             notes.append(note + f" ({count:,} times)" * (count > 1))
         return notes
+
+    def forget(self, error: BaseException) -> None:
+        """Frees the variables of the calls that an error has ended, and most of its traceback."""
+        entries = list(self._entries(error))
+        # A frame refers to its caller's, so only the innermost can be freed alone.
+        while entries:
+            self._host.breathe()
+            entry = entries.pop()
+            if len(entries) >= _TRACEBACK_KEPT:
+                entry.tb_next = None
+            if self._is_main(entry.tb_frame):
+                _drop_variables(entry.tb_frame)
+            else:
+                with suppress(RuntimeError):
+                    entry.tb_frame.clear()
+
+
+def _step(entry: TracebackType) -> tuple[CodeType, int]:
+    return entry.tb_frame.f_code, entry.tb_lasti

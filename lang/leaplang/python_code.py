@@ -91,6 +91,7 @@ def place_all(root: ast.AST, pause: Callable[[], None]) -> int:
     """Gives each node that has no place that of the node around it. Tells the tree's size."""
     waiting: list[tuple[Any, int, int]] = [(root, 1, 0)]
     nodes = 0
+    pause()
     while waiting:
         node, line, column = waiting.pop()
         fields = node.__dict__

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import traceback
 from collections.abc import Callable
 from time import monotonic
 from typing import TYPE_CHECKING
@@ -105,7 +104,7 @@ class Execution:
         except Exception as error:
             located = self._located(error)
             # The error may be kept for long, and must not keep the program's variables.
-            traceback.clear_frames(error.__traceback__)
+            self.run.forget(error)
             if not self.is_procedure:
                 self.handling.fail(None if isinstance(error, Cancelled) else str(located))
             raise located from None
@@ -132,12 +131,9 @@ class Execution:
 
     def _located(self, error: Exception) -> LeapError:
         if not isinstance(error, LeapError):
-            found = self.run.locate(error, self._around.store.tasks.breathe)
+            found = self.run.locate(error)
             return RunError(found.message, *found.place, found.notes)
-        found = self.run.locate(
-            Fault(error.message).with_traceback(error.__traceback__),
-            self._around.store.tasks.breathe,
-        )
+        found = self.run.locate(Fault(error.message).with_traceback(error.__traceback__))
         if error.line is None:
             # A caller's timeout or cancellation keeps its type: the procedure has not failed.
             interrupted = isinstance(error, Timeout | Cancelled | TransactionError)
@@ -191,6 +187,9 @@ class Execution:
             self._access.transaction.check()
         if self._meter.memory > self._limits.memory * 2**20:
             self.reserve(0)
+
+    def breathe(self) -> None:
+        self._around.store.tasks.breathe()
 
     def reserve(self, size: int) -> None:
         self._around.store.tasks.check()

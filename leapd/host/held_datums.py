@@ -171,6 +171,7 @@ class HeldDatums:
         datum, pause = self._held[item], self._pause
         pause()
         if not _are_equal(_for_store(datum, list, pause), self._as_stored[item], pause):
+            pause()
             editor = self._access.edit()
             stored = self._as_stored[item] = _for_store(datum, self._store_members, pause)
             if isinstance(stored, Compound) and stored.kind == "string":

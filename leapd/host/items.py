@@ -189,7 +189,7 @@ class JobItems:
     def write_back(self) -> None:
         """Stores the declared items and the changed datums. Call it before each commit."""
         if self.access.can_write:
-            for item in list(self._declared):
+            for item in paced(list(self._declared), self._check):
                 if item in self._promised or self.exists(item):
                     self._editor_for(item)
             self._declared.clear()
@@ -226,7 +226,7 @@ class JobItems:
     def committed(self) -> None:
         if self._swept:
             self._promise_swept()
-        for key, item in list(self._reservations.items()):
+        for key, item in paced(list(self._reservations.items()), self.access.store.tasks.breathe):
             if item not in self._promised:
                 self._numbering.release(key)
                 del self._reservations[key]
@@ -234,7 +234,7 @@ class JobItems:
     def close(self) -> None:
         while self._swept:
             self._swept.pop().release(self)
-        for key in self._reservations:
+        for key in paced(list(self._reservations), self.access.store.tasks.breathe):
             self._numbering.release(key)
         for item in paced(chain(self._private, self._resting), self.access.store.tasks.breathe):
             self._numbering.give_back(item)

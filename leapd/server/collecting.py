@@ -18,6 +18,7 @@ from greenlet import getcurrent
 from leapd.server.greenlets import GreenTasks
 from leapd.tasks import SLICE, freeing
 from leapd.tasks.meter import heap_bytes
+from leaplang import dropping
 
 # A request makes thousands of short-lived lists, and hardly a cycle.
 _THRESHOLDS = 20_000, 3, 3
@@ -33,6 +34,8 @@ class Collector:
         self._tasks = tasks
         self._thread = threading.get_ident()
         self._began = 0.0
+        self._seconds_for_old = 0.0
+        """What it took to visit the objects that have grown old since the last full collection."""
         self._has_frozen = False
         self._heap_after_thaw = heap_bytes()
 
@@ -43,7 +46,7 @@ class Collector:
         gc.callbacks.append(self._on_collection)
         quiet = 0
         try:
-            with freeing.taking_over():
+            with freeing.taking_over(), dropping.to(freeing.free_trees):
                 while True:
                     before = self._tasks.long_slices
                     await trio.sleep(_SECONDS_BETWEEN_LOOKS)
@@ -55,16 +58,22 @@ class Collector:
         finally:
             gc.callbacks.remove(self._on_collection)
 
-    def _on_collection(self, phase: str, _: dict[str, int]) -> None:
+    def _on_collection(self, phase: str, details: dict[str, int]) -> None:
         if phase == "start":
             self._began = thread_time()
             # The compiler turns collection off, and a call into C may make millions of objects.
             is_slow = gc.get_count()[0] > 4 * _THRESHOLDS[0] or self._is_overdue()
         else:
-            is_slow = thread_time() - self._began > _SLOW_SECONDS
+            seconds = thread_time() - self._began
+            if details["generation"] == 1:
+                # The next full collection would visit all of these again, in one go.
+                seconds = self._seconds_for_old = self._seconds_for_old + seconds
+            elif details["generation"] == 2:
+                self._seconds_for_old = 0.0
+            is_slow = seconds > _SLOW_SECONDS
         if is_slow:
             gc.freeze()
-            self._has_frozen = True
+            self._has_frozen, self._seconds_for_old = True, 0.0
 
     def _is_overdue(self) -> bool:
         """Whether a task is in a long step that cannot pause, which a collection would prolong."""

@@ -33,6 +33,15 @@ def free_gradually(*structures: object) -> None:
             _handed_over[id(each)] = each
 
 
+class _Trees(list[object]):
+    """Any part of these may be large, so none that has parts of its own is freed whole."""
+
+
+def free_trees(trees: list[object]) -> None:
+    """For uneven structures that their user is letting go of now. They may have cycles."""
+    free_gradually(_Trees(trees))
+
+
 def free_if_large(container: Sized) -> None:
     if len(container) > LARGE and _handed_over is not None:
         _handed_over[id(container)] = container
@@ -58,9 +67,11 @@ def steps() -> Iterator[None]:
     """Frees what has been handed over and is no longer used. It yields after each short step."""
     waiting = _handed_over or {}
     for key in list(waiting):
-        pile = [waiting.pop(key, None)]
+        pile: list[Any] = [waiting.pop(key, None)]
         if _is_shared(pile):
             waiting[key] = pile.pop()
+        elif type(pile[-1]) is _Trees:
+            yield from _take_trees_apart(pile.pop())
         else:
             yield from _take_apart(pile)
 
@@ -88,6 +99,23 @@ def _take_apart(pile: list[Any]) -> Iterator[None]:
             # Its parts outlive it, so it goes alone.
             pile += gc.get_referents(pile.pop())
         if not (turn := turn + 1) % _OBJECTS_IN_STEP:
+            yield
+
+
+def _take_trees_apart(pile: list[Any]) -> Iterator[None]:
+    work = 0
+    while pile:
+        if _is_shared(pile):
+            pile.pop()
+        elif type(pile[-1]) is list and len(pile[-1]) > _OBJECTS_IN_STEP:
+            top = len(pile) - 1
+            pile += filter(gc.is_tracked, pile[top][-_OBJECTS_IN_STEP:])
+            del pile[top][-_OBJECTS_IN_STEP:]
+            work = _OBJECTS_IN_STEP
+        else:
+            pile += filter(gc.is_tracked, gc.get_referents(pile.pop()))
+        if (work := work + 1) > _OBJECTS_IN_STEP:
+            work = 0
             yield
 
 

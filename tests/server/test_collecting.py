@@ -1,4 +1,5 @@
 import gc
+import itertools
 import weakref
 
 import pytest
@@ -20,6 +21,16 @@ def collector(monkeypatch):
     yield collector
     gc.callbacks.remove(collector._on_collection)
     gc.unfreeze()
+
+
+def test_many_quick_collections_freeze_before_a_full_one_would_be_slow(collector, monkeypatch):
+    monkeypatch.setattr(collecting, "_SLOW_SECONDS", 2.5)
+    monkeypatch.setattr(collecting, "thread_time", itertools.count().__next__)
+    for generation in (2, 1, 1, 2, 1, 0, 1):
+        gc.collect(generation)
+    assert not collector._has_frozen
+    gc.collect(1)
+    assert collector._has_frozen
 
 
 @pytest.mark.parametrize(

@@ -196,6 +196,7 @@ class Expressions:
         for count, (link, right) in enumerate(zip(links, values[1:], strict=True), 1):
             result = operators.binary(self.state, link.kind, link.at, result, right)
             if not count % _LONGEST_RUN:
+                pause()
                 # Python cannot compile a tree as deep as a chain may be long.
                 result = self.state.keep(result, steps)
         return after(steps, result)
@@ -238,7 +239,11 @@ class Expressions:
         elif items := [each for each in types if each.kind == "item"]:
             type_ = Type("item", next((each.of for each in items if each.of), None))
         pairs = zip(values, nodes, strict=True)
-        return type_, [convert(self.state, value, type_, node.at) for value, node in pairs]
+        converted = []
+        for value, node in pairs:
+            pause()
+            converted.append(convert(self.state, value, type_, node.at))
+        return type_, converted
 
     def _counted(self, arms: list[Node], values: list[Expression]) -> list[Expression]:
         pairs = zip(arms, values, strict=True)

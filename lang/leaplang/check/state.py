@@ -12,6 +12,7 @@ from leaplang import checked
 from leaplang.check.probing import Kind, Probing
 from leaplang.checked import Call, Constant, Expression, Local, Location
 from leaplang.errors import Fault
+from leaplang.pausing import pause
 from leaplang.problems import Problems
 from leaplang.runtime.control import System
 from leaplang.runtime.items import Items
@@ -40,6 +41,7 @@ def bisected(
     """Picks the arm for an index by halving. The outer arms take all indices beyond them."""
     if len(arms) == 1:
         return arms[0]
+    pause()
     half = len(arms) // 2
     is_below = Call(TRUTH, operator.lt, [index, integer(first + half)])
     below = bisected(index, first, arms[:half], choose)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from types import CodeType
 
-from leaplang import pausing, python_code
+from leaplang import dropping, pausing, python_code
 from leaplang.generate.names import LOAD, load, signature
 
 _MOST_VARIABLES = 10_000
@@ -21,7 +21,8 @@ _MOST_VARIABLES = 10_000
 
 def compile_inner(around: ast.stmt, pause: Callable[[], None]) -> CodeType:
     """The code of the function inside a function."""
-    return next(_functions(_compile_whole(around, pause)))
+    size = python_code.place_all(around, pause)
+    return next(_functions(_compiled_last(around, size, pause)))
 
 
 def compile_in_batches(program: ast.FunctionDef, pause: Callable[[], None]) -> CodeType:
@@ -34,7 +35,7 @@ def compile_in_batches(program: ast.FunctionDef, pause: Callable[[], None]) -> C
         variables = [*_assigned(rest), *(each.name for each in procedures)]
     if not 0 < len(variables) <= _MOST_VARIABLES:
         size = sum(sizes) + python_code.place_all(_with_body(program, rest), pause)
-        return _compiled(program, size, pause)
+        return _compiled_last(program, size, pause)
 
     around = _with_body(program, [])
     around.args = signature(variables)
@@ -43,14 +44,17 @@ def compile_in_batches(program: ast.FunctionDef, pause: Callable[[], None]) -> C
     for around.body, size in _batches(procedures, sizes):
         pause()
         codes.update((each.co_name, each) for each in _functions(_compiled(around, size, pause)))
+    bodies = [each.body for each in procedures]
     for each in procedures:
+        pause()
         uses = ast.Tuple(list(map(load, codes[each.name].co_freevars)), LOAD)
         each.args, each.body = signature([]), [ast.Expr(uses)]
-    code = _compile_whole(program, pause)
+    code = _compiled(program, python_code.place_all(program, pause), pause)
     constants = (
         codes.get(each.co_name, each) if isinstance(each, CodeType) else each
         for each in code.co_consts
     )
+    dropping.drop(program, bodies)
     return code.replace(co_consts=tuple(constants))
 
 
@@ -91,9 +95,12 @@ def _with_body(function: ast.FunctionDef, body: list[ast.stmt]) -> ast.FunctionD
     return other
 
 
-def _compile_whole(definition: ast.stmt, pause: Callable[[], None]) -> CodeType:
-    """The code of a function."""
-    return _compiled(definition, python_code.place_all(definition, pause), pause)
+def _compiled_last(definition: ast.stmt, size: int, pause: Callable[[], None]) -> CodeType:
+    """The code of a function whose tree is of no more use."""
+    code = _compiled(definition, size, pause)
+    if size > python_code.MOST_PARTS:
+        dropping.drop(definition)
+    return code
 
 
 def _compiled(definition: ast.stmt, size: int, pause: Callable[[], None]) -> CodeType:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+from collections import deque
 from collections.abc import Callable, Container
 from itertools import chain, islice
 from types import CodeType
@@ -25,8 +26,11 @@ class Code(NamedTuple):
 
     def place(self, code: CodeType, instruction: int) -> Place:
         """Where in the program an instruction of one of its functions comes from."""
-        positions = list(islice(code.co_positions(), max(instruction, 0) // 2 + 1))
-        index = next((column for _, _, column, _ in reversed(positions) if column is not None), 0)
+        count = max(instruction, 0) // 2
+        index = next(islice(code.co_positions(), count, None), (None,) * 3)[2]
+        if index is None:
+            columns = (column for _, _, column, _ in islice(code.co_positions(), count))
+            index = next(iter(deque((each for each in columns if each is not None), 1)), 0)
         return self.tokens[index].place
 
 

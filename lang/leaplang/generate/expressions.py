@@ -76,6 +76,7 @@ def _offset(
 
 class ExpressionWriter:
     def __init__(self, names: Names, function: checked.Function) -> None:
+        self.callees: set[str] = set()
         self.nonlocals: set[str] = set()
         self.in_bounds: list[object] = []
         """Those whose subscripts are known to be good."""
@@ -160,8 +161,8 @@ class ExpressionWriter:
     def _compound(self, node: Expression) -> ast.expr:
         match node:
             case checked.Invoke():
-                function = load(self._names.of("p", node.procedure))
-                return procedure_call(function, self._operands(node.arguments))
+                self.callees.add(callee := self._names.of("p", node.procedure))
+                return procedure_call(load(callee), self._operands(node.arguments))
             case checked.Accessor():
                 first = node.arguments[0]
                 if node.fetch is sets.list_element and isinstance(first, checked.Reference):

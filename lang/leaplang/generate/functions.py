@@ -12,8 +12,10 @@ from leaplang.checked import Call, Statement, Target
 from leaplang.generate.expressions import ExpressionWriter
 from leaplang.generate.flow import Flow
 from leaplang.generate.names import (
+    BREATHE,
     PAUSE,
     PENDING,
+    UNWOUND,
     Names,
     call,
     load,
@@ -26,6 +28,7 @@ from leaplang.types import INTEGER, TRUTH
 _SEGMENT, _LEAVING = "segment", "leaving"
 _LONGEST_ELIF = 16
 _STATEMENTS_BETWEEN_POLLS = 16
+_CALLS_UNWOUND_AT_ONCE = 1024
 
 
 @dataclass
@@ -65,6 +68,7 @@ class FunctionWriter:
         self._wanted_numbers: list[tuple[ast.Constant, Target]] = []
 
     def definition(self) -> ast.FunctionDef:
+        self._pause()
         function, flow, names = self._function, self._flow, self._names
         prologue = self._plain(function.prologue)
         body = self._dispatcher() if flow.needs_segments else self._plain(function.body)
@@ -75,6 +79,8 @@ class FunctionWriter:
                 names.constant(control.LEAVING), None, [self._unwind(0), ast.Raise()]
             )
             body = [ast.Try(_block(body), [leave], [], [])]
+        if self._may_recur():
+            body = self._unwinding_gradually(body)
         if any(map(checked.runs_program, checked.walk(function.body))):
             prologue.append(_poll())
         inner = [
@@ -101,6 +107,27 @@ class FunctionWriter:
             decorator_list=[],
         )
         return names.located(definition, function.at)
+
+    def _may_recur(self) -> bool:
+        """In each cycle of calls, one is to a procedure whose code has not been written yet."""
+        procedure = self._function.procedure
+        return procedure is not None and (
+            "RECURSIVE" in procedure.qualifiers
+            or not self._expressions.callees <= self._names.procedures.keys()
+        )
+
+    def _unwinding_gradually(self, body: list[ast.stmt]) -> list[ast.stmt]:
+        """Python would pass an exception through all the calls in one go.
+
+        The handler counts in line, since the deepest call may have no room for another.
+        """
+        count = ast.AugAssign(ast.Name(UNWOUND, ast.Store()), ast.Add(), ast.Constant(1))
+        rest = ast.BinOp(load(UNWOUND), ast.Mod(), ast.Constant(_CALLS_UNWOUND_AT_ONCE))
+        breathe = ast.Expr(ast.BoolOp(ast.Or(), [rest, call(load(BREATHE))]))
+        handler = ast.ExceptHandler(
+            self._names.constant(control.ENDING_CALLS), None, [count, breathe, ast.Raise()]
+        )
+        return [ast.Global([UNWOUND]), ast.Try(_block(body), [handler], [], [])]
 
     def _unwind(self, depth: int) -> ast.stmt:
         return ast.Expr(

@@ -12,6 +12,9 @@ N = TypeVar("N", bound=ast.stmt | ast.expr)
 PENDING = "pending"
 """The global that is set while a pause is wanted."""
 PAUSE = "pause"
+UNWOUND = "unwound"
+"""The global that counts the recursive calls that errors and jumps have ended."""
+BREATHE = "breathe"
 LOAD = ast.Load()
 _MOST_ARGUMENTS = 24
 """The others go in a tuple. Python 3.11 makes a longer call through C, on the real stack."""

@@ -22,6 +22,8 @@ _STATEMENT = re.compile(
 )
 _LONGEST_LINE = 300
 _MOST_LINES = 4
+_CHARACTERS_READ = 2**14
+"""At each end of a comment."""
 SWALLOWS = "this comment runs to the next ';', so it swallows"
 
 
@@ -38,6 +40,8 @@ def _is_statement(line: str, scope: Scope) -> bool:
 
 def swallowed_statement(comment: str, scope: Scope) -> str | None:
     """The statement that it ends with, after prose. Code that is all commented out is meant so."""
+    if len(comment) > 2 * _CHARACTERS_READ:
+        comment = f"{comment[:_CHARACTERS_READ]}\n{comment[-_CHARACTERS_READ:]}"
     lines = [line for line in comment.split("\n") if line.strip()]
     if len(lines) < 2 or _is_statement(lines[0], scope):
         return None

@@ -13,6 +13,8 @@ from leaplang.syntax.tokens import Source, Token
 _DEEPEST = 4000
 _MOST_EXPANSIONS = 100_000
 _MOST_CHARACTERS = 4_000_000
+_CHARACTERS_BETWEEN_PAUSES = 2**8
+"""Two offsets differ in this bit, or a higher one, if a multiple of it lies between them."""
 _BLANKS = re.compile(r"\s*")
 _ARGUMENT_MARKS = re.compile(r'"[^"]*"|[()\[\]{},]')
 
@@ -101,7 +103,9 @@ class Texts:
         while True:
             text = self._open[-1]
             token = scan(text.source, text.offset)
-            text.offset = token.offset + len(token.text)
+            start, text.offset = text.offset, token.offset + len(token.text)
+            if start ^ text.offset >= _CHARACTERS_BETWEEN_PAUSES:
+                self._pause()
             if token.kind != "end" or not self._close():
                 return token
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from leaplang import python_code
+from leaplang import dropping, python_code
 from leaplang.pattern import Formula, TestElement
 from leaplang.pausing import pause
 from leaplang.query import operations
@@ -71,7 +71,10 @@ class _Compiler:
         function = ast.Expression(ast.Lambda(arguments, body))
         size = python_code.place_all(function, pause)
         compute = eval(python_code.compiled(function, "<query>", size, pause), self.namespace)
-        return Formula(compute, tuple(self.slots), _text_of(node), self.reads_store)
+        text = _text_of(node)
+        if size > python_code.MOST_PARTS:
+            dropping.drop(function)
+        return Formula(compute, tuple(self.slots), text, self.reads_store)
 
     def _slot(self, slot: int) -> ast.expr:
         return ast.Name(f"slot{self.slots.setdefault(slot, len(self.slots))}", ast.Load())

@@ -56,7 +56,7 @@ def new_array(name: str, kind: str, *limits: int) -> Array:
 
 def preload(array: Array, runs: tuple[tuple[int, Any], ...]) -> Array:
     start = 0
-    for count, value in runs:
+    for count, value in paced(runs, len(runs)):
         _fill_places(array.cells, range(start, start + count), value)
         start += count
     return array

@@ -32,6 +32,8 @@ class Dismissed(BaseException):
 
 LEAVING = (Jump, Dismissed, Terminated)
 """What runs CLEANUP procedures as it passes. An error does not."""
+ENDING_CALLS = (Exception, Jump, Terminated)
+"""What may pass through many calls while other jobs run."""
 
 
 def unwind(exits: Exits, depth: int) -> None:

@@ -36,7 +36,7 @@ _KINDS = {
 }
 WORDS_FOR_SYMBOLS = {"NEQ": "≠", "LEQ": "≤", "GEQ": "≥", "SETO": "{", "SETC": "}"}
 
-_STRING = r'(?P<string>"[^"]*(?:""[^"]*)*"(?!"))'
+_STRING = r'(?P<string>"[^"]*+(?:""[^"]*+)*+")'
 _DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 _OCTAL = r"(?P<octal>'[0-9]+)"
 _QUERY = rf"""(?:\s++|\#[^\n]*)*+(?:
@@ -47,7 +47,7 @@ _QUERY = rf"""(?:\s++|\#[^\n]*)*+(?:
   | (?P<symbol><=|>=|<>|!=|\*\*(?!\s*[⊗])|.) | (?P<end>\Z))"""
 _PROGRAM = rf"""[ \t-\r\x7f\x85\xa0\u2000-\u200b\u3000\ufeff]*+(?:
     (?P<name>(?:[^\W\dαβεπλUNDERSCORE]|[!$\x18])
-        (?:[^\WαβεπλUNDERSCORE]|[!$\x18]|\.(?=[A-Za-z]))*)
+        (?:[^\WαβεπλUNDERSCORE]++|[!$\x18]|\.(?=[A-Za-z]))*+)
   | (?P<iri><(?:[A-Za-z][\w+.\-]*://|urn:|mailto:)[^\s<>"]*>)
   | (?P<number>{_DECIMAL}(?:@@?[+-]?[0-9]+)?|@@?[+-]?[0-9]+) | {_OCTAL} | {_STRING}
   | (?P<symbol>:=|<=|>=|<>|\*\*|.) | (?P<end>\Z))"""

@@ -15,10 +15,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LINE_NUMBER = re.compile(r"(?:^|(?<=\f)[\r\t]*)[0-9]{5}(?:\t|$)", re.MULTILINE)
+# These start with a plain character, so that a long line is passed over quickly.
+_LINE_NUMBER = re.compile(r"\n[0-9]{5}(?:\t|$)", re.MULTILINE)
+_NUMBER_ON_NEW_PAGE = re.compile(r"\f[\r\t]*[0-9]{5}(?:\t|$)", re.MULTILINE)
+_LINE_END = re.compile(r"\r(?<!\r\r)\r*+\n")
 # An editor's page mark is five blanks where a line number would be, returns and a form feed.
 _PAGE_MARK = re.compile(r"(?: {5}\t?)?(?<!\r)\r++\f| {5}\t\f")
-_LINE_END = re.compile(r"(?<!\r)\r++\n")
 _CHARACTERS_JUDGED = 2**17
 _WORD_START = r"(?<![A-Z0-9!$#\\.\x01-\x03\x07\x08\x0f-\x11\x14\x15\x18\x19_])"
 _NOT_CODE = re.compile(
@@ -72,13 +74,23 @@ def source_of(name: str, text: str) -> Source:
     lines = numbered = 0
     for piece in pausing.whole_lines(text if "\n" in text else text.replace("\r", "\n")):
         ended = _LINE_END.sub("\n", piece) if "\r" in piece else piece
-        plain.append(_PAGE_MARK.sub("\f", ended) if "\f" in ended else ended)
+        has_mark = "\f" in ended and ("\r\f" in ended or "\t\f" in ended)
+        plain.append(_PAGE_MARK.sub("\f", ended) if has_mark else ended)
+        pausing.pause()
         lines += sum(1 for line in plain[-1].split("\n") if line.strip())
-        stripped, count = _LINE_NUMBER.subn("", plain[-1])
+        stripped, count = _without_line_numbers(plain[-1])
         unnumbered.append(stripped)
         numbered += count
     text = "".join(unnumbered if 2 * numbered > lines else plain)
     return Source(name, text, _is_archive(text))
+
+
+def _without_line_numbers(lines: str) -> tuple[str, int]:
+    """Also tells how many there were."""
+    lines, count = _LINE_NUMBER.subn("\n", "\n" + lines)
+    pausing.pause()
+    lines, more = _NUMBER_ON_NEW_PAGE.subn("\f", lines) if "\f" in lines else (lines, 0)
+    return lines[1:], count + more
 
 
 def _start_of_code(text: str) -> str:
@@ -103,7 +115,7 @@ def _is_archive(text: str) -> bool:
     if not text.isascii():
         return False
     if "_" not in text:
-        return _GLYPH_CODE.search(text) is not None
+        return any(map(_GLYPH_CODE.search, pausing.stretches(text)))
     code = _start_of_code(text)
     if _DECLARED_WITH_UNDERSCORE.search(code) or _KNOWN_WITH_UNDERSCORE.search(code):
         return False

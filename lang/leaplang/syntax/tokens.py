@@ -76,11 +76,7 @@ class Source:
 
 
 def _translated(text: str, table: dict[int, str]) -> str:
-    parts = []
-    for start in range(0, len(text), pausing.PIECE):
-        parts.append(text[start : start + pausing.PIECE].translate(table))
-        pausing.pause()
-    return "".join(parts)
+    return "".join([part.translate(table) for part in pausing.stretches(text)])
 
 
 def check_length(name: str, text: str) -> None:

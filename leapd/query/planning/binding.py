@@ -11,6 +11,8 @@ from leapd.query.planning.elements import leaves, slots_of
 from leapd.query.planning.names import is_in_triple, item_named
 from leapd.query.planning.scope import Scope
 from leapd.tasks.freeing import free_gradually
+from leapd.tasks.pieces import paced
+from leapd.tasks.quoting import quoted
 from leaplang import pausing
 from leaplang.errors import CompileError, Place
 from leaplang.pattern import (
@@ -199,10 +201,12 @@ def fill_slots(
                 slots.append(_fill(scope, compiled, index, parameters))
             except InvalidValue as error:
                 raise InvalidValue(error.message, *slot.place) from None
-    if not compiled.parameters.issuperset(parameters):
-        unused = set(parameters) - compiled.parameters - compiled.query.spare_parameters
-        if unused:
-            raise QueryError(f"the query has no parameter ${min(map(str, unused))}")
+    # `issuperset` may make a set of all the names, which cannot pause.
+    if len(parameters) > len(compiled.parameters) or not compiled.parameters.issuperset(parameters):
+        known = compiled.parameters | compiled.query.spare_parameters
+        unused = (str(name) for name in paced(parameters, scope.check) if name not in known)
+        if (first := min(unused, default=None)) is not None:
+            raise QueryError(f"the query has no parameter ${first}")
     return slots
 
 
@@ -258,5 +262,5 @@ def row_count(count: int | Slot, parameters: Mapping[str, Any]) -> int:
         return count
     value = _parameter(count, parameters)
     if type(value) is not int or value < 0:
-        raise located(f"${count.value} must be a whole number, not {value!r:.80}", count.place)
+        raise located(f"${count.value} must be a whole number, not {quoted(value)}", count.place)
     return value

@@ -59,7 +59,9 @@ class _Planner:
         self._scope = scope
         self._statistics = statistics
         self._given = [max(item, 0) for item in slots]
+        scope.check()
         self._free = frozenset(slot for slot, item in enumerate(slots) if item == FREE)
+        scope.check()
         self.constants = frozenset(slot for slot, item in enumerate(slots) if item > 0)
         self._steps: dict[object, Step | None] = {}
 

@@ -120,18 +120,19 @@ class Scope:
     def lend(self, value: Any) -> int:
         key = typed(value)
         if key not in self._lent_numbers:
-            if LAST_NUMBER + len(self.lent) == 2**32:
-                raise LimitExceeded("the query has over a million values that are not items")
-            self._lent_numbers[key] = LAST_NUMBER + len(self.lent)
-            self.lent.append(value)
+            self._lent_numbers[key] = self._lend_anew(value)
         return self._lent_numbers[key]
+
+    def _lend_anew(self, value: Any) -> int:
+        if (number := LAST_NUMBER + len(self.lent)) == 2**32:
+            raise LimitExceeded("the query has over a million values that are not items")
+        self.lent.append(value)
+        return number
 
     def lend_list(self, members: list[Any]) -> int:
         """Each list gets a number of its own, since comparing two may take long."""
-        number = self.lend(object())
-        self.lent[-1] = members
         free_if_large(members)
-        return number
+        return self._lend_anew(members)
 
     def attributes_in(self, slot: int, item: int) -> Iterable[int]:
         """Those of a triple whose attribute slot holds the item. Only a path's can hold a list."""

@@ -17,6 +17,7 @@ from leapclient.values import INTEGERS
 from leapd.query.planning.binding import located
 from leapd.query.planning.scope import Scope
 from leapd.query.running.ordering import sorted_values, total_key
+from leapd.tasks.quoting import quoted
 from leaplang.pattern import Column
 from leaplang.query import numbers
 from leaplang.query.rdf_terms import value_of
@@ -100,7 +101,7 @@ class _Sum(_Count):
             if type(number) is int:
                 self._integers[group] += number
             elif type(number) not in numbers.NUMBERS:
-                raise self._error(f"needs numbers, and met {value!r:.80}")
+                raise self._error(f"needs numbers, and met {quoted(value)}")
             elif not numbers.is_finite(number):
                 self._infinite[group] = self._infinite.get(group, 0) + float(number)
             elif type(number) is Decimal:

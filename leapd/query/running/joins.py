@@ -26,7 +26,7 @@ from leapd.store.model.relation import (
     unpaired,
 )
 from leapd.tasks.aside import computed
-from leapd.tasks.pieces import timed_slices
+from leapd.tasks.pieces import paced, timed_slices
 from leaplang.pattern import (
     AssignElement,
     MemberElement,
@@ -110,7 +110,7 @@ class Joins:
     def _members_of(self, element: MemberElement) -> Column:
         if element not in self._members:
             members = self._scope.members(element.members, self._slots)
-            column = np.fromiter(members, np.uint32, len(members))
+            column = np.fromiter(paced(members, self._scope.check), np.uint32, len(members))
             self._members[element] = computed(
                 lambda: np.sort(column), len(column), self._scope.check
             )
