@@ -120,7 +120,7 @@ class HGraph:
 
     def arcs(self, graph: Graph) -> set[tuple[Node, Node]]:
         """Returns the arcs of `graph`, each as `(from, to)`."""
-        return {(n, m) for n, m in self._db.foreach(_ARCS, g=_checked(graph))}
+        return {(n, m) for n, m in self._among_arcs(_ARCS, graph)}
 
     def entry(self, graph: Graph) -> Node | None:
         """Returns the entry node of `graph`, which for an empty list is None."""
@@ -135,12 +135,12 @@ class HGraph:
     def padj(self, node: Node, graph: Graph) -> set[Node]:
         """Returns the nodes of `graph` to which an arc leads from `node`."""
         query = "m | graph OF [arc OF $n IS m] IS $g"
-        return {m for (m,) in self._db.foreach(query, n=_checked(node), g=_checked(graph))}
+        return {m for (m,) in self._among_arcs(query, graph, n=_checked(node))}
 
     def nadj(self, node: Node, graph: Graph) -> set[Node]:
         """Returns the nodes of `graph` from which an arc leads to `node`."""
         query = "n | graph OF [arc OF n IS $m] IS $g"
-        return {n for (n,) in self._db.foreach(query, m=_checked(node), g=_checked(graph))}
+        return {n for (n,) in self._among_arcs(query, graph, m=_checked(node))}
 
     def list(self, node: Node | None = None) -> Graph:
         """Returns a new list of the one `node`, or with no node an empty list."""
@@ -204,7 +204,10 @@ class HGraph:
             NotFound: The list is empty.
             InvalidValue: The graph is not a list.
         """
-        ends: builtins.list[Node] = [n for (n,) in self._db.foreach(_ENDS, g=_checked(list))]
+        if self._db.has("graph", ANY, _checked(list)):
+            ends: builtins.list[Node] = [n for (n,) in self._db.foreach(_ENDS, g=list)]
+        else:
+            ends = [*self.nodes(list)]
         if len(ends) == 1:
             return ends[0]
         if not self._db.has("node", list, ANY):
@@ -244,6 +247,11 @@ class HGraph:
 
     def _all(self, attribute: str, node: Node) -> set[Any]:
         return {each.value for each in self._db.triples(attribute, _checked(node))}
+
+    def _among_arcs(self, query: str, graph: Graph, **nodes: Node) -> Iterable[Any]:
+        """Before the first arc is stored, the query would log that its attributes are unknown."""
+        has_arcs = self._db.has("graph", ANY, _checked(graph))
+        return self._db.foreach(query, g=graph, **nodes) if has_arcs else ()
 
     def _get(self, attribute: str, node: Node) -> Any:
         with self._db.triples(attribute, _checked(node)) as found:

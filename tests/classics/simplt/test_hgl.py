@@ -1,4 +1,5 @@
 import random
+from collections import OrderedDict
 from itertools import pairwise
 
 import pytest
@@ -16,6 +17,14 @@ def test_the_state_primitives(db):
     assert g.seta(g.seth(g.setv(node, "x"), None), "class", "program") == node
     assert set(db.triples()) == {("v", node, "x"), ("class", node, "program")}
     assert g.delete(node) == node and not db.has(ANY, ANY, ANY)
+
+
+def test_a_graph_with_no_arcs_logs_no_warning(scratch, caplog, monkeypatch):
+    monkeypatch.setattr("leapclient.query_warnings._logged", OrderedDict())
+    g = HGraph(scratch)
+    graph = g.list(node := g.define())
+    assert g.arcs(graph) == g.padj(node, graph) == g.nadj(node, graph) == set()
+    assert (g.last(graph), caplog.records) == (node, [])
 
 
 def test_a_graph_has_only_its_own_arcs(db):
