@@ -111,9 +111,7 @@ class Draft:
                 self._in_order(table)
         self.renames |= upper.renames
         self.destroys |= upper.destroys
-        if upper.outcomes:
-            for outcomes in pieces(upper.outcomes.items(), pause):
-                self.outcomes.update(outcomes)
+        self.outcomes |= upper.outcomes
 
     def include(self, upper: Draft) -> None:
         """As `absorb`, but it copies the changes, and leaves the outcomes with `upper`."""
