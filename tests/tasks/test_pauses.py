@@ -74,6 +74,20 @@ WORK = {
 }
 
 
+@pytest.mark.parametrize("attributes", ["to", ["to", "from"], ANY])
+def test_a_path_is_sought_in_short_stretches(scratch, monkeypatch, attributes):
+    count_all_as_large(
+        monkeypatch, PIECE=64, FEW=64, INDEXED_AT_ONCE=64, FEW_ELEMENTS=2**17, WIDEST_PROBE=64
+    )
+    scratch.make_many((f"a{n}", "hub", "hub") for n in range(10))
+    scratch.make_many(("to", "hub", n) for n in range(SIZE))
+    scratch.make_many(("to", -n, -n - 1) for n in range(1, SIZE))
+    with counting_steps() as stretches:
+        assert scratch.path(attributes, "hub", -1, both_ways=True) is None
+        assert len(scratch.path(attributes, -1, -SIZE)) == SIZE - 1
+    assert max(stretches) < MOST_STEPS < sum(stretches) / 2
+
+
 @pytest.mark.parametrize("work", WORK)
 def test_long_work_is_done_in_short_stretches(scratch, monkeypatch, work):
     count_all_as_large(

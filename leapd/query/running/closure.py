@@ -17,14 +17,13 @@ from leapd.tasks.freeing import free_if_large
 
 def levels(links: Links, start: int, forward: bool) -> Iterator[list[int]]:
     """The items one or more steps from `start`, each once, nearest first, in short lists."""
-    check = links.scope.check
+    check, neighbours = links.scope.check, links.probe(forward)
     seen: set[int] = set()
     level = [start]
     while level:
         if links.is_wide(len(level)):
             yield from _wide_levels(links, forward, level, seen)
             return
-        neighbours = links.probe(forward)
         previous, level = level, []
         for item in previous:
             check()

@@ -50,20 +50,25 @@ class Links:
         self._known = known
 
     def probe(self, forward: bool) -> Probe:
-        """Ask for it again after a yield, since a program may have committed and changed views."""
-        read = self.scope.view.values if forward else self.scope.view.objects
-        if len(self.attributes) == 1:
-            return partial(read, *self.attributes)
+        # Its methods are looked up at each call, since a program may commit and change its view.
+        view, attributes = self.scope.view, self.attributes
+        if len(attributes) > _FEW_ATTRIBUTES:
+            return partial(self._sift, forward)
+        if len(attributes) == 1:
+            (only,) = attributes
+            if forward:
+                return lambda item, most: view.values(only, item, most)
+            return lambda item, most: view.objects(only, item, most)
 
         def of_each(item: int, most: int) -> list[int]:
             found: list[int] = []
-            for attribute in self.attributes:
-                found += read(attribute, item, most)
+            for attribute in attributes:
+                found += (view.values if forward else view.objects)(attribute, item, most)
                 if len(found) > most:
                     break
             return found
 
-        return of_each if len(self.attributes) <= _FEW_ATTRIBUTES else partial(self._sift, forward)
+        return of_each
 
     def _sift(self, forward: bool, item: int, most: int) -> list[int]:
         """One search for all of the item's triples is cheaper than a probe for each attribute."""

@@ -13,30 +13,38 @@ from itertools import chain, islice, pairwise
 
 from leapd.query.running.links import Links
 from leapd.store.model.backend import Numbers
-from leapd.tasks.freeing import free_if_large
+from leapd.tasks.freeing import LARGE, free_gradually
 
 _STEPS_IN_TURN = 64
+# One dict of millions of items would hold up other tasks whenever it grew.
+_SHARDS = 31
+_ONE_STEP = 2**32
 
 
 class _Side:
     def __init__(self, links: Links, origin: int, directions: tuple[bool, ...]) -> None:
-        self.came_from = {origin: 0}
-        self.unfinished = {origin: None}
+        self.reached: list[dict[int, int]] = [{} for _ in range(_SHARDS)]
+        """For each item, the one that it was reached from, plus `depth` as it was then."""
+        self.reached[origin % _SHARDS][origin] = 0
+        self.size = 1
+        self.unfinished = [origin]
         """The level that is being found."""
+        self.depth = 0
+        """That level's distance from the origin, times _ONE_STEP."""
         self.work = 0
         self._links = links
         self._directions = directions
         self.next_level()
 
     def next_level(self) -> None:
-        level = list(self.unfinished)
-        self.unfinished = {}
+        level, self.unfinished = self.unfinished, []
+        self.depth += _ONE_STEP
         self.steps = chain(*(self._links.steps(level, forward) for forward in self._directions))
 
     def way_back(self, item: int) -> Iterator[int]:
         while item:
             yield item
-            item = self.came_from[item]
+            item = self.reached[item % _SHARDS][item] % _ONE_STEP
 
 
 def shortest_path(links: Links, start: int, end: int, both_ways: bool) -> list[Numbers] | None:
@@ -58,8 +66,8 @@ def shortest_path(links: Links, start: int, end: int, both_ways: bool) -> list[N
         return [_triple(links, *ends) for ends in pairwise(items)]
     finally:
         for side in (ahead, behind):
-            free_if_large(side.came_from)
-            free_if_large(side.unfinished)
+            if side.size > LARGE:
+                free_gradually(side.reached, side.unfinished)
 
 
 def _meeting(links: Links, ahead: _Side, behind: _Side) -> int:
@@ -70,16 +78,17 @@ def _meeting(links: Links, ahead: _Side, behind: _Side) -> int:
         side, other = (ahead, behind) if ahead.work <= behind.work else (behind, ahead)
         steps = list(islice(side.steps, _STEPS_IN_TURN))
         side.work += len(steps) + 1
-        came_from = side.came_from
         for item, found in steps:
-            if found not in came_from:
-                came_from[found] = item
-                side.unfinished[found] = None
-                if found in other.came_from:
-                    if found not in other.unfinished:
+            shard = found % _SHARDS
+            if found not in side.reached[shard]:
+                side.reached[shard][found] = side.depth + item
+                side.unfinished.append(found)
+                side.size += 1
+                if found in other.reached[shard]:
+                    if other.reached[shard][found] < other.depth:
                         return found
                     candidate = found
-        scope.hold(len(came_from) + len(other.came_from), "to find a path")
+        scope.hold(side.size + other.size, "to find a path")
         if len(steps) < _STEPS_IN_TURN:
             if candidate or not side.unfinished:
                 return candidate
