@@ -31,7 +31,7 @@ def _rows(part: list[Any]) -> list[Any]:
 _WITH_VALUES: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(["query", "triples", "matched"], _rows),
     **dict.fromkeys(["watch", "datum", "interrogate", "claim", "set_aside"], _values),
-    **dict.fromkeys(["triggers", "call", "get", "increment"], _values),
+    **dict.fromkeys(["triggers", "call", "get", "increment", "path"], _values),
 }
 
 
