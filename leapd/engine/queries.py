@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 from itertools import chain, starmap
 from typing import Any
 
-from leapclient.values import Triple, Wildcard
+from leapclient.values import Array, Triple, Wildcard
 from leapd.engine.cursors import Budget, reply
 from leapd.engine.replies import check_reply, in_one_reply, is_small
 from leapd.engine.session import Session
@@ -21,6 +22,7 @@ from leapd.query.running.ordering import Values
 from leapd.query.running.probes import triple_rows
 from leapd.query.running.shortest import shortest_path
 from leapd.query.running.weights import spans, weight_of
+from leapd.query.standing.live import Opening
 from leapd.query.standing.watchers import Watcher
 from leapd.store.editing import naming
 from leapd.store.views.view import View
@@ -28,6 +30,7 @@ from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import paced, pieces
 
 _FEW_ROWS = 1000
+_MUTABLE = frozenset([dict, list, set, Array])
 
 
 def _start(session: Session, view: View, timeout: Timeout) -> tuple[Scope, Budget]:
@@ -36,10 +39,17 @@ def _start(session: Session, view: View, timeout: Timeout) -> tuple[Scope, Budge
 
 
 def _answer(
-    session: Session, scope: Scope, text: str, parameters: dict[str, Any], budget: Budget
+    session: Session,
+    scope: Scope,
+    text: str,
+    parameters: dict[str, Any],
+    budget: Budget,
+    counted: bool = False,
 ) -> Answer:
     searches = session.engine.searches
-    return budget.spend(lambda: Answer(searches, scope, compile_text(text, scope), parameters))
+    return budget.spend(
+        lambda: Answer(searches, scope, compile_text(text, scope), parameters, counted)
+    )
 
 
 @operation(Kind.READ)
@@ -100,7 +110,7 @@ def explain(
 ) -> list[Any]:
     with session.pin() as view:
         scope, budget = _start(session, view, timeout)
-        answer = _answer(session, scope, text, parameters, budget)
+        answer = _answer(session, scope, text, parameters, budget, counted=True)
         return [budget.spend(answer.explain), answer.warnings()]
 
 
@@ -167,13 +177,12 @@ def path(
 
 
 class _Watch(Stream):
-    def __init__(self, session: Session, watcher: Watcher) -> None:
+    def __init__(self, session: Session, watcher: Watcher, opening: Opening) -> None:
         self._session = session
         self._watcher = watcher
-        answer, rows = watcher.start()
-        self._columns = answer.columns
+        self._columns = opening.columns
         try:
-            self._unsent = self._parts(answer.warnings(), rows, [])
+            self._unsent = self._parts(opening.warnings, opening.rows, [])
         except BaseException:
             self.close()
             raise
@@ -204,6 +213,9 @@ class _Watch(Stream):
         # Ctrl-C must not end this, since the watch goes on and the rows have left its queue.
         for piece in pieces(rows, self._session.engine.tasks.breathe):
             cells += chain.from_iterable(piece)
+        if self._session.largest_reply == math.inf and not _MUTABLE.isdisjoint(map(type, cells)):
+            # In process the caller gets these very objects, which the feed may hold too.
+            return copy.deepcopy(cells)
         return cells
 
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
@@ -222,7 +234,5 @@ class _Watch(Stream):
 @operation(Kind.READ)
 def watch(session: Session, text: str, parameters: dict[str, Any]) -> Stream:
     session.refuse_in_transaction("a standing query")
-    with session.pin() as view:
-        compiled = compile_text(text, session.engine.scope_on(view))
-    watcher = Watcher(session.engine.watchers, compiled, dict(parameters), session.exact_names)
-    return _Watch(session, watcher)
+    watchers = session.engine.watchers
+    return _Watch(session, *watchers.watch(text, dict(parameters), session.exact_names))

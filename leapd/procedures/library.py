@@ -316,7 +316,7 @@ class Library:
                 del self._depths[transaction]
 
     def _fire_one(self, transaction: Transaction, trigger: Trigger, triple: Numbers) -> None:
-        name, is_exact = trigger.procedure, trigger.exact_names or transaction.exact_names
+        name, is_exact = trigger.procedure, trigger.exact_names
         program, signature = self.procedure(transaction.draft, name, is_exact)
         self._invoke(
             signature.name,

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple, TypeVar
 from leapd.query.explain import describe_plan
 from leapd.query.planning.binding import Compiled, fill_slots, row_count, settle_names
 from leapd.query.planning.mistakes import warnings_for
-from leapd.query.planning.plan import Plan
+from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
+from leapd.query.rules.fixpoint import Fixpoint
+from leapd.query.rules.strata import strata_for
 from leapd.query.running import selection
 from leapd.query.running.batches import Batch
 from leapd.query.running.coding import Coder
@@ -20,6 +22,7 @@ from leapd.query.running.ordering import Values
 from leapd.query.running.weights import PART_BYTES, weight_of
 from leapd.query.search import Searches
 from leapd.store.model.lazy import np
+from leaplang.pattern import Query
 
 T = TypeVar("T")
 
@@ -63,30 +66,48 @@ def parts_of(scope: Scope, rows: Iterator[tuple[int, ...]]) -> Iterator[Part]:
         yield Part(len(piece), scope.values(list(chain.from_iterable(piece))), None, last)
 
 
+def span_of(query: Query, parameters: Mapping[str, Any]) -> tuple[int, int | None]:
+    """Where OFFSET and LIMIT start and stop the rows."""
+    start = min(row_count(query.offset, parameters), sys.maxsize)
+    if query.limit is None:
+        return start, None
+    return start, min(start + row_count(query.limit, parameters), sys.maxsize)
+
+
 class Answer:
     def __init__(
-        self, searches: Searches, scope: Scope, compiled: Compiled, parameters: Mapping[str, Any]
+        self,
+        searches: Searches,
+        scope: Scope,
+        compiled: Compiled,
+        parameters: Mapping[str, Any],
+        counted: bool = False,
     ) -> None:
+        """If `counted`, it counts the rows of each step, for `explain`."""
         query = self.query = compiled.query
         self._compiled = compiled
         self._scope = scope
         self._statistics = searches.statistics
         self._plain = query.is_plain
-        self._start = min(row_count(query.offset, parameters), sys.maxsize)
-        self._stop = None
-        if query.limit is not None:
-            self._stop = min(self._start + row_count(query.limit, parameters), sys.maxsize)
+        self._start, self._stop = span_of(query, parameters)
         self.columns = [column.name for column in query.columns[: query.shown]]
-        self.slots = fill_slots(scope, compiled, parameters, trusting=True)
+        self.slots = fill_slots(scope, compiled, parameters, trusting=not query.relations)
+        self._counts = Counter[Step]() if counted else None
+        self.pattern, self.fixpoint = query.pattern, None
+        if query.relations:
+            strata = strata_for(searches, scope, query, self.slots)
+            self.pattern, self.slots = strata.pattern, strata.widened(self.slots)
+            self.fixpoint = Fixpoint(searches, scope, strata, self.slots, self._counts)
         outputs = query.outputs
         is_read_whole = query.order or query.having or query.is_grouped
         wanted = None if is_read_whole else self._stop
-        self._search = searches.prepare(scope, query.pattern, self.slots, outputs, wanted)
-        if self._search.may_miss and settle_names(scope, compiled, self.slots):
-            self._search = searches.prepare(scope, query.pattern, self.slots, outputs, wanted)
+        self._search = searches.prepare(scope, self.pattern, self.slots, outputs, wanted)
+        is_trusted = self._search.may_miss and not query.relations
+        if is_trusted and settle_names(scope, compiled, self.slots):
+            self._search = searches.prepare(scope, self.pattern, self.slots, outputs, wanted)
 
     def warnings(self) -> list[str]:
-        may_miss = self._search.may_miss
+        may_miss = self._search.may_miss or self.fixpoint is not None
         return warnings_for(self._scope, self._statistics, self._compiled, self.slots, may_miss)
 
     def parts(self) -> Iterator[Part]:
@@ -113,17 +134,17 @@ class Answer:
         return sum(map(len, self._scope.pieces(rows)))
 
     def explain(self) -> str:
-        self._search = self._search._replace(counts=Counter())
+        self._search = self._search._replace(counts=self._counts)
         rows = self.count()
-        return describe_plan(self.query.pattern, self._search, rows)
+        return describe_plan(self.pattern, self._search, rows, self.fixpoint)
 
     def plan_of_few_probes(self) -> Plan | None:
         """The plan, if it runs as nested loops and its bindings are the query's rows as they are.
 
-        None for a query that needs numpy joins, formulas, aggregates, sorting, LIMIT or OFFSET.
+        None for a query that needs numpy joins, rules, formulas, groups, sorting or a LIMIT.
         """
         whole = self._plain and self._stop is None and self.query.offset == 0
-        return self._search.plan if whole and not self._search.by_joins else None
+        return None if self._search.by_joins or self.fixpoint or not whole else self._search.plan
 
     @property
     def _in_batches(self) -> bool:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from leapd.plurals import counted
 from leapd.query.planning.elements import slots_of
 from leapd.query.planning.plan import Plan, Step
+from leapd.query.rules.fixpoint import Fixpoint
 from leapd.query.search import Search
 from leaplang.pattern import (
     AssignElement,
@@ -13,6 +15,7 @@ from leaplang.pattern import (
     NotElement,
     OptionalElement,
     Pattern,
+    RuleElement,
     TestElement,
     TripleElement,
 )
@@ -20,17 +23,49 @@ from leaplang.pattern import (
 _HEADINGS = ("step", "element", "index", "estimated", "actual")
 
 
-def describe_plan(pattern: Pattern, search: Search, rows: int) -> str:
+def describe_plan(pattern: Pattern, search: Search, rows: int, fixpoint: Fixpoint | None) -> str:
+    parts = list(_of_rules(fixpoint)) if fixpoint else []
+    total = f"{counted(rows, 'row')}, by {_method(search)}"
+    return "\n\n".join([*parts, "\n".join([*_table(pattern, search), total])])
+
+
+def _of_rules(fixpoint: Fixpoint) -> Iterator[str]:
+    """A recursive rule may be planned several times. This shows the plan that did the most."""
+    busiest: dict[Pattern, Search] = {}
+    for (pattern, *_), search in fixpoint.searches.items():
+        busiest[pattern] = max(busiest.get(pattern, search), search, key=_rows_handled)
+    for stratum in fixpoint.strata.in_order:
+        for name in stratum.widths:
+            lines = [f"{name}: {counted(len(fixpoint.tables[name]), 'row')}"]
+            if name in stratum.summaries:
+                lines[0] += f", by grouping {stratum.summaries[name].source}"
+            for clause in stratum.clauses:
+                patterns = [clause.pattern, *(step for _, step in clause.steps)]
+                for pattern in filter(busiest.get, patterns if clause.relation == name else ()):
+                    head = ", ".join(pattern.labels[slot] for slot in pattern.outputs)
+                    lines.append(f"  {name}({head}), by {_method(busiest[pattern])}")
+                    lines += [f"    {line}" for line in _table(pattern, busiest[pattern])]
+            yield "\n".join(lines)
+
+
+def _rows_handled(search: Search) -> int:
+    assert search.counts is not None
+    return sum(search.counts[step] for step in search.plan.steps)
+
+
+def _method(search: Search) -> str:
+    return "numpy joins" if search.by_joins else "nested loops"
+
+
+def _table(pattern: Pattern, search: Search) -> list[str]:
     table = [_HEADINGS, *_lines(pattern.labels, search, search.plan, "", 1)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = [
+    return [
         "  ".join(
             f"{cell:{side}{width}}" for cell, side, width in zip(line, "<<<>>", widths, strict=True)
         )
-        for line in table
+        for line in (table if search.plan.steps else ())
     ]
-    method = "numpy joins" if search.by_joins else "nested loops"
-    return "\n".join([*lines, f"{rows:,} {'row' if rows == 1 else 'rows'}, by {method}"])
 
 
 def _lines(
@@ -61,6 +96,8 @@ def _text(labels: Sequence[str], step: Step) -> str:
             return f"{parts[0]} := {element.formula.text}"
         case OptionalElement():
             return "OPTIONAL"
+        case RuleElement():
+            return f"{element.relation}({', '.join(parts)})"
         case CallElement():
             return f"{element.name}({', '.join(parts)})"
     return "NOT" if isinstance(element, NotElement) else "OR"

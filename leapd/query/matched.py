@@ -9,8 +9,9 @@ from itertools import chain
 from typing import Any
 
 from leapd.query.answer import Answer
-from leapd.query.planning.elements import groups_in, optionals
+from leapd.query.planning.elements import groups_in, optionals, slots_of
 from leapd.query.planning.scope import Scope, typed
+from leapd.query.rules.derivations import Derivations, Drawn, opened
 from leapd.query.running import closure
 from leapd.query.running.computing import computed_value
 from leapd.query.running.links import Links, links_in
@@ -19,34 +20,42 @@ from leapd.query.search import Searches
 from leapd.tasks.freeing import free_if_large
 from leaplang.pattern import (
     FREE,
-    BracketElement,
     Element,
     Formula,
     OptionalElement,
     OrElement,
     Pattern,
     Query,
+    RuleElement,
     TestElement,
     TripleElement,
 )
-
-Drawn = TripleElement | BracketElement
 
 
 def matched_triples(
     searches: Searches, scope: Scope, query: Query, answer: Answer
 ) -> Iterator[Row]:
+    whole, fixpoint = answer.pattern, answer.fixpoint
+    why = Derivations(searches, scope, fixpoint, answer.slots) if fixpoint else None
+
     def found() -> Iterator[Row]:
         is_cut = query.limit is not None or query.offset or query.having
-        places, tests = _row_tests(query) if is_cut else ({}, ())
+        places, tests = _row_tests(query, len(answer.slots)) if is_cut else ({}, ())
         patterns = [
-            (element, Pattern(conjunction, query.pattern.labels, query.pattern.outputs))
-            for element, conjunction in _with_conjunctions(query.pattern.elements, tests)
+            (element, Pattern(conjunction, whole.labels, whole.outputs))
+            for element, conjunction in _with_conjunctions(whole.elements, tests)
         ]
         for slots in _starts(scope, answer, places) if is_cut else [answer.slots]:
             for element, pattern in patterns:
                 scope.check()
-                yield from _of_element(searches, scope, element, pattern, slots)
+                matches = _matches(searches, scope, pattern, slots, element)
+                if why is not None and isinstance(element, RuleElement):
+                    for row in matches:
+                        yield from why.triples_behind(element.relation, row)
+                elif isinstance(element, TripleElement) and element.repeat:
+                    yield from _of_paths(scope, element, matches)
+                else:
+                    yield from (row[-3:] for row in matches)
 
     return distinct(scope, found())
 
@@ -67,7 +76,7 @@ def _with_conjunctions(
                 yield from _with_conjunctions(branch, others)
 
 
-def _row_tests(query: Query) -> tuple[dict[int, int], tuple[Element, ...]]:
+def _row_tests(query: Query, slots: int) -> tuple[dict[int, int], tuple[Element, ...]]:
     """How to search for one row: the slot that takes each column's value, and tests of them.
 
     A variable's own slot takes it, unless an OPTIONAL binds that. Other columns get a new slot.
@@ -84,7 +93,7 @@ def _row_tests(query: Query) -> tuple[dict[int, int], tuple[Element, ...]]:
             if slot not in owned:
                 continue
             formula = Formula(lambda facts, value: value, (slot,), column.name, False)
-        places[index] = slot = len(query.slots) + index
+        places[index] = slot = slots + index
         tests.append(TestElement(partial(_gives, formula), (slot, *formula.slots), "", True))
     return places, tuple(tests)
 
@@ -102,26 +111,23 @@ def _starts(scope: Scope, answer: Answer, places: dict[int, int]) -> Iterator[Se
         yield slots
 
 
-def _of_element(
-    searches: Searches, scope: Scope, element: Drawn, pattern: Pattern, given: Sequence[int]
+def _matches(
+    searches: Searches, scope: Scope, pattern: Pattern, given: Sequence[int], element: Drawn
 ) -> Iterator[Row]:
-    parts = element.attribute, element.object, element.value
-    is_path = isinstance(element, TripleElement) and bool(element.repeat)
-    slots = list(given)
-    # A triple is reported whole, so each ANY becomes a variable that the search binds.
-    for slot in parts[is_path:]:
-        slots[slot] = slots[slot] or FREE
+    """The items that the element has in each match of the pattern."""
+    slots, parts = opened(given, [element]), slots_of(element)
     outputs = tuple(slot for slot in dict.fromkeys(parts) if slots[slot] == FREE)
-    ends: dict[tuple[int, int], set[int]] = defaultdict(set)
-    for count, row in enumerate(searches.prepare(scope, pattern, slots, outputs).rows()):
+    for row in searches.prepare(scope, pattern, slots, outputs).rows():
         scope.check()
         bound = dict(zip(outputs, row, strict=True))
-        attribute, object_, value = (bound.get(slot, slots[slot]) for slot in parts)
-        if is_path:
-            ends[attribute, object_].add(value)
-            scope.hold(count, "to find their paths")
-        else:
-            yield attribute, object_, value
+        yield tuple([bound.get(slot, slots[slot]) for slot in parts])
+
+
+def _of_paths(scope: Scope, element: TripleElement, matches: Iterable[Row]) -> Iterator[Row]:
+    ends: dict[tuple[int, int], set[int]] = defaultdict(set)
+    for count, (attribute, object_, value) in enumerate(matches):
+        ends[attribute, object_].add(value)
+        scope.hold(count, "to find their paths")
     free_if_large(ends)
     for (attribute, start), reached in ends.items():
         for each in [attribute] if attribute else scope.view.attributes(scope.check):

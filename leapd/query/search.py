@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Container, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 from leapclient.errors import LimitExceeded
@@ -17,7 +17,18 @@ from leapd.query.running import loops, probes
 from leapd.query.running.batches import Batch
 from leapd.query.running.joins import Joins
 from leapd.query.running.probes import Row
-from leaplang.pattern import BracketElement, CallElement, Pattern, TripleElement
+from leaplang.pattern import (
+    FREE,
+    BracketElement,
+    CallElement,
+    Element,
+    Pattern,
+    Query,
+    RuleElement,
+    TripleElement,
+)
+
+T = TypeVar("T")
 
 JOINS_FROM = 1500
 """The estimated work from which numpy joins beat loops."""
@@ -34,6 +45,8 @@ class Search(NamedTuple):
     """Whether the constants of some triple element are together in no stored triple."""
     counts: Counter[Step] | None = None
     """For EXPLAIN: if given, the search counts here the rows that each step yields."""
+    may_repeat: bool = False
+    """Whether the reader removes repeated rows itself."""
 
     def rows(self) -> Iterator[Row]:
         plan = self.plan
@@ -45,10 +58,10 @@ class Search(NamedTuple):
             plan.compiled[counted] = run, plan.repeats
         run, repeats = plan.compiled[counted]
         rows: Iterator[Row] = run(self.scope, self.slots, self.counts)
-        return probes.distinct(self.scope, rows) if repeats else rows
+        return probes.distinct(self.scope, rows) if repeats and not self.may_repeat else rows
 
     def batches(self) -> Iterator[Batch]:
-        return Joins(self.scope, self.slots, self.counts).run(self.plan)
+        return Joins(self.scope, self.slots, self.counts).run(self.plan, self.may_repeat)
 
     def _rows_of_batches(self) -> Iterator[Row]:
         for batch in self.batches():
@@ -57,19 +70,19 @@ class Search(NamedTuple):
 
 
 class _Plans:
-    """The cached plans of one pattern, and the elements that their keys depend on."""
+    """The cached plans for some elements, and those of them that their keys depend on."""
 
-    def __init__(self, pattern: Pattern) -> None:
-        found = list(leaves(pattern.elements))
-        if len(found) > MAX_ELEMENTS:
-            raise LimitExceeded(f"a FOREACH may have at most {MAX_ELEMENTS} elements")
+    def __init__(self, elements: Sequence[Element]) -> None:
+        found = list(leaves(elements))
+        self.size = len(found)
         self.triples = [
             (each.attribute, each.object, each.value)
             for each in found
             if isinstance(each, TripleElement | BracketElement)
         ]
         self.calls = [each for each in found if isinstance(each, CallElement)]
-        self.by_situation: dict[object, Plan] = {}
+        self.relations = [each.relation for each in found if isinstance(each, RuleElement)]
+        self.by_situation: dict[object, Any] = {}
 
 
 class Searches:
@@ -82,7 +95,7 @@ class Searches:
 
     def __init__(self) -> None:
         self.statistics = Statistics()
-        self._plans: WeakKeyDictionary[Pattern, _Plans] = WeakKeyDictionary()
+        self._plans: WeakKeyDictionary[Pattern | Query, _Plans] = WeakKeyDictionary()
 
     def prepare(
         self,
@@ -99,10 +112,14 @@ class Searches:
         """
         plans = self._plans.get(pattern)
         if plans is None:
-            plans = self._plans[pattern] = _Plans(pattern)
+            if (plans := _Plans(pattern.elements)).size > MAX_ELEMENTS:
+                raise LimitExceeded(f"a FOREACH may have at most {MAX_ELEMENTS} elements")
+            self._plans[pattern] = plans
         sizes = _sizes(scope, plans, slots)
         situation = outputs, *sizes, *_situation(scope, plans, slots)
-        plan = plans.by_situation.get(situation)
+        if plans.relations:
+            situation += tuple([len(scope.tables[n]).bit_length() // 2 for n in plans.relations])
+        plan: Plan | None = plans.by_situation.get(situation)
         if plan is None:
             if len(plans.by_situation) >= _PLANS_KEPT:
                 plans.by_situation.clear()
@@ -112,6 +129,34 @@ class Searches:
         if wanted is not None:
             work *= min(1, wanted / (plan.rows or 1))
         return Search(plan, scope, slots, work >= JOINS_FROM, 0 in sizes)
+
+    def remembered(
+        self, scope: Scope, query: Query, slots: Sequence[int], make: Callable[[], T]
+    ) -> T:
+        """Caches what was planned for a query together with its rules, as a plan is cached."""
+        plans = self._plans.get(query)
+        if plans is None:
+            plans = self._plans[query] = _Plans(query.all_elements)
+        situation = *_sizes(scope, plans, slots), *_situation(scope, plans, slots)
+        made: T | None = plans.by_situation.get(situation)
+        if made is None:
+            if len(plans.by_situation) >= _PLANS_KEPT:
+                plans.by_situation.clear()
+            made = plans.by_situation[situation] = make()
+        return made
+
+
+def with_items(
+    slots: Sequence[int], places: Sequence[int], items: Sequence[int], but: Container[int] = ()
+) -> list[int] | None:
+    """The slots with those items in the FREE places, or None if they clash with the rest."""
+    filled = list(slots)
+    for place, item in zip(places, items, strict=True):
+        if filled[place] == FREE:
+            filled[place] = FREE if place in but else item
+        elif filled[place] not in (0, item):
+            return None
+    return filled
 
 
 def _work_beside_calls(plan: Plan) -> float:

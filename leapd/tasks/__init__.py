@@ -61,14 +61,18 @@ class Task(ABC):
 
     @contextmanager
     def metered(self, meter: Meter) -> Iterator[None]:
-        """Counts the work of a block on that meter."""
-        self.meter = meter
+        """Counts the work of a block on that meter, and on no other."""
+        outer, self.meter = self.meter, meter
+        if outer is not None:
+            outer.stop()
         meter.start()
         try:
             yield
         finally:
             meter.stop()
-            self.meter = None
+            self.meter = outer
+            if outer is not None:
+                outer.start()
 
     def block(self, seconds: float | None) -> None:
         """As `sleep`, but a cancellation is put off."""

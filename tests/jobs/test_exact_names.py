@@ -79,7 +79,8 @@ def test_a_stored_procedure(opened, route, exact):
         db.attach("note", on="make", attribute="fires")
         forget(db)
     with opened(exact == "the caller") as db:
-        assert ROUTES[route](db) == ("fixed" if exact == "nobody" else "Fixed")
+        is_exact = exact != "nobody" and (route, exact) != ("trigger", "the caller")
+        assert ROUTES[route](db) == ("Fixed" if is_exact else "fixed")
 
 
 def test_a_trigger_that_was_attached_with_exact_names(opened):

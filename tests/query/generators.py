@@ -64,6 +64,8 @@ class Query(NamedTuple):
     descending: list | None
     """If it is sorted, by all its columns: the direction of each."""
     limit: int | None
+    rules: tuple = ()
+    """Layers that each call only themselves and earlier ones, of (name, Query) for each rule."""
 
 
 def random_nodes(rng):
@@ -85,9 +87,9 @@ def as_stored(triple):
     return Triple(*(VALUES[part] for part in triple))
 
 
-class _Maker:
-    def __init__(self, rng, nodes, brackets, is_simple):
-        self.rng, self.nodes, self.brackets, self.is_simple = rng, nodes, brackets, is_simple
+class Maker:
+    def __init__(self, rng, nodes, brackets, widths):
+        self.rng, self.nodes, self.brackets, self.widths = rng, nodes, brackets, widths
         self.count = 0
 
     def fresh(self):
@@ -104,13 +106,16 @@ class _Maker:
 
     def triple(self, names):
         rng = self.rng
+        if self.widths and rng.random() < 0.5:
+            name = rng.choice(sorted(self.widths))
+            return "call", name, *(self.term(names) for _ in range(self.widths[name]))
         attribute = self.term(names, 1) if rng.random() < 0.1 else rng.choice(ATTRIBUTES)
         object_, value, roll = self.term(names), self.term(names), rng.random()
-        if roll < 0.12 and not self.is_simple:
+        if roll < 0.12:
             return "triple", self.path_attributes(), object_, value, rng.choice("+*")
         if roll < 0.2:
             object_ = Derived(rng.choice(ATTRIBUTES), self.term(names))
-        elif roll < 0.3 and self.brackets and not self.is_simple:
+        elif roll < 0.3 and self.brackets:
             object_ = Triple(rng.choice([*ATTRIBUTES, ANY]), self.term(names), self.term(names))
         return "triple", attribute, object_, value, ""
 
@@ -123,6 +128,9 @@ class _Maker:
 
     def link(self, old, new):
         ends = self.rng.sample([Variable(self.rng.choice(old)), Variable(new)], 2)
+        pairs = [name for name, width in self.widths.items() if width == 2]
+        if pairs and self.rng.random() < 0.3:
+            return "call", self.rng.choice(pairs), *ends
         return "triple", self.rng.choice(ATTRIBUTES), *ends, ""
 
     def expression(self, names):
@@ -167,7 +175,7 @@ class _Maker:
     def extend(self, elements, names, depth, odds):
         """Adds OPTIONALs and assignments, and what tests them. Gives their variables."""
         rng, added = self.rng, []
-        while not self.is_simple and len(added) < 3 and rng.random() < odds:
+        while len(added) < 3 and rng.random() < odds:
             new = rng.choice([self.fresh(), self.fresh(), *added[-1:]])
             old = [name for name in names + added if name != new]
             inner = [self.link(old if new not in added else names, new)]
@@ -178,7 +186,7 @@ class _Maker:
                 if depth < 1:
                     added += self.extend(inner, [new], depth + 1, 0.2)
             elements.append(("optional", inner))
-        while not self.is_simple and len(added) < 4 and rng.random() < odds * 0.6:
+        while len(added) < 4 and rng.random() < odds * 0.6:
             elements.append(
                 ("assign", Variable(new := self.fresh()), self.expression(names + added))
             )
@@ -193,9 +201,9 @@ class _Maker:
         columns = [Variable(name) for name in variables]
         if rng.random() < 0.5:
             columns = rng.sample(columns, rng.randint(1, len(columns)))
-        if not self.is_simple and rng.random() < 0.2:
+        if rng.random() < 0.2:
             columns[-1] = self.expression(variables)
-        if not self.is_simple and rng.random() < 0.3:
+        if rng.random() < 0.3:
             columns = [*columns[: rng.randint(0, 2)], self.aggregate(variables)]
         return columns
 
@@ -210,23 +218,23 @@ class _Maker:
         return "aggregate", word, self.rng.random() < 0.3, value
 
 
-def random_query(rng, nodes, brackets=False, is_simple=False):
-    """A simple one has only the forms that a standing query follows without asking again."""
-    maker = _Maker(rng, nodes, brackets, is_simple)
+def random_query(rng, nodes, brackets=False, widths=None):
+    """It may call the relations whose widths are given."""
+    maker = Maker(rng, nodes, brackets, widths or {})
     variables = ["x", "y", "z"][: rng.randint(1, 3)]
-    while not _can_run(elements := maker.group(variables, 0, 4), set(), set(variables)):
+    while not can_run(elements := maker.group(variables, 0, 4), set(), set(variables)):
         pass
     variables += maker.extend(elements, variables, 0, 0.4)
     columns = maker.columns(variables)
     having = descending = limit = None
     if columns[-1][0] == "aggregate" and rng.random() < 0.4:
         having = "test", maker.aggregate(variables), rng.choice("≥<≠"), item(2)
-    if not is_simple and rng.random() < 0.3 and "LIST" not in str(columns):
+    if rng.random() < 0.3 and "LIST" not in str(columns):
         descending, limit = [rng.random() < 0.5 for _ in columns], rng.choice([None, 3])
     return Query(variables, elements, columns, having, descending, limit)
 
 
-def _can_run(elements, bound, wanted):
+def can_run(elements, bound, wanted):
     """Whether some order binds the wanted variables, and each before it is needed."""
     bound, waiting = set(bound), list(elements)
     while ready := [each for each in waiting if _is_ready(each, bound)]:
@@ -240,8 +248,8 @@ def _is_ready(element, bound):
         return False
     if element[0] == "group":
         early = [each for each in element[2] if not variables_in(each) & set(element[1][1:])]
-        return _can_run(early, bound - set(element[1]), {element[1][0]})
-    return element[0] != "or" or all(_can_run(each, bound, set()) for each in element[1])
+        return can_run(early, bound - set(element[1]), {element[1][0]})
+    return element[0] != "or" or all(can_run(each, bound, set()) for each in element[1])
 
 
 def bound_by(elements):
@@ -252,7 +260,7 @@ def bound_by(elements):
             bound |= set.intersection(*map(bound_by, rest[0]))
         elif kind == "group":
             bound |= bound_by(rest[1]) - set(rest[0])
-        elif kind in ("triple", "in"):
+        elif kind in ("triple", "in", "call"):
             bound |= variables_in(rest)
     return bound
 
@@ -277,6 +285,7 @@ def text_of(query):
     """The text, and its parameters."""
     columns = (f"{_text(column)} AS c{place}" for place, column in enumerate(query.columns))
     text = f"{', '.join(query.variables)} | {_all(query.elements)} SELECT {', '.join(columns)}"
+    text = "".join(_rule_text(*rule) for layer in query.rules for rule in layer) + text
     if query.having:
         text += f" HAVING {_text(query.having)}"
     if query.descending:
@@ -284,6 +293,12 @@ def text_of(query):
         text += f" ORDER BY {', '.join(keys)}" + f" LIMIT {query.limit}" * bool(query.limit)
     values = {f"k{n}": VALUES[_UNUSUAL[int(n)]] for n in re.findall(r"\$k(\d+)", text)}
     return text, values | {name: name.split("_")[1:] for name in re.findall(r"\$(list\w*)", text)}
+
+
+def _rule_text(name, rule):
+    listed = ", ".join(sorted(set(rule.variables) - variables_in(rule.columns)))
+    head = (f'"{c[1:-1]}"' if c in ("'a'", "'absent'") else _text(c) for c in rule.columns)
+    return f"RULE {name}({', '.join(head)}) IF {listed and listed + ' | '}{_all(rule.elements)};\n"
 
 
 def _all(elements):
@@ -317,6 +332,8 @@ def _text(part):
             return f"({_text(left)} {relation} {_text(right)})"
         case ("in" | "not in") as word, member, members:
             return f"{_text(member)} {word.upper()} {{{', '.join(map(_text, members))}}}"
+        case "call", name, *arguments:
+            return f"{name}({', '.join(map(_text, arguments))})"
         case "assign", variable, value:
             return f"{variable.name} := {_text(value)}"
         case "aggregate", word, is_distinct, value:

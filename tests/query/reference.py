@@ -26,7 +26,19 @@ _RANKS = {bool: 1, str: 2, UUID: 4, bytes: 5, dict: 6}
 
 def answer(query, triples):
     """The rows, as tuples of items: in the query's order if it has one, and else sorted."""
-    world = _World(triples, query)
+    derived = {}
+    for layer in query.rules:
+        new = {name: set() for name, _ in layer}
+        while not new.items() <= derived.items():
+            derived |= new
+            new = {name: set() for name in new}
+            for name, rule in layer:
+                new[name].update(_rows(rule, triples, derived))
+    return _rows(query, triples, derived)
+
+
+def _rows(query, triples, derived):
+    world = _World(triples, query, derived)
     found = {tuple(b[name] for name in query.variables) for b in world.solve(query.elements, {})}
     bindings = [dict(zip(query.variables, each, strict=True)) for each in found]
     keys = [column for column in query.columns if column[0] != "aggregate"]
@@ -135,11 +147,12 @@ def _constants_in(part):
 
 
 class _World:
-    def __init__(self, triples, query):
-        self.triples = triples
+    def __init__(self, triples, query, derived):
+        self.triples, self.derived = triples, derived
         self.nodes = {end for _, *ends in triples for end in ends}
         self._respelled = {"'A'": "'a'"} if "'a'" in self.nodes else {}
         self._domain = {*self.nodes, *ATTRIBUTES, *map(self._named, _constants_in(query.elements))}
+        self._domain.update(cell for rows in derived.values() for row in rows for cell in row)
         self._known = {}
 
     def _named(self, constant):
@@ -198,7 +211,7 @@ class _World:
 
     def holds(self, element, binding):
         match element:
-            case "triple", *_:
+            case "triple" | "call", *_:
                 names, ways = self._ways(element)
                 return tuple(binding[name] for name in names) in ways
             case "not", elements:
@@ -221,6 +234,8 @@ class _World:
         if element not in self._known:
             _, *terms, repeat = element
             facts = self.triples
+            if element[0] == "call":
+                terms, facts, repeat = element[2:], self.derived[element[1]], ""
             if repeat:
                 pairs = self._closure(terms[0])
                 if repeat == "*":

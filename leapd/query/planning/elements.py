@@ -11,6 +11,7 @@ from leaplang.pattern import (
     NotElement,
     OptionalElement,
     OrElement,
+    RuleElement,
     TestElement,
     TripleElement,
 )
@@ -70,6 +71,6 @@ def slots_of(element: Element) -> tuple[int, ...]:
             return element.slots
         case AssignElement():
             return element.item, *element.formula.slots
-        case CallElement():
+        case CallElement() | RuleElement():
             return element.arguments
     return tuple(slot for leaf in leaves([element]) for slot in slots_of(leaf))

@@ -8,7 +8,7 @@ An OPTIONAL comes as late as it can. The order with the least estimated work win
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain, compress
 
 from leapclient.errors import QueryError
@@ -26,6 +26,7 @@ from leaplang.pattern import (
     NotElement,
     OptionalElement,
     OrElement,
+    RuleElement,
     TestElement,
     TripleElement,
 )
@@ -34,6 +35,10 @@ from leaplang.pattern import (
 _PLANNING_EFFORT = 2000
 _PATH_WORK = 50.0
 _FORMULA_WORK = 3.0
+NO_ORDER = (
+    "no order of the elements binds each variable before it is needed; what a test, "
+    "a formula or a procedure's argument that is not marked ? uses must be bound by another element"
+)
 
 
 def make_plan(
@@ -43,15 +48,23 @@ def make_plan(
     slots: Sequence[int],
     outputs: tuple[int, ...],
 ) -> Plan:
-    planner = _Planner(scope, statistics, slots)
-    plan = planner.order(elements, planner.constants, outputs)
+    plan = plan_if_any(scope, statistics, elements, slots, outputs, ())
     if plan is None:
-        raise QueryError(
-            "no order of the elements binds each variable before it is needed; what a test, "
-            "a formula or a procedure's argument that is not marked ? uses "
-            "must be bound by another element"
-        )
+        raise QueryError(NO_ORDER)
     return plan
+
+
+def plan_if_any(
+    scope: Scope,
+    statistics: Statistics,
+    elements: Sequence[Element],
+    slots: Sequence[int],
+    outputs: tuple[int, ...],
+    known: Collection[int],
+) -> Plan | None:
+    """`known` has the FREE slots that will be bound before the plan starts."""
+    planner = _Planner(scope, statistics, slots)
+    return planner.order(elements, planner.constants.union(known), outputs)
 
 
 class _Planner:
@@ -148,6 +161,10 @@ class _Planner:
         binds = tuple(dict.fromkeys(s for s in unknown if s in shared or unknown.count(s) > 1))
         if isinstance(element, CallElement):
             return self._call(element, known, binds)
+        if isinstance(element, RuleElement):
+            places = tuple(n for n, slot in enumerate(element.arguments) if slot in known)
+            rows, work = self._statistics.of_relation(self._scope, element.relation, places)
+            return Step(element, known, binds, rows if binds else min(rows, FILTER), work)
         fan = self._fan(element, known, binds, unknown)
         if fan is None:
             return None

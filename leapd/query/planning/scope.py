@@ -54,6 +54,20 @@ class Relations(Protocol):
         """Calls the procedure, with None for free arguments. Yields them all at each SUCCEED."""
 
 
+class Derived(Protocol):
+    """The rows that rules have given for one relation."""
+
+    def __len__(self) -> int: ...
+
+    def estimate(self, known: tuple[int, ...]) -> tuple[float, float]:
+        """The rows and the work of one probe that knows the items in those places."""
+
+    def matching(
+        self, arguments: tuple[int, ...], pause: Callable[[], None]
+    ) -> Iterable[tuple[int, ...]]:
+        """The rows that agree with the arguments, of which 0 matches any item."""
+
+
 def typed(value: Any) -> Hashable:
     """A key under which 1, 1.0 and True differ, as items do, and any datum can be hashed."""
     kind = type(value)
@@ -91,6 +105,7 @@ class Scope:
         """The items of each slot that holds a list parameter, or the attributes of a path."""
         self.paths: dict[Hashable, Any] = {}
         """What running/links.py has found out so far about the attributes of each path."""
+        self.tables: dict[str, Derived] = {}
         self.lent: list[Any] = []
         """Values without an item, numbered from LAST_NUMBER up."""
         self._lent_numbers: dict[Hashable, int] = {}
@@ -125,9 +140,15 @@ class Scope:
 
     def _lend_anew(self, value: Any) -> int:
         if (number := LAST_NUMBER + len(self.lent)) == 2**32:
-            raise LimitExceeded("the query has over a million values that are not items")
+            raise LimitExceeded(
+                "the query has over a million values that are not items, "
+                "which is the most of those that the limit held_rows allows"
+            )
         self.lent.append(value)
         return number
+
+    def lent_number(self, value: Any) -> int | None:
+        return self._lent_numbers.get(typed(value))
 
     def lend_list(self, members: list[Any]) -> int:
         """Each list gets a number of its own, since comparing two may take long."""

@@ -9,6 +9,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from decimal import Decimal, DecimalException
+from functools import reduce
 from typing import Any, Protocol
 
 from leapclient.errors import InvalidValue
@@ -37,18 +38,28 @@ def aggregate_for(scope: Scope, column: Column) -> Aggregate:
     if column.aggregate == "LIST":
         return _List(scope)
     if column.aggregate == "COUNT":
-        return _Count()
+        return Count()
     if column.aggregate in ("MIN", "MAX"):
         return _Extreme(column.aggregate == "MAX")
-    return _Sum(column)
+    return Sum(column)
 
 
-class _Count:
+class Count:
     def __init__(self) -> None:
         self._counts: Counter[Hashable] = Counter()
 
-    def add(self, groups: Sequence[Hashable], values: Sequence[Any]) -> None:
-        self._counts.update(groups)
+    def add(self, groups: Sequence[Hashable], values: Sequence[Any], sign: int = 1) -> None:
+        """With a sign of -1 it takes them out again."""
+        if sign > 0:
+            self._counts.update(groups)
+            return
+        self._counts.subtract(groups)
+        for group in set(groups):
+            if not self._counts[group]:
+                self._forget(group)
+
+    def _forget(self, group: Hashable) -> None:
+        del self._counts[group]
 
     def result(self, group: Hashable) -> int:
         return self._counts[group]
@@ -85,56 +96,73 @@ class _Extreme:
         return self._best[group][1] if group in self._best else None
 
 
-class _Sum(_Count):
+class Sum(Count):
+    """SUM and AVG. They are exact, so to take a value out again leaves no trace of it."""
+
     def __init__(self, column: Column) -> None:
         super().__init__()
         self._column = column
         self._integers: Counter[Hashable] = Counter()
-        self._real_units: Counter[Hashable] = Counter()
-        self._decimals: dict[Hashable, Decimal] = {}
-        self._infinite: dict[Hashable, float] = {}
+        self._others: dict[Hashable, dict[object, tuple[int, Any]]] = defaultdict(dict)
+        """The count and the sum of the reals, of each infinity, and of Decimals by exponent."""
 
-    def add(self, groups: Sequence[Hashable], values: Sequence[Any]) -> None:
-        super().add(groups, values)
+    def add(self, groups: Sequence[Hashable], values: Sequence[Any], sign: int = 1) -> None:
         for group, value in zip(groups, values, strict=True):
             number = value_of(value) if type(value) is str else value
             if type(number) is int:
-                self._integers[group] += number
+                self._integers[group] += sign * number
             elif type(number) not in numbers.NUMBERS:
                 raise self._error(f"needs numbers, and met {quoted(value)}")
-            elif not numbers.is_finite(number):
-                self._infinite[group] = self._infinite.get(group, 0) + float(number)
-            elif type(number) is Decimal:
-                self._decimals[group] = numbers.add(self._decimals.get(group, 0), number)
             else:
-                numerator, denominator = number.as_integer_ratio()
-                self._real_units[group] += numerator * (_UNITS_IN_ONE // denominator)
+                self._add_other(self._others[group], number, sign)
+        super().add(groups, values, sign)
+
+    def _add_other(self, sums: dict[object, tuple[int, Any]], number: Any, sign: int) -> None:
+        is_decimal = type(number) is Decimal
+        kind: object = number.as_tuple().exponent if is_decimal else float
+        if not numbers.is_finite(number):
+            kind = repr(float(number))
+        count, total = sums.pop(kind, (0, 0))
+        if kind is float:
+            numerator, denominator = number.as_integer_ratio()
+            total += sign * numerator * (_UNITS_IN_ONE // denominator)
+        elif type(kind) is int:
+            total = numbers.add(total, number if sign > 0 else number.copy_negate())
+        if count + sign:
+            sums[kind] = count + sign, total
+
+    def _forget(self, group: Hashable) -> None:
+        super()._forget(group)
+        self._integers.pop(group, None)
+        self._others.pop(group, None)
 
     def result(self, group: Hashable) -> Any:
-        if group in self._infinite:
-            return None if math.isnan(self._infinite[group]) else self._infinite[group]
-        total = self._integers[group]
-        if group in self._decimals:
-            return self._decimal_result(group)
-        if self._column.aggregate == "SUM" and group not in self._real_units:
+        sums = {kind: total for kind, (_, total) in self._others.get(group, {}).items()}
+        if infinite := [float(kind) for kind in sums if type(kind) is str]:
+            return None if math.isnan(sum(infinite)) else sum(infinite)
+        total, units = self._integers[group], sums.pop(float, None)
+        count = self._counts[group] if self._column.aggregate == "AVG" else 1
+        if sums:
+            return self._decimal_result([*sums.values(), total], units, count)
+        if self._column.aggregate == "SUM" and units is None:
             if total not in INTEGERS:
                 raise self._error("does not fit in 64 bits")
             return total
-        count = self._counts[group] if self._column.aggregate == "AVG" else 1
-        units = total * _UNITS_IN_ONE + self._real_units[group]
         try:
-            return units / (_UNITS_IN_ONE * count) if count else None
+            return (
+                (total * _UNITS_IN_ONE + (units or 0)) / (_UNITS_IN_ONE * count) if count else None
+            )
         except OverflowError:
             raise self._error("is too large for a real") from None
 
-    def _decimal_result(self, group: Hashable) -> Any:
+    def _decimal_result(self, parts: list[Any], real_units: int | None, count: int) -> Any:
         """Any reals among the numbers are summed as reals first."""
         try:
-            total = numbers.add(self._decimals[group], self._integers[group])
-            if group in self._real_units:
-                total = numbers.add(total, self._real_units[group] / _UNITS_IN_ONE)
+            total = reduce(numbers.add, parts)
+            if real_units is not None:
+                total = numbers.add(total, real_units / _UNITS_IN_ONE)
             if self._column.aggregate == "AVG":
-                total = numbers.divide(total, self._counts[group])
+                total = numbers.divide(total, count)
             return DECIMAL.plain(total)
         except (OverflowError, DecimalException, InvalidValue):
             raise self._error("has too many digits for a Decimal") from None

@@ -17,6 +17,8 @@ from leapd.query.running import closure, loops
 from leapd.query.running.batches import BATCH_ROWS, Batch, RowSet, cross, expand, gathered
 from leapd.query.running.computing import computed_item
 from leapd.query.running.links import links_in
+from leapd.query.running.table_joins import joined
+from leapd.query.running.tables import Table
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import (
     Index,
@@ -33,6 +35,7 @@ from leaplang.pattern import (
     NotElement,
     OptionalElement,
     OrElement,
+    RuleElement,
     TestElement,
     TripleElement,
 )
@@ -50,11 +53,11 @@ class Joins:
         self._counts = counts
         self._members: dict[MemberElement, Column] = {}
 
-    def run(self, plan: Plan) -> Iterator[Batch]:
-        """Distinct rows, with a column for each output."""
-        free = [slot for slot in plan.outputs if slot not in plan.given]
+    def run(self, plan: Plan, may_repeat: bool) -> Iterator[Batch]:
+        """Rows with a column for each output, which are distinct unless they may repeat."""
+        free = [slot for slot in dict.fromkeys(plan.outputs) if slot not in plan.given]
         batches = self._through(plan, Batch(1, {}), free)
-        if plan.repeats:
+        if plan.repeats and not may_repeat:
             batches = self._distinct(batches, free)
         for batch in gathered(batches, BATCH_ROWS // 2):
             yield Batch(batch.size, {slot: self._column(batch, slot) for slot in plan.outputs})
@@ -105,6 +108,11 @@ class Joins:
                 return [batch]
             case NotElement() | OrElement() | OptionalElement():
                 return self._nested(step, batch)
+            case RuleElement():
+                table = self._scope.tables[element.relation]
+                if isinstance(table, Table) and batch.size * step.work * PROBE_RATIO >= len(table):
+                    known = {slot: self._column(batch, slot) for slot in step.known}
+                    return joined(self._scope, table, step, batch, known)
         return self._by_loops(plan, step, batch)
 
     def _members_of(self, element: MemberElement) -> Column:

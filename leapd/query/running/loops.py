@@ -32,6 +32,7 @@ from leaplang.pattern import (
     NotElement,
     OptionalElement,
     OrElement,
+    RuleElement,
     TestElement,
     TripleElement,
 )
@@ -158,9 +159,11 @@ class _Writer:
                 return f"v{new} in view.values(v{attribute}, v{object_})"
             if attribute in step.known and value in step.known:
                 return f"v{new} in view.objects(v{attribute}, v{value})"
-            if sum(slot not in step.known for slot in used) == len(step.binds):
-                targets = ", ".join(f"v{slot}" if slot in step.binds else "_" for slot in used)
-                return f"{targets} in {self._rows(step, reference)}"
+        is_stored = isinstance(element, TripleElement) and not element.repeat
+        binds_all = sum(slot not in step.known for slot in used) == len(step.binds)
+        if binds_all and (is_stored or isinstance(element, RuleElement)):
+            targets = "".join(f"v{slot}, " if slot in step.binds else "_, " for slot in used)
+            return f"{targets}in {self._rows(step, reference)}"
         kept = [used.index(slot) for slot in step.binds]
         equal = [
             (used.index(slot), place)
@@ -178,6 +181,9 @@ class _Writer:
             return f"chain({', '.join(part + _listed(inputs) for part in parts)})"
         if isinstance(element, BracketElement):
             return f"bracket_rows(scope, {_arguments(step)})"
+        if isinstance(element, RuleElement):
+            table = f"scope.tables[{reference}.element.relation]"
+            return f"iter({table}.matching(({_arguments(step)},), check))"
         if not isinstance(element, TripleElement):
             return f"call_rows(scope, {reference}.element, {_arguments(step)})"
         if not element.repeat:

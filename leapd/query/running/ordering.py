@@ -85,19 +85,25 @@ def sorted_values(scope: Scope, values: Collection[Any]) -> list[Any]:
     return [value for (value,) in in_order(scope, zip(values), (), None)]
 
 
-def in_order(
-    scope: Scope, rows: Iterable[Values], order: Sequence[tuple[int, bool]], wanted: int | None
-) -> Iterator[Values]:
-    """A merge sort of short runs, so that a long sort can be paused or cancelled between them.
-
-    Ties are broken by the whole row. If only the first `wanted` rows will be read, it drops the
-    others as it goes.
-    """
+def row_key(order: Sequence[tuple[int, bool]]) -> Callable[[Values], list[Any]]:
+    """`order` has each sort key's column, and whether it descends. The whole row breaks ties."""
 
     def key(row: Values) -> list[Any]:
         keys = [_descending(row[c]) if down else sort_key(row[c]) for c, down in order]
         return [*keys, *map(total_key, row)]
 
+    return key
+
+
+def in_order(
+    scope: Scope, rows: Iterable[Values], order: Sequence[tuple[int, bool]], wanted: int | None
+) -> Iterator[Values]:
+    """A merge sort of short runs, so that a long sort can be paused or cancelled between them.
+
+    If only the first `wanted` rows will be read, it drops the others as it goes.
+    """
+
+    key = row_key(order)
     rows = iter(rows)
     runs: list[list[Values]] = []
     held = 0

@@ -22,13 +22,7 @@ def select(
     scope: Scope, query: Query, slots: Sequence[int], rows: Iterator[Row], stop: int | None
 ) -> Iterator[Values]:
     """The rows of a query that is not plain. Only the first `stop` of them will be read."""
-    chunks = (
-        _Chunk(scope, query, slots, piece) for piece in iter(lambda: list(islice(rows, _CHUNK)), [])
-    )
-    columns = [column for column in query.columns if not column.is_derived]
-    selected = _grouped(scope, columns, chunks) if query.is_grouped else _projected(columns, chunks)
-    if query.having or len(columns) < len(query.columns):
-        selected = _completed(scope, query, slots, selected)
+    selected = unsorted(scope, query, slots, rows)
     if query.order:
         selected = in_order(scope, selected, query.order, None if query.may_repeat else stop)
     if query.shown < len(query.columns):
@@ -36,7 +30,19 @@ def select(
     return _distinct(scope, selected) if query.may_repeat else selected
 
 
-class _Chunk:
+def unsorted(
+    scope: Scope, query: Query, slots: Sequence[int], rows: Iterator[Row]
+) -> Iterator[Values]:
+    """Rows with all their columns, shown or not, that pass HAVING."""
+    chunks = (
+        Chunk(scope, query, slots, piece) for piece in iter(lambda: list(islice(rows, _CHUNK)), [])
+    )
+    columns = [column for column in query.columns if not column.is_derived]
+    selected = _grouped(scope, columns, chunks) if query.is_grouped else _projected(columns, chunks)
+    return completed(scope, query, slots, selected)
+
+
+class Chunk:
     """Some of the search's rows, by column."""
 
     def __init__(self, scope: Scope, query: Query, slots: Sequence[int], rows: list[Row]) -> None:
@@ -70,15 +76,18 @@ def _checked_value(scope: Scope, formula: Formula, *arguments: Any) -> Any:
     return computed_value(scope, formula, *arguments)
 
 
-def _projected(columns: list[Column], chunks: Iterable[_Chunk]) -> Iterator[Values]:
+def _projected(columns: list[Column], chunks: Iterable[Chunk]) -> Iterator[Values]:
     for chunk in chunks:
         yield from zip(*map(chunk.values, columns), strict=True)
 
 
-def _completed(
+def completed(
     scope: Scope, query: Query, slots: Sequence[int], rows: Iterable[Values]
 ) -> Iterator[Values]:
     """Adds the derived columns, and keeps the rows that pass HAVING."""
+    if not (query.having or any(column.is_derived for column in query.columns)):
+        yield from rows
+        return
     from leaplang.query.operations import is_true
 
     def value(formula: Formula, cells: list[Any]) -> Any:
@@ -105,7 +114,7 @@ def _distinct(scope: Scope, rows: Iterable[Values]) -> Iterator[Values]:
             yield row
 
 
-def _grouped(scope: Scope, columns: list[Column], chunks: Iterable[_Chunk]) -> Iterator[Values]:
+def _grouped(scope: Scope, columns: list[Column], chunks: Iterable[Chunk]) -> Iterator[Values]:
     keyed = [column for column in columns if not column.aggregate]
     summed = [_Summary(scope, column) for column in columns if column.aggregate]
     # Groups are told apart by item numbers, unless a formula makes them need the values.
@@ -139,7 +148,7 @@ class _Summary:
         self._column = column
         self._seen: set[Hashable] = set()
 
-    def add(self, groups: Sequence[Hashable], chunk: _Chunk) -> None:
+    def add(self, groups: Sequence[Hashable], chunk: Chunk) -> None:
         column = self._column
         # A variable that is None has a lent number.
         may_lack = bool(column.formula or self._scope.lent)

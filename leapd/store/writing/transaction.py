@@ -33,7 +33,7 @@ class Transaction:
         self.since = monotonic()
         self.is_exempt = False
         self.exact_names = False
-        """Whether its writer has exact names, and so the procedures and triggers that join it."""
+        """Whether its writer has exact names, and so the triggers that it attaches."""
         self.failure: LeapError | None = None
         self.pins: list[Pin] = []
         """Views that were replaced beneath it, and that a search in progress may still read."""
