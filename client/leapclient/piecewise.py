@@ -16,14 +16,14 @@ LONG_TEXT = 2**20
 _SHORT_PIECE = 2**10
 _LEVELS_OPENED = 2
 """A request, and its arguments."""
-_SHORT_LIST, _TEXT = 0x90, b"\xdb"
+_SHORT_LIST, _TEXT, _BYTES, _EXTENSION = 0x90, b"\xdb", b"\xc6", b"\xc9"
 _CONTAINERS = frozenset({list, tuple, set, frozenset, Array})
 
 
 def packed_pieces(
     value: object, pack: Callable[[Any], bytes], pause: Callable[[], None]
 ) -> Iterator[bytes]:
-    """Goes into lists, plain tuples and long texts. `pack` gets all else, and short lists of it."""
+    """Goes into lists, plain tuples, long texts and bytes. `pack` gets all else, also in lists."""
     if type(value) is str and len(value) > LONG_TEXT:
         parts = []
         for start in range(0, len(value), BYTES_IN_PIECE):
@@ -31,6 +31,9 @@ def packed_pieces(
             pause()
         yield _TEXT + sum(map(len, parts)).to_bytes(4)
         yield from parts
+        return
+    if type(value) is bytes and len(value) > LONG_TEXT:
+        yield from (_BYTES + len(value).to_bytes(4), value)
         return
     if type(value) is not list and type(value) is not tuple:
         yield pack(value)
@@ -44,6 +47,11 @@ def packed_pieces(
         else:
             for each in piece:
                 yield from packed_pieces(each, pack, pause)
+
+
+def long_extension(code: int, *content: bytes) -> list[bytes]:
+    """The pieces of an extension that is longer than LONG_TEXT."""
+    return [_EXTENSION + sum(map(len, content)).to_bytes(4) + code.to_bytes(1), *content]
 
 
 def set_from(members: list[Any], pause: Callable[[], None]) -> set[Any]:

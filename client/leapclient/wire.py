@@ -27,7 +27,6 @@ MAX_ELEMENTS = 4_000_000
 MAX_REPLY = 2**31
 LARGE_FRAME = 2**17
 _MEMBERS_IN_STEP = 4096
-_LONG_EXTENSION = b"\xc9"
 
 Pause = Callable[[], None]
 
@@ -190,8 +189,7 @@ def _pack_slowly(value: object, pause: Pause) -> bytes:
     def extension(code: int, content: bytes) -> bytes:
         if len(content) <= piecewise.LONG_TEXT:
             return _pack(msgpack.ExtType(code, content))
-        header = _LONG_EXTENSION + len(content).to_bytes(4) + code.to_bytes(1)
-        return piecewise.joined([header, content], pause)
+        return piecewise.joined(piecewise.long_extension(code, content), pause)
 
     def pack(part: object) -> bytes:
         if isinstance(part, set | frozenset):

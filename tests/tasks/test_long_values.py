@@ -10,6 +10,7 @@ import pytest
 from leapclient import Array, InvalidValue, ProtocolError, piecewise, wire
 from leapclient.values import checked_text
 from leapd.store.model.backend import Table
+from leapd.store.model.identity import to_record
 from leapd.tasks.aside import in_turns
 from leapd.tasks.pieces import never
 
@@ -44,9 +45,17 @@ def test_a_spoilt_long_text_is_refused(spoil):
         wire.Decoder(wire.MAX_REQUEST).decode(body)
 
 
-def test_a_long_array_has_the_same_frame_in_pieces():
-    message = [1, 0, Array("string", ((1, 2),), [TEXT, "b"])]
+def test_long_bytes_and_arrays_have_the_same_frame_in_pieces():
+    message = [1, TEXT.encode(), Array("string", ((1, 2),), [TEXT, "b"])]
     assert wire.encode(message, pause=never) == wire.encode(message)
+
+
+def test_long_bytes_are_stored_as_short_ones_are(scratch):
+    scratch.set_props("a", 300)
+    scratch.set_datum("a", content := TEXT.encode())
+    assert (scratch.datum("a"), scratch.props("a"), scratch.check()) == (content, 300, [])
+    ((_, record),) = scratch._link._engine.store.latest().scan(Table.DATUMS, b"")
+    assert record == msgpack.packb([msgpack.ExtType(1, to_record(content)), 300])
 
 
 def test_no_step_takes_much_new_memory():

@@ -50,7 +50,10 @@ def read(view: View, item: int, pause: Pause = never) -> tuple[Stored, int]:
         charge(len(record) * (_UNPACKED_GROWTH if record[1] == _ARRAY_OF_THREE else 1))
     datum, props = piecewise.unpacked(record, pause)
     if type(datum) is msgpack.ExtType:
-        return cast(Scalar, from_record(item, datum.data)), props
+        datum = cast(Scalar, from_record(item, datum.data))
+        if len(record) > LONG_TEXT:
+            pause()
+        return datum, props
     return Compound(*datum) if isinstance(datum, list) else datum, props
 
 
@@ -108,17 +111,19 @@ def members_of(datum: Stored | list[Any]) -> Iterable[int]:
 
 
 def write(draft: Draft, item: int, datum: Stored, props: int, pause: Pause = never) -> None:
-    content: object = datum
-    if type(datum) in BY_TYPE:
-        content = msgpack.ExtType(_OTHER_KIND, to_record(cast(Scalar, datum)))
-    if type(datum) is str and len(datum) > piecewise.LONG_TEXT:
+    if type(datum) is bytes and len(datum) > piecewise.LONG_TEXT:
+        extension = piecewise.long_extension(_OTHER_KIND, BY_TYPE[bytes].tag, datum)
+        record = piecewise.joined([_EMPTY[:1], *extension, packed(props)], pause)
+    elif type(datum) in BY_TYPE:
+        record = packed([msgpack.ExtType(_OTHER_KIND, to_record(cast(Scalar, datum))), props])
+    elif type(datum) is str and len(datum) > piecewise.LONG_TEXT:
         record = piecewise.joined(piecewise.packed_pieces([datum, props], packed, pause), pause)
     elif isinstance(datum, Compound) and (len(datum.cells) > PIECE or datum.bounds):
         record = piecewise.joined(
             piecewise.packed_pieces([tuple(datum), props], packed, pause), pause
         )
     else:
-        record = packed([content, props])
+        record = packed([datum, props])
     draft.put(Table.DATUMS, item.to_bytes(4), None if record == _EMPTY else record)
 
 
