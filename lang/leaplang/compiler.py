@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 from types import TracebackType
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 from leaplang import checked, dropping, pausing, stack, symbols
 from leaplang.check import linking
@@ -23,6 +23,7 @@ from leaplang.problems import Problems
 from leaplang.profiles import Listing
 from leaplang.program import Program, signature_of
 from leaplang.required import MODULE_ENDINGS, SOURCE_ENDINGS, Finder, StoredFinder, names_to_try
+from leaplang.rule_procedures import SCOPE, source_for_rule
 from leaplang.runtime.file_contents import parse_file_name
 from leaplang.syntax.spelling import source_of
 from leaplang.syntax.tokens import Source, Token
@@ -184,7 +185,10 @@ class Compilation:
         for module in self._modules:
             for symbol in module.externals:
                 is_wanted = isinstance(symbol, symbols.Procedure) and linker.lacks(symbol)
-                if is_wanted and (found := read_stored(linking.key_of(symbol))):
+                found = read_stored(linking.key_of(symbol)) if is_wanted else None
+                if isinstance(found, int):
+                    self._load_rule(cast(symbols.Procedure, symbol), found)
+                elif found:
                     name, text, is_exact = found
                     self._load(source_of(name, text), True, is_exact or module.exact_names)
         for module in self._modules:
@@ -202,7 +206,8 @@ class Compilation:
             module.exact_names |= main.exact_names
         counted = linking.check_program(state, self._modules, self.pause, profile)
         exported = linking.exported(main) if main.is_entry else []
-        sources = [each for m in self._modules for each in m.sources if each.name != _PROCESS_NAMES]
+        written = (each for m in self._modules for each in m.sources if not each.is_generated)
+        sources = [each for each in written if each.name != _PROCESS_NAMES]
         return Program(
             warnings=list(self._warnings.values()),
             is_entry=main.is_entry,
@@ -239,6 +244,11 @@ class Compilation:
             if is_new and not self._load(found, searches, module.exact_names).is_entry:
                 raise at.error(f"{found.name} is a program; a module starts with ENTRY;")
         return module
+
+    def _load_rule(self, declared: symbols.Procedure, width: int) -> None:
+        module = ProgramParser(source_for_rule(declared, width), SCOPE, self).module()
+        self._modules.append(module)
+        self._linker.add(module, is_library=True)
 
     def _find(self, specification: str, endings: tuple[str, ...]) -> Source | None:
         parsed = parse_file_name(specification)

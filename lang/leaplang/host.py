@@ -93,6 +93,12 @@ class Items(Protocol):
         An output whose slot was not FREE comes back as it went in.
         """
 
+    def rows_of_rule(self, name: str, arguments: Sequence[int]) -> list[int]:
+        """The items of each row of a stored rule, one row after another.
+
+        An argument that is BINDIT is found, and the others come back as they went in.
+        """
+
 
 class Processes(Protocol):
     """SAIL's scheduler. Each process runs on its own greenlet, and may start others.

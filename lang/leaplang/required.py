@@ -9,8 +9,11 @@ from leaplang.runtime.file_contents import parse_file_name
 
 Finder = Callable[[str], tuple[str, str] | None]
 """Gives the name and the text of a file, or None."""
-StoredFinder = Callable[[str], tuple[str, str, bool] | None]
-"""The same for a stored file, and whether it was stored with exact names."""
+StoredFinder = Callable[[str], tuple[str, str, bool] | int | None]
+"""The same for a stored file, and whether it was stored with exact names.
+
+For a stored rule, it gives the number of its arguments.
+"""
 
 SOURCE_ENDINGS, MODULE_ENDINGS = ("", ".sai"), (".sai", "")
 _OWNER = re.compile(r"\([\w.$\-]+\)(?=\w)")

@@ -21,11 +21,11 @@ from leapd.host.folder import Folder
 from leapd.host.handling import Handling
 from leapd.host.items import JobItems
 from leapd.host.reading_items import ReadingItems
+from leapd.host.rules import Stored
 from leapd.host.scheduler import Scheduler
 from leapd.host.surroundings import Surroundings
 from leapd.host.terminal import Terminal
 from leapd.limits import Limits
-from leapd.store.editing.editor import Triggers
 from leapd.tasks.meter import Meter
 from leaplang.errors import Fault
 from leaplang.host import Halted
@@ -48,7 +48,7 @@ class Execution:
     def __init__(
         self,
         around: Surroundings,
-        triggers: Triggers,
+        stored: Stored,
         program: Program,
         access: Access,
         terminal: Terminal,
@@ -67,7 +67,7 @@ class Execution:
         terminal.run_wait = self._wait_for_input
         access.reserve, access.exact_names = self.reserve, program.exact_names
         kind = JobItems if access.can_write else ReadingItems
-        self.items = items or kind(access, triggers, around.searches, limits.held_rows)
+        self.items = items or kind(access, stored, around.searches, limits.held_rows)
         self.role_of = self.items.role_of
         self.set_role = self.items.set_role
         self.processes = self._scheduler_type(self, limits.processes)

@@ -5,15 +5,16 @@ from __future__ import annotations
 from leapd.host.access import Access
 from leapd.host.held_datums import HeldDatums
 from leapd.host.items import JobItems, _Private
+from leapd.host.rules import Stored
 from leapd.query.search import Searches
-from leapd.store.editing.editor import Constant, Editor, Triggers
+from leapd.store.editing.editor import Constant, Editor
 
 
 class LastingItems(JobItems):
     def __init__(
-        self, access: Access, triggers: Triggers, searches: Searches, held_rows: float
+        self, access: Access, stored: Stored, searches: Searches, held_rows: float
     ) -> None:
-        super().__init__(access, triggers, searches, held_rows)
+        super().__init__(access, stored, searches, held_rows)
         self._brought_in: dict[int, _Private | Constant] = {}
         """For each item stored since the last commit: its private state, or its promised name."""
         self._declared_before: dict[int, object] = {}

@@ -12,9 +12,10 @@ from leapclient.values import plain_scalar
 from leapd.host.access import Access
 from leapd.host.held_datums import HeldDatums
 from leapd.host.items import JobItems
+from leapd.host.rules import Stored
 from leapd.query.running.probes import Row
 from leapd.query.search import Searches
-from leapd.store.editing.editor import Constant, Triggers
+from leapd.store.editing.editor import Constant
 from leapd.store.model.backend import Numbers
 from leapd.store.model.identity import Key, key_of
 from leapd.store.model.numbering import Numbering
@@ -24,9 +25,9 @@ from leaplang.runtime.values import Array, ItemList, ItemSet
 
 class ReadingItems(JobItems):
     def __init__(
-        self, access: Access, triggers: Triggers, searches: Searches, held_rows: float
+        self, access: Access, stored: Stored, searches: Searches, held_rows: float
     ) -> None:
-        super().__init__(access, triggers, searches, held_rows)
+        super().__init__(access, stored, searches, held_rows)
         self._numbering = Numbering.private()
         self.search = self._search
         self._stored_as: dict[int, int] = {}

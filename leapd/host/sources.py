@@ -58,20 +58,20 @@ class Submission(NamedTuple):
 
 def compile_submission(
     submission: Submission,
-    stored: Callable[[str], Submission | None],
+    stored: Callable[[str], Submission | int | None],
     pause: Callable[[], None],
     profile: bool = False,
     compiler: Compiler | None = None,
 ) -> Program:
-    """`stored` finds the file that defines a stored procedure."""
+    """`stored` finds the file that defines a stored procedure, or how many arguments a rule has."""
     load_module("leaplang.compiler", pause)
     from leaplang import compile_program
 
     sources = {name.casefold(): (name, text) for name, text in submission.sources.items()}
 
-    def read_stored(name: str) -> tuple[str, str, bool] | None:
+    def read_stored(name: str) -> tuple[str, str, bool] | int | None:
         found = stored(name)
-        return None if found is None else found.as_module(sources)
+        return found.as_module(sources) if isinstance(found, Submission) else found
 
     try:
         return (compiler or compile_program)(

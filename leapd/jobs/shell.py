@@ -160,7 +160,7 @@ class Shell(Job):
     def _spelling_of(self, at: Token, name: str, is_exact: bool) -> str | None:
         return spelling_of(self._around.store.latest(), at, name, is_exact)
 
-    def _read_stored(self, name: str) -> tuple[str, str, bool] | None:
+    def _read_stored(self, name: str) -> tuple[str, str, bool] | int | None:
         view = self._around.store.latest()
-        found = self._library.catalog(view).submission_of(view, name)
-        return None if found is None else found.as_module(self._sources)
+        found = self._library.catalog(view).external(view, name)
+        return found.as_module(self._sources) if isinstance(found, Submission) else found

@@ -109,6 +109,11 @@ class Catalog:
         record = None if entry is None or entry.is_rule else self._record_of(view, entry)
         return None if record is None else Submission(*msgpack.unpackb(record))
 
+    def external(self, view: View, name: str) -> Submission | int | None:
+        """What a program links to: a procedure's file, or the number of a rule's arguments."""
+        rules = self.rules(view, name)
+        return len(rules[0].head) if rules else self.submission_of(view, name)
+
     def is_whole(self, view: View, entry: Entry) -> bool:
         found = (
             self._record_of(view, entry) if entry.is_rule else self.submission_of(view, entry.name)
@@ -186,7 +191,7 @@ class Catalog:
         compiler: Compiler | None = None,
     ) -> Program:
         return compile_submission(
-            submission, lambda n: self.submission_of(view, n), pause, profile, compiler
+            submission, lambda n: self.external(view, n), pause, profile, compiler
         )
 
     def attached(self, procedure: str, on: str, attribute: bytes | None) -> Trigger | None:

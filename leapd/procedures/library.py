@@ -6,7 +6,9 @@ Each call is a fresh run of the procedure's file, so nothing but the store carri
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from leaplang.query.parser import ParsedRule
 
 MAX_TRIGGER_DEPTH = 100
+MAX_MATCH_DEPTH = 16
 _CATALOGS_KEPT = 4
 _STARTS_WITH_RULE = re.compile(r"\ufeff?(?:\s++|#[^\n]*+)*+RULE\b", re.IGNORECASE)
 
@@ -47,6 +50,7 @@ class Library:
         self._depths: dict[Transaction, int] = {}
         self._costs: dict[str, tuple[bytes, CallCosts]] = {}
         """By a procedure's name, with the key of the file that they were measured on."""
+        self._open_matches: Counter[object] = Counter()
         # With this flag, a MAKE does not read the catalog in a database that has no triggers.
         self._may_have_triggers = bool(self.catalog(around.store.latest()).triggers)
 
@@ -260,7 +264,10 @@ class Library:
         costs, clock = self.costs(view, call), self._around.store.tasks.current.clock
         bound, began = tuple(each is not None for each in arguments), clock()
         try:
-            rows: list[list[Any]] = self._invoke(signature.name, program, None, view, body, prepare)
+            with self._one_match_deeper(signature.name):
+                rows: list[list[Any]] = self._invoke(
+                    signature.name, program, None, view, body, prepare
+                )
         except (InvalidValue, NotFound):
             # A value of the wrong type satisfies no relation, just as it passes no test.
             rows = []
@@ -269,6 +276,20 @@ class Library:
             raise
         costs.note(bound, len(rows), clock() - began)
         return iter(rows)
+
+    @contextmanager
+    def _one_match_deeper(self, name: str) -> Iterator[None]:
+        """A procedure may call a rule that calls it. Each round takes more of the C stack."""
+        task = self._around.store.tasks.current
+        if self._open_matches[task] >= MAX_MATCH_DEPTH:
+            raise RunError(f"{name} and rules have called one another {MAX_MATCH_DEPTH} deep")
+        self._open_matches[task] += 1
+        try:
+            yield
+        finally:
+            self._open_matches[task] -= 1
+            if not self._open_matches[task]:
+                del self._open_matches[task]
 
     # As triggers
 

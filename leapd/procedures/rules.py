@@ -37,6 +37,8 @@ class RuleChanges:
                 self._check_name(each, words)
                 record = RuleRecord(file, list(each.texts), submission.exact_names)
                 changed.add_rules(self._draft, each.name, each.heading, record)
+            # A procedure that the rules call is compiled now, and may itself declare one of them.
+            changed.save(self._draft)
             self._check(each.name.upper() for each in defined)
         for word in words:
             calls = self._checker.words_in(word)

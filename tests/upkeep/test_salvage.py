@@ -107,6 +107,26 @@ def test_queues_and_procedures_are_made_to_agree_with_what_is_left(tmp_path):
         assert len(db.procedures()) == len(db.triggers()) == 1 and db.has("bulk", ANY, ANY)
 
 
+def test_rules_are_saved_unless_they_call_one_that_is_lost(tmp_path):
+    with leapd.open(directory := tmp_path / "db") as db:
+        db.make("to", "a", "b")
+        db.define("RULE lost(x) IF to OF x IS ANY; RULE kept(x) IF to OF ANY IS x;")
+        db.define("RULE near(x) IF lost(x); RULE far(x) IF near(x);")
+
+    def lose(cursor):
+        next(key for key, record in cursor if b"lost(x) IF" in bytes(record))
+        cursor.delete()
+
+    edit(directory, b"programs", lose)
+    checked = leap("check", "--db", directory)
+    assert "the source of the stored rule lost is missing" in checked.stdout + checked.stderr
+    _, losses = saved(directory)
+    assert [loss.split()[3] for loss in losses] == ["lost", "near", "far"]
+    with leapd.open(tmp_path / "db saved") as db:
+        assert [each.name for each in db.procedures()] == ["kept"]
+        assert list(db.foreach("x | kept(x)")) == [("b",)]
+
+
 def test_it_needs_a_directory_that_nobody_writes_and_a_new_one(daemon, crashed):
     assert "already serving" in leap("check", "--db", daemon.directory, "--salvage", "x").stderr
     assert leap("check", "--db", "leap://127.0.0.1:1", "--salvage", "x").returncode == 2

@@ -33,6 +33,8 @@ def _predeclared() -> symbols.Scope:
     for name, refusal in REFUSED.items():
         scope.symbols[name] = symbols.Predeclared(name, is_later=refusal.is_later)
     for name, routine in ROUTINES.items():
+        if routine.is_private:
+            continue
         result = {NOTHING: None, TRUTH: INTEGER}.get(routine.result, routine.result)
         type_ = Type("procedure", result)
         scope.symbols[name] = symbols.Predeclared(name, type=type_, is_later=routine.is_later)
@@ -100,7 +102,7 @@ class Linker:
             advice = suggestion(symbol.name, [each.name for each in self.internals.values()])
             raise symbol.at.error(
                 f"nothing defines {symbol.name}: it is INTERNAL in no file that is loaded, "
-                f"and is not a stored procedure{advice}"
+                f"and is not a stored procedure or rule{advice}"
             )
         if found is None or found.at is None:
             return

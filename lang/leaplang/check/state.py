@@ -80,7 +80,7 @@ class State:
         return Local(type_, Variable("", type=type_, home=self.function.procedure))
 
     def count(self, at: Token) -> list[Expression]:
-        if self.counted is None:
+        if self.counted is None or at.source.is_generated:
             return []
         counter = self.counted.setdefault(at, len(self.counted))
         return [Call(NOTHING, System.count, [integer(counter)])]
@@ -89,7 +89,7 @@ class State:
         self, at: Token, kind: Kind = "statement", block: Scope | None = None
     ) -> list[Expression]:
         """For a debugger: a site in `block`, which by default is the innermost one."""
-        if self.probing is None:
+        if self.probing is None or at.source.is_generated:
             return []
         return [self.probing.probe(kind, at, self.function, block or self.named_blocks[-1][1])]
 

@@ -81,7 +81,8 @@ class _ProbedCompilation(Compilation):
         function.prologue.insert(0, Do(at, begun))
         name = chart.names.of("p", function.procedure)
         chart.activations[name] = chart.names.of("v", activation.variable)
-        StoreProbes(self._state, chart.stores).add_to(function, activation)
+        if not at.source.is_generated:
+            StoreProbes(self._state, chart.stores).add_to(function, activation)
         for inner in function.functions:
             self._add_probes(inner, activation)
 

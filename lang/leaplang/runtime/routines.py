@@ -47,6 +47,8 @@ class Routine(NamedTuple):
     """Whether it may change the store."""
     is_later: bool
     """Whether a stored procedure of its name comes first."""
+    is_private: bool
+    """Whether only text that the compiler writes can name it."""
 
 
 ROUTINES: dict[str, Routine] = {}
@@ -60,6 +62,7 @@ def routine(
     quiet: bool = False,
     writes: bool = False,
     later: bool = False,
+    private: bool = False,
 ) -> Callable[[F], F]:
     """A `pure` function is quiet, and serves for constants too."""
     start, _, rest = heading.partition("(")
@@ -77,6 +80,7 @@ def routine(
             quiet or pure,
             writes,
             later,
+            private,
         )
         return function
 

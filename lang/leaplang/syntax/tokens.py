@@ -34,6 +34,9 @@ LONGEST_SOURCE = 2**24
 class Source:
     """A file, or the text that a macro call stands for."""
 
+    is_generated = False
+    """Whether the compiler wrote it, so that traces, profiles and the debugger pass over it."""
+
     def __init__(
         self, name: str, text: str, is_archive: bool = False, call: Token | None = None
     ) -> None:
