@@ -110,6 +110,9 @@ def test_source_files_modules_and_stored_procedures_last(daemon, client, tmp_pat
         "DO a\nUNTIL b",
         "EXTERNAL PROCEDURE p;",
         "a) + (b",
+        "RULE r(x)\nIF a OF x IS b # c;\nAND c OF x IS d\n;",
+        "rule r(x) IF a OF x IS b; x |\nr(x)",
+        "rule OF (x)",
         r"\explain x |",
     ],
 )
@@ -132,6 +135,29 @@ def test_declarations_and_values_last_and_nothing_runs_twice(typed):
     typed("bump(n)", "bump(n)", 'a[2] := "b"', "PUT NEW(3) IN s", "r := NEW_RECORD(c)")
     typed("INTEGER ITEMVAR i; i := COP(s); c:x[r] := 1")
     assert typed("n + DATUM(i)", "a[2]", "c:x[r] = 1") == "7\nb\nTRUE\n"
+
+
+def test_rules_last_add_up_are_replaced_and_can_be_stored(typed, scratch):
+    scratch.make_many([("to", "a", "b"), ("to", "b", "c")])
+    step, more = "RULE r(x, y) IF to OF x IS y;", "RULE r(x, z) IF y | r(x, y) AND s(y, z);"
+    assert typed(step, more, "RULE s(x, y) IF r(x, y); # last") == ""
+    assert typed("y | r(a, y) ORDER BY y").startswith("y\n-\nb\nc\n2 rows")
+    assert "2 rows" in typed(r"\explain y | r(a, y)")
+    assert "input:1:24: expected" in typed("RULE r(x, y) IF to OF x, y;")
+    shown = typed(f"{step} y | s(a, y)")
+    assert shown.startswith("y\n-\nb\n") and "replaces the earlier rules of r" in shown
+    assert typed(r"\store") == "defined r, s\n"
+    assert list(scratch.foreach("y | s(a, y)")) == [("b",)]
+    assert "no rules have been typed" in typed(r"\store")
+
+
+def test_rules_are_completed_in_a_query(scratch):
+    scratch.define("RULE zebra(x) IF a OF x IS b;")
+    shell = interpreter_on(scratch)
+    shell.perform_all(["RULE zenith(x) IF a OF x IS b;"])
+    for text in ("x | ze", "RULE r(x) IF ze"):
+        found = ShellCompleter(shell, bool).get_completions(Document(text), CompleteEvent())
+        assert [each.text for each in found] == ["zebra", "zenith"]
 
 
 def test_a_name_may_be_declared_again(typed):

@@ -22,10 +22,11 @@ from leaplang.syntax.tokens import suggestion
 
 _LONGEST_DATUM = 500
 _HELP = """\
-Type a query, SAIL statements and declarations, or an expression:
+Type a query, a rule, SAIL statements and declarations, or an expression:
 
   MAKE likes OF Ann IS Tea
   x, y | likes OF x IS y
+  RULE fan(x) IF likes OF x IS Tea;
   INTEGER n; FOREACH x | likes OF x IS Tea DO n := n + 1
   n * 2
 
@@ -128,7 +129,7 @@ def _item(db: Database, text: str) -> Any:
 
 @_command("QUERY", "Run a query, and show its plan")
 def _explain(db: Database, results: Results, argument: str) -> None:
-    plan, warnings = db._link.request("explain", [argument, {}])[0]
+    plan, warnings = db._link.request("explain", [results.rules.before(argument), {}])[0]
     for warning in warnings:
         console.say(warning)
     print(console.visible(plan))
@@ -170,9 +171,14 @@ def _queues(db: Database, results: Results, argument: str) -> None:
     results.show(lambda: _table(QueueInfo._fields, db.queues()))
 
 
-@_command("", "List the stored procedures")
+@_command("", "List the stored procedures and rules")
 def _procedures(db: Database, results: Results, argument: str) -> None:
     results.show(lambda: _table(ProcedureInfo._fields, db.procedures()))
+
+
+@_command("", "Store the rules that have been typed")
+def _store(db: Database, results: Results, argument: str) -> None:
+    console.say(f"defined {', '.join(results.rules.store(db))}")
 
 
 @_command("", "Show this")

@@ -41,7 +41,9 @@ class ShellCompleter(Completer):
             as_query = is_query(document.text)
             declared = dict(self._interpreter.declared)
             words = QUERY_WORDS if as_query else {*STATEMENT_WORDS, *PREDECLARED.symbols}
-            yield from self._words(document, text, as_query, words, {} if as_query else declared)
+            yield from self._words(
+                document, text, as_query, words, self._relations() if as_query else declared
+            )
         elif not command[2]:
             for name in (each for each in COMMANDS if each.startswith(command[1])):
                 yield Completion(name, -len(command[1]), display_meta=COMMANDS[name].summary)
@@ -51,6 +53,14 @@ class ShellCompleter(Completer):
         else:
             words = QUERY_WORDS if commands_like(command[1]) == ["explain"] else frozenset()
             yield from self._words(document, text[command.end() :], True, words, {})
+
+    def _relations(self) -> dict[str, str]:
+        """The rules and matching procedures, by their upper case."""
+        stored = []
+        with suppress(LeapError):
+            stored = self._interpreter.db.procedures()
+        names = (each.name for each in stored if each.heading.startswith(("RULE", "MATCHING")))
+        return {name.upper(): name for name in names} | self._interpreter.rules.names
 
     def _words(
         self,
@@ -66,6 +76,8 @@ class ShellCompleter(Completer):
                 if word.upper().startswith(typed.upper()):
                     offered.add(word)
                     yield Completion(word, -len(typed), display_meta=kind)
+        # In a query, a rule's name hides no item.
+        declared = {} if as_query else declared
         taken = {*keywords, *declared}
         with suppress(LeapError):
             for name in islice(self._items(document, typed, as_query, taken), _MOST_NAMES):

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import TextIO
 
-from leaplang.syntax.scanner import scan
+from leaplang.syntax.expressions import PRECEDENCE
+from leaplang.syntax.scanner import WORDS_FOR_SYMBOLS, scan
 from leaplang.syntax.tokens import Source, Token
 
 
@@ -21,6 +23,7 @@ _WANT_MORE_IN_QUERIES = _WANT_MORE | _words("FOREACH SELECT BY")
 _WANT_MORE_IN_STATEMENTS = _WANT_MORE | _words(
     "← THEN ELSE DO UNTIL STEP MAKE ERASE PUT REMOVE FROM UNION INTER SWAP DIV MOD"
 )
+_OPERATORS = frozenset([*PRECEDENCE, *WORDS_FOR_SYMBOLS, "SWAP"])
 _AWAITED = {"IF": "THEN", "FOR": "DO", "FOREACH": "DO", "WHILE": "DO", "PROCEDURE": "body"}
 _GOES_ON = re.compile(
     r"\s*(?:[∧∨|]|(?:AND|OR|SUCH|SELECT|ORDER\s+BY|ELSE)\b|(?:LIMIT|OFFSET)\s+[$\d]"
@@ -52,8 +55,18 @@ def is_command(text: str) -> bool:
     return _COMMAND.match(text) is not None
 
 
+def starts_with_rule(text: str) -> bool:
+    """`rule` may also be an item or a variable, but then no call follows it."""
+    first, name, after, *_ = *islice(tokens_of(text, as_query=True), 3), None, None, None
+    if not (first and name and after) or (word_of(first), after.kind) != ("RULE", "("):
+        return False
+    return name.kind == "name" and name.value not in _OPERATORS
+
+
 def is_query(text: str) -> bool:
-    """Whether it starts as a FOREACH does, and has no body."""
+    """Whether it starts with a rule, or else as a FOREACH does and has no body."""
+    if starts_with_rule(text):
+        return True
     words = map(word_of, tokens_of(text, as_query=True))
     has_foreach = next(words, "") == "FOREACH"
     if has_foreach:
@@ -110,9 +123,17 @@ def is_complete(text: str, statements: _Statements | None = None) -> bool:
     if not is_query(text):
         return (statements or _Statements()).are_complete(text)
     words = list(map(word_of, tokens_of(text, as_query=True)))
+    if starts_with_rule(text):
+        return "open" not in words and ";" in words and _is_complete_after_rule(text)
     depth = sum(map(words.count, "([{")) - sum(map(words.count, ")]}"))
     wants_more = words[-1] in _WANT_MORE_IN_QUERIES and words[-2:] != ["SELECT", "*"]
     return depth <= 0 and words[-1] != "open" and not wants_more
+
+
+def _is_complete_after_rule(text: str) -> bool:
+    ends = [token.offset for token in tokens_of(text, as_query=True) if token.kind == ";"]
+    rest = text[ends[-1] + 1 :]
+    return next(tokens_of(rest, as_query=True), None) is None or is_complete(rest)
 
 
 class Lines:

@@ -19,7 +19,7 @@ from leapd.cli import console
 from leapd.cli.command import WrongCall
 from leapd.cli.program_files import decoded
 from leapd.cli.shell import commands
-from leapd.cli.shell.inputs import Lines, is_command, is_query
+from leapd.cli.shell.inputs import Lines, is_command, is_query, starts_with_rule
 from leapd.cli.shell.results import Results, elapsed
 from leapd.host.folder import Folder
 from leaplang.runtime.file_contents import parse_file_name
@@ -37,6 +37,7 @@ class Interpreter:
         self._lines = lines
         self._pdp10 = pdp10
         self._results = Results(db)
+        self.rules = self._results.rules
         self._is_in_line = False
 
     def perform_all(self, inputs: Iterable[str]) -> None:
@@ -61,6 +62,9 @@ class Interpreter:
     def _perform(self, text: str) -> None:
         if is_command(text):
             commands.obey(self.db, self._results, text)
+        elif starts_with_rule(text):
+            if rest := self.rules.take_from(text):
+                self._perform(rest)
         elif is_query(text):
             self._results.show_query(text)
         else:

@@ -11,6 +11,7 @@ from typing import Any
 
 from leapclient import Database, NotFound
 from leapd.cli import console, formats
+from leapd.cli.shell.rules import TypedRules
 from leapd.plurals import counted
 
 Table = Generator[Sequence[Any], None, None]
@@ -26,6 +27,7 @@ def elapsed(since: float) -> str:
 
 class Results:
     def __init__(self, db: Database) -> None:
+        self.rules = TypedRules()
         self._db = db
         self._last: Callable[[], Table] | None = None
 
@@ -56,6 +58,8 @@ class Results:
             console.say(f"{counted(len(first), 'row')}, {took}")
 
     def show_query(self, text: str) -> None:
+        text = self.rules.before(text)
+
         def find() -> Table:
             with self._db.query(text) as rows:
                 for warning in rows.warnings:

@@ -1,0 +1,63 @@
+"""The rules that have been typed. The shell puts them before each query that calls them."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+from leapclient import Database, NotFound, QueryError
+from leapd.cli import console
+from leapd.cli.shell.inputs import tokens_of
+from leaplang.errors import CompileError
+from leaplang.syntax.tokens import Source
+
+
+def _called_in(text: str) -> set[str]:
+    pairs = pairwise(tokens_of(text, as_query=True))
+    return {token.value for token, after in pairs if token.kind == "name" and after.kind == "("}
+
+
+class TypedRules:
+    def __init__(self) -> None:
+        self._texts: dict[str, list[str]] = {}
+        """By name, in upper case."""
+        self.names: dict[str, str] = {}
+        self._growing: set[str] = set()
+        """The names to which another rule adds. For the others, it starts afresh."""
+
+    def take_from(self, text: str) -> str:
+        """Keeps the rules that the text starts with, and gives what follows them."""
+        from leaplang.query.parser import QueryParser
+
+        try:
+            rules = QueryParser(Source("input", text), lambda word: False).rules()
+        except CompileError as error:
+            raise QueryError(error.message, *error.place, error.notes) from None
+        for rule in rules:
+            word = rule.name.value
+            if word not in self._growing:
+                if word in self._texts:
+                    console.say(f"this replaces the earlier rules of {self.names[word]}")
+                self._texts[word], self.names[word] = [], rule.name.text
+                self._growing.add(word)
+            self._texts[word].append(text[rule.start.offset : rule.end.offset + 1])
+        rest = text[rules[-1].end.offset + 1 :] if rules else text
+        return rest.lstrip() if next(tokens_of(rest, as_query=True), None) else ""
+
+    def before(self, query: str) -> str:
+        """The query with the rules that it calls, directly or not."""
+        self._growing.clear()
+        texts, unused = [query], dict(self._texts)
+        # The list grows as it is read.
+        for text in texts if unused else ():
+            for word in sorted(_called_in(text) & unused.keys()):
+                texts.append("\n".join(unused.pop(word)))
+        return "\n".join(reversed(texts))
+
+    def store(self, db: Database) -> list[str]:
+        """Defines them all. From then on queries call the stored ones."""
+        if not self._texts:
+            raise NotFound("no rules have been typed")
+        source = "\n".join(text for texts in self._texts.values() for text in texts)
+        defined = db.define(source, file="shell")
+        self._texts, self.names, self._growing = {}, {}, set()
+        return defined
