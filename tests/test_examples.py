@@ -26,8 +26,26 @@ def test_the_order_pipeline_handles_each_order_once(daemon):
     assert lines[-5:] == [*states, "tea left: 0"]
 
 
-def test_the_rule_base_has_a_live_view_and_refuses_a_cycle():
+def test_the_rules_of_access_are_live_and_say_why():
     assert output_of("access/access.py") == [
+        "Ada may: deploy read",
+        "may deploy: 1",
+        "may read: 2",
+        "deployers: Ada",
+        "('member', 'on call', 'interns') +Cy",
+        "('suspended', 'Ada', True) -Ada",
+        "Cy may deploy because:",
+        "  grants of operators is deploy",
+        "  kind of Cy is person",
+        "  member of interns is Cy",
+        "  member of on call is interns",
+        "  member of operators is on call",
+        "without the interns: -Cy",
+    ]
+
+
+def test_the_rule_base_of_the_first_release_has_a_live_view_and_refuses_a_cycle():
+    assert output_of(Path(__file__).parent / "promise/access/access.py") == [
         "Ada may: deploy read",
         "Bo may deploy: False",
         "deployers: Ada",

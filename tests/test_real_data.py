@@ -1,8 +1,10 @@
 """Public data sets, which are not part of the project."""
 
+import re
 import sqlite3
 from pathlib import Path
 
+import pyoxigraph
 import pytest
 
 from tests.daemons import leap
@@ -49,3 +51,21 @@ def test_the_survey_of_umls_runs_in_the_daemon_and_its_triples_last(daemon, clie
     assert done.stdout == (SHARED / "first-run/survey.out").read_text()
     daemon.restart()
     assert client.count("x | surveyed OF survey IS x") == 5
+
+
+def test_the_rules_of_the_manual_infer_from_schema_org_what_sparql_paths_do(scratch):
+    guide = (Path(__file__).parents[1] / "docs/rules.md").read_text()
+    scratch.define(re.search(r"`rdfs.rules`:\n\n```text\n(.*?)```", guide, re.DOTALL)[1])
+    scratch.load(file := SHARED / "data/schemaorg/schemaorg-current-https.ttl")
+    (rdf := pyoxigraph.Store()).load(path=file)
+    prefixes = {name: scratch.prefixes()[name] for name in ("rdf", "rdfs", "schema")}
+    for text, pattern in {
+        "x, y | subclass(x, y)": "?x rdfs:subClassOf+ ?y",
+        "x, y | is_a(x, y)": "?x rdf:type/rdfs:subClassOf* ?y",
+        "x, y | is_a(x, schema:Enumeration) AND holds(rdf:type, x, y)": (
+            "?x rdf:type/rdfs:subClassOf* schema:Enumeration ; rdf:type ?y"
+        ),
+    }.items():
+        found = rdf.query(f"SELECT DISTINCT ?x ?y {{ {pattern} }}", prefixes=prefixes)
+        wanted = sorted(tuple(map(str, row)) for row in found)
+        assert len(wanted) > 400 and sorted(scratch.foreach(text)) == wanted
