@@ -135,6 +135,10 @@ class Compilation:
             dropping.drop(main.functions, main.body, *(each.block for each in self._modules))
             main.functions, main.body = [], []
             for module in self._modules:
+                if self._state.probing is None:
+                    # A scope and its procedures are a cycle. Only a debugger needs it any longer.
+                    dropping.drop(module.block.scope.symbols)
+                    module.block.scope.symbols = {}
                 del module.block
         if self._rests_collector:
             gc.enable()

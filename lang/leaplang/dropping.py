@@ -27,6 +27,17 @@ def drop(*trees: object) -> None:
         _taker(list(trees))
 
 
+def dismantle(*builders: object) -> None:
+    """Drops the attributes of objects whose work is over.
+
+    Such objects are often on a cycle, and the collector would free all that they hold in one go.
+    """
+    if _taker is not None:
+        drop(*[list(vars(each).values()) for each in builders])
+        for each in builders:
+            vars(each).clear()
+
+
 def take_variables(frame: FrameType) -> list[object]:
     """Empties the frame of a call that has ended, and gives the values that it had."""
     variables = frame.f_locals

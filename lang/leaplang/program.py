@@ -29,6 +29,7 @@ from leaplang.types import Type
 _CALLS_NOTED = 12
 _FRAMES_SEARCHED = 64
 _TRACEBACK_KEPT = 64
+_MANY_TOKENS = 1000
 _MESSAGES: dict[type[BaseException], str] = {
     RecursionError: "procedure calls are nested too deeply; does this recursion never end?",
     ZeroDivisionError: "division by zero",
@@ -192,6 +193,12 @@ class Run:
         finally:
             # What the globals hold refers back to this run.
             self._globals.clear()
+
+    def drop_program(self) -> None:
+        """The last call of all. A run is on cycles, where a long program must not be left."""
+        if len(self._program.code.tokens) > _MANY_TOKENS:
+            dropping.drop(self._program)
+        del self._program
 
     def state(self) -> list[object]:
         """All that holds values of the program, apart from the frames of its processes."""

@@ -152,6 +152,7 @@ class Job:
             self._execution = None
             if self._profiles:
                 self.profile = execution.run.profile()
+            execution.run.drop_program()
 
     def _new_execution(self, program: Program, access: Access) -> Execution:
         from leapd.host.execution import Execution

@@ -11,11 +11,13 @@ import pytest
 from leapclient import QueryError, RunError
 from leapd.host.execution import Execution
 from leapd.tasks import freeing
-from leaplang import compile_program, compiler, dropping, pausing, python_code
+from leaplang import compile_program, compile_query, compiler, dropping, pausing, python_code
 from leaplang.errors import CompileError
 from leaplang.program import Run
 from leaplang.runtime.arrays import Record
+from leaplang.symbols import Procedure
 from leaplang.syntax.spelling import source_of
+from leaplang.syntax.tokens import Token
 from leaplang.syntax.tree import Node
 
 SIZE = 1500
@@ -127,6 +129,27 @@ def test_the_host_frees_the_trees_of_a_long_program(monkeypatch, kind, end):
     monkeypatch.setattr(compiler, "_LONG_SOURCE", 0)
     monkeypatch.setattr(python_code, "MOST_PARTS", 1000)
     assert _freed_by_host(kind, work) >= 900
+
+
+@pytest.mark.parametrize("kind", [Token, Procedure])
+def test_a_long_job_leaves_little_to_the_collector(scratch, monkeypatch, kind):
+    monkeypatch.setattr(compiler, "_LONG_SOURCE", 0)
+    source = f"BEGIN INTEGER i; {''.join(f'PROCEDURE p{n}; i ← i + 1;' for n in range(400))} END"
+    gc.collect()
+    before = _count_of(kind)
+    assert _freed_by_host(kind, lambda: scratch.run(source)) >= 400
+    assert _count_of(kind) - before < 50
+
+
+@pytest.mark.parametrize("end", ["", " AND x IN {y} ORDER BY z", " AND )"])
+def test_the_host_frees_the_tree_of_a_long_query(end):
+    def work():
+        try:
+            compile_query("x | x IN {" + "1000000000, " * 2000 + "1}" + end)
+        except CompileError:
+            assert end
+
+    assert _freed_by_host(Node, work) >= 2000
 
 
 @pytest.mark.parametrize("end", ["", "PRINT(1 DIV (i - i))"])

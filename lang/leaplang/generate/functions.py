@@ -79,10 +79,9 @@ class FunctionWriter:
                 names.constant(control.LEAVING), None, [self._unwind(0), ast.Raise()]
             )
             body = [ast.Try(_block(body), [leave], [], [])]
-        if self._may_recur():
-            body = self._unwinding_gradually(body)
         if any(map(checked.runs_program, checked.walk(function.body))):
             prologue.append(_poll())
+        body = self._unwinding_gradually(prologue + body) if self._may_recur() else prologue + body
         inner = [
             FunctionWriter(names, each, self._pause, self).definition()
             for each in function.functions
@@ -100,7 +99,6 @@ class FunctionWriter:
                     *([ast.Nonlocal(nonlocals)] if nonlocals else []),
                     *unpacking,
                     *inner,
-                    *prologue,
                     *body,
                 ]
             ),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
+from leaplang import dropping
 from leaplang.pattern import (
     AssignElement,
     Element,
@@ -30,6 +31,7 @@ from leaplang.syntax.tokens import Source, Token
 from leaplang.syntax.tree import Node
 
 _LONGEST_NESTING = 100
+_LONG_TEXT = 20_000
 
 
 def compile_query(
@@ -38,10 +40,30 @@ def compile_query(
     stored: StoredRules | None = None,
 ) -> Query:
     """`is_procedure` is asked about each word whose meaning depends on a stored procedure."""
+    builders: list[object] = []
+    try:
+        return _compiled(text, is_procedure, stored, builders)
+    except Exception as error:
+        if len(text) > _LONG_TEXT:
+            dropping.drop_unfinished(error.__traceback__)
+        raise
+    finally:
+        if len(text) > _LONG_TEXT:
+            dropping.dismantle(*builders)
+
+
+def _compiled(
+    text: str,
+    is_procedure: Callable[[str], bool],
+    stored: StoredRules | None,
+    builders: list[object],
+) -> Query:
+    """Adds to `builders` the objects that hold its trees."""
     parser = QueryParser(Source("query", text), is_procedure)
     relations = Relations(parser.rules(), stored, is_procedure, compile_rule)
     parsed = parser.query()
     pattern = _QueryPattern(parsed, relations)
+    builders += parser, relations, pattern
     elements = pattern.group(parsed.elements)
     pattern.bindings.check(parsed.elements)
     columns = Columns(parsed, pattern.formula)
