@@ -45,6 +45,7 @@ from leapclient.reports import (
     TriggerInfo,
 )
 from leapclient.results import Changes, Rows
+from leapclient.routes import Route
 from leapclient.rows import Row
 from leapclient.targets import address_of
 from leapclient.uploads import File, LoadOptions
@@ -115,6 +116,7 @@ def connect(
     token: str | None = None,
     ca_file: str | os.PathLike[str] | None = None,
     exact_names: bool = False,
+    reconnect: float = 0,
 ) -> Database:
     """Connects to a daemon.
 
@@ -124,6 +126,9 @@ def connect(
         token: What a daemon asks for over TCP. Default: $LEAP_TOKEN.
         ca_file: The certificates to trust for `leaps://`. Default: $LEAP_CA_FILE.
         exact_names: A bare name in a query or a program never ignores case.
+        reconnect: Seconds that this call, and each later one, waits for a daemon that is not there.
+            Reads and waits that lose their connection are then sent again, and a watch goes on
+            with the difference. A write that was under way is never sent again.
 
     Returns:
         A Database, which should be closed or used in a `with` block.
@@ -131,10 +136,10 @@ def connect(
     Raises:
         ConnectionFailed: No daemon answers there.
         AccessDenied: The token is missing or wrong.
-        InvalidValue: The target is missing or malformed, or the timeout is not a number.
+        InvalidValue: The target is missing or malformed, or a time is not a number of seconds.
     """
-    address = address_of(target, token, ca_file, exact_names)
-    return Database(BlockingLink(address, checked_timeout(timeout)))
+    route = Route(address_of(target, token, ca_file, exact_names), reconnect)
+    return Database(BlockingLink(route, checked_timeout(timeout)))
 
 
 def aconnect(
@@ -143,17 +148,19 @@ def aconnect(
     token: str | None = None,
     ca_file: str | os.PathLike[str] | None = None,
     exact_names: bool = False,
+    reconnect: float = 0,
 ) -> AbstractAsyncContextManager[AsyncDatabase]:
     """`connect` for trio and asyncio: `async with aconnect(target) as db`.
 
-    `target`, `token`, `ca_file` and `exact_names`, and the errors, are those of `connect`.
+    `target`, `token`, `ca_file`, `exact_names` and `reconnect`, and the errors, are those of
+    `connect`.
 
     Returns:
         An async context manager that gives an AsyncDatabase, and closes it at the end.
     """
     from leapclient.async_database import connected
 
-    return connected(address_of(target, token, ca_file, exact_names))
+    return connected(Route(address_of(target, token, ca_file, exact_names), reconnect))
 
 
 def __getattr__(name: str) -> object:

@@ -12,12 +12,13 @@ import anyio.lowlevel
 import anyio.to_thread
 
 from leapclient.connection import HELLO_SECONDS, Connection, RemoteStream
-from leapclient.errors import LimitExceeded
+from leapclient.errors import ConnectionFailed, LimitExceeded
 from leapclient.patience import NothingCame, Patience
 from leapclient.remote_link import Need, RemoteLink
+from leapclient.routes import Route
 from leapclient.state import WRITE, Block, State
 from leapclient.steps import Reply
-from leapclient.targets import Address, open_socket
+from leapclient.targets import open_socket
 
 
 class _AsyncConnection(Connection):
@@ -30,7 +31,8 @@ class _AsyncConnection(Connection):
         self._sending = anyio.Lock(fast_acquire=True)
 
     @classmethod
-    async def open(cls, address: Address) -> Self:
+    async def open(cls, route: Route) -> Self:
+        address = route.choose()
         opened: list[Self] = []
         # If the wait is cancelled the thread goes on, and what it opens is closed when it is freed.
         await anyio.to_thread.run_sync(
@@ -40,7 +42,7 @@ class _AsyncConnection(Connection):
         try:
             hello = connection._ask_hello(address)
             welcome = await connection.reply_to(hello, Patience(HELLO_SECONDS))
-            connection._check_welcome(address, welcome)
+            connection._take_welcome(route, address, welcome)
         except BaseException:
             connection.close()
             raise
@@ -112,28 +114,45 @@ class _AsyncConnection(Connection):
 
 
 class AsyncLink(RemoteLink[_AsyncConnection]):
-    def __init__(self, address: Address, connection: _AsyncConnection) -> None:
+    def __init__(self, route: Route, connection: _AsyncConnection) -> None:
         self._is_connecting = False
         self._changed: anyio.Event | None = None
-        super().__init__(address, connection, threading.RLock(), State())
+        super().__init__(route, connection, threading.RLock(), State())
 
     @classmethod
-    async def open(cls, address: Address) -> Self:
-        return cls(address, await _AsyncConnection.open(address))
+    async def open(cls, route: Route) -> Self:
+        patience = Patience(None)
+        while True:
+            try:
+                return cls(route, await _AsyncConnection.open(route))
+            except ConnectionFailed as failure:
+                pause = route.pause_after(failure, patience)
+            await anyio.sleep(pause)
 
     async def request(
-        self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
+        self,
+        operation: str,
+        arguments: list[Any],
+        waits: bool = False,
+        handle: Block | None = None,
+        patience: Patience | None = None,
     ) -> Reply:
         if self.state.has_snapshots:
             operation, arguments = self.state.addressed(operation, arguments, handle)
-        patience = Patience.of_wait(None, operation, arguments) if waits else Patience(None)
+        if patience is None:
+            patience = Patience.of_wait(None, operation, arguments) if waits else Patience(None)
         request = 0
         try:
-            connection = await self._take_turn(operation, handle, patience)
-            sent = patience.shortened(operation, arguments) if waits else arguments
-            request = connection.exchange.new_id()
-            connection.exchange.ask(request, operation, sent)
-            return await connection.reply_to(request, patience)
+            while True:
+                connection = await self._take_turn(operation, handle, patience)
+                sent = patience.shortened(operation, arguments) if waits else arguments
+                request = connection.exchange.new_id()
+                connection.exchange.ask(request, operation, sent)
+                try:
+                    return await connection.reply_to(request, patience)
+                except ConnectionFailed as failure:
+                    self._check_repeat(failure, [(operation, sent)], handle, patience)
+                    request = 0
         except BaseException as error:
             if request:
                 connection.abandon(request, error)
@@ -186,13 +205,22 @@ class AsyncLink(RemoteLink[_AsyncConnection]):
                     self._changed = self._changed or anyio.Event()
                     await self._changed.wait()
                 else:
-                    await self._connect(turn)
+                    await self._connect(turn, patience)
         return turn
 
-    async def _connect(self, need: Need) -> None:
+    async def _connect(self, need: Need, patience: Patience) -> None:
+        try:
+            await self._try_connecting(need)
+        except ConnectionFailed as failure:
+            pause = self.route.pause_after(failure, patience)
+        else:
+            return
+        await anyio.sleep(pause)
+
+    async def _try_connecting(self, need: Need) -> None:
         self._is_connecting = True
         try:
-            self._adopt(await _AsyncConnection.open(self._address), need)
+            self._adopt(await _AsyncConnection.open(self.route), need)
         except LimitExceeded:
             if need != "aside":
                 raise

@@ -10,8 +10,8 @@ from leapclient.awaiting import Within, entered, iterated, single, stepped
 from leapclient.calls import events, facts, files, programs, queries, records, transactions, upkeep
 from leapclient.calls.call import documented_as
 from leapclient.pipeline import pipeline as gather
+from leapclient.routes import Route
 from leapclient.steps import Link
-from leapclient.targets import Address
 
 
 class AsyncDatabase:
@@ -96,6 +96,6 @@ class AsyncDatabase:
 
 
 @asynccontextmanager
-async def connected(address: Address) -> AsyncIterator[AsyncDatabase]:
-    with closing(await AsyncLink.open(address)) as link:
+async def connected(route: Route) -> AsyncIterator[AsyncDatabase]:
+    with closing(await AsyncLink.open(route)) as link:
         yield AsyncDatabase(link)

@@ -10,11 +10,12 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 from leapclient import conversions, graphs
 from leapclient.awaiting import complete
 from leapclient.calls.call import Caller, Opening, documented_as, present
-from leapclient.reading import ChangeReader, RowReader
+from leapclient.reading import RowReader
 from leapclient.reports import Change
 from leapclient.results import Changes, Rows
 from leapclient.rows import Row, RowType
 from leapclient.steps import Link, Reply
+from leapclient.watching import ChangeReader
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -143,6 +144,10 @@ class AsyncRows(RowReader, _Deferred):
 
 class AsyncChanges(ChangeReader, _Deferred):
     """As `Changes`, with `async for`. A cancelled wait loses no change."""
+
+    def __init__(self, link: Link, opening: Opening) -> None:
+        _Deferred.__init__(self, link, opening)
+        self._prepare(link, opening[1])
 
     async def __anext__(self) -> Change:
         await self._started()

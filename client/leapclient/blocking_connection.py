@@ -6,6 +6,7 @@ No wait holds the lock. A signal handler may therefore make calls of its own in 
 import select
 import socket
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -14,13 +15,14 @@ from typing import Any, Self
 from leapclient.bells import Bells, is_held_here, nap
 from leapclient.blocking import begin_late, supply_from_thread
 from leapclient.connection import HELLO_SECONDS, Connection, RemoteStream
-from leapclient.errors import LimitExceeded, TransactionError
+from leapclient.errors import ConnectionFailed, LimitExceeded, TransactionError
 from leapclient.patience import NothingCame, Patience
 from leapclient.pools import NeedsRoom, room_in_pool
 from leapclient.remote_link import Need, RemoteLink
+from leapclient.routes import Route
 from leapclient.state import ENTER, IN_HANDLER, INSIDE, WRITE, Block, NotBegun, State
 from leapclient.steps import Reply
-from leapclient.targets import Address, open_socket
+from leapclient.targets import open_socket
 
 _PUSH_SECONDS = 0.1
 _SHORTEST_NAP = 0.1
@@ -36,14 +38,15 @@ class _BlockingConnection(Connection):
 
     @classmethod
     def open(
-        cls, address: Address, lock: threading.RLock, timeout: float | None, patience: Patience
+        cls, route: Route, lock: threading.RLock, timeout: float | None, patience: Patience
     ) -> Self:
         if patience.left_for_reply() > HELLO_SECONDS:
             patience = Patience(HELLO_SECONDS)
+        address = route.choose()
         connection = cls(open_socket(address, patience.left_for_reply()), lock, timeout)
         try:
             welcome = connection.reply_to(connection._ask_hello(address), patience)
-            connection._check_welcome(address, welcome)
+            connection._take_welcome(route, address, welcome)
         except BaseException:
             connection.close()
             raise
@@ -114,22 +117,21 @@ class _BlockingConnection(Connection):
         self._poll(select.POLLIN, seconds)
         return True
 
-    def _poll(self, events: int, seconds: float) -> bool:
-        if (descriptor := self._socket.fileno()) < 0:
-            return True
-        poll = select.poll()
-        poll.register(descriptor, events)
-        return bool(poll.poll(seconds * 1000))
-
 
 class BlockingLink(RemoteLink[_BlockingConnection]):
-    def __init__(self, address: Address, timeout: float | None) -> None:
-        lock = threading.RLock()
-        connection = _BlockingConnection.open(address, lock, timeout, Patience(timeout or None))
+    def __init__(self, route: Route, timeout: float | None) -> None:
+        lock, patience = threading.RLock(), Patience(timeout or None)
+        while True:
+            try:
+                connection = _BlockingConnection.open(route, lock, timeout, patience)
+                break
+            except ConnectionFailed as failure:
+                pause = route.pause_after(failure, patience)
+            time.sleep(pause)
         self._waiters = Bells()
         self._connecting = 0
         """The thread that is opening a connection, if any."""
-        super().__init__(address, connection, lock, State(has_threads=True))
+        super().__init__(route, connection, lock, State(has_threads=True))
 
     def request(
         self,
@@ -139,14 +141,13 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
         handle: Block | None = None,
         patience: Patience | None = None,
     ) -> Reply:
-        """`patience` is that of an earlier attempt."""
-        request = 0
         if self.state.has_snapshots:
             operation, arguments = self.state.addressed(operation, arguments, handle)
         if patience is None and waits:
             patience = Patience.of_wait(self._timeout, operation, arguments)
         elif patience is None:
             patience = Patience(self._timeout)
+        request = 0
         try:
             while True:
                 with self._lock:
@@ -160,9 +161,14 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
                         sent = patience.shortened(operation, arguments) if waits else arguments
                         connection, request = turn, turn.exchange.new_id()
                         connection.exchange.ask(request, operation, sent)
-                        break
-                wait()
-            return connection.reply_to(request, patience)
+                if not request:
+                    wait()
+                    continue
+                try:
+                    return connection.reply_to(request, patience)
+                except ConnectionFailed as failure:
+                    self._check_repeat(failure, [(operation, sent)], handle, patience)
+                    request = 0
         except NotBegun as late:
             begin_late(self, late)
             return self.request(operation, arguments, waits, handle)
@@ -252,8 +258,17 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
 
     def _connect(self, need: Need, patience: Patience) -> None:
         try:
+            self._try_connecting(need, patience)
+        except ConnectionFailed as failure:
+            pause = self.route.pause_after(failure, patience)
+        else:
+            return
+        time.sleep(pause)
+
+    def _try_connecting(self, need: Need, patience: Patience) -> None:
+        try:
             self._connecting = threading.get_ident()
-            opened = _BlockingConnection.open(self._address, self._lock, self._timeout, patience)
+            opened = _BlockingConnection.open(self.route, self._lock, self._timeout, patience)
             self._adopt(opened, need)
         except LimitExceeded:
             if need != "aside":

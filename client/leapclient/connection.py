@@ -5,6 +5,7 @@ watches the socket and reads for all. Unsent bytes stay in the exchange, so an i
 never leaves half a frame.
 """
 
+import select
 import socket
 import threading
 import time
@@ -18,6 +19,7 @@ from leapclient.errors import ConnectionFailed, LeapError, ProtocolError, Timeou
 from leapclient.exchange import Exchange
 from leapclient.forks import FORKED_RESULT, watch_for_fork
 from leapclient.patience import Patience, seconds_of
+from leapclient.routes import Route
 from leapclient.state import CLOSED
 from leapclient.steps import Reply
 from leapclient.targets import Address, is_url, would_block
@@ -25,6 +27,7 @@ from leapclient.targets import Address, is_url, would_block
 HELLO_SECONDS = 30
 _SECONDS_BETWEEN_LOOKS = 0.01
 """How often to check for a lost connection before a request. No daemon restarts faster."""
+_HUNG_UP = getattr(select, "POLLRDHUP", select.POLLHUP)
 _RECEIVE_BYTES = (1 << 16,)
 
 
@@ -46,6 +49,8 @@ class Connection(ABC):
         self._sent: list[int] = []
         """How many of the unsent bytes have gone already, if Ctrl-C came right after a send."""
         self._next_look = 0.0
+        self.always_looks = False
+        """Whether it is worth a system call for each request to find a loss before sending."""
         watch_for_fork(self)
 
     @abstractmethod
@@ -91,7 +96,8 @@ class Connection(ABC):
     def is_lost(self) -> bool:
         """Reads first, so that no request goes to a daemon that stopped while we were idle."""
         now = time.monotonic()
-        if now > self._next_look and not self._is_watched:
+        is_due = now > self._next_look and not self._is_watched
+        if is_due or (self.always_looks and self._poll(_HUNG_UP, 0)):
             self._next_look = now + _SECONDS_BETWEEN_LOOKS
             with self._lock:
                 # Replies that nobody awaits may lie before the end.
@@ -119,11 +125,12 @@ class Connection(ABC):
         self.exchange.ask(request, wire.HELLO, [wire.VERSION, options])
         return request
 
-    @staticmethod
-    def _check_welcome(address: Address, welcome: Reply) -> None:
-        """An earlier release ignores an option that it does not know."""
+    def _take_welcome(self, route: Route, address: Address, welcome: Reply) -> None:
+        # An earlier release ignores an option that it does not know.
         if address.exact_names and not welcome[0].get("exact_names"):
             raise ProtocolError(f"the daemon of {address.target} is too old to keep names exact")
+        self.always_looks = route.reconnect > 0
+        route.reached()
 
     def _take_reply(self, request: int) -> Reply:
         payload, last = self.exchange.reply(request)
@@ -165,6 +172,13 @@ class Connection(ABC):
         if exchange.failure is not None:
             self._hang_up()
         return has_more and exchange.failure is None
+
+    def _poll(self, events: int, seconds: float) -> bool:
+        if (descriptor := self._socket.fileno()) < 0:
+            return True
+        poll = select.poll()
+        poll.register(descriptor, events)
+        return bool(poll.poll(seconds * 1000))
 
     def _socket_error(self, error: BaseException) -> OSError:
         """Raises again what came from a signal handler and not from the socket."""

@@ -10,7 +10,7 @@ from leapclient.calls.call import documented_as
 from leapclient.errors import InvalidValue
 from leapclient.parameters import is_column, with_lists
 from leapclient.pipeline import pipeline as gather
-from leapclient.results import Changes, Rows, streamed
+from leapclient.results import Rows, streamed, watched
 from leapclient.steps import Link
 
 
@@ -54,7 +54,7 @@ class Database:
     count = single(queries.count)
     explain = single(queries.explain)
     path = single(queries.path)
-    watch = streamed(queries.watch, Changes)
+    watch = watched(queries.watch)
 
     cause = single(events.cause)
     interrogate = single(events.interrogate)

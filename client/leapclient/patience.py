@@ -33,7 +33,7 @@ def seconds_of(timeout: Any) -> float:
 
 
 class Patience:
-    __slots__ = ("_own", "_timeout", "began", "end")
+    __slots__ = ("_own", "_timeout", "began", "end", "sends", "unserved_since")
 
     def __init__(self, timeout: float | None, own: float = 0) -> None:
         """`timeout` is the database's, and `own` is how long the call waits by design."""
@@ -41,6 +41,10 @@ class Patience:
         self.began = monotonic()
         allowed = timeout if timeout is not None else _GRACE_SECONDS if own else math.inf
         self.end = self.began + own + allowed
+        self.sends = 0
+        """How often the request has been lost with its connection."""
+        self.unserved_since = math.inf
+        """When it first found no daemon."""
 
     @classmethod
     def of_wait(cls, timeout: float | None, operation: str, arguments: list[Any]) -> "Patience":
@@ -59,6 +63,18 @@ class Patience:
         patience = cls(None, math.inf)
         patience.end = patience.began + seconds
         return patience
+
+    @classmethod
+    def of_resuming(cls, timeout: float | None, seconds: float) -> "Patience":
+        """For a watch that starts again. `seconds` bounds its wait for a daemon, not its query."""
+        patience = cls.of_part(timeout, seconds)
+        if timeout is None:
+            patience.end = math.inf
+        return patience
+
+    def give_up(self) -> None:
+        """Has a wait for a turn or for a daemon end, when it next looks."""
+        self._own = _MOMENT
 
     def left_for_turn(self) -> float:
         """The seconds that it may still wait for another caller's block. Raises if none."""

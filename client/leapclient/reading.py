@@ -1,15 +1,11 @@
-"""How a result's parts become rows and changes, for blocking and async callers alike."""
+"""How a result's parts become rows, for blocking and async callers alike."""
 
 from collections.abc import Iterator
-from functools import partial
-from time import monotonic
 from typing import Any
 
 from leapclient.errors import Cancelled, LeapError, NotFound, QueryError
-from leapclient.patience import NothingCame, seconds_of
 from leapclient.query_warnings import log_warnings
-from leapclient.reports import Change
-from leapclient.rows import Row, RowType, row_type, rows_of_cells, rows_of_part
+from leapclient.rows import Row, RowType, row_type, rows_of_part
 from leapclient.steps import Reply, Steps, Stream, next_part
 
 
@@ -87,47 +83,3 @@ class LaterRows:
     def close(self) -> None:
         self.is_over, self._failure = True, None
         self._stream.close()
-
-
-class ChangeReader:
-    """The state of a standing query."""
-
-    _stream: Stream | None = None
-    _first: Change | None = None
-
-    def _open(self, reply: Reply, kind: RowType | None) -> None:
-        part, self._stream = reply
-        self.columns: tuple[str, ...] = tuple(part[0])
-        self.warnings: list[str] = part[1]
-        log_warnings(part[1])
-        self._kind = kind or row_type(self.columns)
-        self._first = self._change_of(part)
-
-    def _next(self, timeout: float | None) -> Steps[Change | None]:
-        if self._first is not None:
-            first, self._first = self._first, None
-            return first
-        end = monotonic() + seconds_of(timeout)
-        while (stream := self._stream) is not None:
-            stream.request(timeout)
-            try:
-                part, last = yield partial(stream.receive, True)
-            except NothingCame:
-                break
-            change = None if part is None else self._change_of(part)
-            stream.accept()
-            # An empty part may answer an earlier wait, which was interrupted and had less time.
-            if change is not None or last or (left := end - monotonic()) <= 0:
-                return change
-            timeout = None if timeout is None else left
-        return None
-
-    def _change_of(self, part: list[Any]) -> Change:
-        kind, width = self._kind, len(self.columns)
-        added, removed = (list(rows_of_cells(kind, width, cells)) for cells in part[2:4])
-        return Change(added, removed)
-
-    def _close(self) -> None:
-        stream, self._stream, self._first = self._stream, None, None
-        if stream is not None:
-            stream.close()

@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any, Generic, Literal, TypeVar
 
 from leapclient.connection import Connection
-from leapclient.errors import LeapError
+from leapclient.errors import ConnectionFailed, LeapError
 from leapclient.forks import watch_for_fork
 from leapclient.patience import Patience
+from leapclient.routes import Route, in_doubt
 from leapclient.state import WRITE, Block, State, kind_of, step_out
 from leapclient.steps import Steps, outcomes_of
-from leapclient.targets import Address
 
 C = TypeVar("C", bound=Connection)
 Need = Literal["wait", "connect", "aside"]
@@ -23,11 +23,9 @@ _CALLS_IN_BATCH = 1000
 class RemoteLink(ABC, Generic[C]):
     """A link to a daemon, over one connection after another. state.py has the rules."""
 
-    def __init__(
-        self, address: Address, connection: C, lock: threading.RLock, state: State
-    ) -> None:
+    def __init__(self, route: Route, connection: C, lock: threading.RLock, state: State) -> None:
         self.state = state
-        self._address = address
+        self.route = route
         self._timeout = connection.timeout
         self._connection = connection
         self._second: C | None = None
@@ -39,6 +37,17 @@ class RemoteLink(ABC, Generic[C]):
         watch_for_fork(self)
 
     @abstractmethod
+    def request(
+        self,
+        operation: str,
+        arguments: list[Any],
+        waits: bool = False,
+        handle: Block | None = None,
+        patience: Patience | None = None,
+    ) -> Any:
+        """`patience` takes the place of the one that the operation would have."""
+
+    @abstractmethod
     def hold(self, block: Block, kind: str = WRITE, handle: Block | None = None) -> Any:
         """Also gives the connection to use."""
 
@@ -48,8 +57,20 @@ class RemoteLink(ABC, Generic[C]):
     def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
         if self.state.has_snapshots:
             calls = [self.state.addressed(name, arguments, handle) for name, arguments in calls]
+        patience = Patience(self._timeout)
+        while True:
+            asked: list[int | LeapError] = []
+            try:
+                return (yield from self._send_batches(calls, handle, asked))
+            except ConnectionFailed as failure:
+                if not asked:
+                    raise
+                self._check_repeat(failure, calls, handle, patience)
+
+    def _send_batches(
+        self, calls: list[Any], handle: Block | None, asked: list[int | LeapError]
+    ) -> Steps[list[Any]]:
         outcomes: list[Any] = []
-        asked: list[int | LeapError] = []
         block, connection = Block(), self._connection
         try:
             connection = yield partial(self.hold, block, kind_of(calls), handle)
@@ -105,6 +126,19 @@ class RemoteLink(ABC, Generic[C]):
         """The connections count as lost by now, so the child's first call opens its own."""
         self._lock = threading.RLock()
         self.state.after_fork()
+
+    def patience_to_resume(self, seconds: float) -> Patience:
+        return Patience.of_resuming(self._timeout, seconds)
+
+    def _check_repeat(
+        self, failure: ConnectionFailed, calls: list[Any], handle: Block | None, patience: Patience
+    ) -> None:
+        """Raises, unless calls whose connection was lost under them may be sent again."""
+        if calls[0][0] == "commit" and handle is not None and handle.parent is None:
+            raise in_doubt(failure, "commit") from None
+        if handle is not None or self.state.is_closed or self.state.is_inside():
+            raise failure
+        self.route.check_repeat(failure, calls, patience)
 
     def _turn(self, operation: str, handle: Block | None) -> C | Need:
         """The connection on which the caller may send now, or what it needs first."""

@@ -1,7 +1,7 @@
 """What calls give back, other than items and rows."""
 
 import builtins
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from leapclient.rows import Row
 
@@ -29,11 +29,21 @@ class Finished(NamedTuple):
     profile: str | None
 
 
-class Change(NamedTuple):
-    """What commits did to the rows of a standing query."""
-
+class _Sides(NamedTuple):
     added: list[Row]
     removed: list[Row]
+
+
+class Change(_Sides):
+    """What commits did to the rows of a standing query. It unpacks and compares as a pair."""
+
+    commit: int | None = None
+    """The number of the last commit that it includes. A daemon of the first release tells none."""
+
+    def __new__(cls, added: list[Row], removed: list[Row], *, commit: int | None = None) -> Self:
+        change = super().__new__(cls, added, removed)
+        change.commit = commit
+        return change
 
 
 class Declaration(NamedTuple):

@@ -8,10 +8,11 @@ from leapclient import conversions, graphs
 from leapclient.blocking import complete
 from leapclient.calls.call import Caller, Opening, present
 from leapclient.pools import needs_room, room_in_pool
-from leapclient.reading import ChangeReader, LaterRows, RowReader
+from leapclient.reading import LaterRows, RowReader
 from leapclient.reports import Change
 from leapclient.rows import Row, RowType
-from leapclient.steps import Reply
+from leapclient.steps import Link, Reply
+from leapclient.watching import ChangeReader
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -25,6 +26,15 @@ def streamed(
         return result(self._link.request(operation, arguments), kind)
 
     return present(method, describe, result)
+
+
+def watched(
+    describe: Callable[Concatenate[Any, P], Opening],
+) -> Callable[Concatenate[Any, P], "Changes"]:
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> Changes:
+        return Changes(self._link, describe(self, *args, **kwargs))
+
+    return present(method, describe, Changes)
 
 
 class Rows(RowReader):
@@ -156,8 +166,10 @@ class Changes(ChangeReader):
     `columns` has the names of the rows' fields, and `warnings` has likely mistakes in the query.
     """
 
-    def __init__(self, reply: Reply, kind: RowType | None = None) -> None:
-        self._open(reply, kind)
+    def __init__(self, link: Link, opening: Opening) -> None:
+        operation, arguments, kind = opening
+        self._prepare(link, arguments)
+        self._open(link.request(operation, arguments), kind)
 
     def next(self, timeout: float | None = None) -> Change | None:
         """Waits for the next change.
@@ -169,7 +181,7 @@ class Changes(ChangeReader):
             The change, or None if none came in time or the standing query is closed.
 
         Raises:
-            LeapError: The query failed, or the connection broke.
+            LeapError: The query failed, or the connection broke and `reconnect` has passed.
             Timeout: The daemon was silent for `timeout` and for that of `connect` as well.
         """
         if timeout == 0 or not needs_room():

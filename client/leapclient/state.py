@@ -11,7 +11,7 @@ second connection meanwhile, and wait to write. The connection is in one of four
     closed  the database was closed      (any phase can become this one, and it is final)
 
 A held connection is never replaced, even if it breaks: the rest of the block must fail, and not run
-outside its transaction. No request is ever sent twice.
+outside its transaction. routes.py says which requests may be sent again on the next one.
 
 A caller is inside a block if it uses the block's handle, or if its context (see `contextvars`) is
 the one that entered the block or a copy of it. So the tasks started in a block are inside it, and
@@ -209,6 +209,13 @@ class State:
     def surrounding(self, handle: Block | None) -> Block | None:
         """The block in which the caller is, if any."""
         return self._block_of(READ, handle)
+
+    def is_inside(self) -> bool:
+        """Whether the caller is in a block, be it one that has failed."""
+        try:
+            return self.surrounding(None) is not None
+        except TransactionError:
+            return True
 
     def addressed(
         self, operation: str, arguments: list[Any], handle: Block | None

@@ -25,6 +25,10 @@ _KEEPALIVE = {
 }
 
 
+class Untrusted(ConnectionFailed):
+    """The daemon's certificate was refused, which no wait will change."""
+
+
 class Address(NamedTuple):
     """A daemon, and what it takes to be let in and greet it."""
 
@@ -103,7 +107,8 @@ def open_socket(address: Address, seconds: float = _CONNECT_SECONDS) -> socket.s
         raise ConnectionFailed(f"no daemon is serving {target}{advice}") from None
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise ConnectionFailed(f"cannot connect to {target}: {cause}") from None
+        kind = Untrusted if type(error).__name__ == "SSLCertVerificationError" else ConnectionFailed
+        raise kind(f"cannot connect to {target}: {cause}") from None
     connected.setblocking(False)
     return connected
 

@@ -115,6 +115,12 @@ class Decoder:
             yield body
 
 
+def copy_of(arguments: list[Any]) -> list[Any]:
+    """Arguments as a daemon would get them."""
+    copy: list[Any] = _decode(bytearray(_pack([0, "", arguments])), None)[2]
+    return copy
+
+
 def first_reply(buffer: bytearray) -> tuple[list[Any], int] | None:
     """The first message and the size of its frame, once it is whole. It stays in the buffer."""
     size = int.from_bytes(buffer[:4])

@@ -39,13 +39,13 @@ def refuse_own_file(options: argparse.Namespace, path: str) -> None:
         raise WrongCall(f"{path} is one of the database's own files")
 
 
-def open_database(options: argparse.Namespace, need: Need) -> Database:
+def open_database(options: argparse.Namespace, need: Need, reconnect: float = 0) -> Database:
     """The daemon if there is one, and otherwise the directory in this process."""
     target = target_of(options)
     if target is None:
         raise WrongCall("name a database with --db, or set LEAP_DB")
     try:
-        return leapclient.connect(target, exact_names=options.exact_names)
+        return leapclient.connect(target, exact_names=options.exact_names, reconnect=reconnect)
     except InvalidValue as error:
         raise WrongCall(error.message) from None
     except ConnectionFailed:
@@ -103,6 +103,16 @@ def setting(text: str) -> tuple[str, str]:
     if not (name and equals):
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
     return name.removeprefix("$"), value
+
+
+def add_reconnect_option(parser: argparse.ArgumentParser, default: float) -> None:
+    parser.add_argument(
+        "--reconnect",
+        metavar="SECONDS",
+        type=seconds,
+        default=default,
+        help=f"wait this long for a daemon that is not there (default: {default:g})",
+    )
 
 
 def seconds(text: str) -> float:

@@ -15,6 +15,7 @@ from leapd.cli import console, formats
 from leapd.cli.command import (
     Command,
     WrongCall,
+    add_reconnect_option,
     open_database,
     open_scratch,
     refuse_own_file,
@@ -232,36 +233,47 @@ def _watch_options(parser: argparse.ArgumentParser) -> None:
         default="table",
         help="a line for each row, after + or -; or one JSON object for each change",
     )
+    parser.add_argument(
+        "--commits", action="store_true", help="show the number of each change's commit"
+    )
+    add_reconnect_option(parser, 0)
 
 
 def _watch(options: argparse.Namespace) -> None:
     text, parameters = _text_and_parameters(options)
     with (
-        open_database(options, "daemon") as db,
+        open_database(options, "daemon", options.reconnect) as db,
         db.watch(text, **parameters | _prefixed(db, options)) as changes,
     ):
         shorten = formats.short_names(db.prefixes())
         _warn(changes.warnings)
         if options.format == "table":
-            print(" ", *map(console.on_one_line, changes.columns), sep="\t")
+            print(
+                " ",
+                *["commit"] * options.commits,
+                *map(console.on_one_line, changes.columns),
+                sep="\t",
+            )
         for change in changes:
+            commit = {"commit": change.commit} if options.commits else {}
             if options.format == "jsonl":
-                _print_as_json(changes.columns, change)
+                _print_as_json(changes.columns, change, commit)
             else:
                 for sign, rows in (("-", change.removed), ("+", change.added)):
                     for row in rows:
-                        print(sign, *(formats.shown(value, shorten) for value in row), sep="\t")
+                        shown = (formats.shown(value, shorten) for value in row)
+                        print(sign, *commit.values(), *shown, sep="\t")
             sys.stdout.flush()
 
 
-def _print_as_json(columns: tuple[str, ...], change: Change) -> None:
+def _print_as_json(columns: tuple[str, ...], change: Change, more: dict[str, Any]) -> None:
     import json
 
     sides = {
         side: [dict(zip(columns, map(formats.as_json, row), strict=True)) for row in rows]
         for side, rows in change._asdict().items()
     }
-    print(json.dumps(sides, ensure_ascii=sys.stdout.isatty()))
+    print(json.dumps(sides | more, ensure_ascii=sys.stdout.isatty()))
 
 
 WATCH = Command("leap watch --db shop 'order | state OF order IS late'", _watch_options, _watch)

@@ -192,6 +192,7 @@ class _Watch(Stream):
     ) -> Iterator[list[Any]]:
         """One part, unless the change is too large for a reply. Then its removals come first."""
         session, rows, gone = self._session, removed + added, len(removed)
+        commit = self._watcher.commit
         free_if_large(rows)
         cuts = [(0, len(rows), 0)]
         if session.largest_reply < math.inf:
@@ -200,7 +201,7 @@ class _Watch(Stream):
         def part(start: int, stop: int, weight: int) -> list[Any]:
             check_reply(session, weight)
             both = rows[max(start, gone) : stop], rows[start : min(stop, gone)]
-            return [self._columns, warnings, *map(self._cells, both)]
+            return [self._columns, warnings, *map(self._cells, both), commit, stop < len(rows)]
 
         return starmap(part, cuts)
 

@@ -29,8 +29,9 @@ def _rows(part: list[Any]) -> list[Any]:
 
 # The replies of other operations have maps and bytes that are no values.
 _WITH_VALUES: dict[str, Callable[[Any], Any]] = {
+    "watch": lambda part: _values(part[:4]),
     **dict.fromkeys(["query", "triples", "matched"], _rows),
-    **dict.fromkeys(["watch", "datum", "interrogate", "claim", "set_aside"], _values),
+    **dict.fromkeys(["datum", "interrogate", "claim", "set_aside"], _values),
     **dict.fromkeys(["triggers", "call", "get", "increment", "path"], _values),
 }
 

@@ -13,6 +13,7 @@ import anyio
 from anyio.to_thread import run_sync
 
 from leapclient.async_database import AsyncDatabase, connected
+from leapclient.routes import Route
 from leapclient.targets import Address
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ async def opened(
     server.start()
     try:
         await run_sync(server.wait_until_open, abandon_on_cancel=True, limiter=limiter)
-        async with connected(Address("this process", None, None, exact_names, server.dial)) as db:
+        address = Address("this process", None, None, exact_names, server.dial)
+        async with connected(Route(address)) as db:
             yield db
     finally:
         server.stop()

@@ -64,7 +64,7 @@ class Watchers:
                 )
                 feed = _Feed(self, query, quota)
             assert feed is not None
-            watcher = Watcher(self.store.tasks, feed)
+            watcher = Watcher(self.store.tasks, feed, self.store.durable.log.end.number)
             try:
                 return watcher, feed.start(view, key) if is_new else feed.query.ask(view)
             except BaseException:
@@ -100,6 +100,8 @@ class _Commits:
     touched: Touched
     watchers: Collection[Watcher]
     """Those that began before them."""
+    last: int = 0
+    """The number of the latest."""
 
 
 class _Feed:
@@ -155,6 +157,7 @@ class _Feed:
         else:
             backlog[-1].after.release()
             backlog[-1].after = pin(after, self)
+        backlog[-1].last = self._owner.store.durable.log.end.number
         backlog[-1].touched.add(changes, heard)
         self._catch_up_soon()
 
@@ -191,7 +194,7 @@ class _Feed:
         if query.topics is not topics and self.watchers:
             self._owner.subscriptions.change(self, query.topics)
         for watcher in commits.watchers if any(change) else ():
-            watcher.queue(change)
+            watcher.queue(change, commits.last)
 
     def _metered(self) -> AbstractContextManager[object]:
         task = self._owner.store.tasks.current
@@ -199,9 +202,11 @@ class _Feed:
 
 
 class Watcher:
-    def __init__(self, tasks: Tasks, feed: _Feed) -> None:
+    def __init__(self, tasks: Tasks, feed: _Feed, commit: int) -> None:
+        self.commit = commit
+        """The number of the commit to which the rows and changes that it has given lead."""
         self._feed = feed
-        self._unread: deque[Change] = deque()
+        self._unread: deque[tuple[Change, int]] = deque()
         self._unread_rows = 0
         self._failure: LeapError | None = None
         self._signal = Signal(tasks)
@@ -211,13 +216,14 @@ class Watcher:
         """Other watchers may get the same rows, so the caller must not change them."""
         self._signal.wait_for(lambda: self._unread or self._failure, seconds)
         if self._unread:
-            self._unread_rows -= sum(map(len, self._unread[0]))
-            return self._unread.popleft()
+            change, self.commit = self._unread.popleft()
+            self._unread_rows -= sum(map(len, change))
+            return change
         if self._failure is not None:
             raise self._failure
         return None
 
-    def queue(self, change: Change) -> None:
+    def queue(self, change: Change, commit: int) -> None:
         if self._failure is not None:
             return
         self._unread_rows += sum(map(len, change))
@@ -230,7 +236,7 @@ class Watcher:
                 )
             )
         else:
-            self._unread.append(change)
+            self._unread.append((change, commit))
             self._signal.notify()
 
     def close(self, failure: LeapError | None = None) -> None:
