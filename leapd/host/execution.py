@@ -124,10 +124,13 @@ class Execution:
         if not self._around.terminals[self._task]:
             del self._around.terminals[self._task]
         self._task.meter = self._outer_meter
-        if self._outer_meter is None:
-            self._meter.close()
-        self.run.close()
-        self.items.close()
+        try:
+            self.run.close()
+            self.items.close()
+        finally:
+            # This may start a collection, which should find the large structures handed over.
+            if self._outer_meter is None:
+                self._meter.close()
 
     def _located(self, error: Exception) -> LeapError:
         if not isinstance(error, LeapError):

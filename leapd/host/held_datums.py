@@ -154,6 +154,10 @@ class HeldDatums:
             del self._as_stored[item]
             self._stale.discard(item)
 
+    def close(self) -> None:
+        """This object is on a cycle, where large datums must not wait for the collector."""
+        self._held, self._as_stored, self._stale = {}, {}, set()
+
     def write_back(self) -> None:
         done: set[int] = set()
         # Storing a private member adds that member's datum to `_held`.

@@ -242,6 +242,7 @@ class JobItems:
             self._numbering.release(key)
         for item in paced(chain(self._private, self._resting), self.access.store.tasks.breathe):
             self._numbering.give_back(item)
+        self._datums.close()
         free_if_large(self._private)
         free_if_large(self.lent.numbers)
         self._reservations, self._private, self._resting = {}, {}, deque()

@@ -17,6 +17,7 @@ from typing import Any
 
 LARGE = 2**15
 """A structure of fewer elements is freed in a few milliseconds."""
+_HUGE = 2**19
 _SMALL_CONTAINER = 64
 _OBJECTS_IN_STEP = 512
 _SECONDS_FOR_STEP = 0.0005
@@ -61,6 +62,12 @@ def taking_over() -> Iterator[None]:
 def has_any() -> bool:
     """Whether some large structure is in use, or not freed yet."""
     return bool(_handed_over)
+
+
+def has_huge() -> bool:
+    """Whether some container that was handed over would alone make a collection slow."""
+    waiting: list[Any] = list((_handed_over or {}).values())
+    return any(type(each) in _CONTAINERS and len(each) > _HUGE for each in waiting)
 
 
 def steps() -> Iterator[None]:

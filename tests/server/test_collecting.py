@@ -5,6 +5,7 @@ import weakref
 import pytest
 
 from leapd.server import collecting, greenlets
+from leapd.tasks import freeing
 
 
 class _Cycle:
@@ -31,6 +32,15 @@ def test_many_quick_collections_freeze_before_a_full_one_would_be_slow(collector
     assert not collector._has_frozen
     gc.collect(1)
     assert collector._has_frozen
+
+
+def test_no_collection_visits_a_huge_list_that_waits_to_be_freed(collector, monkeypatch):
+    monkeypatch.setattr(collecting, "_SLOW_SECONDS", 1000)
+    with freeing.taking_over():
+        for length, is_frozen in ((2**16, False), (2**22, True)):
+            freeing.free_if_large([0] * length)
+            gc.collect()
+            assert collector._has_frozen == is_frozen
 
 
 @pytest.mark.parametrize(
