@@ -1,7 +1,7 @@
 """The answers to generated queries, by brute force. Nothing here uses the engine."""
 
 import operator
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from uuid import UUID
@@ -111,9 +111,22 @@ def _arithmetic(compute, values):
     return compute(*(Decimal(str(value)) if is_decimal else value for value in values))
 
 
+def _days_after(start, days):
+    if type(start) is date and type(days) is not int:
+        start = datetime(start.year, start.month, start.day)
+    try:
+        found = start + timedelta(days=float(days))
+    except OverflowError:
+        return None
+    return found.astimezone(UTC) if getattr(found, "tzinfo", None) else found
+
+
 def _function(word, values):
     first = _meaning(values[0])
     match word:
+        case "+" if any(isinstance(_meaning(value), date) for value in values):
+            start, days = sorted(map(_meaning, values), key=lambda v: not isinstance(v, date))
+            return _days_after(start, days) if type(days) in _NUMBERS else None
         case "+" | "*":
             compute = operator.add if word == "+" else operator.mul
             return _arithmetic(compute, [*map(_meaning, values)])

@@ -36,6 +36,15 @@ class Builtin(NamedTuple):
     """By position: says what is wrong with an argument that is known before the search."""
 
 
+# Numbers
+
+_TO_WHOLE, _TO_PLACES = typed(numbers.nearest, NUMBERS), typed(numbers.to_places, NUMBERS, WHOLE)
+
+
+def _round(facts: Facts, number: Any, *places: Any) -> Any:
+    return (_TO_PLACES if places else _TO_WHOLE)(facts, number, *places)
+
+
 # Text
 
 
@@ -174,7 +183,7 @@ _RESERVED: dict[str, Builtin] = {
     "IS_NUMBER": Builtin(lambda facts, value: type(value_of(value)) in NUMBERS),
     "IS_NAME": Builtin(lambda facts, value: type(value_of(value)) is str),
     "ABS": Builtin(typed(numbers.absolute, NUMBERS)),
-    "ROUND": Builtin(typed(numbers.nearest, NUMBERS)),
+    "ROUND": Builtin(_round, 1, 2),
     "FLOOR": Builtin(typed(numbers.floor, NUMBERS)),
     "CEILING": Builtin(typed(numbers.ceiling, NUMBERS)),
     **{

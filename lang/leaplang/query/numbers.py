@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 NUMBERS = (int, float, Decimal)
+_MOST_PLACES = 1000
 
 
 def _context(digits: int, *traps: type[decimal.DecimalException]) -> decimal.Context:
@@ -102,3 +103,15 @@ def _to_whole(choose: Callable[[int, int], int]) -> Callable[[Any], Any]:
 floor = _to_whole(operator.floordiv)
 ceiling = _to_whole(lambda above, below: -(-above // below))
 nearest = _to_whole(lambda above, below: (2 * above + below) // (2 * below))
+
+
+def to_places(number: Any, places: int) -> Any:
+    """Keeps the number's kind. Halves go up, and a real counts as it is written."""
+    if abs(places) > _MOST_PLACES:
+        return None
+    if not is_finite(number):
+        return number
+    above, below = EXACT.scaleb(as_decimal(number), places).as_integer_ratio()
+    units = (2 * above + below) // (2 * below)
+    rounded = EXACT.scaleb(units, -places) if places > 0 else units * 10**-places
+    return type(number)(rounded)

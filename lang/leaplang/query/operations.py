@@ -11,7 +11,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
@@ -26,6 +26,7 @@ TEXT, WHOLE, TIMES = (str,), (int,), (datetime, date)
 LONGEST: dict[type, int] = {str: 2**26, list: 2**23}
 """What an expression may make, as in a program."""
 _SET = (ItemSet,)
+_MICROSECONDS_IN_DAY = 86_400 * 10**6
 _PLAIN_NUMBERS = (int, float)
 _ORDERED = (str, *NUMBERS, UUID, bytes)
 
@@ -234,6 +235,34 @@ def _arithmetic(compute: Function) -> Function:
     return typed(compute, NUMBERS, NUMBERS)
 
 
+def _days_later(start: date, days: Any) -> date:
+    """A date stays one if the days are an integer."""
+    if not isinstance(start, datetime):
+        if type(days) is int:
+            return start + timedelta(days)
+        start = datetime.combine(start, time())
+    later = start + timedelta(float(days))
+    return later if later.tzinfo is None else later.astimezone(UTC)
+
+
+def _days_between(facts: Facts, later: Any, earlier: Any) -> Any:
+    later, earlier = value_of(later), value_of(earlier)
+    if type(later) not in TIMES or type(earlier) not in TIMES:
+        return None
+    if type(later) is type(earlier) is date:
+        return (later - earlier).days
+    return (facts.instant(later) - facts.instant(earlier)) / _MICROSECONDS_IN_DAY
+
+
+_TIME_PLUS = either(
+    typed(_days_later, TIMES, NUMBERS),
+    typed(lambda days, start: _days_later(start, days), NUMBERS, TIMES),
+)
+_TIME_MINUS = either(
+    typed(lambda start, days: _days_later(start, numbers.negative(days)), TIMES, NUMBERS),
+    _days_between,
+)
+
 LENGTH = typed(len, (str, list, set, ItemSet, bytes, dict))
 
 PREFIXES: dict[str, Function] = {
@@ -249,8 +278,8 @@ OPERATORS: dict[str, Function] = {
     ">": _ordering(operator.gt),
     "≥": _ordering(operator.ge),
     "IN": _is_in,
-    "+": _arithmetic(numbers.add),
-    "-": either(_arithmetic(numbers.subtract), _of_sets(operator.sub)),
+    "+": either(_arithmetic(numbers.add), _TIME_PLUS),
+    "-": either(_arithmetic(numbers.subtract), either(_of_sets(operator.sub), _TIME_MINUS)),
     "*": _arithmetic(numbers.multiply),
     "/": _arithmetic(numbers.divide),
     "%": either(typed(numbers.quotient, WHOLE, WHOLE), _arithmetic(numbers.divide)),
