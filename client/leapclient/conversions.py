@@ -7,6 +7,9 @@ from typing import Any
 from leapclient.errors import NotFound
 from leapclient.rows import Row
 
+_WITH_GAPS: dict[type, str] = {int: "Int64", float: "float64", bool: "boolean"}
+"""pandas's types for columns with None. No item is NaN, so among reals it can only be a gap."""
+
 
 def to_dicts(columns: Sequence[str], rows: Iterable[Row]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in rows]
@@ -24,9 +27,17 @@ def to_pandas(columns: Sequence[str], rows: Iterable[Row]) -> Any:
         raise NotFound("to_pandas needs pandas: pip install pandas") from None
     arrays = to_numpy(columns, rows)
     for name, cells in arrays.items():
-        if cells.dtype == object and _are_times(cells, UTC):
-            arrays[name] = pandas.array(cells, dtype="datetime64[us, UTC]")
+        if cells.dtype == object and (dtype := _pandas_type(cells)):
+            arrays[name] = pandas.array(cells, dtype=dtype)
     return pandas.DataFrame(arrays)
+
+
+def _pandas_type(cells: Sequence[Any]) -> str | None:
+    """For a column that numpy can hold only as objects."""
+    kinds = set(map(type, cells)) - {type(None)}
+    if _are_times(cells, UTC):
+        return "datetime64[us, UTC]"
+    return _WITH_GAPS.get(kinds.pop()) if len(kinds) == 1 else None
 
 
 def _are_times(cells: Sequence[Any], zone: tzinfo | None) -> bool:

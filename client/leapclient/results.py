@@ -107,7 +107,8 @@ class Rows(RowReader):
         """Reads the remaining rows into pandas.
 
         Returns:
-            A DataFrame with the query's columns.
+            A DataFrame with the query's columns. One of ints, floats or bools that also has None
+            is of the type Int64, float64 or boolean.
 
         Raises:
             NotFound: pandas is not installed.

@@ -26,6 +26,17 @@ def test_results_convert_to_dicts_numpy_and_pandas(db):
     assert db.foreach(text).to_pandas().to_dict("list") == {"x": ["Bob", "Ann"], "n": [9, 12]}
 
 
+def test_a_column_with_gaps_keeps_its_type_in_pandas(db):
+    db.put("a", {"is": 1, "whole": 2**62 + 1, "real": 0.5, "truth": True, "mixed": 1})
+    db.put_many({"b": {"is": 1}, "c": {"is": 1, "mixed": True}})
+    found = " ".join(
+        f"AND OPTIONAL {a} OF x IS {a[0]}" for a in ("whole", "real", "truth", "mixed")
+    )
+    frame = db.foreach(f'x, w, r, t, m | "is" OF x IS 1 {found} ORDER BY x').to_pandas()
+    assert list(map(str, frame.dtypes))[1:] == ["Int64", "float64", "boolean", "object"]
+    assert frame.w[0] == 2**62 + 1 and frame.iloc[1].isna().tolist() == [False] + [True] * 4
+
+
 def test_a_large_result_arrives_whole(db):
     db.make_many(("p", f"n{n}", n % 300) for n in range(6000))
     rows = db.foreach("x, y, v | p OF x IS v AND p OF y IS v").to_numpy()
