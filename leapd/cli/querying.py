@@ -7,6 +7,7 @@ import io
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from typing import Any
 
 from leapclient import ANY, Change, Database, Triple, downloads
@@ -21,9 +22,9 @@ from leapd.cli.command import (
     refuse_own_file,
     seconds,
     setting,
-    value_of,
 )
 from leapd.cli.load_options import add_load_options, load_options
+from leapd.cli.typed_values import expanded, item_meant, parameter
 from leapd.files.sink import Sink
 
 _BINARY = "xlsx", "parquet"
@@ -37,7 +38,8 @@ def _add_text(parser: argparse.ArgumentParser) -> None:
         type=setting,
         action="append",
         default=[],
-        help='the value of $NAME: a name, a number, or JSON such as "42" or ["a", "b"]',
+        help='the value of $NAME: a name, a number, or JSON such as "42" or ["a", "b"]; '
+        "NAME:KIND=VALUE gives a date, datetime, decimal, uuid, bytes, document or text",
     )
 
 
@@ -47,7 +49,7 @@ def _text_and_parameters(options: argparse.Namespace) -> tuple[str, dict[str, An
         from leapd.cli.program_files import decoded
 
         text = decoded(sys.stdin.buffer.read(), "query")
-    return text, {name: value_of(value) for name, value in options.param}
+    return text, dict(parameter(name, value) for name, value in options.param)
 
 
 def _warn(warnings: Iterable[str]) -> None:
@@ -170,15 +172,13 @@ def _output(options: argparse.Namespace) -> Iterator[None]:
 
 def _prefixed(db: Database, options: argparse.Namespace) -> dict[str, str]:
     """The parameters that are short names, as a table shows them, each as its IRI."""
-    short = {name: value for name, value in dict(options.param).items() if ":" in value}
+    short = {
+        name: value
+        for name, value in dict(options.param).items()
+        if ":" in value and ":" not in name
+    }
     known = db.prefixes() if short else {}
-    return {name: iri for name, value in short.items() if (iri := _iri(value, known))}
-
-
-def _iri(text: str, prefixes: dict[str, str]) -> str | None:
-    prefix, colon, local = text.partition(":")
-    is_short = colon and prefix in prefixes and not local.startswith("//")
-    return f"<{prefixes[prefix]}{local}>" if is_short else None
+    return {name: iri for name, value in short.items() if (iri := expanded(value, known))}
 
 
 QUERY = Command(
@@ -203,17 +203,24 @@ def _path_options(parser: argparse.ArgumentParser) -> None:
     _add_source(parser)
 
 
+def _is_in_triple(db: Database, item: Any) -> bool:
+    return db.has(item, ANY, ANY) or db.has(ANY, item, ANY) or db.has(ANY, ANY, item)
+
+
 def _path(options: argparse.Namespace) -> int:
     format_ = _format(options)
     with _source(options) as db:
         prefixes = db.prefixes()
         typed = options.start, options.end, *options.attributes
-        start, end, *attributes = (_iri(text, prefixes) or value_of(text) for text in typed)
+        is_used = partial(_is_in_triple, db)
+        start, end, *attributes = (
+            expanded(text, prefixes) or item_meant(db, text, is_used) for text in typed
+        )
         found = db.path(attributes or ANY, start, end, options.both_ways, timeout=options.timeout)
         if found is None:
             console.say(console.on_one_line(f"there is no path from {typed[0]} to {typed[1]}"))
             for text, item in zip(typed, (start, end, *attributes), strict=True):
-                if not (db.has(item, ANY, ANY) or db.has(ANY, item, ANY) or db.has(ANY, ANY, item)):
+                if not is_used(item):
                     console.say(console.on_one_line(f"{text} is in no triple"))
             return 1
     with _output(options):

@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import Any
 
-from leapclient import Database, kinds
-from leapclient.errors import InvalidValue
 from leapclient.values import ANY, TYPES
 from leapd.cli import console, formats
-from leapd.cli.command import Command, WrongCall, open_database, value_of
+from leapd.cli.command import Command, WrongCall, open_database
 from leapd.cli.creating import destination
+from leapd.cli.typed_values import item_meant
 
 
 def _get_options(parser: argparse.ArgumentParser) -> None:
@@ -23,26 +19,12 @@ def _get_options(parser: argparse.ArgumentParser) -> None:
     formats.add_format_option(parser)
 
 
-def _meanings(text: str, prefixes: dict[str, str]) -> Iterator[Any]:
-    """The items that a word may stand for, the plainest first."""
-    yield value_of(text)
-    prefix, colon, local = text.partition(":")
-    if colon and prefix in prefixes:
-        yield f"<{prefixes[prefix]}{local}>"
-    for kind in (kinds.IDENTIFIER, kinds.DATE, kinds.DATETIME, kinds.DECIMAL):
-        with suppress(ValueError, ArithmeticError, InvalidValue):
-            if kind.text(value := kind.plain(kind.from_text(text))).lower() == text.lower():
-                yield value
-
-
-def _meant(db: Database, text: str, is_used: Callable[[Any], bool]) -> Any:
-    return next(filter(is_used, _meanings(text, db.prefixes())), value_of(text))
-
-
 def _get(options: argparse.Namespace) -> int:
     with open_database(options, "read") as db:
-        key = _meant(db, options.key, lambda each: db.has(ANY, each, ANY))
-        wanted = [_meant(db, word, lambda a: db.has(a, key, ANY)) for word in options.attributes]
+        key = item_meant(db, options.key, lambda each: db.has(ANY, each, ANY))
+        wanted = [
+            item_meant(db, word, lambda a: db.has(a, key, ANY)) for word in options.attributes
+        ]
         record = db.get(key, wanted or None)
     rows = [
         (attribute, value)
