@@ -26,6 +26,7 @@ MAX_DECIMAL_DIGITS = 1000
 NUMBERS, TRUTHS, NAMES, TIMES, UUIDS, BYTES, DOCUMENTS, NAMELESS, BRACKETS, OTHERS = range(10)
 """The ranks by which ORDER BY puts one kind before another."""
 
+_PARTS_IN_STEP = 2000
 _EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 _ALWAYS_PLAIN = frozenset([str, bool, type(None)])
@@ -99,17 +100,23 @@ def _decimal_text(value: Decimal) -> str:
     return str(value).replace("e", "E")
 
 
-def _plain_document(document: dict[Any, Any]) -> dict[str, Any]:
-    """It cannot pause, so what is plain already costs no call."""
+def plain_document(
+    document: dict[Any, Any], pause: Callable[[], None] = lambda: None
+) -> dict[str, Any]:
+    """What is plain already costs no call. Only a large document pauses."""
     left = MAX_DOCUMENT_PARTS - 1
+    pause_at = left - _PARTS_IN_STEP
 
     def copied(part: Any, path: tuple[object, ...]) -> Any:
-        nonlocal left
+        nonlocal left, pause_at
         if not isinstance(part, (dict, list, tuple)):
             return _json_scalar(part, path)
         left -= len(part)
         if left < 0:
             raise LimitExceeded(f"a document may have {MAX_DOCUMENT_PARTS:,} values in all")
+        if left < pause_at:
+            pause_at = left - _PARTS_IN_STEP
+            pause()
         if len(path) >= MAX_DOCUMENT_DEPTH:
             raise LimitExceeded(f"a document may nest only {MAX_DOCUMENT_DEPTH} deep")
         copy: Any
@@ -133,12 +140,17 @@ def _plain_document(document: dict[Any, Any]) -> dict[str, Any]:
         return copy
 
     plain: dict[str, Any] = copied(document, ())
+    is_large = left < MAX_DOCUMENT_PARTS - _PARTS_IN_STEP
+    if is_large:
+        pause()
     try:
         size = len(_document_text(plain).encode())
     except UnicodeEncodeError:
         raise InvalidValue("a document has a lone surrogate, so it is not Unicode") from None
     if size > MAX_DOCUMENT_BYTES:
         raise LimitExceeded(f"a document may have {MAX_DOCUMENT_BYTES:,} bytes of JSON")
+    if is_large:
+        pause()
     return plain
 
 
@@ -246,7 +258,7 @@ DOCUMENT = Kind(
     type=dict,
     tag=b"j",
     extension=None,
-    plain=_plain_document,
+    plain=plain_document,
     content=lambda value: _document_text(value).encode(),
     from_content=_document_from,
     rank=DOCUMENTS,

@@ -17,7 +17,7 @@ from leapd.store.editing import bulk, datums, naming
 from leapd.store.editing import declarations as stored_declarations
 from leapd.store.editing.declarations import Declared
 from leapd.store.editing.editor import Editor
-from leapd.store.model.identity import is_own_datum
+from leapd.store.model.identity import is_own_datum, key_of
 from leapd.store.views.view import View, matches
 from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import Pause, paced
@@ -82,13 +82,20 @@ def _put(editor: Editor, records: list[Any]) -> None:
         draft = editor.draft
         numbers = naming.find(draft, attribute), naming.find(draft, key)
         if naming.NOTHING not in numbers and (old := _values_of(draft, *numbers, editor.check)):
-            kept = {naming.find(draft, each) for each in _paced(values, editor.check)}
+            kept = {_found(editor, each) for each in values}
             for value in old:
                 editor.check()
                 if value not in kept:
                     editor.erase((*numbers, value))
     free_if_large(cells)
     bulk.make_cells(editor, cells, lambda n: _place(cells[3 * n + 1], cells[3 * n]))
+
+
+def _found(editor: Editor, plain: Any) -> int:
+    editor.check()
+    # `naming.find` would check a document once more, which is most of the work.
+    draft = editor.draft
+    return draft.find(key_of(plain)) if type(plain) is dict else naming.find(draft, plain)
 
 
 def _latest_fields(editor: Editor, records: list[Any]) -> list[tuple[Any, Any, list[Any]]]:
@@ -100,8 +107,8 @@ def _latest_fields(editor: Editor, records: list[Any]) -> list[tuple[Any, Any, l
             editor.check()
             try:
                 if type(key) is not str or type(attribute) is not str:
-                    key, attribute = _plain(key), _plain(attribute)
-                plain = list(map(_plain, _paced(values, editor.check)))
+                    key, attribute = _plain(key, editor.check), _plain(attribute, editor.check)
+                plain = [_plain(each, editor.check) for each in _paced(values, editor.check)]
                 fields[typed(key), typed(attribute)] = key, attribute, plain
             except InvalidValue as error:
                 raise InvalidValue(f"{_place(key, attribute)}: {error.message}") from None
@@ -114,11 +121,11 @@ def _pair(pair: Any) -> tuple[Any, list[Any]]:
     return pair[0], pair[1]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, pause: Pause) -> Any:
     if isinstance(value, Triple):
-        return Triple(*map(_plain, value))
+        return Triple(*(_plain(part, pause) for part in value))
     is_plain = isinstance(value, Item) or (type(value) is str and value.isascii())
-    return value if is_plain else plain_scalar(value)
+    return value if is_plain else naming.plain(value, pause)
 
 
 def _place(key: object, attribute: object) -> str:

@@ -88,6 +88,22 @@ def test_a_path_is_sought_in_short_stretches(scratch, monkeypatch, attributes):
     assert max(stretches) < MOST_STEPS < sum(stretches) / 2
 
 
+@pytest.mark.parametrize(
+    "store",
+    [
+        lambda db, document: db.put("key", {"body": document}),
+        lambda db, document: db.make("body", "key", document),
+        lambda db, document: db.set_datum("key", document),
+    ],
+)
+def test_a_large_document_is_checked_in_short_stretches(scratch, store):
+    with counting_steps() as for_small:
+        store(scratch, {"rows": []})
+    with counting_steps() as for_large:
+        store(scratch, {"rows": [{"n": n} for n in range(10_000)]})
+    assert len(for_large) >= len(for_small) + 5
+
+
 @pytest.mark.parametrize("work", WORK)
 def test_long_work_is_done_in_short_stretches(scratch, monkeypatch, work):
     count_all_as_large(

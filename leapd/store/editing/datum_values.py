@@ -52,7 +52,7 @@ def to_stored(editor: Editor, datum: Any) -> Stored:
     if isinstance(datum, set | frozenset | list | tuple):
         kind = "list" if isinstance(datum, list | tuple) else "set"
         return Compound(kind, None, _members(editor, kind, datum))
-    return None if datum is None else plain_scalar(datum)
+    return None if datum is None else naming.plain(datum, editor.check)
 
 
 def _members(editor: Editor, kind: str, members: Any) -> list[int]:

@@ -47,7 +47,7 @@ class Editor:
     def __init__(self, store: Store, transaction: Transaction, triggers: Triggers) -> None:
         self.transaction = transaction
         self._numbering = store.numbering
-        self.check = store.tasks.check
+        self.check, self.breathe = store.tasks.check, store.tasks.breathe
         self._triggers = triggers
         self._has_fired = False
         self.declared = declarations.read(transaction.draft)

@@ -7,12 +7,13 @@ from itertools import product
 from typing import Any
 
 from leapclient.errors import InvalidValue, NotFound
-from leapclient.kinds import DOCUMENT
+from leapclient.kinds import DOCUMENT, plain_document
 from leapclient.values import (
     ANY,
     INTEGERS,
     MAX_BRACKET_DEPTH,
     Item,
+    Scalar,
     Triple,
     check_bracket_depth,
     plain_scalar,
@@ -60,7 +61,13 @@ def intern(editor: Editor, value: object, depth: int = 1) -> int:
         if not editor.draft.has(attribute, object_, its_value):
             raise InvalidValue("a trigger erased the triple that was to be bracketed")
         return editor.bracket((attribute, object_, its_value))
-    return editor.intern(plain_scalar(value))
+    # A cancelled task interns too, when it puts a notice back.
+    return editor.intern(plain(value, editor.breathe))
+
+
+def plain(value: object, pause: Pause) -> Scalar:
+    """`plain_scalar`, giving way within a large document."""
+    return plain_document(value, pause) if isinstance(value, dict) else plain_scalar(value)
 
 
 def searches(
