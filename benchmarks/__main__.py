@@ -7,11 +7,11 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import data, in_process, over_sockets, programs, reactions, report, stalls
+from benchmarks import data, in_process, over_sockets, programs, reactions, report, rules, stalls, standing
 from benchmarks.measuring import Figure
 from benchmarks.stores import STORES
 
-PARTS = ["1M", "10M", "codex", "sockets", "programs", "reactions", "stalls"]
+PARTS = ["1M", "10M", "codex", "sockets", "programs", "rules", "standing", "reactions", "stalls"]
 PLANS = Path(__file__).parents[1] / "build/plans.txt"
 
 
@@ -41,6 +41,10 @@ def _figures(parts: list[str], peers: list[str], directory: Path) -> Iterator[Fi
         yield from over_sockets.figures(directory)
     if "programs" in parts:
         yield from programs.figures()
+    if "rules" in parts:
+        yield from rules.figures(million, directory)
+    if "standing" in parts:
+        yield from standing.figures(million, data.generated(10**7, directory), directory)
     if "reactions" in parts:
         yield from reactions.figures(million, directory)
     if "stalls" in parts:

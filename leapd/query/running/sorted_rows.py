@@ -13,7 +13,7 @@ from operator import itemgetter
 
 from leapd.query.running.batches import expand
 from leapd.store.model.lazy import Column, np
-from leapd.store.model.relation import found_in, paired, unpaired
+from leapd.store.model.relation import Index, found_in, paired, unpaired
 from leapd.tasks.aside import computed
 from leapd.tasks.pieces import PIECE, Pause
 
@@ -60,6 +60,7 @@ class SortedRows:
         self.ranks = ranks
         self.width = width
         self._by_order = {tuple(range(width)): keys}
+        self._indices: dict[Places, Index] = {}
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -101,9 +102,14 @@ class SortedRows:
         def bound(item: int) -> Column:
             return packed(columns + [np.full(count, item, np.uint32)] * open_)
 
-        starts = keys.searchsorted(bound(0))
-        pause()
-        counts = keys.searchsorted(bound(_HIGHEST), "right") - starts
+        if open_ == len(places) == 1:
+            if order not in self._indices:
+                self._indices[order] = computed(lambda: Index(keys), len(keys), pause)
+            starts, counts = self._indices[order].runs(columns[0])
+        else:
+            starts = keys.searchsorted(bound(0))
+            pause()
+            counts = keys.searchsorted(bound(_HIGHEST), "right") - starts
         for probes, found in expand(starts, counts):
             matched = unpacked(keys.take(found), self.width)
             yield probes, [matched[order.index(place)] for place in range(self.width)]

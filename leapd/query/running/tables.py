@@ -29,8 +29,34 @@ _SAMPLE = 128
 _GOLDEN = 0x9E3779B97F4A7C15
 
 
+class _Sieve:
+    """A Bloom filter with one hash. Most new keys then need no binary search in each run."""
+
+    def __init__(self, runs: list[SortedRows], size: int) -> None:
+        self._bits = size.bit_length() + 4
+        self.room = 2**self._bits // 8
+        self._marks = np.zeros(2**self._bits, bool)
+        for run in runs:
+            self.add(run.keys)
+
+    def add(self, keys: Column) -> None:
+        self._marks[self._places(keys)] = True
+
+    def may_hold(self, keys: Column) -> Column:
+        return self._marks.take(self._places(keys))
+
+    def _places(self, keys: Column) -> Column:
+        words = keys.view(np.uint32).reshape(len(keys), keys.itemsize // 4).T
+        hashes = np.zeros(len(keys), np.uint64)
+        for word in words if keys.dtype.kind == "S" else [keys]:
+            hashes ^= word
+            hashes *= np.uint64(_GOLDEN)
+        hashes >>= np.uint64(64 - self._bits)
+        return hashes.view(np.int64)
+
+
 class Table:
-    __slots__ = ("_gone", "_indices", "_recent", "_runs", "_size", "width")
+    __slots__ = ("_gone", "_indices", "_recent", "_runs", "_sieve", "_size", "width")
 
     def __init__(self, width: int) -> None:
         self.width = width
@@ -39,6 +65,7 @@ class Table:
         """A search may be reading the list, so it is replaced and never changed."""
         self._gone: set[Row] = set()
         """The rows of the runs that have been removed."""
+        self._sieve: _Sieve | None = None
         self._recent: dict[Row, int] = {}
         self._indices: dict[Places, dict[Row, dict[Row, None]]] = {}
 
@@ -104,12 +131,18 @@ class Table:
     def absent(self, keys: Column, pause: Pause) -> Column:
         """Those of the packed rows that the table lacks, sorted and distinct."""
         runs = self.runs(pause)
+        if self._sieve is None or self._sieve.room < self._size:
+            self._sieve = computed(lambda: _Sieve(runs, self._size), self._size, pause)
+        sieve = self._sieve
 
         def lacking() -> Column:
             new = sorted_distinct(keys)
+            places = np.flatnonzero(sieve.may_hold(new))
+            doubtful, is_new = new[places], np.ones(len(new), bool)
             for run in runs:
-                new = new[~found_in(run.keys, new)]
-            return new
+                is_new[places[found_in(run.keys, doubtful)]] = False
+            lacked: Column = new[is_new]
+            return lacked
 
         return computed(lacking, effort_of(keys), pause)
 
@@ -137,6 +170,8 @@ class Table:
 
     def _push(self, run: SortedRows, pause: Pause) -> None:
         runs = list(self._runs)
+        if self._sieve is not None:
+            self._sieve.add(run.keys)
         while runs and len(runs[-1]) <= 2 * len(run):
             run = _merged(runs.pop(), run, pause)
         self._runs = [*runs, run]
