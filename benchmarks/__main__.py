@@ -7,7 +7,17 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks import data, in_process, over_sockets, programs, reactions, report, rules, stalls, standing
+from benchmarks import (
+    data,
+    in_process,
+    over_sockets,
+    programs,
+    reactions,
+    report,
+    rules,
+    stalls,
+    standing,
+)
 from benchmarks.measuring import Figure
 from benchmarks.stores import STORES
 

@@ -118,4 +118,6 @@ def figures(data: Data, directory: Path) -> Iterator[Figure]:
                 raise SystemExit(f"the answers to {work} differ")
             found = medians({name: partial(timed, ask) for name, ask in rivals.items()})
             targets = {"SQLite": 3, "CozoDB": 5} if each.has_target else None
-            yield from compared(_SECTION, f"{work}, {ours.db.count(text):,} rows", "s", found, targets)
+            yield from compared(
+                _SECTION, f"{work}, {ours.db.count(text):,} rows", "s", found, targets
+            )

@@ -29,7 +29,9 @@ def figures(small: Data, large: Data, directory: Path) -> Iterator[Figure]:
     first, second = (_measured(data, directory) for data in (small, large))
     for work, (seconds, write) in first.items():
         yield Figure(_SECTION, f"{work}, {small.name}", "s", seconds, "a plain write", write, 1 / 5)
-        yield Figure(_SECTION, f"{work}, {large.name}", "s", second[work][0], small.name, seconds, 0.5)
+        yield Figure(
+            _SECTION, f"{work}, {large.name}", "s", second[work][0], small.name, seconds, 0.5
+        )
 
 
 def _measured(data: Data, directory: Path) -> dict[str, tuple[float, float]]:
