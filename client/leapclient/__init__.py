@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from leapclient.blocking_connection import BlockingLink
 from leapclient.calls.call import Pattern
 from leapclient.calls.records import Records
-from leapclient.database import Database
+from leapclient.database import Claim, Database
 from leapclient.errors import (
     AccessDenied,
     Cancelled,
@@ -52,7 +52,7 @@ from leapclient.uploads import File, LoadOptions
 from leapclient.values import ANY, Array, Datum, Item, Triple, Value, Wildcard
 
 if TYPE_CHECKING:
-    from leapclient.async_database import AsyncDatabase
+    from leapclient.async_database import AsyncClaim, AsyncDatabase
     from leapclient.async_results import AsyncChanges, AsyncRows
 
 __all__ = [
@@ -60,11 +60,13 @@ __all__ = [
     "AccessDenied",
     "Array",
     "AsyncChanges",
+    "AsyncClaim",
     "AsyncDatabase",
     "AsyncRows",
     "Cancelled",
     "Change",
     "Changes",
+    "Claim",
     "CompileError",
     "ConnectionFailed",
     "ConstraintError",
@@ -165,7 +167,7 @@ def aconnect(
 
 def __getattr__(name: str) -> object:
     # Blocking callers should not pay for loading anyio.
-    if name in ("AsyncChanges", "AsyncDatabase", "AsyncRows"):
+    if name in ("AsyncChanges", "AsyncClaim", "AsyncDatabase", "AsyncRows"):
         from leapclient import async_database
 
         return getattr(async_database, name)

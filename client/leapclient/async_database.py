@@ -1,17 +1,59 @@
 """The async database, behind a socket. calls/ defines its methods."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, closing
-from typing import Self
+from typing import Any, Concatenate, ParamSpec, Self
 
 from leapclient.async_connection import AsyncLink
 from leapclient.async_results import AsyncChanges, AsyncRows, streamed
-from leapclient.awaiting import Within, entered, iterated, single, stepped
-from leapclient.calls import events, facts, files, programs, queries, records, transactions, upkeep
-from leapclient.calls.call import documented_as
+from leapclient.awaiting import Within, complete, entered, iterated, single, stepped
+from leapclient.calls import (
+    claims,
+    events,
+    facts,
+    files,
+    programs,
+    queries,
+    records,
+    transactions,
+    upkeep,
+)
+from leapclient.calls.call import Call, Caller, documented_as, present
 from leapclient.pipeline import pipeline as gather
 from leapclient.routes import Route
 from leapclient.steps import Link
+
+P = ParamSpec("P")
+
+
+class AsyncClaim(claims.Leased):
+    """As `Claim`, with `async with`. `renew` and `complete` are awaited."""
+
+    renew = stepped(claims.renew)
+    complete = stepped(claims.complete)
+
+    @asynccontextmanager
+    @documented_as(claims.finish)
+    async def finish(self) -> AsyncIterator["AsyncDatabase"]:
+        async with Within(claims.finish(self)) as link:
+            yield self._database_on(link)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, _: object, error: BaseException | None, __: object) -> None:
+        await complete(claims.leave(self, error))
+
+
+def _leased(
+    describe: Callable[Concatenate[Any, P], Call[Any]],
+) -> Callable[Concatenate[Any, P], Coroutine[Any, Any, AsyncClaim | None]]:
+    async def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> AsyncClaim | None:
+        call = describe(self, *args, **kwargs)
+        part, held = await self._link.request(call.operation, call.arguments, call.waits)
+        return None if held is None else AsyncClaim(self, part, held)
+
+    return present(method, describe, AsyncClaim | None)
 
 
 class AsyncDatabase:
@@ -60,6 +102,9 @@ class AsyncDatabase:
     cause = single(events.cause)
     interrogate = single(events.interrogate)
     claim = entered(events.claim)
+    lease = _leased(events.lease)
+    ask = single(events.ask)
+    purge = single(events.purge)
     queues = single(events.queues)
     set_aside = single(events.set_aside)
     requeue = single(events.requeue)

@@ -1,17 +1,63 @@
 """The blocking database, behind a socket or in process. calls/ defines its methods."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any, Concatenate, ParamSpec, Self
 
-from leapclient.blocking import Within, entered, iterated, single, stepped
-from leapclient.calls import events, facts, files, programs, queries, records, transactions, upkeep
-from leapclient.calls.call import documented_as
+from leapclient.blocking import Within, complete, entered, iterated, single, stepped
+from leapclient.calls import (
+    claims,
+    events,
+    facts,
+    files,
+    programs,
+    queries,
+    records,
+    transactions,
+    upkeep,
+)
+from leapclient.calls.call import Call, Caller, documented_as, present
 from leapclient.errors import InvalidValue
 from leapclient.parameters import is_column, with_lists
 from leapclient.pipeline import pipeline as gather
 from leapclient.results import Rows, streamed, watched
-from leapclient.steps import Link
+from leapclient.steps import Link, as_raised
+
+P = ParamSpec("P")
+
+
+class Claim(claims.Leased):
+    """A notice that `Database.lease` has given to this caller alone. Any thread may use it.
+
+    End it with `complete`, `fail` or `release`, or use it in a `with` block, which completes it, or
+    fails it if the block raises.
+    """
+
+    renew = stepped(claims.renew)
+    complete = stepped(claims.complete)
+
+    @contextmanager
+    @documented_as(claims.finish)
+    def finish(self) -> Iterator["Database"]:
+        with closing(claims.finish(self)) as steps, Within(steps) as link:
+            yield self._database_on(link)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        complete(claims.leave(self, error and as_raised(error)))
+
+
+def _leased(
+    describe: Callable[Concatenate[Any, P], Call[Any]],
+) -> Callable[Concatenate[Any, P], Claim | None]:
+    def method(self: Caller, /, *args: P.args, **kwargs: P.kwargs) -> Claim | None:
+        call = describe(self, *args, **kwargs)
+        part, held = self._link.request(call.operation, call.arguments, call.waits)
+        return None if held is None else Claim(self, part, held)
+
+    return present(method, describe, Claim | None)
 
 
 class Database:
@@ -59,6 +105,9 @@ class Database:
     cause = single(events.cause)
     interrogate = single(events.interrogate)
     claim = entered(events.claim)
+    lease = _leased(events.lease)
+    ask = single(events.ask)
+    purge = single(events.purge)
     queues = single(events.queues)
     set_aside = single(events.set_aside)
     requeue = single(events.requeue)

@@ -8,7 +8,7 @@ from leapclient.errors import InvalidValue, Timeout
 
 _GRACE_SECONDS = 2
 """How late a daemon may be in ending a wait, if the database has no timeout to say so."""
-_PLACE_OF_TIMEOUT = {"interrogate": 1, "claim": 2}
+_PLACE_OF_TIMEOUT = {"interrogate": 1, "claim": 2, "lease": 2, "ask": 2}
 _MOMENT = 0.001
 _CENTURY = 3e9
 

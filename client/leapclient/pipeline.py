@@ -90,6 +90,7 @@ class Pipeline:
     declarations = _gathered(records.declarations)
     cause = _gathered(events.cause)
     interrogate = _gathered(events.interrogate)
+    purge = _gathered(events.purge)
     call = _gathered(programs.call)
 
     @_gathered

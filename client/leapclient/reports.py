@@ -78,12 +78,19 @@ class JobInfo(NamedTuple):
     """The first hundred."""
 
 
-class QueueInfo(NamedTuple):
+class _QueueCounts(NamedTuple):
     type: str
     ready: int
     claimed: int
     delayed: int
     set_aside: int
+
+
+class QueueInfo(_QueueCounts):
+    """A queue's counts. It unpacks to those five fields."""
+
+    oldest: float | None = None
+    """For how many seconds the oldest ready notice has been ready. None if none is."""
 
 
 class SetAside(NamedTuple):

@@ -71,6 +71,8 @@ READS = frozenset(
     }
 )
 """The operations that never need the writer."""
+OUT_OF_TURN = frozenset({"renew", "pause_lease"})
+"""These belong to no transaction and wait for nothing, so they go out on the connection at once."""
 
 Turn = Literal["send", "aside", "wait", "connect"]
 Stage = Literal["late", "begin", "open", "commit", "ended"]
@@ -112,8 +114,10 @@ class Block:
     token: Token[tuple["Block", ...]] | None = None
 
     def __init__(self, is_transaction: bool = False, is_readonly: bool = False) -> None:
-        self.beginning = [True] if is_readonly else []
+        self.beginning: list[Any] = [True] if is_readonly else []
         """The arguments of its "begin"."""
+        self.ending: list[Any] = []
+        """Those of its "commit"."""
         self.is_transaction = is_transaction
         self.stage: Stage = "begin" if is_transaction else "open"
 
@@ -169,6 +173,8 @@ class State:
         """
         if self.is_closed:
             raise ConnectionFailed(CLOSED)
+        if operation in OUT_OF_TURN:
+            return "send"
         if handle is not None and operation == handle.stage:
             if self.blocks and self.blocks[-1] is handle and not handle.has_failed:
                 return "send"
@@ -221,7 +227,7 @@ class State:
         self, operation: str, arguments: list[Any], handle: Block | None
     ) -> tuple[str, list[Any]]:
         """A request as it must be sent, if the caller is reading a snapshot."""
-        block = self.surrounding(handle) if operation != "at" else None
+        block = None if operation == "at" or operation in OUT_OF_TURN else self.surrounding(handle)
         if block is None or block.snapshot is None:
             return operation, arguments
         block.check()

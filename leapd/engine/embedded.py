@@ -21,6 +21,7 @@ from leapclient.state import (
     ENTER,
     IN_HANDLER,
     INSIDE,
+    OUT_OF_TURN,
     WRITE,
     Block,
     NotBegun,
@@ -29,7 +30,7 @@ from leapclient.state import (
     step_out,
 )
 from leapclient.steps import Reply, Steps, outcomes_of
-from leapd.engine import FAST_PATHS, Engine, Stream, inheritance
+from leapd.engine import FAST_PATHS, OPERATIONS, Engine, Stream, inheritance
 from leapd.engine.lanes import Lane
 from leapd.engine.takings import undo_all
 from leapd.host.folder import Folder
@@ -142,6 +143,8 @@ class _Link:
                     task.is_entered = False
         if self._is_inherited:
             self._open_again()
+        if operation in OUT_OF_TURN:
+            return self._entered(self._out_of_turn, operation, arguments), None
         if self.state.has_snapshots:
             operation, arguments = self.state.addressed(operation, arguments, handle)
         patience = Patience.of_wait(None, operation, arguments) if waits else None
@@ -178,6 +181,11 @@ class _Link:
         with room_in_pool():
             return self.request(operation, left, waits, handle)
 
+    def _out_of_turn(self, task: ThreadTask, operation: str, arguments: list[Any]) -> Any:
+        if self.state.is_closed:
+            raise ConnectionFailed(CLOSED)
+        return OPERATIONS[operation].perform(self._session, arguments)
+
     def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
         return outcomes_of((yield partial(self.request, "batch", [calls], False, handle))[0])
 
@@ -196,7 +204,10 @@ class _Link:
 
     def _post(self, operation: str, arguments: list[Any]) -> None:
         with suppress(LeapError):
-            self.work(self._main.perform, operation, arguments)
+            if operation in OUT_OF_TURN:
+                self._entered(self._out_of_turn, operation, arguments)
+            else:
+                self.work(self._main.perform, operation, arguments)
 
     def hold(self, block: Block, kind: str = WRITE, handle: Block | None = None) -> None:
         if self._is_inherited:

@@ -2,33 +2,48 @@
 
 from __future__ import annotations
 
-import itertools
-import math
-import os
 from time import monotonic
-from typing import Any
+from typing import Annotated, Any
 
 from leapclient import errors
-from leapclient.errors import InvalidValue, TransactionError
-from leapclient.reports import QueueInfo, SetAside
-from leapclient.values import ANY
+from leapclient.errors import InvalidValue
+from leapclient.reports import SetAside
+from leapclient.values import ANY, checked_text
 from leapd.engine.replies import in_one_reply
 from leapd.engine.session import Session
-from leapd.engine.table import Kind, Seconds, Stream, Timeout, operation
+from leapd.engine.table import Kind, Seconds, Timeout, operation
 from leapd.engine.takings import Taking
+from leapd.engine.waiting import Types, deadline_of, own_transaction, wait_for_notice
 from leapd.events import notices
-from leapd.events.notices import Notice
-from leapd.events.queues import Delivery, Waiter
+from leapd.events.notices import PRIORITIES, Notice
+from leapd.events.purging import purge_queue
 from leapd.events.reports import describe_queues
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.views.draft import Draft
 from leapd.tasks import Signal
+from leapd.tasks.quoting import quoted
 
-_TICKETS = itertools.count(int.from_bytes(os.urandom(7)) >> 4)
-"""They start anywhere, so that a claim from before a restart matches no new one."""
-_SECONDS_FOR_WRITER = 0.5
-"""How long a notice that came in time may wait for the writer, even past the timeout."""
+
+def _priority(value: Any) -> int:
+    if type(value) is not int or value not in PRIORITIES:
+        lowest, highest = PRIORITIES[0], PRIORITIES[-1]
+        raise InvalidValue(
+            f"must be a whole number from {lowest} to {highest}, not {quoted(value)}"
+        )
+    return value
+
+
+def _key(value: Any) -> str | None:
+    if value is None or type(value) is int:
+        return None if value is None else str(value)
+    if not isinstance(value, str):
+        raise InvalidValue(f"must be text or a whole number, not {quoted(value)}")
+    return checked_text(str.__str__(value))
+
+
+Priority = Annotated[int, _priority]
+Key = Annotated[str | None, _key]
 
 
 @operation(Kind.WRITE)
@@ -39,46 +54,103 @@ def cause(
     delay: Seconds = 0,
     tell_all: bool = False,
     dont_save: bool = False,
-) -> None:
+    key: Key = None,
+    expires: Timeout = None,
+    priority: Priority = 0,
+) -> bool | None:
     if delay and (tell_all or dont_save):
         raise InvalidValue("a delayed notice cannot be for those who are waiting now")
+    if dont_save and (key is not None or expires is not None or priority):
+        raise InvalidValue("a notice that is not saved can have no key, expiry or priority")
+    if expires is not None and expires <= delay:
+        raise InvalidValue("cause: expires must be more than the delay, or nobody could take it")
+    shared = session.engine.queues
+    tag = b"" if key is None else notices.tag_of(type_, key)
 
-    def append(editor: Editor) -> None:
+    def append(editor: Editor) -> bool:
+        if tag and not shared.frees_tag(editor.draft, type_, tag):
+            return False
         editor.intern(type_)
         item = naming.intern(editor, notice)
-        session.engine.queues.cause(
-            editor.draft, type_, item, delay=delay, tell_all=tell_all, save=not dont_save
+        shared.cause(
+            editor.draft,
+            type_,
+            item,
+            delay=delay,
+            tell_all=tell_all,
+            save=not dont_save,
+            priority=priority,
+            tag=tag,
+            expires=expires,
         )
+        return True
 
-    session.write(append)
+    is_new = session.write(append)
+    return is_new if tag else None
+
+
+@operation(Kind.CONTROL)
+def ask(
+    session: Session, type_: str, notice: object, timeout: Timeout, priority: Priority = 0
+) -> list[object] | None:
+    session.refuse_in_transaction("waiting for an answer")
+    engine, end = session.engine, deadline_of(timeout)
+    shared, answered = engine.queues, Signal(engine.tasks)
+    with shared.asks.asking(answered.notify) as asked:
+        try:
+            with own_transaction(session, end) as transaction:
+                editor = Editor(engine.store, transaction, engine.library)
+                editor.intern(type_)
+                item = naming.intern(editor, notice)
+                shared.cause(editor.draft, type_, item, priority=priority, ask=asked.number)
+            session.step_aside()
+            answered.wait_for(lambda: asked.is_settled, timeout and max(end - monotonic(), 0))
+        except errors.Timeout:
+            return None
+        finally:
+            if not asked.is_settled:
+                shared.reaper.expect(type_)
+    if asked.error is not None:
+        raise asked.error
+    return [asked.answer] if asked.is_settled else None
 
 
 @operation(Kind.WRITE)
-def interrogate(session: Session, type_: str, timeout: Timeout = 0, retain: bool = False) -> Any:
+def interrogate(
+    session: Session,
+    type_: Types,
+    timeout: Timeout = 0,
+    retain: bool = False,
+    say_which: bool = False,
+) -> Any:
     shared = session.engine.queues
 
     def take(editor: Editor) -> Any:
-        notice = shared.first_free(editor.draft, type_, insists=timeout != 0)
+        notice = shared.first_free_among(editor.draft, type_, insists=timeout != 0)
         if notice is None:
             return None
         found = naming.value_of(editor.draft, notice.item)
         if not retain:
             _take(session, editor.draft, notice, found)
-        return found
+        return [notice.type, found] if say_which else found
 
-    end = math.inf if timeout is None else monotonic() + timeout
+    end = deadline_of(timeout)
     # A wait for the writer would heed no timeout, and hold up the caller's other requests.
     if timeout == 0 or session.depth or session.engine.store.writer.holder is None:
         found = session.write(take)
         if found is not None or timeout == 0:
             return found
-    delivery = _wait(session, type_, timeout, retain)
+    delivery = wait_for_notice(session, type_, timeout, retain)
     if delivery is None:
         return None
     found = naming.value_of(session.engine.store.latest(), delivery.item)
-    if delivery.lease is None or _take_by(end, session, delivery.lease, found):
-        return found
-    return None
+    if (lease := delivery.lease) is not None:
+        try:
+            with shared.lent(lease), own_transaction(session, end) as transaction:
+                _take(session, transaction.draft, lease, found)
+        except errors.Timeout:
+            return None
+    return [delivery.type, found] if say_which else found
 
 
 def _take(session: Session, draft: Draft, notice: Notice, value: object) -> None:
@@ -88,115 +160,13 @@ def _take(session: Session, draft: Draft, notice: Notice, value: object) -> None
     session.takings.setdefault(engine.tasks.current, []).append(taking)
 
 
-def _take_by(end: float, session: Session, lease: Notice, value: object) -> bool:
-    """Removes a leased notice, or gives it back if the writer is not free in time."""
-    engine, task = session.engine, session.engine.tasks.current
-    try:
-        with engine.queues.lent(lease):
-            if engine.store.writer.holder is not None:
-                session.step_aside()
-            task.deadline = max(end, monotonic() + _SECONDS_FOR_WRITER)
-            # Later requests have gone ahead, so the session's transaction is another caller's.
-            with engine.store.writer.transaction() as transaction:
-                task.deadline = math.inf
-                _take(session, transaction.draft, lease, value)
-    except errors.Timeout:
-        return False
-    finally:
-        task.deadline = math.inf
-    return True
-
-
-def _wait(session: Session, type_: str, timeout: Timeout, retain: bool) -> Delivery | None:
-    shared = session.engine.queues
-    arrived = Signal(session.engine.tasks)
-    waiter = Waiter([type_], retain, arrived.notify)
-    shared.wait(waiter)
-    try:
-        if waiter.delivery is None and timeout != 0:
-            session.refuse_in_transaction("waiting for a notice")
-            session.step_aside()
-            arrived.wait_for(lambda: waiter.delivery, timeout)
-    except BaseException:
-        if waiter.delivery is not None and waiter.delivery.lease is not None:
-            shared.give_back(waiter.delivery.lease)
-        raise
-    finally:
-        shared.stop_waiting(waiter)
-    return waiter.delivery
-
-
-class _Claim(Stream):
-    """A stream, so that the lease ends when its request does, however that comes about."""
-
-    def __init__(self, session: Session, delivery: Delivery, seconds: float) -> None:
-        self.lease = delivery.lease
-        self.ticket = next(_TICKETS)
-        self._session = session
-        self._item = delivery.item
-        session.holdings[_Claim, self.ticket] = self
-        if self.lease is not None:
-            ran_out = f"its lease of {seconds:g} seconds ran out"
-            session.engine.queues.expire_in(self.lease, seconds, lambda: self.end(ran_out))
-
-    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
-        return [self.ticket, naming.value_of(self._session.view(), self._item)], False
-
-    def end(self, error: str | None) -> None:
-        self._session.holdings.pop((_Claim, self.ticket), None)
-        lease, self.lease = self.lease, None
-        if lease is not None:
-            self._session.engine.queues.give_back(lease, error)
-
-    def close(self) -> None:
-        self.end(None)
-
-    def release(self) -> None:
-        self.end("its worker disconnected")
-
-
-@operation(Kind.CONTROL)
-def claim(session: Session, type_: str, lease: Seconds, timeout: Timeout) -> Stream | None:
-    if not lease:
-        raise InvalidValue("claim: lease must be more than 0 seconds")
-    shared = session.engine.queues
-    if session.transaction is not None:
-        session.view()
-        notice = shared.first_free(session.transaction.draft, type_)
-        if notice is not None:
-            return _Claim(session, Delivery(type_, notice.item, shared.lease(notice)), lease)
-    delivery = _wait(session, type_, timeout, retain=False)
-    return None if delivery is None else _Claim(session, delivery, lease)
-
-
-@operation(Kind.WRITE)
-def finish(session: Session, ticket: int) -> None:
-    def remove(editor: Editor) -> None:
-        claimed = session.holdings.get((_Claim, ticket))
-        if not isinstance(claimed, _Claim):
-            raise TransactionError("the lease has ended, so the notice went back to its queue")
-        lease, claimed.lease = claimed.lease, None
-        claimed.end(None)
-        if lease is not None:
-            session.engine.queues.remove(editor.draft, lease)
-
-    session.write(remove)
-
-
-@operation(Kind.CONTROL)
-def give_back(session: Session, ticket: int, error: str) -> None:
-    claimed = session.holdings.get((_Claim, ticket))
-    if isinstance(claimed, _Claim):
-        claimed.end(error[:1000])
-        session.engine.queues.await_failures()
-
-
 @operation(Kind.READ)
-def queues(session: Session) -> list[QueueInfo]:
+def queues(session: Session, ages: bool = False) -> list[tuple[Any, ...]]:
     engine = session.engine
     engine.queues.await_failures()
     with session.pin() as view:
-        return list(describe_queues(engine.queues, view, engine.tasks.check))
+        reports = describe_queues(engine.queues, view, engine.tasks.check)
+        return [report[:] if ages else report[:-1] for report in reports]
 
 
 @operation(Kind.READ)
@@ -212,16 +182,32 @@ def set_aside(session: Session, type_: str) -> list[SetAside]:
 
 @operation(Kind.WRITE)
 def requeue(session: Session, type_: str, notice: object = ANY) -> int:
+    shared = session.engine.queues
+
     def again(editor: Editor) -> int:
-        draft = editor.draft
+        draft, queued = editor.draft, []
         wanted = None if notice is ANY else naming.find(draft, notice)
         aside = notices.set_aside(draft, type_, editor.check)
-        chosen = [each for each in aside if wanted in (None, each.item)]
-        for each in chosen:
+        for each in [each for each in aside if wanted in (None, each.item)]:
             editor.check()
-            notices.forget_set_aside(draft, each)
-            session.engine.queues.cause(draft, type_, each.item)
-        return len(chosen)
+            if not each.tag or shared.frees_tag(draft, type_, each.tag):
+                shared.cause(draft, type_, each.item, priority=each.priority, tag=each.tag)
+                queued.append(each)
+        notices.forget_set_aside(draft, queued, editor.check)
+        return len(queued)
+
+    shared.await_failures()
+    return session.write(again, is_load=True)
+
+
+@operation(Kind.WRITE)
+def purge(session: Session, type_: str, set_aside: bool = False) -> int:
+    def empty(editor: Editor) -> int:
+        if not set_aside:
+            return purge_queue(session.engine.queues, editor.draft, type_, editor.check)
+        aside = list(notices.set_aside(editor.draft, type_, editor.check))
+        notices.forget_set_aside(editor.draft, aside, editor.check)
+        return len(aside)
 
     session.engine.queues.await_failures()
-    return session.write(again)
+    return session.write(empty, is_load=True)

@@ -66,7 +66,7 @@ class Taking:
             return
         editor = Editor(engine.store, transaction, engine.library)
         editor.intern(notice.type)
-        notices.restore(draft, notice._replace(item=naming.intern(editor, value)))
+        notices.restore(draft, notice._replace(item=naming.intern(editor, value), ask=0))
         draft.on_outcome(lambda _: engine.queues.offer(notice.type))
 
 

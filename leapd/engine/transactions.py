@@ -6,18 +6,42 @@ import os
 from contextlib import closing
 from typing import Any
 
-from leapclient.errors import ProtocolError, TransactionError
+from leapclient.errors import AccessDenied, ProtocolError, TransactionError
+from leapd.engine import claims
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, find_operation, operation
 
 
 @operation(Kind.BRACKET)
-def begin(session: Session, readonly: bool = False) -> None:
-    session.begin(readonly)
+def begin(session: Session, readonly: bool = False, claim: int | None = None) -> None:
+    """With the ticket of a claim, the transaction starts by removing that notice."""
+    if claim is None:
+        session.begin(readonly)
+        return
+    if readonly or session.readonly:
+        raise AccessDenied("a transaction that is read-only cannot finish a notice")
+    claimed = claims.held(session, claim)
+    claimed.pause(True)
+    try:
+        session.begin()
+    finally:
+        claimed.pause(False)
+    try:
+        session.write(lambda editor: claimed.remove(editor.draft))
+    except BaseException:
+        session.rollback(session.depth - 1)
+        raise
 
 
 @operation(Kind.BRACKET)
-def commit(session: Session) -> None:
+def commit(session: Session, claim: int | None = None) -> None:
+    """A transaction that began with a claim names it again, and fails if that was lost."""
+    if claim is not None and session.depth:
+        try:
+            claims.held(session, claim).confirm()
+        except TransactionError:
+            session.rollback(session.depth - 1)
+            raise
     session.commit()
 
 

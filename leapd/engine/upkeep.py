@@ -9,6 +9,7 @@ from leapd.engine.core import Engine
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, operation
 from leapd.events import notices
+from leapd.events.reports import count_lapsed, longest_wait
 from leapd.store.model.backend import Table
 from leapd.tasks.meter import heap_bytes
 from leapd.tasks.pieces import never
@@ -24,6 +25,7 @@ FIGURES = {
     "commits_total": "Groups of transactions written, each with one sync.",
     "failed_commits_total": "Groups that could not be written.",
     "notices": "Notices in the shared queues.",
+    "oldest_notice_seconds": "How long the oldest ready notice has been ready.",
     "set_aside": "Notices that were set aside.",
     "jobs": "Jobs that have not ended.",
     "procedures": "Stored procedures.",
@@ -45,6 +47,8 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
     with store.pin() as view:
         dead = engine.queues.litter.counts(view, pause)
         queued = sum(notices.lengths(view, pause or never).values()) - dead[Table.NOTICES]
+        queued -= count_lapsed(engine.queues, view, pause) if pause else 0
+        oldest = longest_wait(engine.queues, view, pause)
         set_aside = view.size(Table.SET_ASIDE) - dead[Table.SET_ASIDE]
     view = store.latest()
     catalog = engine.library.catalog(view)
@@ -59,6 +63,7 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
         "commits_total": store.commits,
         "failed_commits_total": store.failed_commits,
         "notices": queued,
+        "oldest_notice_seconds": oldest,
         "set_aside": set_aside,
         "jobs": engine.supervisor.live_jobs(),
         "procedures": len(catalog.entries),

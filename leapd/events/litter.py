@@ -7,9 +7,10 @@ them, and its result is kept until a commit deletes an item.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 
-from leapd.events import notices
+from leapd.events import headers, notices
 from leapd.store.model.backend import Table
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
@@ -18,6 +19,28 @@ from leapd.store.views.view import View
 Place = tuple[Table, bytes]
 
 _SCANNED_WITHOUT_PAUSE = 5000
+_RECORDS_IN_STEP = 500
+
+
+def of_deleted_items(view: View, pause: Callable[[], None]) -> Iterator[Place]:
+    """The table and key of each notice whose item is gone."""
+    for table in (Table.NOTICES, Table.SET_ASIDE):
+        records = view.scan(table, b"")
+        while some := list(islice(records, _RECORDS_IN_STEP)):
+            identities = view.identities([notices.item_in(record)[0] for _, record in some])
+            for (key, _), identity in zip(some, identities, strict=True):
+                if identity is None:
+                    yield table, key
+            pause()
+
+
+def discard(draft: Draft, table: Table, key: bytes) -> None:
+    """Removes a notice that `of_deleted_items` gave, if it is still there."""
+    header = draft.get(Table.QUEUES, key[: headers.DIGEST_SIZE])
+    if table is Table.SET_ASIDE:
+        draft.put(table, key, None)
+    elif header is not None and (notice := notices.find(draft, headers.decoded(header).type, key)):
+        notices.remove(draft, notice)
 
 
 class Litter:
@@ -37,7 +60,7 @@ class Litter:
         """The view must be pinned."""
         # A store that is open read-only is told of no commits.
         if self._store.readonly or view is not self._store.durable.view:
-            return set(notices.of_deleted_items(view, pause))
+            return set(of_deleted_items(view, pause))
         deletions = self._deletions
         if deletions == self._found_after:
             found = set()
@@ -46,7 +69,7 @@ class Litter:
                 if view.get(*place) is not None:
                     found.add(place)
         else:
-            found = set(notices.of_deleted_items(view, pause))
+            found = set(of_deleted_items(view, pause))
         self._found, self._found_after = found, deletions
         return found
 

@@ -1,34 +1,35 @@
-"""How the queues of shared event types are stored.
+"""How the notices of shared event types are stored.
 
-A notice's key is its type's digest and its ticket: the nanosecond from which it may be taken.
-So one sorted table holds the ready notices in order, and after them the delayed ones.
+A notice's key is its type's digest, its priority unless that is 0, and its ticket: the moment, in
+the queue's time, from which it may be taken. So for each priority, one sorted table holds the ready
+notices in order, and after them the delayed ones.
 
-Tickets are in the queue's own time, which never goes back. While the database is open it runs with
-the steady clock. While it is closed it gains what the system clock gains, if that gains anything.
+The key that a user gives, against duplicates, is kept as a hash: the notice's *tag*. An index leads
+from each tag to the one queued notice that has it.
 """
 
 from __future__ import annotations
 
-import functools
 import hashlib
 import time
-from collections import Counter
-from collections.abc import Container, Iterable, Iterator
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import msgpack
 
+from leapd.events import headers
 from leapd.events.clock import Clock
+from leapd.events.headers import DIGEST_SIZE, LAST_TICKET, Header, digest
 from leapd.store.model.backend import Table
 from leapd.store.model.packing import packed
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View, records_under
-from leapd.tasks.pieces import Pause, never, paced, sorted_pieces
+from leapd.tasks.pieces import Pause, never
 
-_LAST_TICKET = 2**63
-_DRIFT_IGNORED = 10**8
-_RECORDS_IN_STEP = 500
+PRIORITIES = range(-100, 101)
+TAG_INDEX = b"\xff" * DIGEST_SIZE
+"""The prefix of the index of tags, in the table of headers."""
+_LONGEST_SECONDS = 2**32
 
 
 class Notice(NamedTuple):
@@ -39,62 +40,47 @@ class Notice(NamedTuple):
     error: str = ""
     prime_suspect: bytes = b""
     """If it has failed together with other notices, the key of the one that was taken last."""
+    priority: int = 0
+    tag: bytes = b""
+    expires: int = 0
+    """In the queue's time. 0 is never."""
+    ask: int = 0
+    """The number of the `ask` that waits for its answer, if any."""
+    crashes: int = 0
+    """How often a worker has died with it, and perhaps with other notices too."""
 
     def failed(self, failures: int, error: str, prime_suspect: bytes) -> Notice:
-        return Notice(self.type, self.ticket, self.item, failures, error, prime_suspect)
+        return Notice(self.type, self.ticket, self.item, failures, error, prime_suspect, *self[6:])
 
     @property
     def key(self) -> bytes:
-        return _digest(self.type) + self.ticket.to_bytes(8)
+        prefix = _prefix(self.type, self.priority) if self.priority else digest(self.type)
+        return prefix + self.ticket.to_bytes(8)
+
+    @property
+    def is_perishable(self) -> bool:
+        return bool(self.expires or self.ask)
 
 
-class _Header(NamedTuple):
-    type: str
-    length: int = 0
-    front: int = _LAST_TICKET
-    """The lowest ticket. Scans start here, past the notices that a transaction has removed."""
-    clock: int = 0
-    """The queue's time when it was last noted. The fields below are from that moment too."""
-    system_clock: int = 0
-    """0 if it was the same as `clock`."""
-    run: int = 0
-    opened: int = 0
-    """The queue's time when that run opened the database."""
-
-    def opened_for(self, clock: Clock) -> int:
-        if self.run == clock.run:
-            return self.opened
-        return self.clock + max(0, clock.opened - (self.system_clock or self.clock))
-
-    def now(self, clock: Clock) -> int:
-        return max(self.opened_for(clock) + clock.elapsed(), self.clock)
+def _prefix(type_: str, priority: int) -> bytes:
+    # No ticket starts with 255.
+    return digest(type_) + bytes([255, 128 - priority]) if priority else digest(type_)
 
 
-@functools.lru_cache(maxsize=256)
-def _digest(type_: str) -> bytes:
-    return hashlib.blake2b(type_.encode(), digest_size=16).digest()
+def tag_of(type_: str, key: str) -> bytes:
+    return hashlib.blake2b(key.encode(), digest_size=DIGEST_SIZE, salt=digest(type_)).digest()
 
 
-def _header(view: View, type_: str) -> _Header:
-    record = view.get(Table.QUEUES, _digest(type_))
-    return _Header(type_) if record is None else _header_in(record)
+def nanoseconds(seconds: float) -> int:
+    return int(min(seconds, _LONGEST_SECONDS) * 1e9)
 
 
-@functools.lru_cache(maxsize=16)
-def _header_in(record: bytes) -> _Header:
-    return _Header(*msgpack.unpackb(record))
-
-
-def _headers(view: View, pause: Pause = never) -> Iterator[_Header]:
-    return (_header_in(record) for _, record in paced(view.scan(Table.QUEUES, b""), pause))
-
-
-def _decoded(type_: str, key: bytes, record: bytes) -> Notice:
+def decoded(type_: str, key: bytes, record: bytes) -> Notice:
     return Notice(type_, int.from_bytes(key[-8:]), *msgpack.unpackb(record))
 
 
 def _put(draft: Draft, table: Table, notice: Notice) -> None:
-    draft.put(table, notice.key, packed(notice[2:] if notice.prime_suspect else notice[2:5]))
+    draft.put(table, notice.key, packed(notice[2:] if any(notice[5:]) else notice[2:5]))
 
 
 def item_in(record: bytes) -> list[int]:
@@ -102,194 +88,142 @@ def item_in(record: bytes) -> list[int]:
     return item
 
 
-def forget_empty_queues(draft: Draft, kept: int, pause: Pause) -> None:
-    """Drops the headers of empty queues but the latest `kept`. Some use a new type per reply."""
-    headers = _headers(draft, pause)
-    in_order = sorted_pieces(
-        ((each.clock, each.type) for each in headers if not each.length), pause
-    )
-    for _, type_ in list(chain.from_iterable(in_order))[:-kept]:
-        pause()
-        if not any(records_under(draft, Table.SET_ASIDE, _digest(type_))):
-            draft.put(Table.QUEUES, _digest(type_), None)
-
-
-def rebuild_queues(draft: Draft, names: Iterable[str]) -> int:
-    """Writes each header afresh from its notices, after damage. A lost type is sought in `names`.
-
-    Tells how many notices it dropped, since their type was not found.
-    """
-    headers = {_digest(header.type): header for header in _headers(draft)}
-    stored = {table: dict(draft.scan(table, b"")) for table in (Table.NOTICES, Table.SET_ASIDE)}
-    wanted = {key[:-8] for keys in stored.values() for key in keys} - headers.keys()
-    headers |= {_digest(n): _Header(n) for n in names if wanted and _digest(n) in wanted}
-    tickets: dict[bytes, list[int]] = {digest: [] for digest in headers}
-    orphans = [(table, key) for table in stored for key in stored[table] if key[:-8] not in headers]
-    for table, key in orphans:
-        draft.put(table, key, None)
-    for key in stored[Table.NOTICES]:
-        tickets.get(key[:-8], []).append(int.from_bytes(key[-8:]))
-    for digest, header in headers.items():
-        front = min(tickets[digest], default=_LAST_TICKET)
-        counted = header._replace(length=len(tickets[digest]), front=front)
-        draft.put(Table.QUEUES, digest, packed(counted))
-    return len(orphans)
-
-
-def count_by_type(view: View, keys: Iterable[bytes], pause: Pause) -> dict[str, int]:
-    counts = Counter(key[:-8] for key in paced(keys, pause))
-    return {header.type: counts[_digest(header.type)] for header in _headers(view, pause)}
+# Reading
 
 
 def is_type(view: View, name: str) -> bool:
-    return view.get(Table.QUEUES, _digest(name)) is not None
+    return view.get(Table.QUEUES, digest(name)) is not None
 
 
 def lengths(view: View, pause: Pause = never) -> dict[str, int]:
-    return {header.type: header.length for header in _headers(view, pause)}
+    return {header.type: header.length for header in headers.every(view, pause)}
 
 
 def holds(view: View, notice: Notice) -> bool:
     return view.get(Table.NOTICES, notice.key) is not None
 
 
-def find(view: View, type_: str, key: bytes) -> Notice | None:
-    """The notice with that key, if it is in this type's queue."""
-    record = view.get(Table.NOTICES, key) if key.startswith(_digest(type_)) else None
-    return None if record is None else _decoded(type_, key, record)
-
-
-def ready(view: View, type_: str, clock: Clock) -> Iterator[Notice]:
-    """Oldest first."""
-    header = _header(view, type_)
-    now = header.now(clock)
-    for notice in _queued(view, header):
-        if notice.ticket > now:
-            return
-        yield notice
-
-
-def queued(view: View, type_: str) -> Iterator[Notice]:
-    """The ready ones, and then the delayed."""
-    return _queued(view, _header(view, type_))
-
-
-def _queued(view: View, header: _Header) -> Iterator[Notice]:
-    # The first is nearly always the one that is wanted, and needs no scan.
-    key = _digest(header.type) + header.front.to_bytes(8)
-    if header.length and (record := view.get(Table.NOTICES, key)) is not None:
-        yield _decoded(header.type, key, record)
-        yield from _from(view, header.type, header.front + 1)
-
-
-def delayed(view: View, type_: str, clock: Clock) -> Iterator[Notice]:
-    return _from(view, type_, _header(view, type_).now(clock) + 1)
-
-
-def seconds_until(view: View, notice: Notice, clock: Clock) -> float:
-    return (notice.ticket - _header(view, notice.type).now(clock)) / 1e9
-
-
-def is_adrift(view: View, type_: str, clock: Clock) -> bool:
-    """Whether the system clock was set, so that the next run would misjudge this queue's delays."""
-    header = _header(view, type_)
-    gained = time.time_ns() - (header.system_clock or header.clock)
-    if not header.length or abs(header.now(clock) - header.clock - gained) < _DRIFT_IGNORED:
-        return False
-    return next(_from(view, type_, header.clock + 1), None) is not None
-
-
-def note_time(draft: Draft, type_: str, clock: Clock) -> None:
-    header = _header(draft, type_)
-    times = header.now(clock), time.time_ns(), clock.run, header.opened_for(clock)
-    draft.put(Table.QUEUES, _digest(type_), packed([*header[:3], *times]))
-
-
-def _from(view: View, type_: str, ticket: int) -> Iterator[Notice]:
-    prefix = _digest(type_)
-    for key, record in view.scan(Table.NOTICES, prefix + ticket.to_bytes(8)):
-        if not key.startswith(prefix):
-            return
-        yield _decoded(type_, key, record)
-
-
-def append(draft: Draft, type_: str, item: int, clock: Clock, delay: float = 0) -> Notice:
-    header = _header(draft, type_)
-    opened = header.opened_for(clock)
-    now = max(opened + clock.elapsed(), header.clock + 1)
-    notice = Notice(type_, min(now + int(min(delay, 2**32) * 1e9), _LAST_TICKET), item)
-    while holds(draft, notice):
-        notice = notice._replace(ticket=notice.ticket + 1)
-    _put(draft, Table.NOTICES, notice)
-    front, now = min(header.front, notice.ticket), now if delay else notice.ticket
-    fields = [type_, header.length + 1, front, now, time.time_ns(), clock.run, opened]
-    draft.put(Table.QUEUES, _digest(type_), packed(fields))
-    return notice
-
-
-def restore(draft: Draft, notice: Notice) -> None:
-    """Puts a notice that was removed back in its place."""
-    header = _header(draft, notice.type)
-    _put(draft, Table.NOTICES, notice)
-    header = header._replace(length=header.length + 1, front=min(header.front, notice.ticket))
-    draft.put(Table.QUEUES, _digest(notice.type), packed(header))
-
-
-def remove(draft: Draft, notice: Notice) -> None:
-    header = _header(draft, notice.type)
-    draft.put(Table.NOTICES, notice.key, None)
-    front = header.front
-    if header.length == 1:
-        front = _LAST_TICKET
-    elif notice.ticket == front:
-        front = next(_from(draft, notice.type, front + 1)).ticket
-    fields = [notice.type, header.length - 1, front, *header[3:]]
-    draft.put(Table.QUEUES, _digest(notice.type), packed(fields))
-
-
 def is_deleted(view: View, notice: Notice) -> bool:
     return view.identity(notice.item) is None
 
 
-def drop_deleted(draft: Draft, type_: str, spare: Container[bytes]) -> None:
-    """Removes the notices of deleted items from the front of a queue, up to any key in `spare`.
+def find(view: View, type_: str, key: bytes) -> Notice | None:
+    """The notice with that key, if it is in this type's queue."""
+    record = view.get(Table.NOTICES, key) if key.startswith(digest(type_)) else None
+    return None if record is None else decoded(type_, key, record)
 
-    Notices are not indexed by item, so DELETE itself cannot remove them.
-    """
-    while first := next(queued(draft, type_), None):
-        if first.key in spare or not is_deleted(draft, first):
+
+def tagged(view: View, type_: str, tag: bytes) -> Notice | None:
+    return find(view, type_, view.get(Table.QUEUES, TAG_INDEX + tag) or b"")
+
+
+def ready(view: View, header: Header, now: int) -> Iterator[Notice]:
+    """The highest priority first, and then the oldest."""
+    for priority, front in header.fronts():
+        for notice in of_priority(view, header.type, priority, front) if front <= now else ():
+            if notice.ticket > now:
+                break
+            yield notice
+
+
+def queued(view: View, header: Header) -> Iterator[Notice]:
+    """The ready ones and the delayed."""
+    for priority, front in header.fronts():
+        yield from of_priority(view, header.type, priority, front)
+
+
+def of_priority(view: View, type_: str, priority: int, front: int) -> Iterator[Notice]:
+    # The first is nearly always the one that is wanted, and needs no scan.
+    key = _prefix(type_, priority) + front.to_bytes(8)
+    if (record := view.get(Table.NOTICES, key)) is not None:
+        yield decoded(type_, key, record)
+        yield from starting_at(view, type_, priority, front + 1)
+
+
+def starting_at(view: View, type_: str, priority: int, ticket: int) -> Iterator[Notice]:
+    prefix = _prefix(type_, priority)
+    for key, record in view.scan(Table.NOTICES, prefix + ticket.to_bytes(8)):
+        if key[:-8] != prefix:
             return
-        remove(draft, first)
+        yield decoded(type_, key, record)
 
 
-def of_deleted_items(view: View, pause: Pause) -> Iterator[tuple[Table, bytes]]:
-    """The table and key of each notice whose item is gone."""
-    for table in (Table.NOTICES, Table.SET_ASIDE):
-        records = view.scan(table, b"")
-        while some := list(islice(records, _RECORDS_IN_STEP)):
-            identities = view.identities([item_in(record)[0] for _, record in some])
-            for (key, _), identity in zip(some, identities, strict=True):
-                if identity is None:
-                    yield table, key
-            pause()
+def delayed(view: View, header: Header, now: int) -> list[Iterator[Notice]]:
+    """Those of each priority, soonest first."""
+    return [starting_at(view, header.type, priority, now + 1) for priority, _ in header.fronts()]
 
 
-def discard(draft: Draft, table: Table, key: bytes) -> None:
-    """Removes a notice that `of_deleted_items` gave, if it is still there."""
-    header = draft.get(Table.QUEUES, key[:-8])
-    if table is Table.SET_ASIDE:
-        draft.put(table, key, None)
-    elif header is not None and (notice := find(draft, _header_in(header).type, key)):
-        remove(draft, notice)
+# Writing
+
+
+def append(
+    draft: Draft, notice: Notice, clock: Clock, delay: float = 0, lifetime: float | None = None
+) -> Notice:
+    """Gives the notice its ticket, and queues it. Its tag must be free."""
+    type_, priority = notice.type, notice.priority
+    header = headers.read(draft, type_)
+    opened = header.opened_for(clock)
+    now = max(opened + clock.elapsed(), header.clock + 1)
+    notice = Notice(
+        type_, min(now + nanoseconds(delay), LAST_TICKET) if delay else now, *notice[2:]
+    )
+    if lifetime is not None:
+        notice = notice._replace(expires=now + nanoseconds(lifetime))
+    while holds(draft, notice):
+        notice = notice._replace(ticket=notice.ticket + 1)
+    _store(draft, notice)
+    front, others = header.with_front(priority, min(header.front_of(priority), notice.ticket))
+    times = now if delay else notice.ticket, time.time_ns(), clock.run, opened
+    perishable = header.perishable + notice.is_perishable
+    headers.write(draft, (type_, header.length + 1, front, *times, others, perishable))
+    return notice
+
+
+def _store(draft: Draft, notice: Notice) -> None:
+    _put(draft, Table.NOTICES, notice)
+    if notice.tag:
+        draft.put(Table.QUEUES, TAG_INDEX + notice.tag, notice.key)
+
+
+def restore(draft: Draft, notice: Notice) -> None:
+    """Puts a notice that was removed back in its place. A newer one keeps the tag, if it has it."""
+    type_, priority = notice.type, notice.priority
+    if notice.tag and tagged(draft, type_, notice.tag):
+        notice = notice._replace(tag=b"")
+    _store(draft, notice)
+    header = headers.read(draft, type_)
+    front, others = header.with_front(priority, min(header.front_of(priority), notice.ticket))
+    perishable = header.perishable + notice.is_perishable
+    headers.write(draft, (type_, header.length + 1, front, *header[3:7], others, perishable))
+
+
+def remove(draft: Draft, *notices: Notice) -> None:
+    """They are queued, have the same type and priority, and come in order."""
+    type_, priority = notices[0].type, notices[0].priority
+    header = headers.read(draft, type_)
+    length, perishable = header.length - len(notices), header.perishable
+    for notice in notices:
+        draft.put(Table.NOTICES, key := notice.key, None)
+        perishable -= notice.is_perishable
+        if notice.tag and draft.get(Table.QUEUES, TAG_INDEX + notice.tag) == key:
+            draft.put(Table.QUEUES, TAG_INDEX + notice.tag, None)
+    front, others = header.front, header.other_fronts
+    if (first := notices[0].ticket) == header.front_of(priority):
+        after = next(starting_at(draft, type_, priority, first + 1), None) if length else None
+        front, others = header.with_front(priority, None if after is None else after.ticket)
+    headers.write(draft, (type_, length, front, *header[3:7], others, perishable))
 
 
 def rewrite(draft: Draft, notice: Notice) -> None:
     _put(draft, Table.NOTICES, notice)
 
 
+# Dead letters
+
+
 def move_aside(draft: Draft, notice: Notice) -> None:
     remove(draft, notice)
-    _put(draft, Table.SET_ASIDE, notice._replace(prime_suspect=b""))
+    _put(draft, Table.SET_ASIDE, notice._replace(prime_suspect=b"", expires=0, ask=0, crashes=0))
 
 
 def is_set_aside(view: View, key: bytes) -> bool:
@@ -298,11 +232,13 @@ def is_set_aside(view: View, key: bytes) -> bool:
 
 def set_aside(view: View, type_: str, pause: Pause) -> Iterator[Notice]:
     """But for those of deleted items."""
-    for key, record in records_under(view, Table.SET_ASIDE, _digest(type_)):
+    for key, record in records_under(view, Table.SET_ASIDE, digest(type_)):
         pause()
-        if not is_deleted(view, notice := _decoded(type_, key, record)):
+        if not is_deleted(view, notice := decoded(type_, key, record)):
             yield notice
 
 
-def forget_set_aside(draft: Draft, notice: Notice) -> None:
-    draft.put(Table.SET_ASIDE, notice.key, None)
+def forget_set_aside(draft: Draft, forgotten: Sequence[Notice], pause: Pause) -> None:
+    for notice in forgotten:
+        pause()
+        draft.put(Table.SET_ASIDE, notice.key, None)

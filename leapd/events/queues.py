@@ -8,49 +8,29 @@ every notice whose removal was not committed is simply there again.
 from __future__ import annotations
 
 import itertools
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from leapclient.errors import LeapError, StorageError, TransactionError
-from leapd.events import notices
+from leapclient.errors import StorageError, TransactionError
+from leapd.events import headers, notices
 from leapd.events.alarm import Alarm
+from leapd.events.asks import Asks
 from leapd.events.clock import Clock
+from leapd.events.drift import Drift
 from leapd.events.failures import Failures
+from leapd.events.leases import Leases
 from leapd.events.litter import Litter
 from leapd.events.notices import Notice
+from leapd.events.reaper import NOTICES_IN_STEP, Reaper
 from leapd.events.retries import Retries
+from leapd.events.waiters import Delivery, Turns, Waiter, Worker
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
 from leapd.store.writing.transaction import Transaction
-
-
-class Delivery(NamedTuple):
-    type: str
-    item: int
-    lease: Notice | None
-    """None if the waiter need not remove the notice: it is retained, unsaved or told to all."""
-
-
-class Waiter:
-    def __init__(
-        self,
-        types: Sequence[str],
-        retains: bool,
-        wake: Callable[[], None],
-        is_idle: Callable[[], bool] = lambda: True,
-    ) -> None:
-        self.types = types
-        self.retains = retains
-        self.wake = wake
-        self.is_idle = is_idle
-        """A busy job could keep a lease for long, so it gets none. It is told to `look` instead."""
-        self.delivery: Delivery | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,26 +47,31 @@ class _Offer:
 
 class Queues:
     def __init__(self, store: Store, most_failures: float) -> None:
-        self.leases: dict[bytes, Notice] = {}
-        self.failures = Failures(store, most_failures, self.offer)
+        self._store = store
+        self._clock = clock = Clock()
+        self.leases = Leases(store.tasks, self.offer)
+        self.leased = self.leases.by_key
+        self.asks = Asks()
+        self.failures = Failures(store, clock, self.asks, most_failures, self.offer)
+        self.reaper = Reaper(store, clock, self.asks, self.leased, self.offer)
         self.litter = Litter(store)
         self.retries = Retries(store)
-        self._store = store
-        self._clock = Clock()
+        self._drift = Drift(store, clock)
+        self._turns = Turns()
+        self._looked_at = 0
+        """The queue's time at the latest look for a free notice."""
         self._takings: dict[int, tuple[Transaction | None, Notice]] = {}
         """The removals that are neither on disk nor undone, by their serial numbers."""
         self._serials = itertools.count()
         self._undone: WeakKeyDictionary[Transaction, dict[int, Notice]] = WeakKeyDictionary()
-        self._adrift: set[str] = set()
         self._waiters: dict[str, dict[Waiter, None]] = {}
-        self._expiries: dict[bytes, tuple[float, Callable[[], None]]] = {}
-        self._littered: set[str] = set()
-        """Types whose queues were seen to have notices of deleted items."""
+        self._passed: dict[str, list[Notice]] = {}
+        """The dead notices that the latest look at each queue has passed over."""
         self._told: dict[Waiter, int] = {}
         """The item of each delivery without a lease, until its waiter calls `stop_waiting`."""
         self._unannounced: dict[int, int] = {}
         """The item of each unsaved notice, until its transaction is on disk or undone."""
-        self._alarm = Alarm(store.tasks, self._do_what_is_due)
+        self._alarm = Alarm(store.tasks, self._offer_all)
 
     @property
     def clock(self) -> Clock:
@@ -105,9 +90,21 @@ class Queues:
         delay: float = 0,
         tell_all: bool = False,
         save: bool = True,
+        priority: int = 0,
+        tag: bytes = b"",
+        expires: float | None = None,
+        ask: int = 0,
     ) -> Notice | None:
-        """Adds a notice to the queue, if `save`. Waiters are told once the commit is on disk."""
-        notice = notices.append(draft, type_, item, self._clock, delay) if save else None
+        """Adds a notice to the queue, if `save`. Waiters are told once the commit is on disk.
+
+        A tag must have passed `frees_tag`.
+        """
+        notice = None
+        if save:
+            new = Notice(type_, 0, item, 0, "", b"", priority, tag, 0, ask)
+            notice = notices.append(draft, new, self._clock, delay, expires)
+            if expires is not None:
+                self.reaper.expect(type_, expires)
         if save and not tell_all:
             draft.on_outcome(_Offer(self, type_))
             return notice
@@ -116,6 +113,13 @@ class Queues:
         if not save:
             self._unannounced[serial] = item
         return notice
+
+    def frees_tag(self, draft: Draft, type_: str, tag: bytes) -> bool:
+        """Whether a new notice may have the tag. It removes a dead one that has it."""
+        if (holder := notices.tagged(draft, type_, tag)) is None:
+            return True
+        self.reaper.drop(draft, [holder])
+        return not notices.holds(draft, holder)
 
     def _announce(self, serial: int, type_: str, item: int, tell_all: bool, durable: bool) -> None:
         self._unannounced.pop(serial, None)
@@ -129,9 +133,11 @@ class Queues:
     def first_free(self, draft: Draft, type_: str, insists: bool = False) -> Notice | None:
         """A notice on trial shares no transaction with another, unless the caller `insists`."""
         notice = self._first_free(draft, type_)
-        self._drop_deleted(draft, type_)
+        if self._passed:
+            notice = self._dig_out(draft, type_) if self.is_buried(type_) else notice
+            self._drop_passed(draft, type_)
         if notice is None:
-            self._watch_drift(type_)
+            self._drift.watch(type_)
         elif self._takings and not insists:
             transaction, last = self._takings[next(reversed(self._takings))]
             on_trial = self.failures.is_on_trial
@@ -139,52 +145,93 @@ class Queues:
                 return None
         return notice
 
-    def free(self, view: View, type_: str) -> list[Notice]:
-        ready = notices.ready(view, type_, self.clock)
-        return [notice for notice in ready if self._is_free(view, notice)]
-
-    def _first_free(self, view: View, type_: str) -> Notice | None:
-        failures = self.failures
-        for stored in notices.ready(view, type_, self._clock):
-            if self._is_free(view, stored):
-                notice = failures.as_counted(view, stored)
-                if failures.is_on_trial(notice):
-                    prime = notices.find(view, type_, notice.prime_suspect)
-                    if prime is not None and self._is_free(view, prime):
-                        return failures.as_counted(view, prime)
+    def first_free_among(
+        self, draft: Draft, types: Sequence[str], insists: bool = False
+    ) -> Notice | None:
+        for type_ in self._turns.in_order(types):
+            if (notice := self.first_free(draft, type_, insists)) is not None:
+                self._turns.note(types, type_)
                 return notice
         return None
 
-    def _is_free(self, view: View, notice: Notice) -> bool:
-        if notices.is_deleted(view, notice):
-            self._littered.add(notice.type)
-            return False
-        return (key := notice.key) not in self.leases and key not in self.failures.condemned
+    def free(self, view: View, type_: str) -> list[Notice]:
+        header = headers.read(view, type_)
+        now = header.now(self.clock)
+        return [each for each in notices.ready(view, header, now) if self._is_free(view, each, now)]
 
-    def _drop_deleted(self, draft: Draft, type_: str) -> None:
-        if type_ in self._littered:
-            self._littered.remove(type_)
-            notices.drop_deleted(draft, type_, spare=self.leases)
+    def _first_free(self, view: View, type_: str) -> Notice | None:
+        """It never pauses, so it gives up after many dead notices: see `is_buried`."""
+        failures, header = self.failures, headers.read(view, type_)
+        now = self._looked_at = header.now(self._clock)
+        self._passed.pop(type_, None)
+        for stored in notices.ready(view, header, now):
+            if (key := stored.key) in self.leased or key in failures.withheld:
+                continue
+            if self.reaper.is_dead(view, stored, now):
+                self._passed.setdefault(type_, []).append(stored)
+                if self.is_buried(type_):
+                    self.reaper.expect(type_, is_urgent=True)
+                    break
+                if stored.is_perishable:
+                    self.reaper.expect(type_)
+                continue
+            notice = failures.as_counted(view, stored)
+            if failures.is_on_trial(notice):
+                prime = notices.find(view, type_, notice.prime_suspect)
+                if prime is not None and self._is_free(view, prime, now):
+                    return failures.as_counted(view, prime)
+            return notice
+        return None
 
-    def remove(self, draft: Draft, notice: Notice) -> None:
-        """Takes a notice that is free or leased to the caller."""
-        self.end_lease(notice)
+    def _is_free(self, view: View, notice: Notice, now: int) -> bool:
+        is_taken = notice.key in self.leased or notice.key in self.failures.withheld
+        return not (is_taken or self.reaper.is_dead(view, notice, now))
+
+    def is_buried(self, type_: str) -> bool:
+        """Whether the latest look gave up. The reaper offers the queue once it has cleared it."""
+        return len(self._passed.get(type_, ())) >= NOTICES_IN_STEP
+
+    def _dig_out(self, draft: Draft, type_: str) -> Notice | None:
+        """Removes dead notices until a free one shows. It lets other tasks run."""
+        transaction, notice = self._store.writer.holder, None
+        assert transaction is not None
+        with transaction.exemption(True):
+            while self.is_buried(type_):
+                self._drop_passed(draft, type_)
+                self._store.tasks.breathe()
+                transaction.check()
+                notice = self._first_free(draft, type_)
+        return notice
+
+    def _drop_passed(self, draft: Draft, type_: str) -> None:
+        if passed := self._passed.pop(type_, None):
+            self.reaper.drop(draft, passed)
+
+    def remove_leased(self, draft: Draft, notice: Notice) -> None:
+        """The caller keeps the lease, and sees to the transaction's outcome."""
         if not notices.holds(draft, notice):
             raise TransactionError("the notice is no longer in its queue")
         notices.remove(draft, notice)
-        self._drop_deleted(draft, notice.type)
+        self._drop_passed(draft, notice.type)
+
+    def remove(self, draft: Draft, notice: Notice) -> None:
+        """Takes a notice that is free or leased to the caller."""
+        self.leases.end(notice)
+        self.remove_leased(draft, notice)
         serial = next(self._serials)
         self._takings[serial] = self._store.writer.holder, notice
         draft.on_outcome(partial(self._end_taking, serial))
 
     def _end_taking(self, serial: int, durable: bool) -> None:
         transaction, notice = self._takings.pop(serial, (None, None))
-        if notice is not None and not durable:
+        if notice is not None and durable and notice.ask:
+            self.asks.settle(notice.ask)
+        elif notice is not None and not durable:
             if transaction is not None:
                 self._undone.setdefault(transaction, {})[serial] = notice
             if notice.type in self._waiters:
                 # It is offered later, so that a failure can be counted first.
-                self._alarm.set_in(0)
+                self.offer_soon()
 
     def put_back(self, draft: Draft, lease: Notice) -> None:
         """Undoes `remove`, within the same transaction."""
@@ -202,7 +249,7 @@ class Queues:
         """Call this right after a rollback, to count it against the notices that it put back."""
         undone = self.undone_in(transaction)
         # After a rollback from outside, another worker may have one by now.
-        self.failures.count([each for each in undone if each.key not in self.leases], error)
+        self.failures.count([each for each in undone if each.key not in self.leased], error)
 
     def wait(self, waiter: Waiter) -> None:
         """The caller must call `stop_waiting` in the end, whether or not it has been served."""
@@ -216,10 +263,10 @@ class Queues:
 
     def look(self, waiter: Waiter) -> None:
         """Serves a waiter now, if there is a notice for it."""
-        for type_ in waiter.types:
+        for type_ in self._turns.in_order(waiter.types):
             if waiter.delivery is None and not self._serve(waiter, type_):
                 self._expect_delayed(type_)
-                self._watch_drift(type_)
+                self._drift.watch(type_)
 
     def stop_waiting(self, waiter: Waiter) -> None:
         """Also releases the item that was delivered, so read it or lend it before any pause."""
@@ -239,25 +286,52 @@ class Queues:
         with suppress(StorageError):
             self._offer(type_)
 
+    def offer_soon(self) -> None:
+        """Offers every queue, once the running task has paused."""
+        if self._waiters:
+            self._alarm.set_in(0)
+
+    def _offer_all(self) -> None:
+        for type_ in list(self._waiters):
+            self.offer(type_)
+
     def _offer(self, type_: str) -> None:
         while waiting := self._waiters.get(type_):
-            idle = next((waiter for waiter in waiting if waiter.is_idle()), None)
-            if idle is None:
+            if not any(waiter.is_idle() for waiter in waiting):
                 for waiter in waiting:
                     waiter.wake()
                 return
-            if not self._serve(idle, type_):
+            if (notice := self._next_to_serve(type_)) is None:
                 self._expect_delayed(type_)
                 return
+            takers = (w for w in waiting if w.is_idle() and self.may_have(w.worker, notice))
+            if (taker := next(takers, None)) is None:
+                for waiter in waiting:
+                    waiter.wake()
+                return
+            self._hand(taker, notice)
+
+    def may_have(self, worker: Worker | None, notice: Notice) -> bool:
+        return worker is None or worker.accepts(notice, self._is_unclaimed)
+
+    def _is_unclaimed(self, notice: Notice) -> bool:
+        return notice.key not in self.leased and notices.holds(self._store.newest(), notice)
+
+    def _next_to_serve(self, type_: str) -> Notice | None:
+        notice = self._first_free(self._store.newest(), type_)
+        return notice if notice and notices.holds(self._store.latest(), notice) else None
 
     def _serve(self, waiter: Waiter, type_: str) -> bool:
-        store = self._store
-        notice = self._first_free(store.newest(), type_)
-        if notice is None or not notices.holds(store.latest(), notice):
+        notice = self._next_to_serve(type_)
+        if notice is None or not self.may_have(waiter.worker, notice):
             return False
-        lease = None if waiter.retains else self.lease(notice)
-        self._deliver(waiter, Delivery(type_, notice.item, lease))
+        self._hand(waiter, notice)
         return True
+
+    def _hand(self, waiter: Waiter, notice: Notice) -> None:
+        self._turns.note(waiter.types, notice.type)
+        lease = None if waiter.retains else self.leases.grant(notice, waiter.worker)
+        self._deliver(waiter, Delivery(notice.type, notice.item, lease))
 
     def _deliver(self, waiter: Waiter, delivery: Delivery) -> None:
         waiter.delivery = delivery
@@ -270,19 +344,10 @@ class Queues:
         """The items that waiters are about to read, and that may be in no queue."""
         return [*self._unannounced.values(), *self._told.values()]
 
-    def lease(self, notice: Notice) -> Notice:
-        self.leases[notice.key] = notice
-        return notice
-
-    def expire_in(self, lease: Notice, seconds: float, expire: Callable[[], None]) -> None:
-        self._expiries[lease.key] = time.monotonic() + seconds, expire
-        self._alarm.set_in(seconds)
-
-    def give_back(self, lease: Notice, error: str | None = None) -> None:
-        """Ends a lease. An error counts as a failure of the notice."""
-        if error is not None:
-            self.failures.count([lease], error)
-        self.end_lease(lease)
+    def give_back(self, lease: Notice) -> None:
+        """Ends a lease. Count any failure first."""
+        self.failures.refund(lease)
+        self.leases.end(lease)
         self.offer(lease.type)
 
     def await_failures(self) -> None:
@@ -295,59 +360,21 @@ class Queues:
         try:
             yield lease
         except BaseException:
-            if self.leases.get(lease.key) is lease:
+            if self.leased.get(lease.key) is lease:
                 self.give_back(lease)
             raise
 
     def close(self) -> None:
-        store = self._store
-        self.failures.close()
-        self.retries.close()
-        if not (self._alarm.is_closed or store.readonly or store.is_scratch):
-            with suppress(LeapError):
-                self._adrift.update(notices.lengths(store.latest()))
-            self._note_time()
+        for part in (self.reaper, self.failures, self.retries, self._drift, self.leases):
+            part.close()
         self._alarm.close()
-
-    def end_lease(self, lease: Notice) -> None:
-        self.leases.pop(lease.key, None)
-        self._expiries.pop(lease.key, None)
-
-    # The alarm ends leases that run out, offers notices when they are due, and stores the time.
 
     def _expect_delayed(self, type_: str) -> None:
         view = self._store.latest()
-        notice = next(notices.delayed(view, type_, self._clock), None)
-        if notice is not None:
-            self._alarm.set_in(notices.seconds_until(view, notice, self._clock))
-
-    def _watch_drift(self, type_: str) -> None:
-        if type_ not in self._adrift and notices.is_adrift(
-            self._store.latest(), type_, self._clock
-        ):
-            self._adrift.add(type_)
-            self._alarm.set_in(0)
-
-    def _do_what_is_due(self) -> None:
-        for due, expire in list(self._expiries.values()):
-            if (left := due - time.monotonic()) > 0:
-                self._alarm.set_in(left)
-            else:
-                expire()
-        for type_ in list(self._waiters):
-            self.offer(type_)
-        if self._adrift:
-            self._note_time()
-
-    def _note_time(self) -> None:
-        """Stores the time of each queue that is adrift, so that its delays survive a restart."""
-        store, clock = self._store, self._clock
-        types, self._adrift = self._adrift, set()
-        # If this cannot be done now, a later look at the queue tries again.
-        with suppress(LeapError):
-            view = store.latest()
-            adrift = [type_ for type_ in types if notices.is_adrift(view, type_, clock)]
-            if adrift and store.writer.holder is None:
-                with store.writer.transaction(patient=True) as transaction:
-                    for type_ in adrift:
-                        notices.note_time(transaction.draft, type_, clock)
+        header = headers.read(view, type_)
+        now = header.now(self._clock)
+        for priority, front in header.fronts():
+            # One that has come due since the last look must not be missed.
+            start = max(front, min(self._looked_at, now) + 1)
+            if notice := next(notices.starting_at(view, type_, priority, start), None):
+                self._alarm.set_in((notice.ticket - now) / 1e9)

@@ -15,7 +15,8 @@ from typing import Protocol
 
 from leapd.events import notices
 from leapd.events.notices import Notice
-from leapd.events.queues import Queues, Waiter
+from leapd.events.queues import Queues
+from leapd.events.waiters import Waiter
 from leapd.host.handling import Handling
 from leapd.host.items import JobItems
 from leapd.host.process import SUSPENDED, Process
@@ -160,7 +161,7 @@ class Events:
             notice = self._queues.cause(draft, name, item, tell_all=tell_all, save=save)
             if takers and notice is not None:
                 # It stays queued until the taker runs, so that a commit meanwhile cannot lose it.
-                takers[0].lease = self._queues.lease(notice)
+                takers[0].lease = self._queues.leases.grant(notice)
 
     def _answer(self, wait: _Wait, type_: int, notice: int) -> None:
         wait.answer = type_, notice

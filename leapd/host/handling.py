@@ -46,7 +46,7 @@ class Handling:
     def take(self, notice: Notice) -> None:
         queues, key = self._queues, notice.key
         queues.remove(self._access.open().draft, notice)
-        self._taken[key] = queues.lease(notice)
+        self._taken[key] = queues.leases.grant(notice)
         self._unfinished.setdefault(self._scheduler.running, []).append(key)
         self._access.on_edit = self._note_write
 
@@ -90,13 +90,13 @@ class Handling:
             draft, notice = self._access.open().draft, self._taken[key]
             if notices.holds(draft, notice):
                 self._queues.remove(draft, notice)
-                self._queues.lease(notice)
+                self._queues.leases.grant(notice)
         self._put_back = unfinished
 
     def committed(self) -> None:
         if self._taken:
             for key in self._taken.keys() - self._put_back:
-                self._queues.end_lease(self._taken.pop(key))
+                self._queues.leases.end(self._taken.pop(key))
             if not self._taken:
                 self._access.on_edit = None
         if self.put_off_since is not None:

@@ -59,6 +59,7 @@ async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | 
             except LeapError as error:
                 # Raised here, it would leave the nursery inside an exception group.
                 return error
+            engine.queues.failures.dies_with_workers = False
             await tasks.run(engine.supervisor.resume_stored)
             async with trio.open_nursery() as connections:
                 for service in services:

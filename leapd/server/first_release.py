@@ -32,6 +32,7 @@ _WITH_VALUES: dict[str, Callable[[Any], Any]] = {
     "watch": lambda part: _values(part[:4]),
     **dict.fromkeys(["query", "triples", "matched"], _rows),
     **dict.fromkeys(["datum", "interrogate", "claim", "set_aside"], _values),
+    **dict.fromkeys(["lease", "ask"], _values),
     **dict.fromkeys(["triggers", "call", "get", "increment", "path"], _values),
 }
 

@@ -21,6 +21,7 @@ from leapclient.errors import (
     ProtocolError,
     error_to_wire,
 )
+from leapclient.state import OUT_OF_TURN
 from leapd.engine import FAST_PATHS, OPERATIONS, Engine, Kind, Session, Stream, find_operation
 from leapd.engine.quotas import perform_within_quota
 from leapd.engine.table import check_timeout
@@ -143,9 +144,24 @@ class Requests:
         else:
             if id_ in self._taken.by_request:
                 self._taken.pop(id_)
-            if not self._answered_at_once(id_, operation, arguments):
+            if operation in OUT_OF_TURN:
+                self._answer_out_of_turn(_Request(id_, operation, arguments, size))
+            elif not self._answered_at_once(id_, operation, arguments):
                 self._unanswered[id_] = _Request(id_, operation, arguments, size)
                 self._enqueue(self._unanswered[id_])
+
+    def _answer_out_of_turn(self, request: _Request) -> None:
+        if len(self._channel.unsent) > UNSENT_BYTES:
+            # A client that reads no replies must be slowed like any other.
+            self._unanswered[request.id] = request
+            self._enqueue(request)
+            return
+        try:
+            result = OPERATIONS[request.operation].perform(self.session, request.arguments)
+            self._channel.unsent += wire.encode([request.id, wire.DONE, result])
+        except LeapError as error:
+            self._channel.unsent += self._failure(request, error)
+        self._metrics.count(request.operation, request.arguments, None)
 
     def _answered_at_once(self, id_: int, operation: str, arguments: list[Any]) -> bool:
         is_busy = self._has_worker or self._queue or self._held or self.session.depth

@@ -4,23 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
-from leapd.events import notices
+from leapd.events.repair import faults_in_queues
 from leapd.procedures.catalog import Catalog
-from leapd.store.model.backend import Table
 from leapd.store.views.view import View
 
 
 def faults_in_queues_and_programs(view: View, pause: Callable[[], None]) -> Iterator[str]:
-    lengths = notices.lengths(view)
-    for type_, length in lengths.items():
-        found = 0
-        for _ in notices.queued(view, type_):
-            pause()
-            found += 1
-        if found != length:
-            yield f"the queue {type_!r} should have {length} notices, but has {found}"
-    if sum(lengths.values()) != view.size(Table.NOTICES):
-        yield f"the queues list {sum(lengths.values())} of {view.size(Table.NOTICES)} notices"
+    yield from faults_in_queues(view, pause)
     catalog = Catalog(view)
     for entry in catalog.entries.values():
         if not catalog.is_whole(view, entry):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from leapclient.errors import ConstraintError, NotFound, StorageError
 from leapclient.values import Item
-from leapd.events import notices
+from leapd.events.repair import rebuild_queues
 from leapd.plurals import counted
 from leapd.procedures.catalog import Catalog
 from leapd.store.disk import directory
@@ -79,7 +79,7 @@ def _rebuild(remains: Remains, draft: Draft) -> Iterator[str]:
     used = {*np.unique(triples).tolist(), *map(int.from_bytes, remains.records[Table.DATUMS])}
     yield from _restore_items(remains, draft, used)
     names = [name for name in draft.keys if isinstance(name, str)]
-    if orphans := notices.rebuild_queues(draft, names):
+    if orphans := rebuild_queues(draft, names):
         yield f"{counted(orphans, 'notice')} lost, with the name of the event type"
     yield from _restore_catalog(draft)
     yield from _drop_broken_declarations(draft)

@@ -15,7 +15,9 @@ from contextlib import suppress
 from itertools import islice
 
 from leapclient.errors import Cancelled, LeapError
-from leapd.events import notices
+from leapd.events import headers, notices
+from leapd.events.litter import discard, of_deleted_items
+from leapd.events.repair import forget_empty_queues
 from leapd.host.surroundings import Surroundings
 from leapd.host.swept_items import SweptItems
 from leapd.procedures import catalog
@@ -89,7 +91,10 @@ class Sweeper:
                 load_module("numpy", self._check)
                 with self._store.pin() as view:
                     unused = self._unused(view)
-                    litter = list(notices.of_deleted_items(view, self._check))
+                    litter = list(of_deleted_items(view, self._check))
+                    for header in headers.every(view, self._check):
+                        if header.perishable:
+                            self._around.queues.reaper.expect(header.type)
                 self._discard(litter)
                 self._drop(unused)
         finally:
@@ -140,8 +145,8 @@ class Sweeper:
             self._check()
             with self._store.writer.transaction(patient=True) as transaction:
                 for table, key in litter[start : start + _ITEMS_IN_STEP]:
-                    if key not in self._around.queues.leases:
-                        notices.discard(transaction.draft, table, key)
+                    if key not in self._around.queues.leased:
+                        discard(transaction.draft, table, key)
 
     def _drop(self, unused: Column) -> None:
         store = self._store
@@ -155,7 +160,7 @@ class Sweeper:
                 self._drop_if_still_unused(transaction.draft, self._unmentioned(transaction, items))
         with store.writer.transaction(patient=True) as transaction:
             draft = transaction.draft
-            notices.forget_empty_queues(draft, _EMPTY_QUEUES_KEPT, self._check)
+            forget_empty_queues(draft, _EMPTY_QUEUES_KEPT, self._check)
             draft.put(Table.META, _SWEPT_KEY, draft.size(Table.ITEMS).to_bytes(8))
 
     def _unmentioned(self, transaction: Transaction, items: set[int]) -> set[int]:

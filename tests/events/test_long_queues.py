@@ -4,7 +4,7 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
-from leapd.events.queues import Waiter
+from leapd.events.waiters import Waiter
 from leapd.store.views import draft
 from tests.smallness import count_all_as_large
 from tests.tasks.test_pauses import counting_steps
@@ -25,7 +25,7 @@ def test_many_notices_are_committed_and_counted_in_short_stretches(scratch, monk
     count_all_as_large(
         monkeypatch, PIECE=64, _RUN=64, _ITEMS_IN_BREATH=64, _SAMPLED=8, _SAMPLES_IN_PIECE=8
     )
-    monkeypatch.setattr("leapd.events.notices._RECORDS_IN_STEP", 64)
+    monkeypatch.setattr("leapd.events.litter._RECORDS_IN_STEP", 64)
     with ExitStack() as counting:
         with scratch.transaction():
             for n in range(SIZE):

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from leapclient import ANY
-from leapd.events.queues import Waiter
+from leapd.events.waiters import Waiter
 from tests.jobs.sail import program
 from tests.server.raw import Raw
 from tests.waiting import until

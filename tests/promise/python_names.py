@@ -154,6 +154,9 @@ def _results(db):
     with suppress(KeyError), db.claim("mail"):
         raise KeyError
     yield "db.set_aside()[0]", db.set_aside("mail")[0]
+    db.cause("leased", 1)
+    with db.lease("leased") as claim:
+        yield "leapclient.Claim", claim
     db.start("BEGIN WHILE TRUE DO END", "endless")
     (job,) = until(lambda: [j for j in db.jobs() if j.name == "endless" and j.processes])
     db.kill("endless")
@@ -168,4 +171,7 @@ async def _of_async_results(directory):
             found += of_object("async db.foreach()", rows)
         async with db.watch("x | a OF x IS v") as changes:
             found += of_object("async db.watch()", changes)
+        await db.cause("leased", 1)
+        async with await db.lease("leased") as claim:
+            found += of_object("leapclient.AsyncClaim", claim)
     return found

@@ -78,7 +78,7 @@ def atomically(
         block.is_used = True
         if block.stage != "late":
             block.start_commit()
-            yield partial(link.request, "commit", [], False, block)
+            yield partial(link.request, "commit", block.ending, False, block)
             block.stage = "ended"
     except BaseException:
         block.is_used = True

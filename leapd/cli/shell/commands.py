@@ -10,9 +10,10 @@ from time import perf_counter
 from typing import Any, NamedTuple, NoReturn
 
 from leapclient import ANY, Database, InvalidValue, NotFound, Triple
-from leapclient.reports import ProcedureInfo, QueueInfo
+from leapclient.reports import ProcedureInfo
 from leapd.cli import console, formats
 from leapd.cli.command import WrongCall, value_of
+from leapd.cli.events import QUEUE_COLUMNS, queue_rows
 from leapd.cli.load_options import add_load_options, load_options
 from leapd.cli.loading import load_files
 from leapd.cli.running import JOB_COLUMNS, job_rows
@@ -168,7 +169,7 @@ def _jobs(db: Database, results: Results, argument: str) -> None:
 
 @_command("", "List the queues of events")
 def _queues(db: Database, results: Results, argument: str) -> None:
-    results.show(lambda: _table(QueueInfo._fields, db.queues()))
+    results.show(lambda: _table(QUEUE_COLUMNS, queue_rows(db.queues())))
 
 
 @_command("", "List the stored procedures and rules")

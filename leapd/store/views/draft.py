@@ -26,7 +26,7 @@ _SAMPLE = 32
 _NAMES_NOTED_AT_ONCE = 2**14
 _FEW_RECORDS = 64
 _OUTCOMES_IN_STEP = 64
-_QUEUE_TABLES = Table.NOTICES, Table.SET_ASIDE
+_QUEUE_TABLES = Table.QUEUES, Table.NOTICES, Table.SET_ASIDE
 """Their readers scan them and cannot pause, so they are sorted before that would take long."""
 # Probing for each incoming triple beats reading an attribute that is this many times larger.
 _PROBE_RATIO = 40

@@ -1,0 +1,180 @@
+"""A notice that a session has leased, and the ways in which that ends."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from contextlib import suppress
+from typing import Any
+
+from leapclient.errors import LeapError, RunError, TransactionError
+from leapd.engine.session import Session
+from leapd.engine.table import Stream, Timeout
+from leapd.events.failures import Policy
+from leapd.events.leases import Term
+from leapd.events.waiters import Delivery, Worker
+from leapd.store.editing import naming
+from leapd.store.views.draft import Draft
+
+_TICKETS = itertools.count(int.from_bytes(os.urandom(7)) >> 4)
+"""They start anywhere, so that a claim from before a restart matches no new one."""
+_DISCONNECTED = "its worker disconnected"
+
+
+class Claim(Stream):
+    """A stream, so that the lease ends when its request does, however that comes about.
+
+    The lease lasts until the notice's removal is on disk. If that is undone, the claim holds on.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        delivery: Delivery,
+        seconds: float,
+        policy: Policy | None,
+        tells_all: bool,
+    ) -> None:
+        """A claim without a policy is a plain one. `tells_all` asks for the long first part."""
+        self._session = session
+        self._queues = session.engine.queues
+        self._lease = lease = delivery.lease
+        self._policy = policy
+        self._ticket = next(_TICKETS)
+        self._ask = lease.ask if lease else 0
+        self._part = [self._ticket, naming.value_of(session.view(), delivery.item)]
+        if tells_all:
+            self._part += [delivery.type, lease.failures + 1 if lease else 1, bool(self._ask)]
+        self._is_removed = False
+        """Whether a transaction has removed the notice, and has not been undone."""
+        self._is_confirmed = False
+        """Whether that transaction has been told to commit."""
+        self._has_ended = False
+        self._reply: tuple[object, LeapError | None] | None = None
+        """The answer or the error for an asker, who gets it when the removal is on disk."""
+        self._is_stored = False
+        self._in_company = False
+        self.term = Term(seconds, lambda: self.end(f"its lease of {seconds:g} seconds ran out"))
+        session.holdings[Claim, self._ticket] = self
+        if lease is not None:
+            self._queues.leases.limit(lease, self.term)
+
+    def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
+        return self._part, False
+
+    def remove(self, draft: Draft) -> None:
+        self.check()
+        if self._is_removed:
+            raise TransactionError("the notice is finished already")
+        if self._lease is not None:
+            self._queues.remove_leased(draft, self._lease)
+        self._is_removed = True
+        draft.on_outcome(self._settled)
+
+    def confirm(self) -> None:
+        """From now on the lease cannot be lost."""
+        self.check()
+        if not self._is_removed:
+            raise TransactionError("this transaction did not begin with that claim")
+        self._is_confirmed = True
+        self.term.pause(True)
+
+    def check(self) -> None:
+        if self._has_ended:
+            raise _lost()
+
+    def pause(self, is_paused: bool) -> None:
+        if not self._is_confirmed:
+            self.term.pause(is_paused)
+
+    def answer(self, answer: object, error: LeapError | None = None) -> None:
+        if self._ask and self._is_confirmed:
+            self._reply = self._reply or (answer, error)
+            if self._is_stored:
+                self._queues.asks.settle(self._ask, *self._reply)
+
+    def _settled(self, durable: bool) -> None:
+        was_confirmed, lease = self._is_confirmed, self._lease
+        if durable:
+            self._is_stored, self._is_confirmed, self._lease = True, True, None
+            if lease is not None:
+                self._queues.failures.forget(lease)
+                self._queues.leases.end(lease)
+            if self._reply is not None:
+                self.answer(*self._reply)
+            return
+        self._is_removed, self._is_confirmed, self._reply = False, False, None
+        if was_confirmed:
+            self.term.pause(False)
+        if self._has_ended or (was_confirmed and self._policy is None):
+            # A commit that the disk refused is not the notice's fault.
+            is_at_fault = self._session.transaction is not None
+            self._give_back("its transaction was rolled back" if is_at_fault else None)
+            self._queues.offer_soon()
+
+    def end(self, error: str | None, retry: bool = True) -> None:
+        """An error counts as a failure, unless the notice is finished."""
+        self._session.holdings.pop((Claim, self._ticket), None)
+        self._has_ended = True
+        if not self._is_confirmed:
+            self._give_back(error, retry)
+        elif error is None:
+            self.answer(None)
+        else:
+            self.answer(None, RunError(f"the notice was finished, but not answered: {error}"))
+
+    def _give_back(self, error: str | None, retry: bool = True) -> None:
+        self._session.holdings.pop((Claim, self._ticket), None)
+        self._has_ended = True
+        lease, self._lease = self._lease, None
+        if lease is None:
+            return
+        failures, policy = self._queues.failures, self._policy
+        if error is not None and policy is None and retry:
+            failures.count([lease], error)
+        elif error is not None and self._in_company and policy is not None:
+            failures.count_crash(lease, error, policy)
+        elif error is not None:
+            failures.count_attempt(lease, error, policy if retry else None)
+        self._queues.give_back(lease)
+
+    def close(self) -> None:
+        self.end(None)
+
+    def release(self) -> None:
+        """The session has ended, so all of its claims do."""
+        others = [each for each in self._session.holdings.values() if isinstance(each, Claim)]
+        claims = [self, *others]
+        in_company = sum(not each._is_confirmed for each in claims) > 1
+        for each in claims:
+            each._in_company = in_company
+            each.end(_DISCONNECTED)
+
+
+def _lost() -> TransactionError:
+    return TransactionError("the lease has ended, so the notice went back to its queue")
+
+
+def held(session: Session, ticket: int) -> Claim:
+    claim = session.holdings.get((Claim, ticket))
+    if not isinstance(claim, Claim):
+        raise _lost()
+    return claim
+
+
+def if_held(session: Session, ticket: int) -> Claim | None:
+    with suppress(TransactionError):
+        return held(session, ticket)
+    return None
+
+
+class _SessionWorker(Worker):
+    def release(self) -> None:
+        """Its claims end by themselves."""
+
+
+def worker_of(session: Session) -> Worker:
+    worker = session.holdings.get(Worker)
+    if not isinstance(worker, _SessionWorker):
+        worker = session.holdings[Worker] = _SessionWorker()
+    return worker
