@@ -19,13 +19,30 @@ from benchmarks import (
     standing,
 )
 from benchmarks.measuring import Figure
+from benchmarks.records import asking
 from benchmarks.stores import STORES
 
-PARTS = ["1M", "10M", "codex", "sockets", "programs", "rules", "standing", "reactions", "stalls"]
+PARTS = [
+    "pages",
+    "sums",
+    "1M",
+    "10M",
+    "codex",
+    "sockets",
+    "programs",
+    "rules",
+    "standing",
+    "reactions",
+    "stalls",
+]
 PLANS = Path(__file__).parents[1] / "build/plans.txt"
 
 
 def _figures(parts: list[str], peers: list[str], directory: Path) -> Iterator[Figure]:
+    if "pages" in parts:
+        yield from asking.pages(directory / "pages", PLANS)
+    if "sums" in parts:
+        yield from asking.sums(directory / "sums", PLANS)
     million = data.generated(10**6, directory)
     found: dict[tuple[str, str], float] = {}
     for part, make in (
