@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -10,6 +11,7 @@ from leapd.store.editing import datums, declarations
 from leapd.store.model.backend import Snapshot, Table
 from leapd.store.model.identity import Bracket, hash_of, keys_of
 from leapd.store.model.lazy import Column, np
+from leapd.store.model.order import entry_of
 from leapd.store.model.relation import sorted_distinct, unpaired
 from leapd.store.store import stored_next_number
 from leapd.store.views.committed import Committed
@@ -32,6 +34,7 @@ def faults_in_store(snapshot: Snapshot, latest: View, pause: Callable[[], None])
     yield from _in_lookup(committed, pause)
     yield from _in_triples(view, pause)
     yield from _in_items(committed, pause)
+    yield from _in_order(committed, pause)
     yield from _in_datums(view, pause)
     yield from _in_declarations(view, pause)
 
@@ -51,6 +54,31 @@ def _in_lookup(view: View, pause: Callable[[], None]) -> Iterator[str]:
             item = int.from_bytes(record[start : start + 4])
             if digest not in map(hash_of, keys_of(view.identity(item))):
                 yield f"the table of names lists item {item} under a name that it does not have"
+
+
+def _in_order(view: View, pause: Callable[[], None]) -> Iterator[str]:
+    counts: Counter[int] = Counter()
+    start = b""
+    while entries := view.in_order((start, b"\xff" * 5), _ITEMS_IN_STEP // 4, False):
+        pause()
+        values = [int.from_bytes(entry[-4:]) for entry in entries]
+        for entry, value, identity in zip(entries, values, view.identities(values), strict=True):
+            attribute = int.from_bytes(entry[:4])
+            is_right = identity is not None and entry == entry_of(attribute, value, identity)
+            if is_right and view.count(attribute, 0, value):
+                counts[attribute] += 1
+            else:
+                yield f"item {value} is wrongly among the values in order of attribute {attribute}"
+        start = entries[-1] + b"\0"
+    for attribute in view.attributes(pause) if entries is not None else ():
+        pause()
+        pairs = view.relation(attribute, pause).pairs
+        if counts[attribute] != computed(partial(_count_of_values, pairs), len(pairs), pause):
+            yield f"some values of attribute {attribute} are missing from the index in-order"
+
+
+def _count_of_values(pairs: Column) -> int:
+    return len(sorted_distinct(unpaired(pairs)[1]))
 
 
 def _in_datums(view: View, pause: Callable[[], None]) -> Iterator[str]:

@@ -52,8 +52,9 @@ def decoded(content: bytes) -> Changes:
 def replay(content: bytes, draft: Draft) -> None:
     changes = decoded(content)
     # All are destroyed first, since a name may have passed from one item to another.
-    for item in changes.items:
-        draft.destroy(item)
+    for item, identity in changes.items.items():
+        if identity is None or draft.identity(item) is not None:
+            draft.destroy(item)
     for item, identity in changes.items.items():
         if identity is not None:
             draft.create(item, identity)

@@ -16,7 +16,7 @@ from leapclient.errors import LimitExceeded, StorageError
 from leapd.store.disk import checksums, directory, lmdb_spares, lmdb_writing, syncing
 from leapd.store.disk.directory import DATA_FILE, LOCK_FILE
 from leapd.store.disk.lmdb_errors import cause, cause_of_refusal, is_damage
-from leapd.store.disk.lmdb_layout import INDICES
+from leapd.store.disk.lmdb_layout import IN_ORDER, INDICES
 from leapd.store.disk.lmdb_snapshot import LmdbSnapshot
 from leapd.store.model.backend import FORMAT_KEY, Batch, Table
 
@@ -118,6 +118,13 @@ class LmdbBackend:
             table: environment.open_db(table.value.encode(), transaction, create=create)
             for table in Table
         }
+        try:
+            self._order: Any = environment.open_db(IN_ORDER, transaction, create=create)
+        except lmdb.NotFoundError:
+            with environment.begin(db=self._tables[Table.META]) as reading:
+                if reading.get(FORMAT_KEY) == (2).to_bytes(4):
+                    raise
+            self._order = None
         if transaction is not None:
             transaction.commit()
 
@@ -128,7 +135,9 @@ class LmdbBackend:
             except lmdb.ReadersFullError:
                 self._environment.reader_check()
                 transaction = self._environment.begin()
-            return LmdbSnapshot(transaction, self._indices, self._tables, self._read_failure)
+            return LmdbSnapshot(
+                transaction, self._indices, self._order, self._tables, self._read_failure
+            )
         except lmdb.ReadersFullError:
             raise LimitExceeded(f"more than {_READERS:,} snapshots are open") from None
         except lmdb.Error as error:
@@ -155,6 +164,9 @@ class LmdbBackend:
                         lmdb_writing.add_checksums(table, cursor_on(table))
                 indices = [transaction.cursor(index) for index in self._indices]
                 lmdb_writing.write_batch(batch, indices, cursor_on, breathe)
+                order = self._order or self._environment.open_db(IN_ORDER, transaction)
+                lmdb_writing.reorder(batch, transaction.cursor(order), breathe)
+            self._order = order
             # LMDB writes its meta page with O_DSYNC, which is no full flush.
             if syncing.needs_full_flush():
                 self._sync()
@@ -224,6 +236,7 @@ class LmdbBackend:
         del self._environment
         self._indices.clear()
         self._tables.clear()
+        self._order = None
 
 
 def _allocate_lock_file(path: str) -> None:
@@ -256,7 +269,7 @@ def _open_environment(path: str, options: dict[str, Any]) -> lmdb.Environment:
                 mode=0o600,
                 max_readers=_READERS,
                 max_spare_txns=0 if options.get("readonly") else 1,
-                max_dbs=len(INDICES) + len(Table),
+                max_dbs=len(INDICES) + len(Table) + 1,
                 lib_version=0,
                 **options,
             )

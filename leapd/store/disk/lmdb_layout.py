@@ -11,6 +11,8 @@ import struct
 from typing import Any
 
 INDICES = ("by-attribute", "by-value", "by-object")
+IN_ORDER = b"in-order"
+"""Its keys are the entries of model/order.py. Format 1 lacks it."""
 BUCKETS = 64
 MIX = 0x9E3779B1
 

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from io import BytesIO
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any, Concatenate, NoReturn, ParamSpec, TypeVar
 
 from leapclient.errors import LimitExceeded, StorageError
@@ -70,6 +70,7 @@ class LmdbSnapshot:
         self,
         transaction: Any,
         indices: Sequence[Any],
+        order: Any,
         tables: Mapping[Table, Any],
         failure: Callable[[Error | str], StorageError],
     ) -> None:
@@ -78,6 +79,7 @@ class LmdbSnapshot:
         self._tables = tables
         self._indices = indices
         self._by_attribute, self._by_value, self._by_object = map(transaction.cursor, indices)
+        self._order = None if order is None else transaction.cursor(order)
         self.version: int = transaction.id()
         self.format = int.from_bytes(transaction.get(FORMAT_KEY, b"", tables[Table.META]))
 
@@ -128,6 +130,22 @@ class LmdbSnapshot:
             return [object_ for (object_,) in struct.iter_unpack(">8xI", entries)]
         found: list[int] = np.frombuffer(entries, ">u4")[2::3][: most + 1].astype("I").tolist()
         return found
+
+    def in_order(
+        self, span: tuple[bytes, bytes], count: int, descending: bool
+    ) -> list[bytes] | None:
+        cursor, (start, end) = self._order, span
+        if cursor is None or self.format == 1:
+            return None
+        try:
+            if not descending:
+                entries = cursor.iternext(values=False) if cursor.set_range(start) else ()
+                return list(islice(takewhile(end.__gt__, entries), count))
+            is_placed = cursor.prev() if cursor.set_range(end) else cursor.last()
+            entries = cursor.iterprev(values=False) if is_placed else ()
+            return list(islice(takewhile(start.__le__, entries), count))
+        except Error as error:
+            raise self._failure(error) from None
 
     def _long_run(self, attribute: int, object_: int, most: int) -> list[int]:
         pairs = self.pairs(attribute, range(bucket(object_), bucket(object_) + 1))
@@ -262,6 +280,7 @@ class LmdbSnapshot:
     def _let_go(self, reason: str) -> None:
         closed: Any = _Closed(reason)
         self._transaction = self._by_attribute = self._by_value = self._by_object = closed
+        self._order = closed
 
     def get(self, table: Table, key: bytes, pause: Pause = never) -> bytes | None:
         try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 import lmdb
@@ -14,7 +14,7 @@ from leapd.store.model.backend import Batch, Numbers, Table
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import Relation, paired, unpaired
 from leapd.tasks.aside import computed
-from leapd.tasks.pieces import pieces, sorted_pieces
+from leapd.tasks.pieces import paced, pieces, sorted_pieces
 
 _PUTS_IN_BREATH = 4096
 _BYTES_SEALED_AT_ONCE = 2**22
@@ -35,6 +35,16 @@ def write_batch(
     _change_triples(indices, batch.added, batch.erased, breathe)
     for table, records in batch.records.items():
         _change_records(table, tables(table), records, breathe)
+
+
+def reorder(batch: Batch, cursor: Any, breathe: Callable[[], None]) -> None:
+    for entries in filter(None, batch.ordered):
+        append = not cursor.last() or cursor.key() < entries[0]
+        cursor.putmulti(zip(entries, repeat(b"")), overwrite=False, append=append)
+        breathe()
+    for entry in paced(batch.unordered, breathe):
+        if cursor.set_key(entry):
+            cursor.delete()
 
 
 def add_checksums(table: Table, cursor: Any) -> None:

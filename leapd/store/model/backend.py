@@ -51,6 +51,15 @@ class TripleReader(Protocol):
     def search(self, attribute: int, object_: int, value: int, most: int = ALL) -> list[Numbers]:
         """At least one part is given."""
 
+    def in_order(
+        self, span: tuple[bytes, bytes], count: int, descending: bool
+    ) -> list[bytes] | None:
+        """The first or last entries (order.py) from the span's start up to, but not with, its end.
+
+        The span is within one attribute. Some entries may be of values that it no longer has.
+        None means that the values are not at hand in order.
+        """
+
     def attributes(self, pause: Pause = never) -> list[int]: ...
 
     def count(self, attribute: int, object_: int, value: int) -> int:
@@ -111,6 +120,10 @@ class Batch:
     erased: Iterable[Numbers]
     records: dict[Table, Mapping[bytes, bytes | None]]
     """None removes a record."""
+    ordered: Iterable[list[bytes]] = ()
+    """Entries for the index of values in order, in sorted pieces. Some may be there already."""
+    unordered: Iterable[bytes] = ()
+    """Those to remove afterwards."""
 
 
 class Backend(Protocol):

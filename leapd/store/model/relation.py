@@ -79,6 +79,20 @@ class Index:
             return self._targets[starts[place] : starts[place + 1]]
         return self._targets[slice(*self._searched(key))]
 
+    def runs_of(self, keys: list[int], most: int) -> list[list[int]]:
+        """`run_of` for each key, cut one after `most`."""
+        starts, targets, lowest, span = self._starts, self._targets, self._lowest, self._span
+        if span < 0:
+            return [self.run_of(key)[: most + 1].tolist() for key in keys]
+        return [
+            []
+            if not 0 <= (place := key - lowest) < span
+            else [targets[start]]
+            if (end := starts[place + 1]) - (start := starts[place]) == 1
+            else targets[start : min(end, start + most + 1)].tolist()
+            for key in keys
+        ]
+
     def has(self, key: int, target: int) -> bool:
         place = key - self._lowest
         if 0 <= place < self._span:

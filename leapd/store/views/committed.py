@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import compress
 from time import monotonic
 from typing import Any
 
@@ -14,6 +15,7 @@ from leapd.store.views.batch_records import ItemRecords, SplitRecords
 from leapd.store.views.caches import Cache
 from leapd.store.views.draft import Draft
 from leapd.store.views.indexing import Indices
+from leapd.store.views.reordering import reordered
 from leapd.store.views.split_map import pairs_in
 from leapd.tasks import aside
 from leapd.tasks.pieces import Pause, never
@@ -40,6 +42,7 @@ class Committed:
         self.search = snapshot.search
         self.attributes = snapshot.attributes
         self.sample = snapshot.sample
+        self.in_order = snapshot.in_order
         self.get = snapshot.get
         self.size = snapshot.size
 
@@ -80,6 +83,16 @@ class Committed:
             return (run if len(run) <= most else run[: most + 1]).tolist()
         must_probe = hot is not None or self._must_probe(self.cache.by_value, attribute)
         return self.snapshot.objects(attribute, value, most) if must_probe else []
+
+    def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
+        hot = (self._by_value if backward else self._by_object).get(attribute)
+        probe = self.objects if backward else self.values
+        if hot is None:
+            return [probe(attribute, key, most) for key in keys]
+        found = hot[0].runs_of(keys, most)
+        for place in compress(range(len(keys)), map(hot[1].__contains__, keys)):
+            found[place] = probe(attribute, keys[place], most)
+        return found
 
     def _must_probe(self, indices: Indices, attribute: int) -> bool:
         """Whether an attribute with no index in memory may have triples in the backend.
@@ -215,7 +228,8 @@ class Committed:
         if changes.items:
             records[Table.ITEMS] = ItemRecords(changes.items)
             records[Table.LOOKUP] = self._lookup_records(changes, breathe)
-        return Batch(changes.bulk, changes.added, changes.erased, records)
+        entries = reordered(self, changes, breathe, is_first=self.snapshot.format == 1)
+        return Batch(changes.bulk, changes.added, changes.erased, records, *entries)
 
     def _lookup_records(self, changes: Draft, breathe: Callable[[], None]) -> SplitRecords:
         split = SplitRecords(len(changes.keys))

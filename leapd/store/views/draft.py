@@ -7,7 +7,7 @@ a draft beneath it. To roll back is to drop a draft; to commit is to merge it in
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 from sortedcontainers import SortedDict
@@ -16,6 +16,7 @@ from leapd.store.model.backend import Numbers, Table
 from leapd.store.model.identity import Identity, Key, keys_of, to_record
 from leapd.store.model.relation import ALL, Relation, unpaired
 from leapd.store.views.overlays import merged, overlaid
+from leapd.store.views.own_order import MOST_ORDERED, OwnOrder
 from leapd.store.views.split_map import MOST_IN_PART, parts_of, with_room
 from leapd.store.views.triple_set import TripleSet
 from leapd.store.views.view import View
@@ -49,6 +50,8 @@ class Draft:
         """0 marks a key that no longer finds anything."""
         self.renames = False
         """Whether an item of the base may have another name here."""
+        self.renamed: set[int] = set()
+        """The items that have had another identity, in the base or here."""
         self.destroys = False
         """Whether an item may have been deleted."""
         self.records: dict[Table, dict[bytes, bytes | None]] = {}
@@ -56,6 +59,7 @@ class Draft:
         self._folded: dict[str, tuple[str, ...]] | None = None
         """The names that have capitals, by their folded case. A small draft waits to be asked."""
         self._relations: dict[int, Relation] = {}
+        self._orders: dict[int, OwnOrder] = {}
 
     def __copy__(self) -> Draft:
         """A shallow copy, which shares its sets and maps with this draft."""
@@ -90,11 +94,11 @@ class Draft:
             # Adding and erasing cancel each other in either order.
             if added.size + erased.size > PIECE + self.added.size + self.erased.size:
                 self.added, self.erased, added, erased = added, erased, self.added, self.erased
-                self._relations = {}
+                self._relations, self._orders = {}, {}
             self._replay(added, erased, pause)
         else:
             self.added, self.erased, self.bulk = upper.added, upper.erased, upper.bulk
-            self._relations = {}
+            self._relations, self._orders = {}, {}
         if not self.items:
             self.items, self.keys, self._folded = upper.items, upper.keys, upper._folded
         elif upper.items:
@@ -110,6 +114,7 @@ class Draft:
             if len(own) > PIECE and table in _QUEUE_TABLES:
                 self._in_order(table)
         self.renames |= upper.renames
+        self.renamed |= upper.renamed
         self.destroys |= upper.destroys
         self.outcomes |= upper.outcomes
 
@@ -119,6 +124,7 @@ class Draft:
             self._add_new_bulk(attribute, relation, never)
         self._replay(upper.added, upper.erased, never)
         self.items.update(upper.items)
+        self.renamed |= upper.renamed
         self.keys.update(upper.keys)
         self._note_names(upper.keys)
         for table, records in upper.records.items():
@@ -158,6 +164,8 @@ class Draft:
         """The triple must be absent."""
         if not (self.erased.counts and self.erased.discard(attribute, object_, value)):
             self.added.add(attribute, object_, value)
+            if self._orders and attribute in self._orders:
+                self._orders[attribute].unplaced.append(value)
         if self._relations:
             self._relations.pop(attribute, None)
 
@@ -228,6 +236,39 @@ class Draft:
             found += self.added.objects(attribute, value, most)
         return found
 
+    def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
+        probe = self.objects if backward else self.values
+        if attribute in self.bulk or (backward and attribute in self.erased.counts):
+            return [probe(attribute, key, most) for key in keys]
+        found = self.base.follow(attribute, keys, backward, most)
+        if attribute in self.erased.counts:
+            gone = self.erased.values_by_object(attribute)
+            for place in compress(range(len(keys)), map(gone.__contains__, keys)):
+                if len(found[place]) <= most:
+                    found[place] = [each for each in found[place] if each not in gone[keys[place]]]
+        if attribute in self.added.counts:
+            self.added.add_targets(attribute, keys, backward, most, found)
+        return found
+
+    def in_order(
+        self, span: tuple[bytes, bytes], count: int, descending: bool
+    ) -> list[bytes] | None:
+        found, attribute = self.base.in_order(span, count, descending), int.from_bytes(span[0][:4])
+        added = self.added.counts.get(attribute, 0)
+        if found is None or attribute in self.bulk or added > MOST_ORDERED:
+            return None
+        if self.renamed and (
+            len(self.renamed) > _FEW_RECORDS
+            or any(self.count(attribute, 0, n) for n in self.renamed)
+        ):
+            return None
+        if not added:
+            return found
+        own = self._orders.get(attribute)
+        if own is None or self.renamed or len(own.unplaced) > MOST_ORDERED:
+            own = self._orders[attribute] = OwnOrder([v for _, v in self.added.pairs(attribute)])
+        return own.merged_into(found, span, count, descending, self.identity)
+
     def search(self, attribute: int, object_: int, value: int, most: int = ALL) -> list[Numbers]:
         found = self.base.search(attribute, object_, value, most)
         for each, relation in self._bulk_of(attribute):
@@ -288,6 +329,8 @@ class Draft:
 
     def create(self, item: int, identity: Identity) -> None:
         """Stores an item that has no identity yet. Its keys must be free."""
+        if item in self.items:
+            self.renamed.add(item)
         self.items[item] = identity
         keys = keys_of(identity)
         for key in keys:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Collection, Iterator, Mapping
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from operator import itemgetter
+from typing import Any
 
 from leapd.store.model.backend import Numbers
 from leapd.store.model.lazy import Column, np
@@ -170,6 +171,20 @@ class TripleSet:
 
     def objects(self, attribute: int, value: int, most: int = ALL) -> Collection[int]:
         return (self._by_value or self._with_value()).thirds(value, attribute, most)
+
+    def add_targets(
+        self, attribute: int, keys: list[int], backward: bool, most: int, found: list[list[int]]
+    ) -> None:
+        """To each list, the values of its key, or the objects if `backward`."""
+        if backward and self._log is not None:
+            for key, targets in zip(keys, found, strict=True):
+                targets += self.objects(attribute, key, most)
+            return
+        own = self._with_value().entries if backward else self.values_by_object(attribute)
+        for place in compress(range(len(keys)), map(own.__contains__, keys)):
+            more: Any = own[keys[place]]
+            more = more.get(attribute, ()) if backward else more
+            found[place] += more if len(more) <= most else islice(more, most + 1)
 
     def pairs(self, attribute: int) -> Iterator[tuple[int, int]]:
         for object_, values in self._by_attribute.get(attribute, _NONE).items():
