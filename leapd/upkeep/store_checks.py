@@ -91,7 +91,7 @@ def _in_datums(view: View, pause: Callable[[], None]) -> Iterator[str]:
 
 def _in_triples(view: View, pause: Callable[[], None]) -> Iterator[str]:
     for attribute in view.attributes(pause):
-        pairs = view.relation(attribute, pause).pairs
+        pairs = view.relation(attribute, pause).read_pairs(pause)
         items = computed(partial(_items_of, attribute, pairs), len(pairs), pause)
         for start in range(0, len(items), _ITEMS_IN_STEP):
             pause()

@@ -116,7 +116,7 @@ class Sweeper:
         attributes = view.attributes(self._check)
         yield self._column(attributes)
         for attribute in attributes:
-            pairs = view.relation(attribute, self._check).pairs
+            pairs = view.relation(attribute, self._check).read_pairs(self._check)
             for start in range(0, len(pairs), _PAIRS_IN_STEP):
                 yield from map(sorted_distinct, unpaired(pairs[start : start + _PAIRS_IN_STEP]))
         for table in ITEMS_IN:

@@ -139,7 +139,7 @@ def _starts(links: Links, star: bool) -> Iterator[int]:
     found = [np.zeros(0, np.uint32)]
     for each in view.attributes(pause) if star else links.attributes:
         pause()
-        objects, values = unpaired(view.relation(each, pause).pairs)
+        objects, values = unpaired(view.relation(each, pause).read_pairs(pause))
         found.append(nodes.add_new(np.concatenate([objects, values]) if star else objects))
     starts = computed(lambda: sorted_distinct(np.concatenate(found)), len(nodes), pause)
     for low in range(0, len(starts), BATCH_ROWS):

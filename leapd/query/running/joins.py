@@ -24,11 +24,11 @@ from leapd.store.model.relation import (
     Index,
     Relation,
     found_in,
+    run_starts,
     sorted_distinct,
-    unpaired,
 )
 from leapd.tasks.aside import computed
-from leapd.tasks.pieces import paced, timed_slices
+from leapd.tasks.pieces import Pause, paced, timed_slices
 from leaplang.pattern import (
     AssignElement,
     MemberElement,
@@ -159,15 +159,17 @@ class Joins:
         if has_object and has_value:
             ends = self._column(batch, object_), self._column(batch, value)
             yield batch.where(relation.holds(*ends, pause))
-        elif has_object:
-            index = relation.index(False, pause)
-            yield from _follow(index, batch, self._column(batch, object_), value, step)
-        elif has_value:
-            index = relation.index(True, pause)
-            yield from _follow(index, batch, self._column(batch, value), object_, step)
+        elif has_object or has_value:
+            key, target = (value, object_) if has_value else (object_, value)
+            keys = self._column(batch, key)
+            if lookup := relation.lookup(has_value, pause):
+                targets = lookup.targets_of(keys)
+                found = batch.beside({target: targets}) if target in step.binds else batch
+                yield found if targets.all() else found.where(targets != 0)
+            else:
+                yield from _follow(relation.index(has_value, pause), batch, keys, target, step)
         else:
-            found = computed(lambda: _scan(relation, object_, value, step), len(relation), pause)
-            yield from cross(batch, *found)
+            yield from cross(batch, *_scan(relation, object_, value, step, pause))
 
     def _worth_each_attribute(self, step: Step, batch: Batch) -> bool:
         view = self._scope.view
@@ -282,18 +284,18 @@ def _follow(index: Index, batch: Batch, keys: Column, target: int, step: Step) -
 
 
 def _scan(
-    relation: Relation, object_: int, value: int, step: Step
+    relation: Relation, object_: int, value: int, step: Step, pause: Pause
 ) -> tuple[dict[int, Column], int]:
-    objects, values = unpaired(relation.pairs)
+    if object_ not in step.binds and value not in step.binds:
+        return {}, min(1, len(relation))
     if object_ in step.binds and value in step.binds:
+        objects, values = relation.columns(False, pause)
         if object_ == value:
             objects = values = objects[objects == values]
         return {object_: objects, value: values}, len(objects)
-    for slot, column in ((object_, objects), (value, values)):
-        if slot in step.binds:
-            items = sorted_distinct(column)
-            return {slot: items}, len(items)
-    return {}, min(1, len(relation))
+    keys, _ = relation.columns(value in step.binds, pause)
+    items = computed(lambda: keys[run_starts(keys)], len(keys) // 8, pause)
+    return {value if value in step.binds else object_: items}, len(items)
 
 
 def _extended(batch: Batch, step: Step, found: list[tuple[int, ...]]) -> Batch:

@@ -103,7 +103,7 @@ class Links:
             parts = [np.zeros(0, np.uint64)]
             for attribute in self.attributes:
                 pause()
-                parts.append(view.relation(attribute, pause).pairs)
+                parts.append(view.relation(attribute, pause).read_pairs(pause))
             merge = partial(Index.of_parts, parts, not forward)
             self._known.merged[forward] = computed(merge, sum(map(len, parts)), pause)
         return [self._known.merged[forward]]

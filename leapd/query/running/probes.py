@@ -37,7 +37,7 @@ def _scan(scope: Scope, attributes: list[int]) -> Iterator[Row]:
         if view.count(attribute, 0, 0) < _LARGE_ATTRIBUTE:
             yield from view.search(attribute, 0, 0)
             continue
-        pairs = view.relation(attribute, scope.check).pairs
+        pairs = view.relation(attribute, scope.check).read_pairs(scope.check)
         for start in range(0, len(pairs), _LARGE_ATTRIBUTE):
             scope.check()
             objects, values = unpaired(pairs[start : start + _LARGE_ATTRIBUTE])

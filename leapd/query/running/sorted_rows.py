@@ -104,7 +104,7 @@ class SortedRows:
 
         if open_ == len(places) == 1:
             if order not in self._indices:
-                self._indices[order] = computed(lambda: Index(keys), len(keys), pause)
+                self._indices[order] = computed(lambda: Index.of(keys), len(keys), pause)
             starts, counts = self._indices[order].runs(columns[0])
         else:
             starts = keys.searchsorted(bound(0))

@@ -18,6 +18,7 @@ _GOLDEN = 0x9E3779B97F4A7C15
 # An offset for every item number in range is worth its memory up to this many for each triple.
 _SPARSEST_OFFSETS = 16
 _MERGED_FOR_SORTED = 4
+FEW_PROBES = 1024
 
 
 def paired(high: Column, low: Column) -> Column:
@@ -55,9 +56,8 @@ def found_in(haystack: Column, keys: Column) -> Column:
 class Index:
     """From each key to the run of targets that go with it."""
 
-    def __init__(self, sorted_pairs: Column) -> None:
-        self.keys, self.targets = unpaired(sorted_pairs)
-        self._offsets = _offsets_of(self.keys)
+    def __init__(self, keys: Column, targets: Column, offsets: Column | None) -> None:
+        self.keys, self.targets, self._offsets = keys, targets, offsets
         self.size_in_bytes = 8 * len(self.keys) + getattr(self._offsets, "nbytes", 0) + 1000
         # For one key at a time, a memoryview is several times faster than numpy.
         self._keys, self._targets = self.keys.data, self.targets.data
@@ -66,11 +66,43 @@ class Index:
         self._span = len(self._starts) - 1
 
     @classmethod
+    def of(cls, sorted_pairs: Column) -> Index:
+        keys, targets = unpaired(sorted_pairs)
+        return cls(keys, targets, _offsets_of(keys))
+
+    @classmethod
     def of_parts(cls, parts: Sequence[Column], by_value: bool) -> Index:
         """From paired objects and values, in any order."""
         if by_value:
             parts = [paired(*reversed(unpaired(part))) for part in parts]
-        return cls(_sorted(parts))
+        return cls.of(_sorted(parts))
+
+    def changed(self, keys: Column, targets: Column, added: Column, erased: Column) -> Index:
+        """The index of columns that differ from its own by rows with those keys."""
+        earlier = self._offsets
+        if earlier is None or not _is_dense(keys) or keys[0] != self._lowest:
+            return Index(keys, targets, _offsets_of(keys))
+        length = int(keys[-1]) - self._lowest + 3
+        # Each change moves the runs of all higher keys by one.
+        places = np.concatenate([added, erased]).astype(np.intp) - (self._lowest - 2)
+        order = places.argsort()
+        moves = np.zeros(len(order) + 1, np.int32)
+        np.cumsum(np.where(order < len(added), 1, -1), out=moves[1:])
+        offsets = moves.repeat(np.diff(places[order].clip(max=length), prepend=0, append=length))
+        offsets[: len(earlier)] += earlier[:length]
+        offsets[len(earlier) :] += earlier[-1]
+        return Index(keys, targets, offsets)
+
+    def places_of(self, pairs: Column) -> Column:
+        """Where each pair of a key and a target is, or would go."""
+        keys, targets = unpaired(pairs)
+        places, left = self.runs(keys)
+        while left.any():
+            half = left >> 1
+            is_above = (self.targets.take(places + half, mode="clip") < targets) & (left > 0)
+            places = places + is_above * (half + 1)
+            left = np.where(is_above, left - half - 1, half)
+        return places
 
     def run_of(self, key: int) -> memoryview:
         place = key - self._lowest
@@ -113,15 +145,61 @@ class Index:
             starts = self.keys.searchsorted(keys)
             return starts, self.keys.searchsorted(keys, "right") - starts
         places = keys.astype(np.intp)
-        places -= int(self.keys[0]) - 1
+        places -= self._lowest - 1
         starts = offsets.take(places, mode="clip")
         places += 1
         return starts, offsets.take(places, mode="clip") - starts
 
 
+class Lookup:
+    """From each key to its only target, where no key has two. A join with it is one gather."""
+
+    def __init__(self, first: int, targets: Column) -> None:
+        self._first = first
+        self._targets = targets
+        """For each number from `first` on. It is 0 where there is none, and at both ends."""
+
+    @classmethod
+    def of(cls, keys: Column, targets: Column) -> Lookup | None:
+        """From sorted keys. None if one comes twice, or they lie too far apart."""
+        if not _is_dense(keys) or (keys[1:] == keys[:-1]).any():
+            return None
+        first = int(keys[0]) - 1
+        table = np.zeros(int(keys[-1]) - first + 2, np.uint32)
+        table[keys.astype(np.intp) - first] = targets
+        return cls(first, table)
+
+    def changed(self, keys: Column, targets: Column, erased: Column, size: int) -> Lookup | None:
+        """Without the `erased` keys, and with these sorted ones, which makes `size` in all."""
+        first, end = self._first, self._first + len(self._targets)
+        low, high = first, end
+        if len(keys):
+            low, high = min(first, int(keys[0]) - 1), max(end, int(keys[-1]) + 2)
+        if high - low > 2 * _SPARSEST_OFFSETS * size or (keys[1:] == keys[:-1]).any():
+            return None
+        margins = np.zeros(first - low, np.uint32), np.zeros(high - end, np.uint32)
+        table = np.concatenate([margins[0], self._targets, margins[1]])
+        table[erased.astype(np.intp) - low] = 0
+        places = keys.astype(np.intp) - low
+        if table[places].any():
+            return None
+        table[places] = targets
+        return Lookup(low, table)
+
+    def targets_of(self, keys: Column) -> Column:
+        """0 for a key that has none."""
+        places = keys.astype(np.intp)
+        places -= self._first
+        return self._targets.take(places, mode="clip")
+
+
+def _is_dense(keys: Column) -> bool:
+    return len(keys) > 0 and int(keys[-1] - keys[0]) <= _SPARSEST_OFFSETS * len(keys)
+
+
 def _offsets_of(keys: Column) -> Column | None:
     """Where the run of each number starts, from one below the first key to one above the last."""
-    if not len(keys) or int(keys[-1] - keys[0]) > _SPARSEST_OFFSETS * len(keys):
+    if not _is_dense(keys):
         return None
     counts = np.bincount(keys - keys[0])
     offsets = np.zeros(len(counts) + 2, dtype=np.int32)
@@ -138,6 +216,10 @@ class Relation:
     def __init__(self, pairs: Column) -> None:
         self.pairs = pairs
         """Object and value, paired: sorted and distinct."""
+        self._start_unindexed()
+
+    def _start_unindexed(self) -> None:
+        self._lookups: dict[bool, Lookup | None] = {}
         self._indices: list[Index | None] = [None, None]
         self._builds: list[Aside[Index] | None] = [None, None]
         self._hashes: Column | None = None
@@ -158,6 +240,23 @@ class Relation:
     def __len__(self) -> int:
         return len(self.pairs)
 
+    def read_pairs(self, pause: Pause) -> Column:
+        """As `pairs`, which a patched relation must first copy."""
+        return self.pairs
+
+    def columns(self, by_value: bool, pause: Pause = never) -> tuple[Column, Column]:
+        """The keys and the targets of that index."""
+        index = self.index(by_value, pause)
+        return index.keys, index.targets
+
+    def lookup(self, by_value: bool, pause: Pause = never) -> Lookup | None:
+        if by_value not in self._lookups:
+            self._lookups[by_value] = self._new_lookup(by_value, pause)
+        return self._lookups[by_value]
+
+    def _new_lookup(self, by_value: bool, pause: Pause) -> Lookup | None:
+        return computed(partial(Lookup.of, *self.columns(by_value, pause)), len(self), pause)
+
     def index(self, by_value: bool, pause: Pause = never) -> Index:
         index = self.ready_index(by_value)
         if index is None:
@@ -170,7 +269,7 @@ class Relation:
         """None while a thread builds it. The first call starts that."""
         if self._indices[by_value] is None:
             pairs, build = self.pairs, self._builds[by_value]
-            work = partial(Index.of_parts, [pairs], True) if by_value else partial(Index, pairs)
+            work = partial(Index.of_parts, [pairs], True) if by_value else partial(Index.of, pairs)
             if len(pairs) <= aside.FEW_ELEMENTS:
                 self._indices[by_value] = work()
             elif build is None:
@@ -200,15 +299,14 @@ class Relation:
 
     def holds(self, objects: Column, values: Column, pause: Pause) -> Column:
         """Marks the rows that are among its pairs."""
-        keys = paired(objects, values)
-        if len(keys) < 1024:
-            return found_in(self.pairs, keys)
-        if self._hashes is None:
-            self._hashes = computed(self._table_of_hashes, len(self), pause)
+        keys, pairs = paired(objects, values), self.read_pairs(pause)
+        if len(keys) < FEW_PROBES:
+            return found_in(pairs, keys)
+        table = self.hashes(pause)
         # Most probes fail, and a look in a table of hashes is far cheaper than a binary search.
-        found: Column = self._hashes.take(self._hash(keys))
+        found: Column = table.take(_hashed(keys, table))
         hopeful = np.flatnonzero(found)
-        found[hopeful] = found_in(self.pairs, keys[hopeful])
+        found[hopeful] = found_in(pairs, keys[hopeful])
         return found
 
     def search(self, object_: int, value: int, most: int = ALL) -> list[tuple[int, int]]:
@@ -243,19 +341,26 @@ class Relation:
         pairs = self.pairs
         return Relation(computed(lambda: pairs[~found_in(other.pairs, pairs)], len(pairs), pause))
 
-    def _table_of_hashes(self) -> Column:
-        table = np.zeros(1 << self._hash_bits, dtype=bool)
-        table[self._hash(self.pairs)] = True
+    def hashes(self, pause: Pause) -> Column:
+        """A table in which the hash of each of its pairs is marked."""
+        if self._hashes is None:
+            self._hashes = self._new_hashes(pause)
+        return self._hashes
+
+    def _new_hashes(self, pause: Pause) -> Column:
+        table = np.zeros(8 << len(self).bit_length(), dtype=bool)
+        computed(lambda: self.mark(table, self.pairs), len(self), pause)
         return table
 
-    @property
-    def _hash_bits(self) -> int:
-        return len(self.pairs).bit_length() + 3
+    @staticmethod
+    def mark(table: Column, pairs: Column) -> None:
+        table[_hashed(pairs, table)] = True
 
-    def _hash(self, keys: Column) -> Column:
-        hashes: Column = keys * np.uint64(_GOLDEN)
-        hashes >>= np.uint64(64 - self._hash_bits)
-        return hashes.view(np.int64)
+
+def _hashed(keys: Column, table: Column) -> Column:
+    hashes: Column = keys * np.uint64(_GOLDEN)
+    hashes >>= np.uint64(65 - len(table).bit_length())
+    return hashes.view(np.int64)
 
 
 def _sorted(parts: Sequence[Column]) -> Column:

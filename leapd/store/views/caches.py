@@ -9,11 +9,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys_of, names_among
+from leapd.store.model.patching import MOST_PATCHED, Delta, Patched
 from leapd.store.model.relation import Relation
 from leapd.store.views.draft import Draft
 from leapd.store.views.indexing import Indices
 from leapd.store.views.split_map import parts_of
 from leapd.tasks.freeing import free_gradually
+from leapd.tasks.pieces import Pause
 
 ITEM_BYTES = 512 * 2**20
 RELATION_BYTES = 512 * 2**20
@@ -22,6 +24,7 @@ _LARGE_MAP, _KEYS_BEHIND = 2**19, 2**16
 _MOST_CORRECTED = 2**15
 _MOST_COMPARED = 2**18
 _ATTRIBUTES_KEPT = 100_000
+_LEAST_PATCHED = 4096
 
 
 class Items:
@@ -100,6 +103,8 @@ class Relations:
         self.counts: dict[int, int] = {}
         self._relations: dict[int, Relation] = {}
         """The least recently used comes first."""
+        self._deltas: dict[int, Delta] = {}
+        """What checkpoints have changed in them. It is applied when one is next read."""
         self.bytes_used = 0
 
     def keep_count(self, attribute: int, count: int) -> int:
@@ -116,23 +121,44 @@ class Relations:
             self.take(next(iter(self._relations)))
 
     def peek(self, attribute: int) -> Relation | None:
-        return self._relations.get(attribute)
+        """None unless it is at hand with no work."""
+        return None if attribute in self._deltas else self._relations.get(attribute)
+
+    def current(self, attribute: int, pause: Pause) -> Relation | None:
+        relation = self._relations.get(attribute)
+        if relation is None or attribute not in self._deltas:
+            return relation
+        return Patched(relation, self._deltas[attribute]).settled(pause)
 
     def take(self, attribute: int) -> Relation | None:
+        self._deltas.pop(attribute, None)
         relation = self._relations.pop(attribute, None)
         if relation is not None:
             self.bytes_used -= _weight(relation)
         return relation
 
     def correct(self, changes: Draft) -> None:
+        is_small = changes.added.size + changes.erased.size <= MOST_PATCHED
         for attribute in changes.touched_attributes():
-            self.take(attribute)
+            if not (is_small and self._note_delta(attribute, changes)):
+                self.take(attribute)
             if attribute in self.counts:
                 self.counts[attribute] += (
                     len(changes.bulk.get(attribute, ()))
                     + changes.added.counts.get(attribute, 0)
                     - changes.erased.counts.get(attribute, 0)
                 )
+
+    def _note_delta(self, attribute: int, changes: Draft) -> bool:
+        """Whether the relation is worth keeping."""
+        size = len(self._relations.get(attribute, ()))
+        if size < _LEAST_PATCHED or attribute in changes.bulk:
+            return False
+        delta = Delta.of(changes.added.pairs(attribute), changes.erased.pairs(attribute))
+        if attribute in self._deltas:
+            delta = self._deltas[attribute].then(delta)
+        self._deltas[attribute] = delta
+        return delta.size <= MOST_PATCHED
 
 
 def _weight(relation: Relation) -> int:

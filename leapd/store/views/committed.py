@@ -114,7 +114,7 @@ class Committed:
         return True
 
     def relation(self, attribute: int, pause: Pause = never) -> Relation:
-        relation = self.cache.relations.peek(attribute)
+        relation = self.cache.relations.current(attribute, pause)
         if relation is None:
             step = PARTS if self.count(attribute, 0, 0) <= aside.FEW_ELEMENTS else 1
             parts = [self.snapshot.pairs(attribute, range(step))]

@@ -14,6 +14,7 @@ from sortedcontainers import SortedDict
 
 from leapd.store.model.backend import Numbers, Table
 from leapd.store.model.identity import Identity, Key, keys_of, to_record
+from leapd.store.model.patching import MOST_PATCHED, Delta, Patched
 from leapd.store.model.relation import ALL, Relation, unpaired
 from leapd.store.views.overlays import merged, overlaid
 from leapd.store.views.own_order import MOST_ORDERED, OwnOrder
@@ -288,10 +289,13 @@ class Draft:
             relation = unchanged = self.base.relation(attribute, pause)
             if attribute in bulk:
                 relation = relation.union(bulk[attribute], pause)
-            if attribute in erased.counts:
+            changes = added.counts.get(attribute, 0) + erased.counts.get(attribute, 0)
+            if changes > MOST_PATCHED:
                 relation = relation.without(Relation.of(erased.pairs(attribute), pause), pause)
-            if attribute in added.counts:
                 relation = relation.union(Relation.of(added.pairs(attribute), pause), pause)
+            elif changes:
+                delta = Delta.of(added.pairs(attribute), erased.pairs(attribute))
+                relation = Patched(relation, delta)
             if relation is not unchanged and added is self.added:
                 self._relations[attribute] = relation
         return relation

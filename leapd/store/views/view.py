@@ -82,13 +82,13 @@ def many_matches(
 
 def _pairs_with(view: View, attribute: int, object_: int, value: int, pause: Pause) -> Column:
     if not (object_ or value):
-        return view.relation(attribute, pause).pairs
+        return view.relation(attribute, pause).read_pairs(pause)
     probe, key = (view.values, object_) if object_ else (view.objects, value)
     # Up to here, a probe is quick enough, and far cheaper than reading the whole attribute.
     if len(found := probe(attribute, key, _LONGEST_PROBE)) <= _LONGEST_PROBE:
         ends = np.full(len(found), key, np.uint32), np.array(found, np.uint32)
         return paired(*(ends if object_ else reversed(ends)))
-    pairs = view.relation(attribute, pause).pairs
+    pairs = view.relation(attribute, pause).read_pairs(pause)
     kept: Column = computed(lambda: pairs[unpaired(pairs)[not object_] == key], len(pairs), pause)
     return kept
 

@@ -1,0 +1,153 @@
+"""A relation after a few changes. Its columns and indices are spliced from those of the original.
+
+Splicing copies at the speed of memory, where building would sort. Each column is copied only when
+it is asked for, and is built on the original if need be, where it outlasts the next change.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+from leapd.store.model.lazy import Column, np
+from leapd.store.model.relation import Index, Lookup, Relation, found_in, paired, unpaired
+from leapd.tasks.aside import computed
+from leapd.tasks.pieces import Pause, never
+
+T = TypeVar("T")
+
+MOST_PATCHED = 2**14
+"""With more changes than this, it is as quick to build anew."""
+_COPIED_FOR_SORTED = 32
+_FEW_SLICES = 256
+
+
+class Delta(NamedTuple):
+    """Sorted pairs. Those added were absent, and those erased were present."""
+
+    added: Column
+    erased: Column
+
+    @classmethod
+    def of(cls, added: Iterable[tuple[int, int]], erased: Iterable[tuple[int, int]]) -> Delta:
+        keys = (sorted([o << 32 | v for o, v in pairs]) for pairs in (added, erased))
+        return cls(*(np.array(each, np.uint64) for each in keys))
+
+    @property
+    def size(self) -> int:
+        return len(self.added) + len(self.erased)
+
+    def then(self, later: Delta) -> Delta:
+        return Delta(
+            _merged(_less(self.added, later.erased), _less(later.added, self.erased)),
+            _merged(_less(self.erased, later.added), _less(later.erased, self.added)),
+        )
+
+    def by_value(self) -> Delta:
+        return Delta(*(np.sort(paired(*reversed(unpaired(pairs)))) for pairs in self))
+
+
+def _less(pairs: Column, others: Column) -> Column:
+    return pairs[~found_in(others, pairs)] if len(pairs) and len(others) else pairs
+
+
+def _merged(pairs: Column, others: Column) -> Column:
+    return np.sort(np.concatenate([pairs, others])) if len(others) else pairs
+
+
+class Patched(Relation):
+    def __init__(self, original: Relation, delta: Delta) -> None:
+        if isinstance(original, Patched):
+            delta = original._delta.then(delta)
+            original = original._original
+        self._original: Relation = original
+        self._delta: Delta = delta
+        self._columns: dict[bool, tuple[Column, Column]] = {}
+        self._start_unindexed()
+
+    def __len__(self) -> int:
+        return len(self._original) + len(self._delta.added) - len(self._delta.erased)
+
+    @cached_property
+    def pairs(self) -> Column:  # type: ignore[override]
+        pairs, delta = self._original.pairs, self._delta
+        return _spliced(pairs, delta.added, *map(pairs.searchsorted, delta))
+
+    def read_pairs(self, pause: Pause) -> Column:
+        return self._copied(lambda: self.pairs, pause)
+
+    def columns(self, by_value: bool, pause: Pause = never) -> tuple[Column, Column]:
+        if by_value not in self._columns:
+            index, delta = self._original.index(by_value, pause), self._delta_by(by_value)
+            find = index.places_of if by_value else self._original.pairs.searchsorted
+            places = find(delta.added), find(delta.erased)
+            keys, targets = unpaired(delta.added)
+            self._columns[by_value] = self._copied(
+                lambda: (
+                    _spliced(index.keys, keys, *places),
+                    _spliced(index.targets, targets, *places),
+                ),
+                pause,
+            )
+        return self._columns[by_value]
+
+    def index(self, by_value: bool, pause: Pause = never) -> Index:
+        index = self._indices[by_value]
+        if index is None:
+            columns, earlier = self.columns(by_value, pause), self._original.index(by_value, pause)
+            added, erased = (unpaired(pairs)[0] for pairs in self._delta_by(by_value))
+            index = self._copied(lambda: earlier.changed(*columns, added, erased), pause)
+            self._indices[by_value] = index
+        return index
+
+    def ready_index(self, by_value: bool) -> Index | None:
+        return None if self._original.ready_index(by_value) is None else self.index(by_value)
+
+    def _new_lookup(self, by_value: bool, pause: Pause) -> Lookup | None:
+        earlier = self._original.lookup(by_value, pause)
+        if earlier is None:
+            return None
+        added, erased = map(unpaired, self._delta_by(by_value))
+        return self._copied(lambda: earlier.changed(*added, erased[0], len(self)), pause)
+
+    def _new_hashes(self, pause: Pause) -> Column:
+        # A mark too many only costs a search, so all versions share one table.
+        table = self._original.hashes(pause)
+        self.mark(table, self._delta.added)
+        return table
+
+    def settled(self, pause: Pause) -> Relation:
+        """One that has all the indices of the original, and does not keep that alive."""
+        original, relation = self._original, Relation(self.read_pairs(pause))
+        for by_value in (False, True):
+            if original._indices[by_value] is not None:
+                relation._indices[by_value] = self.index(by_value, pause)
+            if original._lookups.get(by_value) is not None:
+                relation._lookups[by_value] = self.lookup(by_value, pause)
+        if original._hashes is not None and len(self).bit_length() == len(original).bit_length():
+            relation._hashes = self.hashes(pause)
+        return relation
+
+    def _delta_by(self, by_value: bool) -> Delta:
+        return self._delta.by_value() if by_value else self._delta
+
+    def _copied(self, copy: Callable[[], T], pause: Pause) -> T:
+        return computed(copy, len(self) // _COPIED_FOR_SORTED, pause)
+
+
+def _spliced(column: Column, new: Column, before: Column, gone: Column) -> Column:
+    """With each of `new` put in before its place, and without the places that are `gone`."""
+    if len(gone):
+        column, before = np.delete(column, gone), before - gone.searchsorted(before)
+    if not len(new):
+        return column
+    # New items have the highest numbers, so most changes come in a few runs.
+    firsts = np.flatnonzero(before[1:] != before[:-1]) + 1
+    if len(firsts) > _FEW_SLICES:
+        return np.insert(column, before, new)
+    parts, done, bounds = [], 0, [0, *firsts.tolist()]
+    for low, high, place in zip(bounds, [*bounds[1:], None], before[bounds].tolist(), strict=True):
+        parts += [column[done:place], new[low:high]]
+        done = place
+    return np.concatenate([*parts, column[done:]])
