@@ -18,6 +18,7 @@ class Limits:
     memory: float = _limit(1024, "megabytes that a job may take")
     processes: float = _limit(200_000, "live processes in a job")
     output: float = _limit(256, "megabytes that a job may print for a caller who waits")
+    reaction: float = _limit(20, "seconds that a reaction's query may work for one commit")
     failures: float = _limit(5, "failed attempts after which a notice is set aside")
 
     def changed(self, changes: dict[str, Any]) -> Self:

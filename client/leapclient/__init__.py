@@ -41,6 +41,7 @@ from leapclient.reports import (
     ProcedureInfo,
     ProcessInfo,
     QueueInfo,
+    ReactionInfo,
     SetAside,
     TriggerInfo,
 )
@@ -94,6 +95,7 @@ __all__ = [
     "ProtocolError",
     "QueryError",
     "QueueInfo",
+    "ReactionInfo",
     "Records",
     "Row",
     "Rows",

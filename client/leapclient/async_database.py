@@ -18,6 +18,7 @@ from leapclient.calls import (
     transactions,
     upkeep,
 )
+from leapclient.calls import reactions as reaction_calls
 from leapclient.calls.call import Call, Caller, documented_as, present
 from leapclient.pipeline import pipeline as gather
 from leapclient.routes import Route
@@ -108,6 +109,10 @@ class AsyncDatabase:
     queues = single(events.queues)
     set_aside = single(events.set_aside)
     requeue = single(events.requeue)
+
+    react = single(reaction_calls.react)
+    unreact = single(reaction_calls.unreact)
+    reactions = single(reaction_calls.reactions)
 
     run = stepped(programs.run)
     start = single(programs.start)

@@ -16,6 +16,7 @@ from leapclient.calls import (
     transactions,
     upkeep,
 )
+from leapclient.calls import reactions as reaction_calls
 from leapclient.calls.call import Call, Caller, documented_as, present
 from leapclient.errors import InvalidValue
 from leapclient.parameters import is_column, with_lists
@@ -111,6 +112,10 @@ class Database:
     queues = single(events.queues)
     set_aside = single(events.set_aside)
     requeue = single(events.requeue)
+
+    react = single(reaction_calls.react)
+    unreact = single(reaction_calls.unreact)
+    reactions = single(reaction_calls.reactions)
 
     run = stepped(programs.run)
     start = single(programs.start)

@@ -175,7 +175,18 @@ def _place(path: tuple[object, ...]) -> str:
     return "the document" + "".join(f"[{step!r:.40}]" for step in path)
 
 
-_document_text = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), sort_keys=True).encode
+def _cell_in_json(cell: Any) -> Any:
+    """A reaction's notice is a dict too, and may have any value in it."""
+    if isinstance(cell, set):
+        return sorted(cell, key=repr)
+    if type(cell) in BY_TYPE:
+        return text_of(cell)
+    return f"#{cell.number}" if hasattr(cell, "number") else repr(cell)
+
+
+_document_text = json.JSONEncoder(
+    ensure_ascii=False, separators=(",", ":"), sort_keys=True, default=_cell_in_json
+).encode
 
 
 def _document_from(text: str | bytes) -> dict[str, Any]:

@@ -101,6 +101,20 @@ class SetAside(NamedTuple):
     error: str
 
 
+class ReactionInfo(NamedTuple):
+    name: str
+    query: str
+    parameters: dict[str, object]
+    on: str
+    """"added" or "removed"."""
+    exact_names: bool
+    status: str
+    """"active" or "failed"."""
+    error: str | None
+    failed_in: int | None
+    """The number of the commit in which it failed."""
+
+
 class ProcedureInfo(NamedTuple):
     name: str
     heading: str

@@ -66,6 +66,7 @@ READS = frozenset(
         "get",
         "declarations",
         "path",
+        "reactions",
         "snapshot",
         "at",
     }

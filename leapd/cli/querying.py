@@ -30,7 +30,7 @@ from leapd.files.sink import Sink
 _BINARY = "xlsx", "parquet"
 
 
-def _add_text(parser: argparse.ArgumentParser) -> None:
+def add_text(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("text", metavar="TEXT", help="the query, or - to read it from the input")
     parser.add_argument(
         "--param",
@@ -43,7 +43,7 @@ def _add_text(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _text_and_parameters(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
+def text_and_parameters(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     text = options.text
     if text == "-":
         from leapd.cli.program_files import decoded
@@ -52,7 +52,7 @@ def _text_and_parameters(options: argparse.Namespace) -> tuple[str, dict[str, An
     return text, dict(parameter(name, value) for name, value in options.param)
 
 
-def _warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         console.say(warning)
 
@@ -67,7 +67,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def _query_options(parser: argparse.ArgumentParser) -> None:
-    _add_text(parser)
+    add_text(parser)
     _add_output(parser)
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--count", action="store_true", help="print only how many rows there are")
@@ -108,20 +108,20 @@ def _query(options: argparse.Namespace) -> None:
     if options.output and (options.count or options.explain):
         raise WrongCall("--output is for rows, so it does not go with --count or --explain")
     format_ = _format(options)
-    text, parameters = _text_and_parameters(options)
+    text, parameters = text_and_parameters(options)
     with _source(options) as db:
-        parameters |= _prefixed(db, options)
+        parameters |= prefixed(db, options)
         if options.count or options.explain:
             # The public methods leave out the warnings, which a count of 0 calls for most.
             operation = "count" if options.count else "explain"
             result, warnings = db._link.request(operation, [text, parameters, options.timeout])[0]
-            _warn(warnings)
+            warn(warnings)
             print(console.visible(str(result)))
             return
         shorten = formats.short_names(db.prefixes() if format_ in ("table", "dot") else {})
         ask = db.matched if format_ == "dot" else db.query
         with ask(text, parameters, timeout=options.timeout) as rows, _output(options):
-            _warn(rows.warnings)
+            warn(rows.warnings)
             _write(format_, rows.columns, rows, shorten)
 
 
@@ -137,7 +137,7 @@ def _write(
 
         write = write_xlsx if format_ == "xlsx" else write_parquet
         notes = write(columns, rows, Sink(sys.stdout.buffer.write))
-        _warn(map(console.on_one_line, notes))
+        warn(map(console.on_one_line, notes))
     else:
         formats.write_rows(format_, columns, rows, shorten)
 
@@ -170,7 +170,7 @@ def _output(options: argparse.Namespace) -> Iterator[None]:
         yield
 
 
-def _prefixed(db: Database, options: argparse.Namespace) -> dict[str, str]:
+def prefixed(db: Database, options: argparse.Namespace) -> dict[str, str]:
     """The parameters that are short names, as a table shows them, each as its IRI."""
     short = {
         name: value
@@ -233,7 +233,7 @@ PATH = Command("leap path --db packages git libc6 depends suggests", _path_optio
 
 
 def _watch_options(parser: argparse.ArgumentParser) -> None:
-    _add_text(parser)
+    add_text(parser)
     parser.add_argument(
         "--format",
         choices=["table", "jsonl"],
@@ -247,13 +247,13 @@ def _watch_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _watch(options: argparse.Namespace) -> None:
-    text, parameters = _text_and_parameters(options)
+    text, parameters = text_and_parameters(options)
     with (
         open_database(options, "daemon", options.reconnect) as db,
-        db.watch(text, **parameters | _prefixed(db, options)) as changes,
+        db.watch(text, **parameters | prefixed(db, options)) as changes,
     ):
         shorten = formats.short_names(db.prefixes())
-        _warn(changes.warnings)
+        warn(changes.warnings)
         if options.format == "table":
             print(
                 " ",

@@ -12,8 +12,8 @@ from leapd.engine.session import Session
 from leapd.engine.table import Stream, Timeout
 from leapd.events.failures import Policy
 from leapd.events.leases import Term
+from leapd.events.rows import notice_value
 from leapd.events.waiters import Delivery, Worker
-from leapd.store.editing import naming
 from leapd.store.views.draft import Draft
 
 _TICKETS = itertools.count(int.from_bytes(os.urandom(7)) >> 4)
@@ -42,7 +42,7 @@ class Claim(Stream):
         self._policy = policy
         self._ticket = next(_TICKETS)
         self._ask = lease.ask if lease else 0
-        self._part = [self._ticket, naming.value_of(session.view(), delivery.item)]
+        self._part = [self._ticket, notice_value(session.view(), delivery.item)]
         if tells_all:
             self._part += [delivery.type, lease.failures + 1 if lease else 1, bool(self._ask)]
         self._is_removed = False

@@ -15,6 +15,8 @@ from leapd.query.planning.scope import Scope
 from leapd.query.search import Searches
 from leapd.query.shortcuts import Shortcuts
 from leapd.query.standing.watchers import Watchers
+from leapd.reactions.following import Means
+from leapd.reactions.reactions import Reactions
 from leapd.store.store import Store
 from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
@@ -43,6 +45,11 @@ class Engine:
         self.sweeper = Sweeper(around)
         self.checker = Checker(store)
         self.watchers = Watchers(store, self.searches, self.scope_on)
+        self.reactions = Reactions(
+            Means(store, self.queues, self.searches, self.scope_on, self.library, limits.reaction)
+        )
+        if not store.readonly:
+            self.reactions.start()
         self.snapshots: dict[int, Pin] = {}
         """Those of read-only transactions, by ticket."""
         self.server_figures = server_figures

@@ -18,6 +18,7 @@ from leapd.events import notices
 from leapd.events.notices import PRIORITIES, Notice
 from leapd.events.purging import purge_queue
 from leapd.events.reports import describe_queues
+from leapd.events.rows import find_notice, notice_value
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.views.draft import Draft
@@ -129,7 +130,7 @@ def interrogate(
         notice = shared.first_free_among(editor.draft, type_, insists=timeout != 0)
         if notice is None:
             return None
-        found = naming.value_of(editor.draft, notice.item)
+        found = notice_value(editor.draft, notice.item)
         if not retain:
             _take(session, editor.draft, notice, found)
         return [notice.type, found] if say_which else found
@@ -143,7 +144,7 @@ def interrogate(
     delivery = wait_for_notice(session, type_, timeout, retain)
     if delivery is None:
         return None
-    found = naming.value_of(session.engine.store.latest(), delivery.item)
+    found = notice_value(session.engine.store.latest(), delivery.item)
     if (lease := delivery.lease) is not None:
         try:
             with shared.lent(lease), own_transaction(session, end) as transaction:
@@ -174,7 +175,7 @@ def set_aside(session: Session, type_: str) -> list[SetAside]:
     session.engine.queues.await_failures()
     with session.pin() as view:
         found = [
-            SetAside(naming.value_of(view, notice.item), notice.failures, notice.error)
+            SetAside(notice_value(view, notice.item), notice.failures, notice.error)
             for notice in notices.set_aside(view, type_, session.engine.tasks.check)
         ]
     return in_one_reply(session, found)
@@ -186,7 +187,7 @@ def requeue(session: Session, type_: str, notice: object = ANY) -> int:
 
     def again(editor: Editor) -> int:
         draft, queued = editor.draft, []
-        wanted = None if notice is ANY else naming.find(draft, notice)
+        wanted = None if notice is ANY else find_notice(draft, notice)
         aside = notices.set_aside(draft, type_, editor.check)
         for each in [each for each in aside if wanted in (None, each.item)]:
             editor.check()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from leapclient.errors import AccessDenied, InvalidValue, error_to_wire
 from leapclient.reports import JobInfo, ProcedureInfo, TriggerInfo
@@ -20,6 +20,8 @@ from leapd.store.editing.editor import Editor
 from leapd.store.views.view import View
 from leapd.store.writing.transaction import Transaction
 from leapd.tasks.quoting import quoted
+
+T = TypeVar("T")
 
 
 class Attended(Stream):
@@ -152,7 +154,15 @@ def kill(session: Session, name: str) -> None:
 @operation(Kind.WRITE)
 def define(session: Session, program: dict[str, Any]) -> list[str]:
     submission = Submission.checked(program, session.exact_names)
-    return session.write(lambda e: session.engine.library.define(e.transaction, submission))
+    return session.write(_change_library, session, session.engine.library.define, submission)
+
+
+def _change_library(
+    editor: Editor, session: Session, change: Callable[[Transaction, Any], T], argument: object
+) -> T:
+    result = change(editor.transaction, argument)
+    session.engine.reactions.check_queries(editor.draft)
+    return result
 
 
 @operation(Kind.READ)
@@ -167,7 +177,7 @@ def drop(session: Session, name: str, others: list[Any] | None = None) -> None:
     for each in names:
         if not isinstance(each, str):
             raise InvalidValue(f"the name of a procedure or a rule is a str, not {quoted(each)}")
-    session.write(lambda editor: session.engine.library.drop(editor.transaction, names))
+    session.write(_change_library, session, session.engine.library.drop, names)
 
 
 @operation(Kind.BRACKET)

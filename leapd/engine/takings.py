@@ -9,6 +9,7 @@ from leapclient.values import Triple
 from leapd.engine.core import Engine
 from leapd.events import notices
 from leapd.events.notices import Notice
+from leapd.events.rows import intern_notice
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.views.draft import Draft
@@ -66,7 +67,7 @@ class Taking:
             return
         editor = Editor(engine.store, transaction, engine.library)
         editor.intern(notice.type)
-        notices.restore(draft, notice._replace(item=naming.intern(editor, value), ask=0))
+        notices.restore(draft, notice._replace(item=intern_notice(editor, value), ask=0))
         draft.on_outcome(lambda _: engine.queues.offer(notice.type))
 
 

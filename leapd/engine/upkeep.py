@@ -10,6 +10,7 @@ from leapd.engine.session import Session
 from leapd.engine.table import Kind, operation
 from leapd.events import notices
 from leapd.events.reports import count_lapsed, longest_wait
+from leapd.reactions.stored import REACTIONS
 from leapd.store.model.backend import Table
 from leapd.tasks.meter import heap_bytes
 from leapd.tasks.pieces import never
@@ -31,6 +32,8 @@ FIGURES = {
     "procedures": "Stored procedures.",
     "triggers": "Triggers attached.",
     "watchers": "Standing queries.",
+    "reactions": "Reactions stored.",
+    "failed_reactions": "Reactions that have failed, and cause no notices until they are resumed.",
     "uptime_seconds": "Time since the daemon started.",
     "connections": "Open connections.",
     "open_results": "Results that clients have not read to the end.",
@@ -50,6 +53,7 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
         queued -= count_lapsed(engine.queues, view, pause) if pause else 0
         oldest = longest_wait(engine.queues, view, pause)
         set_aside = view.size(Table.SET_ASIDE) - dead[Table.SET_ASIDE]
+        reactions = REACTIONS.read_all(view, pause or never).values()
     view = store.latest()
     catalog = engine.library.catalog(view)
     return {
@@ -69,6 +73,8 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
         "procedures": len(catalog.entries),
         "triggers": len(catalog.triggers),
         "watchers": len(engine.watchers),
+        "reactions": len(reactions),
+        "failed_reactions": sum(each.error is not None for each in reactions),
         **engine.server_figures(),
     }
 

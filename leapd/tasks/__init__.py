@@ -23,6 +23,8 @@ class Task(ABC):
     def __init__(self, tasks: Tasks) -> None:
         self._tasks = tasks
         self.interruption: BaseException | None = None
+        self.interruptions = 0
+        """How many errors have come from outside, and so were no fault of the work they ended."""
         self.deadline = math.inf
         """Past this, the next pause or sleep raises Timeout."""
         self.meter: Meter | None = None
@@ -101,6 +103,7 @@ class Task(ABC):
     def _raise_interruption(self) -> None:
         error, self.interruption = self.interruption, None
         if error is not None:
+            self.interruptions += 1
             raise error
 
     @abstractmethod

@@ -83,7 +83,11 @@ class ThreadTask(Task):
     def _raise_interruption(self) -> None:
         # In a wait for others the handlers run without the lock, so that they can make calls.
         if self._shield is not None and self._is_interruptible and not self.waits_for_others:
-            self._shield.run_pending()
+            try:
+                self._shield.run_pending()
+            except BaseException:
+                self.interruptions += 1
+                raise
         super()._raise_interruption()
 
     def frame(self) -> FrameType | None:

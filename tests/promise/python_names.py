@@ -149,6 +149,8 @@ def _results(db):
     yield "db.procedures()[0]", db.procedures()[0]
     db.attach("noted")
     yield "db.triggers()[0]", db.triggers()[0]
+    db.react("sample", "x | sample OF x IS ANY")
+    yield "db.reactions()[0]", db.reactions()[0]
     db.cause("mail", 1)
     yield "db.queues()[0]", db.queues()[0]
     with suppress(KeyError), db.claim("mail"):

@@ -65,6 +65,11 @@ class LiveQuery:
         query = self._meaning.compiled.query
         return bool(query.order) or (query.limit is None and query.offset == 0)
 
+    def listen(self, view: View) -> None:
+        """Only finds topics. A commit that touches none of them leaves its rows as they are."""
+        self._meaning = self._meaning_on(self._scope_on(view), recompiles=True)
+        self._subscribe(view)
+
     def start(self, view: View, wants_rows: bool = True) -> Opening:
         """The caller has pinned the view. Raises what the query would."""
         scope = self._scope_on(view)

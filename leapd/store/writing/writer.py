@@ -23,6 +23,8 @@ class Writer:
         self.pending = Draft(committed)
         """The commits that are not on disk yet. `flush` writes and clears them."""
         self.holder: Transaction | None = None
+        self.complete: Callable[[Transaction], None] | None = None
+        """Adds to each transaction as it commits. It may pause, and if it raises, all is undone."""
         self.breathe = tasks.breathe
         self._tasks = tasks
         self._holding_task: Task | None = None
@@ -85,12 +87,19 @@ class Writer:
             if self._queue:
                 self._queue[0].wake()
 
-    def merge(self, transaction: Transaction) -> Group | None:
+    def await_write(self, transaction: Transaction) -> None:
+        """Waits for the group that is being written, if any, whose failure would be its own too."""
         groups = self._groups
         if groups.is_writing:
             with transaction.exemption(True):
                 groups.follow(groups.current)
         transaction.check()
+
+    def merge(self, transaction: Transaction) -> Group | None:
+        groups = self._groups
+        if self.complete is not None and transaction.failure is None:
+            self.complete(transaction)
+        self.await_write(transaction)
         self.pending.absorb(transaction.draft)
         transaction.draft.outcomes = {}
         groups.current.commits += 1

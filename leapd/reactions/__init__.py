@@ -1,0 +1,1 @@
+"""Stored standing queries, whose rows become notices in the commit that changes them."""
