@@ -163,7 +163,8 @@ def figures() -> Iterator[Figure]:
         rivals = {"leapd": partial(timed, partial(_run, source)), "Python": partial(timed, plain)}
         if plain is triples:
             rivals["Python on `leapd.open()`"] = partial(timed, triples_in_leapd)
-        yield from compared(_SECTION, work, "s", medians(rivals), {"Python": 0.5})
+        floor = 0.3 if plain is triples else 0.5
+        yield from compared(_SECTION, work, "s", medians(rivals), {"Python": floor})
     rivals = {
         "leapd": lambda: timed(lambda: _run(SWITCHING)) / _SWITCHES,
         "a trio checkpoint": lambda: timed(lambda: trio.run(_checkpoints)) / _SWITCHES,

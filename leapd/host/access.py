@@ -15,6 +15,7 @@ from leapd.store.store import Store
 from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
 from leapd.store.writing.transaction import Transaction
+from leapd.tasks.pieces import never
 from leaplang.errors import Fault
 
 
@@ -50,6 +51,7 @@ class Access:
         self.view = cast(View, self._current)
         self.writes = writes
         self.on_edit: Callable[[], None] | None = None
+        self.on_new_view: Callable[[], None] = never
         self._hold = hold
         self._on_abort = on_abort
         self._snapshot: Pin | None = None
@@ -82,7 +84,7 @@ class Access:
         if self._editor is None:
             self.transaction = self._begin()
             self._editor = Editor(self.store, self.transaction, self.triggers)
-            self._current.forget()
+            self._leave_view()
         return self._editor
 
     def _begin(self) -> Transaction:
@@ -104,8 +106,12 @@ class Access:
         if self._snapshot is not None:
             self._snapshot.release()
         self.transaction = self._editor = self._snapshot = None
-        self._current.forget()
+        self._leave_view()
         return transaction
+
+    def _leave_view(self) -> None:
+        self._current.forget()
+        self.on_new_view()
 
 
 class ReadingAccess(Access):

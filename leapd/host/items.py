@@ -73,7 +73,8 @@ class JobItems:
         self._datums = HeldDatums(access, self._store_members, self.lent)
         self._resting: deque[int] = deque()
         self._searches = searches
-        self._loops = Loops(searches, self._scope, self.lent)
+        self._loops = Loops(searches, self._scope, self._view, self.lent, self._check)
+        access.on_new_view = self._loops.forget_probes
         self.search = self._loops.search
 
     # Where items come from
@@ -350,9 +351,16 @@ class JobItems:
         return self._view.find(parts) or self.access.edit().bracket(parts)
 
     def make(self, attribute: int, object_: int, value: int) -> None:
-        self._editor_for(attribute)
-        self._editor_for(object_)
-        self._editor_for(value).make(attribute, object_, value)
+        editor = self.access.edit()
+        for item in attribute, object_, value:
+            if (
+                item in self._promised
+                or item in self._declared
+                or editor.draft.identity(item) is None
+            ):
+                self._editor_for(item)
+        self._loops.made(attribute, object_, value)
+        editor.make(attribute, object_, value)
 
     def erase(self, attribute: int, object_: int, value: int) -> None:
         self._check()

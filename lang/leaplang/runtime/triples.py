@@ -54,6 +54,10 @@ class Triples(Service):
 
     def erase(self, attribute: int, object_: int, value: int) -> None:
         items = self._items
+        if self._before_erase is None and min(attribute, object_, value) > BINDIT:
+            if items.has(attribute, object_, value):
+                items.erase(attribute, object_, value)
+            return
         # In a variable, so that the host sees these items while a breakpoint procedure runs.
         doomed = self._matches(attribute, object_, value)
         for found in doomed:
