@@ -135,3 +135,14 @@ def test_several_attributes_act_as_one_with_all_their_triples(
         pairs = {triple[1:] for triple in db.matched(text, {"a": "all"})}
         wanted = {triple for triple in triples if triple[1:] in pairs and triple[0] < count}
         assert set(db.matched(text, {"a": list(range(count))})) == wanted
+
+
+def test_no_steps_join_each_object_and_value_to_itself(path, scratch):
+    ring = [("p", n, (n + 1) % 3) for n in range(3)]
+    scratch.make_many([*ring, ("p", 3, 0), *(("q", n, n) for n in range(4, 30))])
+    pairs = [(x, y) for x in range(30) for y in range(30) if x == y or (x < 4 and y < 3)]
+    assert sorted(scratch.query("x, y | p* OF x IS y")) == pairs
+    # An attribute is an item too, but is here no object or value.
+    given = {"items": ["q", *range(30)]}
+    for end in "xy":
+        assert sorted(scratch.query(f"x, y | {end} IN $items AND p* OF x IS y", given)) == pairs

@@ -13,6 +13,7 @@ from leapd.store.model.relation import paired, run_starts, sorted_distinct, unpa
 from leapd.store.views.view import any_match
 from leapd.tasks.aside import computed
 from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import paced
 
 
 def levels(links: Links, start: int, forward: bool) -> Iterator[list[int]]:
@@ -66,9 +67,30 @@ def sources_of(links: Links, forward: bool) -> Column:
     return computed(find, sum(len(index.keys) for index in indices), links.scope.check)
 
 
-def pairs_from(links: Links, forward: bool, sources: Column) -> Iterator[tuple[Column, Column]]:
+def nodes_of(scope: Scope) -> Column:
+    """The objects and values of all triples."""
+    view, nodes = scope.view, KeySet(scope.check)
+    found = [np.zeros(0, np.uint32)]
+    for attribute in view.attributes(scope.check):
+        pairs = view.relation(attribute, scope.check).read_pairs(scope.check)
+        for low in range(0, len(pairs), BATCH_ROWS):
+            scope.check()
+            found.append(nodes.add_new(np.concatenate(unpaired(pairs[low : low + BATCH_ROWS]))))
+    return computed(lambda: np.sort(np.concatenate(found)), len(nodes), scope.check)
+
+
+def are_nodes(scope: Scope, items: Column) -> Column:
+    distinct, places = np.unique(items, return_inverse=True)
+    answers = [_is_node(scope, item) for item in paced(distinct.tolist(), scope.check)]
+    return np.array(answers, bool).take(places)
+
+
+def pairs_from(
+    links: Links, forward: bool, sources: Column, star: bool
+) -> Iterator[tuple[Column, Column]]:
     """Yields two columns: indices into `sources`, and items one or more steps from that source.
 
+    With `star`, each source is also paired with itself.
     It follows a group of sources at a time, and sizes the next group by how much this one reached.
     """
     scope, indices = links.scope, links.indices(forward)
@@ -78,6 +100,9 @@ def pairs_from(links: Links, forward: bool, sources: Column) -> Iterator[tuple[C
         ends = sources[done : done + width]
         origins = np.arange(done, done + len(ends), dtype=np.uint32)
         done += len(ends)
+        if star:
+            reached.add_new(paired(origins, ends))
+            yield origins, ends
         while len(ends):
             parts = [np.zeros(0, np.uint64)]
             for rows, targets in followed(indices, ends):
@@ -134,13 +159,6 @@ def _is_node(scope: Scope, item: int) -> bool:
 
 
 def _starts(links: Links, star: bool) -> Iterator[int]:
-    view, pause = links.scope.view, links.scope.check
-    nodes = KeySet(pause)
-    found = [np.zeros(0, np.uint32)]
-    for each in view.attributes(pause) if star else links.attributes:
-        pause()
-        objects, values = unpaired(view.relation(each, pause).read_pairs(pause))
-        found.append(nodes.add_new(np.concatenate([objects, values]) if star else objects))
-    starts = computed(lambda: sorted_distinct(np.concatenate(found)), len(nodes), pause)
+    starts = nodes_of(links.scope) if star else sources_of(links, True)
     for low in range(0, len(starts), BATCH_ROWS):
         yield from starts[low : low + BATCH_ROWS].tolist()

@@ -91,7 +91,7 @@ class Joins:
         match element := step.element:
             case TripleElement(repeat=""):
                 return self._triple(plan, step, element, batch)
-            case TripleElement(repeat="+") if element.attribute in plan.given:
+            case TripleElement() if element.attribute in plan.given:
                 return self._path(plan, step, element, batch)
             case MemberElement() if element.item in step.known:
                 items = self._column(batch, element.item)
@@ -184,21 +184,26 @@ class Joins:
         links = links_in(self._scope, element.attribute, self._slots[element.attribute])
         forward = element.value in step.binds
         start, end = (element.object, element.value)[:: 1 if forward else -1]
+        star = element.repeat == "*"
         if end not in step.binds or start == end or start not in (*step.known, *step.binds):
             yield from self._by_loops(plan, step, batch)
-        elif start in plan.given:
+        elif start in plan.given and not star:
             for level in closure.levels(links, self._slots[start], forward):
                 if level:
                     yield from cross(batch, {end: np.array(level, np.uint32)}, len(level))
-        elif start in step.known and batch.size < _FEW_SOURCES:
+        elif start in plan.given or (start in step.known and batch.size < _FEW_SOURCES):
             yield from self._by_loops(plan, step, batch)
         else:
             sources: Iterable[Batch] = [batch]
             if start not in step.known:
-                starts = closure.sources_of(links, forward)
+                starts = (
+                    closure.nodes_of(self._scope) if star else closure.sources_of(links, forward)
+                )
                 sources = cross(batch, {start: starts}, len(starts))
             for rows in sources:
-                for places, ends in closure.pairs_from(links, forward, rows.columns[start]):
+                if star and start in step.known:
+                    rows = rows.where(closure.are_nodes(self._scope, rows.columns[start]))
+                for places, ends in closure.pairs_from(links, forward, rows.columns[start], star):
                     for low in range(0, len(ends), BATCH_ROWS):
                         piece = slice(low, low + BATCH_ROWS)
                         yield rows.take(places[piece]).beside({end: ends[piece]})
