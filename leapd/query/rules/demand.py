@@ -111,8 +111,9 @@ class Demands:
         self._monotone.update(names if is_monotone else ())
         self._guesses.add({name: written[name] for name in names}, is_recursive)
 
-    def _fresh(self) -> int:
-        self.labels.append(f"_{len(self.slots)}")
+    def _fresh(self, like: int) -> int:
+        """A new variable, which EXPLAIN shows as the other with a prime."""
+        self.labels.append(f"{self.labels[like]}'")
         self.slots.append(FREE)
         return len(self.slots) - 1
 
@@ -259,7 +260,7 @@ class Demands:
 
     def _by_context(self, copy: _Copy, linear: Linear, bound: Places, site: _Site) -> None:
         """See linear.py. The context pairs what was asked with the arguments that it leads to."""
-        asked = tuple(self._fresh() for _ in bound)
+        asked = tuple(map(self._fresh, _at(linear.onward[0].head, bound)))
         context = self._declare(f"reached {copy.name}", 2 * len(bound))
         self._add(context, Rule(asked + asked, (RuleElement(copy.demand, asked),)))
         for head, call, others in linear.onward:

@@ -32,7 +32,11 @@ class _Wary(Statistics):
 
     def of_relation(self, scope: Scope, name: str, known: Places) -> tuple[float, float]:
         rows, work = self._guesses[name]
-        return (min(rows, _BOUND_ROWS), min(work, _BOUND_WORK)) if known else (rows, work)
+        if not known:
+            return rows, work
+        # Each further argument narrows the demand, so it pays to bind it before the call.
+        share = _BOUND_ROWS ** -min(len(known) - 1, 2)
+        return min(rows, max(1, _BOUND_ROWS * share)), min(work, max(1, _BOUND_WORK * share))
 
     def fan(
         self,

@@ -34,7 +34,7 @@ class Linear(NamedTuple):
 
 
 def without_squaring(
-    name: str, rules: tuple[Rule, ...], slots: Sequence[int], fresh: Callable[[], int]
+    name: str, rules: tuple[Rule, ...], slots: Sequence[int], fresh: Callable[[int], int]
 ) -> tuple[Rule, ...]:
     """`p(x, z) IF p(x, y) AND p(y, z)` finds each pair many times. One step at a time does not."""
     exits = [rule for rule in rules if not recursive_calls(rule, [name])]
@@ -42,7 +42,7 @@ def without_squaring(
     is_plain = not any(owned_in(rule.elements) for rule in exits)
     if not (squares and exits and is_plain and len(exits) + len(squares) == len(rules)):
         return rules
-    start = fresh()
+    start = fresh(squares[0].head[0])
     steps = (
         Rule((start, rule.head[1]), (RuleElement(name, (start, rule.head[0])), *rule.elements))
         for rule in exits

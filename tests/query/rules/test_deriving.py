@@ -40,6 +40,15 @@ def test_a_call_with_a_bound_argument_derives_what_it_reaches(scratch, shape, qu
     assert 300 <= rows_derived(scratch.explain(SHAPES[shape] + query)) < 2500
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("ends", ["5, 0", "1000, 5"])
+def test_a_call_with_both_ends_bound_does_not_search_back_from_a_hub(scratch, shape, ends):
+    scratch.make_many(("link", n, n // 10 * step) for n in range(1, 3000) for step in (0, 1))
+    plan = scratch.explain(f"{SHAPES[shape]} yes | yes IN {{TRUE}} AND needs({ends})")
+    assert 0 < rows_derived(plan) < 50
+    assert not re.search(r"\b_\d", plan)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_recursive_minimum_gives_shortest_distances_and_their_roads(path, scratch, seed):
     rng = random.Random(seed)
