@@ -151,6 +151,16 @@ def test_rules_last_add_up_are_replaced_and_can_be_stored(typed, scratch):
     assert "no rules have been typed" in typed(r"\store")
 
 
+def test_places_in_a_query_do_not_count_the_kept_rules(typed, scratch):
+    scratch.make("to", "a", "b")
+    typed("RULE r(x) IF to OF x IS b;", "RULE r(x) IF to OF x IS nobody;", "RULE s(x) IF r(x, x);")
+    for command in ("", "\\explain "):
+        assert "query:1:5: r takes 1 argument" in typed(command + "x | r(x, x)")
+        assert "rule s:1:14: r takes 1 argument" in typed(command + "x | s(x)")
+        shown = typed(command + "x | r(x) AND to OF x IS nothing")
+        assert "rule r:2:25: warning" in shown and "query:1:25: warning" in shown
+
+
 def test_rules_are_completed_in_a_query(scratch):
     scratch.define("RULE zebra(x) IF a OF x IS b;")
     shell = interpreter_on(scratch)

@@ -130,9 +130,10 @@ def _item(db: Database, text: str) -> Any:
 
 @_command("QUERY", "Run a query, and show its plan")
 def _explain(db: Database, results: Results, argument: str) -> None:
-    plan, warnings = db._link.request("explain", [results.rules.before(argument), {}])[0]
-    for warning in warnings:
-        console.say(warning)
+    query = results.rules.before(argument)
+    with query.placing_errors():
+        plan, warnings = db._link.request("explain", [query.text, {}])[0]
+    query.warn(warnings)
     print(console.visible(plan))
 
 

@@ -58,12 +58,11 @@ class Results:
             console.say(f"{counted(len(first), 'row')}, {took}")
 
     def show_query(self, text: str) -> None:
-        text = self.rules.before(text)
+        query = self.rules.before(text)
 
         def find() -> Table:
-            with self._db.query(text) as rows:
-                for warning in rows.warnings:
-                    console.say(warning)
+            with query.placing_errors(), self._db.query(query.text) as rows:
+                query.warn(rows.warnings)
                 yield rows.columns
                 yield from rows
 

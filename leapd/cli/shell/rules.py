@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
+from typing import NamedTuple
 
-from leapclient import Database, NotFound, QueryError
+from leapclient import Database, LeapError, NotFound, QueryError
 from leapd.cli import console
 from leapd.cli.shell.inputs import tokens_of
 from leaplang.errors import CompileError
@@ -14,6 +18,40 @@ from leaplang.syntax.tokens import Source
 def _called_in(text: str) -> set[str]:
     pairs = pairwise(tokens_of(text, as_query=True))
     return {token.value for token, after in pairs if token.kind == "name" and after.kind == "("}
+
+
+class RuledQuery(NamedTuple):
+    """A query with rules before it. Places in it are reported as they were typed."""
+
+    parts: list[tuple[str, str]]
+    """The name of each, and its text."""
+
+    @property
+    def text(self) -> str:
+        return "\n".join(text for _, text in self.parts)
+
+    def warn(self, warnings: list[str]) -> None:
+        def placed(found: re.Match[str]) -> str:
+            return "{}:{}".format(*self._place_of(int(found[1])))
+
+        for warning in warnings:
+            console.say(re.sub(r"^query:(\d+)", placed, warning))
+
+    @contextmanager
+    def placing_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except LeapError as error:
+            if error.file == "query" and error.line:
+                error.file, error.line = self._place_of(error.line)
+            raise
+
+    def _place_of(self, line: int) -> tuple[str, int]:
+        for name, text in self.parts[:-1]:
+            if line <= (count := text.count("\n") + 1):
+                return name, line
+            line -= count
+        return "query", line
 
 
 class TypedRules:
@@ -43,15 +81,15 @@ class TypedRules:
         rest = text[rules[-1].end.offset + 1 :] if rules else text
         return rest.lstrip() if next(tokens_of(rest, as_query=True), None) else ""
 
-    def before(self, query: str) -> str:
+    def before(self, query: str) -> RuledQuery:
         """The query with the rules that it calls, directly or not."""
         self._growing.clear()
-        texts, unused = [query], dict(self._texts)
+        parts, unused = [("query", query)], dict(self._texts)
         # The list grows as it is read.
-        for text in texts if unused else ():
+        for _, text in parts if unused else ():
             for word in sorted(_called_in(text) & unused.keys()):
-                texts.append("\n".join(unused.pop(word)))
-        return "\n".join(reversed(texts))
+                parts.append((f"rule {self.names[word]}", "\n".join(unused.pop(word))))
+        return RuledQuery(parts[::-1])
 
     def store(self, db: Database) -> list[str]:
         """Defines them all. From then on queries call the stored ones."""
