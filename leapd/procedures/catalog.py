@@ -6,12 +6,13 @@ There is one record of names, one for each file of procedures, and one for the r
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Collection, Container, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import msgpack
 
-from leapclient.errors import InvalidValue, NotFound, StorageError
+from leapclient.errors import CompileError, InvalidValue, NotFound, StorageError
 from leapd.host.sources import Compiler, Submission, compile_submission
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import Bracket, from_record, is_constant, to_record
@@ -154,6 +155,29 @@ class Catalog:
             if entry.calls and word not in words
             if any(is_relation and called in words for called, is_relation in entry.calls.items())
         ]
+
+    def procedure_linked_to(
+        self, view: View, words: Collection[str], pause: Callable[[], None]
+    ) -> tuple[Entry, str] | None:
+        """A stored procedure whose file uses one of these as EXTERNAL, and which one."""
+        linked: list[str] = []
+
+        def external(name: str) -> Submission | int | None:
+            linked.extend([name] if name in words else [])
+            return self.external(view, name)
+
+        files = {each.file_key: each for each in self.entries.values() if not each.is_rule}
+        for entry in files.values() if words else ():
+            pause()
+            if (submission := self.submission_of(view, entry.name)) is None:
+                continue
+            text = "".join([submission.source, *submission.sources.values()]).upper()
+            if any(word in text for word in words):
+                with suppress(CompileError):
+                    compile_submission(submission, external, pause)
+                if linked:
+                    return entry, linked[0]
+        return None
 
     def missing_callees(self, entry: Entry) -> list[str]:
         calls = (entry.calls or {}).items()

@@ -19,7 +19,7 @@ from leapd.host.sources import Submission
 from leapd.host.surroundings import Surroundings
 from leapd.host.terminal import Terminal
 from leapd.procedures import catalog
-from leapd.procedures.catalog import Catalog, Trigger
+from leapd.procedures.catalog import Catalog, Entry, Trigger
 from leapd.query.planning.call_costs import CallCosts
 from leapd.store.editing.editor import Editor, Moment
 from leapd.store.model.backend import Numbers
@@ -113,16 +113,16 @@ class Library:
         for trigger in changed.triggers:
             if entry := entries.get(trigger.procedure):
                 raise InvalidValue(f"{entry.name} is a trigger; detach it first")
-        for caller in changed.callers(entries):
-            used = next(e for word, e in entries.items() if caller.calls and caller.calls.get(word))
-            raise InvalidValue(
-                f"the stored rule {caller.name} uses {used.name}; "
-                f"drop {caller.name} first, or name both in one drop"
-            )
         for word in entries:
             self._check()
             changed.remove(transaction.draft, word)
             self._costs.pop(word, None)
+        for caller in changed.callers(entries):
+            used = next(e for word, e in entries.items() if caller.calls and caller.calls.get(word))
+            raise _in_use(used, caller)
+        rules = [word for word, entry in entries.items() if entry.is_rule]
+        if link := changed.procedure_linked_to(transaction.draft, rules, self._check):
+            raise _in_use(entries[link[1]], link[0])
         changed.save(transaction.draft)
 
     def call(
@@ -346,6 +346,13 @@ class Library:
             transaction.draft,
             lambda e: e.run.call(name, list(triple)),
         )
+
+
+def _in_use(used: Entry, user: Entry) -> InvalidValue:
+    return InvalidValue(
+        f"the stored {user.kind} {user.name} uses {used.name}; "
+        f"drop {user.name} first, or name both in one drop"
+    )
 
 
 def _check_trigger(signature: Signature) -> None:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from leapclient.errors import CompileError, QueryError
+from leapclient.errors import CompileError, QueryError, StorageError
 from leapd.host.sources import Submission, as_compile_error
 from leapd.procedures.catalog import Catalog, RuleRecord
 from leapd.query.planning.scope import Relations
@@ -32,11 +32,15 @@ class RuleChanges:
         with self._compiling():
             defined = split_rules(submission.source, file)
             words = {each.name.upper() for each in defined}
+            resized = {}
             for each in defined:
                 self._pause()
                 self._check_name(each, words)
+                if self._changes_width(each):
+                    resized[each.name.upper()] = each
                 record = RuleRecord(file, list(each.texts), submission.exact_names)
                 changed.add_rules(self._draft, each.name, each.heading, record)
+            self._check_procedures(resized)
             # A procedure that the rules call is compiled now, and may itself declare one of them.
             changed.save(self._draft)
             self._check(each.name.upper() for each in defined)
@@ -68,6 +72,21 @@ class RuleChanges:
             if user.calls and word in user.calls and user.name.upper() not in words:
                 message = f"this would hide the function {word} from the stored rule {user.name}"
                 raise CompileError(message, *rules.place)
+
+    def _changes_width(self, rules: NamedRules) -> bool:
+        # To define a rule again is the way to mend one whose record is damaged.
+        with suppress(StorageError):
+            return any(len(old.head) != rules.width for old in self.rules(rules.name))
+        return False
+
+    def _check_procedures(self, resized: dict[str, NamedRules]) -> None:
+        if link := self._changed.procedure_linked_to(self._draft, resized, self._pause):
+            user, rules = link[0], resized[link[1]]
+            raise CompileError(
+                f"this would break the stored procedure {user.name}, which declares "
+                f"{rules.name} with another number of arguments; drop {user.name} first",
+                *rules.place,
+            )
 
     def _check(self, words: Iterable[str]) -> None:
         for call in self._checker.check(map(self.rules, words)):

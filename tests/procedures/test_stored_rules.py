@@ -126,6 +126,20 @@ def test_a_rule_calls_a_procedure_which_then_cannot_be_dropped(ruled):
         ruled.drop("small")
 
 
+def test_a_rule_that_a_stored_procedure_uses_keeps_its_name_and_width(ruled):
+    count = "INTERNAL INTEGER PROCEDURE one; FOREACH x | reach(a, x) DO RETURN(1);"
+    ruled.define(entry(EXTERNAL + count))
+    ruled.define(entry("INTERNAL PROCEDURE unrelated; COMMENT reach;;"))
+    with pytest.raises(InvalidValue, match="the stored procedure one uses reach"):
+        ruled.drop("reach")
+    with pytest.raises(CompileError, match="1:6: this would break the stored procedure one"):
+        ruled.define("RULE reach(x) IF next OF x IS ANY;")
+    ruled.define("RULE reach(x, y) IF next OF x IS y;")
+    assert ruled.call("one") == 1
+    ruled.drop("reach", "one")
+    assert [each.name for each in ruled.procedures()] == ["unrelated"]
+
+
 def test_a_rule_is_not_called_or_attached_as_a_procedure(ruled):
     for use in (lambda: ruled.call("reach", "a", "b"), lambda: ruled.attach("reach")):
         with pytest.raises(InvalidValue, match=r"reach is a rule, .* x, y \| reach\(x, y\)"):

@@ -25,6 +25,7 @@ class RuleText(NamedTuple):
 class NamedRules(NamedTuple):
     name: str
     heading: str
+    width: int
     place: Place
     texts: list[RuleText]
 
@@ -42,11 +43,12 @@ class _Excerpt(Source):
 def split_rules(text: str, file: str) -> list[NamedRules]:
     """Raises CompileError unless the text is all rules, and they have no parameters."""
     named = by_name(QueryParser(Source(file, text), lambda word: False).stored_rules())
-    return [
-        NamedRules(first.name.text, first.heading, first.name.place, list(map(_text_of, rules)))
-        for rules in named.values()
-        for first in rules[:1]
-    ]
+    return list(map(_named, named.values()))
+
+
+def _named(rules: Sequence[ParsedRule]) -> NamedRules:
+    first, texts = rules[0], list(map(_text_of, rules))
+    return NamedRules(first.name.text, first.heading, len(first.head), first.name.place, texts)
 
 
 def _text_of(rule: ParsedRule) -> RuleText:
