@@ -141,6 +141,43 @@ def _watch(db: Database, _: Path) -> None:
         next(changes)
 
 
+_REACH = (
+    "RULE reach(x, y) IF link OF x IS y; RULE reach(x, z) IF y | link OF x IS y AND reach(y, z); "
+)
+_LARGE_RULES = (
+    _REACH + "y | reach(n1, y)",
+    "RULE two(x, y, z) IF link OF x IS y AND link OF y IS z; "
+    "x, y, z | two(x, y, z) AND NOT two(z, ANY, x)",
+    "RULE fan(y, COUNT(x)) IF link OF x IS y; y, n | fan(y, n)",
+)
+_STEPS = (
+    "RULE steps(y, 0) IF y IN {n1}; "
+    "RULE steps(y, MIN(n + 1)) IF x | steps(x, n) AND link OF x IS y; y, n | steps(y, n)"
+)
+
+
+def _recurse_deeply(db: Database, _: Path) -> None:
+    db.make_many(("link", n, n + 1) for n in range(100_000))
+    db.count(_REACH + "y | reach(0, y)")
+    _read(db.matched(_REACH + "y | y IN {20000} AND reach(0, y)"))
+    db.path("link", 0, 100_000)
+
+
+def _watching(text: str) -> Do:
+    """A large part of the graph comes to be reached, and is then cut off again."""
+
+    def do(db: Database, _: Path) -> None:
+        db.make("link", "root", "n1")
+        db.make_many(("link", f"m{n // 2}", f"m{n}") for n in range(1, 40_000))
+        with db.watch(text) as changes:
+            next(changes)
+            for change in (db.make, db.erase):
+                change("link", "root", "m0")
+                next(changes)
+
+    return do
+
+
 def _nested(pattern: str, inmost: str, depth: int) -> str:
     return inmost if not depth else pattern.format(_nested(pattern, inmost, depth - 1), n=depth)
 
@@ -222,6 +259,17 @@ KINDS = [
     Work("check", "links", lambda db, _: db.check()),
     Work("a queue of 200,000", "empty", _queue),
     Work("a standing query of a million rows", "links", _watch),
+    Work("large rules", "links", _counting(*_LARGE_RULES)),
+    Work("a rule with a recursive MIN", "links", _counting(_STEPS)),
+    Work("a rule that recurses 100,000 deep", "empty", _recurse_deeply),
+    Work("a standing rule", "links", _watching(_REACH + "y | reach(root, y)")),
+    Work(
+        "a standing rule with groups",
+        "links",
+        _watching(
+            "RULE low(x, MIN(y)) IF link OF x IS y; x, y | low(x, y) ORDER BY x DESC LIMIT 9"
+        ),
+    ),
     Work("hard queries to compile", "links", _ask_hard_queries),
     Work("long programs to compile", "empty", _running(*_LONG_PROGRAMS)),
     Work(
