@@ -54,6 +54,8 @@ class Kind(NamedTuple):
 def _plain_datetime(value: datetime) -> datetime:
     if value != value:
         raise InvalidValue("NaT is not an item, since it does not equal itself")
+    if type(value) is datetime and value.tzinfo is None and not value.fold:
+        return value
     naive = datetime.combine(value.date(), value.time()).replace(fold=0)
     offset = value.utcoffset()
     try:
@@ -66,6 +68,8 @@ def instant(value: date) -> int:
     """Microseconds since 1970. A date counts as its midnight, and a time with no zone as UTC."""
     if not isinstance(value, datetime):
         return (value - _EPOCH.date()) // _MICROSECOND
+    if type(value) is datetime and value.tzinfo is None:
+        return (value - _EPOCH) // _MICROSECOND
     return (
         value.replace(tzinfo=None) - _EPOCH - (value.utcoffset() or timedelta())
     ) // _MICROSECOND

@@ -90,6 +90,8 @@ TYPES: Final[dict[str, type]] = {
 
 def plain_scalar(value: object) -> Scalar:
     """Checks a value, which may be of a subclass or numpy's, and gives it as it will come back."""
+    if (type(value) is str and value.isascii()) or (type(value) is int and value in INTEGERS):
+        return value
     if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
         value = _from_numpy(value)
     if isinstance(value, bool):

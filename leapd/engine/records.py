@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from decimal import MAX_PREC, Context, Decimal
+from itertools import chain, repeat
 from typing import Any, TypeVar
 
 from leapclient.errors import InvalidValue, LimitExceeded, NotFound, ProtocolError
 from leapclient.values import Item, Triple, plain_scalar
-from leapd.engine.replies import in_one_reply
+from leapd.engine.replies import in_one_reply, is_small
 from leapd.engine.session import Session
-from leapd.engine.table import Kind, operation
+from leapd.engine.table import Kind, fast_path, operation
 from leapd.query.planning.scope import Scope, typed
 from leapd.query.running.ordering import in_order, total_key
 from leapd.store.editing import bulk, datums, naming
@@ -28,6 +29,7 @@ T = TypeVar("T")
 MAX_LINK_DEPTH = 32
 _RECORDS_IN_LOAD = 1000
 _FEW_VALUES = 1000
+_SMALL_RECORD = 100
 _EXACT = Context(prec=MAX_PREC, traps=[])
 
 
@@ -75,20 +77,28 @@ def _values_of(view: View, attribute: int, item: int, pause: Pause) -> list[int]
 def _put(editor: Editor, records: list[Any]) -> None:
     # Every erasure comes before any MAKE, so that records can exchange unique values.
     cells: list[Any] = []
+    absent = None
     for key, attribute, values in _latest_fields(editor, records):
         editor.check()
         for value in _paced(values, editor.check):
             cells += attribute, key, value
-        draft = editor.draft
-        numbers = naming.find(draft, attribute), naming.find(draft, key)
-        if naming.NOTHING not in numbers and (old := _values_of(draft, *numbers, editor.check)):
-            kept = {_found(editor, each) for each in values}
-            for value in old:
-                editor.check()
-                if value not in kept:
-                    editor.erase((*numbers, value))
+        if key is absent:
+            continue
+        item = naming.find(editor.draft, key)
+        absent = key if item == naming.NOTHING else None
+        if absent is None:
+            _erase_others(editor, naming.find(editor.draft, attribute), item, values)
     free_if_large(cells)
     bulk.make_cells(editor, cells, lambda n: _place(cells[3 * n + 1], cells[3 * n]))
+
+
+def _erase_others(editor: Editor, attribute: int, item: int, values: list[Any]) -> None:
+    if old := _values_of(editor.draft, attribute, item, editor.check):
+        kept = {_found(editor, each) for each in values}
+        for value in old:
+            editor.check()
+            if value not in kept:
+                editor.erase((attribute, item, value))
 
 
 def _found(editor: Editor, plain: Any) -> int:
@@ -101,15 +111,18 @@ def _found(editor: Editor, plain: Any) -> int:
 def _latest_fields(editor: Editor, records: list[Any]) -> list[tuple[Any, Any, list[Any]]]:
     """If a key comes twice, the later record's attributes count, as if each were put in turn."""
     fields: dict[object, tuple[Any, Any, list[Any]]] = {}
-    for record in _paced(records, editor.check):
+    check = editor.check
+    for record in _paced(records, check):
         key, its_fields = _pair(record)
         for attribute, values in map(_pair, its_fields):
-            editor.check()
+            check()
             try:
+                field: object = key, attribute
                 if type(key) is not str or type(attribute) is not str:
-                    key, attribute = _plain(key, editor.check), _plain(attribute, editor.check)
-                plain = [_plain(each, editor.check) for each in _paced(values, editor.check)]
-                fields[typed(key), typed(attribute)] = key, attribute, plain
+                    key, attribute = _plain(key, check), _plain(attribute, check)
+                    field = typed(key), typed(attribute)
+                plain = list(map(_plain, _paced(values, check), repeat(check)))
+                fields[field] = key, attribute, plain
             except InvalidValue as error:
                 raise InvalidValue(f"{_place(key, attribute)}: {error.message}") from None
     return list(fields.values())
@@ -122,10 +135,11 @@ def _pair(pair: Any) -> tuple[Any, list[Any]]:
 
 
 def _plain(value: Any, pause: Pause) -> Any:
+    if (type(value) is str and value.isascii()) or isinstance(value, Item):
+        return value
     if isinstance(value, Triple):
-        return Triple(*(_plain(part, pause) for part in value))
-    is_plain = isinstance(value, Item) or (type(value) is str and value.isascii())
-    return value if is_plain else naming.plain(value, pause)
+        return Triple(*map(_plain, value, repeat(pause)))
+    return naming.plain(value, pause)
 
 
 def _place(key: object, attribute: object) -> str:
@@ -143,6 +157,47 @@ def get(session: Session, keys: list[Any], wanted: list[Any] | None = None) -> l
         reader = _Reader(session.engine.scope_on(view), stored_declarations.read(view))
         records = [reader.record(naming.find(view, key), wanted) for key in keys]
     return in_one_reply(session, records)
+
+
+@fast_path(get)
+def _small_record(session: Session, arguments: list[Any]) -> list[Any] | None:
+    """One record of few triples, whose attributes are plain names. It follows no links."""
+    keys, wanted = arguments if len(arguments) == 2 else (None, None)
+    if type(keys) is not list or len(keys) != 1 or type(keys[0]) not in (str, int):
+        return None
+    view = session.view()
+    # A key that is not stored may be an invalid one, which `get` must report.
+    if not (item := view.find(keys[0])):
+        return None
+    found = view.search(0, item, 0, _SMALL_RECORD)
+    if len(found) > _SMALL_RECORD or session.engine.limits.held_rows < 2 * _SMALL_RECORD:
+        return None
+    cells = naming.values_of(view, list(chain.from_iterable(found)))
+    names = cells[::3]
+    # An RDF literal, which starts with a quote, has another place in the order.
+    if set(map(type, names)) != {str} or min(names) < "#" or not is_small(session, cells):
+        return None
+    shown = sorted(set(names)) if wanted is None else _plain_names(wanted)
+    if shown is None:
+        return None
+    fields: dict[str, Any] = {name: [name, False, False, []] for name in {*shown, *names}}
+    for name, value in zip(names, cells[2::3], strict=True):
+        fields[name][3].append(value)
+    declared = stored_declarations.read(view)
+    if declared or len(set(names)) < len(names):
+        for name, field in fields.items():
+            if len(values := field[3]) > 1 or (name in declared and declared[name].many):
+                field[1::2] = True, sorted(values, key=total_key)
+    return [list(map(fields.get, shown))]
+
+
+def _plain_names(wanted: object) -> list[str] | None:
+    """None unless it is a short list of distinct names, with no link."""
+    if type(wanted) is not list or len(wanted) > _SMALL_RECORD:
+        return None
+    names = [each[0] for each in wanted if type(each) is list and len(each) == 1]
+    plain = {name for name in names if type(name) is str and name.isascii() and len(name) < 256}
+    return names if len(plain) == len(wanted) else None
 
 
 def _check_wanted(wanted: object, depth: int, pause: Pause) -> None:

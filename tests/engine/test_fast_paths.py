@@ -47,12 +47,18 @@ def query(rng):
     return [text, {name: value(rng) for name in names}]
 
 
-ARGUMENTS = {"has": pattern, "triples": pattern, "query": query}
+def record(rng):
+    attributes = [[rng.choice(["p", "q", "P", value(rng)])] for _ in range(rng.randrange(3))]
+    wanted = rng.choice([None, None, attributes, attributes, [["p", None]], [["p"], "q"], 1])
+    return [[value(rng) for _ in range(rng.choice([1] * 8 + [0, 2]))], wanted]
+
+
+ARGUMENTS = {"has": pattern, "triples": pattern, "query": query, "get": record}
 
 
 def comparable(result):
     """Rows may come in any order."""
-    if not isinstance(result, list):
+    if not isinstance(result, list) or len(result) < 5:
         return typed(result)
     columns, warnings, size, cells, coding = result
     rows = zip(*[iter(cells)] * len(columns), strict=True)
@@ -67,7 +73,8 @@ def by_operation(session, name, arguments):
 
 
 def change(db, rng):
-    triple = [rng.choice(["p", "q", "p", "q", "P"]), *rng.choices(STORED, k=2)]
+    attribute = rng.choice(["p", "q", "p", "q", "P"] * 8 + [1, '"7"^^xsd:int', "é"])
+    triple = [attribute, *rng.choices(STORED, k=2)]
     rng.choice([db.make] * 12 + [db.erase] * 3 + [lambda *t: db.delete(rng.choice(STORED[:9]))])(
         *triple
     )
@@ -79,6 +86,7 @@ def test_a_fast_path_agrees_with_its_operation(tmp_path, name, in_transaction):
     rng, taken = random.Random(name), 0
     with leapd.open(tmp_path) as db, ExitStack() as stack:
         session = db._link._session
+        db.declare("q", many=True)
         for turn in range(200):
             change(db, rng)
             if in_transaction and turn == 100:

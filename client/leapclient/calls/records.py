@@ -20,6 +20,7 @@ Records = Mapping[Any, Mapping[Any, Any]] | Iterable[tuple[Value, Mapping[Any, A
 _CELLS_IN_BATCH = 300_000
 _BYTES_IN_BATCH = 2**23
 _DEEPEST = 64
+_SEVERAL = list, tuple, set, frozenset
 
 
 def declare(
@@ -122,13 +123,13 @@ def encoded_records(records: Records) -> Iterator[list[Any]]:
 
 
 def _encoded(key: object, record: Mapping[Any, Any]) -> list[Any]:
-    if not isinstance(record, Mapping):
+    if type(record) is not dict and not isinstance(record, Mapping):
         raise InvalidValue(f"the record of {key!r:.80} must be a dict, not {record!r:.80}")
     return [key, [[attribute, _several(value)] for attribute, value in record.items()]]
 
 
 def _several(value: object) -> list[Any]:
-    if isinstance(value, list | tuple | set | frozenset) and not isinstance(value, Triple):
+    if isinstance(value, _SEVERAL) and not isinstance(value, Triple):
         return list(value)
     return [] if value is None else [value]
 

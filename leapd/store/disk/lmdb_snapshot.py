@@ -341,14 +341,11 @@ class LmdbSnapshot:
 
     def _about(self, object_: int, value: int, most: int) -> list[Numbers]:
         cursor = self._by_object
-        found: list[Numbers] = []
-        if cursor.set_range_dup(one(object_), two(value, 0)):
-            for entry in cursor.iternext_dup():
-                its_value, attribute = unpack_two(entry)
-                if (value and its_value != value) or len(found) > most:
-                    break
-                found.append((attribute, object_, its_value))
-        return found
+        if not cursor.set_range_dup(one(object_), two(value, 0)):
+            return []
+        entries = map(unpack_two, islice(cursor.iternext_dup(), most + 1))
+        wanted = takewhile(lambda entry: entry[0] == value, entries) if value else entries
+        return [(attribute, object_, its_value) for its_value, attribute in wanted]
 
     def _fan(self, attribute: int, object_: int) -> int:
         cursor = self._by_attribute

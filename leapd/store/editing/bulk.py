@@ -27,11 +27,23 @@ def make_cells(editor: Editor, cells: Sequence[Any], place: Place = "triple {}".
     `place` describes the triple of that index, for an error.
     """
     if len(cells) <= _FEW_CELLS:
-        starts = range(0, len(cells), 3)
-        return sum(editor.make(*_intern_each(editor, cells[n : n + 3], n, place)) for n in starts)
+        return _make_each(editor, cells, place)
     load_module("numpy", editor.check)
     items = _intern_cells(editor, cells, place)
     return editor.make_columns(items[0::3], items[1::3], items[2::3])
+
+
+def _make_each(editor: Editor, cells: Sequence[Any], place: Place) -> int:
+    new, intern = 0, naming.intern
+    for n in range(0, len(cells), 3):
+        editor.check()
+        attribute, object_, value = cells[n : n + 3]
+        try:
+            triple = intern(editor, attribute), intern(editor, object_), intern(editor, value)
+        except (InvalidValue, NotFound) as error:
+            raise type(error)(f"{place(n // 3)}: {error.message}") from None
+        new += editor.make(*triple)
+    return new
 
 
 def _intern_cells(editor: Editor, cells: Sequence[Any], place: Place) -> Column:

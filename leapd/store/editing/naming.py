@@ -29,6 +29,7 @@ NOTHING = BINDIT
 """Stands for a value that no item has. It is in no triple."""
 
 _MOST_BRACKETS_IN_VALUE = 1000
+_MADE_ANEW = frozenset([Bracket, dict, type(None)])
 
 
 def find(view: View, value: object, depth: int = 1) -> int:
@@ -52,6 +53,8 @@ def require(view: View, value: object) -> int:
 
 def intern(editor: Editor, value: object, depth: int = 1) -> int:
     """The item of a value, created if need be. A bracketed triple is made too."""
+    if (type(value) is str and value.isascii()) or (type(value) is int and value in INTEGERS):
+        return editor.intern(value)
     if isinstance(value, Item):
         return require(editor.draft, value)
     if isinstance(value, Triple):
@@ -100,10 +103,7 @@ def values_of(view: View, items: Sequence[int]) -> list[Any]:
         return view.known_values(items)
     except KeyError:
         found = view.identities(items)
-    kinds = set(map(type, found))
-    if Bracket in kinds or dict in kinds or type(None) in kinds:
-        return [value_of(view, item) for item in items]
-    return found
+    return found if _MADE_ANEW.isdisjoint(map(type, found)) else [value_of(view, n) for n in items]
 
 
 def _as_value(

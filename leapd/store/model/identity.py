@@ -45,6 +45,8 @@ def key_of(constant: Scalar) -> Key:
 
 
 def keys_of(identity: Identity | None) -> tuple[Key, ...]:
+    if type(identity) is str or type(identity) is int:
+        return (identity,)
     if isinstance(identity, Bracket):
         return (identity.parts,) if identity.name is None else (identity.parts, identity.name)
     return () if identity is None or isinstance(identity, Item) else (key_of(identity),)
@@ -72,6 +74,8 @@ def hash_of(key: Key) -> bytes:
 def to_record(identity: Identity) -> bytes:
     if isinstance(identity, str):
         return b"s" + identity.encode()
+    if (kind := kinds.BY_TYPE.get(type(identity))) is not None:
+        return kind.tag + kind.content(identity)
     if isinstance(identity, bool):
         return b"T" if identity else b"F"
     if isinstance(identity, int):
@@ -80,9 +84,7 @@ def to_record(identity: Identity) -> bytes:
         return b"r" + _REAL.pack(identity)
     if isinstance(identity, Item):
         return b"n"
-    if not isinstance(identity, Bracket):
-        kind = kinds.BY_TYPE[type(identity)]
-        return kind.tag + kind.content(identity)
+    assert isinstance(identity, Bracket)
     name = b"" if identity.name is None else to_record(identity.name)
     return b"b" + _PARTS.pack(*identity.parts) + name
 
@@ -99,9 +101,12 @@ def names_among(records: Iterable[tuple[bytes, bytes]]) -> list[tuple[int, str]]
 
 
 def from_record(number: int, record: bytes) -> Identity:
-    match record[:1]:
+    match tag := record[:1]:
         case b"s":
             return record[1:].decode()
+        case _ if tag in _KINDS:
+            value: Scalar = _KINDS[tag].from_content(record[1:])
+            return value
         case b"i":
             return int.from_bytes(record[1:], signed=True)
         case b"n":
@@ -113,7 +118,4 @@ def from_record(number: int, record: bytes) -> Identity:
             return Bracket(_PARTS.unpack_from(record, 1), name)
         case b"T" | b"F":
             return record == b"T"
-    if record[:1] not in _KINDS:
-        raise ValueError(f"no kind of item has the tag {record[:1]!r}")
-    value: Scalar = _KINDS[record[:1]].from_content(record[1:])
-    return value
+    raise ValueError(f"no kind of item has the tag {tag!r}")

@@ -6,9 +6,9 @@ A cache is right for one snapshot. A commit corrects it, and hands it on to the 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
-from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys_of, names_among
+from leapclient.kinds import BY_TYPE
+from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys_of
 from leapd.store.model.patching import MOST_PATCHED, Delta, Patched
 from leapd.store.model.relation import Relation
 from leapd.store.views.draft import Draft
@@ -25,6 +25,7 @@ _MOST_CORRECTED = 2**15
 _MOST_COMPARED = 2**18
 _ATTRIBUTES_KEPT = 100_000
 _LEAST_PATCHED = 4096
+_COPIED = frozenset([Bracket, dict])
 
 
 class Items:
@@ -34,6 +35,7 @@ class Items:
         self.others: dict[int, Identity] = {}
         self.by_key: dict[Key, int] = {}
         self.misses = 0
+        self.reads_ahead = False
         self.read_up_to = 0
         """How far reading ahead has come."""
         self.reads_on_at = 0.0
@@ -43,6 +45,27 @@ class Items:
     def has_room(self) -> bool:
         return self.bytes_used < ITEM_BYTES * 0.9
 
+    def keep_many(self, records: Sequence[tuple[bytes, bytes]]) -> dict[int, Identity]:
+        """Takes the keys and records of the table of items."""
+        if self.bytes_used > ITEM_BYTES:
+            self.clear()
+        values, by_key, number = self.values, self.by_key, int.from_bytes
+        # Large maps are slow to grow. One is kept shorter, so that the two never grow at once.
+        keeps_names = len(values) < _LARGE_MAP or len(values) - len(by_key) > _KEYS_BEHIND
+        found: dict[int, Identity] = {}
+        size = _ITEM_OVERHEAD * len(records)
+        for key, record in records:
+            item = number(key)
+            size += len(record)
+            if record[:1] == b"s":
+                found[item] = values[item] = name = record[1:].decode()
+                if keeps_names:
+                    by_key[name] = item
+            else:
+                found[item] = self._keep(item, record)
+        self.bytes_used += size
+        return found
+
     def keep(self, item: int, record: bytes) -> Identity:
         self.bytes_used += len(record) + _ITEM_OVERHEAD
         if self.bytes_used > ITEM_BYTES:
@@ -51,28 +74,11 @@ class Items:
 
     def _keep(self, item: int, record: bytes) -> Identity:
         identity = from_record(item, record)
-        (self.others if isinstance(identity, Bracket | dict) else self.values)[item] = identity
-        for key in keys_of(identity):
+        (self.others if type(identity) in _COPIED else self.values)[item] = identity
+        # The key of a time or a document is its record, which need not be made again.
+        for key in (record,) if type(identity) in BY_TYPE else keys_of(identity):
             self.by_key[key] = item
         return identity
-
-    def keep_many(self, records: Sequence[tuple[bytes, bytes]]) -> dict[int, Identity]:
-        """Takes the keys and records of the table of items."""
-        self.bytes_used += sum([len(record) for _, record in records]) + _ITEM_OVERHEAD * len(
-            records
-        )
-        if self.bytes_used > ITEM_BYTES:
-            self.clear()
-        found: dict[int, Any] = dict(names_among(records))
-        self.values.update(found)
-        # Large maps are slow to grow. One is kept shorter, so that the two never grow at once.
-        if len(self.values) < _LARGE_MAP or len(self.values) - len(self.by_key) > _KEYS_BEHIND:
-            self.by_key.update(zip(found.values(), found, strict=True))
-        if len(found) < len(records):
-            for key, record in records:
-                if (item := int.from_bytes(key)) not in found:
-                    found[item] = self._keep(item, record)
-        return found
 
     def clear(self) -> None:
         for each in (self.values, self.others, self.by_key):

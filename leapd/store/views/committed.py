@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import struct
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import compress
 from time import monotonic
@@ -23,9 +25,11 @@ from leapd.tasks.pieces import Pause, never
 WARM_UP = 512
 """Reads from the backend after which it is worth reading more than was asked for."""
 _TRIPLES_READ_IN_PROBE = 100
+_ITEMS_READ_IN_MISS = 24
 _ITEMS_READ_AHEAD = 64
 _ITEMS_IN_BREATH = 2048
 _DATUMS_IN_SCAN = 32
+_KEY_OF_ITEM = struct.Struct(">I").pack
 
 
 class Committed:
@@ -153,17 +157,24 @@ class Committed:
 
     def identities(self, items: Sequence[int]) -> list[Identity | None]:
         found = list(map(self._values.get, items))
-        missing = {item for item, known in zip(items, found, strict=True) if known is None}
-        keys = [item.to_bytes(4) for item in sorted(missing) if not item >> 32]
+        missing = sorted(set(items).difference(self._values))
+        if not missing:
+            return found
+        keys = list(map(_KEY_OF_ITEM, missing[: bisect_left(missing, 2**32)]))
         read = self.cache.items.keep_many(self.snapshot.get_many(Table.ITEMS, keys))
         self._read_ahead()
         return list(map(read.get, items, found))
 
     def _read_ahead(self) -> None:
-        """Reads a few more items in order at each miss, which warms the cache without a stall."""
+        """Reads a few more items in order at each miss, which warms the cache without a stall.
+
+        It starts once the misses so far have cost about as much as reading all items would.
+        """
         cache = self.cache.items
         cache.misses += 1
-        if cache.misses > 4 * WARM_UP and cache.has_room and cache.read_up_to < 2**32:
+        if not cache.misses % (4 * WARM_UP):
+            cache.reads_ahead = cache.misses * _ITEMS_READ_IN_MISS > self.size(Table.ITEMS)
+        if cache.reads_ahead and cache.has_room and cache.read_up_to < 2**32:
             if (began := monotonic()) < cache.reads_on_at:
                 return
             start = cache.read_up_to.to_bytes(4)
@@ -258,4 +269,6 @@ class Committed:
 def _numbers_in(record: bytes | None) -> list[int]:
     if record is None:
         return []
+    if len(record) == 4:
+        return [int.from_bytes(record)]
     return [int.from_bytes(record[start : start + 4]) for start in range(0, len(record), 4)]

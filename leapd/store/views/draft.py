@@ -272,7 +272,7 @@ class Draft:
 
     def search(self, attribute: int, object_: int, value: int, most: int = ALL) -> list[Numbers]:
         found = self.base.search(attribute, object_, value, most)
-        for each, relation in self._bulk_of(attribute):
+        for each, relation in self._bulk_of(attribute) if self.bulk else ():
             if len(found) <= most:
                 found += [(each, *pair) for pair in relation.search(object_, value, most)]
         if self.erased.counts and len(found) <= most:
@@ -373,7 +373,7 @@ class Draft:
 
     def identities(self, items: Sequence[int]) -> list[Identity | None]:
         own = self.items
-        if not own:
+        if not own or own.keys().isdisjoint(items):
             return self.base.identities(items)
         others = iter(self.base.identities([item for item in items if item not in own]))
         return [own[item] if item in own else next(others) for item in items]

@@ -92,6 +92,8 @@ class _Index:
         return [*islice(entered, most + 1), *rest]
 
     def pairs(self, first: int, most: int) -> list[tuple[int, int]]:
+        if self._backlog is None and first not in self.entries:
+            return []
         waiting = self._waiting(first, 0)
         groups = self.entries.get(first, _NONE).items()
         entered = ((second, third) for second, group in groups for third in group)
@@ -205,7 +207,8 @@ class TripleSet:
             attributes = self._with_object().thirds(object_, value, most)
             return [(found, object_, value) for found in attributes]
         if object_:
-            return [(a, object_, v) for v, a in self._with_object().pairs(object_, most)]
+            pairs = (self._by_object or self._with_object()).pairs(object_, most)
+            return [(a, object_, v) for v, a in pairs] if pairs else []
         return [(a, o, value) for a, o in self._with_value().pairs(value, most)]
 
     def count(self, attribute: int, object_: int, value: int) -> int:
