@@ -42,6 +42,7 @@ from leapclient.reports import (
     ProcessInfo,
     QueueInfo,
     ReactionInfo,
+    ScheduleInfo,
     SetAside,
     TriggerInfo,
 )
@@ -100,6 +101,7 @@ __all__ = [
     "Row",
     "Rows",
     "RunError",
+    "ScheduleInfo",
     "SetAside",
     "StorageError",
     "Timeout",

@@ -19,6 +19,7 @@ from leapclient.calls import (
     upkeep,
 )
 from leapclient.calls import reactions as reaction_calls
+from leapclient.calls import schedules as schedule_calls
 from leapclient.calls.call import Call, Caller, documented_as, present
 from leapclient.pipeline import pipeline as gather
 from leapclient.routes import Route
@@ -113,6 +114,9 @@ class AsyncDatabase:
     react = single(reaction_calls.react)
     unreact = single(reaction_calls.unreact)
     reactions = single(reaction_calls.reactions)
+    schedule = single(schedule_calls.schedule)
+    unschedule = single(schedule_calls.unschedule)
+    schedules = single(schedule_calls.schedules)
 
     run = stepped(programs.run)
     start = single(programs.start)

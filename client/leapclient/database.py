@@ -17,6 +17,7 @@ from leapclient.calls import (
     upkeep,
 )
 from leapclient.calls import reactions as reaction_calls
+from leapclient.calls import schedules as schedule_calls
 from leapclient.calls.call import Call, Caller, documented_as, present
 from leapclient.errors import InvalidValue
 from leapclient.parameters import is_column, with_lists
@@ -116,6 +117,9 @@ class Database:
     react = single(reaction_calls.react)
     unreact = single(reaction_calls.unreact)
     reactions = single(reaction_calls.reactions)
+    schedule = single(schedule_calls.schedule)
+    unschedule = single(schedule_calls.unschedule)
+    schedules = single(schedule_calls.schedules)
 
     run = stepped(programs.run)
     start = single(programs.start)

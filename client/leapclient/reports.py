@@ -1,6 +1,7 @@
 """What calls give back, other than items and rows."""
 
 import builtins
+from datetime import datetime
 from typing import NamedTuple, Self
 
 from leapclient.rows import Row
@@ -113,6 +114,19 @@ class ReactionInfo(NamedTuple):
     error: str | None
     failed_in: int | None
     """The number of the commit in which it failed."""
+
+
+class ScheduleInfo(NamedTuple):
+    name: str
+    type: str
+    notice: object
+    cron: str | None
+    zone: str | None
+    every: float | None
+    next: datetime | None
+    """The next due time, in UTC. None if the zone is unknown on this machine."""
+    error: str | None
+    """Why the latest due time caused no notice, or why there is no next one."""
 
 
 class ProcedureInfo(NamedTuple):

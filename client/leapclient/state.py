@@ -67,6 +67,7 @@ READS = frozenset(
         "declarations",
         "path",
         "reactions",
+        "schedules",
         "snapshot",
         "at",
     }

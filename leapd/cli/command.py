@@ -14,6 +14,9 @@ from leapd.files.numbers import number_or_text
 
 Need = Literal["read", "change", "create", "daemon"]
 
+_SECONDS_BEFORE_SCHEDULES = 2
+"""A command that has the directory for a moment leaves the missed times to the next daemon."""
+
 
 class Command(NamedTuple):
     example: str
@@ -72,7 +75,8 @@ def open_in_process(
     from leapd.engine.embedded import open_database
     from leapd.host.folder import Folder
 
-    return open_database(directory, readonly, Folder(os.curdir, confined=False), {}, exact_names)
+    files = Folder(os.curdir, confined=False)
+    return open_database(directory, readonly, files, {}, exact_names, _SECONDS_BEFORE_SCHEDULES)
 
 
 def open_scratch(options: argparse.Namespace) -> Database:

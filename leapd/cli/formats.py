@@ -110,6 +110,6 @@ def _separated(delimiter: str, columns: Sequence[str], rows: Rows) -> Iterator[s
 def _json_lines(columns: Sequence[str], rows: Rows) -> Iterator[str]:
     import json
 
-    encode = json.JSONEncoder(ensure_ascii=sys.stdout.isatty()).encode
+    encode = json.JSONEncoder(ensure_ascii=sys.stdout.isatty(), default=as_json).encode
     for row in rows:
         yield encode(dict(zip(columns, map(as_json, row), strict=True))) + "\n"

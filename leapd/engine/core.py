@@ -17,6 +17,7 @@ from leapd.query.shortcuts import Shortcuts
 from leapd.query.standing.watchers import Watchers
 from leapd.reactions.following import Means
 from leapd.reactions.reactions import Reactions
+from leapd.schedules.timetable import Timetable
 from leapd.store.store import Store
 from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
@@ -50,6 +51,8 @@ class Engine:
         )
         if not store.readonly:
             self.reactions.start()
+        self.timetable = Timetable(store, self.queues, self.library)
+        """Whoever has opened the database starts it, once nothing else can fail."""
         self.snapshots: dict[int, Pin] = {}
         """Those of read-only transactions, by ticket."""
         self.server_figures = server_figures
@@ -62,6 +65,7 @@ class Engine:
 
     def stop(self) -> None:
         """Ends all work that no session owns."""
+        self.timetable.stop()
         self.supervisor.stop_all()
         self.queues.close()
 

@@ -47,7 +47,12 @@ _SECONDS_BETWEEN_LOOKS = 1
 
 
 def open_database(
-    path: str | None, readonly: bool, files: Folder, limits: dict[str, float], exact_names: bool
+    path: str | None,
+    readonly: bool,
+    files: Folder,
+    limits: dict[str, float],
+    exact_names: bool,
+    schedules_after: float = 0,
 ) -> Database:
     checked = Limits().changed(limits)
 
@@ -56,10 +61,16 @@ def open_database(
         with ThreadTask(tasks):
             store = Store(tasks, place, readonly=readonly, snapshot_seconds=checked.snapshot)
             try:
-                return Engine(store, files, checked)
+                engine = Engine(store, files, checked)
+                try:
+                    engine.timetable.start(schedules_after)
+                except BaseException:
+                    engine.timetable.stop()
+                    raise
             except BaseException:
                 store.close()
                 raise
+        return engine
 
     place = path
     link = _Link(open_engine, readonly and path is not None, exact_names)

@@ -11,6 +11,7 @@ from leapd.engine.table import Kind, operation
 from leapd.events import notices
 from leapd.events.reports import count_lapsed, longest_wait
 from leapd.reactions.stored import REACTIONS
+from leapd.schedules.stored import SCHEDULES
 from leapd.store.model.backend import Table
 from leapd.tasks.meter import heap_bytes
 from leapd.tasks.pieces import never
@@ -34,6 +35,7 @@ FIGURES = {
     "watchers": "Standing queries.",
     "reactions": "Reactions stored.",
     "failed_reactions": "Reactions that have failed, and cause no notices until they are resumed.",
+    "schedules": "Schedules stored.",
     "uptime_seconds": "Time since the daemon started.",
     "connections": "Open connections.",
     "open_results": "Results that clients have not read to the end.",
@@ -54,6 +56,7 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
         oldest = longest_wait(engine.queues, view, pause)
         set_aside = view.size(Table.SET_ASIDE) - dead[Table.SET_ASIDE]
         reactions = REACTIONS.read_all(view, pause or never).values()
+        schedules = len(SCHEDULES.read_all(view, pause or never))
     view = store.latest()
     catalog = engine.library.catalog(view)
     return {
@@ -75,6 +78,7 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
         "watchers": len(engine.watchers),
         "reactions": len(reactions),
         "failed_reactions": sum(each.error is not None for each in reactions),
+        "schedules": schedules,
         **engine.server_figures(),
     }
 

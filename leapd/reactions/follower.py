@@ -18,7 +18,7 @@ from leapd.reactions.stored import LastRows, Reaction
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
 from leapd.tasks.freeing import free_if_large
-from leapd.tasks.pieces import Pause
+from leapd.tasks.pieces import Pause, paced
 
 LARGEST_ROW = 16 * 2**20
 
@@ -76,7 +76,7 @@ class Follower:
             return self._documents(self._columns, rows) if self.reaction.on == "added" else []
         now = self._texts(self._columns, rows)
         these, those = (now, last.rows) if self.reaction.on == "added" else (last.rows, now)
-        known, documents = set(those), []
+        known, documents = set(paced(those, self._pause)), []
         for text in these:
             self._pause()
             if text not in known:
@@ -95,6 +95,7 @@ class Follower:
         return self._documents(self._columns, added if self.reaction.on == "added" else removed)
 
     def rows_on(self, view: View) -> LastRows:
+        self.listen(view)
         columns, _, rows = self._query.ask(view)
         return LastRows(columns, self._texts(columns, rows))
 

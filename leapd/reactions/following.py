@@ -74,7 +74,7 @@ class _Failed(Exception):
 class Following:
     def __init__(self, means: Means) -> None:
         self.subscriptions: Subscriptions[str] = Subscriptions()
-        self.is_loaded = False
+        self._is_loaded = False
         self._means = means
         self._followers: dict[str, Follower] = {}
         self._transaction: Transaction
@@ -83,7 +83,7 @@ class Following:
     def follow(self, transaction: Transaction, redefined: list[str]) -> None:
         self._transaction = transaction
         draft = transaction.draft
-        if not self.is_loaded:
+        if not self._is_loaded:
             self._load(draft.base, redefined)
         notices = {name: self._redefine(name, draft) for name in redefined}
         notices = self._follow_all(draft, spared=notices) | notices
@@ -129,7 +129,7 @@ class Following:
                     self._fail(name, reaction, failure, None)
                 else:
                     self._keep(name, follower)
-        self.is_loaded = True
+        self._is_loaded = True
 
     def _keep(self, name: str, follower: Follower) -> None:
         self._followers[name] = follower

@@ -61,6 +61,7 @@ async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | 
                 return error
             engine.queues.failures.dies_with_workers = False
             await tasks.run(engine.supervisor.resume_stored)
+            await tasks.run(engine.timetable.start)
             async with trio.open_nursery() as connections:
                 for service in services:
                     connections.start_soon(listeners.accept_all, service, connections)

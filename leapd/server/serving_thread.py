@@ -109,6 +109,7 @@ class ServingThread:
             tasks, engines = GreenTasks(nursery), list[Engine]()
             await tasks.run(partial(self._open, tasks, opened, engines))
             for engine in engines:
+                await tasks.run(engine.timetable.start)
                 await self._accept_all(Connections(engine, tasks, Metrics(math.inf), _SETTINGS))
                 await tasks.run(engine.close)
 

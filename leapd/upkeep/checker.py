@@ -46,6 +46,7 @@ class Checker:
 
     def _in_content(self) -> list[str]:
         from leapd.upkeep.job_checks import faults_in_queues_and_programs
+        from leapd.upkeep.reaction_checks import faults_in_reactions_and_schedules
         from leapd.upkeep.store_checks import faults_in_store
 
         store, pause = self._store, self._store.tasks.check
@@ -54,6 +55,7 @@ class Checker:
                 store.durable.log.faults(),
                 faults_in_store(store.durable.committed.snapshot, view, pause),
                 faults_in_queues_and_programs(view, pause),
+                faults_in_reactions_and_schedules(view, pause),
             )
 
 

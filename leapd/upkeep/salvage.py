@@ -25,6 +25,7 @@ from leapd.store.store import NEXT_NUMBER_KEY, Store
 from leapd.store.views.draft import Draft
 from leapd.tasks.threads import ThreadTask, ThreadTasks
 from leapd.upkeep.checker import Checker
+from leapd.upkeep.reaction_checks import drop_broken_reactions_and_schedules
 
 _EXAMPLES = 5
 
@@ -83,6 +84,7 @@ def _rebuild(remains: Remains, draft: Draft) -> Iterator[str]:
         yield f"{counted(orphans, 'notice')} lost, with the name of the event type"
     yield from _restore_catalog(draft)
     yield from _drop_broken_declarations(draft)
+    yield from drop_broken_reactions_and_schedules(draft)
 
 
 def _drop_broken_declarations(draft: Draft) -> Iterator[str]:

@@ -68,3 +68,22 @@ def test_a_reaction_from_its_definition_to_its_removal(db):
         assert [repr(each.get("x")) for each in notices] == [repr(each.get("x")) for each in rows]
         db.unreact("kinds")
     assert db.check() == []
+
+
+def test_a_schedule_from_its_definition_to_its_removal(db):
+    with pytest.raises(KeyError), db.transaction():
+        db.schedule("undone", "ticks", "never", every=0.01)
+        raise KeyError
+    db.schedule("nightly", "reports", date(2026, 1, 1), cron="0 3 * * *", zone="Asia/Tokyo")
+    with db.transaction(readonly=True):
+        (nightly,) = db.schedules()
+        with pytest.raises(AccessDenied):
+            db.unschedule("nightly")
+    assert nightly[:6] == ("nightly", "reports", date(2026, 1, 1), "0 3 * * *", "Asia/Tokyo", None)
+    assert (nightly.next.hour, nightly.next.tzinfo, nightly.error) == (18, UTC, None)
+    db.schedule("often", "ticks", {"n": 1}, every=0.01)
+    assert [db.interrogate("ticks", 30) for _ in range(3)] == [{"n": 1}] * 3
+    db.unschedule("often")
+    assert db.stats()["schedules"] == 1
+    with pytest.raises(NotFound, match="there is no schedule 'often'"):
+        db.unschedule("often")

@@ -149,8 +149,10 @@ def _results(db):
     yield "db.procedures()[0]", db.procedures()[0]
     db.attach("noted")
     yield "db.triggers()[0]", db.triggers()[0]
-    db.react("sample", "x | sample OF x IS ANY")
+    db.react("sample", "x | ANY OF x IS x")
     yield "db.reactions()[0]", db.reactions()[0]
+    db.schedule("sample", "sample", "go", every=10**6)
+    yield "db.schedules()[0]", db.schedules()[0]
     db.cause("mail", 1)
     yield "db.queues()[0]", db.queues()[0]
     with suppress(KeyError), db.claim("mail"):

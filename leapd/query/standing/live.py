@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from leapclient.errors import LimitExceeded
 from leapd.query.answer import Answer, span_of
 from leapd.query.planning.binding import Compiled, compile_text, fill_slots
+from leapd.query.planning.elements import leaves
 from leapd.query.planning.mistakes import warnings_for
 from leapd.query.planning.scope import Scope
 from leapd.query.running.ordering import Values
@@ -19,6 +20,7 @@ from leapd.query.standing.shaping import Change, Net
 from leapd.query.standing.touched import Touched
 from leapd.store.views.view import View
 from leapd.tasks.freeing import free_if_large
+from leaplang.pattern import CallElement
 
 SPARE_ROWS = 1000
 
@@ -67,7 +69,12 @@ class LiveQuery:
 
     def listen(self, view: View) -> None:
         """Only finds topics. A commit that touches none of them leaves its rows as they are."""
-        self._meaning = self._meaning_on(self._scope_on(view), recompiles=True)
+        scope = self._scope_on(view)
+        self._meaning = self._meaning_on(scope, recompiles=True)
+        for element in leaves(self._meaning.compiled.query.all_elements):
+            if isinstance(element, CallElement) and scope.relations is not None:
+                # A wrong call is otherwise found only when the query is planned.
+                scope.relations.inputs(view, element)
         self._subscribe(view)
 
     def start(self, view: View, wants_rows: bool = True) -> Opening:

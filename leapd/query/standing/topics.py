@@ -48,7 +48,7 @@ class Subscriptions(Generic[T]):
     def hearing(self, changes: Draft) -> dict[T, set[Hashable]]:
         """Those whom a commit concerns, each with the topics that it shares."""
         heard: dict[T, set[Hashable]] = {}
-        for topic in self._by_topic.keys() & topics_of_commit(changes):
+        for topic in self._by_topic.keys() & topics_of_commit(changes) if self._by_topic else ():
             for subscriber in self._by_topic[topic]:
                 heard.setdefault(subscriber, set()).add(topic)
         return heard

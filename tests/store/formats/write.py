@@ -52,6 +52,8 @@ def _fill(db, place):
     db.define(entry(f'REQUIRE "d" SOURCE_FILE; {trigger}'), sources={"d": "ITEM copied;"})
     db.attach(f"on_{place}", "make", f"{place} trigger")
     db.define(f'RULE {place}_constant(x) IF "{place}" OF constant IS x;')
+    db.react(f"{place} reaction", "x | $a OF reacting IS x", {"a": place})
+    db.schedule(place, f"{place} schedule", {"at": place}, cron="0 3 29 2 *", zone="Europe/Oslo")
     job = program(f'ITEM go; MKEVTT(go); INTERROGATE(go, WAIT); MAKE go ⊗ go ≡ "{place}"')
     db.start(job, place, restart=True, limits={"memory": 100})
     db.load(io.BytesIO(f"@prefix {place}: <x:{place}/> . {place}:a {place}:b 1 .".encode()))

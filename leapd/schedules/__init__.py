@@ -1,0 +1,1 @@
+"""Notices that are caused at set times."""
