@@ -36,7 +36,9 @@ _PAGE_IN_SQL = "SELECT key, created, title FROM issues {} ORDER BY created DESC 
 ORDERED = {
     "the newest 20": Question(_PAGE.format(""), _PAGE_IN_SQL.format("")),
     "the newest 20 that are open": Question(
-        _PAGE.format('AND status OF x IS "open"'), _PAGE_IN_SQL.format("WHERE status = 'open'")
+        _PAGE.format('AND status OF x IS "open"'),
+        # Without the plus, SQLite takes the index of statuses, and is hundreds of times slower.
+        _PAGE_IN_SQL.format("WHERE +status = 'open'"),
     ),
     "the newest 20 of one user": Question(
         _PAGE.format("AND assignee OF x IS $user"),

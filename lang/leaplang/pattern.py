@@ -97,6 +97,18 @@ class Facts(Protocol):
         """The triples that match, where None is the wildcard."""
 
 
+class Bound(NamedTuple):
+    """A variable beside a constant, such as `t < $before`: `holds(facts, t, constant)`."""
+
+    slot: int
+    relation: Literal["<", ">", "=", "prefix"]
+    """Whether it allows the constant itself is left to `holds`."""
+    holds: Callable[..., Any]
+    sources: tuple[Slot, ...]
+    """Literals and parameters. The constant is the only one, or else `compute(facts, *them)`."""
+    compute: Callable[..., Any] | None
+
+
 @dataclass(frozen=True, eq=False)
 class TestElement:
     """A parenthesised test, in queries: `holds(facts, *values of the slots)`.
@@ -110,6 +122,8 @@ class TestElement:
     text: str
     reads_store: bool
     """Whether it asks `facts` for a datum, PROPS or triples."""
+    bounds: tuple[Bound, ...] = field(default=(), kw_only=True)
+    """If it has any, they are all of one variable, and say all that it says."""
 
 
 class Formula(NamedTuple):

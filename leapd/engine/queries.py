@@ -64,7 +64,7 @@ def query(
         scope, budget = _start(session, view, timeout)
         answer = _answer(session, scope, text, parameters, budget)
         heading = [answer.columns, answer.warnings()]
-        if not (scope.lent or heading[1]) and len(text) <= LONGEST_CACHED_TEXT:
+        if not heading[1] and len(text) <= LONGEST_CACHED_TEXT:
             session.engine.shortcuts.learn(text, answer.query, answer)
         # A query with ORDER BY does most of its work before its first part.
         return reply(session, scope, heading, budget.spend(answer.parts), budget, whole)

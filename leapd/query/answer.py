@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
+from leapd.query import narrowing
 from leapd.query.explain import describe_plan
 from leapd.query.planning.binding import Compiled, fill_slots, row_count, settle_names
 from leapd.query.planning.mistakes import warnings_for
@@ -20,7 +21,7 @@ from leapd.query.running.batches import Batch
 from leapd.query.running.coding import Coder
 from leapd.query.running.ordering import Values
 from leapd.query.running.weights import PART_BYTES, weight_of
-from leapd.query.search import Searches
+from leapd.query.search import Search, Searches
 from leapd.store.model.lazy import np
 from leaplang.pattern import Query
 
@@ -105,10 +106,20 @@ class Answer:
         is_trusted = self._search.may_miss and not query.relations
         if is_trusted and settle_names(scope, compiled, self.slots):
             self._search = searches.prepare(scope, self.pattern, self.slots, outputs, wanted)
+        self._may_miss = self._search.may_miss or self.fixpoint is not None
+        self.narrowing = None
+        if self._search.plan.work >= narrowing.WORTH_NARROWING:
+            narrower = narrowing.Narrower(searches, self._search, self.pattern, parameters)
+            self.narrowing = narrower.narrow(query, self._stop, lambda s: list(self._shaped(s)))
+            self._search = self.narrowing.search if self.narrowing else self._search
+
+    @property
+    def plan(self) -> Plan:
+        return self._search.plan
 
     def warnings(self) -> list[str]:
-        may_miss = self._search.may_miss or self.fixpoint is not None
-        return warnings_for(self._scope, self._statistics, self._compiled, self.slots, may_miss)
+        scope, compiled = self._scope, self._compiled
+        return warnings_for(scope, self._statistics, compiled, self.slots, self._may_miss)
 
     def parts(self) -> Iterator[Part]:
         if self._in_batches:
@@ -135,8 +146,10 @@ class Answer:
 
     def explain(self) -> str:
         self._search = self._search._replace(counts=self._counts)
+        pattern = self.pattern if self.narrowing is None else self.narrowing.by.narrowed
+        self.narrowing = None
         rows = self.count()
-        return describe_plan(self.pattern, self._search, rows, self.fixpoint)
+        return describe_plan(pattern, self._search, rows, self.fixpoint)
 
     def plan_of_few_probes(self) -> Plan | None:
         """The plan, if it runs as nested loops and its bindings are the query's rows as they are.
@@ -144,7 +157,8 @@ class Answer:
         None for a query that needs numpy joins, rules, formulas, groups, sorting or a LIMIT.
         """
         whole = self._plain and self._stop is None and self.query.offset == 0
-        return None if self._search.by_joins or self.fixpoint or not whole else self._search.plan
+        is_special = self._search.by_joins or self.fixpoint or self.narrowing
+        return self._search.plan if whole and not is_special else None
 
     @property
     def _in_batches(self) -> bool:
@@ -156,9 +170,12 @@ class Answer:
         return islice(rows, self._start, self._stop)
 
     def _selected(self) -> Iterator[Values]:
-        return self._sliced(
-            selection.select(self._scope, self.query, self.slots, self._search.rows(), self._stop)
-        )
+        found = self.narrowing and self.narrowing.rows
+        return self._sliced(self._shaped(self._search) if found is None else iter(found))
+
+    def _shaped(self, search: Search) -> Iterator[Values]:
+        rows = selection.select(self._scope, self.query, self.slots, search.rows(), self._stop)
+        return islice(rows, self._stop)
 
     def _sliced_batches(self) -> Iterator[Batch]:
         passed = 0

@@ -9,7 +9,7 @@ the usual way. Nothing that a user wrote gets into the code: only slot numbers d
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from leapd.query import search
 from leapd.query.answer import Answer
@@ -22,6 +22,9 @@ from leapd.store.model.identity import key_of
 from leapd.store.views.view import View
 from leaplang.pattern import Query, TripleElement
 
+if TYPE_CHECKING:
+    from leapd.query.pages import Page
+
 _KEPT = 1024
 _SPARE_PROBES = 32
 _MOST_DOUBT = 64
@@ -29,11 +32,12 @@ _DOUBT_FOR_DECLINING = 4
 
 
 class Shortcut:
-    __slots__ = ("columns", "doubt", "run")
+    __slots__ = ("columns", "doubt", "page", "run")
 
     def __init__(self, columns: tuple[str, ...]) -> None:
         self.columns = columns
         self.run: Callable[[View, Mapping[str, Any]], list[int] | None] | None = None
+        self.page: Page | None = None
         self.doubt = 0
         """Grows when it declines, and fades when it does not."""
 
@@ -45,15 +49,19 @@ class Shortcuts:
     def answer(self, view: View, text: str, parameters: Mapping[str, Any]) -> list[Any] | None:
         """The whole result as one part, or None."""
         shortcut = self._by_text.get(text)
-        if shortcut is None or shortcut.run is None:
+        if shortcut is None:
             return None
-        cells = shortcut.run(view, parameters)
+        if shortcut.run is not None:
+            items = shortcut.run(view, parameters)
+            cells = items and naming.values_of(view, items)
+        else:
+            cells = None if shortcut.page is None else shortcut.page.cells(view, parameters)
         if cells is None:
             return None
         if shortcut.doubt:
             shortcut.doubt -= 1
         columns = shortcut.columns
-        return [columns, [], len(cells) // len(columns), naming.values_of(view, cells), None]
+        return [columns, [], len(cells) // len(columns), cells, None]
 
     def learn(self, text: str, query: Query, answer: Answer) -> None:
         """From a query that went the usual way. One that is asked only once gets no code."""
@@ -63,10 +71,15 @@ class Shortcuts:
                 self._by_text.clear()
             self._by_text[text] = Shortcut(tuple(answer.columns))
         elif shortcut.doubt > _MOST_DOUBT:
-            shortcut.run = None
+            shortcut.run = shortcut.page = None
         elif (plan := answer.plan_of_few_probes()) is not None and _suits(query, plan):
             shortcut.doubt += _DOUBT_FOR_DECLINING
             shortcut.run = _generate(query, plan)
+        elif query.order or query.is_grouped or len(query.pattern.elements) > 1:
+            from leapd.query.pages import page_for
+
+            shortcut.doubt += _DOUBT_FOR_DECLINING
+            shortcut.page = page_for(answer) or shortcut.page
 
 
 def _suits(query: Query, plan: Plan) -> bool:

@@ -14,7 +14,8 @@ from tests.store.disk.damage import crash_image, edit, flip
 from tests.store.formats.write import unpack
 
 TABLES = (
-    "by-attribute by-value by-object items lookup datums queues notices set-aside programs meta"
+    "by-attribute by-value by-object in-order "
+    "items lookup datums queues notices set-aside programs meta"
 )
 
 
@@ -34,7 +35,7 @@ def test_a_changed_byte_in_any_table_is_found(tmp_path, table):
     def change_a_byte(cursor):
         key, value = rng.choice(list(cursor))
         changed = [bytearray(key), bytearray(value)]
-        part = rng.choice(changed)
+        part = rng.choice([each for each in changed if each])
         part[rng.randrange(len(part))] ^= rng.choice([1, 0x20, 0x80])
         assert cursor.set_key_dup(key, value) if table.startswith("by-") else cursor.set_key(key)
         cursor.delete()

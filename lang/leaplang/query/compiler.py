@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 
 from leaplang import dropping
 from leaplang.pattern import (
@@ -263,6 +265,7 @@ class _QueryPattern(builder.PatternBuilder):
         return compile_formula(node, self._plain_slot, column_of, is_column)
 
     def _test(self, node: Node) -> Element:
+        from leaplang.query.bounds import bounds_of
         from leaplang.query.predicates import compile_test
 
         for leaf in builder.leaves(node):
@@ -280,7 +283,12 @@ class _QueryPattern(builder.PatternBuilder):
                 f"expected an element such as attribute OF object IS value, found {node.at.text}"
             )
         self._refuse_groups(node)
-        return compile_test(node, self._plain_slot)
+        test = compile_test(node, self._plain_slot)
+        formula = partial(self.formula, column_of=None, is_column=False)
+        return replace(test, bounds=bounds_of(node, self._variable_slot, formula, self.slots))
+
+    def _variable_slot(self, node: Node) -> int | None:
+        return None if self.bindings.index(node) is None else self._plain_slot(node)
 
     def _refuse_groups(self, expression: Node) -> None:
         for node in tree.walk(expression) if self._groups else ():

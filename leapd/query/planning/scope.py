@@ -161,6 +161,10 @@ class Scope:
             return (item,)
         return (each for each in paced(self.lists[slot], self.check) if 0 < each < LAST_NUMBER)
 
+    def set_list(self, slot: int, items: list[int]) -> None:
+        self.lists[slot] = items
+        self._members.pop((slot,), None)
+
     def pieces(self, elements: Iterable[T]) -> Iterator[list[T]]:
         return pieces(elements, self.check)
 

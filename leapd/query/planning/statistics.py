@@ -84,6 +84,10 @@ class Statistics:
         spread = self._spread(scope, attribute)
         return count / max(1, spread.per_object if object_ in binds else spread.per_value)
 
+    def per_value(self, scope: Scope, attribute: int) -> float:
+        """How many objects a typical value has."""
+        return self._spread(scope, attribute).per_value
+
     def of_relation(self, scope: Scope, name: str, known: tuple[int, ...]) -> tuple[float, float]:
         """The rows and the work of one call of rules, with the arguments in those places bound."""
         return scope.tables[name].estimate(known)

@@ -61,6 +61,7 @@ def test_a_newer_format_is_refused(database):
         (b"by-attribute", "but not in by-attribute"),
         (b"by-value", "but not in by-value"),
         (b"by-object", "but not in by-object"),
+        (b"in-order", "missing from the index in-order"),
         (b"items", "but is not stored"),
         (b"lookup", "cannot be found by its name"),
     ],

@@ -1,0 +1,197 @@
+"""Narrows a search to some of an attribute's values, taken in order from the store's index.
+
+A selective range becomes a list of its values, from which the planner may start. For ORDER BY with
+LIMIT, or MIN and MAX, the list has the first few values, and grows until it gives enough rows.
+The narrowed search is an ordinary one, and has every binding that can reach the result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from leapd.query.planning.scope import Scope
+from leapd.query.planning.statistics import FILTER
+from leapd.query.running.ordering import Values
+from leapd.query.running.ranges import Walk, range_of
+from leapd.query.search import Search, Searches
+from leapd.store.model.numbering import LAST_NUMBER
+from leaplang.pattern import FREE, Bound, MemberElement, Pattern, Query, TestElement, TripleElement
+
+WORTH_NARROWING = 100
+"""The least estimated work."""
+SHARE_OF_A_RANGE, SHARE_OF_A_WALK = 1 / 32, 1 / 4
+"""Of the usual plan's work, how much may go to reading values in order."""
+_STEP = 2048
+
+
+class Ordered(NamedTuple):
+    """A variable that is a value of one attribute."""
+
+    slot: int
+    triple: TripleElement
+    bounds: tuple[Bound, ...]
+    narrowed: Pattern
+    """With a list in one more slot, in place of the tests of the bounds."""
+
+
+class Narrowing(NamedTuple):
+    by: Ordered
+    search: Search
+    descending: bool | None = None
+    """None for a range, which is read whole."""
+    values: int = 0
+    rows: list[Values] | None = None
+    """The query's, up to its LIMIT, if they have been found on the way."""
+
+
+_ordered: WeakKeyDictionary[Pattern, dict[int, Ordered]] = WeakKeyDictionary()
+
+
+def _variables_of(pattern: Pattern, slots: Sequence[int]) -> dict[int, Ordered]:
+    if (known := _ordered.get(pattern)) is None:
+        known, elements = {}, pattern.elements
+        for triple in elements:
+            if (
+                isinstance(triple, TripleElement)
+                and not triple.repeat
+                and slots[triple.value] == FREE
+                and slots[triple.attribute] != FREE
+            ):
+                slot, labels = triple.value, pattern.labels
+                tests = [
+                    e
+                    for e in elements
+                    if isinstance(e, TestElement) and e.bounds and e.bounds[0].slot == slot
+                ]
+                label = " AND ".join(
+                    [f"{labels[triple.attribute]} in order", *(e.text for e in tests)]
+                )
+                kept = MemberElement(slot, (len(labels),)), *(e for e in elements if e not in tests)
+                bounds = tuple(bound for test in tests for bound in test.bounds)
+                known.setdefault(
+                    slot,
+                    Ordered(slot, triple, bounds, Pattern(kept, (*labels, label), pattern.outputs)),
+                )
+        _ordered[pattern] = known
+    return known
+
+
+def first_key(query: Query) -> tuple[int, set[bool]] | None:
+    """The variable whose first or last values decide the rows, and whether it is the last."""
+    columns = [column for column in query.columns if not column.is_derived]
+    directions = {column.aggregate == "MAX" for column in columns}
+    if not all(column.aggregate in ("MIN", "MAX") for column in columns):
+        if not query.order or query.limit is None or query.columns[query.order[0][0]].aggregate:
+            return None
+        columns, directions = [query.columns[query.order[0][0]]], {query.order[0][1]}
+    output, *others = {column.output for column in columns}
+    return None if output is None or others else (query.pattern.outputs[output], directions)
+
+
+class Narrower:
+    def __init__(
+        self, searches: Searches, usual: Search, pattern: Pattern, parameters: Mapping[str, Any]
+    ) -> None:
+        self._searches = searches
+        self._usual = usual
+        self._scope: Scope = usual.scope
+        self._pattern = pattern
+        self._parameters = parameters
+
+    def narrow(
+        self, query: Query, stop: int | None, rows_of: Callable[[Search], list[Values]]
+    ) -> Narrowing | None:
+        """`rows_of` gives the query's rows from a search, up to `stop`."""
+        slots, key = self._usual.slots, first_key(query)
+        if key is None and not any(
+            isinstance(e, TestElement) and e.bounds for e in self._pattern.elements
+        ):
+            return None
+        variables = _variables_of(self._pattern, slots)
+        usable = {s: v for s, v in variables.items() if 0 < slots[v.triple.attribute] < LAST_NUMBER}
+        found = None
+        if key is not None and (by := usable.get(key[0])):
+            if query.is_grouped and not any(
+                not c.aggregate and not c.is_derived for c in query.columns
+            ):
+                found = self._to_the_extremes(by, key[1])
+            elif stop:
+                found = self._until(by, True in key[1], stop, rows_of)
+        return found or self._by_a_range([each for each in usable.values() if each.bounds])
+
+    def _to_the_extremes(self, by: Ordered, directions: set[bool]) -> Narrowing | None:
+        values: list[int] = []
+        for descending in directions:
+            found = self._until(by, descending, 1, _first_binding)
+            if found is None:
+                return None
+            values += self._scope.lists[len(self._pattern.labels)]
+        assert found is not None
+        search = found.search if len(directions) == 1 else self._search(by, values)
+        return found._replace(search=search, rows=None)
+
+    def _until(
+        self, by: Ordered, descending: bool, wanted: int, rows_of: Callable[[Search], list[Values]]
+    ) -> Narrowing | None:
+        triples, per_value = self._size_of(by)
+        # The planner has taken each test for a filter, but the walk starts within the bounds.
+        rows = min(self._usual.plan.rows / FILTER ** len(by.bounds), 1e30)
+        count = int(1.25 * wanted * triples / max(rows, 1e-9) / per_value) + 1
+        most = SHARE_OF_A_WALK * min(self._usual.plan.work, 2 * triples) / per_value
+        walk, values, taken = self._walk(by, descending), list[int](), 0
+        while walk is not None and (taken := taken + count) <= max(most, 1):
+            if not self._take(walk, count, values):
+                return None
+            search = self._search(by, values)
+            found = rows_of(search)
+            if len(found) >= wanted or walk.is_done:
+                return Narrowing(by, search, descending, taken, found)
+            count = 3 * taken
+        return None
+
+    def _by_a_range(self, bounded: list[Ordered]) -> Narrowing | None:
+        best: tuple[Ordered, list[int]] | None = None
+        work = SHARE_OF_A_RANGE * self._usual.plan.work
+        for by in bounded:
+            per_value, values = self._size_of(by)[1], list[int]()
+            walk = self._walk(by, False)
+            if (
+                walk
+                and self._take(walk, int(work / per_value) + 1, values)
+                and walk.is_done
+                and len(values) * per_value <= work
+            ):
+                best, work = (by, values), len(values) * per_value
+        return best and Narrowing(best[0], self._search(*best))
+
+    def _size_of(self, by: Ordered) -> tuple[int, float]:
+        """How many triples the attribute has, and how many for a typical value."""
+        attribute, scope = self._usual.slots[by.triple.attribute], self._scope
+        per_value = self._searches.statistics.per_value(scope, attribute)
+        return scope.view.count(attribute, 0, 0), max(per_value, 1)
+
+    def _walk(self, by: Ordered, descending: bool) -> Walk | None:
+        within = range_of(self._scope, by.bounds, self._parameters)
+        attribute = self._usual.slots[by.triple.attribute]
+        return None if within is None else Walk(self._scope, attribute, within, descending)
+
+    def _take(self, walk: Walk, count: int, values: list[int]) -> bool:
+        while count > 0 and not walk.is_done:
+            self._scope.check()
+            if (more := walk.take(min(count, _STEP))) is None:
+                return False
+            values += more
+            count -= _STEP
+        return True
+
+    def _search(self, by: Ordered, values: list[int]) -> Search:
+        slots = [*self._usual.slots, LAST_NUMBER]
+        self._scope.set_list(len(slots) - 1, values)
+        return self._searches.prepare(self._scope, by.narrowed, slots, self._usual.plan.outputs)
+
+
+def _first_binding(search: Search) -> list[Values]:
+    return list(islice(search.rows(), 1))

@@ -1,0 +1,290 @@
+"""Answers a sorted page, a range, a MIN or a MAX that is asked again and again.
+
+As with shortcuts.py, binding and planning would cost several times the search. A page keeps the
+last plan, and runs each of its steps for all the rows at once, on plain lists. It declines whatever
+is out of the ordinary, and the query then goes the usual way. Its work is bounded: it never pauses.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from itertools import chain, compress
+from typing import Any, NamedTuple
+
+from leapclient.errors import LeapError
+from leapclient.values import plain_scalar
+from leapd.query.answer import Answer, span_of
+from leapd.query.narrowing import Narrowing, first_key
+from leapd.query.planning.plan import Plan, Step
+from leapd.query.planning.scope import Scope
+from leapd.query.running.ordering import row_key, total_key
+from leapd.query.running.ranges import Walk, range_of
+from leapd.store.editing.naming import values_of
+from leapd.store.model.identity import key_of
+from leapd.store.views.view import View, any_match
+from leaplang.pattern import Bound, Query, Slot, TestElement, TripleElement
+
+MOST_ROWS, _SPARE_FOR_KEY = 2048, 16
+_PLAINLY_ORDERED = [{int}, {float}, {int, float}, {datetime}, {date}, {str}]
+
+_Columns = dict[int, list[int]]
+"""By slot, the item in each row."""
+
+
+class _Hop(NamedTuple):
+    """A triple element, from a known end to the other."""
+
+    attribute: int
+    source: int
+    target: int
+    backward: bool
+    does: str
+    """Whether it "binds" the target, "tests" it, or only needs "any"."""
+
+
+class _Declined(Exception):
+    pass
+
+
+def _decline() -> None:
+    """In place of a pause."""
+    raise _Declined
+
+
+def page_for(answer: Answer) -> Page | None:
+    """From a query that went the usual way, if it is of a form that a page can answer."""
+    query, narrowing, plan = answer.query, answer.narrowing, answer.plan
+    is_extreme = len(query.columns) == 1 and query.is_grouped and first_key(query) is not None
+    is_plain = all(column.output is not None and not column.aggregate for column in query.columns)
+    if query.relations or query.having or not (is_plain or is_extreme):
+        return None
+    if (is_extreme and (query.limit or query.offset)) or (
+        query.limit is not None and not query.order
+    ):
+        return None
+    steps = plan.steps
+    if narrowing is not None:
+        if steps[0].element is not narrowing.by.narrowed.elements[0]:
+            return None
+        steps = steps[1:]
+    hops = list(map(_hop, steps))
+    in_triples = {slot for hop in hops if isinstance(hop, _Hop) for slot in hop[:3]}
+    is_understood = all(
+        slot.kind != "name" or index in in_triples for index, slot in enumerate(query.slots)
+    )
+    return (
+        Page(query, plan, narrowing, list(filter(None, hops)))
+        if all(hops) and is_understood
+        else None
+    )
+
+
+def _hop(step: Step) -> _Hop | tuple[Bound, ...] | None:
+    element = step.element
+    if isinstance(element, TestElement):
+        return element.bounds
+    if not isinstance(element, TripleElement) or element.repeat:
+        return None
+    backward = element.object not in step.known
+    source, target = (
+        (element.value, element.object) if backward else (element.object, element.value)
+    )
+    if source not in step.known or element.attribute not in step.known:
+        return None
+    does = "tests" if target in step.known else "binds" if step.binds else "any"
+    return _Hop(element.attribute, source, target, backward, does)
+
+
+class Page:
+    def __init__(
+        self,
+        query: Query,
+        plan: Plan,
+        narrowing: Narrowing | None,
+        steps: list[_Hop | tuple[Bound, ...]],
+    ) -> None:
+        self._query = query
+        self._steps = steps
+        used = {slot for step in steps if isinstance(step, _Hop) for slot in step[:3]}
+        self._constants = [(slot, query.slots[slot]) for slot in used & plan.given]
+        every = (
+            each for each in (*query.slots, query.limit, query.offset) if isinstance(each, Slot)
+        )
+        self._parameters = {each.value for each in every if each.kind == "parameter"}
+        self._outputs = [query.pattern.outputs[column.output or 0] for column in query.columns]
+        self._may_repeat = plan.repeats or query.may_repeat
+        self._by = narrowing and narrowing.by
+        self._descending = narrowing and narrowing.descending
+        self._values_for_row = 1.0
+        """How many values the walk has lately needed for each row."""
+        self._row_key = row_key(query.order)
+
+    def cells(self, view: View, parameters: Mapping[str, Any]) -> list[Any] | None:
+        """The whole result, row by row. It declines an empty one, which may need a warning."""
+        if parameters.keys() != self._parameters:
+            return None
+        scope = Scope(view, _decline, MOST_ROWS)
+        try:
+            start, stop = span_of(self._query, parameters)
+            constants = self._find(scope.view, parameters)
+            if self._query.is_grouped:
+                items = self._search(scope, constants, parameters, 1)[self._outputs[0]]
+                values, is_last = (
+                    values_of(scope.view, items),
+                    self._query.columns[0].aggregate == "MAX",
+                )
+                return (
+                    values
+                    if len(values) == 1
+                    else [(max if is_last else min)(values, key=total_key)]
+                )
+            found = self._search(scope, constants, parameters, stop)
+            return (
+                self._shaped(scope.view, [found[slot] for slot in self._outputs], start, stop)
+                or None
+            )
+        except (_Declined, LeapError):
+            return None
+
+    def _find(self, view: View, parameters: Mapping[str, Any]) -> dict[int, int]:
+        found = {}
+        for slot, source in self._constants:
+            value: Any = (
+                parameters[str(source.value)] if source.kind == "parameter" else source.value
+            )
+            is_key = type(value) is int or (type(value) is str and value.isascii())
+            if not (item := view.find(value if is_key else key_of(plain_scalar(value)))):
+                raise _Declined
+            found[slot] = item
+        return found
+
+    def _search(
+        self,
+        scope: Scope,
+        constants: dict[int, int],
+        parameters: Mapping[str, Any],
+        wanted: int | None,
+    ) -> _Columns:
+        by = self._by
+        if by is None:
+            found, size = self._joined(scope, {}, 1, constants, parameters)
+        elif (within := range_of(scope, by.bounds, parameters)) is None:
+            raise _Declined
+        else:
+            walk = Walk(scope, constants[by.triple.attribute], within, bool(self._descending))
+            is_whole = self._descending is None or wanted is None
+            found, size, taken = {}, 0, 0
+            while not walk.is_done and (is_whole or size < (wanted or 0)):
+                count = (
+                    MOST_ROWS
+                    if is_whole
+                    else int(
+                        ((wanted or 0) - size) * self._values_for_row * (1 + 0.5 * bool(taken))
+                        + 0.9
+                    )
+                    + taken // 4
+                )
+                if taken + count > MOST_ROWS or (values := walk.take(count)) is None:
+                    raise _Declined
+                more, rows = self._joined(
+                    scope, {by.slot: values}, len(values), constants, parameters
+                )
+                if rows:
+                    found = {slot: found[slot] + more[slot] for slot in more} if size else more
+                size, taken = size + rows, taken + count
+            if size and not is_whole:
+                self._values_for_row += (taken / size - self._values_for_row) / 2
+        if not size:
+            raise _Declined
+        return found
+
+    def _joined(
+        self,
+        scope: Scope,
+        columns: _Columns,
+        size: int,
+        constants: dict[int, int],
+        parameters: Mapping[str, Any],
+    ) -> tuple[_Columns, int]:
+        view = scope.view
+        for step in self._steps:
+            if not size:
+                break
+            if isinstance(step, _Hop):
+                columns, size = _hopped(view, step, columns, size, constants)
+            elif (within := range_of(scope, step, parameters)) is None:
+                raise _Declined
+            else:
+                marks = list(map(within.holds, values_of(view, columns[step[0].slot])))
+                columns, size = _kept(columns, marks)
+        return columns, size
+
+    def _shaped(
+        self, view: View, columns: list[list[int]], start: int, stop: int | None
+    ) -> list[Any]:
+        query = self._query
+        if query.order:
+            places = self._in_order(view, columns, stop)
+            columns = [[column[place] for place in places] for column in columns[: query.shown]]
+        if self._may_repeat and len(set(zip(*columns, strict=True))) < len(columns[0]):
+            raise _Declined
+        width = len(columns)
+        cells: list[Any] = [None] * (width * max(len(columns[0]) - start, 0))
+        for place, column in enumerate(columns):
+            cells[place::width] = values_of(view, column[start:])
+        return cells
+
+    def _in_order(self, view: View, columns: list[list[int]], stop: int | None) -> list[int]:
+        """The places of the first rows. Plain values of one kind need none of ORDER BY's keys."""
+        first, descending = self._query.order[0]
+        keys, places = values_of(view, columns[first]), list(range(len(columns[0])))
+        kinds = set(map(type, keys))
+        if kinds in _PLAINLY_ORDERED and (str not in kinds or '"' not in {key[:1] for key in keys}):
+            try:
+                places.sort(key=keys.__getitem__, reverse=descending)
+            except TypeError:
+                # Some of the times have a zone, and some do not.
+                pass
+            else:
+                end = len(places) if stop is None else min(stop, len(places))
+                while 0 < end < len(places) and keys[places[end]] == keys[places[end - 1]]:
+                    end += 1
+                del places[end:]
+                if len({keys[place] for place in places}) == end:
+                    return places
+        chosen = [values_of(view, [column[place] for place in places]) for column in columns]
+        ranked = sorted(zip(map(self._row_key, zip(*chosen, strict=True)), places, strict=True))
+        return [place for _, place in ranked[:stop]]
+
+
+def _hopped(
+    view: View, hop: _Hop, columns: _Columns, size: int, constants: dict[int, int]
+) -> tuple[_Columns, int]:
+    attribute, keys = (
+        constants.get(hop.attribute),
+        columns.get(hop.source) or [constants[hop.source]] * size,
+    )
+    if attribute is None:
+        raise _Declined
+    if hop.does == "any":
+        ends = ((0, key) if hop.backward else (key, 0) for key in keys)
+        return _kept(columns, [any_match(view, attribute, *each) for each in ends])
+    most = MOST_ROWS // size + _SPARE_FOR_KEY
+    found = view.follow(attribute, keys, hop.backward, most)
+    targets = list(chain.from_iterable(found))
+    is_one_each = len(targets) == size and all(found)
+    if not is_one_each and (len(targets) > MOST_ROWS or max(map(len, found)) > most):
+        raise _Declined
+    if hop.does == "tests":
+        wanted = columns.get(hop.target) or [constants[hop.target]] * size
+        return _kept(columns, list(map(list.__contains__, found, wanted)))
+    if not is_one_each:
+        rows = [row for row, each in enumerate(found) for _ in each]
+        columns = {slot: [column[row] for row in rows] for slot, column in columns.items()}
+    columns[hop.target] = targets
+    return columns, len(targets)
+
+
+def _kept(columns: _Columns, marks: list[bool]) -> tuple[_Columns, int]:
+    return {slot: list(compress(column, marks)) for slot, column in columns.items()}, sum(marks)

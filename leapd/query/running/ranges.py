@@ -1,0 +1,164 @@
+"""The values of an attribute that are within some bounds, read in order from the store's index."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+from uuid import UUID
+
+from leapclient import kinds
+from leapclient.errors import LeapError
+from leapclient.values import plain_scalar
+from leapd.query.planning.scope import Scope
+from leapd.store.model.order import LONGEST_TEXT, place_of
+from leaplang.pattern import Bound
+from leaplang.query.rdf_terms import value_of
+
+_Span = tuple[bytes, bytes, bool]
+"""The places from one to another, and whether all between the edges are within the bounds."""
+_END = b"\xff" * 5
+"""After a place, it is above every item's number."""
+_NAMES = bytes([kinds.NAMES])
+_TEXTS_OF_TIMES = _NAMES + b"0", _NAMES + b":", False
+_EVERYTHING: list[_Span] = [(b"", _END, True)]
+MOST_TIED = 2048
+_COMPARED = frozenset([str, int, float, Decimal, datetime, date, UUID, bytes])
+
+
+class Range:
+    """What some bounds of one variable allow, with their constants filled in."""
+
+    __slots__ = ("_limits", "_scope", "edges", "spans")
+
+    def __init__(self, scope: Scope, limits: list[tuple[Bound, Any]]) -> None:
+        self._scope = scope
+        self._limits = limits
+        self.edges: set[bytes] = set()
+        """The places of the constants. Only a test can tell about a value that has one."""
+        self.spans = _EVERYTHING
+        for bound, constant in limits:
+            allowed = self._spans_of(bound.relation, value_of(constant))
+            self.spans = allowed if self.spans is _EVERYTHING else _shared(self.spans, allowed)
+
+    def holds(self, value: Any) -> bool:
+        return all(bound.holds(self._scope, value, constant) for bound, constant in self._limits)
+
+    def _spans_of(self, relation: str, constant: Any) -> list[_Span]:
+        if relation == "prefix":
+            if type(constant) is not str:
+                return []
+            start = _NAMES + constant.encode().partition(b"\0")[0][:LONGEST_TEXT]
+            return [(start, start + _END, start[1:] == constant.encode())]
+        span = self._beside(relation, constant)
+        # Text that is compared with a time is read as one.
+        if isinstance(constant, date):
+            return [_TEXTS_OF_TIMES, span]
+        if type(constant) is str and constant[:1].isdigit():
+            from leaplang.query.operations import as_time
+
+            if time := as_time(constant):
+                return [span, self._beside(relation, time)]
+        return [span]
+
+    def _beside(self, relation: str, constant: Any) -> _Span:
+        self.edges.add(place := place_of(constant))
+        start = place[:1] if relation == "<" else place
+        return start, bytes([place[0] + 1]) if relation == ">" else place + _END, True
+
+
+def _shared(some: list[_Span], others: list[_Span]) -> list[_Span]:
+    return [
+        (start, end, one[2] and other[2])
+        for one in some
+        for other in others
+        if (start := max(one[0], other[0])) < (end := min(one[1], other[1]))
+    ]
+
+
+def range_of(scope: Scope, bounds: Iterable[Bound], parameters: Mapping[str, Any]) -> Range | None:
+    """None if some constant is missing, or is of a kind that has no order."""
+    limits = []
+    for bound in bounds:
+        try:
+            values = [
+                plain_scalar(parameters[str(each.value)])
+                if each.kind == "parameter"
+                else each.value
+                for each in bound.sources
+            ]
+        except (KeyError, LeapError):
+            return None
+        constant = values[0] if bound.compute is None else bound.compute(scope, *values)
+        plain = value_of(constant)
+        # A text that only looks like a literal would be given the literal's place.
+        if type(plain) not in _COMPARED or (type(plain) is str and plain[:1] == '"'):
+            return None
+        limits.append((bound, constant))
+    return Range(scope, limits)
+
+
+class Walk:
+    """It holds nothing of the view but a position, so its reader may pause."""
+
+    __slots__ = ("_descending", "_range", "_scope", "_spans")
+
+    def __init__(self, scope: Scope, attribute: int, within: Range, descending: bool) -> None:
+        self._scope = scope
+        self._range = within
+        self._descending = descending
+        prefix = attribute.to_bytes(4)
+        self._spans = [(prefix + start, prefix + end, sure) for start, end, sure in within.spans]
+        """Those that are left. The next is last."""
+        if not descending:
+            self._spans.reverse()
+
+    @property
+    def is_done(self) -> bool:
+        return not self._spans
+
+    def take(self, count: int) -> list[int] | None:
+        """About that many more values, and every value that may tie with one of them.
+
+        Some may be in no triple any more. None if the view has no order for them, or too many tie.
+        """
+        values: list[int] = []
+        while self._spans and count > 0:
+            start, end, is_sure = self._spans.pop()
+            entries = self._scope.view.in_order((start, end), count + 1, self._descending)
+            if entries and len(entries) > count:
+                entries = self._whole_places(entries, (start, end), is_sure)
+            if entries is None:
+                return None
+            values += self._within(entries, is_sure) if entries else ()
+            count -= len(entries)
+        return values
+
+    def _whole_places(
+        self, entries: list[bytes], span: tuple[bytes, bytes], is_sure: bool
+    ) -> list[bytes] | None:
+        """Leaves those of the last entry's place for the next time, unless there are no others."""
+        place = entries[-1][:-4]
+        if entries[0].startswith(place):
+            tied = self._scope.view.in_order((place, place + _END), MOST_TIED + 1, self._descending)
+            rest = (span[0], place) if self._descending else (place + _END, span[1])
+            self._spans.append((*rest, is_sure))
+            return tied if tied is None or len(tied) <= MOST_TIED else None
+        while entries[-1].startswith(place):
+            entries.pop()
+        rest = (span[0], place + _END) if self._descending else (place, span[1])
+        self._spans.append((*rest, is_sure))
+        return entries
+
+    def _within(self, entries: Sequence[bytes], is_sure: bool) -> list[int]:
+        number, edges = int.from_bytes, self._range.edges
+        values = [number(entry[-4:]) for entry in entries]
+        if is_sure and entries[0][4:-4] not in edges and entries[-1][4:-4] not in edges:
+            return values
+        holds, value = self._range.holds, self._scope.value
+        return [
+            item
+            for item, entry in zip(values, entries, strict=True)
+            if (is_sure and entry[4:-4] not in edges) or holds(value(item))
+        ]
