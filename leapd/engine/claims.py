@@ -42,9 +42,8 @@ class Claim(Stream):
         self._policy = policy
         self._ticket = next(_TICKETS)
         self._ask = lease.ask if lease else 0
-        self._part = [self._ticket, notice_value(session.view(), delivery.item)]
-        if tells_all:
-            self._part += [delivery.type, lease.failures + 1 if lease else 1, bool(self._ask)]
+        self._delivery = delivery
+        self._tells_all = tells_all
         self._is_removed = False
         """Whether a transaction has removed the notice, and has not been undone."""
         self._is_confirmed = False
@@ -60,7 +59,14 @@ class Claim(Stream):
             self._queues.leases.limit(lease, self.term)
 
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
-        return self._part, False
+        type_, item, lease = self._delivery
+        store = self._session.engine.store
+        # Only a notice of the session's own transaction has an item that is not stored yet.
+        view = store.newest() if store.latest().identity(item) is None else store.latest()
+        part = [self._ticket, naming.value_of(view, item)]
+        if self._tells_all:
+            part += [type_, lease.failures + 1 if lease else 1, bool(self._ask)]
+        return part, False
 
     def remove(self, draft: Draft) -> None:
         self.check()
@@ -70,6 +76,22 @@ class Claim(Stream):
             self._queues.remove_leased(draft, self._lease)
         self._is_removed = True
         draft.on_outcome(self._settled)
+
+    def finish(self, draft: Draft, answer: object) -> None:
+        if self._policy is not None or self._is_removed:
+            self.remove(draft)
+            self.confirm()
+            self.answer(answer)
+            return
+        # A plain claim ends here, and the notice is the transaction's, as if it had taken it.
+        self.check()
+        lease, self._lease = self._lease, None
+        self._give_back(None)
+        if lease is not None:
+            if lease.ask:
+                asks = self._queues.asks
+                draft.on_outcome(lambda stored: asks.settle(self._ask, answer) if stored else None)
+            self._queues.remove(draft, lease)
 
     def confirm(self) -> None:
         """From now on the lease cannot be lost."""
@@ -106,7 +128,7 @@ class Claim(Stream):
         self._is_removed, self._is_confirmed, self._reply = False, False, None
         if was_confirmed:
             self.term.pause(False)
-        if self._has_ended or (was_confirmed and self._policy is None):
+        if self._has_ended:
             # A commit that the disk refused is not the notice's fault.
             is_at_fault = self._session.transaction is not None
             self._give_back("its transaction was rolled back" if is_at_fault else None)

@@ -141,7 +141,7 @@ def interrogate(
         found = session.write(take)
         if found is not None or timeout == 0:
             return found
-    delivery = wait_for_notice(session, type_, timeout, retain)
+    delivery = wait_for_notice(session, type_, timeout, retain, None, session.depth > 0)
     if delivery is None:
         return None
     found = notice_value(session.engine.store.latest(), delivery.item)

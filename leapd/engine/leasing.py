@@ -81,10 +81,11 @@ def _deliver(
 ) -> Delivery | None:
     failures, end = session.engine.queues.failures, deadline_of(timeout)
     worker = None if policy is None else claims.worker_of(session)
+    # After a wait, the session's transaction is another caller's.
+    is_in_transaction = session.transaction is not None
     while True:
-        is_in_transaction = session.transaction is not None
         delivery = _own_delivery(session, types, worker) if is_in_transaction else None
-        delivery = delivery or wait_for_notice(session, types, timeout, False, worker)
+        delivery = delivery or wait_for_notice(session, types, timeout, False, worker, is_in_transaction)
         if delivery is None or delivery.lease is None or policy is None:
             return delivery
         if not failures.is_spent(delivery.lease, policy):
@@ -121,15 +122,9 @@ def _charge(session: Session, notice: Notice, end: float) -> bool:
 @operation(Kind.WRITE)
 def finish(session: Session, ticket: int, answer: object = None) -> None:
     claimed = claims.held(session, ticket)
-
-    def remove(editor: Any) -> None:
-        claimed.remove(editor.draft)
-        claimed.confirm()
-        claimed.answer(answer)
-
     claimed.pause(True)
     try:
-        session.write(remove)
+        session.write(lambda editor: claimed.finish(editor.draft, answer))
     finally:
         claimed.pause(False)
 

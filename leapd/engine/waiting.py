@@ -44,7 +44,8 @@ def wait_for_notice(
     types: Sequence[str],
     timeout: Timeout,
     retain: bool,
-    worker: Worker | None = None,
+    worker: Worker | None,
+    is_in_transaction: bool,
 ) -> Delivery | None:
     shared = session.engine.queues
     arrived = Signal(session.engine.tasks)
@@ -52,7 +53,8 @@ def wait_for_notice(
     shared.wait(waiter)
     try:
         if waiter.delivery is None and timeout != 0:
-            session.refuse_in_transaction("waiting for a notice")
+            if is_in_transaction:
+                session.refuse_in_transaction("waiting for a notice")
             session.step_aside()
             arrived.wait_for(lambda: waiter.delivery, timeout)
         elif waiter.delivery is None and any(map(shared.is_buried, types)):

@@ -63,6 +63,13 @@ class Reaper:
             self._due[type_] = due
             self._alarm.set_in(due - now)
 
+    def expect_everywhere(self) -> None:
+        """Plans a visit to each queue in which notices can lapse, even if nobody looks at it."""
+        with suppress(LeapError), self._store.pin() as view:
+            for header in headers.every(view, self._check):
+                if header.perishable:
+                    self.expect(header.type)
+
     def drop(self, draft: Draft, seen: Sequence[Notice]) -> None:
         """Removes those that are still there and dead. They are of one type, and in order."""
         now = headers.read(draft, seen[0].type).now(self._clock)

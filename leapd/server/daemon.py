@@ -60,6 +60,7 @@ async def _run(settings: Settings, on_ready: Callable[[], None]) -> LeapError | 
                 # Raised here, it would leave the nursery inside an exception group.
                 return error
             engine.queues.failures.dies_with_workers = False
+            await tasks.run(engine.queues.reaper.expect_everywhere)
             await tasks.run(engine.supervisor.resume_stored)
             await tasks.run(engine.timetable.start)
             async with trio.open_nursery() as connections:

@@ -15,7 +15,7 @@ from contextlib import suppress
 from itertools import islice
 
 from leapclient.errors import Cancelled, LeapError
-from leapd.events import headers, notices
+from leapd.events import notices
 from leapd.events.litter import discard, of_deleted_items
 from leapd.events.repair import forget_empty_queues
 from leapd.host.surroundings import Surroundings
@@ -92,9 +92,7 @@ class Sweeper:
                 with self._store.pin() as view:
                     unused = self._unused(view)
                     litter = list(of_deleted_items(view, self._check))
-                    for header in headers.every(view, self._check):
-                        if header.perishable:
-                            self._around.queues.reaper.expect(header.type)
+                self._around.queues.reaper.expect_everywhere()
                 self._discard(litter)
                 self._drop(unused)
         finally:

@@ -6,6 +6,7 @@ import pytest
 
 from leapd.events.waiters import Waiter
 from leapd.store.views import draft
+from tests.jobs.sail import program
 from tests.smallness import count_all_as_large
 from tests.tasks.test_pauses import counting_steps
 
@@ -34,6 +35,50 @@ def test_many_notices_are_committed_and_counted_in_short_stretches(scratch, monk
         queues = scratch.queues()
     ready = sum(queue.ready for queue in queues)
     assert ready == (0 if notices == "unsaved" else SIZE)
+    assert max(stretches) < MOST_STEPS < sum(stretches)
+
+
+def taken_by_claim(db):
+    with db.claim("work", timeout=0) as notice:
+        return notice
+
+
+PAST_THE_EXPIRED = {
+    "interrogate": lambda db: db.interrogate("work"),
+    "claim": taken_by_claim,
+    "wait": lambda db: db.lease("work", timeout=60).notice,
+    "job": lambda db: db.run(
+        program("ITEM work; MKEVTT(work); PRINT(INTERROGATE(work))")
+    ).output.lower(),
+}
+
+
+@pytest.fixture
+def buried(scratch, monkeypatch):
+    for module in ("queues", "reaper", "purging"):
+        monkeypatch.setattr(f"leapd.events.{module}.NOTICES_IN_STEP", 10)
+    reaper = scratch._link._engine.queues.reaper
+    with monkeypatch.context() as patch, scratch.transaction():
+        patch.setattr(reaper, "expect", lambda *_: None)
+        for n in range(300):
+            scratch.cause("work", n, key=n, expires=1e-6, priority=n % 2)
+        scratch.cause("work", "alive")
+    return scratch
+
+
+@pytest.mark.parametrize("taker", PAST_THE_EXPIRED)
+def test_a_notice_is_found_behind_many_that_have_expired(buried, taker):
+    assert PAST_THE_EXPIRED[taker](buried) == "alive"
+    assert buried.check() == []
+
+
+@pytest.mark.parametrize("work", ["interrogate", "purge"])
+def test_many_notices_are_removed_in_short_stretches(buried, monkeypatch, work):
+    count_all_as_large(
+        monkeypatch, PIECE=64, _RUN=64, _ITEMS_IN_BREATH=64, _SAMPLED=8, _SAMPLES_IN_PIECE=8
+    )
+    with buried.transaction(), counting_steps() as stretches:
+        assert getattr(buried, work)("work") in ("alive", 1)
     assert max(stretches) < MOST_STEPS < sum(stretches)
 
 

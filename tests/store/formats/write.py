@@ -48,6 +48,7 @@ def _fill(db, place):
             raise KeyError(place)
     db.cause(place, "ready")
     db.cause(place, "delayed", delay=4e9)
+    db.cause(f"{place} keyed", "urgent", key="key", expires=4e9, priority=7)
     trigger = f'INTERNAL PROCEDURE on_{place}(ITEMVAR a, o, v); MAKE copied ⊗ o ≡ "{place}";'
     db.define(entry(f'REQUIRE "d" SOURCE_FILE; {trigger}'), sources={"d": "ITEM copied;"})
     db.attach(f"on_{place}", "make", f"{place} trigger")
