@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from leapclient.errors import LeapError, RunError, TransactionError
+from leapclient.values import Item
 from leapd.engine.session import Session
 from leapd.engine.table import Stream, Timeout
 from leapd.events.failures import Policy
@@ -62,8 +63,10 @@ class Claim(Stream):
         type_, item, lease = self._delivery
         store = self._session.engine.store
         # Only a notice of the session's own transaction has an item that is not stored yet.
-        view = store.newest() if store.latest().identity(item) is None else store.latest()
-        part = [self._ticket, naming.value_of(view, item)]
+        value = notice_value(store.latest(), item)
+        if type(value) is Item:
+            value = notice_value(store.newest(), item)
+        part = [self._ticket, value]
         if self._tells_all:
             part += [type_, lease.failures + 1 if lease else 1, bool(self._ask)]
         return part, False
@@ -161,7 +164,8 @@ class Claim(Stream):
         self._queues.give_back(lease)
 
     def close(self) -> None:
-        self.end(None)
+        if not self._has_ended:
+            self.end(None)
 
     def release(self) -> None:
         """The session has ended, so all of its claims do."""

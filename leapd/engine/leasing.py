@@ -85,7 +85,9 @@ def _deliver(
     is_in_transaction = session.transaction is not None
     while True:
         delivery = _own_delivery(session, types, worker) if is_in_transaction else None
-        delivery = delivery or wait_for_notice(session, types, timeout, False, worker, is_in_transaction)
+        delivery = delivery or wait_for_notice(
+            session, types, timeout, False, worker, is_in_transaction
+        )
         if delivery is None or delivery.lease is None or policy is None:
             return delivery
         if not failures.is_spent(delivery.lease, policy):

@@ -54,8 +54,9 @@ class Notice(NamedTuple):
 
     @property
     def key(self) -> bytes:
-        prefix = _prefix(self.type, self.priority) if self.priority else digest(self.type)
-        return prefix + self.ticket.to_bytes(8)
+        if self.priority:
+            return _prefix(self.type, self.priority) + self.ticket.to_bytes(8)
+        return digest(self.type) + self.ticket.to_bytes(8)
 
     @property
     def is_perishable(self) -> bool:
@@ -169,7 +170,7 @@ def append(
     )
     if lifetime is not None:
         notice = notice._replace(expires=now + nanoseconds(lifetime))
-    while holds(draft, notice):
+    while header.length and holds(draft, notice):
         notice = notice._replace(ticket=notice.ticket + 1)
     _store(draft, notice)
     front, others = header.with_front(priority, min(header.front_of(priority), notice.ticket))

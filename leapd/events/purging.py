@@ -16,7 +16,8 @@ def purge_queue(queues: Queues, draft: Draft, type_: str, pause: Pause) -> int:
     header, reaper, count = headers.read(draft, type_), queues.reaper, 0
     now = header.now(queues.clock)
     draft.on_outcome(lambda _: queues.offer_soon())
-    for priority, start in header.fronts():
+    # In the order of their keys, so that no scan runs on into notices that were just removed.
+    for priority, start in sorted(header.fronts(), key=lambda each: each[0] != 0):
         while some := list(
             islice(notices.starting_at(draft, type_, priority, start), NOTICES_IN_STEP)
         ):

@@ -215,9 +215,12 @@ class Queues:
         self._drop_passed(draft, notice.type)
 
     def remove(self, draft: Draft, notice: Notice) -> None:
-        """Takes a notice that is free or leased to the caller."""
-        self.leases.end(notice)
-        self.remove_leased(draft, notice)
+        """Takes a notice that is leased to the caller, or that it has just found to be free."""
+        if notice.key in self.leased:
+            self.leases.end(notice)
+            self.remove_leased(draft, notice)
+        else:
+            notices.remove(draft, notice)
         serial = next(self._serials)
         self._takings[serial] = self._store.writer.holder, notice
         draft.on_outcome(partial(self._end_taking, serial))
@@ -318,8 +321,12 @@ class Queues:
         return notice.key not in self.leased and notices.holds(self._store.newest(), notice)
 
     def _next_to_serve(self, type_: str) -> Notice | None:
-        notice = self._first_free(self._store.newest(), type_)
-        return notice if notice and notices.holds(self._store.latest(), notice) else None
+        """Only a notice that is on disk is served."""
+        store, writer = self._store, self._store.writer
+        notice = self._first_free(store.newest(), type_)
+        if notice is None or (writer.holder is None and not writer.pending.records):
+            return notice
+        return notice if notices.holds(store.latest(), notice) else None
 
     def _serve(self, waiter: Waiter, type_: str) -> bool:
         notice = self._next_to_serve(type_)

@@ -206,3 +206,19 @@ def test_a_program_that_is_refused_leaves_no_new_database(tmp_path):
 def test_an_export_cannot_overwrite_its_own_database(on_db):
     assert on_db("export", "db/data.mdb", "--format", "tsv").returncode == 2
     assert on_db("check").stdout == "ok\n"
+
+
+def test_notices_have_keys_and_priorities_and_can_be_purged(daemon, client):
+    def run(*arguments):
+        return leap(*arguments, LEAP_DB=str(daemon.directory))
+
+    client.cause("jobs", "first", key="k")
+    assert "queued already" in run("cause", "jobs", "second", "--key", "k").stderr
+    run("cause", "jobs", "urgent", "--priority", "5", "--expires", "1000")
+    assert json.loads(run("queues", "--format", "jsonl").stdout)["oldest"] > 0
+    assert run("interrogate", "other", "jobs").stdout == "urgent\n"
+    assert "removed 1 notice" in run("purge", "jobs").stderr
+    with started("ask", "--db", daemon.directory, "jobs", "20") as asking:
+        claim = client.lease("jobs", timeout=60)
+        claim.complete(claim.notice + 1)
+        assert (asking.communicate()[0], asking.returncode) == ("21\n", 0)

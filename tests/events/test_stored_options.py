@@ -22,7 +22,9 @@ def test_a_program_obeys_priority_and_expiry_and_frees_the_key(scratch):
     scratch.cause("jobs", "low", key="k")
     scratch.cause("jobs", "stale", priority=9, expires=1e-6)
     scratch.cause("jobs", "high", priority=1)
-    taker = program('ITEM jobs; MKEVTT(jobs); PRINT(INTERROGATE(jobs), " ", INTERROGATE(jobs, WAIT))')
+    taker = program(
+        'ITEM jobs; MKEVTT(jobs); PRINT(INTERROGATE(jobs), " ", INTERROGATE(jobs, WAIT))'
+    )
     assert scratch.run(taker).output.lower() == "high low"
     assert (scratch.cause("jobs", "next", key="k"), scratch.check()) == (True, [])
 

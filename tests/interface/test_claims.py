@@ -123,3 +123,11 @@ def test_bad_options_are_named(db):
         with pytest.raises(InvalidValue, match=next(iter(options))), claim:
             pass
     assert db.queues() == []
+
+
+def test_a_transaction_may_claim_what_it_has_caused(db):
+    with db.transaction():
+        db.cause("jobs", "new name")
+        with db.claim("jobs", timeout=0, attempts=2) as notice:
+            assert notice == "new name"
+    assert (db.queues(), db.check()) == ([], [])

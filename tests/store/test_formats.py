@@ -22,6 +22,11 @@ def test_every_kind_of_stored_thing_is_there(format_, tmp_path, start_daemon):
             assert db.has(place, Triple("born", place, Triple("year", place, 1815)), "bracket")
             assert (place, 1, 0, 1, 1) in db.queues() and db.interrogate(place) == "ready"
             assert db.set_aside(place) == [("poison", 5, f"KeyError: '{place}'")]
+            if format_ > 1:
+                keyed = f"{place} keyed"
+                assert db.cause(keyed, "again", key="key") is False
+                db.cause(keyed, "less urgent", priority=6)
+                assert db.interrogate(keyed) == "urgent"
             assert list(db.foreach(f"x | {place}:b OF {place}:a IS x")) == [(1,)]
             db.make(f"{place} trigger", "new", "triple")
             assert db.has("copied", "new", place)
