@@ -57,7 +57,7 @@ def wait_for_notice(
                 session.refuse_in_transaction("waiting for a notice")
             session.step_aside()
             arrived.wait_for(lambda: waiter.delivery, timeout)
-        elif waiter.delivery is None and any(map(shared.is_buried, types)):
+        elif waiter.delivery is None and any(map(shared.finder.is_buried, types)):
             # A caller that does not wait must still find a notice behind many dead ones.
             session.write(lambda editor: shared.first_free_among(editor.draft, types))
             shared.look(waiter)

@@ -21,10 +21,11 @@ from leapd.events.asks import Asks
 from leapd.events.clock import Clock
 from leapd.events.drift import Drift
 from leapd.events.failures import Failures
+from leapd.events.finder import Finder
 from leapd.events.leases import Leases
 from leapd.events.litter import Litter
 from leapd.events.notices import Notice
-from leapd.events.reaper import NOTICES_IN_STEP, Reaper
+from leapd.events.reaper import Reaper
 from leapd.events.retries import Retries
 from leapd.events.waiters import Delivery, Turns, Waiter, Worker
 from leapd.store.store import Store
@@ -54,19 +55,16 @@ class Queues:
         self.asks = Asks()
         self.failures = Failures(store, clock, self.asks, most_failures, self.offer)
         self.reaper = Reaper(store, clock, self.asks, self.leased, self.offer)
+        self.finder = Finder(store, clock, self.leased, self.failures, self.reaper)
         self.litter = Litter(store)
         self.retries = Retries(store)
         self._drift = Drift(store, clock)
         self._turns = Turns()
-        self._looked_at = 0
-        """The queue's time at the latest look for a free notice."""
         self._takings: dict[int, tuple[Transaction | None, Notice]] = {}
         """The removals that are neither on disk nor undone, by their serial numbers."""
         self._serials = itertools.count()
         self._undone: WeakKeyDictionary[Transaction, dict[int, Notice]] = WeakKeyDictionary()
         self._waiters: dict[str, dict[Waiter, None]] = {}
-        self._passed: dict[str, list[Notice]] = {}
-        """The dead notices that the latest look at each queue has passed over."""
         self._told: dict[Waiter, int] = {}
         """The item of each delivery without a lease, until its waiter calls `stop_waiting`."""
         self._unannounced: dict[int, int] = {}
@@ -132,10 +130,7 @@ class Queues:
 
     def first_free(self, draft: Draft, type_: str, insists: bool = False) -> Notice | None:
         """A notice on trial shares no transaction with another, unless the caller `insists`."""
-        notice = self._first_free(draft, type_)
-        if self._passed:
-            notice = self._dig_out(draft, type_) if self.is_buried(type_) else notice
-            self._drop_passed(draft, type_)
+        notice = self.finder.first_in(draft, type_)
         if notice is None:
             self._drift.watch(type_)
         elif self._takings and not insists:
@@ -155,64 +150,14 @@ class Queues:
         return None
 
     def free(self, view: View, type_: str) -> list[Notice]:
-        header = headers.read(view, type_)
-        now = header.now(self.clock)
-        return [each for each in notices.ready(view, header, now) if self._is_free(view, each, now)]
-
-    def _first_free(self, view: View, type_: str) -> Notice | None:
-        """It never pauses, so it gives up after many dead notices: see `is_buried`."""
-        failures, header = self.failures, headers.read(view, type_)
-        now = self._looked_at = header.now(self._clock)
-        self._passed.pop(type_, None)
-        for stored in notices.ready(view, header, now):
-            if (key := stored.key) in self.leased or key in failures.withheld:
-                continue
-            if self.reaper.is_dead(view, stored, now):
-                self._passed.setdefault(type_, []).append(stored)
-                if self.is_buried(type_):
-                    self.reaper.expect(type_, is_urgent=True)
-                    break
-                if stored.is_perishable:
-                    self.reaper.expect(type_)
-                continue
-            notice = failures.as_counted(view, stored)
-            if failures.is_on_trial(notice):
-                prime = notices.find(view, type_, notice.prime_suspect)
-                if prime is not None and self._is_free(view, prime, now):
-                    return failures.as_counted(view, prime)
-            return notice
-        return None
-
-    def _is_free(self, view: View, notice: Notice, now: int) -> bool:
-        is_taken = notice.key in self.leased or notice.key in self.failures.withheld
-        return not (is_taken or self.reaper.is_dead(view, notice, now))
-
-    def is_buried(self, type_: str) -> bool:
-        """Whether the latest look gave up. The reaper offers the queue once it has cleared it."""
-        return len(self._passed.get(type_, ())) >= NOTICES_IN_STEP
-
-    def _dig_out(self, draft: Draft, type_: str) -> Notice | None:
-        """Removes dead notices until a free one shows. It lets other tasks run."""
-        transaction, notice = self._store.writer.holder, None
-        assert transaction is not None
-        with transaction.exemption(True):
-            while self.is_buried(type_):
-                self._drop_passed(draft, type_)
-                self._store.tasks.breathe()
-                transaction.check()
-                notice = self._first_free(draft, type_)
-        return notice
-
-    def _drop_passed(self, draft: Draft, type_: str) -> None:
-        if passed := self._passed.pop(type_, None):
-            self.reaper.drop(draft, passed)
+        return self.finder.every(view, type_, self.clock)
 
     def remove_leased(self, draft: Draft, notice: Notice) -> None:
         """The caller keeps the lease, and sees to the transaction's outcome."""
         if not notices.holds(draft, notice):
             raise TransactionError("the notice is no longer in its queue")
         notices.remove(draft, notice)
-        self._drop_passed(draft, notice.type)
+        self.finder.drop_passed(draft, notice.type)
 
     def remove(self, draft: Draft, notice: Notice) -> None:
         """Takes a notice that is leased to the caller, or that it has just found to be free."""
@@ -323,7 +268,7 @@ class Queues:
     def _next_to_serve(self, type_: str) -> Notice | None:
         """Only a notice that is on disk is served."""
         store, writer = self._store, self._store.writer
-        notice = self._first_free(store.newest(), type_)
+        notice = self.finder.first(store.newest(), type_)
         if notice is None or (writer.holder is None and not writer.pending.records):
             return notice
         return notice if notices.holds(store.latest(), notice) else None
@@ -382,6 +327,6 @@ class Queues:
         now = header.now(self._clock)
         for priority, front in header.fronts():
             # One that has come due since the last look must not be missed.
-            start = max(front, min(self._looked_at, now) + 1)
+            start = max(front, min(self.finder.looked_at, now) + 1)
             if notice := next(notices.starting_at(view, type_, priority, start), None):
                 self._alarm.set_in((notice.ticket - now) / 1e9)

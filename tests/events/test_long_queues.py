@@ -55,7 +55,7 @@ PAST_THE_EXPIRED = {
 
 @pytest.fixture
 def buried(scratch, monkeypatch):
-    for module in ("queues", "reaper", "purging"):
+    for module in ("finder", "reaper", "purging"):
         monkeypatch.setattr(f"leapd.events.{module}.NOTICES_IN_STEP", 10)
     reaper = scratch._link._engine.queues.reaper
     with monkeypatch.context() as patch, scratch.transaction():
