@@ -21,6 +21,7 @@ from benchmarks.workers import Worker
 _LARGE_TARGETS = {"SQLite": 5, "Oxigraph": 5, "DuckDB": 1}
 _ASKINGS = 10_000
 _COLD_ASKINGS = 200
+_UNSEEN_ASKINGS = 1000
 _WRITES = 1500
 
 
@@ -104,14 +105,15 @@ class Bench:
     def _small(self) -> Iterator[Figure]:
         section = f"Small queries, {self._data.name}"
         asked = questions.small(self._data)
-        warm = {}
+        cold, warm = {}, {}
         with ExitStack() as opened:
             started = self._started(opened, ["leapd", "SQLite"])
             peak = opened.enter_context(peak_heap(started["leapd"].process))
             for work, question in asked.items():
                 arguments = self._arguments(question, _COLD_ASKINGS)
-                cold, _ = self._first_answers(started, work, question, arguments)
-                yield from compared(section, f"{work}, cold", "s", cold)
+                cold[work], _ = self._first_answers(started, work, question, arguments)
+                yield from compared(section, f"{work}, cold", "s", cold[work])
+            yield from compared(section, "geometric mean, cold", "s", _means(cold), {"SQLite": 0.5})
             for work, question in asked.items():
                 self._first_answers(
                     started, work, question, self._arguments(question, 5 * _ASKINGS)
@@ -123,11 +125,31 @@ class Bench:
                 }
                 warm[work] = medians(rivals, len(rounds))
                 yield from compared(section, f"{work}, warm", "s", warm[work], {"SQLite": 0.8})
-            means = {n: statistics.geometric_mean(f[n] for f in warm.values()) for n in started}
-            yield from compared(section, "geometric mean, warm", "s", means, {"SQLite": 1.5})
+            yield from compared(section, "geometric mean, warm", "s", _means(warm), {"SQLite": 1.5})
+            yield from self._unseen(section, started, asked)
             mixed = self._mixed(started, list(asked.values()))
             yield from compared(section, "ten reads and a durable write", "s", mixed, {"SQLite": 1})
         self.heap = max(self.heap, peak[0])
+
+    def _unseen(
+        self, section: str, started: dict[str, Worker], asked: dict[str, Question]
+    ) -> Iterator[Figure]:
+        """Each text has its constant in it, and is asked once. A point test has no text."""
+        found = {}
+        for work, question in asked.items():
+            if question.variables:
+                names = dict.fromkeys(name for (name,) in self._arguments(question, _ASKINGS))
+                some = list(names)[:_UNSEEN_ASKINGS]
+                answers = {
+                    n: w.call(workers.ask_unseen, question, some) for n, w in started.items()
+                }
+                if len({answer[1:] for answer in answers.values()}) > 1:
+                    raise SystemExit(f"the answers to {work} differ: {answers}")
+                found[work] = {name: answer[0] for name, answer in answers.items()}
+                yield from compared(section, f"{work}, a new text", "s", found[work])
+        yield from compared(
+            section, "geometric mean, a new text", "s", _means(found), {"SQLite": 0.5}
+        )
 
     def _mixed(self, started: dict[str, Worker], asked: list[Question]) -> dict[str, float]:
         rounds = []
@@ -140,6 +162,12 @@ class Bench:
             return worker.call(workers.ask_and_write, asked, *next(remaining))
 
         return medians({name: partial(run, each, iter(rounds)) for name, each in started.items()})
+
+
+def _means(found: dict[str, dict[str, float]]) -> dict[str, float]:
+    """Each store's geometric mean over the kinds of work."""
+    names = next(iter(found.values()))
+    return {name: statistics.geometric_mean(f[name] for f in found.values()) for name in names}
 
 
 def _seconds(worker: Worker, question: Question, arguments: list[tuple]) -> float:

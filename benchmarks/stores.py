@@ -37,6 +37,12 @@ class Leapd:
             return lambda a: list(db.foreach(text, a=a))
         return lambda: list(db.foreach(text))
 
+    def text_with(self, question: Question, name: str) -> str:
+        return as_foreach(question).replace("$a", f'"{name}"')
+
+    def ask(self, text: str) -> list[Any]:
+        return list(self.db.foreach(text))
+
     def plan(self, question: Question, *arguments: str) -> str:
         if not question.variables:
             return "one probe"
@@ -85,6 +91,12 @@ class Sqlite:
         if not question.variables:
             return lambda *arguments: execute(text, arguments).fetchone() is not None
         return lambda *arguments: execute(text, arguments).fetchall()
+
+    def text_with(self, question: Question, name: str) -> str:
+        return self._text(question).replace("?", f"'{name}'")
+
+    def ask(self, text: str) -> list[Any]:
+        return self.db.execute(text).fetchall()
 
     def plan(self, question: Question, *arguments: str) -> str:
         rows = self.db.execute(self.explain + self._text(question), arguments).fetchall()

@@ -69,6 +69,15 @@ def ask(
     return seconds, sum(map(len, answers)), sum(map(hash, rows))
 
 
+def ask_unseen(question: Question, names: list[str]) -> tuple[float, int]:
+    """Seconds for each text with one of the names in it, and a checksum of the rows."""
+    texts = [_store.text_with(question, name) for name in names]
+    began = time.perf_counter()
+    answers = list(map(_store.ask, texts))
+    seconds = (time.perf_counter() - began) / len(texts)
+    return seconds, sum(hash(tuple(row)) for each in answers for row in each)
+
+
 def ask_and_write(
     questions: list[Question], arguments: list[list[tuple[str, ...]]], new: list[tuple[str, ...]]
 ) -> float:

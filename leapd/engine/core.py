@@ -15,6 +15,7 @@ from leapd.query.planning.scope import Scope
 from leapd.query.search import Searches
 from leapd.query.shortcuts import Shortcuts
 from leapd.query.standing.watchers import Watchers
+from leapd.query.templates import Templates
 from leapd.reactions.following import Means
 from leapd.reactions.reactions import Reactions
 from leapd.schedules.timetable import Timetable
@@ -38,6 +39,7 @@ class Engine:
         self.limits = limits
         self.searches = Searches()
         self.shortcuts = Shortcuts()
+        self.templates = Templates()
         self.queues = Queues(store, limits.failures)
         files = files.for_reading() if store.readonly else files
         around = Surroundings(store, self.searches, self.queues, files, limits, Ticker())

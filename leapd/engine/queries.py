@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import chain, starmap
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
+from leapclient.errors import InvalidValue, QueryError
 from leapclient.values import Array, Triple, Wildcard
 from leapd.engine.cursors import Budget, reply
 from leapd.engine.replies import check_reply, in_one_reply, is_small
@@ -28,6 +30,8 @@ from leapd.store.editing import naming
 from leapd.store.views.view import View
 from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import paced, pieces
+
+T = TypeVar("T")
 
 _FEW_ROWS = 1000
 _MUTABLE = frozenset([dict, list, set, Array])
@@ -52,6 +56,37 @@ def _answer(
     )
 
 
+class _Asked(NamedTuple):
+    text: str
+    answer: Answer
+    warnings: list[str]
+    scope: Scope
+    budget: Budget
+
+
+def _ask(
+    session: Session,
+    text: str,
+    parameters: dict[str, Any],
+    timeout: Timeout,
+    read: Callable[[_Asked], T],
+) -> T:
+    """Calls `read` on the answer to the text's template, or else to the text itself."""
+    engine = session.engine
+    with session.pin() as view:
+        scope, budget = _start(session, view, timeout)
+        if (asking := engine.templates.asking(view, text, parameters)) is not None:
+            with suppress(QueryError, InvalidValue):
+                answer = _answer(session, scope, asking.text, asking.parameters, budget)
+                if not answer.warnings():
+                    return read(_Asked(asking.text, answer, [], scope, budget))
+            scope = engine.scope_on(view, session.exact_names)
+        answer = _answer(session, scope, text, parameters, budget)
+        if len(text) <= LONGEST_CACHED_TEXT:
+            engine.templates.learn(text, answer.query)
+        return read(_Asked(text, answer, answer.warnings(), scope, budget))
+
+
 @operation(Kind.READ)
 def query(
     session: Session,
@@ -60,14 +95,15 @@ def query(
     timeout: Timeout = None,
     whole: bool = False,
 ) -> Any:
-    with session.pin() as view:
-        scope, budget = _start(session, view, timeout)
-        answer = _answer(session, scope, text, parameters, budget)
-        heading = [answer.columns, answer.warnings()]
-        if not heading[1] and len(text) <= LONGEST_CACHED_TEXT:
+    def rows(asked: _Asked) -> Any:
+        text, answer, warnings, scope, budget = asked
+        if not warnings and len(text) <= LONGEST_CACHED_TEXT:
             session.engine.shortcuts.learn(text, answer.query, answer)
         # A query with ORDER BY does most of its work before its first part.
-        return reply(session, scope, heading, budget.spend(answer.parts), budget, whole)
+        parts = budget.spend(answer.parts)
+        return reply(session, scope, [answer.columns, warnings], parts, budget, whole)
+
+    return _ask(session, text, parameters, timeout, rows)
 
 
 @fast_path(query)
@@ -77,7 +113,12 @@ def _query_again(session: Session, arguments: list[Any]) -> list[Any] | None:
     text, parameters = arguments[0], arguments[1]
     if type(text) is not str or type(parameters) is not dict:
         return None
-    found = session.engine.shortcuts.answer(session.view(), text, parameters)
+    engine, view = session.engine, session.view()
+    found = engine.shortcuts.answer(view, text, parameters)
+    if found is None and (asking := engine.templates.asking(view, text, parameters)):
+        found = engine.shortcuts.answer(view, asking.text, asking.parameters)
+        if found is not None and not found[3] and asking.has_constant_values:
+            return None
     return found if found is None or is_small(session, found[3]) else None
 
 
@@ -98,10 +139,10 @@ def matched(
 def count(
     session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
 ) -> list[Any]:
-    with session.pin() as view:
-        scope, budget = _start(session, view, timeout)
-        answer = _answer(session, scope, text, parameters, budget)
-        return [budget.spend(answer.count), answer.warnings()]
+    def counted(asked: _Asked) -> list[Any]:
+        return [asked.budget.spend(asked.answer.count), asked.warnings]
+
+    return _ask(session, text, parameters, timeout, counted)
 
 
 @operation(Kind.READ)

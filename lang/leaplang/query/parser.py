@@ -22,6 +22,8 @@ _RESERVED = frozenset(
     ["FOREACH", "SUCH", "THAT", "OF", "IS", "AND", "OR", "NOT", "IN", "TRUE", "FALSE"]
 )
 _CONDITIONAL = frozenset(["IF", "THEN", "ELSE"])
+WORDS_WITH_MEANING = _RESERVED | _CONDITIONAL | {"ANY", "INF", "NULL", "NONE"}
+"""Those that may be something other than a name, where a triple has its object or value."""
 _CLAUSES = ("SELECT", "HAVING", "ORDER", "LIMIT", "OFFSET")
 _BEFORE_ELEMENTS = ("|", "THAT", "AND", "OR", "NOT", "(", "OPTIONAL")
 _OPERANDS = ("name", "string", "number", "parameter", "TRUE", "FALSE", "IF", "(", "{")
