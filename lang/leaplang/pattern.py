@@ -109,6 +109,19 @@ class Bound(NamedTuple):
     compute: Callable[..., Any] | None
 
 
+class Term(NamedTuple):
+    """An expression as a tree, for an engine that computes many rows at once."""
+
+    name: str
+    """Of an operator or a function, or "argument", "constant", "truth" or "IF"."""
+    value: Any
+    """An argument's place among the slots, a constant, or the function that computes one row.
+
+    AND, OR, NOT and IF have none.
+    """
+    operands: tuple[Term, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class TestElement:
     """A parenthesised test, in queries: `holds(facts, *values of the slots)`.
@@ -122,6 +135,7 @@ class TestElement:
     text: str
     reads_store: bool
     """Whether it asks `facts` for a datum, PROPS or triples."""
+    term: Term | None = None
     bounds: tuple[Bound, ...] = field(default=(), kw_only=True)
     """If it has any, they are all of one variable, and say all that it says."""
 
@@ -137,6 +151,8 @@ class Formula(NamedTuple):
     """In HAVING and in a derived column, a negative one `~n` stands for column `n`."""
     text: str
     reads_store: bool
+    term: Term | None = None
+    """It has one only if its value is never much larger than its arguments."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,10 +19,11 @@ from leapd.query.rules.strata import strata_for
 from leapd.query.running import selection
 from leapd.query.running.batches import Batch
 from leapd.query.running.coding import Coder
+from leapd.query.running.columns.cells import Items
+from leapd.query.running.columns.selecting import Block, Selection, has_columns, rows_of
 from leapd.query.running.ordering import Values
 from leapd.query.running.weights import PART_BYTES, weight_of
 from leapd.query.search import Search, Searches
-from leapd.store.model.lazy import np
 from leaplang.pattern import Query
 
 T = TypeVar("T")
@@ -122,7 +123,7 @@ class Answer:
         return warnings_for(scope, self._statistics, compiled, self.slots, self._may_miss)
 
     def parts(self) -> Iterator[Part]:
-        if self._in_batches:
+        if self._in_batches or self._in_columns:
             return self._coded_parts()
         if self._plain:
             return parts_of(self._scope, self._sliced(self._search.rows()))
@@ -141,6 +142,8 @@ class Answer:
     def count(self) -> int:
         if self._in_batches:
             return sum(batch.size for batch in self._sliced_batches())
+        if self._in_columns:
+            return sum(block[0].size for block in self._blocks())
         rows = self._sliced(self._search.rows()) if self._plain else self._selected()
         return sum(map(len, self._scope.pieces(rows)))
 
@@ -164,6 +167,12 @@ class Answer:
     def _in_batches(self) -> bool:
         return self._plain and self._search.by_joins
 
+    @property
+    def _in_columns(self) -> bool:
+        if self._plain or (self.narrowing and self.narrowing.rows is not None):
+            return False
+        return self._search.by_joins and has_columns(self.query)
+
     def _sliced(self, rows: Iterator[T]) -> Iterator[T]:
         if self._start > _FIRST_PART:
             rows = chain.from_iterable(self._scope.pieces(islice(rows, self._stop)))
@@ -174,7 +183,11 @@ class Answer:
         return self._sliced(self._shaped(self._search) if found is None else iter(found))
 
     def _shaped(self, search: Search) -> Iterator[Values]:
-        rows = selection.select(self._scope, self.query, self.slots, search.rows(), self._stop)
+        scope, query = self._scope, self.query
+        if search.by_joins and not self._plain and (query.is_grouped or has_columns(query)):
+            rows = Selection(scope, query, self.slots, self._stop).rows(search.batches())
+        else:
+            rows = selection.select(scope, query, self.slots, search.rows(), self._stop)
         return islice(rows, self._stop)
 
     def _sliced_batches(self) -> Iterator[Batch]:
@@ -188,14 +201,24 @@ class Answer:
             if self._stop is not None and passed >= self._stop:
                 return
 
+    def _blocks(self) -> Iterator[Block]:
+        if not self._plain:
+            shaping = Selection(self._scope, self.query, self.slots, self._stop)
+            return shaping.blocks(self._search.batches(), self._start)
+        scope, outputs = self._scope, self._search.plan.outputs
+        return ([Items(scope, b.columns[slot]) for slot in outputs] for b in self._sliced_batches())
+
     def _coded_parts(self) -> Iterator[Part]:
-        coder = Coder()
-        for batch in self._sliced_batches():
-            cells = np.concatenate([batch.columns[slot] for slot in self._search.plan.outputs])
-            kept, items, codes = coder.code(cells)
-            values: list[Any] = []
-            for start in range(0, len(items), _LARGEST_PART):
-                self._scope.check()
-                values += self._scope.values(items[start : start + _LARGEST_PART].tolist())
-            yield Part(batch.size, values, (kept, codes.astype("<u4", copy=False).tobytes()), False)
+        blocks = self._blocks()
+        if self.query.order or self.query.is_grouped:
+            # The work is done by now, so a short result need not wait for a second request.
+            ahead = list(islice(blocks, 2))
+            if sum(block[0].size for block in ahead) <= _LARGEST_PART and len(ahead) < 2:
+                rows = list(rows_of(self._scope, ahead))
+                yield Part(len(rows), list(chain.from_iterable(rows)), None, True)
+                return
+            blocks = chain(ahead, blocks)
+        coder = Coder(self._scope)
+        for block in blocks:
+            yield Part(block[0].size, *coder.code(block), False)
         yield Part(0, [], None, True)

@@ -4,15 +4,24 @@ import pytest
 
 from leapd.query import search
 from leapd.query.running import batches, coding, joins, tables
+from leapd.query.running.columns import codebook, evaluating, sorting
+from leapd.store.views import item_columns
 
 
 @pytest.fixture(params=["loops", "joins", "joins that probe", "joins in tiny batches"])
 def path(request, monkeypatch):
     monkeypatch.setattr(search, "JOINS_FROM", math.inf if request.param == "loops" else 0)
     monkeypatch.setattr(joins, "PROBE_RATIO", 0 if "probe" in request.param else math.inf)
+    monkeypatch.setattr(evaluating, "FEW_ROWS", 16 if "probe" in request.param else 0)
     if "tiny" in request.param:
         monkeypatch.setattr(joins, "BATCH_ROWS", 8)
         monkeypatch.setattr(batches, "BATCH_ROWS", 8)
+        monkeypatch.setattr(codebook, "STEP", 5)
+        monkeypatch.setattr(codebook, "LARGEST_GRID", 12)
+        monkeypatch.setattr(sorting, "SAMPLE", 2)
+        monkeypatch.setattr(sorting, "_SORTED_AT_ONCE", 3)
+        monkeypatch.setattr(item_columns, "SPAN", 30)
+        monkeypatch.setattr(item_columns, "MOST_BYTES", 1000)
         monkeypatch.setattr(coding, "_MOST_CODES", 5)
         monkeypatch.setattr(coding, "_WIDEST_SPAN", 18)
     if request.param != "joins":

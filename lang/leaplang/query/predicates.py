@@ -14,6 +14,7 @@ from leaplang.query import operations
 from leaplang.query.functions import FUNCTIONS, Builtin, datum_as_stored
 from leaplang.query.heads import AGGREGATES
 from leaplang.query.operations import OPERATORS, PREFIXES
+from leaplang.query.terms import term_of
 from leaplang.syntax import tree
 from leaplang.syntax.scanner import scan
 from leaplang.syntax.tokens import suggestion
@@ -71,10 +72,10 @@ class _Compiler:
         function = ast.Expression(ast.Lambda(arguments, body))
         size = python_code.place_all(function, pause)
         compute = eval(python_code.compiled(function, "<query>", size, pause), self.namespace)
-        text = _text_of(node)
+        text, term = _text_of(node), term_of(body, self.namespace)
         if size > python_code.MOST_PARTS:
             dropping.drop(function)
-        return Formula(compute, tuple(self.slots), text, self.reads_store)
+        return Formula(compute, tuple(self.slots), text, self.reads_store, term)
 
     def _slot(self, slot: int) -> ast.expr:
         return ast.Name(f"slot{self.slots.setdefault(slot, len(self.slots))}", ast.Load())

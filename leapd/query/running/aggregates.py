@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal, DecimalException
 from functools import reduce
+from itertools import repeat
 from typing import Any, Protocol
 
 from leapclient.errors import InvalidValue
@@ -107,17 +108,37 @@ class Sum(Count):
         """The count and the sum of the reals, of each infinity, and of Decimals by exponent."""
 
     def add(self, groups: Sequence[Hashable], values: Sequence[Any], sign: int = 1) -> None:
-        for group, value in zip(groups, values, strict=True):
+        self._add_values(groups, values, repeat(sign))
+        super().add(groups, values, sign)
+
+    def add_repeated(self, groups: list[int], values: list[Any], repeats: list[int]) -> None:
+        self._add_values(groups, values, repeats)
+        for group, times in zip(groups, repeats, strict=True):
+            self._counts[group] += times
+
+    def add_totals(
+        self, group: int, count: int, integers: int, reals: int, units: int, power: int
+    ) -> None:
+        """Of `count` numbers, `reals` are finite reals, whose sum is `units` times 2**power."""
+        self._counts[group] += count
+        self._integers[group] += integers
+        if reals:
+            earlier, total = self._others[group].get(float, (0, 0))
+            self._others[group][float] = earlier + reals, total + (units * _UNITS_IN_ONE >> -power)
+
+    def _add_values(
+        self, groups: Sequence[Hashable], values: Sequence[Any], repeats: Iterable[int]
+    ) -> None:
+        for group, value, times in zip(groups, values, repeats, strict=False):
             number = value_of(value) if type(value) is str else value
             if type(number) is int:
-                self._integers[group] += sign * number
+                self._integers[group] += times * number
             elif type(number) not in numbers.NUMBERS:
                 raise self._error(f"needs numbers, and met {quoted(value)}")
             else:
-                self._add_other(self._others[group], number, sign)
-        super().add(groups, values, sign)
+                self._add_other(self._others[group], number, times)
 
-    def _add_other(self, sums: dict[object, tuple[int, Any]], number: Any, sign: int) -> None:
+    def _add_other(self, sums: dict[object, tuple[int, Any]], number: Any, times: int) -> None:
         is_decimal = type(number) is Decimal
         kind: object = number.as_tuple().exponent if is_decimal else float
         if not numbers.is_finite(number):
@@ -125,11 +146,11 @@ class Sum(Count):
         count, total = sums.pop(kind, (0, 0))
         if kind is float:
             numerator, denominator = number.as_integer_ratio()
-            total += sign * numerator * (_UNITS_IN_ONE // denominator)
+            total += times * numerator * (_UNITS_IN_ONE // denominator)
         elif type(kind) is int:
-            total = numbers.add(total, number if sign > 0 else number.copy_negate())
-        if count + sign:
-            sums[kind] = count + sign, total
+            total = numbers.add(total, number if times == 1 else numbers.multiply(number, times))
+        if count + times:
+            sums[kind] = count + times, total
 
     def _forget(self, group: Hashable) -> None:
         super()._forget(group)

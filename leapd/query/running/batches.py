@@ -10,6 +10,8 @@ from leapd.store.model.relation import found_in, paired, sorted_distinct, unpair
 from leapd.tasks.aside import computed
 
 BATCH_ROWS = 2**16
+WEIGHT = -2
+"""The slot of an int64 column, if there is one, that says how many rows each row stands for."""
 _WIDE = 16
 
 

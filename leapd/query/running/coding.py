@@ -2,30 +2,60 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
+from leapd.query.planning.scope import Scope
+from leapd.query.running.columns.cells import Cells, Items, distinct
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import sorted_distinct
 
 _MOST_CODES = 2**20
 _WIDEST_SPAN = 2**24
+_DECODED_AT_ONCE = 2**13
 
 
 class Coder:
-    def __init__(self) -> None:
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
         self._codes = np.zeros(0, np.uint32)
         """Indexed by item number: the item's code plus one, or 0 if it has no code yet."""
         self._count = 0
 
-    def code(self, cells: Column) -> tuple[int, Column, Column]:
-        """Gives how many earlier codes stay valid, the newly coded items, and a code per cell."""
-        span = int(cells.max()) + 1
-        if self._count > _MOST_CODES or span > _WIDEST_SPAN:
+    def code(self, columns: Sequence[Cells]) -> tuple[list[Any], tuple[int, bytes]]:
+        """The values and the coding of a part, as leapclient.rows describes them."""
+        scope, size = self._scope, columns[0].size
+        if self._count > _MOST_CODES:
             self._codes, self._count = self._codes[:0], 0
-        if span > _WIDEST_SPAN:
-            return 0, *np.unique(cells, return_inverse=True)
+        kept, values = self._count, list[Any]()
+        codes = np.empty((len(columns), size), "<u4")
+        for own, cells in zip(codes, columns, strict=True):
+            scope.check()
+            if isinstance(cells, Items) and (span := int(cells.items.max()) + 1) <= _WIDEST_SPAN:
+                new = self._code_items(cells.items, span, own)
+                for low in range(0, len(new), _DECODED_AT_ONCE):
+                    scope.check()
+                    values += scope.values(new[low : low + _DECODED_AT_ONCE].tolist())
+            else:
+                found, firsts = distinct(scope, [cells])
+                own[:] = found + self._count
+                for low in range(0, len(firsts), _DECODED_AT_ONCE):
+                    scope.check()
+                    values += cells.take(firsts[low : low + _DECODED_AT_ONCE]).values()
+            self._count = kept + len(values)
+        return values, (kept, codes.tobytes())
+
+    def _code_items(self, items: Column, span: int, codes: Column) -> Column:
+        """Fills in the codes, and gives the items that had none."""
         if span > len(self._codes):
             self._codes, earlier = np.zeros(2 * span, np.uint32), self._codes
             self._codes[: len(earlier)] = earlier
-        new = sorted_distinct(cells[self._codes.take(cells) == 0])
-        kept, self._count = self._count, self._count + len(new)
-        self._codes[new] = np.arange(kept + 1, self._count + 1)
-        return kept, new, self._codes.take(cells) - np.uint32(1)
+        found = self._codes.take(items)
+        new = items[:0]
+        if not found.all():
+            rows = np.flatnonzero(found == 0)
+            new = sorted_distinct(lacking := items.take(rows))
+            self._codes[new] = np.arange(self._count + 1, self._count + len(new) + 1)
+            found[rows] = self._codes.take(lacking)
+        np.subtract(found, 1, out=codes)
+        return new

@@ -7,15 +7,13 @@ the attributes read, never the size of the join. A step that has no numpy form r
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import repeat
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
 from leapd.query.running import closure, loops
 from leapd.query.running.batches import BATCH_ROWS, Batch, RowSet, cross, expand, gathered
-from leapd.query.running.computing import computed_item
+from leapd.query.running.columns.evaluating import passing, resulting_items
 from leapd.query.running.links import links_in
 from leapd.query.running.table_joins import joined
 from leapd.query.running.tables import Table
@@ -28,7 +26,7 @@ from leapd.store.model.relation import (
     sorted_distinct,
 )
 from leapd.tasks.aside import computed
-from leapd.tasks.pieces import Pause, paced, timed_slices
+from leapd.tasks.pieces import Pause, paced
 from leaplang.pattern import (
     AssignElement,
     MemberElement,
@@ -97,10 +95,9 @@ class Joins:
                 items = self._column(batch, element.item)
                 return [batch.where(found_in(self._members_of(element), items))]
             case TestElement():
-                return [batch.where(self._of_each(element.holds, (), element.slots, batch, bool))]
+                return [batch.where(passing(self._scope, element, batch, self._slots))]
             case AssignElement() if step.binds or element.item in step.known:
-                formula = element.formula
-                items = self._of_each(computed_item, (formula,), formula.slots, batch, np.uint32)
+                items = resulting_items(self._scope, element.formula, batch, self._slots)
                 if step.binds:
                     return [batch.beside({element.item: items})]
                 return [batch.where(items == self._column(batch, element.item))]
@@ -207,34 +204,6 @@ class Joins:
                     for low in range(0, len(ends), BATCH_ROWS):
                         piece = slice(low, low + BATCH_ROWS)
                         yield rows.take(places[piece]).beside({end: ends[piece]})
-
-    def _of_each(
-        self,
-        function: Callable[..., Any],
-        first: tuple[object, ...],
-        slots: Sequence[int],
-        batch: Batch,
-        kind: type,
-    ) -> Column:
-        """For each row, `function(scope, *first, *values of the slots)`."""
-        scope = self._scope
-        varying = {slot: batch.columns[slot] for slot in slots if slot in batch.columns}
-        count, places = batch.size, None
-        if len(varying) == 1:
-            ((slot, column),) = varying.items()
-            varying[slot], places = np.unique(column, return_inverse=True)
-            count = len(varying[slot])
-        results: Column = np.empty(count, dtype=kind)
-        for piece in timed_slices(count, scope.check):
-            arguments = [
-                scope.values(varying[slot][piece].tolist())
-                if slot in varying
-                else repeat(scope.value(self._slots[slot]))
-                for slot in slots
-            ]
-            facts = repeat(scope, piece.stop - piece.start)
-            results[piece] = list(map(function, facts, *map(repeat, first), *arguments))
-        return results if places is None else results[places]
 
     def _nested(self, step: Step, batch: Batch) -> Iterator[Batch]:
         # An extra column, under a number that no slot has, ties each inner match to its outer row.

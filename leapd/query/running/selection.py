@@ -22,7 +22,13 @@ def select(
     scope: Scope, query: Query, slots: Sequence[int], rows: Iterator[Row], stop: int | None
 ) -> Iterator[Values]:
     """The rows of a query that is not plain. Only the first `stop` of them will be read."""
-    selected = unsorted(scope, query, slots, rows)
+    return arranged(scope, query, unsorted(scope, query, slots, rows), stop)
+
+
+def arranged(
+    scope: Scope, query: Query, selected: Iterator[Values], stop: int | None
+) -> Iterator[Values]:
+    """Sorts complete rows, and leaves the distinct rows of the columns that are shown."""
     if query.order:
         selected = in_order(scope, selected, query.order, None if query.may_repeat else stop)
     if query.shown < len(query.columns):

@@ -138,7 +138,7 @@ class _Lowering:
                 outputs.append(slot)
         having = query.having
         if derived and having:
-            compute, slots, text, reads_store = on_slots(having)
+            compute, slots, text, reads_store, _ = on_slots(having)
             elements.append(TestElement(partial(_holds, compute), slots, text, reads_store))
             having = None
         if not query.is_grouped:

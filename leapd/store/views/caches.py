@@ -13,6 +13,7 @@ from leapd.store.model.patching import MOST_PATCHED, Delta, Patched
 from leapd.store.model.relation import Relation
 from leapd.store.views.draft import Draft
 from leapd.store.views.indexing import Indices
+from leapd.store.views.item_columns import ItemColumns
 from leapd.store.views.split_map import parts_of
 from leapd.tasks.freeing import free_gradually
 from leapd.tasks.pieces import Pause
@@ -174,6 +175,7 @@ def _weight(relation: Relation) -> int:
 class Cache:
     def __init__(self) -> None:
         self.items = Items()
+        self.columns = ItemColumns()
         self.relations = Relations()
         self.by_object = Indices(by_value=False)
         self.by_value = Indices(by_value=True)
@@ -181,9 +183,10 @@ class Cache:
     @property
     def size_in_bytes(self) -> int:
         """An estimate, for the items and the whole attributes."""
-        return self.items.bytes_used + self.relations.bytes_used
+        return self.items.bytes_used + self.columns.bytes_used + self.relations.bytes_used
 
     def correct(self, changes: Draft) -> None:
         self.items = self.items.corrected(changes)
+        self.columns.correct(changes.items.keys())
         for part in (self.relations, self.by_object, self.by_value):
             part.correct(changes)

@@ -124,6 +124,7 @@ class Draft:
         for attribute, relation in upper.bulk.items():
             self._add_new_bulk(attribute, relation, never)
         self._replay(upper.added, upper.erased, never)
+        self.destroys |= upper.destroys
         self.items.update(upper.items)
         self.renamed |= upper.renamed
         self.keys.update(upper.keys)

@@ -1,0 +1,1 @@
+"""Tests, expressions, groups and sorting on numpy columns, with the row-wise code's answers."""

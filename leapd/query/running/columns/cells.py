@@ -1,0 +1,276 @@
+"""Columns of values: items that are looked up only if need be, and what formulas have given."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from datetime import UTC, date, datetime
+from functools import cached_property
+from typing import Any
+
+from leapclient.kinds import instant
+from leapclient.values import INTEGERS, Item
+from leapd.query.planning.scope import Scope, typed
+from leapd.query.running.columns.codebook import Codebook
+from leapd.store.model.lazy import Column, np
+from leapd.store.views import item_columns
+from leapd.store.views.committed import Committed
+from leapd.store.views.draft import Draft
+from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import PIECE, timed_slices
+
+MIXED, NONE, INT, REAL, TRUTH, DAY, TIME, UTC_TIME, TEXT, NAMELESS, OTHER, BULKY = range(12)
+"""The kinds of cell. Up to UTC_TIME, a cell's number is all of it: the integer, the bits of the
+real, or the instant. OTHER is what numpy cannot do, such as a Decimal or an RDF literal. So is
+BULKY, which may also be large or mutable, and so is never cached."""
+NUMBERS, TIMES = (INT, REAL), (DAY, TIME, UTC_TIME)
+_KINDS = {type(None): NONE, float: REAL, bool: TRUTH, date: DAY, Item: NAMELESS}
+_LONGEST_TEXT = 2**12
+_MOST_SHADOWED = 2**16
+_KIND, _NUMBER, _OBJECT = range(3)
+
+Interned = dict[Hashable, int]
+"""A number for each value that has none of its own."""
+
+
+class Cells(ABC):
+    """Its arrays may be shared, so nobody changes them."""
+
+    size: int
+
+    @property
+    @abstractmethod
+    def kinds(self) -> Column: ...
+
+    @property
+    @abstractmethod
+    def numbers(self) -> Column: ...
+
+    @abstractmethod
+    def objects(self) -> Column:
+        """The values, as Python has them."""
+
+    @abstractmethod
+    def take(self, rows: Column | slice) -> Cells: ...
+
+    @abstractmethod
+    def identity(self, scope: Scope, interned: Interned) -> list[Column]:
+        """Integer columns, in which two rows agree exactly if they hold the same item."""
+
+    @cached_property
+    def kind(self) -> int:
+        """That of every cell, or MIXED."""
+        if not self.size:
+            return NONE
+        lowest = int(self.kinds.min())
+        return lowest if lowest == self.kinds.max() else MIXED
+
+    def present(self) -> Column | None:
+        """The rows that are not None. None if that is all of them."""
+        if self.kind not in (MIXED, NONE):
+            return None
+        return np.flatnonzero(self.kinds != NONE)
+
+    def values(self) -> list[Any]:
+        values: list[Any] = self.objects().tolist()
+        return values
+
+    def by_kind(self) -> list[tuple[Column | slice, Cells]]:
+        if self.kind != MIXED:
+            return [(slice(None), self)]
+        found = np.flatnonzero(np.bincount(self.kinds))
+        return [(rows := np.flatnonzero(self.kinds == kind), self.take(rows)) for kind in found]
+
+
+class Computed(Cells):
+    def __init__(self, kinds: Column | int, numbers: Column, objects: Column | None = None) -> None:
+        """It needs objects if it has a kind above UTC_TIME."""
+        self.size = len(numbers)
+        self._kinds, self._numbers, self.held = kinds, numbers, objects
+        if isinstance(kinds, int):
+            self.kind = kinds
+
+    @classmethod
+    def of_values(cls, values: Sequence[Any]) -> Computed:
+        kinds = np.fromiter(map(_kind_of, values), np.uint8, len(values))
+        objects = np.fromiter(values, object, len(values))
+        numbers = np.zeros(len(values), np.int64)
+        found = set(kinds.tolist())
+        for kind in found.intersection((*NUMBERS, *TIMES, TRUTH, NAMELESS)):
+            some = objects[rows := kinds == kind]
+            if kind == REAL:
+                numbers[rows] = some.astype(np.float64).view(np.int64)
+            elif kind == NAMELESS:
+                numbers[rows] = [item.number for item in some]
+            else:
+                numbers[rows] = list(map(instant, some)) if kind in TIMES else some
+        return cls(kinds, numbers, objects if max(found, default=NONE) >= TEXT else None)
+
+    @classmethod
+    def of_texts(cls, texts: Column) -> Computed:
+        return cls(TEXT, np.zeros(len(texts), np.int64), texts)
+
+    @property
+    def kinds(self) -> Column:
+        kinds = self._kinds
+        return np.full(self.size, kinds, np.uint8) if isinstance(kinds, int) else kinds
+
+    @property
+    def numbers(self) -> Column:
+        return self._numbers
+
+    def objects(self) -> Column:
+        if self.held is not None:
+            return self.held
+        objects = np.empty(self.size, object)
+        for rows, part in self.by_kind():
+            objects[rows] = _objects_of(part.kind, part.numbers)
+        return objects
+
+    def take(self, rows: Column | slice) -> Computed:
+        kinds = self._kinds if isinstance(self._kinds, int) else self._kinds[rows]
+        return Computed(kinds, self._numbers[rows], None if self.held is None else self.held[rows])
+
+    def identity(self, scope: Scope, interned: Interned) -> list[Column]:
+        kinds, numbers = self.kinds, self._numbers
+        if self.held is not None:
+            rows, numbers = np.flatnonzero(kinds >= TEXT), numbers.copy()
+            # A text is TEXT or BULKY by its length, unless a function of numpy's made it.
+            kinds = np.minimum(kinds, TEXT)
+            for piece in timed_slices(len(rows), scope.check):
+                values = self.held[rows[piece]].tolist()
+                keys = values if self.kind == TEXT else map(typed, values)
+                numbers[rows[piece]] = [interned.setdefault(key, len(interned)) for key in keys]
+            free_if_large(interned)
+        return [numbers, kinds]
+
+
+class Items(Cells):
+    def __init__(self, scope: Scope, items: Column) -> None:
+        self.size = len(items)
+        self.items = items
+        self._scope = scope
+
+    @cached_property
+    def kinds(self) -> Column:
+        return self._field(_KIND)
+
+    @cached_property
+    def numbers(self) -> Column:
+        return self._field(_NUMBER)
+
+    def objects(self) -> Column:
+        return self._field(_OBJECT)
+
+    def take(self, rows: Column | slice) -> Items:
+        return Items(self._scope, self.items[rows])
+
+    def identity(self, scope: Scope, interned: Interned) -> list[Column]:
+        return [self.items]
+
+    def present(self) -> Column | None:
+        none = self._scope.lent_number(None) if self._scope.lent else None
+        return None if none is None else np.flatnonzero(self.items != none)
+
+    def _field(self, field: int) -> Column:
+        fields, places, missing, read = self._entries
+        if read is None:
+            return fields[field].take(places)
+        own = read.kinds if field == _KIND else read.numbers if field == _NUMBER else read.objects()
+        if len(missing) == self.size:
+            return own
+        column: Column = fields[field].take(places)
+        column[missing] = own
+        return column
+
+    @cached_property
+    def _entries(self) -> tuple[tuple[Column, ...], Column, Column, Cells | None]:
+        """The cache's fields and each row's place in them; the rows with none, and their cells."""
+        scope, items = self._scope, self.items
+        cache, drafts = _layers_of(scope)
+        fields, places = cache.fields, cache.places_of(items)
+        # A draft can give an item of the cache another identity only by destroying it first.
+        changed = [draft.items.keys() for draft in drafts if draft.destroys]
+        if sum(map(len, changed)) > _MOST_SHADOWED:
+            places[:] = 0
+        elif changed:
+            shadowed = item_columns.as_column([*changed])
+            if len(shadowed := shadowed[cache.places_of(shadowed) > 0]):
+                places[np.isin(items, shadowed)] = 0
+        if fields and places.all():
+            return fields, places, places[:0], None
+        missing = np.flatnonzero(places == 0)
+        codes, firsts = Codebook(scope.check).code([lacking := items.take(missing)])
+        distinct = lacking.take(firsts)
+        pieces = [_read(scope, distinct[n : n + PIECE]) for n in range(0, len(distinct), PIECE)]
+        return fields, places, missing, joined(pieces).take(codes)
+
+
+def joined(pieces: Sequence[Cells]) -> Cells:
+    if len(pieces) < 2:
+        return pieces[0] if pieces else Computed(NONE, np.zeros(0, np.int64))
+    if isinstance(first := pieces[0], Items) and all(isinstance(each, Items) for each in pieces):
+        return Items(first._scope, np.concatenate([each.items for each in pieces]))  # type: ignore[attr-defined]
+    has_objects = any(not isinstance(each, Computed) or each.held is not None for each in pieces)
+    return Computed(
+        np.concatenate([each.kinds for each in pieces]),
+        np.concatenate([each.numbers for each in pieces]),
+        np.concatenate([each.objects() for each in pieces]) if has_objects else None,
+    )
+
+
+def distinct(scope: Scope, columns: Sequence[Cells]) -> tuple[Column, Column]:
+    """A code for each row, equal for equal rows, and the first row that has each code."""
+    return Codebook(scope.check).code([key for c in columns for key in c.identity(scope, {})])
+
+
+def _layers_of(scope: Scope) -> tuple[item_columns.ItemColumns, list[Draft]]:
+    """Good until the next pause, in which a checkpoint may take the cache away."""
+    view, drafts = scope.view, []
+    while isinstance(view, Draft):
+        drafts.append(view)
+        view = view.base
+    assert isinstance(view, Committed)
+    return view.cache.columns, drafts
+
+
+def _read(scope: Scope, items: Column) -> Computed:
+    """Decodes distinct items, and caches those that are as the backend has them."""
+    scope.check()
+    values = scope.values(numbers := items.tolist())
+    cells = Computed.of_values(values)
+    cache, drafts = _layers_of(scope)
+    is_kept = (items < item_columns.SPAN) & (cells.kinds != BULKY)
+    for draft in drafts:
+        if draft.items:
+            is_kept &= ~np.fromiter(map(draft.items.__contains__, numbers), bool, len(numbers))
+    if is_kept.any():
+        objects = np.fromiter(values, object, len(values))[is_kept]
+        text_bytes = sum([len(value) for value in objects if type(value) in (str, bytes)])
+        fields = cells.kinds[is_kept], cells.numbers[is_kept], objects
+        cache.keep(items[is_kept], fields, text_bytes)
+    return cells
+
+
+def _kind_of(value: Any) -> int:
+    kind = type(value)
+    if kind is str:
+        return BULKY if len(value) > _LONGEST_TEXT else OTHER if value[:1] == '"' else TEXT
+    if kind is int:
+        return INT if value in INTEGERS else OTHER
+    if kind is datetime:
+        return TIME if value.tzinfo is None else UTC_TIME if value.tzinfo is UTC else OTHER
+    if kind is bytes:
+        return BULKY if len(value) > _LONGEST_TEXT else OTHER
+    return _KINDS.get(kind) or (BULKY if hasattr(value, "__len__") else OTHER)
+
+
+def _objects_of(kind: int, numbers: Column) -> Any:
+    if kind == NONE:
+        return None
+    if kind not in TIMES:
+        return (
+            numbers.view(np.float64) if kind == REAL else numbers != 0 if kind == TRUTH else numbers
+        )
+    times = numbers.view("M8[us]").astype("M8[D]" if kind == DAY else "M8[us]").astype(object)
+    return [time.replace(tzinfo=UTC) for time in times] if kind == UTC_TIME else times

@@ -1,0 +1,155 @@
+"""Gives the distinct rows of integer columns the codes 0, 1, 2 and so on, without sorting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from leapd.store.model.lazy import Column, np
+from leapd.tasks.pieces import Pause
+
+STEP = 2**16
+"""The rows that are coded between two pauses."""
+SMALL_GRID, LARGEST_GRID = 2**16, 2**24
+_CELLS_FOR_ROW = 32
+_GOLDEN = 0x9E3779B97F4A7C15
+
+
+class Codebook:
+    """While the keys lie close together, each has its own cell in a grid. Then they are hashed."""
+
+    def __init__(self, pause: Pause) -> None:
+        self._pause = pause
+        self._count = 0
+        self._keys: list[Column] = []
+        """By code."""
+        self._table = np.zeros(0, np.int32)
+        """A code plus one, or 0."""
+        self._ranges: list[range] | None = []
+        """The sides of the grid. None once the keys are hashed."""
+
+    def __len__(self) -> int:
+        return self._count
+
+    def code(self, columns: Sequence[Column]) -> tuple[Column, Column]:
+        """Each row's code, and for each new code the first row that has it."""
+        size = len(columns[0])
+        if 0 < size <= STEP:
+            return self._code(columns)
+        codes, firsts = np.empty(size, np.intp), [np.zeros(0, np.intp)]
+        for low in range(0, size, STEP):
+            self._pause()
+            codes[low : low + STEP], new = self._code([c[low : low + STEP] for c in columns])
+            firsts.append(new + low)
+        return codes, np.concatenate(firsts)
+
+    def _code(self, columns: Sequence[Column]) -> tuple[Column, Column]:
+        self._make_room(columns)
+        codes, firsts = self._hashed(columns) if self._ranges is None else self._direct(columns)
+        return np.subtract(codes, 1, dtype=np.intp), firsts
+
+    def _direct(self, columns: Sequence[Column]) -> tuple[Column, Column]:
+        places = self._cells_of(columns)
+        codes = self._table.take(places)
+        if codes.all():
+            return codes, places[:0]
+        rows = np.flatnonzero(codes == 0)
+        firsts = self._claim(columns, rows, places.take(rows))
+        return self._table.take(places), firsts
+
+    def _hashed(self, columns: Sequence[Column]) -> tuple[Column, Column]:
+        codes, firsts = np.empty(len(columns[0]), np.int32), [np.zeros(0, np.intp)]
+        rows, places, sought = np.arange(len(codes)), self._hashes_of(columns), columns
+        while len(rows):
+            found = self._table.take(places)
+            if not found.all():
+                empty = np.flatnonzero(found == 0)
+                firsts.append(self._claim(columns, rows.take(empty), places.take(empty)))
+                found = self._table.take(places)
+            codes[rows] = found
+            entries = np.subtract(found, 1, dtype=np.intp)
+            differs = [k.take(entries) != c for k, c in zip(self._keys, sought, strict=True)]
+            left = np.flatnonzero(np.logical_or.reduce(differs))
+            rows, sought = rows.take(left), [column.take(left) for column in sought]
+            places = (places.take(left) + 1) & (len(self._table) - 1)
+        return codes, np.concatenate(firsts)
+
+    def _claim(self, columns: Sequence[Column], rows: Column, places: Column) -> Column:
+        """Gives each of those empty places to the first row that wants it, with a new code."""
+        marks = (rows - len(columns[0])).astype(np.int32)
+        np.minimum.at(self._table, places, marks)
+        won = np.flatnonzero(self._table.take(places) == marks)
+        firsts: Column = rows.take(won)
+        start, self._count = self._count, self._count + len(firsts)
+        self._table[places.take(won)] = np.arange(start + 1, self._count + 1)
+        self._keys = [grown(keys, self._count) for keys in self._keys]
+        for keys, column in zip(self._keys, columns, strict=True):
+            keys[start : self._count] = column.take(firsts)
+        return firsts
+
+    def _cells_of(self, columns: Sequence[Column]) -> Column:
+        assert self._ranges is not None
+        places: Column = np.subtract(columns[0], self._ranges[0].start, dtype=np.int64)
+        for column, side in zip(columns[1:], self._ranges[1:], strict=True):
+            if len(side) > 1:
+                places *= len(side)
+                places += column
+                places -= side.start
+        return places
+
+    def _hashes_of(self, columns: Sequence[Column]) -> Column:
+        hashes = np.zeros(len(columns[0]), np.uint64)
+        for column in columns:
+            hashes ^= column.astype(np.int64, copy=False).view(np.uint64)
+            hashes *= np.uint64(_GOLDEN)
+            hashes ^= hashes >> np.uint64(32)
+        hashes *= np.uint64(_GOLDEN)
+        hashes >>= np.uint64(65 - len(self._table).bit_length())
+        return hashes.view(np.int64)
+
+    def _make_room(self, columns: Sequence[Column]) -> None:
+        most = self._count + len(columns[0])
+        self._keys = self._keys or [np.zeros(0, np.int64) for _ in columns]
+        if self._ranges is not None:
+            olds = self._ranges or [range(0)] * len(columns)
+            sides = list(map(_widened, olds, columns))
+            if sides == self._ranges:
+                return
+            cells = math.prod(side.stop - side.start for side in sides)
+            fits = cells <= min(max(SMALL_GRID, _CELLS_FOR_ROW * most), LARGEST_GRID)
+            self._ranges = sides if fits and all(abs(s.start) < 2**62 for s in sides) else None
+        elif 2 * most <= len(self._table):
+            return
+        self._table = np.zeros(cells if self._ranges else 4 << most.bit_length(), np.int32)
+        for low in range(0, self._count, STEP):
+            self._pause()
+            self._put_back(low, min(low + STEP, self._count))
+
+    def _put_back(self, low: int, high: int) -> None:
+        keys, codes = [each[low:high] for each in self._keys], np.arange(low + 1, high + 1)
+        places = self._cells_of(keys) if self._ranges else self._hashes_of(keys)
+        while len(codes):
+            is_empty = self._table.take(places) == 0
+            self._table[places[is_empty]] = codes[is_empty]
+            left = self._table.take(places) != codes
+            codes, places = codes[left], (places[left] + 1) & (len(self._table) - 1)
+
+
+def _widened(side: range, column: Column) -> range:
+    """A side that has to grow at least doubles, so that the grid is seldom rebuilt."""
+    low, high = int(column.min()), int(column.max()) + 1
+    if not side:
+        return range(low, high)
+    return range(
+        side.start if low >= side.start else min(low, side.start - len(side)),
+        side.stop if high <= side.stop else max(high, side.stop + len(side)),
+    )
+
+
+def grown(column: Column, size: int, fill: int = 0) -> Column:
+    """The column, or a longer copy that has room for that many."""
+    if len(column) >= size:
+        return column
+    longer = np.full(2 * size, fill, column.dtype) if fill else np.zeros(2 * size, column.dtype)
+    longer[: len(column)] = column
+    return longer

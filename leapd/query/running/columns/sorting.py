@@ -1,0 +1,165 @@
+"""ORDER BY on columns, in the order of running/ordering.py.
+
+Each key is read only for the rows that the keys before it have left tied.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from leapd.query.planning.scope import Scope
+from leapd.query.running.columns.cells import INT, NONE, REAL, TEXT, TIMES, Cells, distinct
+from leapd.query.running.ordering import sort_key, total_key
+from leapd.store.model.lazy import Column, np
+from leapd.store.model.relation import run_starts
+from leapd.tasks.aside import computed
+from leapd.tasks.freeing import free_if_large
+from leapd.tasks.pieces import sorted_pieces, timed_slices
+
+SAMPLE = 256
+_LAST, _EXACT_AS_REAL = 2**63 - 1, 2**53
+_SORTED_AT_ONCE = 2**15
+
+Order = Sequence[tuple[int, bool]]
+
+
+class _Key(NamedTuple):
+    cells: Cells
+    descends: bool
+    is_total: bool
+    """Whether it also orders items that are equal as values, such as 1 and 1.0."""
+
+
+def _keys(columns: Sequence[Cells], order: Order) -> Iterator[_Key]:
+    yield from (_Key(columns[place], descends, False) for place, descends in order)
+    yield from (_Key(column, False, True) for column in columns)
+
+
+def sorted_rows(scope: Scope, columns: Sequence[Cells], order: Order) -> Column:
+    rows = np.arange(columns[0].size)
+    tied, runs = rows.copy(), None
+    for key in _keys(columns, order):
+        if not len(tied):
+            break
+        ranks = _ranks(scope, key, rows[tied])
+        tied, runs = computed(partial(_refine, rows, tied, runs, ranks), len(tied), scope.check)
+    return rows
+
+
+def _refine(
+    rows: Column, tied: Column, runs: Column | None, ranks: Column
+) -> tuple[Column, Column]:
+    """Sorts each run of tied places by the ranks. Gives the places still tied, and their runs."""
+    if runs is None:
+        order = np.argsort(ranks)
+    elif (span := int(ranks.max()) - int(ranks.min()) + 1) * (int(runs[-1]) + 1) <= _LAST:
+        order = np.argsort(runs * span + (ranks - ranks.min()))
+    else:
+        order = np.lexsort((ranks, runs))
+    rows[tied] = rows[tied[order]]
+    starts = run_starts(ranks[order])
+    if runs is not None:
+        starts |= run_starts(runs)
+    is_tied = ~(starts & np.append(starts[1:], True))
+    return tied[is_tied], np.cumsum(starts)[is_tied]
+
+
+def leading_rows(scope: Scope, columns: Sequence[Cells], order: Order, wanted: int) -> Column:
+    """The rows that would come first, in no order."""
+    tied, found = np.arange(columns[0].size), []
+    for key in _keys(columns, order):
+        if not 0 < wanted < len(tied):
+            break
+        tied = _hopeful(scope, key, tied, wanted)
+        ranks = _ranks(scope, key, tied)
+        last = computed(partial(np.partition, ranks, wanted - 1), len(tied), scope.check)[
+            wanted - 1
+        ]
+        found.append(tied[ranks < last])
+        tied, wanted = tied[ranks == last], wanted - len(found[-1])
+    return np.concatenate([*found, tied[:wanted]])
+
+
+def _hopeful(scope: Scope, key: _Key, rows: Column, wanted: int) -> Column:
+    """Texts are slow to rank. This drops most, by comparing each with one from a sample."""
+    if len(rows) < 4 * max(SAMPLE, wanted) or (cells := key.cells.take(rows)).kind != TEXT:
+        return rows
+    step = len(rows) // SAMPLE
+    sample = cells.take(slice(None, None, step)).values()
+    if len(set(sample)) < len(sample) // 2:
+        return rows
+    bound = sorted(sample, reverse=key.descends)[min(2 * wanted // step + 2, len(sample) - 1)]
+    texts, marks = cells.objects(), np.empty(len(rows), bool)
+    for piece in timed_slices(len(rows), scope.check):
+        # As an array, or numpy would drop the NULs at its end.
+        marks[piece] = (np.greater_equal if key.descends else np.less_equal)(
+            texts[piece], np.array([bound], object)
+        )
+    return rows[marks] if np.count_nonzero(marks) >= wanted else rows
+
+
+def in_order_of_reals(bits: Column) -> Column:
+    """From the bits of reals to integers in the same order, and back."""
+    ordered: Column = bits ^ ((bits >> 63) & _LAST)
+    return ordered
+
+
+def _ranks(scope: Scope, key: _Key, rows: Column) -> Column:
+    """Integers that are ordered as those rows are."""
+    scope.check()
+    cells = key.cells.take(rows)
+    present = cells.present()
+    some = cells if present is None else cells.take(present)
+    ranks = _of_numbers(some, key.is_total)
+    if ranks is None or (present is not None and some.size and _reaches_the_ends(ranks)):
+        ranks = _of_objects(scope, some, key.is_total)
+    if key.descends:
+        ranks = ~ranks
+    if present is None:
+        return ranks
+    with_none = np.full(cells.size, _LAST)
+    with_none[present] = ranks
+    return with_none
+
+
+def _reaches_the_ends(ranks: Column) -> bool:
+    return bool(ranks.max() == _LAST or ranks.min() == ~_LAST)
+
+
+def _of_numbers(cells: Cells, is_total: bool) -> Column | None:
+    if NONE <= cells.kind < TEXT and cells.kind != REAL:
+        return cells.numbers
+    if is_total:
+        return in_order_of_reals(cells.numbers) if cells.kind == REAL else None
+    lowest, highest = cells.kinds.min(), cells.kinds.max()
+    if lowest in TIMES and highest in TIMES:
+        return cells.numbers
+    if highest != REAL:
+        return None
+    reals, is_whole = cells.numbers.view(np.float64), cells.kinds == INT
+    if is_whole.any():
+        if abs(cells.numbers[is_whole].astype(float)).max() >= _EXACT_AS_REAL:
+            return None
+        reals = np.where(is_whole, cells.numbers, reals)
+    # The two zeros are tied.
+    return in_order_of_reals((reals + 0.0).view(np.int64))
+
+
+def _of_objects(scope: Scope, cells: Cells, is_total: bool) -> Column:
+    codes, firsts = distinct(scope, [cells])
+    keys: list[Any] = []
+    for piece in timed_slices(len(firsts), scope.check):
+        values = cells.take(firsts[piece]).values()
+        keys += values if cells.kind == TEXT else map(total_key if is_total else sort_key, values)
+    free_if_large(keys)
+    ranks = np.empty(len(keys), np.int64)
+    if cells.kind == TEXT and len(keys) <= _SORTED_AT_ONCE:
+        ranks[sorted(range(len(keys)), key=keys.__getitem__)] = np.arange(len(keys))
+        return ranks.take(codes)
+    rank, last = 0, None
+    for pairs in sorted_pieces(zip(keys, range(len(keys)), strict=True), scope.check):
+        found = [rank := rank + (last != (last := key)) for key, _ in pairs]
+        ranks[[place for _, place in pairs]] = found
+    return ranks.take(codes)

@@ -1,0 +1,244 @@
+"""The aggregates, fed a column of group codes, one of values and one of weights at a time.
+
+None never gets here. Values that numpy cannot take exactly go to running/aggregates.py.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Protocol
+
+from leapd.query.planning.binding import located
+from leapd.query.planning.scope import Scope
+from leapd.query.running import aggregates
+from leapd.query.running.columns.cells import INT, NONE, REAL, TEXT, Cells, Computed
+from leapd.query.running.columns.codebook import Codebook, grown
+from leapd.query.running.columns.evaluating import cells_of
+from leapd.query.running.columns.sorting import in_order_of_reals
+from leapd.store.model.lazy import Column, np
+from leapd.tasks.freeing import LARGE, free_gradually
+from leapd.tasks.pieces import PIECE, timed_slices
+from leaplang import pattern
+
+_LIMB_BITS = 28
+_LARGEST, _EXACT_AS_REAL = 2**63 - 1, 2**53
+
+
+class Summary(Protocol):
+    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+        """`count` is how many groups there are so far. A row counts as often as its weight says."""
+
+    def results(self, count: int) -> Cells: ...
+
+
+def summary_for(scope: Scope, column: pattern.Column) -> Summary:
+    if column.aggregate == "COUNT":
+        return _Count(column)
+    if column.aggregate in ("SUM", "AVG"):
+        return _Sum(scope, column)
+    return _List(scope, column) if column.aggregate == "LIST" else _Extreme(scope, column)
+
+
+class _Totals:
+    """An exact integer for each group. They become Python's before they could overflow."""
+
+    def __init__(self) -> None:
+        self._totals: Column = np.zeros(0, np.int64)
+        self.bound = 0
+
+    def add(
+        self, groups: Column, count: int, numbers: Column | None, weights: Column | None
+    ) -> None:
+        """Without numbers, it counts the rows."""
+        largest = 1 if numbers is None else max(-int(numbers.min()), int(numbers.max()))
+        self.bound += largest * len(groups) * (1 if weights is None else int(weights.max()))
+        factors = [each for each in (numbers, weights) if each is not None]
+        totals = grown(self._totals, count)
+        if self.bound > _LARGEST:
+            totals, factors = totals.astype(object, copy=False), [f.astype(object) for f in factors]
+        terms = factors[0] * factors[1] if len(factors) > 1 else factors[0] if factors else None
+        if count == 1:
+            totals[0] += len(groups) if terms is None else terms.sum()
+        elif terms is None and count <= len(groups) and totals.dtype != object:
+            totals[:count] += np.bincount(groups, minlength=count)
+        else:
+            np.add.at(totals, groups, 1 if terms is None else terms)
+        self._totals = totals
+
+    def first(self, count: int) -> Column:
+        self._totals = grown(self._totals, count)
+        return self._totals[:count]
+
+
+class _Count:
+    def __init__(self, column: pattern.Column) -> None:
+        self._column = column
+        self._counts = _Totals()
+
+    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+        self._counts.add(groups, count, None, weights)
+
+    def results(self, count: int) -> Cells:
+        try:
+            return Computed(INT, self._counts.first(count).astype(np.int64))
+        except OverflowError:
+            raise located("COUNT does not fit in 64 bits", self._column.place) from None
+
+
+class _Sum:
+    """A real is cut into limbs, each an integer times a power of two, and those are summed."""
+
+    def __init__(self, scope: Scope, column: pattern.Column) -> None:
+        self._scope = scope
+        self._is_mean = column.aggregate == "AVG"
+        self._integers, self._integer_counts, self._real_counts = _Totals(), _Totals(), _Totals()
+        self._limbs: dict[int, _Totals] = {}
+        self._others = aggregates.Sum(column)
+        self._has_others = False
+
+    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+        for rows, part in cells.by_kind():
+            own, times = groups[rows], None if weights is None else weights[rows]
+            if part.kind == INT:
+                self._integers.add(own, count, part.numbers, times)
+                if self._is_mean:
+                    self._integer_counts.add(own, count, None, times)
+            elif part.kind == REAL and np.isfinite(reals := part.numbers.view(np.float64)).all():
+                self._real_counts.add(own, count, None, times)
+                self._add_reals(own, count, reals, times)
+            else:
+                self._add_others(own, count, part, times)
+
+    def _add_reals(self, groups: Column, count: int, reals: Column, weights: Column | None) -> None:
+        while largest := max(-reals.min(), reals.max()):
+            self._scope.check()
+            power = (math.frexp(largest)[1] - 1) // _LIMB_BITS * _LIMB_BITS
+            with np.errstate(under="ignore"):
+                limbs = np.trunc(_scaled(reals, -power))
+                reals = reals - _scaled(limbs, power)
+            totals = self._limbs.setdefault(power, _Totals())
+            totals.add(groups, count, limbs.astype(np.int64), weights)
+
+    def _add_others(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+        self._has_others = True
+        codes, firsts = _pairs(self._scope, groups, cells)
+        times = _Totals()
+        times.add(codes, len(firsts), None, weights)
+        if count > LARGE:
+            free_gradually(self._others)
+        for piece in timed_slices(len(firsts), self._scope.check):
+            rows, repeats = firsts[piece], times.first(len(firsts))[piece].tolist()
+            self._others.add_repeated(groups[rows].tolist(), cells.take(rows).values(), repeats)
+
+    def results(self, count: int) -> Cells:
+        integers, counts = self._integers.first(count), self._integer_counts.first(count)
+        if not (self._has_others or self._real_counts.bound):
+            if not self._is_mean and self._integers.bound <= _LARGEST:
+                return Computed(INT, integers)
+            if (
+                self._is_mean
+                and max(self._integers.bound, self._integer_counts.bound) <= _EXACT_AS_REAL
+            ):
+                means = integers / np.maximum(counts, 1)
+                return Computed(np.where(counts, REAL, NONE).astype(np.uint8), means.view(np.int64))
+        return cells_of(self._exact(low, count) for low in range(0, count, PIECE // 8))
+
+    def _exact(self, low: int, count: int) -> list[Any]:
+        self._scope.check()
+
+        def listed(totals: _Totals) -> Any:
+            return totals.first(count)[low : low + PIECE // 8].astype(object)
+
+        integers, reals = listed(self._integers), listed(self._real_counts)
+        counts = listed(self._integer_counts) + reals
+        lowest = min([0, *self._limbs])
+        units = 0 * integers
+        for power, totals in self._limbs.items():
+            units += listed(totals) << (power - lowest)
+        if not self._has_others and reals.all() and max(self._limbs, default=0) < 512:
+            whole = (integers << -lowest) + units
+            found: list[Any] = (whole / ((counts if self._is_mean else 1) * 2**-lowest)).tolist()
+            return found
+        groups = range(low, low + len(counts))
+        for sums in zip(groups, counts, integers, reals, units, strict=True):
+            self._others.add_totals(*sums, lowest)
+        return list(map(self._others.result, groups))
+
+
+def _scaled(reals: Column, power: int) -> Any:
+    return reals * 2.0**power if abs(power) < 1000 else np.ldexp(reals, power)
+
+
+def _pairs(scope: Scope, groups: Column, cells: Cells) -> tuple[Column, Column]:
+    return Codebook(scope.check).code([groups, *cells.identity(scope, {})])
+
+
+class _Extreme:
+    def __init__(self, scope: Scope, column: pattern.Column) -> None:
+        self._scope = scope
+        self._is_greatest = column.aggregate == "MAX"
+        self._best: dict[int, tuple[Column, Column]] = {}
+        """By kind: each group's best number, and whether it has any."""
+        self._others = aggregates.aggregate_for(scope, column)
+        self._has_others = False
+
+    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+        for rows, part in cells.by_kind():
+            own = groups[rows]
+            if part.kind >= TEXT:
+                firsts = _pairs(self._scope, own, part)[1]
+                self._add_others(own[firsts], count, part.take(firsts))
+                continue
+            best, has_any = self._best[part.kind] = self._of_kind(part.kind, count)
+            numbers = in_order_of_reals(part.numbers) if part.kind == REAL else part.numbers
+            (np.maximum if self._is_greatest else np.minimum).at(best, own, numbers)
+            has_any[own] = True
+
+    def _of_kind(self, kind: int, count: int) -> tuple[Column, Column]:
+        best, has_any = self._best.get(kind) or (np.zeros(0, np.int64), np.zeros(0, bool))
+        worst = -_LARGEST - 1 if self._is_greatest else _LARGEST
+        return grown(best, count, worst), grown(has_any, count)
+
+    def _add_others(self, groups: Column, count: int, cells: Cells) -> None:
+        self._has_others = True
+        if count > LARGE:
+            free_gradually(self._others)
+        for piece in timed_slices(len(groups), self._scope.check):
+            self._others.add(groups[piece].tolist(), cells.take(piece).values())
+
+    def results(self, count: int) -> Cells:
+        for kind in self._best:
+            best, has_any = (each[:count] for each in self._of_kind(kind, count))
+            numbers = np.where(has_any, in_order_of_reals(best) if kind == REAL else best, 0)
+            cells = Computed(np.where(has_any, kind, NONE).astype(np.uint8), numbers)
+            if len(self._best) == 1 and not self._has_others:
+                return cells
+            self._add_others(groups := np.flatnonzero(has_any), count, cells.take(groups))
+        return _results_of(self._scope, self._others, count)
+
+
+class _List:
+    def __init__(self, scope: Scope, column: pattern.Column) -> None:
+        self._scope = scope
+        self._lists = aggregates.aggregate_for(scope, column)
+
+    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+        if weights is not None:
+            self._scope.hold(int(weights.sum(dtype=float)), "to list them")
+            rows = np.repeat(np.arange(len(groups)), weights)
+            groups, cells = groups[rows], cells.take(rows)
+        if count > LARGE:
+            free_gradually(self._lists)
+        for piece in timed_slices(len(groups), self._scope.check):
+            self._lists.add(groups[piece].tolist(), cells.take(piece).values())
+
+    def results(self, count: int) -> Cells:
+        return _results_of(self._scope, self._lists, count)
+
+
+def _results_of(scope: Scope, aggregate: aggregates.Aggregate, count: int) -> Cells:
+    def result(group: int) -> Any:
+        scope.check()
+        return aggregate.result(group)
+
+    return cells_of(scope.pieces(map(result, range(count))))
