@@ -48,7 +48,7 @@ class Templates:
             self._keep(text, template)
         elif (template := self._by_text[text]) is None:
             return None
-        filled = template.values | parameters
+        filled: dict[str, Any] = template.values | parameters
         if len(filled) < len(template.values) + len(parameters):
             return None
         # One that is not stored gets a warning, and a name that is out of use may mean another.
