@@ -19,7 +19,7 @@ from benchmarks.measuring import Figure, compared, medians, timed
 from benchmarks.records import questions, tracker
 from benchmarks.records.questions import Question
 
-SIZE = 200_000
+SIZE, _WARM_UP = 200_000, 5000
 _PAGES, _SUMS, _RECORDS = "Records: pages and ranges", "Records: groups and sums", "Records"
 
 
@@ -34,9 +34,14 @@ class Bench:
             opened.enter_context(closing(store.db))
             self.loading[name] = timed(partial(store.load, rows))
 
-    def ask(self, question: Question, peer: str, times: int, plans: Path) -> dict[str, float]:
+    def ask(
+        self, question: Question, peer: str, times: int, plans: Path, warm_up: int = 0
+    ) -> dict[str, float]:
         texts = {"leapd": question.foreach, peer: question.sql}
         found: dict[str, list[float]] = {name: [] for name in texts}
+        for _ in range(warm_up):
+            for name, text in texts.items():
+                self.stores[name].ask(text, question.parameters(self._rng, self._size))
         for _ in range(times):
             issue, answers = next(self._issues), []
             parameters = question.parameters(self._rng, self._size)
@@ -82,12 +87,12 @@ def pages(directory: Path, plans: Path) -> Iterator[Figure]:
         yield from large.one_record()
         found = {}
         for work, question in questions.ORDERED.items():
-            found[work] = large.ask(question, "SQLite", 300, plans)
+            found[work] = large.ask(question, "SQLite", 300, plans, _WARM_UP)
             yield from compared(_PAGES, work, "s", found[work], {"SQLite": 0.25})
         means = {n: statistics.geometric_mean(f[n] for f in found.values()) for n in large.stores}
         yield from compared(_PAGES, "geometric mean", "s", means, {"SQLite": 0.5})
         for work, question in questions.ORDERED.items():
-            fewer = small.ask(question, "SQLite", 300, plans)["leapd"]
+            fewer = small.ask(question, "SQLite", 300, plans, _WARM_UP)["leapd"]
             yield Figure(_PAGES, work, "s", found[work]["leapd"], "a tenth of them", fewer, 0.5)
     yield _as_a_command(directory / f"leapd-{SIZE}")
 

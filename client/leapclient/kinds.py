@@ -52,6 +52,8 @@ class Kind(NamedTuple):
 
 
 def _plain_datetime(value: datetime) -> datetime:
+    if type(value) is datetime and not value.fold and (value.tzinfo or UTC) is UTC:
+        return value
     if value != value:
         raise InvalidValue("NaT is not an item, since it does not equal itself")
     if type(value) is datetime and value.tzinfo is None and not value.fold:

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from datetime import date, datetime
-from itertools import chain, compress
+from itertools import chain, compress, repeat
+from operator import attrgetter, gt, lt
 from typing import Any, NamedTuple
 
 from leapclient.errors import LeapError
@@ -26,7 +27,7 @@ from leapd.store.views.view import View, any_match
 from leaplang.pattern import Bound, Query, Slot, TestElement, TripleElement
 
 MOST_ROWS, _SPARE_FOR_KEY = 2048, 16
-_PLAINLY_ORDERED = [{int}, {float}, {int, float}, {datetime}, {date}, {str}]
+_ZONE = attrgetter("tzinfo")
 
 _Columns = dict[int, list[int]]
 """By slot, the item in each row."""
@@ -223,39 +224,54 @@ class Page:
     def _shaped(
         self, view: View, columns: list[list[int]], start: int, stop: int | None
     ) -> list[Any]:
-        query = self._query
+        query, decoded = self._query, {}
         if query.order:
-            places = self._in_order(view, columns, stop)
-            columns = [[column[place] for place in places] for column in columns[: query.shown]]
-        if self._may_repeat and len(set(zip(*columns, strict=True))) < len(columns[0]):
+            first = query.order[0][0]
+            decoded[first] = keys = values_of(view, columns[first])
+            if self._descending is None or not _is_strictly_sorted(keys, self._descending):
+                places = self._in_order(view, columns, keys, stop)
+                columns, decoded = [[column[n] for n in places] for column in columns], {}
+        shown = [column[:stop] for column in columns[: query.shown]]
+        if self._may_repeat and len(set(zip(*shown, strict=True))) < len(shown[0]):
             raise _Declined
-        width = len(columns)
-        cells: list[Any] = [None] * (width * max(len(columns[0]) - start, 0))
-        for place, column in enumerate(columns):
-            cells[place::width] = values_of(view, column[start:])
+        cells: list[Any] = [None] * (len(shown) * max(len(shown[0]) - start, 0))
+        for place, column in enumerate(shown):
+            values = (
+                decoded[place][start:stop] if place in decoded else values_of(view, column[start:])
+            )
+            cells[place :: len(shown)] = values
         return cells
 
-    def _in_order(self, view: View, columns: list[list[int]], stop: int | None) -> list[int]:
-        """The places of the first rows. Plain values of one kind need none of ORDER BY's keys."""
-        first, descending = self._query.order[0]
-        keys, places = values_of(view, columns[first]), list(range(len(columns[0])))
-        kinds = set(map(type, keys))
-        if kinds in _PLAINLY_ORDERED and (str not in kinds or '"' not in {key[:1] for key in keys}):
-            try:
-                places.sort(key=keys.__getitem__, reverse=descending)
-            except TypeError:
-                # Some of the times have a zone, and some do not.
-                pass
-            else:
-                end = len(places) if stop is None else min(stop, len(places))
-                while 0 < end < len(places) and keys[places[end]] == keys[places[end - 1]]:
-                    end += 1
-                del places[end:]
-                if len({keys[place] for place in places}) == end:
-                    return places
+    def _in_order(
+        self, view: View, columns: list[list[int]], keys: list[Any], stop: int | None
+    ) -> list[int]:
+        """The places of the first rows. `keys` has the values of the first sort key."""
+        places = list(range(len(keys)))
+        if _are_plain(keys):
+            places.sort(key=keys.__getitem__, reverse=self._query.order[0][1])
+            end = len(places) if stop is None else min(stop, len(places))
+            while 0 < end < len(places) and keys[places[end]] == keys[places[end - 1]]:
+                end += 1
+            del places[end:]
+            if len({keys[place] for place in places}) == end:
+                return places
         chosen = [values_of(view, [column[place] for place in places]) for column in columns]
         ranked = sorted(zip(map(self._row_key, zip(*chosen, strict=True)), places, strict=True))
         return [place for _, place in ranked[:stop]]
+
+
+def _are_plain(values: list[Any]) -> bool:
+    """Whether Python compares them as ORDER BY does."""
+    kinds = set(map(type, values))
+    if kinds == {datetime}:
+        return len(set(map(_ZONE, values))) == 1
+    if kinds == {str}:
+        return not any(map(str.startswith, values, repeat('"')))
+    return kinds <= {int, float} or kinds == {date}
+
+
+def _is_strictly_sorted(values: list[Any], descending: bool) -> bool:
+    return _are_plain(values) and all(map(gt if descending else lt, values, values[1:]))
 
 
 def _hopped(

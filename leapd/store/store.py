@@ -112,9 +112,7 @@ class Store:
         next_number = self.numbering.next_number
         if pending.items and next_number != self._stored_next_number:
             pending.put(Table.META, NEXT_NUMBER_KEY, next_number.to_bytes(8))
-        if self.writer.holder is None:
-            durable.merge_unpinned_layers()
-            pending.base = durable.view
+        self._merge_layers()
         if self.pins.outdated:
             self.pins.revoke_overdue()
         changes, end = copy.copy(pending), durable.log.end
@@ -135,6 +133,13 @@ class Store:
                     for listener in self.listeners:
                         listener(changes, pending.base)
                     changes.report(True, self.tasks.breathe)
+        # Done now if it can be, since each layer costs every read that follows.
+        self._merge_layers()
+
+    def _merge_layers(self) -> None:
+        if self.writer.holder is None:
+            self.durable.merge_unpinned_layers()
+            self.writer.pending.base = self.durable.view
 
     def _write(self, changes: Draft) -> None:
         try:

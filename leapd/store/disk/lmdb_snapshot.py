@@ -131,6 +131,27 @@ class LmdbSnapshot:
         found: list[int] = np.frombuffer(entries, ">u4")[2::3][: most + 1].astype("I").tolist()
         return found
 
+    @_reading
+    def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
+        """Most keys have one target, which takes only two or three steps of a cursor."""
+        found = []
+        if backward:
+            seek, count = self._by_value.get, self._by_value.count
+            for key in keys:
+                is_alone = (entry := seek(two(key, attribute))) is not None and count() == 1
+                found.append([number(entry)] if is_alone else self.objects(attribute, key, most))
+            return found
+        cursor = self._by_attribute
+        seek, read, step = cursor.set_range_dup, cursor.value, cursor.next_dup
+        for key in keys:
+            if not seek(bucket_key(attribute, (key * MIX & 0xFFFFFFFF) >> 26), two(key, 0)):
+                found.append([])
+                continue
+            owner, value = unpack_two(read())
+            is_alone = owner == key and not (step() and unpack_two(read())[0] == key)
+            found.append([value] if is_alone else self.values(attribute, key, most))
+        return found
+
     def in_order(
         self, span: tuple[bytes, bytes], count: int, descending: bool
     ) -> list[bytes] | None:

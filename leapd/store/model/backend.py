@@ -48,6 +48,9 @@ class TripleReader(Protocol):
 
     def objects(self, attribute: int, value: int, most: int = ALL) -> list[int]: ...
 
+    def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
+        """`values` for each item, or `objects` if `backward`, at far less cost for each."""
+
     def search(self, attribute: int, object_: int, value: int, most: int = ALL) -> list[Numbers]:
         """At least one part is given."""
 

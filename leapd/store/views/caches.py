@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from leapclient.kinds import BY_TYPE
-from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys_of
+from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys_of, to_record
 from leapd.store.model.patching import MOST_PATCHED, Delta, Patched
 from leapd.store.model.relation import Relation
 from leapd.store.views.draft import Draft
@@ -23,6 +23,7 @@ RELATION_BYTES = 512 * 2**20
 _ITEM_OVERHEAD = 200
 _LARGE_MAP, _KEYS_BEHIND = 2**19, 2**16
 _MOST_CORRECTED = 2**15
+_MOST_SEEDED = 2048
 _MOST_COMPARED = 2**18
 _ATTRIBUTES_KEPT = 100_000
 _LEAST_PATCHED = 4096
@@ -98,6 +99,12 @@ class Items:
                 for item in stale:
                     for key in keys_of(self.values.pop(item, self.others.pop(item, None))):
                         self.by_key.pop(key, None)
+                if len(changes.items) <= _MOST_SEEDED and self.has_room:
+                    # What was written last is the most likely to be read next.
+                    new = (each for each in changes.items.items() if type(each[1]) not in _COPIED)
+                    self.keep_many(
+                        [(item.to_bytes(4), to_record(own)) for item, own in new if own is not None]
+                    )
                 return self
         free_gradually(self)
         return Items()

@@ -92,24 +92,27 @@ class Committed:
         hot = (self._by_value if backward else self._by_object).get(attribute)
         probe = self.objects if backward else self.values
         if hot is None:
-            return [probe(attribute, key, most) for key in keys]
+            indices = self.cache.by_value if backward else self.cache.by_object
+            if not self._must_probe(indices, attribute, len(keys)):
+                return [[] for _ in keys]
+            return self.snapshot.follow(attribute, keys, backward, most)
         found = hot[0].runs_of(keys, most)
         for place in compress(range(len(keys)), map(hot[1].__contains__, keys)):
             found[place] = probe(attribute, keys[place], most)
         return found
 
-    def _must_probe(self, indices: Indices, attribute: int) -> bool:
+    def _must_probe(self, indices: Indices, attribute: int, count: int = 1) -> bool:
         """Whether an attribute with no index in memory may have triples in the backend.
 
         It builds the index once the probes so far have cost about as much as building it would.
         """
         if self.cache.relations.counts.get(attribute) == 0:
             return False
-        probes = indices.probes[attribute] = indices.probes[attribute] + 1
+        probes = indices.probes[attribute] = indices.probes[attribute] + count
         worth_reading = probes * _TRIPLES_READ_IN_PROBE
         if attribute in indices.builds:
             indices.go_on(attribute, self.snapshot)
-        elif not probes % WARM_UP and 0 < (size := self.count(attribute, 0, 0)) < worth_reading:
+        elif probes % WARM_UP < count and 0 < (size := self.count(attribute, 0, 0)) < worth_reading:
             known = self.cache.relations.peek(attribute)
             if size <= aside.FEW_ELEMENTS or indices.is_quick_from(known):
                 indices.keep(attribute, self.relation(attribute))

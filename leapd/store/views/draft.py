@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from itertools import compress, islice
+from operator import not_
 from typing import Any
 
 from sortedcontainers import SortedDict
@@ -240,10 +241,15 @@ class Draft:
 
     def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
         probe = self.objects if backward else self.values
-        if attribute in self.bulk or (backward and attribute in self.erased.counts):
+        if attribute in self.bulk:
             return [probe(attribute, key, most) for key in keys]
         found = self.base.follow(attribute, keys, backward, most)
-        if attribute in self.erased.counts:
+        if attribute in self.erased.counts and backward:
+            gone = self.erased.values_by_object(attribute)
+            for place in compress(range(len(keys)), map(not_, map(gone.keys().isdisjoint, found))):
+                if len(found[place]) <= most:
+                    found[place] = [n for n in found[place] if keys[place] not in gone.get(n, ())]
+        elif attribute in self.erased.counts:
             gone = self.erased.values_by_object(attribute)
             for place in compress(range(len(keys)), map(gone.__contains__, keys)):
                 if len(found[place]) <= most:

@@ -19,9 +19,6 @@ _LONGEST_PROBE = 2**16
 class View(TripleReader, Protocol):
     def relation(self, attribute: int, pause: Pause = never) -> Relation: ...
 
-    def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
-        """`values` for each key, or `objects` if `backward`, at far less cost for each."""
-
     def identity(self, item: int) -> Identity | None: ...
 
     def identities(self, items: Sequence[int]) -> list[Identity | None]: ...
