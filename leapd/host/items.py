@@ -12,17 +12,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from inspect import currentframe
 from itertools import chain
-from typing import Any
 
 from leapclient.kinds import text_of
-from leapclient.values import ANY as ANY_VALUE
-from leapclient.values import Item, Triple, plain_scalar
+from leapclient.values import Item, plain_scalar
 from leapd.host.access import Access
 from leapd.host.foreach import Loops
 from leapd.host.held_datums import HeldDatums, is_storable, scalar_for_program
 from leapd.host.lent_items import LentItems
 from leapd.host.reach import Reach
-from leapd.host.rules import Stored, rows_of_rule
+from leapd.host.rules import Stored, items_of_rule
 from leapd.host.swept_items import SweptItems
 from leapd.query.planning.scope import Scope
 from leapd.query.search import Searches
@@ -30,7 +28,7 @@ from leapd.store.editing import datums
 from leapd.store.editing.editor import Constant, Editor, Moment
 from leapd.store.editing.naming import describe_ambiguity
 from leapd.store.model.backend import Numbers
-from leapd.store.model.identity import Bracket, Key, is_constant, is_own_datum, key_of, name_of
+from leapd.store.model.identity import Bracket, Key, is_own_datum, key_of, name_of
 from leapd.store.model.numbering import LAST_NUMBER, PREDECLARED
 from leapd.store.views.view import any_match, matches
 from leapd.tasks.freeing import free_if_large
@@ -389,29 +387,10 @@ class JobItems:
         scope = Scope(
             self._view, self._check, self._held_rows, self._library, self.access.exact_names
         )
-        values = [self._given_to_rule(scope, item) for item in arguments]
-        found: list[int] = []
-        for row in rows_of_rule(self._searches, scope, name, values):
-            self._check()
-            cells = (self._found_by_rule(scope, name, value) for value in row)
-            found += [next(cells) if item == BINDIT else item for item in arguments]
-        return found
+        return items_of_rule(self, self._searches, scope, name, arguments)
 
     def _is_argument(self, item: int) -> bool:
         return item in (ANY, BINDIT) or self.exists(item)
-
-    def _given_to_rule(self, scope: Scope, item: int) -> object:
-        if item in (ANY, BINDIT):
-            return ANY_VALUE if item == ANY else None
-        identity = self.known_identity(item)
-        return identity if is_constant(identity) else scope.value(item)
-
-    def _found_by_rule(self, scope: Scope, name: str, value: Any) -> int:
-        if isinstance(value, Item | Triple):
-            return self.lent.lend(scope.stored(value))
-        if isinstance(value, list | set):
-            raise Fault(f"the rule {name} gives a list, and an itemvar cannot hold one")
-        return BINDIT if value is None else self.constant(value)
 
     def _scope(self) -> Scope:
         return Scope(self._view, self._check, self._held_rows)

@@ -5,16 +5,58 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
+from leapclient.values import ANY as ANY_VALUE
+from leapclient.values import Item, Triple
+from leapd.host.lent_items import LentItems
 from leapd.query.planning.scope import Relations, Scope
 from leapd.query.search import Searches
 from leapd.store.editing.editor import Triggers
+from leapd.store.model.identity import is_constant
+from leaplang.errors import Fault
+from leaplang.host import ANY, BINDIT
 
 
 class Stored(Triggers, Relations, Protocol):
     """The stored procedures and rules, as a running program needs them."""
 
 
-def rows_of_rule(
+class _Items(Protocol):
+    lent: LentItems
+
+    def known_identity(self, item: int) -> object: ...
+
+    def constant(self, value: Any) -> int: ...
+
+
+def items_of_rule(
+    items: _Items, searches: Searches, scope: Scope, name: str, arguments: Sequence[int]
+) -> list[int]:
+    """The arguments once for each row, with the row's items in place of BINDIT."""
+    values = [_value_of(items, scope, item) for item in arguments]
+    found: list[int] = []
+    for row in _rows_of_rule(searches, scope, name, values):
+        scope.check()
+        cells = (_item_for(items, scope, name, value) for value in row)
+        found += [next(cells) if item == BINDIT else item for item in arguments]
+    return found
+
+
+def _value_of(items: _Items, scope: Scope, item: int) -> object:
+    if item in (ANY, BINDIT):
+        return ANY_VALUE if item == ANY else None
+    identity = items.known_identity(item)
+    return identity if is_constant(identity) else scope.value(item)
+
+
+def _item_for(items: _Items, scope: Scope, name: str, value: Any) -> int:
+    if isinstance(value, Item | Triple):
+        return items.lent.lend(scope.stored(value))
+    if isinstance(value, list | set):
+        raise Fault(f"the rule {name} gives a list, and an itemvar cannot hold one")
+    return BINDIT if value is None else items.constant(value)
+
+
+def _rows_of_rule(
     searches: Searches, scope: Scope, name: str, arguments: Sequence[object]
 ) -> Iterator[list[Any]]:
     """Each row has the values of those arguments that are None."""

@@ -96,12 +96,13 @@ class Catalog:
         self._programs: dict[tuple[bytes, bool], Program] = {}
         self._rules: dict[bytes, list[ParsedRule]] = {}
 
-    def entry(self, name: str) -> Entry:
+    def entry(self, name: str, or_rule: bool = False) -> Entry:
         if name.upper() not in self.entries:
             from difflib import get_close_matches
 
             near = get_close_matches(name.upper()[:200], self.entries, n=1)
-            advice = f"; did you mean {self.entries[near[0]].name}?" if near else ""
+            advice = ", nor a rule of that name" if or_rule else ""
+            advice = f"; did you mean {self.entries[near[0]].name}?" if near else advice
             raise NotFound(f"there is no stored procedure {name:.200}{advice}")
         return self.entries[name.upper()]
 

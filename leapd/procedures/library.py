@@ -1,45 +1,41 @@
-"""Stored procedures and rules at work: defined, called, used as relations, and fired as triggers.
+"""Stored procedures and rules at work: called, used as relations, and fired as triggers.
 
 Each call is a fresh run of the procedure's file, so nothing but the store carries over.
 """
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from leapclient.errors import CompileError, InvalidValue, LeapError, NotFound, QueryError, RunError
+from leapclient.errors import InvalidValue, LeapError, NotFound, QueryError, RunError
 from leapclient.transcript import log_printed
 from leapd.host.access import JoinedAccess
 from leapd.host.sources import Submission
 from leapd.host.surroundings import Surroundings
 from leapd.host.terminal import Terminal
 from leapd.procedures import catalog
-from leapd.procedures.catalog import Catalog, Entry, Trigger
+from leapd.procedures.catalog import Catalog, Trigger
+from leapd.procedures.definitions import Definitions, check_trigger, starts_with_rule
 from leapd.query.planning.call_costs import CallCosts
 from leapd.store.editing.editor import Editor, Moment
 from leapd.store.model.backend import Numbers
-from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
 from leapd.store.writing.transaction import Transaction
-from leapd.tasks.aside import load_module
 from leaplang.errors import Fault
 from leaplang.pattern import CallElement
 
 if TYPE_CHECKING:
     from leapd.host.execution import Execution
-    from leapd.procedures.rules import RuleChanges
     from leaplang import Program, Signature
     from leaplang.query.parser import ParsedRule
 
 MAX_TRIGGER_DEPTH = 100
 MAX_MATCH_DEPTH = 16
 _CATALOGS_KEPT = 4
-_STARTS_WITH_RULE = re.compile(r"\ufeff?(?:\s++|#[^\n]*+)*+RULE\b", re.IGNORECASE)
 
 
 class Library:
@@ -68,62 +64,20 @@ class Library:
     ) -> tuple[Program, Signature]:
         return self.catalog(view).procedure(view, name, self._check, exact_names)
 
+    def _definitions(self, transaction: Transaction) -> Definitions:
+        return Definitions(self, transaction.draft, self._check)
+
     def define(self, transaction: Transaction, submission: Submission) -> list[str]:
-        from leapd.procedures.arguments import heading_of
-
-        draft = transaction.draft
-        changed = Catalog(draft)
-        if _STARTS_WITH_RULE.match(submission.source):
-            return self._rule_changes(changed, draft).define(submission)
-        program = changed.compile(draft, submission, self._check)
-        if not (program.is_entry and program.procedures):
-            raise CompileError(
-                "stored procedures come from a file that starts with ENTRY; and has INTERNAL "
-                "procedures in its outer block; stored rules, from one that starts with RULE",
-                submission.file,
-            )
-        signatures = program.procedures
-        for word, signature in signatures.items():
-            if rule := changed.rule_entry(word):
-                message = f"{rule.name} is a stored rule; drop it, or rename the procedure"
-                raise CompileError(message, *signature.place)
-        for trigger in changed.triggers:
-            if trigger.procedure in signatures:
-                _check_trigger(signatures[trigger.procedure])
-        changed.add_file(draft, submission, {s.name: heading_of(s) for s in signatures.values()})
-        changed.save(draft)
-        if changed.callers(signatures):
-            self._rule_changes(changed, draft).check_callers(set(signatures))
+        if starts_with_rule(submission.source):
+            return self._definitions(transaction).define_rules(submission)
+        program = self._definitions(transaction).define_procedures(submission)
         # Running it once creates the items that it declares.
-        self._invoke(submission.file, program, transaction, draft, lambda execution: None)
-        return [signature.name for signature in signatures.values()]
-
-    def _rule_changes(self, changed: Catalog, draft: Draft) -> RuleChanges:
-        load_module("leapd.procedures.rules", self._check)
-        from leapd.procedures.rules import RuleChanges
-
-        return RuleChanges(self, changed, draft, self._check)
+        self._invoke(submission.file, program, transaction, transaction.draft, lambda _: None)
+        return [signature.name for signature in program.procedures.values()]
 
     def drop(self, transaction: Transaction, names: Sequence[str]) -> None:
-        changed = Catalog(transaction.draft)
-        entries = {}
-        for name in names:
-            self._check()
-            entries[name.upper()] = changed.entry(name)
-        for trigger in changed.triggers:
-            if entry := entries.get(trigger.procedure):
-                raise InvalidValue(f"{entry.name} is a trigger; detach it first")
-        for word in entries:
-            self._check()
-            changed.remove(transaction.draft, word)
+        for word in self._definitions(transaction).drop(names):
             self._costs.pop(word, None)
-        for caller in changed.callers(entries):
-            used = next(e for word, e in entries.items() if caller.calls and caller.calls.get(word))
-            raise _in_use(used, caller)
-        rules = [word for word, entry in entries.items() if entry.is_rule]
-        if link := changed.procedure_linked_to(transaction.draft, rules, self._check):
-            raise _in_use(entries[link[1]], link[0])
-        changed.save(transaction.draft)
 
     def call(
         self,
@@ -222,6 +176,7 @@ class Library:
         from leapd.procedures.arguments import check_count
 
         try:
+            self.catalog(view).entry(call.name, or_rule=True)
             _, signature = self.procedure(view, call.name)
             if not signature.matching:
                 raise InvalidValue(f"{signature.name} is not a MATCHING procedure")
@@ -294,24 +249,13 @@ class Library:
     # As triggers
 
     def attach(self, transaction: Transaction, name: str, on: str, attribute: bytes | None) -> None:
-        _check_trigger(self.procedure(transaction.draft, name)[1])
-        changed = Catalog(transaction.draft)
+        check_trigger(self.procedure(transaction.draft, name)[1])
         trigger = Trigger(name.upper(), on, attribute, transaction.exact_names)
-        if (earlier := changed.attached(name, on, attribute)) is None:
-            changed.triggers.append(trigger)
-        elif trigger.exact_names and not earlier.exact_names:
-            changed.triggers[changed.triggers.index(earlier)] = trigger
-        else:
-            return
-        changed.save(transaction.draft)
+        self._definitions(transaction).attach(trigger)
         self._may_have_triggers = True
 
     def detach(self, transaction: Transaction, name: str, on: str, attribute: bytes | None) -> None:
-        changed = Catalog(transaction.draft)
-        if (trigger := changed.attached(name, on, attribute)) is None:
-            raise NotFound(f"{name:.200} is not attached to {on.upper()} in that way")
-        changed.triggers.remove(trigger)
-        changed.save(transaction.draft)
+        self._definitions(transaction).detach(name, on, attribute)
 
     def watches(self, editor: Editor, on: Moment, attribute: int) -> bool:
         return self._may_have_triggers and bool(self._attached(editor.draft, on, attribute))
@@ -345,19 +289,4 @@ class Library:
             transaction,
             transaction.draft,
             lambda e: e.run.call(name, list(triple)),
-        )
-
-
-def _in_use(used: Entry, user: Entry) -> InvalidValue:
-    return InvalidValue(
-        f"the stored {user.kind} {user.name} uses {used.name}; "
-        f"drop {user.name} first, or name both in one drop"
-    )
-
-
-def _check_trigger(signature: Signature) -> None:
-    if signature.matching or [each.kind for each in signature.parameters] != ["item"] * 3:
-        raise InvalidValue(
-            f"a trigger is a PROCEDURE {signature.name}(ITEMVAR attribute, object, value)",
-            *signature.place,
         )

@@ -130,14 +130,17 @@ def test_a_rule_that_a_stored_procedure_uses_keeps_its_name_and_width(ruled):
     count = "INTERNAL INTEGER PROCEDURE one; FOREACH x | reach(a, x) DO RETURN(1);"
     ruled.define(entry(EXTERNAL + count))
     ruled.define(entry("INTERNAL PROCEDURE unrelated; COMMENT reach;;"))
-    with pytest.raises(InvalidValue, match="the stored procedure one uses reach"):
+    with ruled.transaction(), pytest.raises(InvalidValue, match="procedure one uses reach"):
         ruled.drop("reach")
+    assert column(ruled, "y | reach(a, y)") == ["b", "c"]
     with pytest.raises(CompileError, match="1:6: this would break the stored procedure one"):
         ruled.define("RULE reach(x) IF next OF x IS ANY;")
     ruled.define("RULE reach(x, y) IF next OF x IS y;")
     assert ruled.call("one") == 1
     ruled.drop("reach", "one")
     assert [each.name for each in ruled.procedures()] == ["unrelated"]
+    with pytest.raises(QueryError, match="no stored procedure reach, nor a rule of that name"):
+        ruled.count("y | reach(a, y)")
 
 
 def test_a_rule_is_not_called_or_attached_as_a_procedure(ruled):
