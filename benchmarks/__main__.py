@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benchmarks import (
     data,
+    handlers,
     in_process,
     over_sockets,
     programs,
@@ -33,6 +34,7 @@ PARTS = [
     "rules",
     "standing",
     "reactions",
+    "workers",
     "stalls",
 ]
 PLANS = Path(__file__).parents[1] / "build/plans.txt"
@@ -74,6 +76,8 @@ def _figures(parts: list[str], peers: list[str], directory: Path) -> Iterator[Fi
         yield from standing.figures(million, data.generated(10**7, directory), directory)
     if "reactions" in parts:
         yield from reactions.figures(million, directory)
+    if "workers" in parts:
+        yield from handlers.figures(directory)
     if "stalls" in parts:
         yield from stalls.figures(directory)
 

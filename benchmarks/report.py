@@ -57,7 +57,8 @@ def _setting() -> str:
         f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, "
         f"DuckDB {version('duckdb')}, pyoxigraph {version('pyoxigraph')},\n"
         f"Redis {of_server('redis-server')} with redis-py {version('redis')} and hiredis, "
-        f"PostgreSQL {of_server('postgres')} with psycopg {version('psycopg')}."
+        f"PostgreSQL {of_server('postgres')} with psycopg {version('psycopg')} "
+        f"and procrastinate {version('procrastinate')}."
     )
 
 

@@ -14,6 +14,7 @@ from tests.daemons import Daemon
 from tests.jobs.sail import program
 from tests.server.killing import kill_under_load
 from tests.store.disk.simulated import trials
+from tests.workers.killing import kill_while_working
 
 _BATCH, _LIVE_BATCHES, _SAMPLES = 100, 100, 10
 _WORKER = program("""ITEM jobs, seen; ITEMVAR notice; MKEVTT(jobs);
@@ -59,6 +60,16 @@ def kills(folder: Path, options: argparse.Namespace) -> None:
     print(f"{options.kills:,} kills; all {writes:,} acknowledged writes were there, and whole")
 
 
+def workers(folder: Path, options: argparse.Namespace) -> None:
+    with Daemon(folder) as daemon:
+        outcome = kill_while_working(daemon, options.notices, kills=options.notices // 50)
+    print(
+        f"{outcome.worker_kills} kills of a worker and {outcome.daemon_kills} of the daemon; "
+        f"{options.notices:,} notices took {outcome.notice_attempts:,} attempts, and as many rows "
+        f"{outcome.row_attempts:,}; each effect in the store was there exactly once"
+    )
+
+
 def disk(_: Path, options: argparse.Namespace) -> None:
     if not trials.CAN_RUN:
         print("skipped: the simulated disk needs Linux and a C compiler")
@@ -82,13 +93,14 @@ def churn(folder: Path, options: argparse.Namespace) -> None:
         _churn_on(daemon, options.churn)
 
 
-PARTS = {part.__name__: part for part in (kills, disk, clients, churn)}
+PARTS = {part.__name__: part for part in (kills, workers, disk, clients, churn)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; default all")
     parser.add_argument("--kills", type=int, default=1000)
+    parser.add_argument("--notices", type=int, default=5000, help="for the workers")
     parser.add_argument("--cuts", type=int, default=2, help="power cuts at each step of the disk")
     parser.add_argument("--seeds", type=int, default=20, help="runs for each kind of client")
     parser.add_argument("--steps", type=int, default=2000, help="steps in each of those runs")

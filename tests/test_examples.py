@@ -17,6 +17,7 @@ def output_of(script, *arguments):
 def test_the_demo_loads_asks_and_reacts():
     lines = output_of("demo/demo.py")
     assert {"Bo  Mocha", "Assam     3", "adviser: Di might like {Sencha}"} < set(lines)
+    assert lines[-1] == "offer_voucher: {'drink': 'Mocha', 'p': 9, 'who': 'Di'}"
 
 
 def test_the_order_pipeline_handles_each_order_once(daemon):
@@ -24,6 +25,7 @@ def test_the_order_pipeline_handles_each_order_once(daemon):
     assert sum("payment failed" in line for line in lines) == 3
     states = ["order1: shipped", "order2: shipped", "order3: refused", "order4: shipped"]
     assert lines[-5:] == [*states, "tea left: 0"]
+    assert lines[-6] == "reordered: tea"
 
 
 def test_the_rules_of_access_are_live_and_say_why():

@@ -56,6 +56,8 @@ from leapclient.values import ANY, Array, Datum, Item, Triple, Value, Wildcard
 if TYPE_CHECKING:
     from leapclient.async_database import AsyncClaim, AsyncDatabase
     from leapclient.async_results import AsyncChanges, AsyncRows
+    from leapclient.workers.handlers import DoNotRetry
+    from leapclient.workers.registry import Workers
 
 __all__ = [
     "ANY",
@@ -75,6 +77,7 @@ __all__ = [
     "Database",
     "Datum",
     "Declaration",
+    "DoNotRetry",
     "Exported",
     "File",
     "Finished",
@@ -110,6 +113,7 @@ __all__ = [
     "Triple",
     "Value",
     "Wildcard",
+    "Workers",
     "aconnect",
     "connect",
 ]
@@ -175,4 +179,8 @@ def __getattr__(name: str) -> object:
         from leapclient import async_database
 
         return getattr(async_database, name)
+    if name in ("DoNotRetry", "Workers"):
+        from leapclient.workers import handlers, registry
+
+        return handlers.DoNotRetry if name == "DoNotRetry" else registry.Workers
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

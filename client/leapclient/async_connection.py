@@ -129,6 +129,13 @@ class AsyncLink(RemoteLink[_AsyncConnection]):
                 pause = route.pause_after(failure, patience)
             await anyio.sleep(pause)
 
+    @classmethod
+    def unconnected(cls, route: Route) -> Self:
+        """Its first call connects."""
+        connection = _AsyncConnection(socket.socket(socket.AF_UNIX))
+        connection.close()
+        return cls(route, connection)
+
     async def request(
         self,
         operation: str,

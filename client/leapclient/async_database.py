@@ -31,6 +31,8 @@ P = ParamSpec("P")
 class AsyncClaim(claims.Leased):
     """As `Claim`, with `async with`. `renew` and `complete` are awaited."""
 
+    db: "AsyncDatabase"
+
     renew = stepped(claims.renew)
     complete = stepped(claims.complete)
 

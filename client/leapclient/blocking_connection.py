@@ -119,9 +119,12 @@ class _BlockingConnection(Connection):
 
 
 class BlockingLink(RemoteLink[_BlockingConnection]):
-    def __init__(self, route: Route, timeout: float | None) -> None:
+    def __init__(self, route: Route, timeout: float | None, connects: bool = True) -> None:
+        """Unless it `connects` now, its first call does."""
         lock, patience = threading.RLock(), Patience(timeout or None)
-        while True:
+        connection = _BlockingConnection(socket.socket(socket.AF_UNIX), lock, timeout)
+        connection.close()
+        while connects:
             try:
                 connection = _BlockingConnection.open(route, lock, timeout, patience)
                 break
@@ -164,6 +167,8 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
                 if not request:
                     wait()
                     continue
+                if waits:
+                    patience.cancel = partial(connection.cancel, request)
                 try:
                     return connection.reply_to(request, patience)
                 except ConnectionFailed as failure:

@@ -35,6 +35,9 @@ class Claim(claims.Leased):
     fails it if the block raises.
     """
 
+    db: "Database"
+    """The database that gave it."""
+
     renew = stepped(claims.renew)
     complete = stepped(claims.complete)
 

@@ -1,6 +1,7 @@
 """How long one call may wait, for its turn and then for its reply."""
 
 import math
+from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
@@ -33,7 +34,7 @@ def seconds_of(timeout: Any) -> float:
 
 
 class Patience:
-    __slots__ = ("_own", "_timeout", "began", "end", "sends", "unserved_since")
+    __slots__ = ("_own", "_timeout", "began", "cancel", "end", "sends", "unserved_since")
 
     def __init__(self, timeout: float | None, own: float = 0) -> None:
         """`timeout` is the database's, and `own` is how long the call waits by design."""
@@ -41,6 +42,8 @@ class Patience:
         self.began = monotonic()
         allowed = timeout if timeout is not None else _GRACE_SECONDS if own else math.inf
         self.end = self.began + own + allowed
+        self.cancel: Callable[[], None] | None = None
+        """Ends the request that a blocking caller waits for by design."""
         self.sends = 0
         """How often the request has been lost with its connection."""
         self.unserved_since = math.inf
@@ -73,8 +76,10 @@ class Patience:
         return patience
 
     def give_up(self) -> None:
-        """Has a wait for a turn or for a daemon end, when it next looks."""
+        """Ends the wait from another thread. Repeat it until the call has returned."""
         self._own = _MOMENT
+        if self.cancel is not None:
+            self.cancel()
 
     def left_for_turn(self) -> float:
         """The seconds that it may still wait for another caller's block. Raises if none."""

@@ -84,7 +84,7 @@ def _is_wait(operation: str, arguments: list[Any]) -> bool:
     """Whether it waits for a notice, or takes none for good. A lease ends with its connection."""
     if operation == "interrogate":
         return bool(arguments[1] != 0 or arguments[2])
-    return operation == "claim"
+    return operation in ("claim", "lease")
 
 
 def in_doubt(failure: ConnectionFailed, operation: str) -> ConnectionFailed:

@@ -1,4 +1,4 @@
-"""A tour: a daemon in a temporary directory, some facts, queries, and a program that reacts."""
+"""A tour: a daemon in a temporary directory, some facts, queries, and programs that react."""
 
 import os
 import shlex
@@ -35,6 +35,27 @@ def tour() -> None:
             print("added:", *sorted(next(changes).added))
     leap("logs", "greeter")
     leap("ps")
+    react()
+
+
+def react() -> None:
+    query = "who, drink, p | likes OF who IS drink AND price OF drink IS p AND (p > 8)"
+    print(
+        f'\nA Python function runs once for each row that a query gains:\n@workers.when("{query}")'
+    )
+    workers = leapclient.Workers()
+
+    @workers.when(query)
+    def offer_voucher(claim: leapclient.Claim) -> None:
+        with claim.finish() as tx:
+            tx.make("voucher", claim.notice["who"], claim.notice["drink"])
+        print("offer_voucher:", claim.notice)
+
+    with leapclient.connect() as db:
+        workers.drain(db)
+        print('>>> db.make("likes", "Di", "Mocha")')
+        db.make("likes", "Di", "Mocha")
+        workers.drain(db)
 
 
 def main() -> None:

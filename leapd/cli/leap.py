@@ -45,6 +45,7 @@ COMMANDS = {
     "schedule": ("schedules", "Have a notice caused at set times"),
     "unschedule": ("schedules", "Remove a schedule"),
     "schedules": ("schedules", "List the schedules, and when each is next due"),
+    "work": ("working", "Run the Python handlers of a module's Workers"),
     "stats": ("upkeep", "Print figures on the database and its daemon"),
     "check": ("upkeep", "Read the whole database, and list what is wrong with it"),
     "backup": ("upkeep", "Copy the database, even while it is in use"),

@@ -128,7 +128,12 @@ class _Link:
             self._main.close_stream(self.dropped.popleft())
 
     def request(
-        self, operation: str, arguments: list[Any], waits: bool = False, handle: Block | None = None
+        self,
+        operation: str,
+        arguments: list[Any],
+        waits: bool = False,
+        handle: Block | None = None,
+        patience: Patience | None = None,
     ) -> Reply:
         task = self.caller.task
         if task.is_entered:
@@ -158,7 +163,10 @@ class _Link:
             return self._entered(self._out_of_turn, operation, arguments), None
         if self.state.has_snapshots:
             operation, arguments = self.state.addressed(operation, arguments, handle)
-        patience = Patience.of_wait(None, operation, arguments) if waits else None
+        if patience is not None:
+            patience.cancel = partial(self.clean_up, partial(self._cancel_wait, task))
+        elif waits:
+            patience = Patience.of_wait(None, operation, arguments)
         takings = self._session.takings
         try:
             try:
@@ -176,9 +184,9 @@ class _Link:
                     raise
         except NotBegun as late:
             begin_late(self, late)
-            return self.request(operation, arguments, waits, handle)
+            return self.request(operation, arguments, waits, handle, patience)
         except NeedsRoom:
-            left = arguments if patience is None else patience.shortened(operation, arguments)
+            pass
         except NothingCame:
             return None, None
         except BaseException:
@@ -190,7 +198,11 @@ class _Link:
                 del takings[task]
             return reply
         with room_in_pool():
-            return self.request(operation, left, waits, handle)
+            return self.request(operation, arguments, waits, handle, patience)
+
+    def _cancel_wait(self, task: ThreadTask) -> None:
+        if task in self._tasks.entered:
+            task.cancel(NothingCame())
 
     def _out_of_turn(self, task: ThreadTask, operation: str, arguments: list[Any]) -> Any:
         if self.state.is_closed:

@@ -23,6 +23,7 @@ from leapclient import (
     Pending,
     Pipeline,
     Rows,
+    Workers,
 )
 
 
@@ -39,7 +40,7 @@ def parameters_of(method):
 
 
 @pytest.mark.parametrize(
-    "kind", [Database, AsyncDatabase, Pipeline, Rows, AsyncRows, Changes, AsyncChanges]
+    "kind", [Database, AsyncDatabase, Pipeline, Rows, AsyncRows, Changes, AsyncChanges, Workers]
 )
 def test_each_docstring_has_the_arguments_and_the_result(kind):
     for name, method in methods_of(kind).items():

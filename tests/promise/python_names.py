@@ -90,6 +90,7 @@ def of_packages():
         leapclient.Triple("a", "o", "v"),
         leapclient.Array("integer", ((1, 1),), [0]),
         leapclient.Change([], []),
+        leapclient.Workers(),
     ):
         subject = f"leapclient.{type(value).__name__}"
         yield from of_function(subject, type(value))

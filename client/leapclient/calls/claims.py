@@ -27,6 +27,7 @@ class Leased:
     def __init__(self, database: Caller, part: list[Any], held: Stream) -> None:
         self._ticket, self.notice, self.type, self.attempt, self._is_asked = part
         self.is_finished = False
+        self.db: Any = database
         self._link = database._link
         self._database_on: Callable[[Link], Any] = type(database)
         self._held = held
@@ -77,6 +78,16 @@ def renew(self: Any) -> Steps[None]:
         # Another thread may have finished it meanwhile.
         if not self.is_finished:
             raise
+
+
+def renew_unawaited(claim: Leased) -> None:
+    """For a supervisor of many claims, which a silent daemon must not hold up."""
+    if not (claim.is_finished or claim._has_ended):
+        claim._link.post("renew", [claim._ticket])
+
+
+def has_ended(claim: Leased) -> bool:
+    return claim._has_ended
 
 
 def finish(self: Any) -> Gives[Link]:

@@ -1,0 +1,1 @@
+"""Python functions that handle notices. `leapclient.Workers` is the way in."""
