@@ -7,10 +7,11 @@ is out of the ordinary, and the query then goes the usual way. Its work is bound
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from datetime import date, datetime
-from itertools import chain, compress, repeat
-from operator import attrgetter, gt, lt
+from itertools import compress, repeat
+from operator import attrgetter, eq, gt, lt, ne
 from typing import Any, NamedTuple
 
 from leapclient.errors import LeapError
@@ -23,10 +24,12 @@ from leapd.query.running.ordering import row_key, total_key
 from leapd.query.running.ranges import Walk, range_of
 from leapd.store.editing.naming import values_of
 from leapd.store.model.identity import key_of
+from leapd.store.model.relation import SEVERAL
 from leapd.store.views.view import View, any_match
 from leaplang.pattern import Bound, Query, Slot, TestElement, TripleElement
 
-MOST_ROWS, _SPARE_FOR_KEY = 2048, 16
+MOST_ROWS = 2048
+_SPARE = 1.15
 _ZONE = attrgetter("tzinfo")
 
 _Columns = dict[int, list[int]]
@@ -177,15 +180,7 @@ class Page:
             is_whole = self._descending is None or wanted is None
             found, size, taken = {}, 0, 0
             while not walk.is_done and (is_whole or size < (wanted or 0)):
-                count = (
-                    MOST_ROWS
-                    if is_whole
-                    else int(
-                        ((wanted or 0) - size) * self._values_for_row * (1 + 0.5 * bool(taken))
-                        + 0.9
-                    )
-                    + taken // 4
-                )
+                count = MOST_ROWS if is_whole else self._values_for((wanted or 0) - size, taken)
                 if taken + count > MOST_ROWS or (values := walk.take(count)) is None:
                     raise _Declined
                 more, rows = self._joined(
@@ -199,6 +194,11 @@ class Page:
         if not size:
             raise _Declined
         return found
+
+    def _values_for(self, rows: int, taken: int) -> int:
+        """Each further step of a walk costs as much as some dozen values, so it asks for spares."""
+        spare = _SPARE if self._values_for_row > 1 else 1
+        return math.ceil(rows * self._values_for_row * spare) + taken // 4
 
     def _joined(
         self,
@@ -283,23 +283,36 @@ def _hopped(
     )
     if attribute is None:
         raise _Declined
-    if hop.does == "any":
-        ends = ((0, key) if hop.backward else (key, 0) for key in keys)
-        return _kept(columns, [any_match(view, attribute, *each) for each in ends])
-    most = MOST_ROWS // size + _SPARE_FOR_KEY
-    found = view.follow(attribute, keys, hop.backward, most)
-    targets = list(chain.from_iterable(found))
-    is_one_each = len(targets) == size and all(found)
-    if not is_one_each and (len(targets) > MOST_ROWS or max(map(len, found)) > most):
-        raise _Declined
+    targets = view.sole_targets(attribute, keys, hop.backward) if size > 1 else [SEVERAL]
+    if hop.does == "binds":
+        if SEVERAL in targets:
+            rows, targets = _all_targets(view, attribute, hop.backward, keys, targets)
+            columns = {slot: [column[row] for row in rows] for slot, column in columns.items()}
+        columns[hop.target] = targets
+        return (columns, len(targets)) if all(targets) else _kept(columns, list(map(bool, targets)))
+    wanted = [0] * size
     if hop.does == "tests":
         wanted = columns.get(hop.target) or [constants[hop.target]] * size
-        return _kept(columns, list(map(list.__contains__, found, wanted)))
-    if not is_one_each:
-        rows = [row for row, each in enumerate(found) for _ in each]
-        columns = {slot: [column[row] for row in rows] for slot, column in columns.items()}
-    columns[hop.target] = targets
-    return columns, len(targets)
+    marks = list(map(eq if hop.does == "tests" else ne, targets, wanted))
+    for row in range(size) if SEVERAL in targets else ():
+        if targets[row] == SEVERAL:
+            ends = (wanted[row], keys[row]) if hop.backward else (keys[row], wanted[row])
+            marks[row] = any_match(view, attribute, *ends)
+    return (columns, size) if all(marks) else _kept(columns, marks)
+
+
+def _all_targets(
+    view: View, attribute: int, backward: bool, keys: list[int], sole: list[int]
+) -> tuple[list[int], list[int]]:
+    """Which key each target is of, and the targets."""
+    probe, rows, targets = view.objects if backward else view.values, list[int](), list[int]()
+    for row, target in enumerate(sole):
+        found = probe(attribute, keys[row], MOST_ROWS) if target == SEVERAL else [target]
+        rows += [row] * len(found)
+        targets += found
+        if len(targets) > MOST_ROWS:
+            raise _Declined
+    return rows, targets
 
 
 def _kept(columns: _Columns, marks: list[bool]) -> tuple[_Columns, int]:

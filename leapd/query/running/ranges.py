@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from operator import itemgetter
 from typing import Any
 from uuid import UUID
 
@@ -24,6 +26,7 @@ _NAMES = bytes([kinds.NAMES])
 _TEXTS_OF_TIMES = _NAMES + b"0", _NAMES + b":", False
 _EVERYTHING: list[_Span] = [(b"", _END, True)]
 MOST_TIED = 2048
+_ITEM_OF = itemgetter(slice(-4, None))
 _COMPARED = frozenset([str, int, float, Decimal, datetime, date, UUID, bytes])
 
 
@@ -152,13 +155,17 @@ class Walk:
         return entries
 
     def _within(self, entries: Sequence[bytes], is_sure: bool) -> list[int]:
-        number, edges = int.from_bytes, self._range.edges
-        values = [number(entry[-4:]) for entry in entries]
-        if is_sure and entries[0][4:-4] not in edges and entries[-1][4:-4] not in edges:
-            return values
+        edges = self._range.edges
+        values = list(struct.unpack(f">{len(entries)}I", b"".join(map(_ITEM_OF, entries))))
         holds, value = self._range.holds, self._scope.value
-        return [
-            item
-            for item, entry in zip(values, entries, strict=True)
-            if (is_sure and entry[4:-4] not in edges) or holds(value(item))
-        ]
+        if not is_sure:
+            return [item for item in values if holds(value(item))]
+        # Only the first and the last places can be edges.
+        start, end = 0, len(entries)
+        while start < end and entries[start][4:-4] in edges:
+            start += 1
+        while end > start and entries[end - 1][4:-4] in edges:
+            end -= 1
+        for doubtful in (slice(end, None), slice(start)) if end - start < len(values) else ():
+            values[doubtful] = [item for item in values[doubtful] if holds(value(item))]
+        return values

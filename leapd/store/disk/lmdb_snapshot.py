@@ -27,7 +27,7 @@ from leapd.store.disk.lmdb_layout import (
 from leapd.store.disk.lmdb_spares import no_fork
 from leapd.store.model.backend import FORMAT_KEY, Numbers, Table
 from leapd.store.model.lazy import Column, np
-from leapd.store.model.relation import ALL
+from leapd.store.model.relation import ALL, SEVERAL
 from leapd.tasks.pieces import PIECE, Pause, never
 
 P = ParamSpec("P")
@@ -132,24 +132,26 @@ class LmdbSnapshot:
         return found
 
     @_reading
-    def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
-        """Most keys have one target, which takes only two or three steps of a cursor."""
-        found = []
+    def sole_targets(self, attribute: int, keys: list[int], backward: bool) -> list[int]:
         if backward:
-            seek, count = self._by_value.get, self._by_value.count
-            for key in keys:
-                is_alone = (entry := seek(two(key, attribute))) is not None and count() == 1
-                found.append([number(entry)] if is_alone else self.objects(attribute, key, most))
-            return found
-        cursor = self._by_attribute
+            get, count = self._by_value.get, self._by_value.count
+            return [
+                0
+                if (entry := get(two(key, attribute))) is None
+                else number(entry)
+                if count() == 1
+                else SEVERAL
+                for key in keys
+            ]
+        cursor, found = self._by_attribute, []
         seek, read, step = cursor.set_range_dup, cursor.value, cursor.next_dup
         for key in keys:
-            if not seek(bucket_key(attribute, (key * MIX & 0xFFFFFFFF) >> 26), two(key, 0)):
-                found.append([])
-                continue
-            owner, value = unpack_two(read())
-            is_alone = owner == key and not (step() and unpack_two(read())[0] == key)
-            found.append([value] if is_alone else self.values(attribute, key, most))
+            is_placed = seek(bucket_key(attribute, (key * MIX & 0xFFFFFFFF) >> 26), two(key, 0))
+            owner, value = unpack_two(read()) if is_placed else (0, 0)
+            if owner != key:
+                found.append(0)
+            else:
+                found.append(SEVERAL if step() and unpack_two(read())[0] == key else value)
         return found
 
     def in_order(

@@ -48,8 +48,11 @@ class TripleReader(Protocol):
 
     def objects(self, attribute: int, value: int, most: int = ALL) -> list[int]: ...
 
-    def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
-        """`values` for each item, or `objects` if `backward`, at far less cost for each."""
+    def sole_targets(self, attribute: int, keys: list[int], backward: bool) -> list[int]:
+        """The one value of each object, or the object of each value if `backward`, or else 0.
+
+        It costs far less than a probe for each. SEVERAL means that only a probe can tell.
+        """
 
     def search(self, attribute: int, object_: int, value: int, most: int = ALL) -> list[Numbers]:
         """At least one part is given."""

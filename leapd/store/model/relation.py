@@ -14,6 +14,7 @@ from leapd.tasks.pieces import Pause, never, pieces
 
 ALL = 2**40
 """As the most matches that a reader wants."""
+SEVERAL = -1
 _GOLDEN = 0x9E3779B97F4A7C15
 # An offset for every item number in range is worth its memory up to this many for each triple.
 _SPARSEST_OFFSETS = 16
@@ -111,17 +112,19 @@ class Index:
             return self._targets[starts[place] : starts[place + 1]]
         return self._targets[slice(*self._searched(key))]
 
-    def runs_of(self, keys: list[int], most: int) -> list[list[int]]:
-        """`run_of` for each key, cut one after `most`."""
+    def sole_targets(self, keys: list[int]) -> list[int]:
+        """For each key its one target, 0, or SEVERAL."""
         starts, targets, lowest, span = self._starts, self._targets, self._lowest, self._span
         if span < 0:
-            return [self.run_of(key)[: most + 1].tolist() for key in keys]
+            return [
+                run[0] if len(run) == 1 else len(run) and SEVERAL for run in map(self.run_of, keys)
+            ]
         return [
-            []
+            0
             if not 0 <= (place := key - lowest) < span
-            else [targets[start]]
-            if (end := starts[place + 1]) - (start := starts[place]) == 1
-            else targets[start : min(end, start + most + 1)].tolist()
+            else targets[start]
+            if (count := starts[place + 1] - (start := starts[place])) == 1
+            else count and SEVERAL
             for key in keys
         ]
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import struct
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import compress
 from time import monotonic
 from typing import Any
 
@@ -88,17 +87,19 @@ class Committed:
         must_probe = hot is not None or self._must_probe(self.cache.by_value, attribute)
         return self.snapshot.objects(attribute, value, most) if must_probe else []
 
-    def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
-        hot = (self._by_value if backward else self._by_object).get(attribute)
-        probe = self.objects if backward else self.values
-        if hot is None:
-            indices = self.cache.by_value if backward else self.cache.by_object
+    def sole_targets(self, attribute: int, keys: list[int], backward: bool) -> list[int]:
+        indices = self.cache.by_value if backward else self.cache.by_object
+        if (hot := indices.hot.get(attribute)) is None:
             if not self._must_probe(indices, attribute, len(keys)):
-                return [[] for _ in keys]
-            return self.snapshot.follow(attribute, keys, backward, most)
-        found = hot[0].runs_of(keys, most)
-        for place in compress(range(len(keys)), map(hot[1].__contains__, keys)):
-            found[place] = probe(attribute, keys[place], most)
+                return [0] * len(keys)
+            return self.snapshot.sole_targets(attribute, keys, backward)
+        found, changed = hot[0].sole_targets(keys), hot[1]
+        if not changed.isdisjoint(keys):
+            stale = [key for key in keys if key in changed]
+            read = dict(
+                zip(stale, self.snapshot.sole_targets(attribute, stale, backward), strict=True)
+            )
+            return list(map(read.get, keys, found))
         return found
 
     def _must_probe(self, indices: Indices, attribute: int, count: int = 1) -> bool:

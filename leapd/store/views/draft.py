@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from itertools import compress, islice
-from operator import not_
 from typing import Any
 
 from sortedcontainers import SortedDict
@@ -16,7 +15,7 @@ from sortedcontainers import SortedDict
 from leapd.store.model.backend import Numbers, Table
 from leapd.store.model.identity import Identity, Key, keys_of, to_record
 from leapd.store.model.patching import MOST_PATCHED, Delta, Patched
-from leapd.store.model.relation import ALL, Relation, unpaired
+from leapd.store.model.relation import ALL, SEVERAL, Relation, unpaired
 from leapd.store.views.overlays import merged, overlaid
 from leapd.store.views.own_order import MOST_ORDERED, OwnOrder
 from leapd.store.views.split_map import MOST_IN_PART, parts_of, with_room
@@ -239,23 +238,18 @@ class Draft:
             found += self.added.objects(attribute, value, most)
         return found
 
-    def follow(self, attribute: int, keys: list[int], backward: bool, most: int) -> list[list[int]]:
-        probe = self.objects if backward else self.values
+    def sole_targets(self, attribute: int, keys: list[int], backward: bool) -> list[int]:
         if attribute in self.bulk:
-            return [probe(attribute, key, most) for key in keys]
-        found = self.base.follow(attribute, keys, backward, most)
-        if attribute in self.erased.counts and backward:
+            return [SEVERAL] * len(keys)
+        found = self.base.sole_targets(attribute, keys, backward)
+        if attribute in self.erased.counts:
             gone = self.erased.values_by_object(attribute)
-            for place in compress(range(len(keys)), map(not_, map(gone.keys().isdisjoint, found))):
-                if len(found[place]) <= most:
-                    found[place] = [n for n in found[place] if keys[place] not in gone.get(n, ())]
-        elif attribute in self.erased.counts:
-            gone = self.erased.values_by_object(attribute)
-            for place in compress(range(len(keys)), map(gone.__contains__, keys)):
-                if len(found[place]) <= most:
-                    found[place] = [each for each in found[place] if each not in gone[keys[place]]]
+            objects, values = (found, keys) if backward else (keys, found)
+            for place in compress(range(len(keys)), map(gone.__contains__, objects)):
+                if values[place] in gone[objects[place]]:
+                    found[place] = 0
         if attribute in self.added.counts:
-            self.added.add_targets(attribute, keys, backward, most, found)
+            self.added.add_sole_targets(attribute, keys, backward, found)
         return found
 
     def in_order(

@@ -10,7 +10,7 @@ from typing import Any
 
 from leapd.store.model.backend import Numbers
 from leapd.store.model.lazy import Column, np
-from leapd.store.model.relation import ALL
+from leapd.store.model.relation import ALL, SEVERAL
 from leapd.tasks.freeing import free_gradually
 
 _Entries = dict[int, dict[int, set[int]]]
@@ -174,19 +174,17 @@ class TripleSet:
     def objects(self, attribute: int, value: int, most: int = ALL) -> Collection[int]:
         return (self._by_value or self._with_value()).thirds(value, attribute, most)
 
-    def add_targets(
-        self, attribute: int, keys: list[int], backward: bool, most: int, found: list[list[int]]
+    def add_sole_targets(
+        self, attribute: int, keys: list[int], backward: bool, found: list[int]
     ) -> None:
-        """To each list, the values of its key, or the objects if `backward`."""
+        """Corrects what a view beneath it gave for `sole_targets`."""
         if backward and self._log is not None:
-            for key, targets in zip(keys, found, strict=True):
-                targets += self.objects(attribute, key, most)
+            found[:] = [SEVERAL] * len(keys)
             return
-        own = self._with_value().entries if backward else self.values_by_object(attribute)
+        own: Any = self._with_value().entries if backward else self.values_by_object(attribute)
         for place in compress(range(len(keys)), map(own.__contains__, keys)):
-            more: Any = own[keys[place]]
-            more = more.get(attribute, ()) if backward else more
-            found[place] += more if len(more) <= most else islice(more, most + 1)
+            if more := own[keys[place]].get(attribute) if backward else own[keys[place]]:
+                (found[place],) = (SEVERAL,) if found[place] or len(more) > 1 else more
 
     def pairs(self, attribute: int) -> Iterator[tuple[int, int]]:
         for object_, values in self._by_attribute.get(attribute, _NONE).items():
