@@ -37,7 +37,7 @@ pins:
 bench: $(VENV)/installed-bench
 	@command -v redis-server >/dev/null && test -d /usr/lib/postgresql || \
 		$(shell test $$(id -u) = 0 || echo sudo) apt-get install -y redis-server postgresql
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks --write $(PARTS)
 
 soak: $(VENV)/installed
 	$(BIN)/python -m benchmarks.soak $(PARTS)

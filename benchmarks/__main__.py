@@ -1,4 +1,4 @@
-"""python -m benchmarks [PART...]. A run of all the parts rewrites docs/performance.md."""
+"""python -m benchmarks [PART...]. Runs those parts, or all of them."""
 
 from __future__ import annotations
 
@@ -86,6 +86,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--only-sqlite", action="store_true", help="leave out the slow peers")
+    parser.add_argument("--write", action="store_true", help="rewrite their figures in the docs")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
@@ -99,7 +100,7 @@ def main() -> None:
                 print(f"\n{figure.section}")
             print(report.line(figure), flush=True)
             figures.append(figure)
-    if not (options.parts or options.only_sqlite):
+    if options.write:
         report.write(figures)
 
 

@@ -6,17 +6,20 @@ import datetime
 import os
 import platform
 import re
+import shlex
 import sqlite3
 import subprocess
+from collections.abc import Iterator
 from importlib.metadata import version
-from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks import servers
 from benchmarks.measuring import Figure
 
 PAGE = Path(__file__).parents[1] / "docs/performance.md"
 _START, _END = "<!-- make bench: start -->", "<!-- make bench: end -->"
+_HEADING = "| Work | leapd | Beside | Theirs | Ratio | Target |\n|---|--:|---|--:|--:|---|"
 
 
 def amount(value: float, unit: str) -> str:
@@ -52,7 +55,7 @@ def _setting() -> str:
     processor = re.findall("model name.*: (.*)", Path("/proc/cpuinfo").read_text())
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     return (
-        f"Run on {datetime.date.today()}, on {os.cpu_count()} cores of "
+        f"On {os.cpu_count()} cores of "
         f"{processor[0] if processor else platform.machine()} with {memory:.0f} GB.\n"
         f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, "
         f"DuckDB {version('duckdb')}, pyoxigraph {version('pyoxigraph')},\n"
@@ -63,16 +66,38 @@ def _setting() -> str:
 
 
 def write(figures: list[Figure]) -> None:
-    lines = [_START, _setting(), "", "![Each ratio that has a target](performance.svg)"]
-    for section, its_figures in groupby(figures, lambda figure: figure.section):
-        heading = "| Work | leapd | Beside | Theirs | Ratio | Target |\n|---|--:|---|--:|--:|---|"
-        lines += ["", f"### {section}", "", heading, *map(line, its_figures)]
+    """Replaces the sections that the figures are of, and keeps the others."""
     before, _, rest = PAGE.read_text().partition(_START)
-    PAGE.write_text(before + "\n".join([*lines, _END]) + rest.partition(_END)[2])
-    _draw([figure for figure in figures if figure.target and not figure.peer.startswith("the ")])
+    old, _, after = rest.partition(_END)
+    sections = dict(each.strip().split("\n\n", 1) for each in old.split("### ")[1:])
+    commit = subprocess.getoutput(f"git -C {shlex.quote(str(PAGE.parent))} rev-parse --short HEAD")
+    for section in dict.fromkeys(figure.section for figure in figures):
+        lines = [line(figure) for figure in figures if figure.section == section]
+        when = f"Measured on {datetime.date.today()}, at commit {commit}."
+        sections[section] = "\n".join([when, "", _HEADING, *lines])
+    parts = [_setting(), "![Each ratio that has a target](performance.svg)"]
+    parts += [f"### {section}\n\n{table}" for section, table in sections.items()]
+    PAGE.write_text(f"{before}{_START}\n" + "\n\n".join(parts) + f"\n{_END}{after}")
+    _draw([bar for section, table in sections.items() for bar in _bars_in(section, table)])
 
 
-def _draw(figures: list[Figure]) -> None:
+class _Bar(NamedTuple):
+    label: str
+    ratio: float
+    target: float
+    is_met: bool
+
+
+def _bars_in(section: str, table: str) -> Iterator[_Bar]:
+    rows = re.findall(r"\| (.*?) \|.*?\| (.*?) \|.*?\| ([\d.,]+) × \| ([\d.]+) × (met)?", table)
+    for work, peer, ratio, target, met in rows:
+        if not peer.startswith("the "):
+            work = re.sub(r", [0-9,]+ rows|, warm|`", "", work)
+            label = f"{section.partition(', ')[2]} {work} · {peer}"
+            yield _Bar(label, float(ratio.replace(",", "")), float(target), bool(met))
+
+
+def _draw(figures: list[_Bar]) -> None:
     import matplotlib
     from matplotlib.figure import Figure as Chart
 
@@ -80,15 +105,10 @@ def _draw(figures: list[Figure]) -> None:
     chart = Chart(figsize=(9, 0.2 * len(figures) + 1), layout="constrained")
     axes = chart.subplots()
     rows = range(len(figures))
-    colours = ["#2a7f62" if each.ratio >= each.target else "#c8553d" for each in figures]
+    colours = ["#2a7f62" if each.is_met else "#c8553d" for each in figures]
     axes.barh(rows, [each.ratio - 1 for each in figures], left=1, color=colours)
     axes.plot([each.target for each in figures], rows, "k|", label="target")
-    labels = [
-        f"{each.section.partition(', ')[2]} {re.sub(r', [0-9,]+ rows|, warm|`', '', each.work)}"
-        f" · {each.peer}"
-        for each in figures
-    ]
-    axes.set_yticks(rows, labels)
+    axes.set_yticks(rows, [each.label for each in figures])
     axes.set(
         xscale="log", ylim=(len(figures), -1), xlabel="theirs ÷ leapd's: further right is better"
     )
