@@ -22,8 +22,9 @@ _BYTES_IN_REQUEST = 4 * 2**20
 def flatten(triples: Iterable[Sequence[Any]], first: int = 0) -> list[Any]:
     """The parts of the triples, in one list."""
     triples = list(_iterator_of(triples))
-    for index, triple in enumerate(triples, first):
-        if not isinstance(triple, tuple | list) or len(triple) != 3:
+    are_plain = {tuple, list}.issuperset(map(type, triples)) and set(map(len, triples)) == {3}
+    for index, triple in enumerate(() if are_plain else triples, first):
+        if not isinstance(triple, (tuple, list)) or len(triple) != 3:
             raise InvalidValue(
                 f"triple {index} is not an (attribute, object, value): {triple!r:.80}"
             )

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import MAX_PREC, Context, Decimal
-from itertools import chain, repeat
-from typing import Any, TypeVar
+from itertools import accumulate, chain, compress, pairwise, repeat
+from typing import Any, NamedTuple, TypeVar
 
 from leapclient.errors import InvalidValue, LimitExceeded, NotFound, ProtocolError
 from leapclient.values import Item, Triple, plain_scalar
@@ -18,10 +18,11 @@ from leapd.store.editing import bulk, datums, naming
 from leapd.store.editing import declarations as stored_declarations
 from leapd.store.editing.declarations import Declared
 from leapd.store.editing.editor import Editor
-from leapd.store.model.identity import is_own_datum, key_of
+from leapd.store.model.identity import Key, is_own_datum, key_of
+from leapd.store.model.many import keys_of
 from leapd.store.views.view import View, matches
 from leapd.tasks.freeing import free_if_large
-from leapd.tasks.pieces import Pause, paced
+from leapd.tasks.pieces import Pause, paced, pieces
 from leapd.tasks.quoting import quoted
 
 T = TypeVar("T")
@@ -29,6 +30,7 @@ T = TypeVar("T")
 MAX_LINK_DEPTH = 32
 _RECORDS_IN_LOAD = 1000
 _FEW_VALUES = 1000
+_MOST_IN_COLUMNS = 2**18
 _SMALL_RECORD = 100
 _EXACT = Context(prec=MAX_PREC, traps=[])
 
@@ -74,8 +76,18 @@ def _values_of(view: View, attribute: int, item: int, pause: Pause) -> list[int]
     return [value for some in matches(view, attribute, item, 0, pause) for _, _, value in some]
 
 
-def _put(editor: Editor, records: list[Any]) -> None:
+def _put(editor: Editor, records: Iterable[Any]) -> None:
     # Every erasure comes before any MAKE, so that records can exchange unique values.
+    _make(editor, _cleared(editor, records))
+
+
+def _make(editor: Editor, cells: list[Any]) -> None:
+    free_if_large(cells)
+    bulk.make_cells(editor, cells, lambda n: _place(cells[3 * n + 1], cells[3 * n]))
+
+
+def _cleared(editor: Editor, records: Iterable[Any]) -> list[Any]:
+    """Erases the values that the records replace, and gives the cells of those to make."""
     cells: list[Any] = []
     absent = None
     for key, attribute, values in _latest_fields(editor, records):
@@ -88,8 +100,79 @@ def _put(editor: Editor, records: list[Any]) -> None:
         absent = key if item == naming.NOTHING else None
         if absent is None:
             _erase_others(editor, naming.find(editor.draft, attribute), item, values)
-    free_if_large(cells)
-    bulk.make_cells(editor, cells, lambda n: _place(cells[3 * n + 1], cells[3 * n]))
+    return cells
+
+
+@operation(Kind.WRITE)
+def put_many(
+    session: Session, keys: list[Any], counts: list[Any], attributes: list[Any], values: list[Any]
+) -> None:
+    """`put`, by column. Each key has so many fields. A value may be a list of several, or nil."""
+    check = session.engine.tasks.check
+    if not (
+        all({int}.issuperset(map(type, some)) and min(some) >= 0 for some in pieces(counts, check))
+        and len(keys) == len(counts)
+        and len(attributes) == len(values) == sum(paced(counts, check))
+    ):
+        raise ProtocolError(
+            "put_many takes a count for each key, and so many attributes and values"
+        )
+    columns = _Columns(keys, counts, attributes, values)
+    session.write(_put_columns, columns, is_load=len(keys) >= _RECORDS_IN_LOAD)
+
+
+class _Columns(NamedTuple):
+    keys: list[Any]
+    counts: list[int]
+    attributes: list[Any]
+    values: list[Any]
+
+    def records(self, wanted: Iterable[object], pause: Pause) -> Iterator[list[Any]]:
+        """As `put` takes them, for the keys that are marked in `wanted`."""
+        spans = pairwise(accumulate(self.counts, initial=0))
+        for key, (start, end) in compress(zip(self.keys, spans, strict=True), wanted):
+            places = paced(range(start, end), pause)
+            yield [key, [[self.attributes[n], _several(self.values[n])] for n in places]]
+
+    def cells(self, pause: Pause) -> list[Any]:
+        owners = chain.from_iterable(map(repeat, self.keys, self.counts))
+        fields, cells = zip(self.attributes, owners, self.values, strict=True), list[Any]()
+        if {list, type(None)}.isdisjoint(map(type, self.values)):
+            for some in pieces(fields, pause):
+                cells += chain.from_iterable(some)
+            return cells
+        for attribute, key, value in paced(fields, pause):
+            for each in _paced(_several(value), pause):
+                cells += attribute, key, each
+        return cells
+
+
+def _several(value: Any) -> list[Any]:
+    return value if type(value) is list else [] if value is None else [value]
+
+
+def _put_columns(editor: Editor, columns: _Columns) -> None:
+    """Only the records of keys that are stored already need a look at each field."""
+    items = _items_of_distinct_keys(editor, columns)
+    if items is None:
+        _put(editor, columns.records(repeat(True), editor.check))
+    else:
+        _cleared(editor, columns.records(items, editor.check))
+        _make(editor, columns.cells(editor.check))
+
+
+def _items_of_distinct_keys(editor: Editor, columns: _Columns) -> list[int] | None:
+    """0 for one that is not stored. None if the keys repeat, or are out of the ordinary."""
+    if len(columns.keys) + len(columns.values) > _MOST_IN_COLUMNS:
+        return None
+    items: list[int] = []
+    seen: set[Key] = set()
+    for some in pieces(columns.keys, editor.check):
+        if (plain := bulk.plain_column(some)) is None:
+            return None
+        seen.update(keys := keys_of(plain))
+        items += editor.draft.find_many(keys)
+    return items if len(seen) == len(items) else None
 
 
 def _erase_others(editor: Editor, attribute: int, item: int, values: list[Any]) -> None:
@@ -108,11 +191,12 @@ def _found(editor: Editor, plain: Any) -> int:
     return draft.find(key_of(plain)) if type(plain) is dict else naming.find(draft, plain)
 
 
-def _latest_fields(editor: Editor, records: list[Any]) -> list[tuple[Any, Any, list[Any]]]:
+def _latest_fields(editor: Editor, records: Iterable[Any]) -> list[tuple[Any, Any, list[Any]]]:
     """If a key comes twice, the later record's attributes count, as if each were put in turn."""
     fields: dict[object, tuple[Any, Any, list[Any]]] = {}
     check = editor.check
-    for record in _paced(records, check):
+    for record in records:
+        check()
         key, its_fields = _pair(record)
         for attribute, values in map(_pair, its_fields):
             check()

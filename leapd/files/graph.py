@@ -14,11 +14,9 @@ from leapd.store.editing import prefixes
 from leapd.store.editing.datum_values import to_stored
 from leapd.store.editing.declarations import Declared
 from leapd.store.editing.editor import Constant, Editor
-from leapd.store.model.identity import key_of
 from leapd.store.model.lazy import Column, np
 
-_TERMS_IN_STEP = 512
-_PLAIN = frozenset((str, int))
+_TERMS_IN_STEP = 2048
 
 Term = Constant | None
 """None is a nameless item or a bracketed triple. A constant may be there more than once."""
@@ -97,7 +95,7 @@ class Graph:
         """A bracketed triple gets 0, for now."""
         terms = self.terms[start : start + _TERMS_IN_STEP]
         constants = [term for term in terms if term is not None]
-        found = _interned(editor, constants)
+        found = editor.intern_many(constants)
         if len(constants) == len(terms):
             return found
         items = iter(found)
@@ -147,15 +145,6 @@ class Graph:
         usual = {p: iri for p, iri in self.usual_prefixes.items() if iri not in declared.values()}
         if usual | declared != known:
             prefixes.write(editor.draft, usual | declared)
-
-
-def _interned(editor: Editor, constants: list[Constant]) -> list[int]:
-    keys = constants if _PLAIN.issuperset(map(type, constants)) else list(map(key_of, constants))
-    distinct = dict(zip(keys, constants, strict=True))
-    items = editor.intern_many(list(distinct.values()))
-    if len(distinct) == len(constants):
-        return items
-    return list(map(dict(zip(distinct, items, strict=True)).__getitem__, keys))
 
 
 def _store_details(editor: Editor, items: Column, details: Details) -> None:

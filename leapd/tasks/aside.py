@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 from leapd.tasks import SLICE
@@ -74,6 +74,15 @@ def in_turns(work: Callable[[Pause], T], pause: Pause) -> T:
 
     has_turn.set()
     return Aside(lambda: work(wait_for_turn)).result(let_others_run)
+
+
+def made_ahead(results: Iterator[T], pause: Pause) -> Iterator[T]:
+    """Makes each on a thread, while the caller works on the one before. None of them is None."""
+    coming = Aside(lambda: next(results, None))
+    while (result := coming.result(pause)) is not None:
+        coming = Aside(lambda: next(results, None))
+        yield result
+        del result
 
 
 def load_module(name: str, pause: Pause) -> None:

@@ -1,10 +1,11 @@
 """Calls on records, which are the triples of one object as a dict, and on declarations."""
 
 import builtins
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, starmap
+from operator import length_hint
 from typing import Any
 
 from leapclient import kinds
@@ -21,6 +22,8 @@ _CELLS_IN_BATCH = 300_000
 _BYTES_IN_BATCH = 2**23
 _DEEPEST = 64
 _SEVERAL = list, tuple, set, frozenset
+_LONE = frozenset([*TYPES.values(), type(None)]) - {dict, Triple}
+"""The types of a field that is sent as it is."""
 
 
 def declare(
@@ -102,7 +105,7 @@ def put_many(self: Caller, records: Records) -> Steps[None]:
         InvalidValue: A part is not an item.
         RunError: A trigger failed.
     """
-    batches = _in_batches(encoded_records(records))
+    batches = _in_batches(records)
     first = list(islice(batches, 2))
     steps = _put_batches(self._link, chain(first, batches))
     return atomically(self._link, steps) if len(first) > 1 else steps
@@ -110,16 +113,23 @@ def put_many(self: Caller, records: Records) -> Steps[None]:
 
 def _put_batches(link: Link, batches: Iterable[list[Any]]) -> Steps[None]:
     for batch in batches:
-        yield partial(link.request, "put", [batch])
+        yield partial(link.request, "put_many", batch)
 
 
 def encoded_records(records: Records) -> Iterator[list[Any]]:
+    return starmap(_encoded, _pairs(records))
+
+
+def _pairs(records: Records) -> Iterable[Sequence[Any]]:
     if not isinstance(records, Iterable):
         raise InvalidValue(f"put_many takes a map from keys to records, not {records!r:.80}")
-    for pair in records.items() if isinstance(records, Mapping) else records:
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise InvalidValue(f"put_many takes pairs of a key and a record, not {pair!r:.80}")
-        yield _encoded(*pair)
+    return records.items() if isinstance(records, Mapping) else map(_checked_pair, records)
+
+
+def _checked_pair(pair: object) -> Sequence[Any]:
+    if not isinstance(pair, (tuple, list)) or len(pair) != 2:
+        raise InvalidValue(f"put_many takes pairs of a key and a record, not {pair!r:.80}")
+    return pair
 
 
 def _encoded(key: object, record: Mapping[Any, Any]) -> list[Any]:
@@ -134,23 +144,39 @@ def _several(value: object) -> list[Any]:
     return [] if value is None else [value]
 
 
-def _in_batches(records: Iterable[list[Any]]) -> Iterator[list[Any]]:
-    """Each is small enough for one request."""
-    batch: list[Any] = []
+def _in_batches(records: Records) -> Iterator[list[list[Any]]]:
+    """The arguments of each `put_many`, which are small enough for one request."""
+    batch: list[list[Any]] = [[], [], [], []]
+    keys, counts, attributes, values = batch
+    own: Collection[Any]
     cells = size = 0
-    for record in records:
-        batch.append(record)
-        values = [record[0], *(value for _, values in record[1] for value in values)]
-        cells += len(values) + 4 * len(record[1])
-        size += sum(len(v) if isinstance(v, str | bytes) else _size_of(v) for v in values)
+    for key, record in _pairs(records):
+        if type(record) is dict and _LONE.issuperset(map(type, own := record.values())):
+            attributes += record
+            values += own
+            size += sum(map(length_hint, own))
+        else:
+            own = _encoded(key, record)[1]
+            for attribute, several in own:
+                attributes.append(attribute)
+                values.append(several)
+                cells += len(several)
+                size += sum(map(_size_of, several))
+        keys.append(key)
+        counts.append(len(own))
+        cells += 1 + 5 * len(own)
+        size += len(key) if type(key) is str else _size_of(key)
         if cells > _CELLS_IN_BATCH or size > _BYTES_IN_BATCH:
             yield batch
-            batch, cells, size = [], 0, 0
-    if batch:
+            keys, counts, attributes, values = batch = [[], [], [], []]
+            cells = size = 0
+    if keys:
         yield batch
 
 
 def _size_of(value: object) -> int:
+    if isinstance(value, (str, bytes)):
+        return len(value)
     return len(repr(kinds.DOCUMENT.plain(value))) if isinstance(value, dict) else 0
 
 

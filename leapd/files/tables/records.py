@@ -52,10 +52,13 @@ def plain_records(block: Block, delimiter: str) -> Iterator[Record]:
             yield Record(number, cells)
 
 
+def with_line_feeds(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
 def even_cells(text: str, delimiter: str, width: int) -> list[str] | None:
     """The fast way: all cells of a block in one list, if each of its lines has `width` of them."""
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = with_line_feeds(text)
     lines = text.count("\n")
     cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
     ends = slice(width, None, width + 1)
@@ -136,6 +139,13 @@ class QuotedRecords:
                 'a quoted cell goes on after its closing quote (a quote within it is written "")',
                 line,
             )
+
+
+def unquoted(cell: str) -> str:
+    """Raises ValueError unless the whole cell is in quotes."""
+    if not is_quoted(cell):
+        raise ValueError(cell)
+    return cell[1:-1].replace('""', '"') or QUOTED_EMPTY
 
 
 def is_quoted(cell: str) -> bool:

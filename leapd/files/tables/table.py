@@ -94,6 +94,15 @@ class Table:
     def code(self, cell: Any) -> int:
         return self._codes[cell if type(cell) in _OWN_KEYS else key_of_cell(cell)]
 
+    def codes_of(self, keys: Sequence[Hashable]) -> Codes:
+        return np.fromiter(map(self._codes.__getitem__, keys), np.uint32, len(keys))
+
+    def add_coded(self, lines: Sequence[int], columns: Iterable[Codes]) -> None:
+        """As `add_plain`, for cells that have their codes."""
+        for column, codes in zip(self.required + self.others, columns, strict=True):
+            column.by_row.frombytes(codes.tobytes())
+        self._count(lines)
+
     def add_plain(self, lines: Sequence[int], columns: Iterable[Sequence[Hashable]]) -> None:
         """Takes rows of text: the required columns, and then the others."""
         for column, cells in zip(self.required + self.others, columns, strict=True):
@@ -125,8 +134,7 @@ class Table:
         self._count((line,))
 
     def _extend(self, column: Column, keys: Sequence[Hashable]) -> None:
-        codes = np.fromiter(map(self._codes.__getitem__, keys), np.uint32, len(keys))
-        column.by_row.frombytes(codes.tobytes())
+        column.by_row.frombytes(self.codes_of(keys).tobytes())
 
     def _scatter(self, column: Column, holder: int, cell: Any) -> None:
         """A list is several values. An object, or a list within a list, is a nameless item."""

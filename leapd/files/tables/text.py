@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
+from leapclient.errors import LoadError
 from leapd.files.graph import Graph
 from leapd.files.source import Block, Source
 from leapd.files.tables import dialect
@@ -11,6 +13,12 @@ from leapd.files.tables.building import build
 from leapd.files.tables.findings import Findings
 from leapd.files.tables.records import BadQuotes, QuotedRecords, even_cells, plain_records
 from leapd.files.tables.rows import Rows
+from leapd.files.tables.scanning import Scanner
+from leapd.files.tables.table import EMPTY
+from leapd.store.model.lazy import np
+
+_BLOCKS_IN_GROUP = 8
+_LONG_BLOCK = 2**16
 
 
 def read_text_table(source: Source, graph: Graph, findings: Findings) -> Iterator[None]:
@@ -20,6 +28,25 @@ def read_text_table(source: Source, graph: Graph, findings: Findings) -> Iterato
             yield from _Reader(source, graph, findings, found).read()
     except BadQuotes as fault:
         raise source.error(fault.message, fault.line) from None
+
+
+def _in_groups(blocks: Iterator[Block]) -> Iterator[list[Block]]:
+    """The first block, which may have a header, comes alone. So does one with a very long line."""
+    yield list(islice(blocks, 1))
+    group: list[Block] = []
+    try:
+        for block in blocks:
+            if len(block.text) > _LONG_BLOCK:
+                yield from (group, [block])
+                group = []
+            elif len(group := [*group, block]) == _BLOCKS_IN_GROUP:
+                yield group
+                group = []
+    except LoadError:
+        # These lines may have an earlier fault.
+        yield group
+        raise
+    yield group
 
 
 class _Reader:
@@ -34,16 +61,47 @@ class _Reader:
         self._quoted = QuotedRecords(self._delimiter)
         first = next((record.cells for record in sample if record.line >= self._layout.after), ())
         self._usual_width = max(len(first), self._layout.width)
+        self._unused = [*self._rows.unused, *range(self._layout.width, self._usual_width)]
+        self._scanner: Scanner | None = None
+        if self._delimiter.isascii() and not source.options.skip_last:
+            size, codes_of = source.file.size, self._rows.table.codes_of
+            self._scanner = Scanner(self._delimiter, self._usual_width, size, codes_of)
 
     def read(self) -> Iterator[None]:
         if self._delimiter not in "\t," and self._source.options.delimiter is None:
             self._source.note(f"the cells are separated by {self._separators}")
-        for block in self._source.blocks():
-            self._take_block(block)
-            yield
+        for blocks in _in_groups(self._source.blocks()):
+            if self._scan(blocks):
+                yield
+                continue
+            for block in blocks:
+                self._take_block(block)
+                yield
+        self._scanner = None
         self._rows.take(self._quoted.finish())
         self._rows.finish()
         yield from build(self._rows.table, self._delimiter)
+
+    def _scan(self, blocks: list[Block]) -> bool:
+        """As `_take_even`, for enough lines to be worth numpy's while."""
+        if self._scanner is None or len(blocks) < 2 or self._quoted.held:
+            return False
+        text, first = "".join(block.text for block in blocks), blocks[0].line
+        has_quotes = self._has_quoting is not False and '"' in text
+        if first <= self._layout.after or (has_quotes and not self._has_quoting):
+            return False
+        found = self._scanner.columns(text, has_quotes)
+        if found is None:
+            return False
+        shape = self._layout.shape
+        columns = [found[place] for place in shape.places]
+        filled = [codes > EMPTY for codes in columns[: len(shape.required) or None]]
+        if not (np.all(filled) if shape.required else np.any(filled, axis=0).all()):
+            return False
+        if any(found[place].any() for place in self._unused):
+            return False
+        self._rows.table.add_coded(range(first, first + len(found[0])), columns)
+        return True
 
     def _take_block(self, block: Block) -> None:
         has_quote = '"' in block.text
@@ -65,8 +123,7 @@ class _Reader:
             return False
         if not shape.required and not all(map(any, zip(*columns, strict=True))):
             return False
-        unused = [*self._rows.unused, *range(self._layout.width, width)]
-        if any(any(found[place::width]) for place in unused):
+        if any(any(found[place::width]) for place in self._unused):
             return False
         self._rows.table.add_plain(range(block.line, block.line + len(columns[0])), columns)
         return True

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import msgpack
 
 from leapd.store.model.backend import Numbers, Table
-from leapd.store.model.identity import Identity, from_record, to_record
+from leapd.store.model.identity import Identity, from_record
 from leapd.store.model.packing import packed
 from leapd.store.views.draft import Draft
 
@@ -28,12 +28,15 @@ def least_size(changes: Draft) -> int:
     for identity in changes.items.values():
         if isinstance(identity, str | bytes):
             size += len(identity)
+    if dict in map(type, changes.items.values()):
+        size += sum(map(len, changes.documents().values()))
     return size
 
 
 def encoded(changes: Draft) -> bytes:
     """The draft must have no bulk."""
-    items = [[item, None if new is None else to_record(new)] for item, new in changes.items.items()]
+    numbers = list(changes.items)
+    items = list(zip(numbers, changes.recorder()(numbers), strict=True)) if numbers else []
     triples = (list(chain.from_iterable(each)) for each in (changes.added, changes.erased))
     records = {table.value: list(own.items()) for table, own in changes.records.items()}
     return packed([items, *triples, records])

@@ -4,8 +4,10 @@ It covers the table's name and the key too. The triples and the table of names h
 indices, which `check` compares with each other and with the items.
 """
 
-from collections.abc import Iterable
+import struct
+from collections.abc import Iterable, Sequence
 from io import SEEK_END, BytesIO
+from itertools import repeat
 from zlib import crc32
 
 from leapd.store.model.backend import FORMAT_KEY, Table
@@ -16,6 +18,7 @@ SEEDS: dict[Table, int] = {
 """For each table whose records have checksums."""
 # Any bytes followed by their own CRC-32, low byte first, have this CRC-32.
 _WHOLE = 0x2144DF1C
+_CHECKSUM = struct.Struct("<I").pack
 
 Records = list[tuple[bytes, bytes]]
 
@@ -25,19 +28,16 @@ def is_exempt(table: Table, key: bytes) -> bool:
     return key == FORMAT_KEY and table is Table.META
 
 
-def sealed(table: Table, records: Iterable[tuple[bytes, bytes]]) -> Records:
+def sealed(table: Table, keys: Sequence[bytes], records: Sequence[bytes]) -> Iterable[bytes]:
+    """The records with their checksums."""
     seed = SEEDS.get(table)
     if seed is None:
-        return list(records)
-    meta = table is Table.META
+        return records
+    sums = map(_CHECKSUM, map(crc32, records, map(crc32, keys, repeat(seed))))
+    if table is Table.META:
+        sums = map(lambda key, own: b"" if key == FORMAT_KEY else own, keys, sums)
     # Unlike `+`, a long join releases the GIL.
-    join = b"".join
-    return [
-        (key, join((record, crc32(record, crc32(key, seed)).to_bytes(4, "little"))))
-        if not (meta and key == FORMAT_KEY)
-        else (key, record)
-        for key, record in records
-    ]
+    return map(b"".join, zip(records, sums, strict=True))
 
 
 def unsealed(table: Table, key: bytes, stored: bytes) -> bytes | None:

@@ -24,7 +24,7 @@ number = int.from_bytes
 
 
 def bucket(object_: Any) -> Any:
-    """The top six bits of a multiplicative hash, of one number or of a uint64 column."""
+    """The top six bits of a multiplicative hash, of one number or of a column."""
     return (object_ * MIX & 0xFFFFFFFF) >> 26
 
 

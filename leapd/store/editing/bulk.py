@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from itertools import count
 from typing import Any
 
@@ -12,10 +13,9 @@ from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.model.lazy import Column, np
 from leapd.tasks.aside import load_module
-from leapd.tasks.freeing import free_if_large
 
 _FEW_CELLS = 600
-_CELLS_IN_STEP = 30_000
+_CELLS_IN_STEP = 3 * 4096
 
 
 Place = Callable[[int], str]
@@ -49,24 +49,43 @@ def _make_each(editor: Editor, cells: Sequence[Any], place: Place) -> int:
 def _intern_cells(editor: Editor, cells: Sequence[Any], place: Place) -> Column:
     """The item of each cell, created if need be."""
     items = np.empty(len(cells), np.uint32)
-    known: dict[Any, int] = {}
     for start in range(0, len(cells), _CELLS_IN_STEP):
         editor.check()
         some = cells[start : start + _CELLS_IN_STEP]
-        # As dict keys, 1, 1.0 and True would be one.
-        if {str, int}.issuperset(map(type, some)):
-            new = [cell for cell in dict.fromkeys(some) if cell not in known]
-            try:
-                checked = [c if type(c) is str and c.isascii() else plain_scalar(c) for c in new]
-            except InvalidValue:
-                _intern_each(editor, some, start, place)
-                raise
-            free_if_large(known)
-            known.update(zip(new, editor.intern_many(checked), strict=True))
-            items[start : start + len(some)] = np.fromiter(map(known.get, some), np.uint32)
+        into = items[start : start + len(some)]
+        columns = [plain_column(some[part::3]) for part in range(3)]
+        if None in columns:
+            into[:] = _intern_each(editor, some, start, place)
         else:
-            items[start : start + len(some)] = _intern_each(editor, some, start, place)
+            for part, column in enumerate(filter(None, columns)):
+                into[part::3] = editor.intern_many(column)
     return items
+
+
+def plain_column(cells: Sequence[Any]) -> list[Any] | None:
+    """`plain_scalar` for each. None if one is invalid, a document, or not a constant at all."""
+    kinds = set(map(type, cells))
+    if any(issubclass(kind, dict) for kind in kinds):
+        return None
+    if kinds == {str} and all(map(str.isascii, cells)):
+        return list(cells)
+    try:
+        return [
+            cell
+            if (
+                cell.isascii()
+                if (kind := type(cell)) is str
+                else -(2**63) <= cell < 2**63
+                if kind is int
+                else cell.tzinfo is None and not cell.fold
+                if kind is datetime
+                else kind is float and cell == cell
+            )
+            else plain_scalar(cell)
+            for cell in cells
+        ]
+    except InvalidValue:
+        return None
 
 
 def _intern_each(editor: Editor, cells: Sequence[Any], first: int, place: Place) -> list[int]:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
-from typing import Literal, Protocol
+from itertools import compress
+from operator import not_
+from typing import Any, Literal, Protocol
 
 from leapclient.errors import InvalidValue, LimitExceeded
 from leapclient.kinds import BY_TYPE
 from leapclient.values import Item, Scalar
 from leapd.store.editing import datums, declarations
 from leapd.store.editing.declarations import Declared
+from leapd.store.model import many
 from leapd.store.model.backend import Numbers
 from leapd.store.model.identity import Bracket, Key, is_own_datum, key_of
 from leapd.store.model.lazy import Column, np
-from leapd.store.model.relation import Relation, paired, run_starts, sorted_distinct
+from leapd.store.model.relation import Relation, paired, run_starts, sorted_distinct, stable_ranks
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import matches
@@ -64,23 +67,33 @@ class Editor:
             draft.create(item, constant)
         return item
 
-    def intern_many(self, constants: Sequence[Constant]) -> list[int]:
-        """The constants must be distinct."""
-        items: list[int] = []
-        for start in range(0, len(constants), _ITEMS_IN_STEP):
+    def intern_many(self, constants: list[Constant]) -> list[int]:
+        """`intern` for each. It takes a few thousand between two pauses."""
+        keys = many.keys_of(constants)
+        by_key: dict[Key, Any] = dict(zip(keys, constants, strict=True))
+        distinct, constants, items = list(by_key), list(by_key.values()), []
+        for start in range(0, len(distinct), _ITEMS_IN_STEP):
             self.check()
-            items += self._intern_some(constants[start : start + _ITEMS_IN_STEP])
-        return items
-
-    def _intern_some(self, constants: Sequence[Constant]) -> list[int]:
-        draft = self.draft
-        keys = list(map(key_of, constants))
-        items = draft.find_many(keys)
-        if not any(items) and self._numbering.reserved.keys().isdisjoint(keys):
-            items = list(self._numbering.fresh_range(len(keys)))
-            draft.create_many(items, constants, keys, self.check)
+            some = slice(start, start + _ITEMS_IN_STEP)
+            items += self._intern_distinct(distinct[some], constants[some])
+        if len(items) == len(keys):
             return items
-        return [item or self.intern(each) for item, each in zip(items, constants, strict=True)]
+        by_key.update(zip(distinct, items, strict=True))
+        return list(map(by_key.__getitem__, keys))
+
+    def _intern_distinct(self, keys: list[Key], constants: list[Constant]) -> list[int]:
+        items = self.draft.find_many(keys)
+        if all(items):
+            return items
+        if not self._numbering.reserved.keys().isdisjoint(keys):
+            return [item or self.intern(each) for item, each in zip(items, constants, strict=True)]
+        if any(items):
+            is_new = list(map(not_, items))
+            keys, constants = list(compress(keys, is_new)), list(compress(constants, is_new))
+        new = list(self._numbering.fresh_range(len(keys)))
+        self.draft.create_many(new, constants, keys, self.check)
+        numbers = iter(new)
+        return new if len(new) == len(items) else [item or next(numbers) for item in items]
 
     def _number_for(self, key: Key) -> int:
         reserved = self._numbering.reserved.get(key)
@@ -247,7 +260,7 @@ class Editor:
 
 def _grouped(attributes: Column) -> tuple[Column, list[int]]:
     """The rows in order of attribute, and where among them each attribute starts."""
-    order = np.argsort(attributes, kind="stable")
+    order = stable_ranks(attributes)
     return order, np.flatnonzero(run_starts(attributes[order])).tolist()
 
 

@@ -6,7 +6,7 @@ allowed there, and matches nothing.
 
 import enum
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from leapd.store.model.lazy import Column
@@ -17,7 +17,8 @@ PARTS = 64
 
 Numbers = tuple[int, int, int]
 """A triple, as the numbers of its attribute, object and value."""
-
+Run = tuple[Sequence[bytes], Sequence[bytes | None]]
+"""Some keys of a table, in order, and their records. None removes a record."""
 
 FORMAT_KEY = b"format"
 
@@ -130,6 +131,8 @@ class Batch:
     """Entries for the index of values in order, in sorted pieces. Some may be there already."""
     unordered: Iterable[bytes] = ()
     """Those to remove afterwards."""
+    runs: Mapping[Table, Callable[[Pause], Iterable[Run]]] = field(default_factory=dict)
+    """Further records, in order, which are made as they are stored."""
 
 
 class Backend(Protocol):

@@ -8,11 +8,14 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 from leapclient import kinds
 from leapd.store.model.identity import Bracket, Identity
+from leapd.store.model.many import instant_of
 from leapd.tasks.pieces import Pause, pieces
 
 LONGEST_TEXT = 120
@@ -20,6 +23,8 @@ LONGEST_TEXT = 120
 _RANKS = [bytes([rank]) for rank in range(kinds.OTHERS + 1)]
 _NUMBERS, _NAMES = _RANKS[kinds.NUMBERS], _RANKS[kinds.NAMES]
 _REAL = struct.Struct(">d").pack
+_AFTER_NAME = struct.Struct(">xI").pack
+_OF_TIME, _OF_NUMBER = struct.Struct(">IBQI").pack, struct.Struct(">IBdI").pack
 _INVERTED = bytes(range(255, -1, -1))
 
 
@@ -72,10 +77,25 @@ def entries_of(
     pause: Pause,
 ) -> Iterator[bytes]:
     """`identities` is a view's. A value that it lacks has no entry."""
-    prefix = attribute.to_bytes(4)
-    for piece in pieces(values, pause):
-        yield from [
-            prefix + place_of(identity) + value.to_bytes(4)
-            for value, identity in zip(piece, identities(piece), strict=True)
-            if identity is not None
-        ]
+    some = pieces(values, pause)
+    return chain.from_iterable(_entries(attribute, each, identities(each)) for each in some)
+
+
+def _entries(attribute: int, values: list[int], identities: list[Any]) -> list[bytes]:
+    """As `entry_of`, but the usual kinds cost no call of a Python function."""
+    before_name = attribute.to_bytes(4) + _NAMES
+    return [
+        b"".join((before_name, each.encode(), _AFTER_NAME(value)))
+        if (kind := type(each)) is str
+        and len(each) <= LONGEST_TEXT
+        and each.isascii()
+        and each >= "#"
+        and "\0" not in each
+        else _OF_TIME(attribute, kinds.TIMES, instant_of(each) + 2**63, value)
+        if kind is datetime and each.tzinfo is None
+        else _OF_NUMBER(attribute, kinds.NUMBERS, -each, value)
+        if (kind is int or kind is float) and each > 0
+        else entry_of(attribute, value, each)
+        for value, each in zip(values, identities, strict=True)
+        if each is not None
+    ]

@@ -34,6 +34,11 @@ def unpaired(keys: Column) -> tuple[Column, Column]:
     return (keys >> np.uint64(32)).astype(np.uint32), keys.astype(np.uint32)
 
 
+def stable_ranks(column: Column) -> Column:
+    """A stable argsort of item numbers, and several times faster."""
+    return np.sort(paired(column, np.arange(len(column), dtype=np.uint32))).astype(np.uint32)
+
+
 def sorted_distinct(keys: Column) -> Column:
     keys = np.sort(keys)
     return keys[run_starts(keys)]

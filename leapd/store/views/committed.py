@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import struct
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import repeat
 from time import monotonic
 from typing import Any
 
 from leapclient.errors import StorageError
-from leapd.store.model.backend import PARTS, Batch, Snapshot, Table
+from leapd.store.model import many
+from leapd.store.model.backend import PARTS, Batch, Run, Snapshot, Table
 from leapd.store.model.identity import Identity, Key, hash_of, keys_of, name_of
 from leapd.store.model.relation import ALL, Relation
-from leapd.store.views.batch_records import ItemRecords, SplitRecords
+from leapd.store.views.batch_records import SplitRecords, item_runs, lone_keys
 from leapd.store.views.caches import Cache
 from leapd.store.views.draft import Draft
 from leapd.store.views.indexing import Indices
 from leapd.store.views.reordering import reordered
 from leapd.store.views.split_map import pairs_in
+from leapd.store.views.view import FEW
 from leapd.tasks import aside
 from leapd.tasks.pieces import Pause, never
 
@@ -28,7 +31,6 @@ _ITEMS_READ_IN_MISS = 24
 _ITEMS_READ_AHEAD = 64
 _ITEMS_IN_BREATH = 2048
 _DATUMS_IN_SCAN = 32
-_KEY_OF_ITEM = struct.Struct(">I").pack
 
 
 class Committed:
@@ -164,7 +166,7 @@ class Committed:
         missing = sorted(set(items).difference(self._values))
         if not missing:
             return found
-        keys = list(map(_KEY_OF_ITEM, missing[: bisect_left(missing, 2**32)]))
+        keys = list(map(many.as_key, missing[: bisect_left(missing, 2**32)]))
         read = self.cache.items.keep_many(self.snapshot.get_many(Table.ITEMS, keys))
         self._read_ahead()
         return list(map(read.get, items, found))
@@ -199,7 +201,14 @@ class Committed:
     def find_many(self, keys: Sequence[Key]) -> list[int]:
         if not self.size(Table.LOOKUP):
             return [0] * len(keys)
-        return list(map(self.find, keys))
+        found = list(map(self._by_key.get, keys, repeat(0)))
+        unknown = [place for place, item in enumerate(found) if not item]
+        digests = list(map(many.as_key, many.hashes_of(map(keys.__getitem__, unknown))))
+        listed = dict(self.snapshot.get_many(Table.LOOKUP, digests))
+        for place, digest in zip(unknown, digests, strict=True):
+            if digest in listed:
+                found[place] = self._among(listed[digest], keys[place])
+        return found
 
     def spellings(self, name: str) -> dict[str, int]:
         folded = name.casefold()
@@ -231,7 +240,10 @@ class Committed:
 
     def look_up(self, key: Key) -> int:
         """As `find`, but it skips the cache of keys and reads the table of names."""
-        for item in _numbers_in(self.get(Table.LOOKUP, hash_of(key))):
+        return self._among(self.get(Table.LOOKUP, hash_of(key)), key)
+
+    def _among(self, record: bytes | None, key: Key) -> int:
+        for item in _numbers_in(record):
             if key in keys_of(self.identity(item)):
                 self._by_key[key] = item
                 return item
@@ -240,15 +252,21 @@ class Committed:
     def batch_for(self, changes: Draft, breathe: Callable[[], None]) -> Batch:
         """What the backend must store for a draft over this view."""
         records: dict[Table, Mapping[bytes, bytes | None]] = dict(changes.records)
+        runs: dict[Table, Callable[[Pause], Iterable[Run]]] = {}
         if changes.items:
-            records[Table.ITEMS] = ItemRecords(changes.items)
-            records[Table.LOOKUP] = self._lookup_records(changes, breathe)
+            runs[Table.ITEMS] = partial(item_runs, changes)
+            keys: Iterable[tuple[Key, int]] = pairs_in(changes.keys)
+            if len(changes.keys) > FEW:
+                runs[Table.LOOKUP], keys = lone_keys(changes.keys, self.snapshot, breathe)
+            records[Table.LOOKUP] = self._lookup_records(changes, keys, breathe)
         entries = reordered(self, changes, breathe, is_first=self.snapshot.format == 1)
-        return Batch(changes.bulk, changes.added, changes.erased, records, *entries)
+        return Batch(changes.bulk, changes.added, changes.erased, records, *entries, runs)
 
-    def _lookup_records(self, changes: Draft, breathe: Callable[[], None]) -> SplitRecords:
+    def _lookup_records(
+        self, changes: Draft, keys: Iterable[tuple[Key, int]], breathe: Pause
+    ) -> SplitRecords:
         split = SplitRecords(len(changes.keys))
-        for done, (key, item) in enumerate(pairs_in(changes.keys), 1):
+        for done, (key, item) in enumerate(keys, 1):
             digest = hash_of(key)
             records = split.parts[digest[0] & split.mask]
             entry = item.to_bytes(4) if item else b""

@@ -7,18 +7,21 @@ a draft beneath it. To roll back is to drop a draft; to commit is to merge it in
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
+from functools import cache, partial
 from itertools import compress, islice
 from typing import Any
 
 from sortedcontainers import SortedDict
 
+from leapclient.kinds import DOCUMENT
+from leapd.store.model import many
 from leapd.store.model.backend import Numbers, Table
 from leapd.store.model.identity import Identity, Key, keys_of, to_record
 from leapd.store.model.patching import MOST_PATCHED, Delta, Patched
 from leapd.store.model.relation import ALL, SEVERAL, Relation, unpaired
 from leapd.store.views.overlays import merged, overlaid
 from leapd.store.views.own_order import MOST_ORDERED, OwnOrder
-from leapd.store.views.split_map import MOST_IN_PART, parts_of, with_room
+from leapd.store.views.split_map import MOST_IN_PART, pairs_in, parts_of, with_room
 from leapd.store.views.triple_set import TripleSet
 from leapd.store.views.view import View
 from leapd.tasks.freeing import LARGE, free_gradually, free_if_large
@@ -391,6 +394,8 @@ class Draft:
         found = list(map(first.get, keys))
         for part in later:
             found = list(map(part.get, keys, found))
+        if found.count(None) == len(keys):
+            return self.base.find_many(keys)
         missing = [key for key, item in zip(keys, found, strict=True) if item is None]
         others = iter(self.base.find_many(missing))
         return [next(others) if item is None else item for item in found]
@@ -456,6 +461,27 @@ class Draft:
             keys = own.irange(start)
         beneath = self.base.scan(table, start)
         return overlaid(beneath, keys, own) if keys else beneath
+
+    def documents(self, pause: Pause = never) -> dict[int, bytes]:
+        """The records of its documents, which are their keys too. To make one anew is slow."""
+        return {
+            item: key
+            for key, item in paced(pairs_in(self.keys), pause)
+            if type(key) is bytes and key.startswith(DOCUMENT.tag) and item
+        }
+
+    def recorder(self, pause: Pause = never) -> Callable[[Sequence[int]], list[bytes | None]]:
+        """A function that gives the records of some of its items."""
+        documents = cache(partial(self.documents, pause))
+
+        def records_of(items: Sequence[int]) -> list[bytes | None]:
+            identities = list(map(self.items.__getitem__, items))
+            if dict not in map(type, identities):
+                return many.records_of(identities)
+            others = many.records_of(None if type(each) is dict else each for each in identities)
+            return list(map(documents().get, items, others))
+
+        return records_of
 
     def item_records(self) -> Iterator[tuple[bytes, bytes | None]]:
         for item, identity in self.items.items():

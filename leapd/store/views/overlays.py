@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, MutableMapping
 from typing import Any, TypeVar
 
-from leapd.store.views.split_map import pairs_in, with_room
+from leapd.store.views.split_map import MOST_IN_PART, pairs_in, with_room
 from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import PIECE, Pause, pieces
 
@@ -19,7 +19,9 @@ def merged(
 ) -> Any:
     """One of the two, changed to hold both, or a SplitMap over it. The upper one's values win."""
     roomy = with_room if may_split else lambda whole: whole
-    if len(upper) < PIECE:
+    # One dict takes in another far faster than it takes pairs.
+    fit_in_one = type(lower) is dict and len(lower) + len(upper) < MOST_IN_PART
+    if len(upper) < PIECE or (fit_in_one and len(upper) <= min(len(lower), 32 * PIECE)):
         lower.update(upper)
         return roomy(lower)
     if len(upper) <= len(lower):
