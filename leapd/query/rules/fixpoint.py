@@ -13,10 +13,11 @@ from itertools import count
 from leapd.query.planning.plan import Step
 from leapd.query.planning.scope import Scope
 from leapd.query.rules.strata import NEW, Clause, Strata, Stratum
-from leapd.query.rules.summaries import Extremes, summary_rows
+from leapd.query.rules.summaries import Extremes, is_large, summary_keys, summary_rows
 from leapd.query.running.sorted_rows import Row, packed
 from leapd.query.running.tables import Table
 from leapd.query.search import Search, Searches
+from leapd.store.model.lazy import Column
 from leaplang.pattern import Pattern
 
 _Tables = dict[str, Table]
@@ -48,7 +49,10 @@ class Fixpoint:
         self._start(stratum.widths, stratum)
         if not stratum.is_recursive:
             for name, summary in stratum.summaries.items():
-                self._add_rows(name, summary_rows(self._scope, summary), None)
+                if is_large(self._scope, summary):
+                    self._add_keys(name, summary_keys(self._scope, summary), None)
+                else:
+                    self._add_rows(name, summary_rows(self._scope, summary), None)
             for clause in stratum.clauses:
                 self._run(clause.relation, self._search(clause.pattern, 0, 0), None)
             return
@@ -99,9 +103,13 @@ class Fixpoint:
         if not search.by_joins:
             self._add_rows(name, search.rows(), new)
             return
+        found = ([batch.columns[s] for s in search.plan.outputs] for batch in search.batches())
+        self._add_keys(name, map(packed, found), new)
+
+    def _add_keys(self, name: str, found: Iterable[Column], new: _Tables | None) -> None:
         table, pause = self.tables[name], self._scope.check
-        for batch in search.batches():
-            keys = table.absent(packed([batch.columns[s] for s in search.plan.outputs]), pause)
+        for some in found:
+            keys = table.absent(some, pause)
             if len(keys):
                 self._hold(len(keys))
                 table.add_keys(keys, next(self.ranks), pause)

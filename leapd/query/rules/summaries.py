@@ -5,13 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from leapd.query import search
 from leapd.query.planning.scope import Scope
-from leapd.query.running import selection
+from leapd.query.running import batches, selection
+from leapd.query.running.batches import Batch
+from leapd.query.running.columns.evaluating import items_of
+from leapd.query.running.columns.selecting import Selection
 from leapd.query.running.ordering import total_key
-from leapd.query.running.sorted_rows import Row
+from leapd.query.running.sorted_rows import Row, packed, unpacked
 from leapd.query.running.tables import Table
+from leapd.store.model.lazy import Column
 from leapd.tasks.freeing import free_if_large
 from leaplang.pattern import FREE, Pattern, Query, Summary
+
+_WORK_FOR_ROW = 2
 
 
 def as_query(summary: Summary, width: int) -> Query:
@@ -26,6 +33,27 @@ def summary_rows(scope: Scope, summary: Summary) -> Iterator[Row]:
     query, rows = as_query(summary, source.width), iter(source.all_rows(scope.check))
     for values in selection.select(scope, query, [FREE] * source.width, rows, None):
         yield tuple(map(scope.number_for, values))
+
+
+def is_large(scope: Scope, summary: Summary) -> bool:
+    """Whether `summary_keys` is the faster way."""
+    is_listed = any(column.aggregate == "LIST" for column in summary.columns)
+    return not is_listed and len(scope.tables[summary.source]) * _WORK_FOR_ROW >= search.JOINS_FROM
+
+
+def summary_keys(scope: Scope, summary: Summary) -> Iterator[Column]:
+    """The same rows, packed, by way of numpy."""
+    source = scope.tables[summary.source]
+    assert isinstance(source, Table)
+    pieces = (
+        run.keys[low : low + batches.BATCH_ROWS]
+        for run in source.runs(scope.check)
+        for low in range(0, len(run), batches.BATCH_ROWS)
+    )
+    found = (Batch(len(keys), dict(enumerate(unpacked(keys, source.width)))) for keys in pieces)
+    grouping = Selection(scope, as_query(summary, source.width), [FREE] * source.width, None)
+    for block in grouping.blocks(found):
+        yield packed([items_of(scope, cells) for cells in block])
 
 
 class Extremes:
