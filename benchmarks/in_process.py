@@ -45,6 +45,8 @@ class Bench:
         yield from self._loading()
         for work, question in questions.large(self._data).items():
             yield from self._large(work, question)
+        if "DuckDB" in self._names:
+            yield from self._to_pandas(questions.large(self._data)["two-hop join"])
         yield from self._small()
 
     def _started(self, opened: ExitStack, names: list[str]) -> dict[str, Worker]:
@@ -78,6 +80,17 @@ class Bench:
             warm = medians({n: partial(_seconds, w, question, [()]) for n, w in started.items()})
         yield from compared(section, f"{work}, {rows:,} rows, cold", "s", cold)
         yield from compared(section, f"{work}, {rows:,} rows, warm", "s", warm, _LARGE_TARGETS)
+
+    def _to_pandas(self, question: Question) -> Iterator[Figure]:
+        with ExitStack() as opened:
+            started = self._started(opened, ["leapd", "DuckDB"])
+            if len({each.call(workers.frame_checksum, question) for each in started.values()}) > 1:
+                raise SystemExit("the frames of the two-hop join differ")
+            found = medians(
+                {n: partial(w.call, workers.to_pandas, question) for n, w in started.items()}
+            )
+        section = f"Large queries, {self._data.name}"
+        yield from compared(section, "two-hop join to pandas, warm", "s", found, {"DuckDB": 1})
 
     def _first_answers(
         self, started: dict[str, Worker], work: str, question: Question, arguments: list[tuple]

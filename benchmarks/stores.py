@@ -43,6 +43,9 @@ class Leapd:
     def ask(self, text: str) -> list[Any]:
         return list(self.db.foreach(text))
 
+    def frame(self, question: Question) -> Any:
+        return self.db.foreach(as_foreach(question)).to_pandas()
+
     def plan(self, question: Question, *arguments: str) -> str:
         if not question.variables:
             return "one probe"
@@ -130,6 +133,9 @@ class Duckdb(Sqlite):
                 JOIN names x ON x.name = a JOIN names y ON y.name = o JOIN names z ON z.name = v
                 ORDER BY ALL;
             CHECKPOINT""")
+
+    def frame(self, question: Question) -> Any:
+        return self.db.execute(self._text(question)).df()
 
 
 class Oxigraph:

@@ -69,6 +69,14 @@ def ask(
     return seconds, sum(map(len, answers)), sum(map(hash, rows))
 
 
+def to_pandas(question: Question) -> float:
+    return timed(lambda: _store.frame(question))
+
+
+def frame_checksum(question: Question) -> int:
+    return sum(map(hash, _store.frame(question).itertuples(index=False, name=None)))
+
+
 def ask_unseen(question: Question, names: list[str]) -> tuple[float, int]:
     """Seconds for each text with one of the names in it, and a checksum of the rows."""
     texts = [_store.text_with(question, name) for name in names]

@@ -112,13 +112,24 @@ class AsyncRows(RowReader, _Deferred):
 
     @documented_as(Rows.to_numpy)
     async def to_numpy(self) -> dict[str, Any]:
-        rows = await self.to_list()
-        return conversions.to_numpy(self.columns, rows)
+        unread = await self._unread()
+        return conversions.to_numpy(self.columns, unread)
 
     @documented_as(Rows.to_pandas)
     async def to_pandas(self) -> Any:
-        rows = await self.to_list()
-        return conversions.to_pandas(self.columns, rows)
+        unread = await self._unread()
+        return conversions.to_pandas(self.columns, unread)
+
+    @documented_as(Rows.to_arrow)
+    async def to_arrow(self) -> Any:
+        unread = await self._unread()
+        return conversions.to_arrow(self.columns, unread)
+
+    async def _unread(self) -> conversions.Unread:
+        await self._started()
+        with self._in_parts() as unread:
+            unread.rows.extend(await self.to_list())
+        return unread
 
     @documented_as(Rows.to_networkx)
     async def to_networkx(self) -> Any:

@@ -1,8 +1,10 @@
 """How a result's parts become rows, for blocking and async callers alike."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from leapclient.conversions import Unread
 from leapclient.errors import Cancelled, LeapError, NotFound, QueryError
 from leapclient.query_warnings import log_warnings
 from leapclient.rows import Row, RowType, row_type, rows_of_part
@@ -22,14 +24,28 @@ class RowReader:
         if part[1]:
             log_warnings(part[1])
         kind = kind or row_type(self.columns)
-        table: list[Any] = []
-        self._rows: Iterator[Row] = rows_of_part(kind, part, table)
         self._later: LaterRows | None = None
+        # The rows of a coded part are made only if they are read as rows.
+        waits = stream is not None and part[4] is not None
+        self._rows: Iterator[Row] = iter(()) if waits else rows_of_part(kind, part, [])
         if stream is not None:
-            self._continue_with(LaterRows(stream, kind, table))
+            self._continue_with(LaterRows(stream, kind, part if waits else None))
 
     def _continue_with(self, later: "LaterRows") -> None:
         self._later = later
+
+    @contextmanager
+    def _in_parts(self) -> Iterator[Unread]:
+        """In the block, reading gives only the rows at hand. Later parts are set aside."""
+        later = self._later
+        unread = Unread([], [] if later is None else list(later.table), [])
+        if later is not None:
+            later.set_aside = unread.parts
+        try:
+            yield unread
+        finally:
+            if later is not None:
+                later.set_aside = None
 
     def _only(self, leading: list[Row]) -> Row:
         """The result of `one`, given the first two rows."""
@@ -46,13 +62,15 @@ class RowReader:
 
 
 class LaterRows:
-    """The parts of a result after its first."""
+    """The parts of a result that have not become rows yet."""
 
-    def __init__(self, stream: Stream, kind: RowType, table: list[Any]) -> None:
+    def __init__(self, stream: Stream, kind: RowType, first: list[Any] | None) -> None:
         self.is_over = False
+        self.table: list[Any] = []
+        self.set_aside: list[list[Any]] | None = None
         self._stream = stream
         self._kind = kind
-        self._table = table
+        self._first = first
         self._failure: LeapError | None = None
 
     def next(self) -> Steps[Iterator[Row] | None]:
@@ -61,6 +79,9 @@ class LaterRows:
             raise self._failure
         if self.is_over:
             return None
+        if self._first is not None:
+            first, self._first = self._first, None
+            return self._rows_of(first)
         try:
             part, last = yield from next_part(self._stream, waits=False)
         except LeapError as error:
@@ -71,7 +92,15 @@ class LaterRows:
         else:
             # The daemon finds the next part while the caller reads this one.
             self._stream.request()
-        return None if part is None else rows_of_part(self._kind, part, self._table)
+        return None if part is None else self._rows_of(part)
+
+    def _rows_of(self, part: list[Any]) -> Iterator[Row]:
+        if self.set_aside is None:
+            return rows_of_part(self._kind, part, self.table)
+        self.set_aside.append(part)
+        if part[4] is not None:
+            self.table[part[4][0] :] = part[3]
+        return iter(())
 
     def fail(self, error: BaseException) -> None:
         """Has every later read raise, so that a result that is cut short never looks whole."""
@@ -81,5 +110,5 @@ class LaterRows:
         self._stream.close()
 
     def close(self) -> None:
-        self.is_over, self._failure = True, None
+        self.is_over, self._failure, self._first = True, None, None
         self._stream.close()

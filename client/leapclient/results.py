@@ -101,7 +101,7 @@ class Rows(RowReader):
         Raises:
             LeapError: The query failed after its first rows.
         """
-        return conversions.to_numpy(self.columns, self)
+        return conversions.to_numpy(self.columns, self._unread())
 
     def to_pandas(self) -> Any:
         """Reads the remaining rows into pandas.
@@ -114,7 +114,25 @@ class Rows(RowReader):
             NotFound: pandas is not installed.
             LeapError: The query failed after its first rows.
         """
-        return conversions.to_pandas(self.columns, self)
+        return conversions.to_pandas(self.columns, self._unread())
+
+    def to_arrow(self) -> Any:
+        """Reads the remaining rows into pyarrow.
+
+        Returns:
+            A Table with the query's columns, in which None is null. Integers among reals become
+            reals, if that is exact. A column that no one type can hold has its values as text.
+
+        Raises:
+            NotFound: pyarrow is not installed.
+            LeapError: The query failed after its first rows.
+        """
+        return conversions.to_arrow(self.columns, self._unread())
+
+    def _unread(self) -> conversions.Unread:
+        with self._in_parts() as unread:
+            unread.rows.extend(self._rows)
+        return unread
 
     def to_networkx(self) -> Any:
         """Reads the remaining rows into networkx.

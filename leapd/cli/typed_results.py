@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
-from uuid import UUID
 
 from leapclient import LimitExceeded, NotFound
+from leapclient.conversions import arrow_array
 from leapd.files.sink import Sink
 from leapd.files.spelling import spelled
 
@@ -24,8 +24,6 @@ _DIGITS_IN_CELL = 15
 _FIRST_DAY_IN_SHEET = date(1900, 3, 1)
 """Spreadsheets disagree on the days before, or have none."""
 _WIDEST_COLUMN = 60
-_EXACT_INTEGERS = 2**53
-_IN_PARQUET = frozenset((str, int, float, bool, date, datetime, Decimal, bytes))
 
 
 def _library(module: str, what: str, extra: str, package: str) -> Any:
@@ -126,7 +124,7 @@ def write_parquet(columns: Sequence[str], rows: Rows, output: Sink) -> list[str]
     arrays, notes = [], []
     cells = list(zip(*rows, strict=True)) or [() for _ in columns]
     for name, values in zip(columns, cells, strict=True):
-        array = _of_one_type(values)
+        array = arrow_array(values)
         if array is None:
             texts = [None if value is None else spelled(value) for value in values]
             array = pyarrow.array(texts, pyarrow.string())
@@ -135,27 +133,3 @@ def write_parquet(columns: Sequence[str], rows: Rows, output: Sink) -> list[str]
         arrays.append(array)
     parquet.write_table(pyarrow.table(arrays, names=list(columns)), output)
     return notes
-
-
-def _of_one_type(values: Sequence[Any]) -> Any:
-    import pyarrow
-
-    present = [value for value in values if value is not None]
-    types = set(map(type, present))
-    if types == {int, float} and all(
-        type(n) is float or abs(n) <= _EXACT_INTEGERS for n in present
-    ):
-        return pyarrow.array(values, pyarrow.float64())
-    if types == {UUID}:
-        return pyarrow.array([value and value.bytes for value in values], pyarrow.uuid())
-    if types != {int, Decimal} and not (len(types) == 1 and types <= _IN_PARQUET):
-        return None
-    if types == {datetime} and len({value.tzinfo for value in present}) > 1:
-        return None
-    if Decimal in types:
-        values = [None if value is None else Decimal(value) for value in values]
-    try:
-        return pyarrow.array(values)
-    except (pyarrow.ArrowException, TypeError):
-        # A Decimal may be infinite, or have more digits than Parquet's.
-        return None
