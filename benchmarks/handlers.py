@@ -103,7 +103,9 @@ def _our_latencies(daemon: Daemon, db: Database) -> list[float]:
     def stamp(claim: object) -> None:
         began.put(time.perf_counter())
 
+    db.make("timed", "before the first", True)
     workers.drain(db)
+    began.get()
     with daemon.connect() as other, ThreadPoolExecutor(1) as pool:
         pool.submit(workers.run, other)
         try:
