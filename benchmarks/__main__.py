@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import (
+    counting,
     data,
     handlers,
     in_process,
@@ -26,6 +27,7 @@ from benchmarks.stores import STORES
 PARTS = [
     "pages",
     "sums",
+    "counts",
     "1M",
     "10M",
     "codex",
@@ -46,6 +48,8 @@ def _figures(parts: list[str], peers: list[str], directory: Path) -> Iterator[Fi
     if "sums" in parts:
         yield from asking.sums(directory / "sums", PLANS)
     million = data.generated(10**6, directory)
+    if "counts" in parts:
+        yield from counting.figures(million, directory / "counts", PLANS)
     found: dict[tuple[str, str], float] = {}
     for part, make in (
         ("1M", lambda: million),

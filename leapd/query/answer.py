@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from leapd.query import narrowing
 from leapd.query.explain import describe_plan
 from leapd.query.planning.binding import Compiled, fill_slots, row_count, settle_names
+from leapd.query.planning.counted import ONLY_THE_COUNT, needs_of
 from leapd.query.planning.mistakes import warnings_for
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
@@ -21,6 +22,7 @@ from leapd.query.running.batches import Batch
 from leapd.query.running.coding import Coder
 from leapd.query.running.columns.cells import Items
 from leapd.query.running.columns.selecting import Block, Selection, has_columns, rows_of
+from leapd.query.running.merging import bindings_in
 from leapd.query.running.ordering import Values
 from leapd.query.running.weights import PART_BYTES, weight_of
 from leapd.query.search import Search, Searches
@@ -89,7 +91,7 @@ class Answer:
         query = self.query = compiled.query
         self._compiled = compiled
         self._scope = scope
-        self._statistics = searches.statistics
+        self._searches = searches
         self._plain = query.is_plain
         self._start, self._stop = span_of(query, parameters)
         self.columns = [column.name for column in query.columns[: query.shown]]
@@ -111,8 +113,15 @@ class Answer:
         self.narrowing = None
         if self._search.plan.work >= narrowing.WORTH_NARROWING:
             narrower = narrowing.Narrower(searches, self._search, self.pattern, parameters)
-            self.narrowing = narrower.narrow(query, self._stop, lambda s: list(self._shaped(s)))
+            self.narrowing = narrower.narrow(query, self._stop, self._found_by)
             self._search = self.narrowing.search if self.narrowing else self._search
+        if not (self.narrowing and self.narrowing.rows is not None):
+            self._search = self._for_groups(self._search)
+
+    def _for_groups(self, search: Search) -> Search:
+        if search.by_joins and self.query.is_grouped:
+            return self._searches.for_needs(search, needs_of(self.query))
+        return search
 
     @property
     def plan(self) -> Plan:
@@ -120,7 +129,7 @@ class Answer:
 
     def warnings(self) -> list[str]:
         scope, compiled = self._scope, self._compiled
-        return warnings_for(scope, self._statistics, compiled, self.slots, self._may_miss)
+        return warnings_for(scope, self._searches.statistics, compiled, self.slots, self._may_miss)
 
     def parts(self) -> Iterator[Part]:
         if self._in_batches or self._in_columns:
@@ -140,6 +149,12 @@ class Answer:
             yield from zip(*[iter(part.values)] * len(self.columns), strict=True)
 
     def count(self) -> int:
+        if self._in_batches and self._stop is None:
+            search = self._searches.for_needs(self._search, ONLY_THE_COUNT)
+            return max(0, sum(map(bindings_in, search.batches())) - self._start)
+        return self._listed_rows()
+
+    def _listed_rows(self) -> int:
         if self._in_batches:
             return sum(batch.size for batch in self._sliced_batches())
         if self._in_columns:
@@ -151,7 +166,7 @@ class Answer:
         self._search = self._search._replace(counts=self._counts)
         pattern = self.pattern if self.narrowing is None else self.narrowing.by.narrowed
         self.narrowing = None
-        rows = self.count()
+        rows = self._listed_rows()
         return describe_plan(pattern, self._search, rows, self.fixpoint)
 
     def plan_of_few_probes(self) -> Plan | None:
@@ -181,6 +196,9 @@ class Answer:
     def _selected(self) -> Iterator[Values]:
         found = self.narrowing and self.narrowing.rows
         return self._sliced(self._shaped(self._search) if found is None else iter(found))
+
+    def _found_by(self, search: Search) -> list[Values]:
+        return list(self._shaped(self._for_groups(search)))
 
     def _shaped(self, search: Search) -> Iterator[Values]:
         scope, query = self._scope, self.query

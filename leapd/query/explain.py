@@ -73,12 +73,20 @@ def _lines(
 ) -> Iterator[tuple[str, ...]]:
     assert search.counts is not None
     for number, step in enumerate(plan.steps, 1):
-        name, leaving = f"{prefix}{number}", min(entering * step.fan, 1e18)
-        yield name, _text(labels, step), _index(step), f"{leaving:,.0f}", f"{search.counts[step]:,}"
+        name, text, fan = f"{prefix}{number}", _text(labels, step), step.fan
+        if step in plan.tallies:
+            text, fan = f"{text}, counting {labels[step.binds[0]]}", min(fan, 1)
+        leaving = min(entering * fan, 1e18)
+        yield name, text, _index(step), f"{leaving:,.0f}", f"{search.counts[step]:,}"
         for branch, inner in enumerate(step.inner, 1):
             within = f"{name}.{branch}." if len(step.inner) > 1 else f"{name}."
             yield from _lines(labels, search, inner, within, entering)
         entering = leaving
+        if merge := plan.merges.get(step):
+            entering = min(entering, merge.rows)
+            kept = ", ".join(labels[slot] for slot in merge.slots)
+            merged = "count the rows" if merge.is_weighed else "keep one row"
+            yield "", f"{merged} for each {kept}" if kept else merged, "", f"{entering:,.0f}", ""
 
 
 def _text(labels: Sequence[str], step: Step) -> str:

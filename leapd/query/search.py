@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Container, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 from leapclient.errors import LimitExceeded
+from leapd.query.planning.counted import Needs
 from leapd.query.planning.elements import leaves
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.planner import make_plan
@@ -54,7 +56,9 @@ class Search(NamedTuple):
             return self._rows_of_batches()
         counted = self.counts is not None
         if counted not in plan.compiled:
-            run = loops.generate(plan.steps, plan.given, plan.outputs, counted, self.scope.check)
+            run = loops.generate(
+                plan.steps, plan.given, plan.outputs, counted, self.scope.check, plan.merges
+            )
             plan.compiled[counted] = run, plan.repeats
         run, repeats = plan.compiled[counted]
         rows: Iterator[Row] = run(self.scope, self.slots, self.counts)
@@ -129,6 +133,19 @@ class Searches:
         if wanted is not None:
             work *= min(1, wanted / (plan.rows or 1))
         return Search(plan, scope, slots, work >= JOINS_FROM, 0 in sizes)
+
+    def for_needs(self, search: Search, needs: Needs) -> Search:
+        """For a reader of its batches. They may lack the other outputs, and may have weights."""
+        plan = search.plan
+        if needs.read.issuperset(plan.outputs):
+            return search
+        if needs not in plan.by_needs:
+            elements = [step.element for step in plan.steps]
+            make = partial(make_plan, search.scope, self.statistics, elements, search.slots)
+            plan.by_needs[needs] = (
+                make(plan.outputs, needs.read) if needs.counts else make(tuple(sorted(needs.read)))
+            )
+        return search._replace(plan=plan.by_needs[needs], may_repeat=not needs.counts)
 
     def remembered(
         self, scope: Scope, query: Query, slots: Sequence[int], make: Callable[[], T]

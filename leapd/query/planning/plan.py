@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+from leapd.query.planning.counted import Needs
 from leaplang.pattern import Element
 
 
@@ -27,6 +28,16 @@ class Step:
     """The plan of a NOT or an OPTIONAL, or one for each branch of an OR."""
 
 
+class Merge(NamedTuple):
+    """After a step, rows that agree in some slots become one."""
+
+    slots: tuple[int, ...]
+    rows: float
+    """An estimate of how many are left."""
+    is_weighed: bool
+    """Whether the row that is left counts for them all."""
+
+
 @dataclass(eq=False)
 class Plan:
     steps: list[Step]
@@ -35,6 +46,13 @@ class Plan:
     outputs: tuple[int, ...]
     rows: float
     work: float
+    read: frozenset[int] | None = None
+    """The outputs whose items matter, if the others are only counted. Only joins run such plans."""
+    merges: dict[Step, Merge] = field(default_factory=dict)
+    tallies: frozenset[Step] = frozenset()
+    """The steps that count their matches and do not list them."""
+    by_needs: dict[Needs, Plan] = field(default_factory=dict)
+    """A cache of the plans to use instead, for readers who need less than all the bindings."""
     compiled: dict[object, Any] = field(default_factory=dict)
     """A cache of the functions that have been generated for the plan or its steps."""
 
@@ -42,3 +60,22 @@ class Plan:
     def repeats(self) -> bool:
         """Whether it binds a slot that is not an output, so that a row may come twice."""
         return any(slot not in self.outputs for step in self.steps for slot in step.binds)
+
+    @property
+    def distinct_after(self) -> int:
+        """The place of the last step that uses a slot which it binds and is no output, or -1."""
+        hidden = {slot for step in self.steps for slot in step.binds}.difference(self.outputs)
+        users = (n for n, s in enumerate(self.steps) if not hidden.isdisjoint((*s.known, *s.binds)))
+        return max(users, default=-1)
+
+    def kept_slots(self) -> list[frozenset[int]]:
+        """For each step, the slots that are still needed after it."""
+        outputs, distinct_after = frozenset(self.outputs), self.distinct_after
+        later: frozenset[int] = frozenset()
+        kept = []
+        for n, step in reversed(list(enumerate(self.steps))):
+            kept.append(
+                later | (outputs if self.read is None or n <= distinct_after else self.read)
+            )
+            later |= step.known
+        return kept[::-1]

@@ -2,17 +2,21 @@
 
 This is greedy join ordering. The planner tries several first elements. After each it adds every
 test whose variables are bound, then the connected element that gives the fewest rows, and so on.
-An OPTIONAL comes as late as it can. The order with the least estimated work wins.
+An OPTIONAL comes as late as it can. The order with the least estimated work wins, which allows
+for the rows that it can merge on the way (merges.py).
 """
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import cache, partial
 from itertools import chain, compress
 
 from leapclient.errors import QueryError
 from leapd.query.planning.elements import searched_slots, slots_of
+from leapd.query.planning.merges import can_tally, plan_merges
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
 from leapd.query.planning.statistics import FILTER, Statistics
@@ -47,8 +51,10 @@ def make_plan(
     elements: Sequence[Element],
     slots: Sequence[int],
     outputs: tuple[int, ...],
+    read: frozenset[int] | None = None,
 ) -> Plan:
-    plan = plan_if_any(scope, statistics, elements, slots, outputs, ())
+    planner = _Planner(scope, statistics, slots)
+    plan = planner.order(elements, planner.constants, outputs, read)
     if plan is None:
         raise QueryError(NO_ORDER)
     return plan
@@ -79,7 +85,11 @@ class _Planner:
         self._steps: dict[object, Step | None] = {}
 
     def order(
-        self, elements: Sequence[Element], known: frozenset[int], outputs: tuple[int, ...]
+        self,
+        elements: Sequence[Element],
+        known: frozenset[int],
+        outputs: tuple[int, ...],
+        read: frozenset[int] | None = None,
     ) -> Plan | None:
         """The best plan that binds `outputs`, or None if there is none."""
         uses = {element: frozenset(searched_slots(element)) for element in elements}
@@ -88,6 +98,20 @@ class _Planner:
             element: frozenset(s for s in used & self._free if users[s] > 1 or s in outputs)
             for element, used in uses.items()
         }
+
+        hides = any(not each.issubset((*outputs, *known)) for each in shared.values())
+        counted = () if read is None or hides else {s for s in outputs if users[s] == 1} - read
+
+        def preference(step: Step) -> tuple[int, float]:
+            # A tally adds no rows, and may be the last use of a variable.
+            is_tally = counted and can_tally(step) and step.binds[0] in counted
+            return (0, math.inf) if is_tally else self._preference(step)
+
+        @cache
+        def items_in(slot: int) -> float:
+            triples = (e for e in elements if isinstance(e, TripleElement) and slot in uses[e])
+            guess = partial(self._statistics.items_in, self._scope, self._given, slot)
+            return min(map(guess, triples), default=math.inf)
 
         owned = [each.own for each in elements if isinstance(each, OptionalElement)]
         awaited = {
@@ -100,11 +124,11 @@ class _Planner:
             if owned:
                 remaining = [each for each in remaining if awaited[each] <= known]
             found = (self._step(each, known & uses[each], shared[each]) for each in remaining)
-            return sorted((step for step in found if step is not None), key=self._preference)
+            return sorted((step for step in found if step is not None), key=preference)
 
         def starting_with(first: Step) -> Plan | None:
             remaining, bound = list(elements), known
-            plan = Plan([], self.constants, outputs, rows=1, work=0)
+            plan = Plan([], self.constants, outputs, rows=1, work=0, read=read)
             choices = [first]
             while choices:
                 step = choices[0]
@@ -114,7 +138,11 @@ class _Planner:
                 remaining.remove(step.element)
                 bound = bound.union(step.binds)
                 choices = steps_from(remaining, bound)
-            return None if remaining or (self._free & set(outputs)) - bound else plan
+            if remaining or (self._free & set(outputs)) - bound:
+                return None
+            if hides or read is not None:
+                plan_merges(plan, items_in)
+            return plan
 
         if not elements:
             unbound = self._free.intersection(outputs) - known

@@ -23,6 +23,9 @@ class _Spread(NamedTuple):
     triples: int
     per_object: float
     per_value: float
+    objects: float
+    """How many different ones there are for each triple."""
+    values: float
 
 
 class Statistics:
@@ -88,6 +91,19 @@ class Statistics:
         """How many objects a typical value has."""
         return self._spread(scope, attribute).per_value
 
+    def items_in(
+        self, scope: Scope, given: Sequence[int], slot: int, element: TripleElement
+    ) -> float:
+        """About how many different items the element allows in one of its slots."""
+        attribute = given[element.attribute]
+        if not attribute or element.repeat or slot == element.attribute:
+            return math.inf
+        count = scope.view.count(attribute, given[element.object], given[element.value])
+        if not count or given[element.object] or given[element.value]:
+            return max(1, count)
+        spread = self._spread(scope, attribute)
+        return max(1, count * (spread.objects if slot == element.object else spread.values))
+
     def of_relation(self, scope: Scope, name: str, known: tuple[int, ...]) -> tuple[float, float]:
         """The rows and the work of one call of rules, with the arguments in those places bound."""
         return scope.tables[name].estimate(known)
@@ -103,12 +119,16 @@ class Statistics:
             if len(self._spreads) > _ATTRIBUTES_KEPT:
                 self._spreads.clear()
             sample = scope.view.sample(attribute)
-            spread = self._spreads[attribute] = _Spread(
-                triples,
-                _typical([count(object_, 0) for object_, _ in sample]),
-                _typical([count(0, value) for _, value in sample]),
-            )
+            ends = [count(o, 0) for o, _ in sample], [count(0, v) for _, v in sample]
+            spread = _Spread(triples, *map(_typical, ends), *map(_distinct_share, ends))
+            self._spreads[attribute] = spread
         return spread
+
+
+def _distinct_share(counts: list[int]) -> float:
+    """A sample of triples meets an item as often as it has triples, which this undoes."""
+    shares = [1 / count for count in counts if count > 0]
+    return sum(shares) / len(shares) if shares else 1
 
 
 def _typical(counts: list[int]) -> float:

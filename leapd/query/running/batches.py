@@ -76,17 +76,22 @@ def gathered(batches: Iterable[Batch], least: int) -> Iterator[Batch]:
             waiting.append(batch)
             size += batch.size
         if size >= least:
-            yield _joined(waiting, size)
+            yield concatenated(waiting)
             waiting, size = [], 0
     if size:
-        yield _joined(waiting, size)
+        yield concatenated(waiting)
 
 
-def _joined(batches: list[Batch], size: int) -> Batch:
+def concatenated(batches: list[Batch]) -> Batch:
     if len(batches) == 1:
         return batches[0]
-    slots = batches[0].columns
-    return Batch(size, {slot: np.concatenate([b.columns[slot] for b in batches]) for slot in slots})
+    if any(WEIGHT in batch.columns for batch in batches):
+        batches = [
+            each if WEIGHT in each.columns else each.beside({WEIGHT: np.ones(each.size, np.int64)})
+            for each in batches
+        ]
+    columns = {s: np.concatenate([b.columns[s] for b in batches]) for s in batches[0].columns}
+    return Batch(sum(batch.size for batch in batches), columns)
 
 
 class KeySet:

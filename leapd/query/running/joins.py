@@ -11,22 +11,20 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
-from leapd.query.running import closure, loops
-from leapd.query.running.batches import BATCH_ROWS, Batch, RowSet, cross, expand, gathered
+from leapd.query.running import closure, loops, merging
+from leapd.query.running.batches import BATCH_ROWS, WEIGHT, Batch, RowSet, cross, gathered
 from leapd.query.running.columns.evaluating import passing, resulting_items
 from leapd.query.running.links import links_in
 from leapd.query.running.table_joins import joined
 from leapd.query.running.tables import Table
+from leapd.query.running.triple_joins import TripleJoin
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import (
-    Index,
-    Relation,
     found_in,
-    run_starts,
     sorted_distinct,
 )
 from leapd.tasks.aside import computed
-from leapd.tasks.pieces import Pause, paced
+from leapd.tasks.pieces import paced
 from leaplang.pattern import (
     AssignElement,
     MemberElement,
@@ -52,28 +50,41 @@ class Joins:
         self._members: dict[MemberElement, Column] = {}
 
     def run(self, plan: Plan, may_repeat: bool) -> Iterator[Batch]:
-        """Rows with a column for each output, which are distinct unless they may repeat."""
-        free = [slot for slot in dict.fromkeys(plan.outputs) if slot not in plan.given]
-        batches = self._through(plan, Batch(1, {}), free)
-        if plan.repeats and not may_repeat:
-            batches = self._distinct(batches, free)
-        for batch in gathered(batches, BATCH_ROWS // 2):
-            yield Batch(batch.size, {slot: self._column(batch, slot) for slot in plan.outputs})
+        """Rows with a column for each output, which are distinct unless they may repeat.
 
-    def _through(self, plan: Plan, start: Batch, wanted: Iterable[int]) -> Iterator[Batch]:
-        needed = [frozenset(wanted)]
-        for step in reversed(plan.steps[1:]):
-            needed.append(needed[-1] | step.known)
-        batches = iter([start])
-        for step, slots in zip(plan.steps, reversed(needed), strict=False):
-            batches = gathered(self._step(plan, step, batches, slots), BATCH_ROWS // 8)
+        If the plan reads only some outputs, the rows have those, and perhaps weights.
+        """
+        batches = self._through(plan, Batch(1, {}), [WEIGHT])
+        if plan.read is not None:
+            batches = merging.within_64_bits(batches)
+        elif plan.repeats and not may_repeat:
+            free = [slot for slot in dict.fromkeys(plan.outputs) if slot not in plan.given]
+            batches = self._distinct(batches, free)
+        read = plan.outputs if plan.read is None else plan.read
+        for batch in gathered(batches, BATCH_ROWS // 2):
+            yield batch.only([WEIGHT]).beside({slot: self._column(batch, slot) for slot in read})
+
+    def _through(self, plan: Plan, start: Batch, carried: Sequence[int]) -> Iterator[Batch]:
+        """`carried` has the columns to keep beside those that the plan needs."""
+        batches, bound = iter([start]), set[int]()
+        exact_at = -1 if plan.read is None else plan.distinct_after
+        for n, (step, kept) in enumerate(zip(plan.steps, plan.kept_slots(), strict=True)):
+            bound.update(step.binds)
+            batches = self._step(plan, step, batches, kept.union(carried))
+            batches = gathered(batches, BATCH_ROWS // 8)
+            if n == exact_at:
+                batches = gathered(self._distinct(batches, sorted(kept & bound)), 1)
+            elif step in plan.merges and plan.merges[step].is_weighed:
+                batches = merging.with_weights_summed(batches, self._scope.check)
+            elif step in plan.merges:
+                batches = gathered(merging.with_fewer_repeats(self._scope, batches), 1)
         return batches
 
     def _step(
         self, plan: Plan, step: Step, batches: Iterator[Batch], needed: frozenset[int]
     ) -> Iterator[Batch]:
         for batch in batches:
-            for result in self._apply(plan, step, batch):
+            for result in self._apply(plan, step, batch, needed):
                 self._scope.check()
                 if self._counts is not None:
                     self._counts[step] += result.size
@@ -85,10 +96,12 @@ class Joins:
             yield seen.add_new(batch)
             self._scope.hold(len(seen), "to keep them distinct")
 
-    def _apply(self, plan: Plan, step: Step, batch: Batch) -> Iterable[Batch]:
+    def _apply(
+        self, plan: Plan, step: Step, batch: Batch, needed: frozenset[int]
+    ) -> Iterable[Batch]:
         match element := step.element:
             case TripleElement(repeat=""):
-                return self._triple(plan, step, element, batch)
+                return self._triple(plan, step, element, batch, needed)
             case TripleElement() if element.attribute in plan.given:
                 return self._path(plan, step, element, batch)
             case MemberElement() if element.item in step.known:
@@ -127,46 +140,26 @@ class Joins:
         return np.full(batch.size, self._slots[slot], np.uint32)
 
     def _triple(
-        self, plan: Plan, step: Step, element: TripleElement, batch: Batch
+        self, plan: Plan, step: Step, element: TripleElement, batch: Batch, needed: frozenset[int]
     ) -> Iterator[Batch]:
         view, pause, slot = self._scope.view, self._scope.check, element.attribute
+        join = TripleJoin(step, needed, step in plan.tallies, self._column, pause)
         if slot in plan.given:
             size = view.count(self._slots[slot], 0, 0)
             if batch.size * step.work * PROBE_RATIO < size:
                 yield from self._by_loops(plan, step, batch)
             else:
-                yield from self._join(element, view.relation(self._slots[slot], pause), step, batch)
+                yield from join.of(batch, view.relation(self._slots[slot], pause))
         elif slot in step.known:
             for attribute in sorted_distinct(batch.columns[slot]).tolist():
                 rows = batch.where(batch.columns[slot] == attribute)
-                yield from self._join(element, view.relation(attribute, pause), step, rows)
+                yield from join.of(rows, view.relation(attribute, pause))
         elif slot in step.binds and self._worth_each_attribute(step, batch):
             for attribute in view.attributes(pause):
                 rows = batch.beside({slot: np.full(batch.size, attribute, np.uint32)})
-                yield from self._join(element, view.relation(attribute, pause), step, rows)
+                yield from join.of(rows, view.relation(attribute, pause))
         else:
             yield from self._by_loops(plan, step, batch)
-
-    def _join(
-        self, element: TripleElement, relation: Relation, step: Step, batch: Batch
-    ) -> Iterator[Batch]:
-        object_, value, pause = element.object, element.value, self._scope.check
-        pause()
-        has_object, has_value = (s in step.known or s in batch.columns for s in (object_, value))
-        if has_object and has_value:
-            ends = self._column(batch, object_), self._column(batch, value)
-            yield batch.where(relation.holds(*ends, pause))
-        elif has_object or has_value:
-            key, target = (value, object_) if has_value else (object_, value)
-            keys = self._column(batch, key)
-            if lookup := relation.lookup(has_value, pause):
-                targets = lookup.targets_of(keys)
-                found = batch.beside({target: targets}) if target in step.binds else batch
-                yield found if targets.all() else found.where(targets != 0)
-            else:
-                yield from _follow(relation.index(has_value, pause), batch, keys, target, step)
-        else:
-            yield from cross(batch, *_scan(relation, object_, value, step, pause))
 
     def _worth_each_attribute(self, step: Step, batch: Batch) -> bool:
         view = self._scope.view
@@ -210,7 +203,7 @@ class Joins:
         origin = -1
         start = batch.only(step.known).beside({origin: np.arange(batch.size, dtype=np.uint32)})
         wanted = [origin, *step.binds]
-        matches = (found for plan in step.inner for found in self._through(plan, start, wanted))
+        matches = (found for plan in step.inner for found in self._through(plan, start, [origin]))
         matched = np.zeros(batch.size, dtype=bool)
         if step.binds:
             for found in self._distinct(matches, wanted):
@@ -230,7 +223,7 @@ class Joins:
     def _by_loops(self, plan: Plan, step: Step, batch: Batch) -> Iterator[Batch]:
         if step not in plan.compiled:
             plan.compiled[step] = loops.generate(
-                [step], plan.given, step.binds, False, self._scope.check
+                [step], plan.given, step.binds, False, self._scope.check, {}
             )
         run, slots = plan.compiled[step], list(self._slots)
         inputs = {slot: batch.columns[slot].tolist() for slot in step.known - plan.given}
@@ -246,30 +239,6 @@ class Joins:
                     found = []
         if found:
             yield _extended(batch, step, found)
-
-
-def _follow(index: Index, batch: Batch, keys: Column, target: int, step: Step) -> Iterator[Batch]:
-    starts, counts = index.runs(keys)
-    if target not in step.binds:
-        yield batch.where(counts)
-        return
-    for rows, places in expand(starts, counts, len(batch.columns)):
-        yield batch.take(rows).beside({target: index.targets.take(places)})
-
-
-def _scan(
-    relation: Relation, object_: int, value: int, step: Step, pause: Pause
-) -> tuple[dict[int, Column], int]:
-    if object_ not in step.binds and value not in step.binds:
-        return {}, min(1, len(relation))
-    if object_ in step.binds and value in step.binds:
-        objects, values = relation.columns(False, pause)
-        if object_ == value:
-            objects = values = objects[objects == values]
-        return {object_: objects, value: values}, len(objects)
-    keys, _ = relation.columns(value in step.binds, pause)
-    items = computed(lambda: keys[run_starts(keys)], len(keys) // 8, pause)
-    return {value if value in step.binds else object_: items}, len(items)
 
 
 def _extended(batch: Batch, step: Step, found: list[tuple[int, ...]]) -> Batch:

@@ -12,13 +12,13 @@ The code contains only slot numbers, never a user's text, so a query cannot inje
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from types import CodeType
 from typing import Any
 
 from leapd.query.planning.elements import slots_of
-from leapd.query.planning.plan import Step
+from leapd.query.planning.plan import Merge, Step
 from leapd.query.planning.scope import Scope
 from leapd.query.running import probes
 from leapd.query.running.computing import computed_item
@@ -39,9 +39,11 @@ from leaplang.pattern import (
 
 Loops = Callable[[Scope, Sequence[int], Any], Iterator[Row]]
 """Takes a scope, an item for each known slot, and a counter of each step's rows or None."""
+Merges = Mapping[Step, Merge]
 
 # Python refuses to nest more than twenty loops in one function.
 DEEPEST = 16
+MOST_SEEN = 2**16
 _NAMES = {"chain": chain, "any_match": any_match, "computed_item": computed_item, **vars(probes)}
 
 
@@ -51,11 +53,12 @@ def generate(
     outputs: Sequence[int],
     counted: bool,
     pause: Callable[[], None],
+    merges: Merges,
 ) -> Loops:
     writer = _Writer(given, counted)
     bound = {slot for step in steps for slot in step.binds}
     inputs = sorted({*chain.from_iterable(step.known for step in steps), *outputs} - bound)
-    entry = writer.function(steps, inputs, outputs)
+    entry = writer.function(steps, inputs, outputs, merges)
     arguments = "".join(f"slots[{slot}], " for slot in inputs)
     lines = [
         *writer.prologue,
@@ -96,7 +99,13 @@ class _Writer:
         self._given = given
         self._counted = counted
 
-    def function(self, steps: Sequence[Step], inputs: Sequence[int], outputs: Sequence[int]) -> str:
+    def function(
+        self,
+        steps: Sequence[Step],
+        inputs: Sequence[int],
+        outputs: Sequence[int],
+        merges: Merges,
+    ) -> str:
         """Writes a generator of the outputs, and gives its name."""
         name = f"part{len(self.functions)}"
         lines = [f"def {name}{_listed(inputs)}:"]
@@ -105,7 +114,7 @@ class _Writer:
         for done, step in enumerate(steps):
             indent = "    " * depth
             if depth > DEEPEST:
-                rest = self.function(steps[done:], known, outputs)
+                rest = self.function(steps[done:], known, outputs, merges)
                 lines.append(f"{indent}yield from {rest}{_listed(known)}")
                 return name
             self.steps.append(step)
@@ -121,6 +130,10 @@ class _Writer:
                 lines.append(f"{indent}if not ({self._condition(step, reference)}): {leave}")
             if self._counted:
                 lines.append(f"{'    ' * depth}counts[{reference}] += 1")
+            if step in merges and depth > 1:
+                lines.insert(1, f"    seen{done} = set()")
+                skipping = _skipping_repeats(f"seen{done}", merges[step].slots)
+                lines += [f"{'    ' * depth}{line}" for line in skipping]
         lines.append(f"{'    ' * depth}yield {_listed(outputs)}")
         return name
 
@@ -177,7 +190,9 @@ class _Writer:
         element = step.element
         if step.inner:
             inputs = sorted(step.known)
-            parts = [self.function(plan.steps, inputs, step.binds) for plan in step.inner]
+            parts = [
+                self.function(plan.steps, inputs, step.binds, plan.merges) for plan in step.inner
+            ]
             return f"chain({', '.join(part + _listed(inputs) for part in parts)})"
         if isinstance(element, BracketElement):
             return f"bracket_rows(scope, {_arguments(step)})"
@@ -196,6 +211,16 @@ class _Writer:
         name = f"members{len(self.prologue)}"
         self.prologue.append(f"{name} = scope.members({reference}.element.members, slots)")
         return name
+
+
+def _skipping_repeats(seen: str, slots: Sequence[int]) -> list[str]:
+    """It only saves work, so it may forget what it has seen."""
+    key = f"v{slots[0]}" if len(slots) == 1 else _listed(slots)
+    return [
+        f"if {key} in {seen}: {'continue' if slots else 'return'}",
+        f"if len({seen}) > {MOST_SEEN}: {seen}.clear()",
+        f"{seen}.add({key})",
+    ]
 
 
 def _values(slots: Iterable[int]) -> str:

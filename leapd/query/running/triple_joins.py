@@ -1,0 +1,72 @@
+"""The numpy join of a batch with the triples of one attribute."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from leapd.query.planning.elements import slots_of
+from leapd.query.planning.plan import Step
+from leapd.query.running.batches import Batch, cross, expand
+from leapd.query.running.merging import multiplied
+from leapd.store.model.lazy import Column
+from leapd.store.model.relation import Relation, run_starts
+from leapd.tasks.aside import computed
+from leapd.tasks.pieces import Pause
+
+
+class TripleJoin(NamedTuple):
+    step: Step
+    needed: frozenset[int]
+    """No other column is worth copying."""
+    is_tally: bool
+    column: Callable[[Batch, int], Column]
+    """Gives the items in a known slot, which may be a constant."""
+    pause: Pause
+
+    def of(self, batch: Batch, relation: Relation) -> Iterator[Batch]:
+        self.pause()
+        _, object_, value = slots_of(self.step.element)
+        has_object, has_value = (
+            s in self.step.known or s in batch.columns for s in (object_, value)
+        )
+        kept = batch.only(self.needed)
+        if has_object and has_value:
+            ends = self.column(batch, object_), self.column(batch, value)
+            yield kept.where(relation.holds(*ends, self.pause))
+        elif has_object:
+            yield from self._follow(kept, relation, False, self.column(batch, object_), value)
+        elif has_value:
+            yield from self._follow(kept, relation, True, self.column(batch, value), object_)
+        else:
+            yield from cross(kept, *self._scan(relation, object_, value))
+
+    def _follow(
+        self, batch: Batch, relation: Relation, by_value: bool, keys: Column, target: int
+    ) -> Iterator[Batch]:
+        is_listed = target in self.step.binds and not self.is_tally
+        if lookup := relation.lookup(by_value, self.pause):
+            targets = lookup.targets_of(keys)
+            found = batch.beside({target: targets}) if is_listed else batch
+            yield found if targets.all() else found.where(targets != 0)
+            return
+        index = relation.index(by_value, self.pause)
+        starts, counts = index.runs(keys)
+        if is_listed:
+            for rows, places in expand(starts, counts, len(batch.columns)):
+                yield batch.take(rows).beside({target: index.targets.take(places)})
+        else:
+            yield multiplied(batch, counts) if self.is_tally else batch.where(counts != 0)
+
+    def _scan(self, relation: Relation, object_: int, value: int) -> tuple[dict[int, Column], int]:
+        binds = self.step.binds
+        if object_ not in binds and value not in binds:
+            return {}, min(1, len(relation))
+        if object_ in binds and value in binds:
+            objects, values = relation.columns(False, self.pause)
+            if object_ == value:
+                objects = values = objects[objects == values]
+            return {object_: objects, value: values}, len(objects)
+        keys, _ = relation.columns(value in binds, self.pause)
+        items = computed(lambda: keys[run_starts(keys)], len(keys) // 8, self.pause)
+        return {value if value in binds else object_: items}, len(items)
