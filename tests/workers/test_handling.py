@@ -283,6 +283,16 @@ def test_a_coroutine_that_nothing_awaits_is_a_failure(scratch, workers):
     assert "returned a coroutine" in scratch.set_aside("mail")[0].error
 
 
+def test_a_plain_block_in_an_async_handler_gets_advice(scratch, workers, caplog):
+    @workers.on("mail")
+    async def send(claim):
+        with claim.finish():
+            pass
+
+    scratch.cause("mail", 1)
+    assert workers.drain(scratch) == 0 and "write: async with claim.finish()" in caplog.text
+
+
 def test_a_stop_that_comes_first_ends_the_next_run_alone(scratch, workers):
     workers.on("mail")(lambda claim: workers.stop())
     scratch.cause("mail", 1)

@@ -47,6 +47,8 @@ class _TaskSlot(Slot):
             except KeyboardInterrupt:
                 raise
             except BaseException as error:
+                if type(error) is TypeError and "context manager protocol" in str(error):
+                    error.add_note("in an async handler, write: async with claim.finish() as tx")
                 outcome = Outcome(error=error)
         self._in_handler = None
         # A cancellation that is not the slot's came from something that the handler awaited.
