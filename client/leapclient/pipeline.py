@@ -1,6 +1,7 @@
 """Calls that are gathered, to be sent together."""
 
 from collections.abc import Callable, Generator, Iterable, Sequence
+from itertools import compress, repeat
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 from leapclient.calls import events, facts, programs, queries, records
@@ -16,17 +17,17 @@ from leapclient.values import ANY, Triple
 
 P = ParamSpec("P")
 T = TypeVar("T")
-_UNSENT = object()
+_TOO_EARLY = "a pipeline's results come when its block ends"
 
 
 class Pending(Generic[T]):
     """The result of a call in a pipeline."""
 
-    __slots__ = ("_call", "_outcome")
+    __slots__ = ("_outcomes", "_place")
 
-    def __init__(self, call: Call[T]) -> None:
-        self._call = call
-        self._outcome: Any = _UNSENT
+    def __init__(self, outcomes: list[Any], place: int) -> None:
+        self._outcomes = outcomes
+        self._place = place
 
     @property
     def value(self) -> T:
@@ -36,11 +37,11 @@ class Pending(Generic[T]):
             LeapError: The call's own error, if it failed.
             InvalidValue: The pipeline's block has not ended yet.
         """
-        if self._outcome is _UNSENT:
-            raise InvalidValue("a pipeline's results come when its block ends")
-        if isinstance(self._outcome, LeapError):
-            raise self._outcome
-        return self._outcome  # type: ignore[no-any-return]
+        if self._place >= len(self._outcomes):
+            raise InvalidValue(_TOO_EARLY)
+        if isinstance(outcome := self._outcomes[self._place], LeapError):
+            raise outcome
+        return outcome  # type: ignore[no-any-return]
 
     def __await__(self) -> Generator[Any, None, Self]:
         """So that async code may await a pipeline's methods as it does the database's."""
@@ -52,9 +53,11 @@ def _gathered(
     describe: Callable[Concatenate[Any, P], Call[T]],
 ) -> Callable[Concatenate[Any, P], Pending[T]]:
     def method(self: "Pipeline", /, *args: P.args, **kwargs: P.kwargs) -> Pending[T]:
-        pending = Pending(describe(self, *args, **kwargs))
-        self._pending.append(pending)
-        return pending
+        call, place = describe(self, *args, **kwargs), len(self._calls)
+        self._calls.append([call.operation, call.arguments])
+        if call.read is not None:
+            self._reads[place] = call.read
+        return Pending(self._outcomes, place)
 
     generic: Any = Pending
     return present(method, describe, generic[result_type(describe)])
@@ -68,7 +71,10 @@ class Pipeline:
     """
 
     def __init__(self) -> None:
-        self._pending: list[Pending[Any]] = []
+        self._calls: list[list[Any]] = []
+        self._reads: dict[int, Callable[[Any], Any]] = {}
+        """By the call's place, what turns its reply into its result."""
+        self._outcomes: list[Any] = []
 
     make = _gathered(facts.make)
     erase = _gathered(facts.erase)
@@ -140,7 +146,10 @@ class Pipeline:
             LeapError: The error of the first call that failed.
             InvalidValue: The pipeline's block has not ended yet.
         """
-        return [pending.value for pending in self._pending]
+        _raise_first(self._outcomes)
+        if len(self._outcomes) < len(self._calls):
+            raise InvalidValue(_TOO_EARLY)
+        return self._outcomes.copy()
 
 
 def _rows(part: list[Any]) -> list[Row]:
@@ -161,18 +170,15 @@ def pipeline(self: Caller) -> Gives[Pipeline]:
     """
     batch = Pipeline()
     yield Give(batch)
-    calls = [[each._call.operation, each._call.arguments] for each in batch._pending]
-    if calls:
-        _settle(batch._pending, (yield from self._link.batches(calls)))
+    if batch._calls:
+        outcomes = yield from self._link.batches(batch._calls.copy())
+        for place, read in batch._reads.items():
+            if not isinstance(outcomes[place], LeapError):
+                outcomes[place] = read(outcomes[place])
+        batch._outcomes += outcomes
+        _raise_first(outcomes)
 
 
-def _settle(gathered: list[Pending[Any]], outcomes: Sequence[Any]) -> None:
-    failure = None
-    for pending, outcome in zip(gathered, outcomes, strict=True):
-        if isinstance(outcome, LeapError):
-            failure = failure or outcome
-        elif pending._call.read is not None:
-            outcome = pending._call.read(outcome)
-        pending._outcome = outcome
-    if failure is not None:
-        raise failure
+def _raise_first(outcomes: list[Any]) -> None:
+    for error in compress(outcomes, map(isinstance, outcomes, repeat(LeapError))):
+        raise error

@@ -34,6 +34,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar, Token
+from operator import itemgetter
 from time import monotonic
 from typing import Any, Literal, NamedTuple
 
@@ -85,7 +86,7 @@ INSIDE: ContextVar[tuple["Block", ...]] = ContextVar("inside", default=())
 
 
 def kind_of(calls: list[Any]) -> str:
-    return READ if all(operation in READS for operation, _ in calls) else WRITE
+    return READ if READS.issuperset(map(itemgetter(0), calls)) else WRITE
 
 
 class NotBegun(Exception):

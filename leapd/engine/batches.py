@@ -7,6 +7,7 @@ from time import monotonic
 from typing import Any
 
 from leapclient.errors import Cancelled, LeapError, LimitExceeded, ProtocolError, error_to_wire
+from leapd.engine.facts import point_tests
 from leapd.engine.replies import SMALL_REPLY, check_reply
 from leapd.engine.session import Session
 from leapd.engine.table import FAST_PATHS, Kind, Stream, find_operation, operation
@@ -15,6 +16,7 @@ from leapd.store.writing.group_commit import Group
 from leapd.tasks import SLICE
 
 _GIVE_ROWS = frozenset({"query", "triples", "matched"})
+_CALLS_IN_STEP = 128
 _SCALARS = frozenset({bool, int, float, type(None)})
 
 
@@ -45,6 +47,29 @@ class _Batch:
         self._unsettled: list[tuple[int, Group]] = []
 
     def perform(self, calls: list[Any]) -> None:
+        for start in range(0, len(calls), _CALLS_IN_STEP):
+            step = calls[start : start + _CALLS_IN_STEP]
+            if (found := self._as_point_tests(step)) is None:
+                self._perform_each(step)
+            else:
+                self.results += found
+
+    def _as_point_tests(self, calls: list[Any]) -> list[bool] | None:
+        """The results, if all the calls are plain uses of `has` and none fails."""
+        if self._unsettled or self._weight > self._allowed:
+            return None
+        if set(map(type, calls)) != {list} or set(map(len, calls)) != {2}:
+            return None
+        names, arguments = zip(*calls, strict=True)
+        if names.count("has") < len(names):
+            return None
+        self._session.engine.tasks.check()
+        try:
+            return point_tests(self._session, arguments)
+        except LeapError:
+            return None
+
+    def _perform_each(self, calls: list[Any]) -> None:
         session, results = self._session, self.results
         is_bounded = session.largest_reply < math.inf
         tasks = session.engine.tasks

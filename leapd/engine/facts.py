@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import chain, compress
+from operator import not_
 from typing import Any
 
 from leapclient.errors import InvalidValue, ProtocolError
-from leapclient.values import Item, Triple, plain_scalar
+from leapclient.values import INTEGERS, Item, Triple, plain_scalar
 from leapd.engine.replies import in_one_reply
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, fast_path, operation
@@ -66,8 +69,30 @@ def _has_all_three(session: Session, arguments: list[Any]) -> bool | None:
     view = session.view()
     find = view.find
     attribute, object_, value = find(attribute), find(object_), find(value)
+    if attribute and object_ and value:
+        return view.has(attribute, object_, value)
     # A value that is not stored may be an invalid one, which `has` must report.
-    return view.has(attribute, object_, value) if attribute and object_ and value else None
+    return False if all(map(_is_valid, arguments)) else None
+
+
+def _is_valid(key: str | int) -> bool:
+    return key.isascii() if isinstance(key, str) else key in INTEGERS
+
+
+def point_tests(session: Session, tests: Sequence[Any]) -> list[bool] | None:
+    """The fast path of `has` for the arguments of many calls at once, with less work for each."""
+    if set(map(type, tests)) != {list} or set(map(len, tests)) != {3}:
+        return None
+    cells = list(chain.from_iterable(tests))
+    if not set(map(type, cells)).issubset(_KEYS):
+        return None
+    view = session.view()
+    items = list(map(view.find, cells))
+    if all(items):
+        return list(map(view.has, items[0::3], items[1::3], items[2::3]))
+    if not all(map(_is_valid, compress(cells, map(not_, items)))):
+        return None
+    return [all(each) and view.has(*each) for each in zip(*[iter(items)] * 3, strict=True)]
 
 
 @operation(Kind.WRITE)

@@ -44,7 +44,7 @@ def _of_type(kind: type, description: str) -> Check:
 
 
 def _seconds(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
+    if isinstance(value, bool) or not isinstance(value, (int, float)) or not value >= 0:
         raise InvalidValue(f"must be a number of seconds, not {quoted(value)}")
     return float(value)
 
@@ -97,8 +97,6 @@ class Operation:
         self.parameters = code.co_varnames[1 : code.co_argcount]
         self._function = function
         self._changes = kind in (Kind.WRITE, Kind.CONTROL)
-        most = len(self.parameters)
-        self._counts = frozenset(range(most - len(function.__defaults__ or ()), most + 1))
 
     @cached_property
     def _checks(self) -> list[tuple[int, Check]]:
@@ -110,20 +108,26 @@ class Operation:
             if hints[name] is not object
         ]
 
+    @cached_property
+    def _checks_by_count(self) -> dict[int, list[tuple[int, Check]]]:
+        """For each number of arguments that it takes."""
+        most = len(self.parameters)
+        counts = range(most - len(self._function.__defaults__ or ()), most + 1)
+        return {count: [each for each in self._checks if each[0] < count] for count in counts}
+
     def perform(self, session: Session, arguments: list[Any]) -> Any:
         if self._changes and session.readonly:
             raise AccessDenied(
                 f"{self.name} is refused, since {session.what_is_readonly} is read-only"
             )
-        if len(arguments) not in self._counts:
+        if (checks := self._checks_by_count.get(len(arguments))) is None:
             raise ProtocolError(f"{self.name} takes [{', '.join(self.parameters)}]")
-        for place, check in self._checks:
-            if place < len(arguments):
-                try:
-                    arguments[place] = check(arguments[place])
-                except InvalidValue as error:
-                    name = self.parameters[place].rstrip("_")
-                    raise InvalidValue(f"{self.name}: {name} {error.message}") from None
+        try:
+            for place, check in checks:
+                arguments[place] = check(arguments[place])
+        except InvalidValue as error:
+            name = self.parameters[place].rstrip("_")
+            raise InvalidValue(f"{self.name}: {name} {error.message}") from None
         return self._function(session, *arguments)
 
 

@@ -16,7 +16,7 @@ from leapclient.targets import would_block
 
 _RECEIVE_BYTES = 1 << 16
 _TURN_SECONDS = 0.001
-_LINGERING_SECONDS = 0.00008
+_LINGERING_SECONDS, _LONGEST = 0.00008, 0.0002
 _SKIPPED_AFTER_MISS = 8
 _HUNG_UP = select.POLLHUP | getattr(select, "POLLRDHUP", 0)
 
@@ -32,18 +32,28 @@ class Channel:
         self._sending_later = False
         self._readable = select.poll()
         self._readable.register(connected, select.POLLIN)
-        self._turn_end = 0.0
+        self._turn_end = self._received_at = 0.0
         self._receives_to_skip = 0
         self._is_broken = False
         self._is_patient = True
 
     async def receive(self, is_expected: bool = False) -> bytes:
         """Empty at the end."""
-        must_wait = not (is_expected and self._comes_at_once())
+        self._receives_to_skip -= 1
+        must_wait = True
+        if is_expected and self._receives_to_skip <= 0:
+            # After a slow request, such as a durable write, the client has to wake up first.
+            seconds = min(_LINGERING_SECONDS + (monotonic() - self._received_at) / 2, _LONGEST)
+            if monotonic() > self._turn_end:
+                # The others have their turn while the client is busy with its reply.
+                await trio.lowlevel.checkpoint()
+                self._turn_end = monotonic() + _TURN_SECONDS
+            must_wait = not self._comes_within(seconds)
         while True:
             if must_wait:
                 await trio.lowlevel.wait_readable(self._socket)
                 self._turn_end = monotonic() + _TURN_SECONDS
+            self._received_at = monotonic()
             try:
                 return self._socket.recv(_RECEIVE_BYTES)
             except OSError as error:
@@ -51,14 +61,11 @@ class Channel:
                     return b""
             must_wait = True
 
-    def _comes_at_once(self) -> bool:
+    def _comes_within(self, seconds: float) -> bool:
         """Lingers for a quick client, since a turn of trio's loop costs more than most requests."""
-        self._receives_to_skip -= 1
-        now = monotonic()
-        if self._receives_to_skip > 0 or now > self._turn_end:
-            return False
+        end = monotonic() + seconds
         while not self._readable.poll(0):
-            if monotonic() > now + _LINGERING_SECONDS:
+            if monotonic() > end:
                 self._receives_to_skip = _SKIPPED_AFTER_MISS
                 return False
             os.sched_yield()
@@ -71,7 +78,7 @@ class Channel:
         return self._is_broken or bool(poll.poll(0))
 
     def flush(self) -> None:
-        if not self._sending_later:
+        if self.unsent and not self._sending_later:
             self._send()
             if self.unsent:
                 self._sending_later = True

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -115,16 +114,17 @@ class Store:
         self._merge_layers()
         if self.pins.outdated:
             self.pins.revoke_overdue()
-        changes, end = copy.copy(pending), durable.log.end
+        changes, end = pending.twin(), durable.log.end
         is_empty = not (pending.changes_triples or pending.items or pending.records)
-        with self.pins.pin(changes.base) as before:
+        # Layers are merged only above, so it is enough to pin the snapshot beneath them.
+        with self.pins.pin(durable.committed):
             try:
                 if not is_empty:
                     self._write(changes)
             finally:
                 pending.base = durable.view
                 if self.writer.holder is not None:
-                    self.writer.holder.pins.append(self.pins.pin(before))
+                    self.writer.holder.pins.append(self.pins.pin(changes.base))
                 # Ctrl-C may have come after the sync, and then the commit stands all the same.
                 if is_empty or durable.log.end != end:
                     pending.clear()

@@ -103,6 +103,24 @@ def test_a_fast_path_agrees_with_its_operation(tmp_path, name, in_transaction):
     assert taken > 100
 
 
+def test_a_batch_of_point_tests_agrees_with_its_calls(tmp_path):
+    rng, keys = random.Random(7), [each for each in STORED if type(each) in (str, int)]
+    with leapd.open(tmp_path) as db:
+        session = db._link._session
+        for _ in range(150):
+            change(db, rng)
+            values = rng.choice([keys[:2], keys, [*keys, "absent", 7], [*keys * 9, *OTHERS, 1.0]])
+            calls = [["has", rng.choices(values, k=3)] for _ in range(rng.randrange(1, 8))]
+            with db._link.caller.task:
+                results, errors = OPERATIONS["batch"].perform(session, [calls])
+                alone = [by_operation(session, *call) for call in calls]
+            failed = [place for place, each in enumerate(alone) if isinstance(each, LeapError)]
+            assert [place for place, _ in errors] == failed
+            assert [typed(each) for each in results if each is not None] == [
+                each for each in alone if not isinstance(each, LeapError)
+            ]
+
+
 def test_every_operation_has_checks_for_its_parameters():
     for operation in OPERATIONS.values():
         assert all(callable(check) for _, check in operation._checks)

@@ -37,9 +37,10 @@ def encoded(changes: Draft) -> bytes:
     """The draft must have no bulk."""
     numbers = list(changes.items)
     items = list(zip(numbers, changes.recorder()(numbers), strict=True)) if numbers else []
-    triples = (list(chain.from_iterable(each)) for each in (changes.added, changes.erased))
+    added = list(chain.from_iterable(changes.added)) if changes.added.size else []
+    erased = list(chain.from_iterable(changes.erased)) if changes.erased.size else []
     records = {table.value: list(own.items()) for table, own in changes.records.items()}
-    return packed([items, *triples, records])
+    return packed([items, added, erased, records])
 
 
 def decoded(content: bytes) -> Changes:

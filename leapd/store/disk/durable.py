@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -140,7 +139,7 @@ class Durable:
     def _append(self, changes: Draft) -> bool:
         if not self.log.append(changes):
             return False
-        layer = copy.copy(changes)
+        layer = changes.twin()
         layer.base, layer.outcomes = self.view, {}
         self._stack(layer)
         return True

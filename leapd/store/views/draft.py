@@ -65,7 +65,7 @@ class Draft:
         self._relations: dict[int, Relation] = {}
         self._orders: dict[int, OwnOrder] = {}
 
-    def __copy__(self) -> Draft:
+    def twin(self) -> Draft:
         """A shallow copy, which shares its sets and maps with this draft."""
         twin = object.__new__(Draft)
         twin.__dict__ = self.__dict__.copy()
@@ -128,18 +128,21 @@ class Draft:
             self._add_new_bulk(attribute, relation, never)
         self._replay(upper.added, upper.erased, never)
         self.destroys |= upper.destroys
-        self.items.update(upper.items)
-        self.renamed |= upper.renamed
-        self.keys.update(upper.keys)
-        self._note_names(upper.keys)
+        if upper.items:
+            self.items.update(upper.items)
+            self.renamed |= upper.renamed
+            self.keys.update(upper.keys)
+            self._note_names(upper.keys)
         for table, records in upper.records.items():
             self.records.setdefault(table, {}).update(records)
 
     def _replay(self, added: TripleSet, erased: TripleSet, pause: Pause) -> None:
-        for triple in added if added.size < PIECE else paced(added, pause):
-            self.add(*triple)
-        for triple in erased if erased.size < PIECE else paced(erased, pause):
-            self.remove(*triple)
+        if added.size:
+            for triple in added if added.size < PIECE else paced(added, pause):
+                self.add(*triple)
+        if erased.size:
+            for triple in erased if erased.size < PIECE else paced(erased, pause):
+                self.remove(*triple)
 
     def forget_relations(self) -> None:
         self._relations = {}
