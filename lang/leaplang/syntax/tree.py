@@ -7,11 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, dataclass_transform
 
 from leaplang.pausing import pause
 from leaplang.syntax.tokens import Token
 from leaplang.types import NOTHING, Type
+
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -28,34 +30,51 @@ class Symbol:
     first_use: Token | None = None
 
 
-@dataclass(slots=True)
+@dataclass_transform(field_specifiers=(field,))
+def _node(kind: type[T]) -> type[T]:
+    """A dataclass with less generated code, since a process's first query waits for all of it."""
+    kind.__doc__ = kind.__doc__ or kind.__name__
+    return dataclass(slots=True, repr=False, eq=False)(kind)
+
+
+@_node
 class Node:
     at: Token = field(compare=False)
 
+    def _parts(self) -> list[object]:
+        names: tuple[str, ...] = self.__match_args__
+        return [getattr(self, name) for name in names[1:]]
 
-@dataclass(slots=True)
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._parts() == other._parts()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(map(repr, self._parts()))})"
+
+
+@_node
 class Literal(Node):
     value: int | float | str | bool
 
 
-@dataclass(slots=True)
+@_node
 class Name(Node):
     word: str
     symbol: Symbol | None = None
     """None in a query."""
 
 
-@dataclass(slots=True)
+@_node
 class Parameter(Node):
     name: str
 
 
-@dataclass(slots=True)
+@_node
 class Infinity(Node):
     """∞, the length of the string or list that is being subscripted."""
 
 
-@dataclass(slots=True)
+@_node
 class Prefix(Node):
     """-, +, NOT, LNOT or ABS; or BIND, ? or VALUE before an argument."""
 
@@ -63,14 +82,14 @@ class Prefix(Node):
     operand: Node
 
 
-@dataclass(slots=True)
+@_node
 class Operator(Node):
     kind: str
     repeat: str = ""
     """The + or * of a closure."""
 
 
-@dataclass(slots=True)
+@_node
 class Chain(Node):
     """Operands with operators of one precedence between them. Types decide how they group."""
 
@@ -87,18 +106,18 @@ class Chain(Node):
         return Chain(operands[0].at, operands, operators) if operators else operands[0]
 
 
-@dataclass(slots=True)
+@_node
 class Parenthesised(Node):
     inner: Node
 
 
-@dataclass(slots=True)
+@_node
 class Conditional(Node):
     arms: list[tuple[Node, Node]]
     otherwise: Node
 
 
-@dataclass(slots=True)
+@_node
 class Choice(Node):
     """A CASE expression."""
 
@@ -108,25 +127,25 @@ class Choice(Node):
     """Those of each value, if they are numbered. The value after ELSE has none."""
 
 
-@dataclass(slots=True)
+@_node
 class Assignment(Node):
     target: Node
     value: Node
 
 
-@dataclass(slots=True)
+@_node
 class Call(Node):
     callee: Name
     arguments: list[Node]
 
 
-@dataclass(slots=True)
+@_node
 class Subscript(Node):
     base: Node
     subscripts: list[Node]
 
 
-@dataclass(slots=True)
+@_node
 class Substring(Node):
     base: Node
     first: Node
@@ -135,18 +154,18 @@ class Substring(Node):
     """Whether `second` is a length (FOR) and not a position (TO)."""
 
 
-@dataclass(slots=True)
+@_node
 class Collection(Node):
     is_list: bool
     members: list[Node]
 
 
-@dataclass(slots=True)
+@_node
 class Bracket(Node):
     triple: Node
 
 
-@dataclass(slots=True)
+@_node
 class Remembered(Node):
     """`context : variable`."""
 
@@ -154,7 +173,7 @@ class Remembered(Node):
     variable: Node
 
 
-@dataclass(slots=True)
+@_node
 class Field(Node):
     """`class : name [pointer]`."""
 
@@ -163,7 +182,7 @@ class Field(Node):
     pointer: Node
 
 
-@dataclass(slots=True)
+@_node
 class Memory(Node):
     address: Node
     type: Type

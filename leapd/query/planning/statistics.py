@@ -20,17 +20,18 @@ _ATTRIBUTES_KEPT = 10_000
 
 
 class _Spread(NamedTuple):
+    """That of an attribute's objects, or of its values."""
+
     triples: int
-    per_object: float
-    per_value: float
-    objects: float
+    fan: float
+    """How many triples a typical one has."""
+    distinct: float
     """How many different ones there are for each triple."""
-    values: float
 
 
 class Statistics:
     def __init__(self) -> None:
-        self._spreads: dict[int, _Spread] = {}
+        self._spreads: dict[tuple[int, bool], _Spread] = {}
         self._endings: dict[int, tuple[int, tuple[str, ...]]] = {}
 
     def literal_endings(self, scope: Scope, attribute: int) -> tuple[str, ...]:
@@ -80,16 +81,14 @@ class Statistics:
             # No sample covers all attributes, so guess that each bound part cuts the count sharply.
             return float(count ** (0.7**by_attribute * 0.2 ** (by_object + by_value)))
         if by_object or by_value:
-            spread = self._spread(scope, attribute)
-            return spread.per_object if by_object else spread.per_value
+            return self._spread(scope, attribute, by_object).fan
         if object_ in known or value in known or (object_ in binds and value in binds):
             return count
-        spread = self._spread(scope, attribute)
-        return count / max(1, spread.per_object if object_ in binds else spread.per_value)
+        return count / max(1, self._spread(scope, attribute, object_ in binds).fan)
 
     def per_value(self, scope: Scope, attribute: int) -> float:
         """How many objects a typical value has."""
-        return self._spread(scope, attribute).per_value
+        return self._spread(scope, attribute, False).fan
 
     def items_in(
         self, scope: Scope, given: Sequence[int], slot: int, element: TripleElement
@@ -101,27 +100,26 @@ class Statistics:
         count = scope.view.count(attribute, given[element.object], given[element.value])
         if not count or given[element.object] or given[element.value]:
             return max(1, count)
-        spread = self._spread(scope, attribute)
-        return max(1, count * (spread.objects if slot == element.object else spread.values))
+        return max(1, count * self._spread(scope, attribute, slot == element.object).distinct)
 
     def of_relation(self, scope: Scope, name: str, known: tuple[int, ...]) -> tuple[float, float]:
         """The rows and the work of one call of rules, with the arguments in those places bound."""
         return scope.tables[name].estimate(known)
 
-    def _spread(self, scope: Scope, attribute: int) -> _Spread:
+    def _spread(self, scope: Scope, attribute: int, of_objects: bool) -> _Spread:
         def count(object_: int, value: int) -> int:
             scope.check()
             return scope.view.count(attribute, object_, value)
 
         triples = scope.view.count(attribute, 0, 0)
-        spread = self._spreads.get(attribute)
+        spread = self._spreads.get((attribute, of_objects))
         if spread is None or not spread.triples / 2 <= triples <= spread.triples * 2:
             if len(self._spreads) > _ATTRIBUTES_KEPT:
                 self._spreads.clear()
             sample = scope.view.sample(attribute)
-            ends = [count(o, 0) for o, _ in sample], [count(0, v) for _, v in sample]
-            spread = _Spread(triples, *map(_typical, ends), *map(_distinct_share, ends))
-            self._spreads[attribute] = spread
+            counts = [count(o, 0) if of_objects else count(0, v) for o, v in sample]
+            spread = _Spread(triples, _typical(counts), _distinct_share(counts))
+            self._spreads[attribute, of_objects] = spread
         return spread
 
 
