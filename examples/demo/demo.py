@@ -62,7 +62,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as directory:
         os.environ["LEAP_DB"] = directory
         print(f"$ leapd {directory} &")
-        command = [SCRIPTS / "leapd", directory, "--log-level", "warning"]
+        command = [SCRIPTS / "leapd", directory, "--log-level", "error"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as daemon:
             try:
                 print(daemon.stdout.readline(), end="")
