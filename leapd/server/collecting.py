@@ -52,6 +52,8 @@ class Collector:
                     await trio.sleep(_SECONDS_BETWEEN_LOOKS)
                     await _free()
                     quiet = 0 if self._tasks.long_slices > before else quiet + 1
+                    if not quiet:
+                        _collect_young()
                     # A large structure in use would be slow to visit. But a cycle may be its user.
                     wanted = _LOOKS_UNTIL_FORGOTTEN if freeing.has_any() else _LOOKS_UNTIL_IDLE
                     self._thaw_if_due(quiet >= wanted)
@@ -96,9 +98,19 @@ class Collector:
             self._has_frozen, self._heap_after_thaw = False, heap_bytes()
 
 
+def _collect_young() -> None:
+    """Python starts a collection by the count of objects made less those freed.
+
+    So while old objects go as fast as new ones come, the new pile up for one long collection.
+    """
+    if gc.isenabled():
+        gc.collect(1)
+
+
 async def _free() -> None:
     slice_end = monotonic() + SLICE
     for _ in freeing.steps():
         if monotonic() > slice_end:
+            _collect_young()
             await trio.lowlevel.checkpoint()
             slice_end = monotonic() + SLICE
