@@ -21,8 +21,8 @@ from leapd.query.running import selection
 from leapd.query.running.batches import Batch
 from leapd.query.running.coding import Coder
 from leapd.query.running.columns.cells import Items
-from leapd.query.running.columns.selecting import Block, Selection, has_columns, rows_of
 from leapd.query.running.merging import bindings_in
+from leapd.query.running.columns.selecting import Block, Selection, cells_by_row, has_columns, rows_of
 from leapd.query.running.ordering import Values
 from leapd.query.running.weights import PART_BYTES, weight_of
 from leapd.query.search import Search, Searches
@@ -231,9 +231,8 @@ class Answer:
         if self.query.order or self.query.is_grouped:
             # The work is done by now, so a short result need not wait for a second request.
             ahead = list(islice(blocks, 2))
-            if sum(block[0].size for block in ahead) <= _LARGEST_PART and len(ahead) < 2:
-                rows = list(rows_of(self._scope, ahead))
-                yield Part(len(rows), list(chain.from_iterable(rows)), None, True)
+            if len(ahead) < 2 and (size := ahead[0][0].size if ahead else 0) <= _LARGEST_PART:
+                yield Part(size, cells_by_row(ahead[0]) if ahead else [], None, True)
                 return
             blocks = chain(ahead, blocks)
         coder = Coder(self._scope)

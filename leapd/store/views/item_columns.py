@@ -29,11 +29,11 @@ class ItemColumns:
 
     def places_of(self, items: Column) -> Column:
         if self._places is None:
-            return np.zeros(len(items), np.intp)
-        return self._places.take(items, mode="clip").astype(np.intp)
+            return np.zeros(len(items), np.int32)
+        return self._places.take(items, mode="clip")
 
     def keep(self, items: Column, fields: tuple[Column, ...], text_bytes: int) -> None:
-        """The items must be distinct, and below SPAN."""
+        """The items must be below SPAN."""
         if self.bytes_used > MOST_BYTES:
             self._clear()
         start, stop = self._count, self._count + len(items)

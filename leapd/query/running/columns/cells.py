@@ -26,7 +26,7 @@ BULKY, which may also be large or mutable, and so is never cached."""
 NUMBERS, TIMES = (INT, REAL), (DAY, TIME, UTC_TIME)
 _KINDS = {type(None): NONE, float: REAL, bool: TRUTH, date: DAY, Item: NAMELESS}
 _LONGEST_TEXT = 2**12
-_MOST_SHADOWED = 2**16
+_MOST_SHADOWED, _FEW_MISSING = 2**16, 32
 _KIND, _NUMBER, _OBJECT = range(3)
 
 Interned = dict[Hashable, int]
@@ -46,6 +46,11 @@ class Cells(ABC):
     @abstractmethod
     def numbers(self) -> Column: ...
 
+    @property
+    def marks(self) -> Column:
+        """For truth values."""
+        return self.numbers.astype(bool)
+
     @abstractmethod
     def objects(self) -> Column:
         """The values, as Python has them."""
@@ -60,10 +65,10 @@ class Cells(ABC):
     @cached_property
     def kind(self) -> int:
         """That of every cell, or MIXED."""
-        if not self.size:
-            return NONE
-        lowest = int(self.kinds.min())
-        return lowest if lowest == self.kinds.max() else MIXED
+        return _common(self.kinds)
+
+    def has(self, kind: int) -> bool:
+        return self.kind == kind or (self.kind == MIXED and kind in self.kinds)
 
     def present(self) -> Column | None:
         """The rows that are not None. None if that is all of them."""
@@ -84,7 +89,7 @@ class Cells(ABC):
 
 class Computed(Cells):
     def __init__(self, kinds: Column | int, numbers: Column, objects: Column | None = None) -> None:
-        """It needs objects if it has a kind above UTC_TIME."""
+        """It needs objects if it has a kind above UTC_TIME. Numbers of TRUTH may be bools."""
         self.size = len(numbers)
         self._kinds, self._numbers, self.held = kinds, numbers, objects
         if isinstance(kinds, int):
@@ -117,7 +122,11 @@ class Computed(Cells):
 
     @property
     def numbers(self) -> Column:
-        return self._numbers
+        return self._numbers.astype(np.int64, copy=False)
+
+    @property
+    def marks(self) -> Column:
+        return self._numbers.astype(bool, copy=False)
 
     def objects(self) -> Column:
         if self.held is not None:
@@ -132,7 +141,7 @@ class Computed(Cells):
         return Computed(kinds, self._numbers[rows], None if self.held is None else self.held[rows])
 
     def identity(self, scope: Scope, interned: Interned) -> list[Column]:
-        kinds, numbers = self.kinds, self._numbers
+        kinds, numbers = self.kinds, self.numbers
         if self.held is not None:
             rows, numbers = np.flatnonzero(kinds >= TEXT), numbers.copy()
             # A text is TEXT or BULKY by its length, unless a function of numpy's made it.
@@ -154,6 +163,16 @@ class Items(Cells):
     @cached_property
     def kinds(self) -> Column:
         return self._field(_KIND)
+
+    @cached_property
+    def kind(self) -> int:
+        """Items that were cached together lie together, so their entries may be far fewer."""
+        fields, places, _, read = self._entries
+        if read is None and self.size:
+            low, high = places.min(), places.max()
+            if high - low < 8 * self.size and (kind := _common(fields[_KIND][low : high + 1])):
+                return kind
+        return _common(self.kinds)
 
     @cached_property
     def numbers(self) -> Column:
@@ -197,13 +216,22 @@ class Items(Cells):
             shadowed = item_columns.as_column([*changed])
             if len(shadowed := shadowed[cache.places_of(shadowed) > 0]):
                 places[np.isin(items, shadowed)] = 0
-        if fields and places.all():
+        if fields and places.min(initial=1):
             return fields, places, places[:0], None
         missing = np.flatnonzero(places == 0)
-        codes, firsts = Codebook(scope.check).code([lacking := items.take(missing)])
+        lacking = items.take(missing)
+        if len(lacking) <= _FEW_MISSING:
+            # As after a small commit. Some may come twice.
+            return fields, places, missing, _read(scope, lacking)
+        codes, firsts = Codebook(scope.check).code([lacking])
         distinct = lacking.take(firsts)
         pieces = [_read(scope, distinct[n : n + PIECE]) for n in range(0, len(distinct), PIECE)]
         return fields, places, missing, joined(pieces).take(codes)
+
+
+def _common(kinds: Column) -> int:
+    lowest = int(kinds.min()) if len(kinds) else NONE
+    return lowest if lowest == kinds.max(initial=NONE) else MIXED
 
 
 def joined(pieces: Sequence[Cells]) -> Cells:
@@ -235,7 +263,7 @@ def _layers_of(scope: Scope) -> tuple[item_columns.ItemColumns, list[Draft]]:
 
 
 def _read(scope: Scope, items: Column) -> Computed:
-    """Decodes distinct items, and caches those that are as the backend has them."""
+    """Decodes items, and caches those that are as the backend has them."""
     scope.check()
     values = scope.values(numbers := items.tolist())
     cells = Computed.of_values(values)

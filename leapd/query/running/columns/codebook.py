@@ -46,16 +46,23 @@ class Codebook:
     def _code(self, columns: Sequence[Column]) -> tuple[Column, Column]:
         self._make_room(columns)
         codes, firsts = self._hashed(columns) if self._ranges is None else self._direct(columns)
-        return np.subtract(codes, 1, dtype=np.intp), firsts
+        codes = codes.astype(np.intp, copy=False)
+        codes -= 1
+        return codes, firsts
 
     def _direct(self, columns: Sequence[Column]) -> tuple[Column, Column]:
         places = self._cells_of(columns)
+        firsts = places[:0]
+        if not self._count:
+            # If the keys are few, the first rows have most of them, and the rest need no claim.
+            firsts = self._claim(columns, np.arange(len(early := places[: STEP // 8 + 1])), early)
         codes = self._table.take(places)
-        if codes.all():
-            return codes, places[:0]
+        if codes.min():
+            return codes, firsts
         rows = np.flatnonzero(codes == 0)
-        firsts = self._claim(columns, rows, places.take(rows))
-        return self._table.take(places), firsts
+        firsts = np.concatenate([firsts, self._claim(columns, rows, lacking := places.take(rows))])
+        codes[rows] = self._table.take(lacking)
+        return codes, firsts
 
     def _hashed(self, columns: Sequence[Column]) -> tuple[Column, Column]:
         codes, firsts = np.empty(len(columns[0]), np.int32), [np.zeros(0, np.intp)]
@@ -76,7 +83,7 @@ class Codebook:
 
     def _claim(self, columns: Sequence[Column], rows: Column, places: Column) -> Column:
         """Gives each of those empty places to the first row that wants it, with a new code."""
-        marks = (rows - len(columns[0])).astype(np.int32)
+        marks = (rows - len(columns[0])).astype(self._table.dtype)
         np.minimum.at(self._table, places, marks)
         won = np.flatnonzero(self._table.take(places) == marks)
         firsts: Column = rows.take(won)
@@ -89,12 +96,14 @@ class Codebook:
 
     def _cells_of(self, columns: Sequence[Column]) -> Column:
         assert self._ranges is not None
-        places: Column = np.subtract(columns[0], self._ranges[0].start, dtype=np.int64)
+        places, lowest = columns[0].astype(np.int64), self._ranges[0].start
         for column, side in zip(columns[1:], self._ranges[1:], strict=True):
             if len(side) > 1:
                 places *= len(side)
                 places += column
-                places -= side.start
+                lowest = lowest * len(side) + side.start
+        # Both may have wrapped around, and their difference is right all the same.
+        places -= (lowest + 2**63) % 2**64 - 2**63
         return places
 
     def _hashes_of(self, columns: Sequence[Column]) -> Column:
@@ -120,7 +129,8 @@ class Codebook:
             self._ranges = sides if fits and all(abs(s.start) < 2**62 for s in sides) else None
         elif 2 * most <= len(self._table):
             return
-        self._table = np.zeros(cells if self._ranges else 4 << most.bit_length(), np.int32)
+        size = cells if self._ranges else 4 << most.bit_length()
+        self._table = np.zeros(size, np.intp if size <= SMALL_GRID else np.int32)
         for low in range(0, self._count, STEP):
             self._pause()
             self._put_back(low, min(low + STEP, self._count))

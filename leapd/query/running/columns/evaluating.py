@@ -52,8 +52,7 @@ def passing(scope: Scope, test: TestElement, batch: Batch, given: Sequence[int])
     """Marks the rows for which the test holds."""
     arguments = arguments_of(scope, batch, test.slots, given)
     truths = evaluated(scope, test.term, partial(test.holds, scope), arguments, batch.size)
-    marks: Column = truths.numbers != 0
-    return marks
+    return truths.marks
 
 
 def results(scope: Scope, formula: Formula, arguments: Sequence[Cells], size: int) -> Cells:
@@ -67,7 +66,7 @@ def results(scope: Scope, formula: Formula, arguments: Sequence[Cells], size: in
 
 def resulting_items(scope: Scope, formula: Formula, batch: Batch, given: Sequence[int]) -> Column:
     arguments, size = arguments_of(scope, batch, formula.slots, given), batch.size
-    if formula.term is None or any(each.kinds.max() == BULKY for each in arguments):
+    if formula.term is None or any(each.has(BULKY) for each in arguments):
         # Its values may be large, so none waits for the others.
         def item(*values: Any) -> int:
             return scope.number_for(computed_value(scope, formula, *values))
@@ -103,8 +102,10 @@ def evaluated(
 def _repeats_texts(cells: Cells) -> bool:
     if not isinstance(cells, Items):
         return False
-    sample = cells.take(slice(None, None, cells.size // _SAMPLE + 1))
-    return len(set(sample.items.tolist())) < 0.97 * sample.size and sample.kinds.max() >= TEXT
+    if MIXED < cells.kind < TEXT:
+        return False
+    sample = cells.items[:: cells.size // _SAMPLE + 1].tolist()
+    return len(set(sample)) < 0.97 * len(sample)
 
 
 def _rows_of(arguments: Sequence[Cells], rows: Column | slice) -> list[Cells]:

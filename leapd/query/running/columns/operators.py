@@ -65,7 +65,7 @@ def _need(kinds: tuple[int, ...], *operands: Cells) -> None:
 
 
 def _truths(marks: Column | bool) -> Cells:
-    return Computed(TRUTH, np.atleast_1d(marks).astype(np.int64))
+    return Computed(TRUTH, np.atleast_1d(marks))
 
 
 def _plain(cells: Cells) -> Column:
@@ -157,15 +157,15 @@ def _truth(run: Run, value: Cells) -> Cells:
 
 
 def _connect(combine: Callable[..., Any], run: Run, *truths: Cells) -> Cells:
-    return Computed(TRUTH, reduce(combine, (each.numbers for each in truths)))
+    return Computed(TRUTH, reduce(combine, (each.marks for each in truths)))
 
 
 def _choose(run: Run, condition: Cells, chosen: Cells, otherwise: Cells) -> Cells:
     _need((otherwise.kind,), chosen)
     _need((NONE, *NUMBERS, TRUTH, *TIMES, TEXT), chosen)
     if chosen.kind == TEXT:
-        return Computed.of_texts(np.where(condition.numbers, chosen.objects(), otherwise.objects()))
-    return Computed(chosen.kind, np.where(condition.numbers, chosen.numbers, otherwise.numbers))
+        return Computed.of_texts(np.where(condition.marks, chosen.objects(), otherwise.objects()))
+    return Computed(chosen.kind, np.where(condition.marks, chosen.numbers, otherwise.numbers))
 
 
 def _is_of(kinds: tuple[int, ...], run: Run, value: Cells) -> Cells:
@@ -294,7 +294,7 @@ FORMS: dict[str, Callable[..., Cells]] = {
     "truth": _truth,
     "AND": partial(_connect, operator.and_),
     "OR": partial(_connect, operator.or_),
-    "NOT": lambda run, truth: Computed(TRUTH, 1 - truth.numbers),
+    "NOT": lambda run, truth: Computed(TRUTH, ~truth.marks),
     "IF": _choose,
     "BOUND": lambda run, value: _truths(value.kind != NONE),
     "COALESCE": lambda run, *values: next((v for v in values if v.kind != NONE), values[0]),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 from leapd.query.planning.scope import Scope
 from leapd.query.running import batches, selection
@@ -75,34 +76,32 @@ class Selection:
             if self._stop is not None and passed >= self._stop:
                 return
 
-    def _pieces(self, found: Iterable[Batch], most: int) -> Iterator[Batch]:
+    def _pieces(self, found: Iterable[Batch], most: int) -> Iterator[_Piece]:
         """Short ones, where a formula's values may be large."""
+        scope = self._scope
         formulas = [column.formula for column in self._found if column.formula]
+        read = {slot for formula in formulas for slot in formula.slots}
+        if any(formula.term is None for formula in formulas):
+            most = min(most, PIECE)
         for batch in found:
-            size = most
-            if any(formula.term is None for formula in formulas):
-                size = min(size, PIECE)
-            elif any(c.kinds.max() == BULKY for f in formulas for c in self._arguments(f, batch)):
-                size = min(size, _FEW_BULKY)
+            whole = _Piece(scope, batch, self._slots)
+            size = _FEW_BULKY if any(whole[slot].has(BULKY) for slot in read) else most
             for low in range(0, batch.size, size):
-                self._scope.check()
-                columns = {slot: column[low : low + size] for slot, column in batch.columns.items()}
-                yield batch if size >= batch.size else Batch(min(size, batch.size - low), columns)
+                scope.check()
+                yield whole if size >= batch.size else whole.part(low, size)
 
-    def _arguments(self, formula: Formula, batch: Batch) -> list[Cells]:
-        return arguments_of(self._scope, batch, formula.slots, self._slots)
-
-    def _cells(self, column: pattern.Column, batch: Batch) -> Cells:
+    def _cells(self, column: pattern.Column, piece: _Piece) -> Cells:
         if formula := column.formula:
-            return results(self._scope, formula, self._arguments(formula, batch), batch.size)
+            arguments = [piece[slot] for slot in formula.slots]
+            return results(self._scope, formula, arguments, piece.batch.size)
         assert column.output is not None
-        return Items(self._scope, batch.columns[self._query.pattern.outputs[column.output]])
+        return piece[self._query.pattern.outputs[column.output]]
 
     def _projected(self, found: Iterable[Batch]) -> Iterator[Block]:
         reads_all = self._stop is None or self._query.order
         most = 2 * batches.BATCH_ROWS if reads_all else max(self._stop or 0, PIECE)
-        for batch in self._pieces(found, most):
-            yield [self._cells(column, batch) for column in self._found]
+        for piece in self._pieces(found, most):
+            yield [self._cells(column, piece) for column in self._found]
 
     def _grouped(self, found: Iterable[Batch]) -> Iterator[Block]:
         scope = self._scope
@@ -111,9 +110,10 @@ class Selection:
         groups, members = _Distinct(scope, "to group them"), []
         # With nothing to group by there is one group, even of no rows.
         count = 0 if keyed else 1
-        for batch in self._pieces(found, 2 * batches.BATCH_ROWS):
+        for piece in self._pieces(found, 2 * batches.BATCH_ROWS):
+            batch = piece.batch
             if keyed:
-                codes, firsts = groups.code(keys := [self._cells(each, batch) for each in keyed])
+                codes, firsts = groups.code(keys := [self._cells(each, piece) for each in keyed])
                 members += [_rows(keys, firsts)] if len(firsts) else []
                 count += len(firsts)
             else:
@@ -121,7 +121,7 @@ class Selection:
             for each in summed:
                 scope.check()
                 cells = (
-                    self._cells(each.column, batch)
+                    self._cells(each.column, piece)
                     if _has_values(each.column, self._query, batch)
                     else None
                 )
@@ -152,7 +152,7 @@ class Selection:
         truths = evaluated(
             scope, term, lambda *a: is_true(scope, value(*a)), arguments(having), size
         )
-        return _rows(block, np.flatnonzero(truths.numbers))
+        return _rows(block, np.flatnonzero(truths.marks))
 
     def _distinct(self, blocks: Iterable[Block]) -> Iterator[Block]:
         seen = _Distinct(self._scope, "to keep them distinct")
@@ -175,6 +175,23 @@ class Selection:
             whole = _joined(held)
             held.clear()
             yield from _in_blocks(whole, sorted_rows(scope, whole, order))
+
+
+class _Piece(dict[int, Cells]):
+    """A batch's cells by slot. The columns that read a slot share the work of looking it up."""
+
+    def __init__(self, scope: Scope, batch: Batch, given: Sequence[int]) -> None:
+        self.batch = batch
+        self._scope = scope
+        self._given = given
+
+    def __missing__(self, slot: int) -> Cells:
+        (self[slot],) = arguments_of(self._scope, self.batch, [slot], self._given)
+        return self[slot]
+
+    def part(self, low: int, size: int) -> _Piece:
+        columns = {slot: column[low : low + size] for slot, column in self.batch.columns.items()}
+        return _Piece(self._scope, Batch(min(size, self.batch.size - low), columns), self._given)
 
 
 def _has_values(column: pattern.Column, query: Query, batch: Batch) -> bool:
@@ -218,6 +235,13 @@ class _Aggregate:
             groups, cells, weights = groups[rows], cells.take(rows), None
         if len(groups):
             self.summary.add(groups, count, cells or self._no_cells, weights)
+
+
+def cells_by_row(block: Block) -> list[Any]:
+    cells: list[Any] = [None] * (block[0].size * len(block))
+    for place, column in enumerate(block):
+        cells[place :: len(block)] = column.values()
+    return cells
 
 
 def rows_of(scope: Scope, blocks: Iterable[Block]) -> Iterator[Values]:

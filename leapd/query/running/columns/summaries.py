@@ -59,8 +59,6 @@ class _Totals:
         terms = factors[0] * factors[1] if len(factors) > 1 else factors[0] if factors else None
         if count == 1:
             totals[0] += len(groups) if terms is None else terms.sum()
-        elif terms is None and count <= len(groups) and totals.dtype != object:
-            totals[:count] += np.bincount(groups, minlength=count)
         else:
             np.add.at(totals, groups, 1 if terms is None else terms)
         self._totals = totals
