@@ -20,9 +20,14 @@ from leapd.query.rules.strata import strata_for
 from leapd.query.running import selection
 from leapd.query.running.batches import Batch
 from leapd.query.running.coding import Coder
-from leapd.query.running.columns.cells import Items
+from leapd.query.running.columns.items import Items
+from leapd.query.running.columns.selecting import (
+    Block,
+    Selection,
+    cells_by_row,
+    has_columns,
+)
 from leapd.query.running.merging import bindings_in
-from leapd.query.running.columns.selecting import Block, Selection, cells_by_row, has_columns, rows_of
 from leapd.query.running.ordering import Values
 from leapd.query.running.weights import PART_BYTES, weight_of
 from leapd.query.search import Search, Searches

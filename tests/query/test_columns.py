@@ -2,17 +2,18 @@
 
 import math
 import random
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from uuid import UUID
 
 import pytest
 
+import leapd
 from leapclient import Triple
 from leapclient.errors import QueryError
 from leapd.query import search
 from leapd.query.running import batches, joins
-from leapd.query.running.columns import codebook, evaluating, operators, sorting
+from leapd.query.running.columns import codebook, evaluating, sorting
 from tests.jobs.sail import entry
 
 XSD = "^^<http://www.w3.org/2001/XMLSchema#"
@@ -22,6 +23,9 @@ FAMILIES = {
     "real": [0.0, -0.0, 1.0, 0.1, 0.5, -0.5, 2.5, 0.49999999999999994, 19.99, -3.0],
     "far": [1e308, -1e308, 5e-324, 2.0**53, 2.0**63, 1e-300, math.inf, -math.inf, 1.0],
     "text": ["", "a", "A", "ab", "a\0", "İß", "\U0001f600", "2024-02-29", "b a", "1"],
+    "long": [
+        f"{'é' * 17}{end}" for end in ("", "\0", "\0\0", "a", "z" * 40, "z" * 41, "z" * 39 + "é")
+    ],
     "naive": [datetime(2024, 2, 29), datetime(1969, 12, 31, 23, 59, 59, 5), datetime.min],
     "times": [date(2024, 2, 29), date(1900, 3, 1), datetime(2024, 2, 29, tzinfo=UTC), date.max],
     "exact": [Decimal("0.1"), Decimal("1.0"), Decimal("-2.50"), f'"1"{XSD}int>', 1, 0.1],
@@ -127,7 +131,6 @@ def test_each_operator_and_function_on_each_kind(scratch, agrees):
     fill(scratch, pairs)
     formulas = [f"a {name} b" for name in BINARY] + [f"{name}(a)" for name in OF_ONE]
     formulas += [f"{name}(a, b)" for name in OF_TWO] + ["IF a < b THEN a ELSE b"]
-    assert {"+", "YEAR", "EQU"} < operators.FORMS.keys() & {*BINARY, *OF_ONE, *OF_TWO}
     for formula in formulas:
         assert len(agrees(f"{ROWS} SELECT x, ({formula})")) == len(pairs)
 
@@ -200,3 +203,25 @@ def test_the_cached_columns_follow_renames_and_rollbacks(scratch, agrees):
         assert agrees(text) == ["('N1',)"]
     checkpoint(10_000)
     assert agrees(text) == ["('N1',)"]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        lambda n: n * 2**55 + 1,
+        lambda n: n / 7,
+        lambda n: f"é{n}",
+        lambda n: date(1970, 1, 1) + timedelta(n * 999),
+        lambda n: datetime(1970, 1, 1) + timedelta(n * 999, n, n),
+        lambda n: datetime(1970, 1, 1, tzinfo=UTC) + timedelta(n, n, n),
+        lambda n: n if n % 2 else n + 0.5,
+    ],
+)
+def test_columns_are_read_straight_from_the_disk(tmp_path, monkeypatch, value):
+    monkeypatch.setattr(search, "JOINS_FROM", 0)
+    values = [value(n) for n in range(-50, 50)]
+    with leapd.open(tmp_path / "db") as db:
+        db.make_many(("p", "x", each) for each in values)
+    with leapd.open(tmp_path / "db") as db:
+        found = [each for (each,) in db.foreach("v | p OF x IS v ORDER BY COALESCE(v)")]
+    assert repr(found) == repr(sorted(values))

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from leapd.query.planning.scope import Scope
-from leapd.query.running.columns.cells import Cells, Items, distinct
+from leapd.query.running.columns.cells import Cells, distinct
+from leapd.query.running.columns.items import Items
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import sorted_distinct
 
@@ -32,16 +33,13 @@ class Coder:
         for own, cells in zip(codes, columns, strict=True):
             scope.check()
             if isinstance(cells, Items) and (span := int(cells.items.max()) + 1) <= _WIDEST_SPAN:
-                new = self._code_items(cells.items, span, own)
-                for low in range(0, len(new), _DECODED_AT_ONCE):
-                    scope.check()
-                    values += scope.values(new[low : low + _DECODED_AT_ONCE].tolist())
+                new: Cells = Items(scope, self._code_items(cells.items, span, own))
             else:
                 found, firsts = distinct(scope, [cells])
-                own[:] = found + self._count
-                for low in range(0, len(firsts), _DECODED_AT_ONCE):
-                    scope.check()
-                    values += cells.take(firsts[low : low + _DECODED_AT_ONCE]).values()
+                own[:], new = found + self._count, cells.take(firsts)
+            for low in range(0, new.size, _DECODED_AT_ONCE):
+                scope.check()
+                values += new.take(slice(low, low + _DECODED_AT_ONCE)).values()
             self._count = kept + len(values)
         return values, (kept, codes.tobytes())
 

@@ -15,7 +15,7 @@ _MOST_CORRECTED = 2**18
 
 
 class ItemColumns:
-    """Each item that has been asked for has an entry: its kind, a number, and its value.
+    """Each item that has been asked for has an entry: its kind, and a number or an object.
 
     An entry never changes, so whoever has found its place may read it after a pause. Place 0
     stands for no entry.

@@ -1,4 +1,4 @@
-"""Columns of values: items that are looked up only if need be, and what formulas have given."""
+"""Columns of values: each has a kind, and is a number or else one of Python's objects."""
 
 from __future__ import annotations
 
@@ -13,11 +13,8 @@ from leapclient.values import INTEGERS, Item
 from leapd.query.planning.scope import Scope, typed
 from leapd.query.running.columns.codebook import Codebook
 from leapd.store.model.lazy import Column, np
-from leapd.store.views import item_columns
-from leapd.store.views.committed import Committed
-from leapd.store.views.draft import Draft
 from leapd.tasks.freeing import free_if_large
-from leapd.tasks.pieces import PIECE, timed_slices
+from leapd.tasks.pieces import timed_slices
 
 MIXED, NONE, INT, REAL, TRUTH, DAY, TIME, UTC_TIME, TEXT, NAMELESS, OTHER, BULKY = range(12)
 """The kinds of cell. Up to UTC_TIME, a cell's number is all of it: the integer, the bits of the
@@ -25,9 +22,7 @@ real, or the instant. OTHER is what numpy cannot do, such as a Decimal or an RDF
 BULKY, which may also be large or mutable, and so is never cached."""
 NUMBERS, TIMES = (INT, REAL), (DAY, TIME, UTC_TIME)
 _KINDS = {type(None): NONE, float: REAL, bool: TRUTH, date: DAY, Item: NAMELESS}
-_LONGEST_TEXT = 2**12
-_MOST_SHADOWED, _FEW_MISSING = 2**16, 32
-_KIND, _NUMBER, _OBJECT = range(3)
+LONGEST_TEXT = 2**12
 
 Interned = dict[Hashable, int]
 """A number for each value that has none of its own."""
@@ -65,7 +60,7 @@ class Cells(ABC):
     @cached_property
     def kind(self) -> int:
         """That of every cell, or MIXED."""
-        return _common(self.kinds)
+        return common_kind(self.kinds)
 
     def has(self, kind: int) -> bool:
         return self.kind == kind or (self.kind == MIXED and kind in self.kinds)
@@ -79,6 +74,13 @@ class Cells(ABC):
     def values(self) -> list[Any]:
         values: list[Any] = self.objects().tolist()
         return values
+
+    def followed_by(self, later: Sequence[Cells]) -> Cells:
+        pieces = [self, *later]
+        kinds = np.concatenate([each.kinds for each in pieces])
+        has_objects = kinds.max(initial=NONE) >= TEXT
+        objects = np.concatenate([each.objects() for each in pieces]) if has_objects else None
+        return Computed(kinds, np.concatenate([each.numbers for each in pieces]), objects)
 
     def by_kind(self) -> list[tuple[Column | slice, Cells]]:
         if self.kind != MIXED:
@@ -154,82 +156,7 @@ class Computed(Cells):
         return [numbers, kinds]
 
 
-class Items(Cells):
-    def __init__(self, scope: Scope, items: Column) -> None:
-        self.size = len(items)
-        self.items = items
-        self._scope = scope
-
-    @cached_property
-    def kinds(self) -> Column:
-        return self._field(_KIND)
-
-    @cached_property
-    def kind(self) -> int:
-        """Items that were cached together lie together, so their entries may be far fewer."""
-        fields, places, _, read = self._entries
-        if read is None and self.size:
-            low, high = places.min(), places.max()
-            if high - low < 8 * self.size and (kind := _common(fields[_KIND][low : high + 1])):
-                return kind
-        return _common(self.kinds)
-
-    @cached_property
-    def numbers(self) -> Column:
-        return self._field(_NUMBER)
-
-    def objects(self) -> Column:
-        return self._field(_OBJECT)
-
-    def take(self, rows: Column | slice) -> Items:
-        return Items(self._scope, self.items[rows])
-
-    def identity(self, scope: Scope, interned: Interned) -> list[Column]:
-        return [self.items]
-
-    def present(self) -> Column | None:
-        none = self._scope.lent_number(None) if self._scope.lent else None
-        return None if none is None else np.flatnonzero(self.items != none)
-
-    def _field(self, field: int) -> Column:
-        fields, places, missing, read = self._entries
-        if read is None:
-            return fields[field].take(places)
-        own = read.kinds if field == _KIND else read.numbers if field == _NUMBER else read.objects()
-        if len(missing) == self.size:
-            return own
-        column: Column = fields[field].take(places)
-        column[missing] = own
-        return column
-
-    @cached_property
-    def _entries(self) -> tuple[tuple[Column, ...], Column, Column, Cells | None]:
-        """The cache's fields and each row's place in them; the rows with none, and their cells."""
-        scope, items = self._scope, self.items
-        cache, drafts = _layers_of(scope)
-        fields, places = cache.fields, cache.places_of(items)
-        # A draft can give an item of the cache another identity only by destroying it first.
-        changed = [draft.items.keys() for draft in drafts if draft.destroys]
-        if sum(map(len, changed)) > _MOST_SHADOWED:
-            places[:] = 0
-        elif changed:
-            shadowed = item_columns.as_column([*changed])
-            if len(shadowed := shadowed[cache.places_of(shadowed) > 0]):
-                places[np.isin(items, shadowed)] = 0
-        if fields and places.min(initial=1):
-            return fields, places, places[:0], None
-        missing = np.flatnonzero(places == 0)
-        lacking = items.take(missing)
-        if len(lacking) <= _FEW_MISSING:
-            # As after a small commit. Some may come twice.
-            return fields, places, missing, _read(scope, lacking)
-        codes, firsts = Codebook(scope.check).code([lacking])
-        distinct = lacking.take(firsts)
-        pieces = [_read(scope, distinct[n : n + PIECE]) for n in range(0, len(distinct), PIECE)]
-        return fields, places, missing, joined(pieces).take(codes)
-
-
-def _common(kinds: Column) -> int:
+def common_kind(kinds: Column) -> int:
     lowest = int(kinds.min()) if len(kinds) else NONE
     return lowest if lowest == kinds.max(initial=NONE) else MIXED
 
@@ -237,14 +164,7 @@ def _common(kinds: Column) -> int:
 def joined(pieces: Sequence[Cells]) -> Cells:
     if len(pieces) < 2:
         return pieces[0] if pieces else Computed(NONE, np.zeros(0, np.int64))
-    if isinstance(first := pieces[0], Items) and all(isinstance(each, Items) for each in pieces):
-        return Items(first._scope, np.concatenate([each.items for each in pieces]))  # type: ignore[attr-defined]
-    has_objects = any(not isinstance(each, Computed) or each.held is not None for each in pieces)
-    return Computed(
-        np.concatenate([each.kinds for each in pieces]),
-        np.concatenate([each.numbers for each in pieces]),
-        np.concatenate([each.objects() for each in pieces]) if has_objects else None,
-    )
+    return pieces[0].followed_by(pieces[1:])
 
 
 def distinct(scope: Scope, columns: Sequence[Cells]) -> tuple[Column, Column]:
@@ -252,44 +172,16 @@ def distinct(scope: Scope, columns: Sequence[Cells]) -> tuple[Column, Column]:
     return Codebook(scope.check).code([key for c in columns for key in c.identity(scope, {})])
 
 
-def _layers_of(scope: Scope) -> tuple[item_columns.ItemColumns, list[Draft]]:
-    """Good until the next pause, in which a checkpoint may take the cache away."""
-    view, drafts = scope.view, []
-    while isinstance(view, Draft):
-        drafts.append(view)
-        view = view.base
-    assert isinstance(view, Committed)
-    return view.cache.columns, drafts
-
-
-def _read(scope: Scope, items: Column) -> Computed:
-    """Decodes items, and caches those that are as the backend has them."""
-    scope.check()
-    values = scope.values(numbers := items.tolist())
-    cells = Computed.of_values(values)
-    cache, drafts = _layers_of(scope)
-    is_kept = (items < item_columns.SPAN) & (cells.kinds != BULKY)
-    for draft in drafts:
-        if draft.items:
-            is_kept &= ~np.fromiter(map(draft.items.__contains__, numbers), bool, len(numbers))
-    if is_kept.any():
-        objects = np.fromiter(values, object, len(values))[is_kept]
-        text_bytes = sum([len(value) for value in objects if type(value) in (str, bytes)])
-        fields = cells.kinds[is_kept], cells.numbers[is_kept], objects
-        cache.keep(items[is_kept], fields, text_bytes)
-    return cells
-
-
 def _kind_of(value: Any) -> int:
     kind = type(value)
     if kind is str:
-        return BULKY if len(value) > _LONGEST_TEXT else OTHER if value[:1] == '"' else TEXT
+        return BULKY if len(value) > LONGEST_TEXT else OTHER if value[:1] == '"' else TEXT
     if kind is int:
         return INT if value in INTEGERS else OTHER
     if kind is datetime:
         return TIME if value.tzinfo is None else UTC_TIME if value.tzinfo is UTC else OTHER
     if kind is bytes:
-        return BULKY if len(value) > _LONGEST_TEXT else OTHER
+        return BULKY if len(value) > LONGEST_TEXT else OTHER
     return _KINDS.get(kind) or (BULKY if hasattr(value, "__len__") else OTHER)
 
 

@@ -12,17 +12,9 @@ from typing import Any
 
 from leapd.query.planning.scope import Scope
 from leapd.query.running.batches import Batch
-from leapd.query.running.columns.cells import (
-    BULKY,
-    MIXED,
-    TEXT,
-    Cells,
-    Computed,
-    Items,
-    distinct,
-    joined,
-)
+from leapd.query.running.columns.cells import BULKY, MIXED, TEXT, Cells, Computed, distinct, joined
 from leapd.query.running.columns.codebook import Codebook
+from leapd.query.running.columns.items import Items
 from leapd.query.running.columns.operators import FORMS, NoForm, Run
 from leapd.query.running.computing import computed_value
 from leapd.store.model.lazy import Column, np

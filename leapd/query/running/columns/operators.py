@@ -26,8 +26,8 @@ from leapd.query.running.columns.cells import (
     TRUTH,
     Cells,
     Computed,
-    Items,
 )
+from leapd.query.running.columns.items import Items
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.numbering import LAST_NUMBER
 from leapd.tasks.pieces import timed_slices

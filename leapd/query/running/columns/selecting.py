@@ -9,7 +9,7 @@ from typing import Any
 from leapd.query.planning.scope import Scope
 from leapd.query.running import batches, selection
 from leapd.query.running.batches import WEIGHT, Batch
-from leapd.query.running.columns.cells import BULKY, Cells, Interned, Items, joined
+from leapd.query.running.columns.cells import BULKY, Cells, Interned, joined
 from leapd.query.running.columns.codebook import Codebook
 from leapd.query.running.columns.evaluating import arguments_of, constant, evaluated, results
 from leapd.query.running.columns.sorting import leading_rows, sorted_rows

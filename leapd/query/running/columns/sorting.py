@@ -16,11 +16,12 @@ from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import run_starts
 from leapd.tasks.aside import computed
 from leapd.tasks.freeing import free_if_large
-from leapd.tasks.pieces import sorted_pieces, timed_slices
+from leapd.tasks.pieces import PIECE, sorted_pieces, timed_slices
 
 SAMPLE = 256
 _LAST, _EXACT_AS_REAL = 2**63 - 1, 2**53
-_SORTED_AT_ONCE = 2**15
+_SORTED_AT_ONCE = 2**10
+_BYTES_IN_ROUND = 32
 
 Order = Sequence[tuple[int, bool]]
 
@@ -57,7 +58,10 @@ def _refine(
     elif (span := int(ranks.max()) - int(ranks.min()) + 1) * (int(runs[-1]) + 1) <= _LAST:
         order = np.argsort(runs * span + (ranks - ranks.min()))
     else:
-        order = np.lexsort((ranks, runs))
+        # Two quick sorts take less than one `lexsort`.
+        places = np.empty(len(ranks), np.int64)
+        places[np.argsort(ranks)] = np.arange(len(ranks))
+        order = np.argsort(runs * len(ranks) + places)
     rows[tied] = rows[tied[order]]
     starts = run_starts(ranks[order])
     if runs is not None:
@@ -149,17 +153,44 @@ def _of_numbers(cells: Cells, is_total: bool) -> Column | None:
 
 def _of_objects(scope: Scope, cells: Cells, is_total: bool) -> Column:
     codes, firsts = distinct(scope, [cells])
-    keys: list[Any] = []
-    for piece in timed_slices(len(firsts), scope.check):
-        values = cells.take(firsts[piece]).values()
-        keys += values if cells.kind == TEXT else map(total_key if is_total else sort_key, values)
-    free_if_large(keys)
-    ranks = np.empty(len(keys), np.int64)
-    if cells.kind == TEXT and len(keys) <= _SORTED_AT_ONCE:
-        ranks[sorted(range(len(keys)), key=keys.__getitem__)] = np.arange(len(keys))
+    cells, ranks = cells.take(firsts), np.empty(len(firsts), np.int64)
+    if cells.kind == TEXT:
+        ranks[_sorted_texts(scope, cells)] = np.arange(cells.size)
         return ranks.take(codes)
+    keys: list[Any] = []
+    for piece in timed_slices(cells.size, scope.check):
+        keys += map(total_key if is_total else sort_key, cells.take(piece).values())
+    free_if_large(keys)
     rank, last = 0, None
     for pairs in sorted_pieces(zip(keys, range(len(keys)), strict=True), scope.check):
         found = [rank := rank + (last != (last := key)) for key, _ in pairs]
         ranks[[place for _, place in pairs]] = found
     return ranks.take(codes)
+
+
+def _sorted_texts(scope: Scope, cells: Cells) -> Column:
+    """A radix sort of their UTF-8, which is in the same order, eight bytes at a time."""
+    if cells.size <= _SORTED_AT_ONCE:
+        return np.array(sorted(range(cells.size), key=cells.values().__getitem__), np.intp)
+    rows = np.arange(cells.size)
+    tied, runs, start = rows.copy(), None, 0
+    heads, lengths = np.zeros(cells.size, f"S{_BYTES_IN_ROUND}"), np.ones(cells.size, np.int64)
+    while len(tied) and lengths[rows[tied]].max() > start:
+        for low in range(0, len(tied), PIECE):
+            scope.check()
+            some = rows[tied[low : low + PIECE]]
+            texts = [text.encode("utf-8", "surrogatepass") for text in cells.take(some).values()]
+            heads[some] = (
+                [text[start : start + _BYTES_IN_ROUND] for text in texts] if start else texts
+            )
+            lengths[some] = list(map(len, texts))
+        for words in heads.view(">u8").reshape(cells.size, -1).T:
+            ranks = (words[rows[tied]] ^ np.uint64(2**63)).view(np.int64)
+            if len(tied) and ranks.min() < ranks.max():
+                work = partial(_refine, rows, tied, runs, ranks)
+                tied, runs = computed(work, len(tied), scope.check)
+        start += _BYTES_IN_ROUND
+    if len(tied):
+        # They differ only in the NULs at their ends.
+        _refine(rows, tied, runs, lengths[rows[tied]])
+    return rows

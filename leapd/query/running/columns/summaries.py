@@ -175,25 +175,39 @@ class _Extreme:
     def __init__(self, scope: Scope, column: pattern.Column) -> None:
         self._scope = scope
         self._is_greatest = column.aggregate == "MAX"
+        self._better = np.maximum if self._is_greatest else np.minimum
         self._best: dict[int, tuple[Column, Column]] = {}
-        """By kind: each group's best number, and whether it has any."""
+        """By kind: each group's best number or text, and whether it has any."""
         self._others = aggregates.aggregate_for(scope, column)
         self._has_others = False
 
     def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
         for rows, part in cells.by_kind():
             own = groups[rows]
-            if part.kind >= TEXT:
+            if part.kind == TEXT:
+                self._add_texts(own, count, part.objects())
+                continue
+            if part.kind > TEXT:
                 firsts = _pairs(self._scope, own, part)[1]
                 self._add_others(own[firsts], count, part.take(firsts))
                 continue
             best, has_any = self._best[part.kind] = self._of_kind(part.kind, count)
             numbers = in_order_of_reals(part.numbers) if part.kind == REAL else part.numbers
-            (np.maximum if self._is_greatest else np.minimum).at(best, own, numbers)
+            self._better.at(best, own, numbers)
             has_any[own] = True
 
+    def _add_texts(self, groups: Column, count: int, texts: Column) -> None:
+        best, has_any = self._best[TEXT] = self._of_kind(TEXT, count)
+        firsts = np.flatnonzero(~has_any.take(groups))
+        best[groups[firsts]], has_any[groups[firsts]] = texts[firsts], True
+        for piece in timed_slices(len(groups), self._scope.check):
+            self._better.at(best, groups[piece], texts[piece])
+
     def _of_kind(self, kind: int, count: int) -> tuple[Column, Column]:
-        best, has_any = self._best.get(kind) or (np.zeros(0, np.int64), np.zeros(0, bool))
+        best, has_any = self._best.get(kind) or (
+            np.zeros(0, object if kind == TEXT else np.int64),
+            np.zeros(0, bool),
+        )
         worst = -_LARGEST - 1 if self._is_greatest else _LARGEST
         return grown(best, count, worst), grown(has_any, count)
 
@@ -207,8 +221,15 @@ class _Extreme:
     def results(self, count: int) -> Cells:
         for kind in self._best:
             best, has_any = (each[:count] for each in self._of_kind(kind, count))
-            numbers = np.where(has_any, in_order_of_reals(best) if kind == REAL else best, 0)
-            cells = Computed(np.where(has_any, kind, NONE).astype(np.uint8), numbers)
+            kinds = np.where(has_any, kind, NONE).astype(np.uint8)
+            if kind == TEXT:
+                cells = Computed(
+                    kinds, np.zeros(count, np.int64), np.where(has_any, best, np.array(None))
+                )
+            else:
+                cells = Computed(
+                    kinds, has_any * (in_order_of_reals(best) if kind == REAL else best)
+                )
             if len(self._best) == 1 and not self._has_others:
                 return cells
             self._add_others(groups := np.flatnonzero(has_any), count, cells.take(groups))
