@@ -119,6 +119,29 @@ def _store_datums(db: Database, _: Path) -> None:
         db.datum("large")
 
 
+def _documents(db: Database, folder: Path) -> None:
+    def document(number: int) -> dict[str, object]:
+        return {"rows": [{"id": n, "name": f"n{number}.{n}"} for n in range(33_000)]}
+
+    db.make("holds", "box", document(0))
+    db.make_many(("holds", "box", document(n)) for n in range(1, 7))
+    db.put("other", {"holds": [document(0), document(7)]})
+    for _ in range(3):
+        _read(db.query("x, y | holds OF x IS y"))
+        _read(db.query("y | holds OF box IS y ORDER BY y LIMIT 7"))
+        _read(db.triples("holds", "box", ANY))
+        db.get("box")
+    db.export(folder / "all.jsonl")
+    db.check()
+    db.erase("holds", ANY, ANY)
+    db.load(folder / "all.jsonl")
+
+
+def _put_many(db: Database, _: Path) -> None:
+    for _turn in range(2):
+        db.put_many((f"m{n}", {"size": n / 2, "tags": ["a", n % 7]}) for n in range(MILLION // 4))
+
+
 def _reply_in_one_piece(db: Database, _: Path) -> None:
     with db.pipeline() as calls:
         calls.triples("link", ANY, ANY)
@@ -252,6 +275,8 @@ KINDS = [
     Work("rolling back a million", "links", _roll_back),
     Work("loading a million", "social", _load),
     Work("make_many of a million", "links", _make_many),
+    Work("put_many of 250,000, twice", "links", _put_many),
+    Work("documents of the largest size", "empty", _documents),
     Work("checkpoints", "links", _commit_often),
     Work("large datums of clients", "links", _store_datums),
     Work("export", "links", lambda db, folder: db.export(folder / "all.jsonl")),

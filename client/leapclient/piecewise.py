@@ -17,7 +17,7 @@ _SHORT_PIECE = 2**10
 _LEVELS_OPENED = 2
 """A request, and its arguments."""
 _SHORT_LIST, _TEXT, _BYTES, _EXTENSION = 0x90, b"\xdb", b"\xc6", b"\xc9"
-_CONTAINERS = frozenset({list, tuple, set, frozenset, Array})
+_CONTAINERS = frozenset({list, tuple, set, frozenset, dict, Array})
 
 
 def packed_pieces(

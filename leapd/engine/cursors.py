@@ -16,7 +16,7 @@ from leapd.engine.session import Session
 from leapd.engine.table import Stream, Timeout
 from leapd.query.answer import Part
 from leapd.query.planning.scope import Scope
-from leapd.query.running.weights import weight_of
+from leapd.query.running.weights import weight_in_pieces
 from leapd.tasks import Tasks
 
 T = TypeVar("T")
@@ -124,7 +124,7 @@ def reply(
     for part in chain([first], iter(lambda: budget.spend(parts.__next__), None)):
         more = list(chain.from_iterable(rows_of_part(tuple, [*heading, *part[:3]], table)))
         if session.largest_reply < math.inf:
-            weight += weight_of(more)
+            weight += weight_in_pieces(more, scope.check)
             check_reply(session, weight)
         cells += more
         scope.check()

@@ -184,7 +184,10 @@ def _one_hop(session: Session, arguments: list[Any]) -> list[Any] | None:
     if not all(items) or len(found) > _FEW_ROWS:
         return None
     cells *= len(found)
-    cells[open_::3] = naming.values_of(view, found)
+    try:
+        cells[open_::3] = naming.values_at_once(view, found)
+    except naming.MustPause:
+        return None
     return [Triple._fields, [], len(found), cells, None] if is_small(session, cells) else None
 
 

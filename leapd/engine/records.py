@@ -256,7 +256,10 @@ def _small_record(session: Session, arguments: list[Any]) -> list[Any] | None:
     found = view.search(0, item, 0, _SMALL_RECORD)
     if len(found) > _SMALL_RECORD or session.engine.limits.held_rows < 2 * _SMALL_RECORD:
         return None
-    cells = naming.values_of(view, list(chain.from_iterable(found)))
+    try:
+        cells = naming.values_at_once(view, list(chain.from_iterable(found)))
+    except naming.MustPause:
+        return None
     names = cells[::3]
     # An RDF literal, which starts with a quote, has another place in the order.
     if set(map(type, names)) != {str} or min(names) < "#" or not is_small(session, cells):
@@ -337,7 +340,11 @@ class _Reader:
             free_if_large(ordered)
             return ordered
         pairs = list(zip(self._scope.values(items), items, strict=True))
-        return sorted(pairs, key=lambda pair: total_key(pair[0])) if len(pairs) > 1 else pairs
+        return sorted(pairs, key=self._key) if len(pairs) > 1 else pairs
+
+    def _key(self, pair: tuple[Any, int]) -> tuple[Any, ...]:
+        self._scope.check()
+        return total_key(pair[0])
 
 
 @operation(Kind.WRITE)

@@ -63,6 +63,7 @@ def light_parts(session: Session, parts: Iterator[Part], width: int) -> Iterator
 class _Cutter:
     def __init__(self, session: Session, width: int) -> None:
         self._session = session
+        self._check = session.engine.tasks.check
         self._width = width
         self._most = min(PART_BYTES, session.largest_reply)
         self._places: Column | None = None
@@ -70,7 +71,7 @@ class _Cutter:
 
     def cut_all(self, parts: Iterator[Part]) -> Iterator[Part]:
         for part in parts:
-            weight = weight_at_most(part.values)
+            weight = weight_at_most(part.values, self._check)
             if part.coding is not None:
                 weight += len(part.coding[1])
                 self._places = self._places if part.coding[0] else None
@@ -82,7 +83,7 @@ class _Cutter:
 
     def _plain(self, part: Part) -> Iterator[Part]:
         width = self._width
-        for start, stop, weight in spans(row_weights(part.values, width), self._most):
+        for start, stop, weight in spans(row_weights(part.values, width, self._check), self._most):
             check_reply(self._session, weight)
             cells = part.values[start * width : stop * width]
             yield Part(stop - start, cells, None, part.last and stop == part.size)
@@ -93,7 +94,7 @@ class _Cutter:
         kept, codes = part.coding[0], np.frombuffer(part.coding[1], "<u4").reshape(self._width, -1)
         first_rows = np.full(len(part.values), part.size)
         for column in codes:
-            self._session.engine.tasks.check()
+            self._check()
             rows = np.flatnonzero(column >= kept)
             np.minimum.at(first_rows, column[rows] - kept, rows)
         order = np.argsort(first_rows, kind="stable")
@@ -102,7 +103,8 @@ class _Cutter:
         earlier = np.arange(kept) if self._places is None else self._places[:kept]
         self._places = places = np.concatenate([earlier, kept + np.argsort(order)]).astype("<u4")
 
-        weights = np.bincount(first_rows, list(row_weights(values, 1)), part.size).astype(int)
+        own_weights = list(row_weights(values, 1, self._check))
+        weights = np.bincount(first_rows, own_weights, part.size).astype(int)
         weights += _CODE_BYTES * self._width
         for start, stop, weight in spans(weights.tolist(), self._most):
             check_reply(self._session, weight)

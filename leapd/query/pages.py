@@ -22,7 +22,7 @@ from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
 from leapd.query.running.ordering import row_key, total_key
 from leapd.query.running.ranges import Walk, range_of
-from leapd.store.editing.naming import values_of
+from leapd.store.editing.naming import values_at_once
 from leapd.store.model.identity import key_of
 from leapd.store.model.relation import SEVERAL
 from leapd.store.views.view import View, any_match
@@ -135,7 +135,7 @@ class Page:
             if self._query.is_grouped:
                 items = self._search(scope, constants, parameters, 1)[self._outputs[0]]
                 values, is_last = (
-                    values_of(scope.view, items),
+                    values_at_once(scope.view, items),
                     self._query.columns[0].aggregate == "MAX",
                 )
                 return (
@@ -217,7 +217,7 @@ class Page:
             elif (within := range_of(scope, step, parameters)) is None:
                 raise _Declined
             else:
-                marks = list(map(within.holds, values_of(view, columns[step[0].slot])))
+                marks = list(map(within.holds, values_at_once(view, columns[step[0].slot])))
                 columns, size = _kept(columns, marks)
         return columns, size
 
@@ -227,7 +227,7 @@ class Page:
         query, decoded = self._query, {}
         if query.order:
             first = query.order[0][0]
-            decoded[first] = keys = values_of(view, columns[first])
+            decoded[first] = keys = values_at_once(view, columns[first])
             if self._descending is None or not _is_strictly_sorted(keys, self._descending):
                 places = self._in_order(view, columns, keys, stop)
                 columns, decoded = [[column[n] for n in places] for column in columns], {}
@@ -237,7 +237,9 @@ class Page:
         cells: list[Any] = [None] * (len(shown) * max(len(shown[0]) - start, 0))
         for place, column in enumerate(shown):
             values = (
-                decoded[place][start:stop] if place in decoded else values_of(view, column[start:])
+                decoded[place][start:stop]
+                if place in decoded
+                else values_at_once(view, column[start:])
             )
             cells[place :: len(shown)] = values
         return cells
@@ -255,7 +257,7 @@ class Page:
             del places[end:]
             if len({keys[place] for place in places}) == end:
                 return places
-        chosen = [values_of(view, [column[place] for place in places]) for column in columns]
+        chosen = [values_at_once(view, [column[place] for place in places]) for column in columns]
         ranked = sorted(zip(map(self._row_key, zip(*chosen, strict=True)), places, strict=True))
         return [place for _, place in ranked[:stop]]
 

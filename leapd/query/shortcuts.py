@@ -51,11 +51,14 @@ class Shortcuts:
         shortcut = self._by_text.get(text)
         if shortcut is None:
             return None
-        if shortcut.run is not None:
-            items = shortcut.run(view, parameters)
-            cells = items and naming.values_of(view, items)
-        else:
-            cells = None if shortcut.page is None else shortcut.page.cells(view, parameters)
+        try:
+            if shortcut.run is not None:
+                items = shortcut.run(view, parameters)
+                cells = items and naming.values_at_once(view, items)
+            else:
+                cells = None if shortcut.page is None else shortcut.page.cells(view, parameters)
+        except naming.MustPause:
+            return None
         if cells is None:
             return None
         if shortcut.doubt:

@@ -52,7 +52,9 @@ def _in_lookup(view: View, pause: Callable[[], None]) -> Iterator[str]:
         pause()
         for start in range(0, len(record), 4):
             item = int.from_bytes(record[start : start + 4])
-            if digest not in map(hash_of, keys_of(view.identity(item))):
+            identity = view.identity(item)
+            pause()
+            if digest not in map(hash_of, keys_of(identity)):
                 yield f"the table of names lists item {item} under a name that it does not have"
 
 
@@ -62,7 +64,9 @@ def _in_order(view: View, pause: Callable[[], None]) -> Iterator[str]:
     while entries := view.in_order((start, b"\xff" * 5), _ITEMS_IN_STEP // 4, False):
         pause()
         values = [int.from_bytes(entry[-4:]) for entry in entries]
-        for entry, value, identity in zip(entries, values, view.identities(values), strict=True):
+        for entry, value, identity in zip(
+            entries, values, view.identities(values, pause), strict=True
+        ):
             attribute = int.from_bytes(entry[:4])
             is_right = identity is not None and entry == entry_of(attribute, value, identity)
             if is_right and view.count(attribute, 0, value):
@@ -96,7 +100,7 @@ def _in_triples(view: View, pause: Callable[[], None]) -> Iterator[str]:
         for start in range(0, len(items), _ITEMS_IN_STEP):
             pause()
             some = items[start : start + _ITEMS_IN_STEP].tolist()
-            for item, identity in zip(some, view.identities(some), strict=True):
+            for item, identity in zip(some, view.identities(some, pause), strict=True):
                 if identity is None:
                     yield f"item {item} is in a triple of attribute {attribute}, but is not stored"
 

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
+from time import monotonic
 
 from leapclient.errors import Cancelled, LeapError
 from leapd.events import notices
@@ -38,6 +39,7 @@ FEWEST_NEW_ITEMS = 20_000
 SECONDS_TO_FINISH = 10
 _SWEPT_KEY = b"items-after-sweep"
 _ITEMS_IN_STEP = 200
+_SECONDS_FOR_DOCUMENTS = 0.01
 _RECORDS_IN_STEP = 1000
 _PAIRS_IN_STEP = 2**16
 _CHANGES_BETWEEN_LOOKS = 256
@@ -152,10 +154,12 @@ class Sweeper:
             for lent in list(self._around.lent):
                 lent.trim()
         for start in range(0, len(unused), _ITEMS_IN_STEP):
-            self._check()
-            with store.writer.transaction(patient=True) as transaction:
-                items = set(unused[start : start + _ITEMS_IN_STEP].tolist())
-                self._drop_if_still_unused(transaction.draft, self._unmentioned(transaction, items))
+            items = set(unused[start : start + _ITEMS_IN_STEP].tolist())
+            while items:
+                self._check()
+                with store.writer.transaction(patient=True) as transaction:
+                    items = self._unmentioned(transaction, items)
+                    items = self._drop_if_still_unused(transaction.draft, items)
         with store.writer.transaction(patient=True) as transaction:
             draft = transaction.draft
             forget_empty_queues(draft, _EMPTY_QUEUES_KEPT, self._check)
@@ -169,16 +173,20 @@ class Sweeper:
         transaction.check()
         return items - self._mentioned.items
 
-    def _drop_if_still_unused(self, draft: Draft, items: set[int]) -> None:
-        """This never pauses, so no other task can get an item between its test and its drop."""
+    def _drop_if_still_unused(self, draft: Draft, items: set[int]) -> set[int]:
+        """This never pauses, so no other task can get an item between its test and its drop.
+
+        So it stops early if documents take long, and gives the items that it has not come to.
+        """
         around = self._around
         items = items.difference(around.queues.items_on_their_way())
         for lent in around.lent:
             items = items - lent.numbers
         watched = {trigger.attribute for trigger in catalog.Catalog(draft).triggers}
         dropped: dict[int, Constant] = {}
-        for item in items:
-            identity = draft.identity(item)
+        until = monotonic() + _SECONDS_FOR_DOCUMENTS
+        while items:
+            identity = draft.identity(item := items.pop())
             if is_constant(identity) and not (
                 item < FIRST_NUMBER
                 or key_of(identity) in self._store.numbering.reserved
@@ -189,8 +197,11 @@ class Sweeper:
             ):
                 draft.destroy(item)
                 dropped[item] = identity
+            if type(identity) is dict and monotonic() > until:
+                break
         if dropped:
             self._tell_programs(draft, SweptItems(self._store.numbering, dropped))
+        return items
 
     def _tell_programs(self, draft: Draft, swept: SweptItems) -> None:
         def tell() -> None:

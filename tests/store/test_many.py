@@ -27,7 +27,7 @@ def test_records_keys_hashes_and_entries():
     keys = many.keys_of(constants)
     assert keys == list(map(identity.key_of, constants))
     assert list(map(many.as_key, many.hashes_of(keys))) == list(map(identity.hash_of, keys))
-    entries = order.entries_of(9, range(len(identities)), lambda _: identities, lambda: None)
+    entries = order.entries_of(9, range(len(identities)), lambda *_: identities, lambda: None)
     assert list(entries) == [order.entry_of(9, *each) for each in enumerate(identities)]
 
 

@@ -45,8 +45,11 @@ class JsonWriter:
 
     def lines(self, triples: list[Row]) -> str:
         items = list(dict.fromkeys(chain.from_iterable(triples)))
-        found = zip(items, self._view.identities(items), strict=True)
-        text = {item: _encode(self._spelled(item, identity)) for item, identity in found}
+        text = {}
+        for item, identity in zip(items, self._view.identities(items, self._check), strict=True):
+            text[item] = _encode(self._spelled(item, identity))
+            if type(identity) is dict:
+                self._check()
         return "".join(
             f'{{"attribute": {text[a]}, "object": {text[o]}, "value": {text[v]}}}\n'
             for a, o, v in triples

@@ -79,6 +79,7 @@ def _on_lines(source: Source) -> Records:
         for number, line in lines_of(block):
             if is_too_deep(line):
                 raise source.error(TOO_DEEP, number)
+            source.check()
             try:
                 yield decode(line), number
             except (ValueError, InvalidValue) as error:

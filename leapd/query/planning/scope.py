@@ -177,15 +177,20 @@ class Scope:
     def value(self, number: int) -> Any:
         if number >= LAST_NUMBER:
             return self.lent[number - LAST_NUMBER]
-        return naming.value_of(self.view, number)
+        value = naming.value_of(self.view, number)
+        if type(value) is dict:
+            self.check()
+        return value
 
     def values(self, numbers: Sequence[int]) -> list[Any]:
         if self.lent and max(numbers, default=0) >= LAST_NUMBER:
-            stored = iter(naming.values_of(self.view, [n for n in numbers if n < LAST_NUMBER]))
+            stored = iter(
+                naming.values_of(self.view, [n for n in numbers if n < LAST_NUMBER], self.check)
+            )
             return [
                 next(stored) if n < LAST_NUMBER else self.lent[n - LAST_NUMBER] for n in numbers
             ]
-        return naming.values_of(self.view, numbers)
+        return naming.values_of(self.view, numbers, self.check)
 
     def members(self, slots: tuple[int, ...], given: Sequence[int]) -> dict[int, None]:
         """The distinct items of a membership element, in order."""

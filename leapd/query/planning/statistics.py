@@ -41,7 +41,8 @@ class Statistics:
         if not sampled * 0.8 <= triples <= sampled * 1.25:
             if len(self._endings) > _ATTRIBUTES_KEPT:
                 self._endings.clear()
-            values = scope.view.identities([value for _, value in scope.view.sample(attribute)])
+            sample = [value for _, value in scope.view.sample(attribute)]
+            values = scope.view.identities(sample, scope.check)
             endings = tuple(sorted({each.ending for each in map(literal_of, values) if each}))
             self._endings[attribute] = triples, endings
         return endings

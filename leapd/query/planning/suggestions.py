@@ -26,7 +26,8 @@ def near_name(view: View, name: str, pause: Callable[[], None]) -> str | None:
     # items, which in a small store are all of them.
     attributes = view.attributes(pause)[:_NAMES_COMPARED]
     records = islice(_beneath_large_drafts(view).scan(Table.ITEMS, b""), _NAMES_COMPARED)
-    identities = view.identities([*attributes, *(int.from_bytes(key) for key, _ in records)])
+    oldest = [int.from_bytes(key) for key, _ in records]
+    identities = view.identities([*attributes, *oldest], pause)
     known = {each[:200].casefold(): each for each in map(name_of, identities) if each}
     close = get_close_matches(name[:200].casefold(), known, n=1, cutoff=0.7)
     return known[close[0]] if close else None

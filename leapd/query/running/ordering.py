@@ -13,6 +13,7 @@ from leapclient import kinds
 from leapclient.values import Item, Triple
 from leapd.query.planning.scope import Scope
 from leapd.tasks.freeing import LARGE, free_gradually
+from leapd.tasks.pieces import Pause, never
 from leaplang.query.rdf_terms import literal_of
 
 Values = tuple[Any, ...]
@@ -76,21 +77,36 @@ def _reversed(key: Any) -> Any:
 def total_key(value: Any) -> tuple[Any, ...]:
     """Like `sort_key`, but it also orders items that are equal as numbers, such as 1 and 1.0."""
     kind = type(value)
-    return sort_key(value), value if kind is str else "" if kind is int else repr(value)
+    return sort_key(value), value if kind is str else "" if kind is int or kind is dict else repr(
+        value
+    )
 
 
 def sorted_values(scope: Scope, values: Collection[Any]) -> list[Any]:
-    if len(values) <= _RUN:
+    if len(values) <= _RUN and dict not in map(type, values):
         return sorted(values, key=total_key)
     return [value for (value,) in in_order(scope, zip(values), (), None)]
 
 
-def row_key(order: Sequence[tuple[int, bool]]) -> Callable[[Values], list[Any]]:
+def row_key(
+    order: Sequence[tuple[int, bool]], pause: Pause = never
+) -> Callable[[Values], list[Any]]:
     """`order` has each sort key's column, and whether it descends. The whole row breaks ties."""
 
     def key(row: Values) -> list[Any]:
+        if dict in map(type, row):
+            return list(with_pauses(row))
         keys = [_descending(row[c]) if down else sort_key(row[c]) for c, down in order]
         return [*keys, *map(total_key, row)]
+
+    def with_pauses(row: Values) -> Iterator[Any]:
+        """The key of a large document is slow to make."""
+        for column, down in order:
+            pause()
+            yield _descending(row[column]) if down else sort_key(row[column])
+        for value in row:
+            pause()
+            yield total_key(value)
 
     return key
 
@@ -103,7 +119,7 @@ def in_order(
     If only the first `wanted` rows will be read, it drops the others as it goes.
     """
 
-    key = row_key(order)
+    key = row_key(order, scope.check)
     rows = iter(rows)
     runs: list[list[Values]] = []
     held = 0

@@ -6,13 +6,14 @@ for gigabytes.
 
 from __future__ import annotations
 
+import marshal
 import sys
 from collections.abc import Collection, Iterable, Iterator
 from operator import length_hint
 from typing import Any
 
 from leapclient.values import Item
-from leapd.tasks.pieces import Pause, pieces
+from leapd.tasks.pieces import Pause, never, pieces
 
 PART_BYTES = 4 * 2**20
 _CELL_BYTES = 5
@@ -33,6 +34,8 @@ def weight_in_pieces(values: Collection[Any], pause: Pause) -> int:
                 weight += _CELL_BYTES + weight_in_pieces(value, pause)
             else:
                 weight += weight_of([value])
+                if type(value) is dict:
+                    pause()
     return weight
 
 
@@ -48,21 +51,32 @@ def weight_of(values: Collection[Any]) -> int:
         elif isinstance(value, _NESTING):
             weight += weight_of(value)
         elif isinstance(value, dict):
-            weight += weight_of(value) + weight_of(value.values())
+            weight += _weight_of_map(value)
         else:
             weight += sys.getsizeof(value)
     return weight
 
 
-def weight_at_most(values: list[Any]) -> int:
+def _weight_of_map(value: dict[Any, Any]) -> int:
+    try:
+        # This version writes a repeated text each time, in about as many bytes as are counted here.
+        return len(marshal.dumps(value, 2))
+    except ValueError:
+        return weight_of(value) + weight_of(value.values())
+
+
+def weight_at_most(values: list[Any], pause: Pause = never) -> int:
     """No less than `weight_of`, and quicker for many names and numbers."""
     if _FLAT.issuperset(map(type, values)):
         return _CELL_BYTES * len(values) + 3 * sum(map(length_hint, values))
-    return weight_of(values)
+    return weight_in_pieces(values, pause)
 
 
-def row_weights(cells: list[Any], width: int) -> Iterator[int]:
-    return map(weight_of, zip(*[iter(cells)] * width, strict=True))
+def row_weights(cells: list[Any], width: int, pause: Pause = never) -> Iterator[int]:
+    rows = zip(*[iter(cells)] * width, strict=True)
+    if dict in map(type, cells):
+        return (weight_in_pieces(row, pause) for row in rows)
+    return map(weight_of, rows)
 
 
 def spans(weights: Iterable[int], most: float) -> Iterator[tuple[int, int, int]]:

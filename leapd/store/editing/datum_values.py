@@ -36,7 +36,7 @@ def datum_of(view: View, item: int, pause: Pause) -> Any:
 def _collection(view: View, kind: str, items: list[int], pause: Pause) -> Any:
     members: list[Any] = []
     for piece in pieces(items, pause):
-        members += naming.values_of(view, piece)
+        members += naming.values_of(view, piece, pause)
     return piecewise.set_from(members, pause) if kind == "set" else members
 
 

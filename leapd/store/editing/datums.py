@@ -83,7 +83,7 @@ def read_live(view: View, item: int, pause: Pause) -> Stored:
     gone: set[int] = set()
     for piece in pieces(members_of(datum), pause):
         members = [member for member in piece if member > EVENT_TYPE]
-        found = zip(members, view.identities(members), strict=True)
+        found = zip(members, view.identities(members, pause), strict=True)
         gone.update([member for member, identity in found if identity is None])
     if not gone:
         return datum

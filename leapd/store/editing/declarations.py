@@ -96,7 +96,7 @@ def check_among(
         for start in range(0, len(values), _ITEMS_IN_STEP):
             pause()
             some = values[start : start + _ITEMS_IN_STEP].tolist()
-            for value, identity in zip(some, view.identities(some), strict=True):
+            for value, identity in zip(some, view.identities(some, pause), strict=True):
                 if not _is_of(identity, declared.type):
                     object_ = index.run_of(value)[0]
                     check_type(view, declared, (attribute, object_, value))

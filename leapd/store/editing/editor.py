@@ -64,11 +64,13 @@ class Editor:
         item = draft.find(key)
         if not item:
             item = self._number_for(key)
-            draft.create(item, constant)
+            draft.create(item, constant, (key,))
         return item
 
     def intern_many(self, constants: list[Constant]) -> list[int]:
         """`intern` for each. It takes a few thousand between two pauses."""
+        if dict in map(type, constants):
+            return [self._intern_after_pause(each) for each in constants]
         keys = many.keys_of(constants)
         by_key: dict[Key, Any] = dict(zip(keys, constants, strict=True))
         distinct, constants, items = list(by_key), list(by_key.values()), []
@@ -80,6 +82,11 @@ class Editor:
             return items
         by_key.update(zip(distinct, items, strict=True))
         return list(map(by_key.__getitem__, keys))
+
+    def _intern_after_pause(self, constant: Constant) -> int:
+        """The key of a large document is slow to make."""
+        self.check()
+        return self.intern(constant)
 
     def _intern_distinct(self, keys: list[Key], constants: list[Constant]) -> list[int]:
         items = self.draft.find_many(keys)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import marshal
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
 from leapclient.errors import InvalidValue, NotFound
-from leapclient.kinds import DOCUMENT, plain_document
+from leapclient.kinds import plain_document
 from leapclient.values import (
     ANY,
     INTEGERS,
@@ -20,9 +21,9 @@ from leapclient.values import (
 )
 from leapd.store.editing.editor import Editor
 from leapd.store.model.backend import Numbers
-from leapd.store.model.identity import Bracket, Identity, key_of
+from leapd.store.model.identity import LONG_RECORD, Bracket, Identity, key_of
 from leapd.store.views.view import View, matches
-from leapd.tasks.pieces import Pause, paced
+from leapd.tasks.pieces import Pause, never, paced
 from leaplang.host import BINDIT
 
 NOTHING = BINDIT
@@ -98,19 +99,45 @@ def value_of(view: View, item: int) -> Any:
     return _as_value(view, item, view.identity(item), 1, [_MOST_BRACKETS_IN_VALUE])
 
 
-def values_of(view: View, items: Sequence[int]) -> list[Any]:
+def values_of(view: View, items: Sequence[int], pause: Pause = never) -> list[Any]:
+    """It pauses only between large documents, or many."""
     try:
         return view.known_values(items)
     except KeyError:
-        found = view.identities(items)
-    return found if _MADE_ANEW.isdisjoint(map(type, found)) else [value_of(view, n) for n in items]
+        found = view.identities(items, pause)
+    if _MADE_ANEW.isdisjoint(map(type, found)):
+        return found
+    size = 0
+    for place, (item, identity) in enumerate(zip(items, found, strict=True)):
+        if type(identity) is dict:
+            found[place] = marshal.loads(packed := marshal.dumps(identity))
+            if (size := size + len(packed)) > LONG_RECORD:
+                size = 0
+                pause()
+        else:
+            found[place] = _as_value(view, item, identity, 1, [_MOST_BRACKETS_IN_VALUE])
+    return found
+
+
+class MustPause(Exception):
+    """The work is too long for a fast path, which has pinned nothing and so cannot pause."""
+
+
+def values_at_once(view: View, items: Sequence[int]) -> list[Any]:
+    """As `values_of`, but it raises MustPause in place of pausing."""
+    return values_of(view, items, _refuse_to_pause)
+
+
+def _refuse_to_pause() -> None:
+    raise MustPause
 
 
 def _as_value(
     view: View, item: int, identity: Identity | None, depth: int, allowance: list[int]
 ) -> Any:
     if type(identity) is dict:
-        return DOCUMENT.from_text(DOCUMENT.text(identity))
+        # The quickest way to a deep copy.
+        return marshal.loads(marshal.dumps(identity))
     if not isinstance(identity, Bracket):
         return (Item(item) if item else ANY) if identity is None else identity
     # A program can nest brackets without limit, so the deepest are given as nameless Items.

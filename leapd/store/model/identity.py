@@ -26,6 +26,9 @@ A document is a plain dict. Nobody may change it, so callers are given copies.
 Key = Hashable
 """A name, an int, a bracketed triple's parts, or the record of any other value."""
 
+LONG_RECORD = 2**16
+"""Documents of so many bytes in all take a millisecond or two to decode or to copy."""
+
 _INTEGER, _REAL, _PARTS = struct.Struct(">q"), struct.Struct(">d"), struct.Struct(">III")
 _KINDS = {kind.tag: kind for kind in kinds.KINDS}
 

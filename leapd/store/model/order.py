@@ -73,12 +73,12 @@ def entry_of(attribute: int, value: int, identity: Identity) -> bytes:
 def entries_of(
     attribute: int,
     values: Iterable[int],
-    identities: Callable[[list[int]], list[Identity | None]],
+    identities: Callable[[list[int], Pause], list[Identity | None]],
     pause: Pause,
 ) -> Iterator[bytes]:
     """`identities` is a view's. A value that it lacks has no entry."""
     some = pieces(values, pause)
-    return chain.from_iterable(_entries(attribute, each, identities(each)) for each in some)
+    return chain.from_iterable(_entries(attribute, each, identities(each, pause)) for each in some)
 
 
 def _entries(attribute: int, values: list[int], identities: list[Any]) -> list[bytes]:

@@ -36,6 +36,8 @@ class Items:
         """Those that can go to a caller as they are: all but bracketed triples and documents."""
         self.others: dict[int, Identity] = {}
         self.by_key: dict[Key, int] = {}
+        self._document_keys: dict[int, bytes] = {}
+        """To make one anew would be slow."""
         self.misses = 0
         self.reads_ahead = False
         self.read_up_to = 0
@@ -77,13 +79,15 @@ class Items:
     def _keep(self, item: int, record: bytes) -> Identity:
         identity = from_record(item, record)
         (self.others if type(identity) in _COPIED else self.values)[item] = identity
+        if type(identity) is dict:
+            self._document_keys[item] = record
         # The key of a time or a document is its record, which need not be made again.
         for key in (record,) if type(identity) in BY_TYPE else keys_of(identity):
             self.by_key[key] = item
         return identity
 
     def clear(self) -> None:
-        for each in (self.values, self.others, self.by_key):
+        for each in (self.values, self.others, self.by_key, self._document_keys):
             each.clear()
         self.bytes_used = 0
 
@@ -97,7 +101,9 @@ class Items:
                 )
             if len(stale) <= _MOST_CORRECTED:
                 for item in stale:
-                    for key in keys_of(self.values.pop(item, self.others.pop(item, None))):
+                    identity = self.values.pop(item, self.others.pop(item, None))
+                    document = self._document_keys.pop(item, None)
+                    for key in (document,) if document else keys_of(identity):
                         self.by_key.pop(key, None)
                 if len(changes.items) <= _MOST_SEEDED and self.has_room:
                     # What was written last is the most likely to be read next.

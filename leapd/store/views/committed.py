@@ -6,13 +6,15 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import repeat
+from operator import itemgetter
 from time import monotonic
 from typing import Any
 
 from leapclient.errors import StorageError
+from leapclient.kinds import DOCUMENT
 from leapd.store.model import many
 from leapd.store.model.backend import PARTS, Batch, Run, Snapshot, Table
-from leapd.store.model.identity import Identity, Key, hash_of, keys_of, name_of
+from leapd.store.model.identity import LONG_RECORD, Identity, Key, hash_of, keys_of, name_of
 from leapd.store.model.relation import ALL, Relation
 from leapd.store.views.batch_records import SplitRecords, item_runs, lone_keys
 from leapd.store.views.caches import Cache
@@ -29,6 +31,7 @@ WARM_UP = 512
 _TRIPLES_READ_IN_PROBE = 100
 _ITEMS_READ_IN_MISS = 24
 _ITEMS_READ_AHEAD = 64
+_LONGEST_READ_AHEAD = 2**12
 _ITEMS_IN_BREATH = 2048
 _DATUMS_IN_SCAN = 32
 
@@ -161,13 +164,19 @@ class Committed:
         self._read_ahead()
         return self.cache.items.keep(item, record)
 
-    def identities(self, items: Sequence[int]) -> list[Identity | None]:
+    def identities(self, items: Sequence[int], pause: Pause = never) -> list[Identity | None]:
         found = list(map(self._values.get, items))
         missing = sorted(set(items).difference(self._values))
         if not missing:
             return found
+        others = self.cache.items.others
+        read = {item: others[item] for item in missing if item in others} if others else {}
+        missing = [item for item in missing if item not in read] if read else missing
         keys = list(map(many.as_key, missing[: bisect_left(missing, 2**32)]))
-        read = self.cache.items.keep_many(self.snapshot.get_many(Table.ITEMS, keys))
+        for place, records in enumerate(_in_portions(self.snapshot.get_many(Table.ITEMS, keys))):
+            if place:
+                pause()
+            read |= self.cache.items.keep_many(records)
         self._read_ahead()
         return list(map(read.get, items, found))
 
@@ -190,7 +199,8 @@ class Committed:
                 # Nobody has asked for the item that is damaged.
                 cache.read_up_to += _ITEMS_READ_AHEAD
                 return
-            last = max(cache.keep_many(records), default=0)
+            cache.keep_many([each for each in records if len(each[1]) < _LONGEST_READ_AHEAD])
+            last = int.from_bytes(records[-1][0]) if records else 0
             cache.read_up_to = last + 1 if len(records) == _ITEMS_READ_AHEAD else 2**32
             # It takes half of the time at most, so a run of misses is not much longer for it.
             cache.reads_on_at = 2 * monotonic() - began
@@ -244,7 +254,11 @@ class Committed:
 
     def _among(self, record: bytes | None, key: Key) -> int:
         for item in _numbers_in(record):
-            if key in keys_of(self.identity(item)):
+            if type(key) is bytes and len(key) > LONG_RECORD:
+                # Such a key is the item's record, which then need not be decoded.
+                if self.get(Table.ITEMS, item.to_bytes(4)) == key:
+                    return item
+            elif key in keys_of(self.identity(item)):
                 self._by_key[key] = item
                 return item
         return 0
@@ -286,6 +300,17 @@ class Committed:
     def _keeps_hash(self, changes: Draft, item: int, digest: bytes) -> bool:
         keys = keys_of(self.identity(item))
         return any(key not in changes.keys and hash_of(key) == digest for key in keys)
+
+
+def _in_portions(records: list[tuple[bytes, bytes]]) -> Iterator[list[tuple[bytes, bytes]]]:
+    """Each is quick to decode, or ends with one long record."""
+    start = size = 0
+    if sum(map(len, map(itemgetter(1), records))) > LONG_RECORD:
+        for end, (_, record) in enumerate(records, 1):
+            if record[:1] == DOCUMENT.tag and (size := size + len(record)) > LONG_RECORD:
+                yield records[start:end]
+                start, size = end, 0
+    yield records[start:]
 
 
 def _numbers_in(record: bytes | None) -> list[int]:

@@ -338,12 +338,14 @@ class Draft:
 
     # Items
 
-    def create(self, item: int, identity: Identity) -> None:
-        """Stores an item that has no identity yet. Its keys must be free."""
+    def create(self, item: int, identity: Identity, keys: tuple[Key, ...] = ()) -> None:
+        """Stores an item that has no identity yet. Its keys, if not given here, are found. They
+        must be free.
+        """
         if item in self.items:
             self.renamed.add(item)
         self.items[item] = identity
-        keys = keys_of(identity)
+        keys = keys or keys_of(identity)
         for key in keys:
             self.keys[key] = item
         self._note_names(keys)
@@ -378,11 +380,11 @@ class Draft:
             raise KeyError
         return self.base.known_values(items)
 
-    def identities(self, items: Sequence[int]) -> list[Identity | None]:
+    def identities(self, items: Sequence[int], pause: Pause = never) -> list[Identity | None]:
         own = self.items
         if not own or own.keys().isdisjoint(items):
-            return self.base.identities(items)
-        others = iter(self.base.identities([item for item in items if item not in own]))
+            return self.base.identities(items, pause)
+        others = iter(self.base.identities([item for item in items if item not in own], pause))
         return [own[item] if item in own else next(others) for item in items]
 
     def find(self, key: Key) -> int:

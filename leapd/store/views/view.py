@@ -21,7 +21,8 @@ class View(TripleReader, Protocol):
 
     def identity(self, item: int) -> Identity | None: ...
 
-    def identities(self, items: Sequence[int]) -> list[Identity | None]: ...
+    def identities(self, items: Sequence[int], pause: Pause = never) -> list[Identity | None]:
+        """It pauses only between long records, such as those of large documents."""
 
     def known_values(self, items: Sequence[int]) -> list[Any]:
         """A faster `identities`. Raises KeyError unless all are cached as callers get them."""
