@@ -16,7 +16,8 @@ from leapclient.targets import would_block
 
 _RECEIVE_BYTES = 1 << 16
 _TURN_SECONDS = 0.001
-_LINGERING_SECONDS, _LONGEST = 0.00008, 0.0002
+_LINGERING_SECONDS = 0.00008
+_LINGERING_SHARE = 0.25
 _SKIPPED_AFTER_MISS = 8
 _HUNG_UP = select.POLLHUP | getattr(select, "POLLRDHUP", 0)
 
@@ -40,15 +41,14 @@ class Channel:
     async def receive(self, is_expected: bool = False) -> bytes:
         """Empty at the end."""
         self._receives_to_skip -= 1
-        must_wait = True
-        if is_expected and self._receives_to_skip <= 0:
-            # After a slow request, such as a durable write, the client has to wake up first.
-            seconds = min(_LINGERING_SECONDS + (monotonic() - self._received_at) / 2, _LONGEST)
+        must_wait, worked = True, monotonic() - self._received_at
+        if is_expected and self._receives_to_skip <= 0 and worked < _TURN_SECONDS:
             if monotonic() > self._turn_end:
                 # The others have their turn while the client is busy with its reply.
                 await trio.lowlevel.checkpoint()
                 self._turn_end = monotonic() + _TURN_SECONDS
-            must_wait = not self._comes_within(seconds)
+            # After a slow request, such as a durable write, the client has to wake up first.
+            must_wait = not self._comes_within(_LINGERING_SECONDS + worked * _LINGERING_SHARE)
         while True:
             if must_wait:
                 await trio.lowlevel.wait_readable(self._socket)

@@ -78,6 +78,9 @@ class Items:
 
     def _keep(self, item: int, record: bytes) -> Identity:
         identity = from_record(item, record)
+        if type(identity) is str:
+            self.values[item], self.by_key[identity] = identity, item
+            return identity
         (self.others if type(identity) in _COPIED else self.values)[item] = identity
         if type(identity) is dict:
             self._document_keys[item] = record

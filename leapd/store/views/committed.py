@@ -29,6 +29,7 @@ from leapd.tasks.pieces import Pause, never
 WARM_UP = 512
 """Reads from the backend after which it is worth reading more than was asked for."""
 _TRIPLES_READ_IN_PROBE = 100
+_FEW_MISSING = 2
 _ITEMS_READ_IN_MISS = 24
 _ITEMS_READ_AHEAD = 64
 _LONGEST_READ_AHEAD = 2**12
@@ -167,8 +168,9 @@ class Committed:
     def identities(self, items: Sequence[int], pause: Pause = never) -> list[Identity | None]:
         found = list(map(self._values.get, items))
         missing = sorted(set(items).difference(self._values))
-        if not missing:
-            return found
+        if len(missing) <= _FEW_MISSING:
+            one_by_one = dict(zip(missing, map(self.identity, missing), strict=True))
+            return list(map(one_by_one.get, items, found))
         others = self.cache.items.others
         read = {item: others[item] for item in missing if item in others} if others else {}
         missing = [item for item in missing if item not in read] if read else missing

@@ -7,7 +7,6 @@ a draft beneath it. To roll back is to drop a draft; to commit is to merge it in
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
-from functools import cache, partial
 from itertools import compress, islice
 from typing import Any
 
@@ -477,14 +476,16 @@ class Draft:
 
     def recorder(self, pause: Pause = never) -> Callable[[Sequence[int]], list[bytes | None]]:
         """A function that gives the records of some of its items."""
-        documents = cache(partial(self.documents, pause))
+        documents: dict[int, bytes] = {}
 
         def records_of(items: Sequence[int]) -> list[bytes | None]:
             identities = list(map(self.items.__getitem__, items))
             if dict not in map(type, identities):
                 return many.records_of(identities)
             others = many.records_of(None if type(each) is dict else each for each in identities)
-            return list(map(documents().get, items, others))
+            if not documents:
+                documents.update(self.documents(pause))
+            return list(map(documents.get, items, others))
 
         return records_of
 
