@@ -50,7 +50,7 @@ def figures(directory: Path) -> Iterator[Figure]:
                     copy.write_row((1, *pair))
             sql.execute("VACUUM ANALYZE triples")
             for work, clients, ours, theirs, target in (
-                ("durable write, 1 client", 1, _our_write, _their_write, 0.8),
+                ("durable write, 1 client", 1, _our_write, _their_write, 1),
                 ("durable write, 50 clients", 50, _our_write, _their_write, 1),
                 ("notice caused and taken, 10 clients", 10, _our_notice, _their_notice, 1),
             ):
@@ -106,7 +106,7 @@ def _point_tests(db: Any, pairs: list[tuple[str, str]], rng: random.Random) -> I
 
         for work, target, our_way, their_way in (
             ("point test, 1 client", 1.25, partial(ours, db), theirs),
-            (f"point test, pipelines of {_PIPELINE}", 3, ours_pipelined, theirs_pipelined),
+            (f"point test, pipelines of {_PIPELINE}", 2, ours_pipelined, theirs_pipelined),
         ):
             ways = {
                 "leapd": our_way,
