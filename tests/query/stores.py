@@ -18,7 +18,11 @@ def fill(db, triples):
 
 
 def as_items(rows):
-    return [tuple(map(item, row)) for row in rows]
+    return [tuple(map(_spelled, row)) for row in rows]
+
+
+def _spelled(value):
+    return f"{{{', '.join(sorted(map(item, value)))}}}" if type(value) is set else item(value)
 
 
 def change_at_random(db, rng, triples, nodes):

@@ -10,6 +10,7 @@ import pytest
 
 import leapd
 from leapclient import InvalidValue, QueryError
+from leapd.query.running.ordering import total_key
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 NOON = datetime(2024, 5, 6, 12, 30, 15, tzinfo=UTC)
@@ -199,3 +200,10 @@ def test_a_value_of_the_wrong_kind_gets_a_warning_whose_fix_works(scratch, store
     assert scratch.count("x, v | a OF x" + warning.partition("…")[2], {"given": given}) == 1
     for other in (stored, 1e300, float("inf"), 7, "0001-01-01T00:00+05:00"):
         assert not scratch.query("x | a OF x IS $given", {"given": other}).warnings
+
+
+def test_equal_sets_sort_alike_however_they_were_built():
+    one, other = {0, 8}, {8}
+    other.add(0)
+    assert repr(one) != repr(other)
+    assert total_key(one) == total_key(other) and total_key([one]) == total_key([other])

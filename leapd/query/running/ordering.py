@@ -46,7 +46,14 @@ def sort_key(value: Any) -> tuple[Any, ...]:
     if kind is list:
         # With a mark at its end, a list and its own start change places in DESC too.
         return kinds.OTHERS, 0, *map(sort_key, value), (-1,)
-    return (kinds.OTHERS + 1,) if value is None else (kinds.OTHERS, 1, repr(value))
+    return (kinds.OTHERS + 1,) if value is None else (kinds.OTHERS, 1, _spelling(value))
+
+
+def _spelling(value: Any) -> str:
+    """As `repr`, which may list the members of equal sets in different orders."""
+    if type(value) is set:
+        return "{" + ", ".join(sorted(map(repr, value))) + "}"
+    return "[" + ", ".join(map(_spelling, value)) + "]" if type(value) is list else repr(value)
 
 
 def _beside_reals(number: Decimal) -> float | Fraction:
@@ -77,9 +84,8 @@ def _reversed(key: Any) -> Any:
 def total_key(value: Any) -> tuple[Any, ...]:
     """Like `sort_key`, but it also orders items that are equal as numbers, such as 1 and 1.0."""
     kind = type(value)
-    return sort_key(value), value if kind is str else "" if kind is int or kind is dict else repr(
-        value
-    )
+    tie = value if kind is str else "" if kind is int or kind is dict else _spelling(value)
+    return sort_key(value), tie
 
 
 def sorted_values(scope: Scope, values: Collection[Any]) -> list[Any]:
