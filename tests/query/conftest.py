@@ -5,6 +5,7 @@ import pytest
 from leapd.query import search
 from leapd.query.running import batches, coding, joins, tables
 from leapd.query.running.columns import codebook, evaluating, sorting
+from leapd.store.model import relation
 from leapd.store.views import item_columns
 
 
@@ -13,6 +14,9 @@ def path(request, monkeypatch):
     monkeypatch.setattr(search, "JOINS_FROM", math.inf if request.param == "loops" else 0)
     monkeypatch.setattr(joins, "PROBE_RATIO", 0 if "probe" in request.param else math.inf)
     monkeypatch.setattr(evaluating, "FEW_ROWS", 16 if "probe" in request.param else 0)
+    if request.param == "joins":
+        monkeypatch.setattr(relation, "FEW_PROBES", 1)
+        monkeypatch.setattr(relation, "LEAST_STRETCHED", 0)
     if "tiny" in request.param:
         monkeypatch.setattr(joins, "BATCH_ROWS", 8)
         monkeypatch.setattr(batches, "BATCH_ROWS", 8)

@@ -25,15 +25,17 @@ def check(relation, pairs, probes):
         assert [index.run_of(probe).tolist() for probe in probes] == wanted
         if lookup := relation.lookup(by_value):
             assert [[each] if each else [] for each in lookup.targets_of(keys)] == wanted
-    objects, values = keys.repeat(len(keys)), np.tile(keys, len(keys))
-    held = relation.holds(objects, values, never)
-    assert set(zip(objects[held].tolist(), values[held].tolist(), strict=True)) == pairs
+    ends = keys.repeat(len(keys)), np.tile(keys, len(keys))
+    for objects, values in (ends, ends[::-1], [each[::-1] for each in ends]):
+        held = relation.rows_among(objects, values, never)
+        assert set(zip(objects[held].tolist(), values[held].tolist(), strict=True)) == pairs
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_a_patched_relation_reads_as_one_built_anew(seed, monkeypatch):
     rng = random.Random(seed)
     monkeypatch.setattr(patching, "_FEW_SLICES", seed % 5)
+    monkeypatch.setattr("leapd.store.model.relation.LEAST_STRETCHED", 0)
     items = [*range(9, 45), *[5000] * (seed % 3 == 0)]
     pairs = {(each, rng.choice(items)) for each in rng.sample(range(15, 35), seed % 20)}
     relation = Relation.of(pairs)

@@ -33,7 +33,7 @@ class TripleJoin(NamedTuple):
         kept = batch.only(self.needed)
         if has_object and has_value:
             ends = self.column(batch, object_), self.column(batch, value)
-            yield kept.where(relation.holds(*ends, self.pause))
+            yield kept.take(relation.rows_among(*ends, self.pause))
         elif has_object:
             yield from self._follow(kept, relation, False, self.column(batch, object_), value)
         elif has_value:

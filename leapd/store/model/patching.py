@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
+from leapd.store.model.bloom import BloomFilter
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import Index, Lookup, Relation, found_in, paired, unpaired
 from leapd.tasks.aside import computed
@@ -111,22 +112,20 @@ class Patched(Relation):
         added, erased = map(unpaired, self._delta_by(by_value))
         return self._copied(lambda: earlier.changed(*added, erased[0], len(self)), pause)
 
-    def _new_hashes(self, pause: Pause) -> Column:
-        # A mark too many only costs a search, so all versions share one table.
-        table = self._original.hashes(pause)
-        self.mark(table, self._delta.added)
-        return table
+    def _new_bloom(self, pause: Pause) -> BloomFilter:
+        # A mark too many only costs a search, so all versions share one filter.
+        bloom = self._original.bloom(pause)
+        bloom.add(*unpaired(self._delta.added))
+        return bloom
 
     def settled(self, pause: Pause) -> Relation:
-        """One that has all the indices of the original, and does not keep that alive."""
+        """One that has the indices of the original, and does not keep that alive."""
         original, relation = self._original, Relation(self.read_pairs(pause))
         for by_value in (False, True):
             if original._indices[by_value] is not None:
                 relation._indices[by_value] = self.index(by_value, pause)
             if original._lookups.get(by_value) is not None:
                 relation._lookups[by_value] = self.lookup(by_value, pause)
-        if original._hashes is not None and len(self).bit_length() == len(original).bit_length():
-            relation._hashes = self.hashes(pause)
         return relation
 
     def _delta_by(self, by_value: bool) -> Delta:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import chain
 
+from leapd.store.model.bloom import BloomFilter
 from leapd.store.model.lazy import Column, np
 from leapd.tasks import aside
 from leapd.tasks.aside import Aside, computed
@@ -15,11 +16,11 @@ from leapd.tasks.pieces import Pause, never, pieces
 ALL = 2**40
 """As the most matches that a reader wants."""
 SEVERAL = -1
-_GOLDEN = 0x9E3779B97F4A7C15
 # An offset for every item number in range is worth its memory up to this many for each triple.
 _SPARSEST_OFFSETS = 16
 _MERGED_FOR_SORTED = 4
-FEW_PROBES = 1024
+_MARKED_AT_ONCE = 2**16
+FEW_PROBES, LEAST_STRETCHED = 1024, 2**17
 
 
 def paired(high: Column, low: Column) -> Column:
@@ -155,8 +156,8 @@ class Index:
         places = keys.astype(np.intp)
         places -= self._lowest - 1
         starts = offsets.take(places, mode="clip")
-        places += 1
-        return starts, offsets.take(places, mode="clip") - starts
+        # A key below the first is clipped to the empty run at the start.
+        return starts, offsets[1:].take(places, mode="clip") - starts
 
 
 class Lookup:
@@ -230,7 +231,7 @@ class Relation:
         self._lookups: dict[bool, Lookup | None] = {}
         self._indices: list[Index | None] = [None, None]
         self._builds: list[Aside[Index] | None] = [None, None]
-        self._hashes: Column | None = None
+        self._bloom: BloomFilter | None = None
 
     @classmethod
     def of(cls, pairs: Iterable[tuple[int, int]], pause: Pause = never) -> Relation:
@@ -305,17 +306,36 @@ class Relation:
         end = self.pairs.searchsorted(np.uint64(key << 32 | 0xFFFFFFFF), "right")
         return self.pairs[start:end].astype(np.uint32).data
 
-    def holds(self, objects: Column, values: Column, pause: Pause) -> Column:
-        """Marks the rows that are among its pairs."""
-        keys, pairs = paired(objects, values), self.read_pairs(pause)
-        if len(keys) < FEW_PROBES:
-            return found_in(pairs, keys)
-        table = self.hashes(pause)
-        # Most probes fail, and a look in a table of hashes is far cheaper than a binary search.
-        found: Column = table.take(_hashed(keys, table))
-        hopeful = np.flatnonzero(found)
-        found[hopeful] = found_in(pairs, keys[hopeful])
-        return found
+    def rows_among(self, objects: Column, values: Column, pause: Pause) -> Column:
+        """The places of the rows that are among its pairs."""
+        if len(objects) < FEW_PROBES:
+            return np.flatnonzero(found_in(self.read_pairs(pause), paired(objects, values)))
+        ends = objects, values
+        if near := self._stretch_for(objects, False, pause):
+            pairs, bloom = near
+        elif near := self._stretch_for(values, True, pause):
+            (pairs, bloom), ends = near, (values, objects)
+        else:
+            pairs, bloom = self.read_pairs(pause), self.bloom(pause)
+        rows = bloom.hopeful_rows(*ends)
+        return rows.compress(found_in(pairs, paired(ends[0].take(rows), ends[1].take(rows))))
+
+    def _stretch_for(
+        self, probes: Column, by_value: bool, pause: Pause
+    ) -> tuple[Column, BloomFilter] | None:
+        """The part of an index that some keys can match, if they are in order and it is short.
+
+        So it is when a cycle comes back to a scan. That part fits in the processor's cache.
+        """
+        if len(self) < LEAST_STRETCHED or (probes[1:] < probes[:-1]).any():
+            return None
+        keys, targets = self.columns(by_value, pause)
+        low, high = keys.searchsorted(probes[0]), keys.searchsorted(probes[-1], "right")
+        if high - low > len(probes):
+            return None
+        bloom = BloomFilter(2 * int(high - low))
+        bloom.add(keys[low:high], targets[low:high])
+        return paired(keys[low:high], targets[low:high]), bloom
 
     def search(self, object_: int, value: int, most: int = ALL) -> list[tuple[int, int]]:
         if object_ and value:
@@ -349,26 +369,17 @@ class Relation:
         pairs = self.pairs
         return Relation(computed(lambda: pairs[~found_in(other.pairs, pairs)], len(pairs), pause))
 
-    def hashes(self, pause: Pause) -> Column:
-        """A table in which the hash of each of its pairs is marked."""
-        if self._hashes is None:
-            self._hashes = self._new_hashes(pause)
-        return self._hashes
+    def bloom(self, pause: Pause) -> BloomFilter:
+        if self._bloom is None:
+            self._bloom = self._new_bloom(pause)
+        return self._bloom
 
-    def _new_hashes(self, pause: Pause) -> Column:
-        table = np.zeros(8 << len(self).bit_length(), dtype=bool)
-        computed(lambda: self.mark(table, self.pairs), len(self), pause)
-        return table
-
-    @staticmethod
-    def mark(table: Column, pairs: Column) -> None:
-        table[_hashed(pairs, table)] = True
-
-
-def _hashed(keys: Column, table: Column) -> Column:
-    hashes: Column = keys * np.uint64(_GOLDEN)
-    hashes >>= np.uint64(65 - len(table).bit_length())
-    return hashes.view(np.int64)
+    def _new_bloom(self, pause: Pause) -> BloomFilter:
+        bloom = BloomFilter(len(self))
+        for low in range(0, len(self), _MARKED_AT_ONCE):
+            bloom.add(*unpaired(self.pairs[low : low + _MARKED_AT_ONCE]))
+            pause()
+        return bloom
 
 
 def _sorted(parts: Sequence[Column]) -> Column:
