@@ -14,6 +14,8 @@ import sys
 from array import array
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 from leapclient.values import Triple
@@ -24,6 +26,7 @@ RowType = Callable[[Any], Row]
 """Makes a row of a tuple."""
 
 _MANY_ROWS = 8192
+_ROWS_IN_PIECE = 512
 
 as_triple: RowType = functools.partial(tuple.__new__, Triple)
 
@@ -55,9 +58,21 @@ def rows_of_part(kind: RowType, part: list[Any], table: list[Any]) -> Iterator[R
     indices = array("I", codes)
     if sys.byteorder == "big":
         indices.byteswap()
-    cells = [map(table.__getitem__, indices[n : n + count]) for n in range(0, len(indices), count)]
-    rows = map(kind, zip(*cells, strict=False))
+    pieces = (_decoded(table, indices, count, low) for low in range(0, count, _ROWS_IN_PIECE))
+    rows = map(kind, chain.from_iterable(pieces))
     return iter(_unseen_by_collector(rows)) if count >= _MANY_ROWS and gc.isenabled() else rows
+
+
+def _decoded(table: list[Any], indices: array[int], count: int, low: int) -> Iterator[Any]:
+    """A piece of the rows, as plain tuples.
+
+    The values of a large result lie all over memory. `itemgetter` fetches many at once, and a
+    short piece is still in the processor's cache when its rows are made.
+    """
+    size = min(_ROWS_IN_PIECE, count - low)
+    starts = range(low, len(indices), count)
+    cells = [itemgetter(*indices[start : start + size])(table) for start in starts]
+    return zip(*cells, strict=False) if size > 1 else iter([tuple(cells)])
 
 
 def _unseen_by_collector(rows: Iterator[Row]) -> list[Row]:
