@@ -48,6 +48,8 @@ class Joins:
         self._slots = slots
         self._counts = counts
         self._members: dict[MemberElement, Column] = {}
+        self._read_whole: set[Step] = set()
+        """The steps that have read their attribute, so that even a short batch need not probe."""
 
     def run(self, plan: Plan, may_repeat: bool) -> Iterator[Batch]:
         """Rows with a column for each output, which are distinct unless they may repeat.
@@ -146,9 +148,10 @@ class Joins:
         join = TripleJoin(step, needed, step in plan.tallies, self._column, pause)
         if slot in plan.given:
             size = view.count(self._slots[slot], 0, 0)
-            if batch.size * step.work * PROBE_RATIO < size:
+            if step not in self._read_whole and batch.size * step.work * PROBE_RATIO < size:
                 yield from self._by_loops(plan, step, batch)
             else:
+                self._read_whole.add(step)
                 yield from join.of(batch, view.relation(self._slots[slot], pause))
         elif slot in step.known:
             for attribute in sorted_distinct(batch.columns[slot]).tolist():

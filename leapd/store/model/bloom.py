@@ -1,4 +1,4 @@
-"""A Bloom filter of pairs of items. Most probes of a join fail, and this is cheaper than a search."""
+"""A Bloom filter of pairs of items. Most probes of a join fail, and it spares them a search."""
 
 from __future__ import annotations
 
