@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from decimal import Decimal
 from itertools import chain
+from operator import attrgetter
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -35,7 +36,10 @@ def to_dicts(columns: Sequence[str], rows: Iterable[Row]) -> list[dict[str, Any]
 
 
 def to_numpy(columns: Sequence[str], unread: Unread) -> dict[str, Any]:
-    return {name: _column(values).take(codes) for name, values, codes in _coded(columns, unread)}
+    return {
+        name: _column(values, set(map(type, values))).take(codes)
+        for name, values, codes in _coded(columns, unread)
+    }
 
 
 def to_pandas(columns: Sequence[str], unread: Unread) -> Any:
@@ -45,9 +49,9 @@ def to_pandas(columns: Sequence[str], unread: Unread) -> Any:
         raise NotFound("to_pandas needs pandas: pip install pandas") from None
     series = {}
     for name, values, codes in _coded(columns, unread):
-        cells = _column(values)
-        if cells.dtype == object and (dtype := _pandas_type(values)):
-            cells = pandas.array(cells, dtype=dtype)
+        kinds = set(map(type, values))
+        dtype = _pandas_type(values, kinds)
+        cells = _column(values, kinds) if dtype is None else pandas.array(values, dtype=dtype)
         distinct = pandas.Series(cells)
         series[name] = pandas.Series(distinct.array.take(codes), dtype=distinct.dtype, copy=False)
     return pandas.DataFrame(series, copy=False)
@@ -133,28 +137,25 @@ def _coded(columns: Sequence[str], unread: Unread) -> Iterator[tuple[str, list[A
         yield name, objects[is_used].tolist(), (is_used.cumsum() - 1).take(codes)
 
 
-def _pandas_type(cells: Sequence[Any]) -> str | None:
-    """For a column that numpy can hold only as objects."""
-    kinds = set(map(type, cells)) - {type(None)}
-    if datetime in kinds and _are_times(cells, UTC):
-        return "datetime64[us, UTC]"
-    return _WITH_GAPS.get(kinds.pop()) if len(kinds) == 1 else None
+def _pandas_type(cells: Sequence[Any], kinds: set[type]) -> str | None:
+    """For a column of times, or one that numpy can hold only as objects."""
+    present = kinds - {type(None)}
+    if present == {datetime} and (zones := _zones_of(cells)) in ({None}, {UTC}):
+        return "datetime64[us, UTC]" if UTC in zones else "datetime64[us]"
+    return _WITH_GAPS.get(present.pop()) if len(present) == 1 < len(kinds) else None
 
 
-def _are_times(cells: Sequence[Any], zone: tzinfo | None) -> bool:
-    """Whether they are all datetimes in that zone, but for any that are missing."""
-    fit = (cell is None or (type(cell) is datetime and cell.tzinfo is zone) for cell in cells)
-    return all(fit) and any(cell is not None for cell in cells)
+def _zones_of(times: Sequence[Any]) -> set[tzinfo | None]:
+    return set(map(attrgetter("tzinfo"), filter(None, times)))
 
 
-def _column(cells: Sequence[Any]) -> Any:
+def _column(cells: Sequence[Any], kinds: set[type]) -> Any:
     import numpy
 
-    # A mixed column keeps its objects, since 1, 1.0 and True are different items.
-    kinds = set(map(type, cells))
-    if datetime in kinds and _are_times(cells, None):
+    if kinds - {type(None)} == {datetime} and _zones_of(cells) == {None}:
         # numpy's own conversion takes several times as long.
-        times = (_NOT_A_TIME if c is None else (c - _EPOCH) // _MICROSECOND for c in cells)
-        return numpy.fromiter(times, numpy.int64, len(cells)).view("datetime64[us]")
-    kind = kinds.pop() if kinds in ({int}, {float}, {bool}) else object
+        times = [_NOT_A_TIME if c is None else (c - _EPOCH) // _MICROSECOND for c in cells]
+        return numpy.array(times, numpy.int64).view("datetime64[us]")
+    # A mixed column keeps its objects, since 1, 1.0 and True are different items.
+    kind = next(iter(kinds)) if kinds in ({int}, {float}, {bool}) else object
     return numpy.fromiter(cells, dtype=kind, count=len(cells))

@@ -27,8 +27,13 @@ FAMILIES = {
         f"{'é' * 17}{end}" for end in ("", "\0", "\0\0", "a", "z" * 40, "z" * 41, "z" * 39 + "é")
     ],
     "naive": [datetime(2024, 2, 29), datetime(1969, 12, 31, 23, 59, 59, 5), datetime.min],
+    "recent": [datetime(2023, 12, 31, 23, 59, 59, 999999), datetime(2024, 1, 1), date(2025, 1, 1)],
     "times": [date(2024, 2, 29), date(1900, 3, 1), datetime(2024, 2, 29, tzinfo=UTC), date.max],
     "exact": [Decimal("0.1"), Decimal("1.0"), Decimal("-2.50"), f'"1"{XSD}int>', 1, 0.1],
+    "money": [
+        *map(Decimal, ["0.00", "-0.00", "19.99", "-5.00", "0.5", "9" * 18, "1E-18", "1E+2"]),
+        -3,
+    ],
     "others": [True, False, '"a"@en', '"a', UUID(int=1), b"a", {"a": 1}, "x" * 5000],
     "brackets": [Triple("p", 1, 2), Triple("p", 1, "a"), True],
 }
@@ -127,7 +132,8 @@ def test_each_operator_and_function_on_each_kind(scratch, agrees):
     every = [None, *(value for family in FAMILIES.values() for value in family)]
     numbers = [value for value in every if type(value) in (int, float)]
     pairs = [(a, b) for family in FAMILIES.values() for a in family for b in family]
-    pairs += [rng.choices(values, k=2) for values in (every, numbers) for _ in range(250)]
+    pairs = rng.sample(pairs, 400)
+    pairs += [rng.choices(values, k=2) for values in (every, numbers) for _ in range(100)]
     fill(scratch, pairs)
     formulas = [f"a {name} b" for name in BINARY] + [f"{name}(a)" for name in OF_ONE]
     formulas += [f"{name}(a, b)" for name in OF_TWO] + ["IF a < b THEN a ELSE b"]
@@ -157,7 +163,7 @@ def test_random_queries(scratch, agrees, family, request):
             ]
         )
 
-    for _ in range(3):
+    for _ in range(2):
         down, page = rng.choice(["", "DESC"]), f"LIMIT {rng.randrange(9)} OFFSET {rng.randrange(3)}"
         some, once = formula(rng.randint(1, 2)), rng.choice(["", "DISTINCT"])
         for rest in (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from datetime import UTC, date, datetime
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -16,12 +17,15 @@ from leapd.store.model.lazy import Column, np
 from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import timed_slices
 
-MIXED, NONE, INT, REAL, TRUTH, DAY, TIME, UTC_TIME, TEXT, NAMELESS, OTHER, BULKY = range(12)
-"""The kinds of cell. Up to UTC_TIME, a cell's number is all of it: the integer, the bits of the
-real, or the instant. OTHER is what numpy cannot do, such as a Decimal or an RDF literal. So is
-BULKY, which may also be large or mutable, and so is never cached."""
+MIXED, NONE, INT, REAL, TRUTH, DAY, TIME, UTC_TIME = range(8)
+DECIMALS = range(8, 27)
+TEXT, NAMELESS, OTHER, BULKY = range(27, 31)
+"""The kinds of cell. Below TEXT, a cell's number is all of it: the integer, the bits of the real,
+the instant, or the digits of a Decimal, whose kind tells how many are after the point. OTHER is
+what numpy cannot do, such as a UUID or an RDF literal. So is BULKY, which may also be large or
+mutable, and so is never cached."""
 NUMBERS, TIMES = (INT, REAL), (DAY, TIME, UTC_TIME)
-_KINDS = {type(None): NONE, float: REAL, bool: TRUTH, date: DAY, Item: NAMELESS}
+_KINDS = {type(None): NONE, bool: TRUTH, date: DAY, Item: NAMELESS}
 LONGEST_TEXT = 2**12
 
 Interned = dict[Hashable, int]
@@ -91,7 +95,7 @@ class Cells(ABC):
 
 class Computed(Cells):
     def __init__(self, kinds: Column | int, numbers: Column, objects: Column | None = None) -> None:
-        """It needs objects if it has a kind above UTC_TIME. Numbers of TRUTH may be bools."""
+        """It needs objects if it has a kind from TEXT on. Numbers of TRUTH may be bools."""
         self.size = len(numbers)
         self._kinds, self._numbers, self.held = kinds, numbers, objects
         if isinstance(kinds, int):
@@ -99,14 +103,19 @@ class Computed(Cells):
 
     @classmethod
     def of_values(cls, values: Sequence[Any]) -> Computed:
+        if set(map(type, values)) == {float}:
+            return cls(REAL, np.array(values, np.float64).view(np.int64))
         kinds = np.fromiter(map(_kind_of, values), np.uint8, len(values))
         objects = np.fromiter(values, object, len(values))
         numbers = np.zeros(len(values), np.int64)
         found = set(kinds.tolist())
-        for kind in found.intersection((*NUMBERS, *TIMES, TRUTH, NAMELESS)):
+        for kind in found.intersection((*NUMBERS, *TIMES, *DECIMALS, TRUTH, NAMELESS)):
             some = objects[rows := kinds == kind]
             if kind == REAL:
                 numbers[rows] = some.astype(np.float64).view(np.int64)
+            elif kind in DECIMALS:
+                unit, ratios = 10 ** DECIMALS.index(kind), map(Decimal.as_integer_ratio, some)
+                numbers[rows] = [above * unit // below for above, below in ratios]
             elif kind == NAMELESS:
                 numbers[rows] = [item.number for item in some]
             else:
@@ -176,18 +185,30 @@ def _kind_of(value: Any) -> int:
     kind = type(value)
     if kind is str:
         return BULKY if len(value) > LONGEST_TEXT else OTHER if value[:1] == '"' else TEXT
+    if kind is float:
+        return REAL
     if kind is int:
         return INT if value in INTEGERS else OTHER
     if kind is datetime:
         return TIME if value.tzinfo is None else UTC_TIME if value.tzinfo is UTC else OTHER
+    if kind is Decimal and value.is_finite():
+        is_negative, digits, exponent = value.as_tuple()
+        fits = max(len(digits), -exponent) < len(DECIMALS) and exponent <= 0
+        return DECIMALS[-exponent] if fits and (value or not is_negative) else OTHER
     if kind is bytes:
         return BULKY if len(value) > LONGEST_TEXT else OTHER
     return _KINDS.get(kind) or (BULKY if hasattr(value, "__len__") else OTHER)
 
 
+def decimal_of(digits: int, kind: int) -> Decimal:
+    return Decimal(f"{digits}E-{kind - DECIMALS.start}")
+
+
 def _objects_of(kind: int, numbers: Column) -> Any:
     if kind == NONE:
         return None
+    if kind in DECIMALS:
+        return [decimal_of(digits, kind) for digits in numbers.tolist()]
     if kind not in TIMES:
         return (
             numbers.view(np.float64) if kind == REAL else numbers != 0 if kind == TRUTH else numbers

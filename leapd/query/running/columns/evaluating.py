@@ -14,8 +14,9 @@ from leapd.query.planning.scope import Scope
 from leapd.query.running.batches import Batch
 from leapd.query.running.columns.cells import BULKY, MIXED, TEXT, Cells, Computed, distinct, joined
 from leapd.query.running.columns.codebook import Codebook
+from leapd.query.running.columns.forms import NoForm, Run
 from leapd.query.running.columns.items import Items
-from leapd.query.running.columns.operators import FORMS, NoForm, Run
+from leapd.query.running.columns.operators import FORMS
 from leapd.query.running.computing import computed_value
 from leapd.store.model.lazy import Column, np
 from leapd.tasks.pieces import PIECE, timed_slices
@@ -128,9 +129,10 @@ def _of_one_kind(
         found = _value(run, term, arguments)
     except NoForm:
         return _by_rows(scope, compute, arguments, size)
+    if found.size == 1 and found.kind > TEXT:
+        # Only the compiled function knows whether such a constant may be a result.
+        return _by_rows(scope, compute, arguments, size)
     if found.size < size:
-        if found.kind > TEXT:
-            return _by_rows(scope, compute, arguments, size)
         found = found.take(np.zeros(size, np.intp))
     if run.doubtful is None:
         return found

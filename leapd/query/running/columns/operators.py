@@ -1,8 +1,4 @@
-"""numpy's forms of the operators and functions in leaplang/query, for operands of one kind each.
-
-An operand of one cell is a constant. A form raises `NoForm` if it does not know the kinds, and
-marks as doubtful the rows whose result may not be Python's, as after an overflow.
-"""
+"""numpy's forms of the operators and functions in leaplang/query, by the names in a Term."""
 
 from __future__ import annotations
 
@@ -12,9 +8,10 @@ from functools import partial, reduce
 from itertools import repeat
 from typing import Any
 
-from leapd.query.planning.scope import Scope
+from leapd.query.running.columns.arithmetic import ARITHMETIC, aligned, are_decimals
 from leapd.query.running.columns.cells import (
     DAY,
+    DECIMALS,
     INT,
     NAMELESS,
     NONE,
@@ -27,58 +24,26 @@ from leapd.query.running.columns.cells import (
     Cells,
     Computed,
 )
+from leapd.query.running.columns.forms import (
+    EXACT_AS_REAL,
+    MICROSECONDS_IN_DAY,
+    NoForm,
+    Run,
+    need,
+    numeric,
+    of_marks,
+)
 from leapd.query.running.columns.items import Items
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.numbering import LAST_NUMBER
 from leapd.tasks.pieces import timed_slices
 
-_EXACT_AS_REAL, _FAR_FROM_OVERFLOW = 2**53, 2**62
+_FEW_YEARS = 2
 _SECOND = 10**6
-_DAY = 86_400 * _SECOND
-
-
-class NoForm(Exception):
-    pass
-
-
-class Run:
-    """One evaluation of a term."""
-
-    def __init__(self, scope: Scope, size: int) -> None:
-        self.scope = scope
-        self.size = size
-        self.doubtful: Column | None = None
-
-    def doubt(self, marks: Column) -> None:
-        if marks.any():
-            earlier = np.zeros(self.size, bool) if self.doubtful is None else self.doubtful
-            self.doubtful = earlier | marks
-
-    def doubt_beyond(self, numbers: Column, bound: int) -> None:
-        if not -bound <= numbers.min() <= numbers.max() <= bound:
-            self.doubt((numbers < -bound) | (numbers > bound))
-
-
-def _need(kinds: tuple[int, ...], *operands: Cells) -> None:
-    if any(each.kind not in kinds for each in operands):
-        raise NoForm
-
-
-def _truths(marks: Column | bool) -> Cells:
-    return Computed(TRUTH, np.atleast_1d(marks))
-
-
-def _plain(cells: Cells) -> Column:
-    return cells.numbers.view(np.float64) if cells.kind == REAL else cells.numbers
-
-
-def _reals(run: Run, reals: Column) -> Cells:
-    run.doubt(~np.isfinite(reals))
-    return Computed(REAL, reals.view(np.int64))
 
 
 def _of_texts(run: Run, function: Callable[..., Any], kind: type, *operands: Cells) -> Column:
-    _need((TEXT,), *operands)
+    need((TEXT,), *operands)
     texts = [each.objects() for each in operands]
     results: Column = np.empty(max(map(len, texts)), kind)
     for piece in timed_slices(len(results), run.scope.check):
@@ -98,19 +63,22 @@ def _compare(compare: Callable[..., Any], run: Run, left: Cells, right: Cells) -
     kinds = {left.kind, right.kind}
     is_order = compare not in (operator.eq, operator.ne)
     if NONE in kinds:
-        return _truths(False)
+        return of_marks(False)
     if max(kinds) >= OTHER:
         raise NoForm
     if kinds == {TEXT}:
         if not is_order and (items := _stored(run, left, right)):
-            return _truths(compare(*items))
-        return _truths(_of_texts(run, compare, bool, left, right))
+            return of_marks(compare(*items))
+        return of_marks(_of_texts(run, compare, bool, left, right))
+    if are_decimals(left, right):
+        first, second = aligned(run, left, right)
+        return of_marks(compare(first.numbers, second.numbers))
     if kinds == {INT, REAL}:
-        run.doubt_beyond((left if left.kind == INT else right).numbers, _EXACT_AS_REAL)
+        run.doubt_beyond((left if left.kind == INT else right).numbers, EXACT_AS_REAL)
     is_ordered = kinds.issubset(NUMBERS) or kinds.issubset(TIMES)
     if is_ordered or (kinds in ({TRUTH}, {NAMELESS}) and not is_order):
-        return _truths(compare(_plain(left), _plain(right)))
-    return _truths(compare is operator.ne)
+        return of_marks(compare(numeric(left), numeric(right)))
+    return of_marks(compare is operator.ne)
 
 
 def _beside(cells: Cells, other: Cells) -> Cells:
@@ -140,7 +108,7 @@ def _stored(run: Run, *texts: Cells) -> list[Any]:
 
 
 def _extreme(beats: Callable[..., Any], run: Run, left: Cells, right: Cells) -> Cells:
-    _need((*NUMBERS, *TIMES), left, right)
+    need((*NUMBERS, *TIMES), left, right)
     return _choose(run, _compare(beats, run, right, left), right, left)
 
 
@@ -151,9 +119,9 @@ def _truth(run: Run, value: Cells) -> Cells:
     if value.kind == TRUTH:
         return value
     if value.kind == TEXT:
-        return _truths(_of_texts(run, bool, bool, value))
-    _need((NONE, *NUMBERS, *TIMES, NAMELESS), value)
-    return _truths(value.kind in NUMBERS and _plain(value) != 0)
+        return of_marks(_of_texts(run, bool, bool, value))
+    need((NONE, *NUMBERS, *TIMES, NAMELESS), value)
+    return of_marks(value.kind in NUMBERS and numeric(value) != 0)
 
 
 def _connect(combine: Callable[..., Any], run: Run, *truths: Cells) -> Cells:
@@ -161,8 +129,8 @@ def _connect(combine: Callable[..., Any], run: Run, *truths: Cells) -> Cells:
 
 
 def _choose(run: Run, condition: Cells, chosen: Cells, otherwise: Cells) -> Cells:
-    _need((otherwise.kind,), chosen)
-    _need((NONE, *NUMBERS, TRUTH, *TIMES, TEXT), chosen)
+    need((otherwise.kind,), chosen)
+    need(range(NONE, TEXT + 1), chosen)
     if chosen.kind == TEXT:
         return Computed.of_texts(np.where(condition.marks, chosen.objects(), otherwise.objects()))
     return Computed(chosen.kind, np.where(condition.marks, chosen.numbers, otherwise.numbers))
@@ -171,96 +139,20 @@ def _choose(run: Run, condition: Cells, chosen: Cells, otherwise: Cells) -> Cell
 def _is_of(kinds: tuple[int, ...], run: Run, value: Cells) -> Cells:
     if value.kind >= OTHER:
         raise NoForm
-    return _truths(value.kind in kinds)
-
-
-# Numbers
-
-
-def _arithmetic(compute: Callable[..., Any], run: Run, left: Cells, right: Cells) -> Cells:
-    if NONE in (left.kind, right.kind):
-        return left if left.kind == NONE else right
-    _need(NUMBERS, left, right)
-    if REAL in (left.kind, right.kind):
-        return _reals(run, compute(_plain(left), _plain(right)))
-    if compute is operator.truediv:
-        run.doubt_beyond(left.numbers, _EXACT_AS_REAL)
-        run.doubt_beyond(right.numbers, _EXACT_AS_REAL)
-        return _reals(run, left.numbers / right.numbers)
-    first, second = (max(-int(c.numbers.min()), int(c.numbers.max())) for c in (left, right))
-    if (first * second if compute is operator.mul else first + second) > _FAR_FROM_OVERFLOW:
-        run.doubt_beyond(compute(left.numbers.astype(float), right.numbers), _FAR_FROM_OVERFLOW)
-    return Computed(INT, compute(left.numbers, right.numbers))
-
-
-def _subtract(run: Run, left: Cells, right: Cells) -> Cells:
-    if left.kind not in TIMES or right.kind not in TIMES:
-        return _arithmetic(operator.sub, run, left, right)
-    between = left.numbers - right.numbers
-    if left.kind == right.kind == DAY:
-        return Computed(INT, between // _DAY)
-    run.doubt_beyond(between, _EXACT_AS_REAL)
-    return _reals(run, between / _DAY)
-
-
-def _remainder(run: Run, left: Cells, right: Cells) -> Cells:
-    _need((INT,), left, right)
-    run.doubt_beyond(left.numbers, _FAR_FROM_OVERFLOW)
-    run.doubt(right.numbers == 0)
-    return Computed(INT, np.fmod(left.numbers, right.numbers))
-
-
-def _quotient(run: Run, left: Cells, right: Cells) -> Cells:
-    return Computed(INT, (left.numbers - _remainder(run, left, right).numbers) // right.numbers)
-
-
-def _percent(run: Run, left: Cells, right: Cells) -> Cells:
-    if left.kind == right.kind == INT:
-        return _quotient(run, left, right)
-    return _arithmetic(operator.truediv, run, left, right)
-
-
-def _bitwise(combine: Callable[..., Any], run: Run, left: Cells, right: Cells) -> Cells:
-    _need((INT,), left, right)
-    return Computed(INT, combine(left.numbers, right.numbers))
-
-
-def _signed(change: Callable[..., Any], run: Run, number: Cells) -> Cells:
-    _need(NUMBERS, number)
-    if number.kind == INT:
-        run.doubt_beyond(number.numbers, _FAR_FROM_OVERFLOW)
-    return Computed(number.kind, change(_plain(number)).view(np.int64))
-
-
-def _to_whole(choose: Callable[..., Any], run: Run, number: Cells, *places: Cells) -> Cells:
-    _need(() if places else NUMBERS, number)
-    if number.kind == INT:
-        return number
-    run.doubt(~(abs(_plain(number)) < _FAR_FROM_OVERFLOW))
-    return Computed(INT, choose(_plain(number)).astype(np.int64))
-
-
-def _nearest(reals: Column) -> Any:
-    below = np.floor(reals)
-    return below + (reals - below >= 0.5)
-
-
-def _root(run: Run, number: Cells) -> Cells:
-    _need(NUMBERS, number)
-    return _reals(run, np.sqrt(_plain(number)))
+    return of_marks(value.kind in kinds)
 
 
 # Times
 
 
 def _of_clock(unit: int, most: int, run: Run, time: Cells) -> Cells:
-    _need(TIMES, time)
+    need(TIMES, time)
     return Computed(INT, time.numbers // unit % most)
 
 
 def _of_calendar(read: Callable[[Column], Any], run: Run, time: Cells) -> Cells:
-    _need(TIMES, time)
-    days = time.numbers // _DAY
+    need(TIMES, time)
+    days = time.numbers // MICROSECONDS_IN_DAY
     first, last = int(days.min()), int(days.max())
     if last - first > len(days):
         return Computed(INT, read(days.view("M8[D]")))
@@ -269,13 +161,25 @@ def _of_calendar(read: Callable[[Column], Any], run: Run, time: Cells) -> Cells:
     return Computed(INT, read(np.arange(first, last + 1).view("M8[D]")).take(days))
 
 
+def _year(run: Run, time: Cells) -> Cells:
+    need(TIMES, time)
+    ends = np.array([time.numbers.min(), time.numbers.max()], "M8[us]").astype("M8[Y]")
+    first, last = ends.view(np.int64).tolist()
+    if last - first > _FEW_YEARS:
+        return _of_calendar(lambda days: days.astype("M8[Y]").view(np.int64) + 1970, run, time)
+    years = np.full(time.size, first + 1970)
+    for start in np.arange(first + 1, last + 1).view("M8[Y]").astype("M8[us]").view(np.int64):
+        years += time.numbers >= start
+    return Computed(INT, years)
+
+
 def _date(run: Run, time: Cells, *others: Cells) -> Cells:
-    _need(() if others else TIMES, time)
-    return Computed(DAY, time.numbers // _DAY * _DAY)
+    need(() if others else TIMES, time)
+    return Computed(DAY, time.numbers // MICROSECONDS_IN_DAY * MICROSECONDS_IN_DAY)
 
 
 def _text_test(test: Callable[..., bool]) -> Callable[..., Cells]:
-    return lambda run, *texts: _truths(_of_texts(run, test, bool, *texts))
+    return lambda run, *texts: of_marks(_of_texts(run, test, bool, *texts))
 
 
 def _recased(change: Callable[[str], str]) -> Callable[..., Cells]:
@@ -296,26 +200,12 @@ FORMS: dict[str, Callable[..., Cells]] = {
     "OR": partial(_connect, operator.or_),
     "NOT": lambda run, truth: Computed(TRUTH, ~truth.marks),
     "IF": _choose,
-    "BOUND": lambda run, value: _truths(value.kind != NONE),
+    "BOUND": lambda run, value: of_marks(value.kind != NONE),
     "COALESCE": lambda run, *values: next((v for v in values if v.kind != NONE), values[0]),
-    "IS_NUMBER": partial(_is_of, NUMBERS),
+    "IS_NUMBER": partial(_is_of, (*NUMBERS, *DECIMALS)),
     "IS_NAME": partial(_is_of, (TEXT,)),
-    "+": partial(_arithmetic, operator.add),
-    "-": _subtract,
-    "*": partial(_arithmetic, operator.mul),
-    "/": partial(_arithmetic, operator.truediv),
-    "%": _percent,
-    "DIV": _quotient,
-    "MOD": _remainder,
-    "LAND": partial(_bitwise, operator.and_),
-    "LOR": partial(_bitwise, operator.or_),
-    "prefix -": partial(_signed, operator.neg),
-    "ABS": partial(_signed, abs),
-    "FLOOR": partial(_to_whole, lambda reals: np.floor(reals)),
-    "CEILING": partial(_to_whole, lambda reals: np.ceil(reals)),
-    "ROUND": partial(_to_whole, _nearest),
-    "SQRT": _root,
-    "YEAR": partial(_of_calendar, lambda days: days.astype("M8[Y]").view(np.int64) + 1970),
+    **ARITHMETIC,
+    "YEAR": _year,
     "MONTH": partial(_of_calendar, lambda days: days.astype("M8[M]").view(np.int64) % 12 + 1),
     "DAY": partial(_of_calendar, lambda days: (days - days.astype("M8[M]")).view(np.int64) + 1),
     "HOUR": partial(_of_clock, 3600 * _SECOND, 24),

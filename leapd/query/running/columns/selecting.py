@@ -126,9 +126,12 @@ class Selection:
                     else None
                 )
                 each.add(codes, count, cells, batch.columns.get(WEIGHT))
-        if count:
-            own, totals = iter(_joined(members)), (each.summary.results(count) for each in summed)
-            yield from _in_blocks([next(totals if c.aggregate else own) for c in self._found], None)
+        keys = _joined(scope, members)
+        for low in range(0, count, batches.BATCH_ROWS):
+            some = range(low, min(low + batches.BATCH_ROWS, count))
+            own = iter(_rows(keys, slice(low, some.stop)))
+            totals = (each.summary.results(some) for each in summed)
+            yield [next(totals if column.aggregate else own) for column in self._found]
 
     def _completed(self, block: Block) -> Block:
         """Adds the derived columns, and keeps the rows that pass HAVING."""
@@ -168,13 +171,15 @@ class Selection:
             held.append(block)
             size += block[0].size
             if wanted is not None and size >= 2 * wanted:
-                whole = _joined(held)
+                whole = _joined(scope, held)
                 held, size = [_rows(whole, leading_rows(scope, whole, order, wanted))], wanted
             scope.hold(size, "to sort them")
         if size:
-            whole = _joined(held)
+            whole = _joined(scope, held)
             held.clear()
-            yield from _in_blocks(whole, sorted_rows(scope, whole, order))
+            rows = sorted_rows(scope, whole, order)
+            for low in range(0, size, batches.BATCH_ROWS):
+                yield _rows(whole, rows[low : low + batches.BATCH_ROWS])
 
 
 class _Piece(dict[int, Cells]):
@@ -256,11 +261,9 @@ def _rows(block: Block, rows: Column | slice) -> Block:
     return [cells.take(rows) for cells in block]
 
 
-def _joined(blocks: list[Block]) -> Block:
-    return list(map(joined, zip(*blocks, strict=True)))
-
-
-def _in_blocks(whole: Block, rows: Column | None) -> Iterator[Block]:
-    for low in range(0, whole[0].size, batches.BATCH_ROWS):
-        piece = slice(low, low + batches.BATCH_ROWS)
-        yield _rows(whole, piece if rows is None else rows[piece])
+def _joined(scope: Scope, blocks: list[Block]) -> Block:
+    whole = []
+    for pieces in zip(*blocks, strict=True):
+        scope.check()
+        whole.append(joined(pieces))
+    return whole

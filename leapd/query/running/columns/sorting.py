@@ -5,12 +5,21 @@ Each key is read only for the rows that the keys before it have left tied.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from leapd.query.planning.scope import Scope
-from leapd.query.running.columns.cells import INT, NONE, REAL, TEXT, TIMES, Cells, distinct
+from leapd.query.running.columns.cells import (
+    INT,
+    NONE,
+    REAL,
+    TEXT,
+    TIMES,
+    Cells,
+    Computed,
+    distinct,
+)
 from leapd.query.running.ordering import sort_key, total_key
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import run_starts
@@ -22,7 +31,9 @@ SAMPLE = 256
 _LAST, _EXACT_AS_REAL = 2**63 - 1, 2**53
 _SORTED_AT_ONCE = 2**10
 _BYTES_IN_ROUND = 32
+_LOOKED_UP_AT_ONCE, _PASSED_FOR_SORTED = 2**17, 4
 
+T = TypeVar("T")
 Order = Sequence[tuple[int, bool]]
 
 
@@ -39,35 +50,52 @@ def _keys(columns: Sequence[Cells], order: Order) -> Iterator[_Key]:
 
 
 def sorted_rows(scope: Scope, columns: Sequence[Cells], order: Order) -> Column:
-    rows = np.arange(columns[0].size)
-    tied, runs = rows.copy(), None
+    sort = _Sort(scope, columns[0].size)
     for key in _keys(columns, order):
-        if not len(tied):
+        if not len(sort.tied):
             break
-        ranks = _ranks(scope, key, rows[tied])
-        tied, runs = computed(partial(_refine, rows, tied, runs, ranks), len(tied), scope.check)
-    return rows
+        sort.refine(_ranks(scope, key, sort.tied))
+    return sort.rows
 
 
-def _refine(
-    rows: Column, tied: Column, runs: Column | None, ranks: Column
-) -> tuple[Column, Column]:
-    """Sorts each run of tied places by the ranks. Gives the places still tied, and their runs."""
-    if runs is None:
-        order = np.argsort(ranks)
-    elif (span := int(ranks.max()) - int(ranks.min()) + 1) * (int(runs[-1]) + 1) <= _LAST:
-        order = np.argsort(runs * span + (ranks - ranks.min()))
-    else:
-        # Two quick sorts take less than one `lexsort`.
-        places = np.empty(len(ranks), np.int64)
-        places[np.argsort(ranks)] = np.arange(len(ranks))
-        order = np.argsort(runs * len(ranks) + places)
-    rows[tied] = rows[tied[order]]
-    starts = run_starts(ranks[order])
-    if runs is not None:
-        starts |= run_starts(runs)
-    is_tied = ~(starts & np.append(starts[1:], True))
-    return tied[is_tied], np.cumsum(starts)[is_tied]
+class _Sort:
+    """A sort by one key after another."""
+
+    def __init__(self, scope: Scope, size: int) -> None:
+        self._scope = scope
+        self.rows = _passed(scope, size, lambda: np.arange(size))
+        self.tied = self._places = _passed(scope, size, self.rows.copy)
+        """The rows that the next key has to order, and where they are."""
+        self._runs: Column | None = None
+
+    def refine(self, ranks: Column) -> None:
+        """Takes a rank for each of the rows that are tied."""
+        computed(partial(self._refine, ranks), len(ranks), self._scope.check)
+
+    def _refine(self, ranks: Column) -> None:
+        runs, span = self._runs, int(ranks.max()) - int(ranks.min()) + 1
+        if span == 1:
+            return
+        if runs is None:
+            order = np.argsort(ranks)
+        elif span * (int(runs[-1]) + 1) <= _LAST:
+            order = np.argsort(runs * span + (ranks - ranks.min()))
+        else:
+            # Two quick sorts take less than one `lexsort`.
+            places = np.empty(len(ranks), np.int64)
+            places[np.argsort(ranks)] = np.arange(len(ranks))
+            order = np.argsort(runs * len(ranks) + places)
+        self.rows[self._places] = tied = self.tied[order]
+        starts = run_starts(ranks[order])
+        if runs is not None:
+            starts |= run_starts(runs)
+        left = np.flatnonzero(~(starts & np.append(starts[1:], True)))
+        self.tied, self._places, self._runs = tied[left], self._places[left], starts.cumsum()[left]
+
+
+def _passed(scope: Scope, size: int, work: Callable[[], T]) -> T:
+    """For a few passes over that many rows."""
+    return computed(work, size // _PASSED_FOR_SORTED, scope.check)
 
 
 def leading_rows(scope: Scope, columns: Sequence[Cells], order: Order, wanted: int) -> Column:
@@ -112,18 +140,29 @@ def in_order_of_reals(bits: Column) -> Column:
 
 def _ranks(scope: Scope, key: _Key, rows: Column) -> Column:
     """Integers that are ordered as those rows are."""
-    scope.check()
-    cells = key.cells.take(rows)
-    present = cells.present()
-    some = cells if present is None else cells.take(present)
-    ranks = _of_numbers(some, key.is_total)
-    if ranks is None or (present is not None and some.size and _reaches_the_ends(ranks)):
-        ranks = _of_objects(scope, some, key.is_total)
+    pieces = []
+    for low in range(0, len(rows), _LOOKED_UP_AT_ONCE):
+        scope.check()
+        cells = key.cells.take(rows[low : low + _LOOKED_UP_AT_ONCE])
+        pieces.append((cells.kinds, cells.numbers))
+
+    def by_numbers() -> tuple[Column | None, int, Column | None]:
+        some: Cells = Computed(*map(np.concatenate, zip(*pieces, strict=True)))
+        present = some.present()
+        some = some if present is None else some.take(present)
+        return present, some.kind, _of_numbers(some, key.is_total)
+
+    present, kind, ranks = _passed(scope, len(rows), by_numbers)
+    if ranks is None or (present is not None and len(present) and _reaches_the_ends(ranks)):
+        cells = _passed(
+            scope, len(rows), lambda: key.cells.take(rows if present is None else rows[present])
+        )
+        ranks = _of_objects(scope, cells, kind, key.is_total)
     if key.descends:
         ranks = ~ranks
     if present is None:
         return ranks
-    with_none = np.full(cells.size, _LAST)
+    with_none = np.full(len(rows), _LAST)
     with_none[present] = ranks
     return with_none
 
@@ -151,12 +190,12 @@ def _of_numbers(cells: Cells, is_total: bool) -> Column | None:
     return in_order_of_reals((reals + 0.0).view(np.int64))
 
 
-def _of_objects(scope: Scope, cells: Cells, is_total: bool) -> Column:
+def _of_objects(scope: Scope, cells: Cells, kind: int, is_total: bool) -> Column:
     codes, firsts = distinct(scope, [cells])
     cells, ranks = cells.take(firsts), np.empty(len(firsts), np.int64)
-    if cells.kind == TEXT:
+    if kind == TEXT:
         ranks[_sorted_texts(scope, cells)] = np.arange(cells.size)
-        return ranks.take(codes)
+        return _passed(scope, len(codes), lambda: ranks[codes])
     keys: list[Any] = []
     for piece in timed_slices(cells.size, scope.check):
         keys += map(total_key if is_total else sort_key, cells.take(piece).values())
@@ -165,32 +204,37 @@ def _of_objects(scope: Scope, cells: Cells, is_total: bool) -> Column:
     for pairs in sorted_pieces(zip(keys, range(len(keys)), strict=True), scope.check):
         found = [rank := rank + (last != (last := key)) for key, _ in pairs]
         ranks[[place for _, place in pairs]] = found
-    return ranks.take(codes)
+    return _passed(scope, len(codes), lambda: ranks[codes])
 
 
 def _sorted_texts(scope: Scope, cells: Cells) -> Column:
     """A radix sort of their UTF-8, which is in the same order, eight bytes at a time."""
     if cells.size <= _SORTED_AT_ONCE:
         return np.array(sorted(range(cells.size), key=cells.values().__getitem__), np.intp)
-    rows = np.arange(cells.size)
-    tied, runs, start = rows.copy(), None, 0
+    sort, start = _Sort(scope, cells.size), 0
     heads, lengths = np.zeros(cells.size, f"S{_BYTES_IN_ROUND}"), np.ones(cells.size, np.int64)
-    while len(tied) and lengths[rows[tied]].max() > start:
-        for low in range(0, len(tied), PIECE):
+
+    def ranks_in(words: Column) -> Any:
+        return (words[sort.tied] ^ np.uint64(2**63)).view(np.int64)
+
+    while len(sort.tied) and lengths[sort.tied].max() > start:
+        for low in range(0, len(sort.tied), PIECE):
             scope.check()
-            some = rows[tied[low : low + PIECE]]
-            texts = [text.encode("utf-8", "surrogatepass") for text in cells.take(some).values()]
-            heads[some] = (
-                [text[start : start + _BYTES_IN_ROUND] for text in texts] if start else texts
-            )
-            lengths[some] = list(map(len, texts))
+            some = sort.tied[low : low + PIECE]
+            heads[some], lengths[some] = _heads_of(cells.take(some).values(), start)
         for words in heads.view(">u8").reshape(cells.size, -1).T:
-            ranks = (words[rows[tied]] ^ np.uint64(2**63)).view(np.int64)
-            if len(tied) and ranks.min() < ranks.max():
-                work = partial(_refine, rows, tied, runs, ranks)
-                tied, runs = computed(work, len(tied), scope.check)
+            if len(sort.tied):
+                sort.refine(_passed(scope, len(sort.tied), partial(ranks_in, words)))
         start += _BYTES_IN_ROUND
-    if len(tied):
+    if len(sort.tied):
         # They differ only in the NULs at their ends.
-        _refine(rows, tied, runs, lengths[rows[tied]])
-    return rows
+        sort.refine(lengths[sort.tied])
+    return sort.rows
+
+
+def _heads_of(texts: list[Any], start: int) -> tuple[list[Any], list[int]]:
+    """Their UTF-8 from that byte on, and how many bytes they have in all."""
+    if not "".join(texts).isascii():
+        texts = [text.encode("utf-8", "surrogatepass") for text in texts]
+    heads = [text[start : start + _BYTES_IN_ROUND] for text in texts] if start else texts
+    return heads, list(map(len, texts))

@@ -11,16 +11,26 @@ from typing import Any, Protocol
 from leapd.query.planning.binding import located
 from leapd.query.planning.scope import Scope
 from leapd.query.running import aggregates
-from leapd.query.running.columns.cells import INT, NONE, REAL, TEXT, Cells, Computed
+from leapd.query.running.columns.cells import (
+    DECIMALS,
+    INT,
+    NONE,
+    REAL,
+    TEXT,
+    Cells,
+    Computed,
+    decimal_of,
+)
 from leapd.query.running.columns.codebook import Codebook, grown
 from leapd.query.running.columns.evaluating import cells_of
 from leapd.query.running.columns.sorting import in_order_of_reals
 from leapd.store.model.lazy import Column, np
 from leapd.tasks.freeing import LARGE, free_gradually
-from leapd.tasks.pieces import PIECE, timed_slices
+from leapd.tasks.pieces import timed_slices
 from leaplang import pattern
 
 _LIMB_BITS = 28
+_GROUPS_IN_STEP = 256
 _LARGEST, _EXACT_AS_REAL = 2**63 - 1, 2**53
 
 
@@ -28,7 +38,8 @@ class Summary(Protocol):
     def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
         """`count` is how many groups there are so far. A row counts as often as its weight says."""
 
-    def results(self, count: int) -> Cells: ...
+    def results(self, groups: range) -> Cells:
+        """It is asked for each group only once."""
 
 
 def summary_for(scope: Scope, column: pattern.Column) -> Summary:
@@ -63,9 +74,9 @@ class _Totals:
             np.add.at(totals, groups, 1 if terms is None else terms)
         self._totals = totals
 
-    def first(self, count: int) -> Column:
-        self._totals = grown(self._totals, count)
-        return self._totals[:count]
+    def of(self, groups: range) -> Column:
+        self._totals = grown(self._totals, groups.stop)
+        return self._totals[groups.start : groups.stop]
 
 
 class _Count:
@@ -76,9 +87,9 @@ class _Count:
     def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
         self._counts.add(groups, count, None, weights)
 
-    def results(self, count: int) -> Cells:
+    def results(self, groups: range) -> Cells:
         try:
-            return Computed(INT, self._counts.first(count).astype(np.int64))
+            return Computed(INT, self._counts.of(groups).astype(np.int64))
         except OverflowError:
             raise located("COUNT does not fit in 64 bits", self._column.place) from None
 
@@ -91,6 +102,8 @@ class _Sum:
         self._is_mean = column.aggregate == "AVG"
         self._integers, self._integer_counts, self._real_counts = _Totals(), _Totals(), _Totals()
         self._limbs: dict[int, _Totals] = {}
+        self._decimals: dict[int, tuple[_Totals, _Totals]] = {}
+        """By kind: the sums of their digits, and their counts."""
         self._others = aggregates.Sum(column)
         self._has_others = False
 
@@ -101,6 +114,11 @@ class _Sum:
                 self._integers.add(own, count, part.numbers, times)
                 if self._is_mean:
                     self._integer_counts.add(own, count, None, times)
+            elif part.kind in DECIMALS:
+                self._has_others = True
+                digits, counts = self._decimals.setdefault(part.kind, (_Totals(), _Totals()))
+                digits.add(own, count, part.numbers, times)
+                counts.add(own, count, None, times)
             elif part.kind == REAL and np.isfinite(reals := part.numbers.view(np.float64)).all():
                 self._real_counts.add(own, count, None, times)
                 self._add_reals(own, count, reals, times)
@@ -125,11 +143,11 @@ class _Sum:
         if count > LARGE:
             free_gradually(self._others)
         for piece in timed_slices(len(firsts), self._scope.check):
-            rows, repeats = firsts[piece], times.first(len(firsts))[piece].tolist()
+            rows, repeats = firsts[piece], times.of(range(len(firsts)))[piece].tolist()
             self._others.add_repeated(groups[rows].tolist(), cells.take(rows).values(), repeats)
 
-    def results(self, count: int) -> Cells:
-        integers, counts = self._integers.first(count), self._integer_counts.first(count)
+    def results(self, groups: range) -> Cells:
+        integers, counts = self._integers.of(groups), self._integer_counts.of(groups)
         if not (self._has_others or self._real_counts.bound):
             if not self._is_mean and self._integers.bound <= _LARGEST:
                 return Computed(INT, integers)
@@ -139,13 +157,16 @@ class _Sum:
             ):
                 means = integers / np.maximum(counts, 1)
                 return Computed(np.where(counts, REAL, NONE).astype(np.uint8), means.view(np.int64))
-        return cells_of(self._exact(low, count) for low in range(0, count, PIECE // 8))
+        if groups.stop > LARGE:
+            free_gradually(self._others)
+        starts = range(0, len(groups), _GROUPS_IN_STEP)
+        return cells_of(self._exact(groups[low : low + _GROUPS_IN_STEP]) for low in starts)
 
-    def _exact(self, low: int, count: int) -> list[Any]:
+    def _exact(self, groups: range) -> list[Any]:
         self._scope.check()
 
         def listed(totals: _Totals) -> Any:
-            return totals.first(count)[low : low + PIECE // 8].astype(object)
+            return totals.of(groups).astype(object)
 
         integers, reals = listed(self._integers), listed(self._real_counts)
         counts = listed(self._integer_counts) + reals
@@ -157,9 +178,13 @@ class _Sum:
             whole = (integers << -lowest) + units
             found: list[Any] = (whole / ((counts if self._is_mean else 1) * 2**-lowest)).tolist()
             return found
-        groups = range(low, low + len(counts))
         for sums in zip(groups, counts, integers, reals, units, strict=True):
             self._others.add_totals(*sums, lowest)
+        for kind, (digits, tallies) in self._decimals.items():
+            for group, total, tally in zip(groups, listed(digits), listed(tallies), strict=True):
+                if tally:
+                    self._others.add_repeated([group], [decimal_of(total, kind)], [1])
+                    self._others.add_totals(group, tally - 1, 0, 0, 0, 0)
         return list(map(self._others.result, groups))
 
 
@@ -218,13 +243,15 @@ class _Extreme:
         for piece in timed_slices(len(groups), self._scope.check):
             self._others.add(groups[piece].tolist(), cells.take(piece).values())
 
-    def results(self, count: int) -> Cells:
+    def results(self, groups: range) -> Cells:
         for kind in self._best:
-            best, has_any = (each[:count] for each in self._of_kind(kind, count))
+            best, has_any = (
+                c[groups.start : groups.stop] for c in self._of_kind(kind, groups.stop)
+            )
             kinds = np.where(has_any, kind, NONE).astype(np.uint8)
             if kind == TEXT:
                 cells = Computed(
-                    kinds, np.zeros(count, np.int64), np.where(has_any, best, np.array(None))
+                    kinds, np.zeros(len(groups), np.int64), np.where(has_any, best, np.array(None))
                 )
             else:
                 cells = Computed(
@@ -232,8 +259,9 @@ class _Extreme:
                 )
             if len(self._best) == 1 and not self._has_others:
                 return cells
-            self._add_others(groups := np.flatnonzero(has_any), count, cells.take(groups))
-        return _results_of(self._scope, self._others, count)
+            rows = np.flatnonzero(has_any)
+            self._add_others(rows + groups.start, groups.stop, cells.take(rows))
+        return _results_of(self._scope, self._others, groups)
 
 
 class _List:
@@ -251,13 +279,13 @@ class _List:
         for piece in timed_slices(len(groups), self._scope.check):
             self._lists.add(groups[piece].tolist(), cells.take(piece).values())
 
-    def results(self, count: int) -> Cells:
-        return _results_of(self._scope, self._lists, count)
+    def results(self, groups: range) -> Cells:
+        return _results_of(self._scope, self._lists, groups)
 
 
-def _results_of(scope: Scope, aggregate: aggregates.Aggregate, count: int) -> Cells:
+def _results_of(scope: Scope, aggregate: aggregates.Aggregate, groups: range) -> Cells:
     def result(group: int) -> Any:
         scope.check()
         return aggregate.result(group)
 
-    return cells_of(scope.pieces(map(result, range(count))))
+    return cells_of(scope.pieces(map(result, groups)))
