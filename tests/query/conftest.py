@@ -3,7 +3,7 @@ import math
 import pytest
 
 from leapd.query import search
-from leapd.query.running import batches, coding, joins, tables
+from leapd.query.running import batches, coding, joins, tables, triple_joins
 from leapd.query.running.columns import codebook, evaluating, sorting
 from leapd.store.model import relation
 from leapd.store.views import item_columns
@@ -17,6 +17,7 @@ def path(request, monkeypatch):
     if request.param == "joins":
         monkeypatch.setattr(relation, "FEW_PROBES", 1)
         monkeypatch.setattr(relation, "LEAST_STRETCHED", 0)
+        monkeypatch.setattr(triple_joins, "LEAST_REORDERED", 0)
     if "tiny" in request.param:
         monkeypatch.setattr(joins, "BATCH_ROWS", 8)
         monkeypatch.setattr(batches, "BATCH_ROWS", 8)

@@ -1,10 +1,12 @@
 """Joins that merge rows on the way: semi-joins, and counting without listing."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
 from leapclient import LimitExceeded
+from leapd.query import search
 from leapd.query.running import loops, merging
 from tests.query.generators import Maker, Query, Variable, random_nodes, random_triple, text_of
 from tests.query.reference import answer
@@ -107,3 +109,12 @@ def test_a_count_that_overflows_is_refused(scratch):
     for points in (9, 10, 32):
         with pytest.raises(LimitExceeded, match="64 bits"):
             scratch.count(star(points))
+
+
+def test_the_longest_chain_is_merged_at_every_step(scratch, monkeypatch):
+    monkeypatch.setattr(search, "JOINS_FROM", 0)
+    scratch.make_many(("to", n, (n + 1) % 3) for n in range(3))
+    names = [f"v{n}" for n in range(search.MAX_ELEMENTS - 1)]
+    chain = " AND ".join(f"to OF {one} IS {other}" for one, other in pairwise(names))
+    assert scratch.count(f"{', '.join(names)} | {chain}") == 3
+    assert len(list(scratch.query(f"v0 | ({', '.join(names[1:])} | {chain})"))) == 3

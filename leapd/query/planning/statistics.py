@@ -100,8 +100,8 @@ class Statistics:
             return math.inf
         count = scope.view.count(attribute, given[element.object], given[element.value])
         if not count or given[element.object] or given[element.value]:
-            return max(1, count)
-        return max(1, count * self._spread(scope, attribute, slot == element.object).distinct)
+            return max(1.0, float(count))
+        return max(1.0, count * self._spread(scope, attribute, slot == element.object).distinct)
 
     def of_relation(self, scope: Scope, name: str, known: tuple[int, ...]) -> tuple[float, float]:
         """The rows and the work of one call of rules, with the arguments in those places bound."""

@@ -67,19 +67,31 @@ def cross(batch: Batch, columns: dict[int, Column], count: int) -> Iterator[Batc
         yield batch.take(rows).beside({slot: c.take(places) for slot, c in columns.items()})
 
 
-def gathered(batches: Iterable[Batch], least: int) -> Iterator[Batch]:
+class Gatherer:
     """Concatenates batches up to `least` rows, since each costs dozens of numpy calls."""
-    waiting: list[Batch] = []
-    size = 0
-    for batch in batches:
+
+    def __init__(self, least: int) -> None:
+        self._least = least
+        self._waiting: list[Batch] = []
+        self._size = 0
+
+    def add(self, batch: Batch) -> list[Batch]:
+        """Gives one batch if it now has enough rows."""
         if batch.size:
-            waiting.append(batch)
-            size += batch.size
-        if size >= least:
-            yield concatenated(waiting)
-            waiting, size = [], 0
-    if size:
-        yield concatenated(waiting)
+            self._waiting.append(batch)
+            self._size += batch.size
+        return self.rest() if self._size >= self._least else []
+
+    def rest(self) -> list[Batch]:
+        waiting, self._waiting, self._size = self._waiting, [], 0
+        return [concatenated(waiting)] if waiting else []
+
+
+def gathered(batches: Iterable[Batch], least: int) -> Iterator[Batch]:
+    gatherer = Gatherer(least)
+    for batch in batches:
+        yield from gatherer.add(batch)
+    yield from gatherer.rest()
 
 
 def concatenated(batches: list[Batch]) -> Batch:

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
 from leapd.query.running import closure, loops, merging
-from leapd.query.running.batches import BATCH_ROWS, WEIGHT, Batch, RowSet, cross, gathered
+from leapd.query.running.batches import BATCH_ROWS, WEIGHT, Batch, Gatherer, RowSet, cross, gathered
 from leapd.query.running.columns.evaluating import passing, resulting_items
 from leapd.query.running.links import links_in
 from leapd.query.running.table_joins import joined
@@ -73,24 +74,26 @@ class Joins:
         for n, (step, kept) in enumerate(zip(plan.steps, plan.kept_slots(), strict=True)):
             bound.update(step.binds)
             batches = self._step(plan, step, batches, kept.union(carried))
-            batches = gathered(batches, BATCH_ROWS // 8)
             if n == exact_at:
-                batches = gathered(self._distinct(batches, sorted(kept & bound)), 1)
+                batches = self._distinct(batches, sorted(kept & bound))
             elif step in plan.merges and plan.merges[step].is_weighed:
                 batches = merging.with_weights_summed(batches, self._scope.check)
             elif step in plan.merges:
-                batches = gathered(merging.with_fewer_repeats(self._scope, batches), 1)
+                batches = merging.with_fewer_repeats(self._scope, batches)
         return batches
 
     def _step(
         self, plan: Plan, step: Step, batches: Iterator[Batch], needed: frozenset[int]
     ) -> Iterator[Batch]:
-        for batch in batches:
+        """With its merge it nests two generators. The longest plan has no room for a third."""
+        gatherer = Gatherer(BATCH_ROWS // 8)
+        for batch in filter(attrgetter("size"), batches):
             for result in self._apply(plan, step, batch, needed):
                 self._scope.check()
                 if self._counts is not None:
                     self._counts[step] += result.size
-                yield result.only(needed)
+                yield from gatherer.add(result.only(needed))
+        yield from gatherer.rest()
 
     def _distinct(self, batches: Iterable[Batch], slots: Sequence[int]) -> Iterator[Batch]:
         seen = RowSet(slots, self._scope.check)
@@ -145,7 +148,7 @@ class Joins:
         self, plan: Plan, step: Step, element: TripleElement, batch: Batch, needed: frozenset[int]
     ) -> Iterator[Batch]:
         view, pause, slot = self._scope.view, self._scope.check, element.attribute
-        join = TripleJoin(step, needed, step in plan.tallies, self._column, pause)
+        join = TripleJoin(plan, step, needed, self._column, pause)
         if slot in plan.given:
             size = view.count(self._slots[slot], 0, 0)
             if step not in self._read_whole and batch.size * step.work * PROBE_RATIO < size:

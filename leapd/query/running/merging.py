@@ -29,7 +29,8 @@ def with_fewer_repeats(scope: Scope, batches: Iterator[Batch]) -> Iterator[Batch
         if seen is None or len(seen) > min(MOST_HELD, scope.held_rows):
             seen = RowSet(list(batch.columns), scope.check)
         new = seen.add_new(batch)
-        yield new
+        if new.size:
+            yield new
         read, passed = read + batch.size, passed + new.size
         if len(batch.columns) > 1 and read > _TRIAL_ROWS and passed > _USELESS_SHARE * read:
             break
@@ -76,8 +77,9 @@ def _check_total(bindings: float) -> None:
 def with_weights_summed(batches: Iterable[Batch], pause: Pause) -> Iterator[Batch]:
     """For rows of at most two columns beside their weights."""
     waiting: list[Batch] = []
-    fresh = held = 0
-    for batch in within_64_bits(batches):
+    fresh = held = total = 0
+    for batch in batches:
+        _check_total(total := total + bindings_in(batch))
         waiting.append(batch)
         fresh += batch.size
         if fresh >= max(SUMMED_AT_ONCE, held):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from leapd.query.planning.elements import slots_of
-from leapd.query.planning.plan import Step
+from leapd.query.planning.plan import Plan, Step
 from leapd.query.running.batches import Batch, cross, expand
 from leapd.query.running.merging import multiplied
 from leapd.store.model.lazy import Column
@@ -14,12 +14,14 @@ from leapd.store.model.relation import Relation, run_starts
 from leapd.tasks.aside import computed
 from leapd.tasks.pieces import Pause
 
+LEAST_REORDERED = 2**18
+
 
 class TripleJoin(NamedTuple):
+    plan: Plan
     step: Step
     needed: frozenset[int]
     """No other column is worth copying."""
-    is_tally: bool
     column: Callable[[Batch, int], Column]
     """Gives the items in a known slot, which may be a constant."""
     pause: Pause
@@ -44,7 +46,8 @@ class TripleJoin(NamedTuple):
     def _follow(
         self, batch: Batch, relation: Relation, by_value: bool, keys: Column, target: int
     ) -> Iterator[Batch]:
-        is_listed = target in self.step.binds and not self.is_tally
+        is_tally = self.step in self.plan.tallies
+        is_listed = target in self.step.binds and not is_tally
         if lookup := relation.lookup(by_value, self.pause):
             targets = lookup.targets_of(keys)
             found = batch.beside({target: targets}) if is_listed else batch
@@ -56,14 +59,24 @@ class TripleJoin(NamedTuple):
             for rows, places in expand(starts, counts, len(batch.columns)):
                 yield batch.take(rows).beside({target: index.targets.take(places)})
         else:
-            yield multiplied(batch, counts) if self.is_tally else batch.where(counts != 0)
+            yield multiplied(batch, counts) if is_tally else batch.where(counts != 0)
+
+    def _goes_on_by_value(self, object_: int, value: int) -> bool:
+        """Then a scan in order of values reads the next index in order, and in cache."""
+        later = self.plan.steps[self.plan.steps.index(self.step) + 1 :]
+        listing = (each for each in later if each.fan > 1 and each not in self.plan.tallies)
+        fans_out = any(value in each.known for each in listing)
+        return fans_out and not any(object_ in each.known for each in later)
 
     def _scan(self, relation: Relation, object_: int, value: int) -> tuple[dict[int, Column], int]:
         binds = self.step.binds
         if object_ not in binds and value not in binds:
             return {}, min(1, len(relation))
         if object_ in binds and value in binds:
-            objects, values = relation.columns(False, self.pause)
+            if len(relation) >= LEAST_REORDERED and self._goes_on_by_value(object_, value):
+                values, objects = relation.columns(True, self.pause)
+            else:
+                objects, values = relation.columns(False, self.pause)
             if object_ == value:
                 objects = values = objects[objects == values]
             return {object_: objects, value: values}, len(objects)
