@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import data
-from leapclient import ANY, Array, Database, LeapError, Timeout
+from leapclient import ANY, Array, Database, LeapError, LimitExceeded, Timeout
 
 MILLION = 10**6
 Do = Callable[[Database, Path], object]
@@ -232,7 +232,7 @@ _MILLION_TIMES = f"INTEGER i; FOR i ← 1 STEP 1 UNTIL {MILLION} DO"
 def _ask_hard_queries(db: Database, _: Path) -> None:
     for text in _HARD_QUERIES:
         # The last has more rows than could ever be counted.
-        with suppress(Timeout):
+        with suppress(Timeout, LimitExceeded):
             db.count(text, timeout=5 if text is _HARD_QUERIES[-1] else 60)
 
 

@@ -61,6 +61,7 @@ async def test_a_snapshot_stays_while_another_task_writes(_):
 @on_both_loops
 async def test_endless_work_leaves_the_loop_free_and_can_be_cancelled(_):
     text = "w, x, y, z | n OF w IS 0 AND n OF x IS 0 AND n OF y IS 0 AND n OF z IS 0"
+    text += " AND (w + x + y + z < 0)"
     async with leapd.aopen() as db:
         await db.make_many(("n", n, 0) for n in range(1000))
         for endless in lambda: db.run("BEGIN WHILE TRUE DO END"), lambda: db.count(text):

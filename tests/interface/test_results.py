@@ -95,11 +95,14 @@ def test_a_result_can_be_left_unread(db):
 def test_a_query_can_time_out_and_the_next_gets_its_own_answer(db):
     db.make_many(("p", n, n) for n in range(3000))
     with pytest.raises(Timeout):
-        db.count("x, y, z | p OF x IS x AND p OF y IS y AND p OF z IS z", timeout=0.05)
+        db.count(
+            "x, y, z | p OF x IS x AND p OF y IS y AND p OF z IS z AND (x + y + z < 0)",
+            timeout=0.05,
+        )
     assert db.count("x | p OF x IS 7", timeout=60) == 1
 
 
-@pytest.mark.parametrize("clause", ["ORDER BY z", "SELECT COUNT(z)", "SELECT x ORDER BY z"])
+@pytest.mark.parametrize("clause", ["ORDER BY z", "SELECT SUM(x + y + z)", "SELECT x ORDER BY z"])
 def test_the_timeout_covers_sorting_and_grouping(scratch, clause):
     scratch.make_many(("p", n, n) for n in range(3000))
     with pytest.raises(Timeout):

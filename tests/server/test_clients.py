@@ -13,7 +13,7 @@ from leapclient import ANY, ConnectionFailed, LimitExceeded, Timeout, Transactio
 from tests.server.raw import DONE, PART, WILDCARD, Raw, frame
 from tests.waiting import until
 
-ENDLESS = "x, y, z | p OF x IS x AND p OF y IS y AND p OF z IS z"
+ENDLESS = "x, y, z | p OF x IS x AND p OF y IS y AND p OF z IS z AND (x + y + z < 0)"
 
 
 @pytest.fixture
