@@ -231,3 +231,11 @@ def test_columns_are_read_straight_from_the_disk(tmp_path, monkeypatch, value):
     with leapd.open(tmp_path / "db") as db:
         found = [each for (each,) in db.foreach("v | p OF x IS v ORDER BY COALESCE(v)")]
     assert repr(found) == repr(sorted(values))
+
+
+def test_many_rows_in_few_groups(scratch, agrees):
+    values = [None, 1, 2**62, 0.1, Decimal("1.50")]
+    fill(scratch, [(values[n % 5], n % 7 if n < 590 else n) for n in range(600)])
+    for key in ("b MOD 3", "b > 3", "b MOD 2, b MOD 3", "b DIV 300"):
+        for summed in ("COUNT(*), COUNT(a), AVG(a), MAX(a)", "SUM(b), COUNT(DISTINCT a), AVG(b)"):
+            assert len(agrees(f"{ROWS} SELECT {key}, {summed}")) in (2, 3, 6)

@@ -10,7 +10,7 @@ from leapd.query.planning.scope import Scope
 from leapd.query.running import batches, selection
 from leapd.query.running.batches import WEIGHT, Batch
 from leapd.query.running.columns.cells import BULKY, Cells, Interned, joined
-from leapd.query.running.columns.codebook import Codebook
+from leapd.query.running.columns.codebook import Codebook, Groups
 from leapd.query.running.columns.evaluating import arguments_of, constant, evaluated, results
 from leapd.query.running.columns.sorting import leading_rows, sorted_rows
 from leapd.query.running.columns.summaries import summary_for
@@ -117,7 +117,7 @@ class Selection:
                 members += [_rows(keys, firsts)] if len(firsts) else []
                 count += len(firsts)
             else:
-                codes = np.zeros(batch.size, np.intp)
+                codes = Groups(np.zeros(batch.size, np.intp))
             for each in summed:
                 scope.check()
                 cells = (
@@ -215,9 +215,9 @@ class _Distinct:
         self._codebook = Codebook(scope.check)
         self._interned: Interned = {}
 
-    def code(self, block: Block, *beside: Column) -> tuple[Column, Column]:
+    def code(self, block: Block, *beside: Column) -> tuple[Groups, Column]:
         keys = [key for cells in block for key in cells.identity(self._scope, self._interned)]
-        found = self._codebook.code([*beside, *keys])
+        found = self._codebook.group([*beside, *keys])
         self._scope.hold(len(self._codebook), self._purpose)
         return found
 
@@ -231,14 +231,14 @@ class _Aggregate:
         self._seen = _Distinct(scope, "to keep them distinct")
         self._no_cells = joined([])
 
-    def add(self, groups: Column, count: int, cells: Cells | None, weights: Column | None) -> None:
+    def add(self, groups: Groups, count: int, cells: Cells | None, weights: Column | None) -> None:
         if cells is not None and (rows := cells.present()) is not None:
-            groups, cells = groups[rows], cells.take(rows)
+            groups, cells = groups.take(rows), cells.take(rows)
             weights = None if weights is None else weights[rows]
         if cells is not None and self.column.distinct:
-            rows = self._seen.code([cells], groups)[1]
-            groups, cells, weights = groups[rows], cells.take(rows), None
-        if len(groups):
+            rows = self._seen.code([cells], groups.by_row())[1]
+            groups, cells, weights = groups.take(rows), cells.take(rows), None
+        if len(groups.places):
             self.summary.add(groups, count, cells or self._no_cells, weights)
 
 

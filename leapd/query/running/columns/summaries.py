@@ -21,7 +21,7 @@ from leapd.query.running.columns.cells import (
     Computed,
     decimal_of,
 )
-from leapd.query.running.columns.codebook import Codebook, grown
+from leapd.query.running.columns.codebook import Codebook, Groups, grown
 from leapd.query.running.columns.evaluating import cells_of
 from leapd.query.running.columns.sorting import in_order_of_reals
 from leapd.store.model.lazy import Column, np
@@ -35,7 +35,7 @@ _LARGEST, _EXACT_AS_REAL = 2**63 - 1, 2**53
 
 
 class Summary(Protocol):
-    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+    def add(self, groups: Groups, count: int, cells: Cells, weights: Column | None) -> None:
         """`count` is how many groups there are so far. A row counts as often as its weight says."""
 
     def results(self, groups: range) -> Cells:
@@ -58,20 +58,28 @@ class _Totals:
         self.bound = 0
 
     def add(
-        self, groups: Column, count: int, numbers: Column | None, weights: Column | None
+        self, groups: Groups, count: int, numbers: Column | None, weights: Column | None
     ) -> None:
         """Without numbers, it counts the rows."""
         largest = 1 if numbers is None else max(-int(numbers.min()), int(numbers.max()))
-        self.bound += largest * len(groups) * (1 if weights is None else int(weights.max()))
+        self.bound += largest * len(groups.places) * (1 if weights is None else int(weights.max()))
         factors = [each for each in (numbers, weights) if each is not None]
         totals = grown(self._totals, count)
         if self.bound > _LARGEST:
             totals, factors = totals.astype(object, copy=False), [f.astype(object) for f in factors]
         terms = factors[0] * factors[1] if len(factors) > 1 else factors[0] if factors else None
         if count == 1:
-            totals[0] += len(groups) if terms is None else terms.sum()
+            totals[0] += len(groups.places) if terms is None else terms.sum()
+        elif groups.codes is None:
+            np.add.at(totals, groups.places, 1 if terms is None else terms)
         else:
-            np.add.at(totals, groups, 1 if terms is None else terms)
+            if terms is None and groups.sizes is not None:
+                sums = groups.sizes.astype(totals.dtype, copy=False)
+            else:
+                sums = np.zeros(len(groups.codes), totals.dtype)
+                np.add.at(sums, groups.places, 1 if terms is None else terms)
+            used = np.flatnonzero(groups.codes >= 0)
+            totals[groups.codes[used]] += sums[used]
         self._totals = totals
 
     def of(self, groups: range) -> Column:
@@ -84,7 +92,7 @@ class _Count:
         self._column = column
         self._counts = _Totals()
 
-    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+    def add(self, groups: Groups, count: int, cells: Cells, weights: Column | None) -> None:
         self._counts.add(groups, count, None, weights)
 
     def results(self, groups: range) -> Cells:
@@ -107,9 +115,9 @@ class _Sum:
         self._others = aggregates.Sum(column)
         self._has_others = False
 
-    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+    def add(self, groups: Groups, count: int, cells: Cells, weights: Column | None) -> None:
         for rows, part in cells.by_kind():
-            own, times = groups[rows], None if weights is None else weights[rows]
+            own, times = groups.take(rows), None if weights is None else weights[rows]
             if part.kind == INT:
                 self._integers.add(own, count, part.numbers, times)
                 if self._is_mean:
@@ -123,9 +131,9 @@ class _Sum:
                 self._real_counts.add(own, count, None, times)
                 self._add_reals(own, count, reals, times)
             else:
-                self._add_others(own, count, part, times)
+                self._add_others(own.by_row(), count, part, times)
 
-    def _add_reals(self, groups: Column, count: int, reals: Column, weights: Column | None) -> None:
+    def _add_reals(self, groups: Groups, count: int, reals: Column, weights: Column | None) -> None:
         while largest := max(-reals.min(), reals.max()):
             self._scope.check()
             power = (math.frexp(largest)[1] - 1) // _LIMB_BITS * _LIMB_BITS
@@ -139,7 +147,7 @@ class _Sum:
         self._has_others = True
         codes, firsts = _pairs(self._scope, groups, cells)
         times = _Totals()
-        times.add(codes, len(firsts), None, weights)
+        times.add(Groups(codes), len(firsts), None, weights)
         if count > LARGE:
             free_gradually(self._others)
         for piece in timed_slices(len(firsts), self._scope.check):
@@ -206,9 +214,9 @@ class _Extreme:
         self._others = aggregates.aggregate_for(scope, column)
         self._has_others = False
 
-    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+    def add(self, groups: Groups, count: int, cells: Cells, weights: Column | None) -> None:
         for rows, part in cells.by_kind():
-            own = groups[rows]
+            own = groups.take(rows).by_row()
             if part.kind == TEXT:
                 self._add_texts(own, count, part.objects())
                 continue
@@ -269,15 +277,16 @@ class _List:
         self._scope = scope
         self._lists = aggregates.aggregate_for(scope, column)
 
-    def add(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
+    def add(self, groups: Groups, count: int, cells: Cells, weights: Column | None) -> None:
+        codes = groups.by_row()
         if weights is not None:
             self._scope.hold(int(weights.sum(dtype=float)), "to list them")
-            rows = np.repeat(np.arange(len(groups)), weights)
-            groups, cells = groups[rows], cells.take(rows)
+            rows = np.repeat(np.arange(len(codes)), weights)
+            codes, cells = codes[rows], cells.take(rows)
         if count > LARGE:
             free_gradually(self._lists)
-        for piece in timed_slices(len(groups), self._scope.check):
-            self._lists.add(groups[piece].tolist(), cells.take(piece).values())
+        for piece in timed_slices(len(codes), self._scope.check):
+            self._lists.add(codes[piece].tolist(), cells.take(piece).values())
 
     def results(self, groups: range) -> Cells:
         return _results_of(self._scope, self._lists, groups)
