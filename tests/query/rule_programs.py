@@ -44,7 +44,7 @@ def _rule(head, elements, variables=None):
 
 def _step(rng, start, end, widths):
     pairs = [name for name, width in widths.items() if width == 2]
-    if pairs and rng.random() < 0.4:
+    if pairs and rng.random() < 0.5:
         return "call", rng.choice(pairs), start, end
     return "triple", rng.choice(ATTRIBUTES), *rng.choice([(start, end), (end, start)]), ""
 
@@ -59,6 +59,7 @@ def _classic(rng, nodes, name, widths):
         [("call", name, _X, _Y), step(_Y, _Z)],
         [step(_X, _Y), ("call", name, _Y, _Z)],
         [step(_X, _Y), ("call", name, _Y, _Z), ("not", [step(_Y, rng.choice([*nodes, ANY]))])],
+        [("call", name, _X, _Y), step(_Y, _Z), ("not", [step(_Z, _Y), step(_Y, ANY)])],
         [("call", name, _X, _Y), ("call", name, _Y, _Z)],
         [step(_X, _Y), ("call", name, _Y, _W), step(_W, _Z)],
         [("or", [[("call", name, _Z, _X)], [("call", name, _X, _Z), step(_X, _Z)]])],

@@ -5,8 +5,8 @@ relation. Each rule of the copy starts with a *demand*: one more relation, of th
 elements before the call can give. The copy is complete wherever those elements hold, so the body
 has the same matches as before, in any order.
 
-Each call from outside a recursion gets copies of its own. A recursion that denies a relation, or
-aggregates it, demands only by constants. Together these keep the rewritten rules stratified.
+Each call from outside a recursion gets its own copies. A recursion demands what it denies through
+loosening.py, and what is optional or aggregated only by constants. So the rules stay stratified.
 """
 
 from __future__ import annotations
@@ -27,13 +27,15 @@ from leapd.query.rules import bodies
 from leapd.query.rules.bodies import Elements
 from leapd.query.rules.guesses import Guesses
 from leapd.query.rules.linear import Linear, as_linear, without_squaring
+from leapd.query.rules.loosening import loosen
 from leapd.query.running.sorted_rows import Places
 from leaplang.pattern import (
     FREE,
     AssignElement,
     CallElement,
     Element,
-    OrElement,
+    NotElement,
+    OptionalElement,
     Query,
     Rule,
     RuleElement,
@@ -68,6 +70,7 @@ class _Site(NamedTuple):
     before: Elements
     rows: float
     is_denied: bool = False
+    is_optional: bool = False
 
 
 class Demands:
@@ -85,6 +88,9 @@ class Demands:
         self._recursions: dict[str, list[str]] = {}
         """For each recursive relation, all that it depends on and that depend on it."""
         self._monotone: set[str] = set()
+        self._computing: set[str] = set()
+        """The recursions that make new values. Without its NOT, such a one might never end."""
+        self._denied: list[str] = []
         self._names: Counter[str] = Counter()
         self._waiting: deque[Callable[[], None]] = deque()
         for names in bodies.in_components(self._written):
@@ -93,6 +99,8 @@ class Demands:
         self.elements = self._body(pattern.elements, (), pattern.outputs, _Site(None, None, (), 1))
         while self._waiting:
             self._waiting.popleft()()
+        for demand in self._denied:
+            loosen(self.rules, self.widths, demand, self._pause)
 
     def _study(self, names: list[str]) -> None:
         written, is_monotone = self._written, True
@@ -102,7 +110,10 @@ class Demands:
             self._pause()
             if isinstance(rules := written[name], Summary):
                 is_monotone = False
+                self._computing.update(names)
                 continue
+            if any(_computed_in(rule.elements) for rule in rules):
+                self._computing.update(names)
             written[name] = rules = bodies.split_at_calls(rules, names)
             if names == [name]:
                 written[name] = without_squaring(name, rules, self.slots, self._fresh)
@@ -136,7 +147,10 @@ class Demands:
             if isinstance(element, RuleElement):
                 element = self._call(element, step.known, site)
             elif step.inner:
-                inner = site if isinstance(element, OrElement) else site._replace(is_denied=True)
+                inner = site._replace(
+                    is_denied=site.is_denied or isinstance(element, NotElement),
+                    is_optional=site.is_optional or isinstance(element, OptionalElement),
+                )
                 groups = map(partial(self._along, site=inner), step.inner, groups_in(element))
                 element = bodies.with_groups(element, list(groups))
             elif groups_in(element):
@@ -155,9 +169,10 @@ class Demands:
             constants = frozenset(slot for slot in known if self.slots[slot] > 0)
             # One search from a constant is better than a search from each of many rows.
             is_crowded = name in self._recursions and site.rows > _FEW_BESIDE_A_CONSTANT
-            if (is_crowded and constants) or (
-                recursion and (site.is_denied or name not in self._monotone)
-            ):
+            may_narrow = (
+                site.relation not in self._computing if site.is_denied else name in self._monotone
+            )
+            if (is_crowded and constants) or (recursion and (site.is_optional or not may_narrow)):
                 known = constants
             family = None
         bound = tuple(place for place in self._bindable(name) if call.arguments[place] in known)
@@ -169,6 +184,8 @@ class Demands:
         is_same = (isinstance(e, RuleElement) and e.relation == copy.demand for e in before)
         if not any(same and slots_of(e) == head for same, e in zip(is_same, before, strict=True)):
             self._add(copy.demand, Rule(head, before))
+        if recursion and site.is_denied and before:
+            self._denied.append(copy.demand)
         return RuleElement(copy.name, call.arguments)
 
     def _bindable(self, name: str) -> list[int]:

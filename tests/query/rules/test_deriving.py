@@ -49,6 +49,22 @@ def test_a_call_with_both_ends_bound_does_not_search_back_from_a_hub(scratch, sh
     assert not re.search(r"\b_\d", plan)
 
 
+@pytest.mark.parametrize("call", ["safe(5, p)", "safe(p, 12)"])
+def test_a_recursion_derives_what_it_denies_only_where_it_reaches(scratch, call):
+    scratch.make_many(("link", n, n + 1) for n in range(3000) if n % 30 != 29)
+    scratch.make_many(("flaw", n, "yes") for n in range(3, 3000, 30))
+    scratch.make("flaw", 14, "yes")
+    text = f"""{SHAPES["right"]}
+        RULE bad(x, COUNT(y)) IF needs(x, y) AND flaw OF x IS yes;
+        RULE safe(x, y) IF link OF x IS y AND NOT bad(y, ANY);
+        RULE safe(x, z) IF y | safe(x, y) AND link OF y IS z AND NOT bad(z, ANY);
+        p | {call}"""
+    assert sorted(p for (p,) in scratch.query(text)) == [
+        *range(*(6, 14) if "5" in call else (3, 12))
+    ]
+    assert rows_derived(scratch.explain(text)) < 2000
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_recursive_minimum_gives_shortest_distances_and_their_roads(path, scratch, seed):
     rng = random.Random(seed)
