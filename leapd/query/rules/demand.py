@@ -26,7 +26,7 @@ from leapd.query.planning.statistics import Statistics
 from leapd.query.rules import bodies
 from leapd.query.rules.bodies import Elements
 from leapd.query.rules.guesses import Guesses
-from leapd.query.rules.linear import Linear, as_linear, without_squaring
+from leapd.query.rules.linear import Linear, as_linear, keeps_its_start, without_squaring
 from leapd.query.rules.loosening import loosen
 from leapd.query.running.sorted_rows import Places
 from leaplang.pattern import (
@@ -90,6 +90,7 @@ class Demands:
         self._monotone: set[str] = set()
         self._computing: set[str] = set()
         """The recursions that make new values. Without its NOT, such a one might never end."""
+        self._left_linear: set[str] = set()
         self._denied: list[str] = []
         self._names: Counter[str] = Counter()
         self._waiting: deque[Callable[[], None]] = deque()
@@ -116,7 +117,8 @@ class Demands:
                 self._computing.update(names)
             written[name] = rules = bodies.split_at_calls(rules, names)
             if names == [name]:
-                written[name] = without_squaring(name, rules, self.slots, self._fresh)
+                written[name] = rules = without_squaring(name, rules, self.slots, self._fresh)
+                self._left_linear.update([name] * (is_recursive and keeps_its_start(name, rules)))
             is_monotone &= self._monotone.issuperset(set(bodies.called_by(rules)) - set(names))
             is_monotone &= not any(bodies.denies_a_call(rule.elements) for rule in rules)
         self._monotone.update(names if is_monotone else ())
@@ -178,6 +180,9 @@ class Demands:
         bound = tuple(place for place in self._bindable(name) if call.arguments[place] in known)
         if not bound or self._names.total() >= _MOST_COPIES:
             return RuleElement(self._whole(name), call.arguments)
+        if len(bound) == len(call.arguments) and name in self._left_linear:
+            # To demand by the other arguments too would search backwards for each start.
+            bound = (0,)
         head = tuple(call.arguments[place] for place in bound)
         before = self._leading_to(head, site.before)
         copy = self._copy(name, bound, family or _Family(site.rows if before else 1))

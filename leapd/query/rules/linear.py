@@ -62,6 +62,12 @@ def _is_square(name: str, rule: Rule, slots: Sequence[int]) -> bool:
     )
 
 
+def keeps_its_start(name: str, rules: tuple[Rule, ...]) -> bool:
+    """Whether each recursive call has the first argument of its rule's head."""
+    calls = ((rule, call) for rule in rules for call in recursive_calls(rule, [name]))
+    return all(call.arguments[0] == rule.head[0] for rule, call in calls)
+
+
 def as_linear(
     name: str, rules: tuple[Rule, ...], bound: Places, slots: Sequence[int]
 ) -> Linear | None:
