@@ -136,11 +136,12 @@ class _Columns(NamedTuple):
 
     def cells(self, pause: Pause) -> list[Any]:
         owners = chain.from_iterable(map(repeat, self.keys, self.counts))
-        fields, cells = zip(self.attributes, owners, self.values, strict=True), list[Any]()
+        cells: list[Any] = []
         if {list, type(None)}.isdisjoint(map(type, self.values)):
-            for some in pieces(fields, pause):
-                cells += chain.from_iterable(some)
+            cells = [None] * (3 * len(self.values))
+            cells[0::3], cells[1::3], cells[2::3] = self.attributes, owners, self.values
             return cells
+        fields = zip(self.attributes, owners, self.values, strict=True)
         for attribute, key, value in paced(fields, pause):
             for each in _paced(_several(value), pause):
                 cells += attribute, key, each

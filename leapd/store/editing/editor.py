@@ -69,9 +69,10 @@ class Editor:
 
     def intern_many(self, constants: list[Constant]) -> list[int]:
         """`intern` for each. It takes a few thousand between two pauses."""
-        if dict in map(type, constants):
+        kinds = set(map(type, constants))
+        if dict in kinds:
             return [self._intern_after_pause(each) for each in constants]
-        keys = many.keys_of(constants)
+        keys: list[Any] = constants if kinds <= many.OWN_KEYS else many.keys_of(constants)
         by_key: dict[Key, Any] = dict(zip(keys, constants, strict=True))
         distinct, constants, items = list(by_key), list(by_key.values()), []
         for start in range(0, len(distinct), _ITEMS_IN_STEP):
