@@ -65,7 +65,8 @@ class Bench:
             as_n_triples(self._data.file)
         section = f"Loading, {self._data.name}"
         found = medians({name: partial(load, name) for name in self._names}, runs=3)
-        yield from compared(section, "from a file", "s", found, {"SQLite": 1.5})
+        floor = 3 if self._data.name == "1M" else 1.5
+        yield from compared(section, "from a file", "s", found, {"SQLite": floor})
         sizes = {
             name: sum(file.stat().st_size for file in (self._directory / name).rglob("*")) / 1e6
             for name in self._names
