@@ -111,6 +111,8 @@ class Block:
     has_failed = False
     has_left = False
     """Whether its own caller is out of it. Until then it may have failed with an outer block."""
+    is_taken_away = False
+    """Whether another thread has ended it, while its own caller may still be inside."""
     why_ended = _ENDED
     snapshot: Snapshot | None = None
     """What it reads, if it holds no connection."""
@@ -145,6 +147,8 @@ class Block:
 
     def forget_if_entered_here(self) -> bool:
         """For a block that was left on another thread. Only its own context can use its token."""
+        if self.is_taken_away:
+            return False
         inside = INSIDE.get()
         try:
             if self.token is not None:

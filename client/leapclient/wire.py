@@ -121,6 +121,16 @@ def copy_of(arguments: list[Any]) -> list[Any]:
     return copy
 
 
+def as_sent(value: object) -> object:
+    """A copy of a value that no operation checks, so that it is the same in process."""
+    body = encode([value], MAX_REQUEST)[4:]
+    try:
+        return msgpack.unpackb(body, ext_hook=_from_extension)[0]
+    except _MALFORMED as error:
+        cause = "the keys of a dict must be text" if "map key" in str(error) else error
+        raise InvalidValue(f"the value cannot be sent: {cause}") from None
+
+
 def first_reply(buffer: bytearray) -> tuple[list[Any], int] | None:
     """The first message and the size of its frame, once it is whole. It stays in the buffer."""
     size = int.from_bytes(buffer[:4])

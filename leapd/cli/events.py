@@ -9,7 +9,8 @@ from collections.abc import Iterable
 from leapclient import ANY
 from leapclient.reports import QueueInfo, SetAside
 from leapd.cli import console, formats
-from leapd.cli.command import Command, open_database, seconds, value_of
+from leapd.cli.command import Command, open_database, seconds
+from leapd.cli.typed_values import add_notice, notice_of
 from leapd.plurals import counted
 
 QUEUE_COLUMNS = (*QueueInfo._fields, "oldest")
@@ -21,7 +22,7 @@ def queue_rows(queues: Iterable[QueueInfo]) -> list[tuple[object, ...]]:
 
 def _notice_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("type", metavar="TYPE")
-    parser.add_argument("notice", metavar="NOTICE", help="a name or a number")
+    add_notice(parser, "a name or a number")
     parser.add_argument(
         "--priority", metavar="N", type=int, default=0, help="from -100 to 100; higher goes first"
     )
@@ -37,10 +38,11 @@ def _cause_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _cause(options: argparse.Namespace) -> None:
+    notice = notice_of(options)
     with open_database(options, "create") as db:
         is_new = db.cause(
             options.type,
-            value_of(options.notice),
+            notice,
             delay=options.delay,
             tell_all=options.tell_all,
             dont_save=options.dont_save,
@@ -63,8 +65,8 @@ def _ask_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _ask(options: argparse.Namespace) -> None:
+    notice = notice_of(options)
     with open_database(options, "daemon") as db:
-        notice = value_of(options.notice)
         answer = db.ask(options.type, notice, options.timeout, priority=options.priority)
     if answer is not None:
         console.show_output(formats.spelled(answer) + "\n")
@@ -119,14 +121,12 @@ QUEUES = Command("leap queues --db shop --set-aside orders", _queues_options, _q
 
 def _requeue_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("type", metavar="TYPE")
-    parser.add_argument("notice", metavar="NOTICE", nargs="?", help="only this one (default: all)")
+    add_notice(parser, "only this one (default: all)", nargs="?")
 
 
 def _requeue(options: argparse.Namespace) -> None:
     with open_database(options, "change") as db:
-        count = db.requeue(
-            options.type, ANY if options.notice is None else value_of(options.notice)
-        )
+        count = db.requeue(options.type, ANY if options.notice is None else notice_of(options))
     console.say(f"queued {counted(count, 'notice')} again")
 
 

@@ -8,9 +8,10 @@ from typing import Any
 from leapclient import ANY, Database
 from leapclient.reports import ProcedureInfo, TriggerInfo
 from leapd.cli import console, formats
-from leapd.cli.command import Command, open_database, value_of
+from leapd.cli.command import Command, WrongCall, open_database, setting, value_of
 from leapd.cli.creating import destination
 from leapd.cli.program_files import add_program, read_program
+from leapd.cli.typed_values import KIND_NAMES, of_kind
 
 
 def _add_name(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +40,14 @@ def _call_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "arguments", metavar="ARG", nargs="*", help="a name, a number, or a JSON list"
     )
+    parser.add_argument(
+        "--kind",
+        metavar="N=KIND",
+        type=setting,
+        action="append",
+        default=[],
+        help=f"read the Nth argument as one of {', '.join(KIND_NAMES)}",
+    )
 
 
 def _call(options: argparse.Namespace) -> None:
@@ -56,8 +65,13 @@ def _arguments(db: Database, options: argparse.Namespace) -> list[Any]:
         each.heading for each in db.procedures() if each.name.upper() == options.name.upper()
     ]
     formals = "".join(headings).partition("(")[2].split("; ")
-    strings = {place for place, formal in enumerate(formals) if formal.startswith("STRING ")}
-    return [text if n in strings else value_of(text) for n, text in enumerate(options.arguments)]
+    kinds = {str(n): "text" for n, formal in enumerate(formals, 1) if formal.startswith("STRING ")}
+    texts = {str(n): text for n, text in enumerate(options.arguments, 1)}
+    for n, kind in options.kind:
+        if n not in texts:
+            raise WrongCall(f"--kind: there is no argument {n!r}; they count from 1")
+        kinds[n] = kind
+    return [of_kind(f"argument {n}", kinds.get(n), text) for n, text in texts.items()]
 
 
 CALL = Command("leap call --db shop restock widget 40", _call_options, _call)

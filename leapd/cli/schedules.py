@@ -6,13 +6,14 @@ import argparse
 
 from leapclient.reports import ScheduleInfo
 from leapd.cli import formats
-from leapd.cli.command import Command, open_database, seconds, value_of
+from leapd.cli.command import Command, open_database, seconds
+from leapd.cli.typed_values import add_notice, notice_of
 
 
 def _schedule_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", metavar="NAME")
     parser.add_argument("type", metavar="TYPE")
-    parser.add_argument("notice", metavar="NOTICE", help="as for leap cause")
+    add_notice(parser, "as for leap cause")
     timing = parser.add_mutually_exclusive_group(required=True)
     timing.add_argument("--cron", metavar="FIELDS", help="minute, hour, day, month and weekday")
     timing.add_argument("--every", metavar="SECONDS", type=seconds)
@@ -21,8 +22,9 @@ def _schedule_options(parser: argparse.ArgumentParser) -> None:
 
 def _schedule(options: argparse.Namespace) -> None:
     timing = {"cron": options.cron, "zone": options.zone, "every": options.every}
+    notice = notice_of(options)
     with open_database(options, "create") as db:
-        db.schedule(options.name, options.type, value_of(options.notice), **timing)
+        db.schedule(options.name, options.type, notice, **timing)
 
 
 SCHEDULE = Command(

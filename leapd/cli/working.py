@@ -42,7 +42,8 @@ def _work(options: argparse.Namespace) -> None:
     _log_unless_configured()
     if options.drain:
         with open_database(options, "change") as db:
-            console.say(f"finished {counted(workers.drain(db), 'notice')}")
+            finished = workers.drain(db, grace=options.grace)
+        console.say(f"finished {counted(finished, 'notice')}")
     else:
         with _connected(options) as db:
             workers.run(db, grace=options.grace)

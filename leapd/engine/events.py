@@ -18,7 +18,7 @@ from leapd.events import notices
 from leapd.events.notices import PRIORITIES, Notice
 from leapd.events.purging import purge_queue
 from leapd.events.reports import describe_queues
-from leapd.events.rows import find_notice, notice_value
+from leapd.events.rows import as_item, find_notice, notice_value
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.views.draft import Draft
@@ -47,6 +47,11 @@ Priority = Annotated[int, _priority]
 Key = Annotated[str | None, _key]
 
 
+def _intern(editor: Editor, type_: str, notice: object) -> int:
+    editor.intern(type_)
+    return naming.intern(editor, as_item(notice, editor.check))
+
+
 @operation(Kind.WRITE)
 def cause(
     session: Session,
@@ -71,8 +76,7 @@ def cause(
     def append(editor: Editor) -> bool:
         if tag and not shared.frees_tag(editor.draft, type_, tag):
             return False
-        editor.intern(type_)
-        item = naming.intern(editor, notice)
+        item = _intern(editor, type_, notice)
         shared.cause(
             editor.draft,
             type_,
@@ -101,8 +105,7 @@ def ask(
         try:
             with own_transaction(session, end) as transaction:
                 editor = Editor(engine.store, transaction, engine.library)
-                editor.intern(type_)
-                item = naming.intern(editor, notice)
+                item = _intern(editor, type_, notice)
                 shared.cause(editor.draft, type_, item, priority=priority, ask=asked.number)
             session.step_aside()
             answered.wait_for(lambda: asked.is_settled, timeout and max(end - monotonic(), 0))

@@ -10,6 +10,7 @@ from leapclient.values import Item, Triple, check_bracket_depth, plain_scalar
 from leapd.engine.replies import in_one_reply
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, operation
+from leapd.events.rows import as_given, as_item
 from leapd.schedules import times
 from leapd.schedules.stored import SCHEDULES, Schedule, notice_text
 from leapd.store.editing import naming
@@ -57,7 +58,8 @@ def schedule(
         raise InvalidValue("a zone goes with cron, and not with every")
 
     def define(editor: Editor) -> None:
-        text, now = notice_text(_checked(editor.draft, notice)), times.now()
+        text = notice_text(_checked(editor.draft, as_item(notice, editor.check)))
+        now = times.now()
         new, old = Schedule(type_, text, cron, zone, every, now), SCHEDULES.get(editor.draft, name)
         if old is None or old.timing != new.timing or old.due is None:
             new = new._replace(due=new.next_after(now))
@@ -84,5 +86,6 @@ def schedules(session: Session) -> list[ScheduleInfo]:
         session.engine.tasks.check()
         timing = each.cron, each.zone, None if each.every is None else each.every / times.SECOND
         due = None if each.due is None else times.as_datetime(each.due)
-        found.append(ScheduleInfo(name, each.type, each.notice_value(), *timing, due, each.error))
+        notice = as_given(each.notice_value())
+        found.append(ScheduleInfo(name, each.type, notice, *timing, due, each.error))
     return in_one_reply(session, found)

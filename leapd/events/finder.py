@@ -43,8 +43,8 @@ class Finder:
         failures, header = self._failures, headers.read(view, type_)
         now = self.looked_at = header.now(self._clock)
         self._passed.pop(type_, None)
-        for stored in notices.ready(view, header, now):
-            if (key := stored.key) in self._leased or key in failures.withheld:
+        for stored in notices.ready(view, header, now, but=self._leased):
+            if stored.key in failures.withheld:
                 continue
             if self._reaper.is_dead(view, stored, now):
                 self._passed.setdefault(type_, []).append(stored)

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import hashlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
 import msgpack
@@ -118,10 +118,10 @@ def tagged(view: View, type_: str, tag: bytes) -> Notice | None:
     return find(view, type_, view.get(Table.QUEUES, TAG_INDEX + tag) or b"")
 
 
-def ready(view: View, header: Header, now: int) -> Iterator[Notice]:
-    """The highest priority first, and then the oldest."""
+def ready(view: View, header: Header, now: int, but: Container[bytes] = ()) -> Iterator[Notice]:
+    """The highest priority first, and then the oldest. The keys in `but` cost little to pass."""
     for priority, front in header.fronts():
-        for notice in of_priority(view, header.type, priority, front) if front <= now else ():
+        for notice in of_priority(view, header.type, priority, front, but) if front <= now else ():
             if notice.ticket > now:
                 break
             yield notice
@@ -133,20 +133,26 @@ def queued(view: View, header: Header) -> Iterator[Notice]:
         yield from of_priority(view, header.type, priority, front)
 
 
-def of_priority(view: View, type_: str, priority: int, front: int) -> Iterator[Notice]:
+def of_priority(
+    view: View, type_: str, priority: int, front: int, but: Container[bytes] = ()
+) -> Iterator[Notice]:
     # The first is nearly always the one that is wanted, and needs no scan.
     key = _prefix(type_, priority) + front.to_bytes(8)
     if (record := view.get(Table.NOTICES, key)) is not None:
-        yield decoded(type_, key, record)
-        yield from starting_at(view, type_, priority, front + 1)
+        if key not in but:
+            yield decoded(type_, key, record)
+        yield from starting_at(view, type_, priority, front + 1, but)
 
 
-def starting_at(view: View, type_: str, priority: int, ticket: int) -> Iterator[Notice]:
+def starting_at(
+    view: View, type_: str, priority: int, ticket: int, but: Container[bytes] = ()
+) -> Iterator[Notice]:
     prefix = _prefix(type_, priority)
     for key, record in view.scan(Table.NOTICES, prefix + ticket.to_bytes(8)):
         if key[:-8] != prefix:
             return
-        yield decoded(type_, key, record)
+        if key not in but:
+            yield decoded(type_, key, record)
 
 
 def delayed(view: View, header: Header, now: int) -> list[Iterator[Notice]]:

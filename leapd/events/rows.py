@@ -1,4 +1,4 @@
-"""Rows as notices. A notice is an item, so a row is stored as a document, which is JSON.
+"""Rows and other dicts as notices. A notice is an item, so each is stored as a document: JSON.
 
 A cell that JSON has no type for is stored as its text, or as a list of its parts, which is how SAIL
 programs read it. The key KINDS then tells how to get the values back, for clients.
@@ -8,21 +8,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 from leapclient import kinds
-from leapclient.errors import InvalidValue
+from leapclient.errors import InvalidValue, LimitExceeded
 from leapclient.values import ANY, Array, Item, Triple, plain_scalar, set_of
 from leapd.store.editing import naming
 from leapd.store.editing.editor import Editor
 from leapd.store.model.identity import key_of
 from leapd.store.views.view import View
 from leapd.tasks.pieces import Pause, never, paced
+from leapd.tasks.quoting import quoted
 
 KINDS = "$kinds"
 
 Document = dict[str, Any]
 
+_DEEPEST = 2 * kinds.MAX_DOCUMENT_DEPTH
+"""A cell may hold documents within lists and triples."""
 _IN_JSON = frozenset([str, int, bool, type(None)])
 _FROM_TEXT: dict[str, Any] = {
     **{kind.name: kind.from_text for kind in kinds.KINDS},
@@ -41,12 +44,18 @@ _MALFORMED = ValueError, TypeError, LookupError, ArithmeticError, AttributeError
 
 def document_of(row: Mapping[str, Any], pause: Pause = never) -> Document:
     """Equal rows give equal documents. It may be larger than a client's document may be."""
-    document, its_kinds = {}, {}
-    for column, value in row.items():
-        document[column], kind = _in_json(value, pause, 0)
-        if kind is not None:
-            its_kinds[column] = kind
+    document, its_kinds = _members_in_json(row, pause, 0)
     return {**document, KINDS: its_kinds} if its_kinds else document
+
+
+def as_item(notice: object, pause: Pause) -> object:
+    """What to store for a caller's notice. A dict that has KINDS is in that form already."""
+    return document_of(notice, pause) if _is_row(notice) and KINDS not in notice else notice
+
+
+def as_given(stored: Any) -> Any:
+    """The inverse of `as_item`."""
+    return row_in(stored) if type(stored) is dict else stored
 
 
 def row_in(document: Document, pause: Pause = never) -> dict[str, Any]:
@@ -55,17 +64,14 @@ def row_in(document: Document, pause: Pause = never) -> dict[str, Any]:
         return document
     row = document.copy()
     try:
-        for column, kind in row.pop(KINDS).items():
-            row[column] = _from_json(row[column], kind, pause)
+        return _members_from_json(row, row.pop(KINDS), pause)
     except _MALFORMED:
         return document
-    return row
 
 
 def notice_value(view: View, item: int) -> Any:
     """A notice as a client gets it."""
-    value = naming.value_of(view, item)
-    return row_in(value) if type(value) is dict else value
+    return as_given(naming.value_of(view, item))
 
 
 def find_notice(view: View, value: Any) -> int:
@@ -80,7 +86,7 @@ def intern_notice(editor: Editor, value: Any) -> int:
     return editor.intern(document_of(value)) if _is_row(value) else naming.intern(editor, value)
 
 
-def _is_row(value: object) -> bool:
+def _is_row(value: object) -> TypeGuard[dict[str, Any]]:
     return isinstance(value, dict) and all(type(key) is str for key in value)
 
 
@@ -94,17 +100,33 @@ def _in_json(value: Any, pause: Pause, depth: int) -> tuple[Any, Any]:
         return "ANY", "any"
     if isinstance(value, Item):
         return f"#{value.number}", "nameless"
-    if isinstance(value, list | tuple | set | frozenset):
-        return _parts_in_json(value, pause, depth)
+    if isinstance(value, dict | list | tuple | set | frozenset):
+        if depth >= _DEEPEST:
+            raise LimitExceeded("a value is nested too deeply")
+        if isinstance(value, dict):
+            return _members_in_json(value, pause, depth + 1)
+        return _parts_in_json(value, pause, depth + 1)
     plain = plain_scalar(value)
-    kind = kinds.BY_TYPE.get(type(plain), kinds.DOCUMENT)
-    return (plain, None) if kind is kinds.DOCUMENT else (kind.text(plain), kind.name)
+    kind = kinds.BY_TYPE.get(type(plain))
+    return (plain, None) if kind is None else (kind.text(plain), kind.name)
+
+
+def _members_in_json(whole: Mapping[Any, Any], pause: Pause, depth: int) -> tuple[Document, Any]:
+    members, its_kinds = {}, {}
+    for key, value in paced(whole.items(), pause):
+        if not isinstance(key, str):
+            raise InvalidValue("the keys of a dict must be text")
+        try:
+            members[key], kind = _in_json(value, pause, depth)
+        except InvalidValue as error:
+            raise InvalidValue(f"under the key {quoted(key)}: {error.message}") from None
+        if kind is not None:
+            its_kinds[key] = kind
+    return members, its_kinds or None
 
 
 def _parts_in_json(whole: Iterable[Any], pause: Pause, depth: int) -> tuple[Any, Any]:
-    if depth >= kinds.MAX_DOCUMENT_DEPTH:
-        raise InvalidValue("a value is nested too deeply")
-    parts = [_in_json(part, pause, depth + 1) for part in paced(whole, pause)]
+    parts = [_in_json(part, pause, depth) for part in paced(whole, pause)]
     if isinstance(whole, set | frozenset):
         name = "set"
         parts.sort(key=repr)
@@ -120,8 +142,15 @@ def _from_json(stored: Any, kind: Any, pause: Pause) -> Any:
         return stored
     if type(kind) is str:
         return _FROM_TEXT[kind](stored)
+    if type(kind) is dict:
+        return _members_from_json(stored, kind, pause)
     name, *its_kinds = kind
     if its_kinds:
         both = paced(zip(stored, its_kinds, strict=True), pause)
         stored = [_from_json(*each, pause) for each in both]
     return _FROM_PARTS[name](stored)
+
+
+def _members_from_json(stored: Document, its_kinds: dict[str, Any], pause: Pause) -> Document:
+    changed = paced(its_kinds.items(), pause)
+    return stored | {key: _from_json(stored[key], kind, pause) for key, kind in changed}

@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+from datetime import date
 
 import pytest
 
@@ -222,3 +223,17 @@ def test_notices_have_keys_and_priorities_and_can_be_purged(daemon, client):
         claim = client.lease("jobs", timeout=60)
         claim.complete(claim.notice + 1)
         assert (asking.communicate()[0], asking.returncode) == ("21\n", 0)
+
+
+def test_a_notice_or_an_argument_may_be_of_any_kind(daemon, client):
+    def run(*arguments):
+        return leap(*arguments, LEAP_DB=str(daemon.directory))
+
+    client.define(entry("ITEM jobs; INTERNAL PROCEDURE tell(ITEMVAR x); CAUSE(jobs, x);"))
+    run("cause", "jobs", '{"order": 17}', "--kind", "document")
+    run("call", "tell", "2030-01-31", "--kind", "1=date")
+    run("schedule", "tax", "jobs", "1.10", "--kind", "decimal", "--every", 1000)
+    assert [client.interrogate("jobs") for _ in "12"] == [{"order": 17}, date(2030, 1, 31)]
+    assert repr(client.schedules()[0].notice) == "Decimal('1.10')"
+    assert "'soon' is not the text of a date" in run("ask", "jobs", "soon", "--kind", "date").stderr
+    assert "no argument '2'" in run("call", "tell", "x", "--kind", "2=date").stderr

@@ -6,7 +6,7 @@ from uuid import UUID
 
 import pytest
 
-from leapclient import AccessDenied, Array, NotFound, ReactionInfo, Triple
+from leapclient import AccessDenied, Array, InvalidValue, NotFound, ReactionInfo, Triple
 from tests.reactions.notices import cells, taken
 
 LOW = "x, n | stock OF x IS n AND (n < $least)"
@@ -68,6 +68,32 @@ def test_a_reaction_from_its_definition_to_its_removal(db):
         assert [repr(each.get("x")) for each in notices] == [repr(each.get("x")) for each in rows]
         db.unreact("kinds")
     assert db.check() == []
+
+
+def test_a_dict_as_a_notice_may_hold_any_items(db):
+    db.make("due", Triple("a", "b", "c"), date(2030, 1, 31))
+    db.react("rows", "x, day | due OF x IS day")
+    row = db.interrogate("rows")
+    lines = [{"price": Decimal("1.10"), "id": UUID(int=7), "none": None}, {"$kinds": b"\0"}]
+    for notice in (row, {"row": row, "lines": lines, "of": {db.new()}}):
+        db.cause("jobs", notice)
+        db.lease("jobs").fail("no", retry=False)
+        assert db.set_aside("jobs")[0].notice == notice
+        assert db.requeue("jobs", notice) == 1
+        db.schedule("often", "ticks", notice, every=0.01)
+        assert db.schedules()[0].notice == db.interrogate("ticks", 30) == notice
+        db.unschedule("often")
+        db.purge("ticks")
+        taken_again = db.interrogate("jobs")
+        assert taken_again == notice and type(taken_again.get("row", taken_again)["x"]) is Triple
+    for notice, message in [
+        ({"a": [{1: 2}]}, "under the key 'a': the keys of a dict must be text"),
+        ({"a": object()}, "type object is not an item"),
+        ({"a": 2**64}, "64 bits"),
+    ]:
+        with pytest.raises(InvalidValue, match=message):
+            db.cause("jobs", notice)
+    assert (db.queues(), db.check()) == ([], [])
 
 
 def test_a_schedule_from_its_definition_to_its_removal(db):

@@ -59,6 +59,18 @@ def test_a_signal_lets_handlers_finish_and_a_second_does_not(app, daemon, client
         assert (claim.notice, claim.attempt) == (1, 1)
 
 
+def test_a_drain_finishes_its_notice_before_sigterm_ends_it(app, daemon, client):
+    for n in range(2):
+        client.cause("slow", n)
+    with working(app, daemon.directory, "--drain") as process:
+        client.interrogate("started", None)
+        process.terminate()
+        next(line for line in process.stderr if "stopping once slow is done" in line)
+        client.cause("go on", 1)
+        assert process.wait() == -signal.SIGTERM
+    assert client.queues() == [("slow", 1, 0, 0, 0)]
+
+
 def test_a_notice_that_kills_its_worker_is_set_aside(app, daemon, client):
     for notice in ("poison", "bad"):
         client.cause("risky", notice)

@@ -94,12 +94,14 @@ def test_the_result_answers_ask(db, workers, styled, running):
     @workers.on("square")
     @styled
     def square(claim):
-        return object() if claim.notice == 0 else {"square": claim.notice**2}
+        return {0: object(), -1: [{1: 1}]}.get(claim.notice, {"square": claim.notice**2})
 
     with running(db):
         assert db.ask("square", 7) == {"square": 49}
         with pytest.raises(RunError, match="not an item"):
             db.ask("square", 0)
+        with pytest.raises(RunError, match="the keys of a dict must be text"):
+            db.ask("square", -1)
     db.cause("square", 1)
     assert db.interrogate("square") == 1
 
@@ -163,6 +165,83 @@ def test_a_handler_past_its_time_limit_fails_and_can_commit_nothing(db, workers,
     until(lambda: len(refused) == 2)
     assert not db.has("done", ANY, ANY)
     assert "go_on.wait()" in caplog.text and "await asyncio.Event().wait()" in caplog.text
+
+
+def test_a_block_that_was_given_up_cannot_write_through_the_database_either(db, workers):
+    go_on, refused = threading.Event(), []
+
+    @workers.on("jobs", timeout=0.2, attempts=1)
+    def late(claim):
+        with pytest.raises(TransactionError), claim.finish():
+            go_on.wait()
+            for _ in range(2):
+                with pytest.raises(TransactionError):
+                    claim.db.make("done", "inside", True)
+        refused.append(claim.db.make("done", "afterwards", True))
+
+    db.cause("jobs", 1)
+    assert workers.drain(db) == 0
+    go_on.set()
+    until(lambda: refused or db.has("done", "inside", ANY))
+    assert [each.object for each in db.triples("done")] == ["afterwards"]
+
+
+def test_a_rollback_around_finish_leaves_the_notice_unfinished(db, workers, caplog):
+    @workers.on("jobs", backoff=None)
+    def nested(claim):
+        with claim.db.transaction():
+            with claim.finish() as tx:
+                tx.make("done", claim.notice, claim.attempt)
+            if claim.notice == "never":
+                raise DoNotRetry("no")
+            if claim.attempt == 1:
+                raise KeyError
+
+    db.cause("jobs", "never")
+    db.cause("jobs", "second")
+    assert workers.drain(db) == 1
+    assert list(db.triples("done")) == [("done", "second", 2)]
+    assert db.set_aside("jobs") == [("never", 1, "DoNotRetry: no")]
+    assert "finished all the same" not in caplog.text
+
+
+def test_an_error_is_kept_legibly_whatever_it_is(scratch, workers):
+    class Unprintable(Exception):
+        def __str__(self):
+            return self.missing
+
+    @workers.on("jobs", attempts=1)
+    def failing(claim):
+        raise ValueError(claim.notice + "\udc80") if claim.notice else Unprintable
+
+    for notice in ("", "café\n日本 C:\\"):
+        scratch.cause("jobs", notice)
+    assert workers.drain(scratch) == 0
+    assert [each.error for each in scratch.set_aside("jobs")] == [
+        "Unprintable, whose __str__ fails",
+        "ValueError: café\\n日本 C:\\\\udc80",
+    ]
+
+
+def test_in_a_drain_one_idle_slot_looks_for_all(scratch, workers, monkeypatch):
+    request, lookers = scratch._link.request, []
+
+    def noting(operation, *arguments, **options):
+        if operation == "lease":
+            lookers.append(threading.get_ident())
+        return request(operation, *arguments, **options)
+
+    @workers.on("jobs", concurrency=10)
+    def waiting(claim):
+        until(lambda: len(lookers) > 30)
+        # Each slot has one look of its own, and all the others are one slot's.
+        counts.append(sorted(map(lookers.count, set(lookers))))
+
+    counts = []
+    monkeypatch.setattr(scratch._link, "request", noting)
+    scratch.cause("jobs", 1)
+    assert workers.drain(scratch) == 1
+    assert sum(count > 2 for count in counts[0]) == 1
 
 
 def test_after_the_grace_time_notices_go_back_with_no_failure(db, workers, running):

@@ -11,6 +11,7 @@ from leapclient.errors import TransactionError
 from leapclient.handles import HandleLink
 from leapclient.state import Block
 from leapclient.steps import Give, Gives, Link, Steps, Stream
+from leapclient.transcript import printable
 
 
 class Leased:
@@ -21,18 +22,23 @@ class Leased:
     """The notice's event type."""
     attempt: int
     """1, plus the failures that have counted against the notice."""
-    is_finished: bool
-    """Whether `finish` or `complete` has removed the notice."""
 
     def __init__(self, database: Caller, part: list[Any], held: Stream) -> None:
         self._ticket, self.notice, self.type, self.attempt, self._is_asked = part
-        self.is_finished = False
         self.db: Any = database
         self._link = database._link
         self._database_on: Callable[[Link], Any] = type(database)
         self._held = held
         """The lease lasts as long as this stream is open."""
         self._has_ended = False
+        self._removed_in: list[Block] | None = None
+        """Once the notice is removed, the transactions that were still open around that."""
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether `finish` or `complete` has removed the notice, and no rollback has undone it."""
+        around = self._removed_in
+        return around is not None and not any(block.has_failed for block in around)
 
     def fail(self, error: BaseException | str, *, retry: bool = True) -> None:
         """Ends the claim, and counts a failure. The notice comes again after its back-off.
@@ -58,8 +64,11 @@ class Leased:
 
 
 def describe_failure(error: BaseException | str) -> str:
-    text = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
-    return ascii(text[:500])[1:-1]
+    try:
+        text = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
+    except Exception:
+        text = f"{type(error).__name__}, whose __str__ fails"
+    return "".join(map(printable, text[:500]))
 
 
 def renew(self: Any) -> Steps[None]:
@@ -94,7 +103,8 @@ def finish(self: Any) -> Gives[Link]:
     """Makes a `with` block a transaction, which commits together with the notice's removal.
 
     The lease does not run while it waits for the writer. If the block raises, its writes are
-    undone and the claim is still held. A caller of `ask` is answered by `complete`, afterwards.
+    undone and the claim is still held. So it is if a transaction around the block is rolled back.
+    A caller of `ask` is answered by `complete`, afterwards.
 
     Returns:
         A context manager that gives the transaction's handle, as `transaction` does.
@@ -117,41 +127,40 @@ def finish(self: Any) -> Gives[Link]:
     except BaseException:
         link.post("pause_lease", [self._ticket, False])
         raise
-    self.is_finished = True
-    if not self._is_asked:
+    self._removed_in = _from_here_outwards(block.parent)
+    if not (self._is_asked or self._removed_in):
         self.release()
+
+
+def _from_here_outwards(block: Block | None) -> list[Block]:
+    return [] if block is None else list(block.outwards())
 
 
 def complete(self: Any, answer: object = None) -> Steps[None]:
     """Removes the notice, unless `finish` has, and ends the claim.
 
     Args:
-        answer: What `ask` returns: None, an item, or a list. It is ignored if nobody asked.
+        answer: What `ask` returns: None, an item, or a list or dict of those. It is ignored if
+            nobody asked.
 
     Raises:
         TransactionError: The lease was lost.
         InvalidValue: The answer cannot be sent. The claim is still held.
     """
     link, ticket = self._link, self._ticket
-    arguments = [ticket, _as_sent(answer)] if self._is_asked else [ticket]
+    arguments = [ticket, wire.as_sent(answer)] if self._is_asked else [ticket]
     if not self.is_finished:
+        around = _from_here_outwards(link.surrounding())
         link.post("pause_lease", [ticket, True])
         try:
             yield partial(link.request, "finish", arguments)
         except BaseException:
             link.post("pause_lease", [ticket, False])
             raise
-        self.is_finished = True
-    elif not self._has_ended:
+        self._removed_in = around
+    elif self._is_asked and not self._has_ended:
         link.post("answer", arguments)
     self.release()
-
-
-def _as_sent(answer: object) -> object:
-    """A copy by way of the wire's format, so that an answer is the same in process."""
-    frame = wire.first_reply(bytearray(wire.encode([0, wire.DONE, answer], wire.MAX_REQUEST)))
-    assert frame is not None
-    return frame[0][2]
 
 
 def leave(claim: Leased, error: BaseException | None) -> Steps[None]:

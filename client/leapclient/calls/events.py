@@ -31,7 +31,7 @@ def cause(
 
     Args:
         type: The name of the event type.
-        notice: Any item.
+        notice: Any item. A dict may hold any items, and not only what JSON has.
         delay: How many seconds pass before it can be taken.
         tell_all: Gives it to everyone who is waiting, and not only to the first.
         dont_save: Drops it if nobody is waiting.
@@ -62,7 +62,7 @@ def ask(
 
     Args:
         type: The name of the event type.
-        notice: Any item.
+        notice: As for `cause`.
         timeout: How many seconds to wait. None waits for ever.
         priority: As for `cause`.
 

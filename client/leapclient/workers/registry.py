@@ -1,6 +1,5 @@
 """The public face of the workers: handlers are declared here, and run from here."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -149,10 +148,11 @@ class Workers:
         with self._shift(db, False, False, grace) as shift:
             running.work(shift, db)
 
-    def drain(self, db: Database) -> int:
-        """Handles notices until none is ready and no handler is at work. `db` is as for `run`.
+    def drain(self, db: Database, *, grace: float = 30) -> int:
+        """Handles notices until none is ready and no handler is at work.
 
-        A notice that waits for its delay or its back-off stays in its queue.
+        A notice that waits for its delay or its back-off stays in its queue. `db` and `grace` are
+        as for `run`. On the main thread SIGTERM stops it, and has its usual effect afterwards.
 
         Returns:
             How many notices were finished.
@@ -160,7 +160,7 @@ class Workers:
         Raises:
             LeapError: As for `run`, or the database could not be reached.
         """
-        with self._shift(db, False, True, math.inf) as shift:
+        with self._shift(db, False, True, grace) as shift:
             running.work(shift, db)
         return shift.finished
 
@@ -173,13 +173,13 @@ class Workers:
         with self._shift(db, True, False, grace) as shift:
             await running.work_in_loop(shift, db)
 
-    async def adrain(self, db: "AsyncDatabase") -> int:
-        """`drain` in the caller's loop, with the same errors. `db` is as for `arun`.
+    async def adrain(self, db: "AsyncDatabase", *, grace: float = 30) -> int:
+        """`drain` in the caller's loop, with the same errors. `db` and `grace` are as for `arun`.
 
         Returns:
             How many notices were finished.
         """
-        with self._shift(db, True, True, math.inf) as shift:
+        with self._shift(db, True, True, grace) as shift:
             await running.work_in_loop(shift, db)
         return shift.finished
 

@@ -3,7 +3,6 @@
 Handlers of the database's own kind use it. The others get a second link to the same place.
 """
 
-import itertools
 import signal
 import threading
 import time
@@ -100,15 +99,20 @@ def _announce(shift: Shift) -> None:
 
 @contextmanager
 def _stopped_by_signals(shift: Shift) -> Iterator[None]:
-    def stop(*_: object) -> None:
-        (shift.cut_short if next(signals) else shift.stop)()
+    """A drain's caller does not expect to be stopped, so it gets SIGTERM after all."""
 
-    signals = itertools.count()
-    listens = threading.current_thread() is threading.main_thread() and not shift.is_drain
-    numbers = [signal.SIGTERM, signal.SIGINT] if listens else []
-    earlier = {number: signal.signal(number, stop) for number in numbers}
+    def stop(number: int, _: object) -> None:
+        received.append(number)
+        (shift.cut_short if received[1:] else shift.stop)()
+
+    received: list[int] = []
+    numbers = [signal.SIGTERM] if shift.is_drain else [signal.SIGTERM, signal.SIGINT]
+    listens = threading.current_thread() is threading.main_thread()
+    earlier = {number: signal.signal(number, stop) for number in numbers if listens}
     try:
         yield
     finally:
         for number, handler in earlier.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if received and shift.is_drain:
+            signal.raise_signal(signal.SIGTERM)

@@ -19,7 +19,7 @@ _PASSING = ConnectionFailed, LimitExceeded, StorageError, Timeout
 
 class Shift:
     def __init__(
-        self, handlers: Sequence[Handler], state: State, is_drain: bool, grace: float = math.inf
+        self, handlers: Sequence[Handler], state: State, is_drain: bool, grace: float
     ) -> None:
         self.handlers = handlers
         self.is_drain = is_drain
@@ -36,7 +36,8 @@ class Shift:
         self._end = math.inf
         self._lock = threading.Lock()
         self._places = sum(each.settings.concurrency for each in handlers)
-        self._found_none: set[object] = set()
+        self._idle: set[object] = set()
+        self._found_none: set[Handler] = set()
         self._warned_at: dict[type, float] = {}
 
     # A signal handler calls the next two, so they take no lock.
@@ -61,12 +62,18 @@ class Shift:
             self.finished += finished
             self._found_none.clear()
 
-    def note_none_ready(self, slot: object, progress: int) -> None:
-        """A drain ends when every slot has looked in vain since the last attempt ended."""
+    def note_idle(self, slot: object) -> None:
+        self._idle.add(slot)
+
+    def note_busy(self, slot: object) -> None:
+        self._idle.remove(slot)
+
+    def note_none_ready(self, handler: Handler, progress: int) -> None:
+        """A drain ends once all are idle, and each handler has looked since the last attempt."""
         with self._lock:
             if progress == self.progress:
-                self._found_none.add(slot)
-            if len(self._found_none) == self._places:
+                self._found_none.add(handler)
+            if len(self._idle) == self._places and len(self._found_none) == len(self.handlers):
                 self.stop()
 
     def note_trouble(self, error: LeapError) -> None:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from leapclient.calls import claims
 from leapclient.errors import InvalidValue, LeapError, LimitExceeded, Timeout
-from leapclient.steps import Steps
+from leapclient.steps import Steps, Wait
 from leapclient.transcript import printable
 from leapclient.workers.handlers import DoNotRetry, Handler
 from leapclient.workers.shift import Shift, log
@@ -49,8 +49,8 @@ class Slot(ABC):
         """Waits for a claim. It gives None if there is none, or after `_end_wait`."""
 
     @abstractmethod
-    def _lease_in_turn(self, arguments: list[Any]) -> Any:
-        """As `_lease`, once no other slot of the handler is in this call."""
+    def _in_turn(self, steps: Steps[Any]) -> Any:
+        """Takes the steps, once no other slot of the handler is in this call."""
 
     @abstractmethod
     def _call(self, claim: Any) -> Any:
@@ -68,30 +68,39 @@ class Slot(ABC):
         """Gives up a handler that is at work, and has `_let_go` called. It may be repeated."""
 
     def steps(self) -> Steps[None]:
-        shift, settings = self.shift, self.handler.settings
-        wanted, policy = (
-            [[*self.handler.types], settings.lease],
-            [settings.backoff, settings.attempts],
-        )
-        looks_first = shift.is_drain or settings.concurrency > 1
+        shift = self.shift
         while not shift.is_stopping:
-            progress = shift.progress
             try:
                 claim = None
-                if looks_first:
-                    claim = yield partial(self._lease, [*wanted, 0, *policy])
-                if claim is None and not shift.is_drain:
-                    claim = yield partial(self._lease_in_turn, [*wanted, None, *policy])
+                if self.handler.settings.concurrency > 1:
+                    claim = yield self._leasing(0)
+                if claim is None:
+                    shift.note_idle(self)
+                    claim = yield partial(self._in_turn, self._await_claim())
             except LeapError as error:
                 shift.note_trouble(error)
                 yield partial(self._sleep, 0 if shift.is_stopping else SECONDS_AFTER_TROUBLE)
                 continue
-            if claim is not None:
-                if not (yield from self._attempt(claim)):
-                    return
-            elif shift.is_drain:
-                shift.note_none_ready(self, progress)
+            if claim is not None and not (yield from self._attempt(claim)):
+                return
+
+    def _leasing(self, timeout: float | None) -> Wait:
+        settings = self.handler.settings
+        policy = settings.backoff, settings.attempts
+        return partial(self._lease, [[*self.handler.types], settings.lease, timeout, *policy])
+
+    def _await_claim(self) -> Steps[Any]:
+        """A drain must learn that none is ready, so it looks again and again."""
+        shift = self.shift
+        while not shift.is_stopping:
+            progress = shift.progress
+            if (claim := (yield self._leasing(0 if shift.is_drain else None))) is not None:
+                shift.note_busy(self)
+                return claim
+            if shift.is_drain:
+                shift.note_none_ready(self.handler, progress)
                 yield partial(self._sleep, 0 if shift.is_stopping else _SECONDS_WHILE_DRAINING)
+        return None
 
     def _attempt(self, claim: Any) -> Steps[bool]:
         """Tells whether the slot goes on."""

@@ -12,7 +12,7 @@ from leapclient.awaiting import complete
 from leapclient.calls.claims import Leased
 from leapclient.errors import Timeout
 from leapclient.remote_link import RemoteLink
-from leapclient.steps import Link
+from leapclient.steps import Link, Steps
 from leapclient.workers.handlers import Handler
 from leapclient.workers.shift import Shift
 from leapclient.workers.slots import Outcome, Slot
@@ -35,9 +35,9 @@ class _TaskSlot(Slot):
         part, held = await self._db._link.request("lease", arguments, True)
         return None if held is None else AsyncClaim(self._db, part, held)
 
-    async def _lease_in_turn(self, arguments: list[Any]) -> AsyncClaim | None:
+    async def _in_turn(self, steps: Steps[Any]) -> Any:
         async with self._turn:
-            return await self._lease(arguments)
+            return await complete(steps)
 
     async def _call(self, claim: AsyncClaim) -> Outcome:
         self._late, outcome = None, Outcome()

@@ -13,6 +13,7 @@ from leapclient.calls.claims import Leased
 from leapclient.database import Claim, Database
 from leapclient.errors import Timeout
 from leapclient.patience import Patience
+from leapclient.steps import Steps
 from leapclient.workers.handlers import Handler
 from leapclient.workers.shift import Shift
 from leapclient.workers.slots import SECONDS_TO_LEAVE, Outcome, Slot
@@ -44,9 +45,9 @@ class _ThreadSlot(Slot):
         part, held = link.request("lease", arguments, True, patience=patience)
         return None if held is None else Claim(self._db, part, held)
 
-    def _lease_in_turn(self, arguments: list[Any]) -> Claim | None:
+    def _in_turn(self, steps: Steps[Any]) -> Any:
         with self.turn:
-            return None if self.shift.is_stopping else self._lease(arguments)
+            return complete(steps)
 
     def _call(self, claim: Claim) -> Outcome | None:
         self._is_in_handler = True
@@ -73,6 +74,7 @@ class _ThreadSlot(Slot):
         # A transaction that it has left open would keep every other slot waiting.
         for block in link.state.blocks[:1]:
             if block.thread == self.thread.ident:
+                block.is_taken_away = True
                 link.release(block)
         self._let_go(claim, error and error.with_traceback(self._whereabouts()))
         self.shift.note_progress()
