@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from leapclient.errors import LeapError, RunError, TransactionError
 from leapclient.values import Item
@@ -20,6 +20,7 @@ from leapd.store.views.draft import Draft
 _TICKETS = itertools.count(int.from_bytes(os.urandom(7)) >> 4)
 """They start anywhere, so that a claim from before a restart matches no new one."""
 _DISCONNECTED = "its worker disconnected"
+_GIVEN_UP = "the claim was failed or released, or its connection was lost"
 
 
 class Claim(Stream):
@@ -54,7 +55,7 @@ class Claim(Stream):
         """The answer or the error for an asker, who gets it when the removal is on disk."""
         self._is_stored = False
         self._in_company = False
-        self.term = Term(seconds, lambda: self.end(f"its lease of {seconds:g} seconds ran out"))
+        self.term = Term(seconds, self._run_out)
         session.holdings[Claim, self._ticket] = self
         if lease is not None:
             self._queues.leases.limit(lease, self.term)
@@ -106,7 +107,7 @@ class Claim(Stream):
 
     def check(self) -> None:
         if self._has_ended:
-            raise _lost()
+            raise _lost(self._session, self._ticket)
 
     def pause(self, is_paused: bool) -> None:
         if not self._is_confirmed:
@@ -137,6 +138,11 @@ class Claim(Stream):
             self._give_back("its transaction was rolled back" if is_at_fault else None)
             self._queues.offer_soon()
 
+    def _run_out(self) -> None:
+        cause = f"its lease of {self.term.seconds:g} seconds ran out"
+        self._session.holdings[_RanOut, self._ticket] = _RanOut(cause)
+        self.end(cause)
+
     def end(self, error: str | None, retry: bool = True) -> None:
         """An error counts as a failure, unless the notice is finished."""
         self._session.holdings.pop((Claim, self._ticket), None)
@@ -164,6 +170,7 @@ class Claim(Stream):
         self._queues.give_back(lease)
 
     def close(self) -> None:
+        self._session.holdings.pop((_RanOut, self._ticket), None)
         if not self._has_ended:
             self.end(None)
 
@@ -177,14 +184,26 @@ class Claim(Stream):
             each.end(_DISCONNECTED)
 
 
-def _lost() -> TransactionError:
-    return TransactionError("the lease has ended, so the notice went back to its queue")
+class _RanOut(NamedTuple):
+    """Stands in for a claim until its holder lets go, so that errors can name the cause."""
+
+    cause: str
+
+    def release(self) -> None:
+        pass
+
+
+def _lost(session: Session, ticket: int) -> TransactionError:
+    ran_out = session.holdings.get((_RanOut, ticket))
+    cause = ran_out.cause if isinstance(ran_out, _RanOut) else _GIVEN_UP
+    message = "the lease has ended, so the notice went back to its queue"
+    return TransactionError(message, notes=[cause])
 
 
 def held(session: Session, ticket: int) -> Claim:
     claim = session.holdings.get((Claim, ticket))
     if not isinstance(claim, Claim):
-        raise _lost()
+        raise _lost(session, ticket)
     return claim
 
 

@@ -79,7 +79,8 @@ def _policy(session: Session, backoff: Backoff, attempts: Attempts) -> Policy:
 def _deliver(
     session: Session, types: Sequence[str], timeout: Timeout, policy: Policy | None
 ) -> Delivery | None:
-    failures, end = session.engine.queues.failures, deadline_of(timeout)
+    # One who waits for no notice still waits for the writer, as `interrogate` does.
+    failures, end = session.engine.queues.failures, deadline_of(timeout or None)
     worker = None if policy is None else claims.worker_of(session)
     # After a wait, the session's transaction is another caller's.
     is_in_transaction = session.transaction is not None

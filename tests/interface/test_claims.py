@@ -131,3 +131,14 @@ def test_a_transaction_may_claim_what_it_has_caused(db):
         with db.claim("jobs", timeout=0, attempts=2) as notice:
             assert notice == "new name"
     assert (db.queues(), db.check()) == ([], [])
+
+
+def test_a_lost_lease_names_its_cause(db):
+    db.cause("jobs", 1)
+    late = db.lease("jobs", 0.01, backoff=None)
+    released = db.lease("jobs", timeout=60)
+    released.release()
+    with pytest.raises(TransactionError, match=r"its lease of 0\.01 seconds ran out"):
+        late.complete()
+    with pytest.raises(TransactionError, match="was failed or released"):
+        released.complete()

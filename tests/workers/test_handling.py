@@ -424,3 +424,12 @@ def test_workers_refuse_a_database_that_they_cannot_work_on(workers, tmp_path):
             workers.drain(db)
     with leapd.open(tmp_path, readonly=True) as db, pytest.raises(AccessDenied):
         workers.run(db)
+
+
+def test_a_drain_in_process_waits_for_a_job_that_has_the_writer(tmp_path, workers):
+    workers.on("jobs")(lambda claim: None)
+    with leapd.open(tmp_path / "db", limits={"hold": 0.7}) as db:
+        db.cause("jobs", 1)
+        db.start("BEGIN ITEM a; MAKE a XOR a EQV a; WHILE TRUE DO END", name="busy")
+        until(lambda: db._link._engine.store.writer.holder)
+        assert workers.drain(db) == 1
