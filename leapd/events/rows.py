@@ -45,7 +45,7 @@ _MALFORMED = ValueError, TypeError, LookupError, ArithmeticError, AttributeError
 def document_of(row: Mapping[str, Any], pause: Pause = never) -> Document:
     """Equal rows give equal documents. It may be larger than a client's document may be."""
     document, its_kinds = _members_in_json(row, pause, 0)
-    return {**document, KINDS: its_kinds} if its_kinds else document
+    return dict(sorted({**document, KINDS: its_kinds}.items())) if its_kinds else document
 
 
 def as_item(notice: object, pause: Pause) -> object:
@@ -112,12 +112,13 @@ def _in_json(value: Any, pause: Pause, depth: int) -> tuple[Any, Any]:
 
 
 def _members_in_json(whole: Mapping[Any, Any], pause: Pause, depth: int) -> tuple[Document, Any]:
+    if not all(isinstance(key, str) for key in paced(whole, pause)):
+        raise InvalidValue("the keys of a dict must be text")
     members, its_kinds = {}, {}
-    for key, value in paced(whole.items(), pause):
-        if not isinstance(key, str):
-            raise InvalidValue("the keys of a dict must be text")
+    # In the order that it has when it is read from disk.
+    for key in paced(sorted(whole), pause):
         try:
-            members[key], kind = _in_json(value, pause, depth)
+            members[key], kind = _in_json(whole[key], pause, depth)
         except InvalidValue as error:
             raise InvalidValue(f"under the key {quoted(key)}: {error.message}") from None
         if kind is not None:

@@ -74,6 +74,7 @@ def test_a_dict_as_a_notice_may_hold_any_items(db):
     db.make("due", Triple("a", "b", "c"), date(2030, 1, 31))
     db.react("rows", "x, day | due OF x IS day")
     row = db.interrogate("rows")
+    assert list(row) == ["day", "x"]
     lines = [{"price": Decimal("1.10"), "id": UUID(int=7), "none": None}, {"$kinds": b"\0"}]
     for notice in (row, {"row": row, "lines": lines, "of": {db.new()}}):
         db.cause("jobs", notice)
