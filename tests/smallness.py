@@ -15,6 +15,7 @@ _THRESHOLDS = {
     "_LONG_RUN": 2,
     "_RUN": 4,
     "_MOST_CORRECTED": 2,
+    "_MOST_SEEDED": 2,
     "MOST_PATCHED": 4,
     "_LEAST_PATCHED": 1,
     "_NAMES_NOTED_AT_ONCE": 2,
