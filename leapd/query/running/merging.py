@@ -94,27 +94,36 @@ def with_weights_summed(batches: Iterable[Batch], pause: Pause) -> Iterator[Batc
 
 
 def _summed(batches: list[Batch]) -> Batch:
-    whole = concatenated(batches)
-    slots = [slot for slot in whole.columns if slot != WEIGHT]
+    slots = [slot for slot in batches[0].columns if slot != WEIGHT]
     if not slots:
-        return Batch(1, {WEIGHT: np.array([bindings_in(whole)], np.int64)})
+        return Batch(1, {WEIGHT: np.array([sum(map(bindings_in, batches))], np.int64)})
+    if len(slots) == 1 and (summed := _summed_in_table(batches, slots[0])):
+        return summed
+    whole = concatenated(batches)
     columns = [whole.columns[slot] for slot in slots]
     keys = paired(*columns) if len(slots) == 2 else columns[0]
-    keys, sums = _sums_by(keys, whole.columns.get(WEIGHT))
+    keys, sums = _summed_by_sorting(keys, whole.columns.get(WEIGHT))
     items = unpaired(keys) if len(slots) == 2 else [keys]
     return Batch(len(keys), {**dict(zip(slots, items, strict=True)), WEIGHT: sums})
 
 
-def _sums_by(keys: Column, weights: Column | None) -> tuple[Column, Column]:
-    lowest = keys.min()
-    if (span := int(keys.max() - lowest) + 1) <= _SPARSEST_SUMS * min(len(keys), MOST_HELD // 4):
-        places = (keys - lowest).astype(np.intp)
-        if weights is None:
-            sums = np.bincount(places)
-        else:
-            np.add.at(sums := np.zeros(span, np.int64), places, weights)
-        present = np.flatnonzero(sums != 0)
-        return present.astype(keys.dtype) + lowest, sums.take(present)
+def _summed_in_table(batches: list[Batch], slot: int) -> Batch | None:
+    """None if the items lie too far apart. It goes batch by batch, to need no large copies."""
+    lowest = min(int(batch.columns[slot].min()) for batch in batches)
+    span = max(int(batch.columns[slot].max()) for batch in batches) - lowest + 1
+    if span > _SPARSEST_SUMS * min(sum(batch.size for batch in batches), SUMMED_AT_ONCE):
+        return None
+    sums = np.zeros(span, np.int64)
+    for batch in batches:
+        places = batch.columns[slot].astype(np.intp)
+        places -= lowest
+        np.add.at(sums, places, batch.columns.get(WEIGHT, 1))
+    present = np.flatnonzero(sums != 0)
+    items = present.astype(np.uint32) + np.uint32(lowest)
+    return Batch(len(items), {slot: items, WEIGHT: sums.take(present)})
+
+
+def _summed_by_sorting(keys: Column, weights: Column | None) -> tuple[Column, Column]:
     if weights is None:
         keys = np.sort(keys)
         starts = np.flatnonzero(run_starts(keys))

@@ -7,7 +7,7 @@ it is asked for, and is built on the original if need be, where it outlasts the 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, TypeVar
 
 from leapd.store.model.bloom import BloomFilter
@@ -22,6 +22,7 @@ MOST_PATCHED = 2**14
 """With more changes than this, it is as quick to build anew."""
 _COPIED_FOR_SORTED = 32
 _FEW_SLICES = 256
+_LONG_COLUMN, _REUSED_BYTES = 2**16, 2**24
 
 
 class Delta(NamedTuple):
@@ -135,8 +136,19 @@ class Patched(Relation):
         return computed(copy, len(self) // _COPIED_FOR_SORTED, pause)
 
 
+@cache
+def _reuse_freed_memory() -> None:
+    """Faulting in fresh pages for each copy would cost more than the copying.
+
+    glibc keeps up to twice the largest block that has been freed, and returns the rest.
+    """
+    np.empty(_REUSED_BYTES, np.uint8)
+
+
 def _spliced(column: Column, new: Column, before: Column, gone: Column) -> Column:
     """With each of `new` put in before its place, and without the places that are `gone`."""
+    if len(column) > _LONG_COLUMN:
+        _reuse_freed_memory()
     if len(gone):
         column, before = np.delete(column, gone), before - gone.searchsorted(before)
     if not len(new):
