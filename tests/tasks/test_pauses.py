@@ -1,6 +1,7 @@
 """Long work gives way. These count steps between pauses; benchmarks/stalls.py measures time."""
 
 import dis
+import importlib
 import random
 import sys
 import threading
@@ -31,6 +32,8 @@ MOST_STEPS = 12_000
 @contextmanager
 def counting_steps():
     """Gives a list of the calls that the engine makes between one chance to pause and the next."""
+    # The engine imports it on a thread that holds up nobody, but whose calls would count here.
+    importlib.import_module("numpy")
     stretches = [0]
     pauses = {Tasks.check.__code__, Tasks.breathe.__code__}
 
