@@ -239,3 +239,18 @@ def test_many_rows_in_few_groups(scratch, agrees):
     for key in ("b MOD 3", "b > 3", "b MOD 2, b MOD 3", "b DIV 300"):
         for summed in ("COUNT(*), COUNT(a), AVG(a), MAX(a)", "SUM(b), COUNT(DISTINCT a), AVG(b)"):
             assert len(agrees(f"{ROWS} SELECT {key}, {summed}")) in (2, 3, 6)
+
+
+def test_contains_finds_nothing_across_two_texts(tmp_path, monkeypatch):
+    monkeypatch.setattr(search, "JOINS_FROM", 0)
+    rng = random.Random(2)
+    texts = {"".join(rng.choices("abé\0", k=rng.randrange(7))) for _ in range(300)}
+    with leapd.open(tmp_path / "db") as db:
+        db.make_many(("p", "x", text) for text in sorted(texts))
+    with leapd.open(tmp_path / "db") as db, db.transaction():
+        for sought in ["", "a", "a", "é", "ab", "a\0", "béa", "abab", "Ã", "a" * 200, "ba", "bab"]:
+            found = db.foreach("t | p OF ANY IS t AND CONTAINS(t, $s)", s=sought)
+            assert {text for (text,) in found} == {text for text in texts if sought in text}
+            if len(sought) > 3:
+                texts.add(pending := f"{sought}bab")
+                db.make("p", "x", pending)

@@ -26,28 +26,37 @@ class ItemColumns:
         self._count = 1
         self._places: Column | None = None
         self.fields: tuple[Column, ...] = ()
+        """Those that `keep` was given, and then where each entry's text ends in the last.
+
+        That one is not by entry: it has the UTF-8 of all their texts, end to end.
+        """
+        self._text_bytes = 0
 
     def places_of(self, items: Column) -> Column:
         if self._places is None:
             return np.zeros(len(items), np.int32)
         return self._places.take(items, mode="clip")
 
-    def keep(self, items: Column, fields: tuple[Column, ...], text_bytes: int) -> None:
-        """The items must be below SPAN."""
+    def keep(self, items: Column, fields: tuple[Column, ...], texts: list[bytes]) -> None:
+        """The items must be below SPAN. Each has a text, which may be empty."""
         if self.bytes_used > MOST_BYTES:
             self._clear()
         start, stop = self._count, self._count + len(items)
         # The last place stays 0, for all the numbers beyond it.
         self._places = _with_room(self._places, int(items.max()) + 2, np.int32)
-        self.fields = tuple(
-            _with_room(self.fields[n] if self.fields else None, stop, new.dtype)
-            for n, new in enumerate(fields)
-        )
-        for field, new in zip(self.fields, fields, strict=True):
-            field[start:stop] = new
+        ends = np.fromiter(map(len, texts), np.int64, len(texts)).cumsum()
+        text = np.frombuffer(b"".join(texts), np.uint8)
+        additions = [(start, new) for new in (*fields, ends + self._text_bytes)]
+        longer = []
+        for n, (low, new) in enumerate([*additions, (self._text_bytes, text)]):
+            field = _with_room(self.fields[n] if self.fields else None, low + len(new), new.dtype)
+            field[low : low + len(new)] = new
+            longer.append(field)
         self._places[items] = np.arange(start, stop)
-        self._count = stop
-        self.bytes_used += text_bytes + _ENTRY_BYTES * len(items)
+        self.fields, self._count = tuple(longer), stop
+        self._text_bytes += len(text)
+        # A text is also kept as an object.
+        self.bytes_used += 2 * len(text) + _ENTRY_BYTES * len(items)
 
     def correct(self, changed: Collection[int]) -> None:
         if len(changed) > _MOST_CORRECTED:
@@ -57,7 +66,8 @@ class ItemColumns:
             self._places[items[items < len(self._places)]] = 0
 
     def _clear(self) -> None:
-        self.bytes_used, self._count, self._places, self.fields = 0, 1, None, ()
+        self.bytes_used = self._text_bytes = 0
+        self._count, self._places, self.fields = 1, None, ()
 
 
 def as_column(collections: list[Collection[int]]) -> Column:

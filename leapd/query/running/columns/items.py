@@ -33,7 +33,8 @@ from leapd.store.views.draft import Draft
 from leapd.tasks.pieces import PIECE
 
 _MOST_SHADOWED, _FEW_MISSING = 2**16, 32
-_KIND, _NUMBER, _OBJECT = range(3)
+_KIND, _NUMBER, _OBJECT, _END, _TEXT = range(5)
+_MOST_SEARCHED, _BYTES_FOR_ROW, _LONGEST_SOUGHT = 2**22, 256, 256
 _NUMERIC_RECORDS = {
     (b"i", 9): INT,
     (b"r", 9): REAL,
@@ -93,6 +94,29 @@ class Items(Cells):
         none = self._scope.lent_number(None) if self._scope.lent else None
         return None if none is None else np.flatnonzero(self.items != none)
 
+    def containing(self, sought: str) -> Column | None:
+        """For texts: marks those that contain it. None unless they lie together in the cache."""
+        fields, places, missing, read = self._entries
+        wanted = sought.encode("utf-8", "surrogatepass")
+        if (
+            len(missing) > PIECE
+            or len(missing) == self.size
+            or not 0 < len(wanted) <= _LONGEST_SOUGHT
+        ):
+            return None
+        low, high = int((places[places > 0] if read else places).min()), int(places.max())
+        start, ends = fields[_END][low - 1], fields[_END][low : high + 1]
+        if ends[-1] - start + len(ends) > min(_MOST_SEARCHED, _BYTES_FOR_ROW * self.size):
+            return None
+        found = start + _occurrences(self._scope, fields[_TEXT][start : ends[-1]], wanted)
+        entries = ends.searchsorted(found, "right")
+        holds = np.zeros(len(ends), bool)
+        holds[entries[found + len(wanted) <= ends[entries]]] = True
+        marks: Column = holds.take(places - low, mode="clip")
+        if read is not None:
+            marks[missing] = [sought in text for text in read.values()]
+        return marks
+
     def _field(self, field: int) -> Column:
         fields, places, missing, read = self._entries
         if read is None:
@@ -132,6 +156,16 @@ class Items(Cells):
         return fields, places, missing, joined(pieces).take(codes)
 
 
+def _occurrences(scope: Scope, text: Column, wanted: bytes) -> Column:
+    """It scans for the first and the last byte, and tries the others only where those fit."""
+    room = max(len(text) - len(wanted) + 1, 0)
+    found = np.flatnonzero((text[:room] == wanted[0]) & (text[len(text) - room :] == wanted[-1]))
+    for offset, byte in enumerate(wanted[1:-1], 1):
+        scope.check()
+        found = found[text[offset:].take(found) == byte]
+    return found
+
+
 def _layers_of(scope: Scope) -> tuple[Committed, list[Draft]]:
     """Good until the next pause, in which a checkpoint may take the cache away."""
     view, drafts = scope.view, []
@@ -158,10 +192,13 @@ def _read(scope: Scope, items: Column) -> Computed:
     if is_kept.any():
         kept = cells.take(np.flatnonzero(is_kept))
         objects = np.empty(kept.size, object) if kept.held is None else kept.held
-        sized = [each for each in objects.tolist() if type(each) in (str, bytes)]
-        fields = kept.kinds, kept.numbers, objects
-        committed.cache.columns.keep(items[is_kept], fields, sum(map(len, sized)))
+        texts = [b""] * kept.size if kept.held is None else list(map(_bytes_of, objects.tolist()))
+        committed.cache.columns.keep(items[is_kept], (kept.kinds, kept.numbers, objects), texts)
     return cells
+
+
+def _bytes_of(value: object) -> bytes:
+    return value.encode() if type(value) is str else value if type(value) is bytes else b""
 
 
 def _from_backend(committed: Committed, items: Column, numbers: list[int]) -> Computed | None:

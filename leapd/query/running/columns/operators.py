@@ -182,6 +182,16 @@ def _text_test(test: Callable[..., bool]) -> Callable[..., Cells]:
     return lambda run, *texts: of_marks(_of_texts(run, test, bool, *texts))
 
 
+def _contains(run: Run, text: Cells, sought: Cells) -> Cells:
+    need((TEXT,), text, sought)
+    marks = None
+    if isinstance(text, Items) and sought.size == 1:
+        marks = text.containing(sought.values()[0])
+    return of_marks(
+        _of_texts(run, operator.contains, bool, text, sought) if marks is None else marks
+    )
+
+
 def _recased(change: Callable[[str], str]) -> Callable[..., Cells]:
     return lambda run, text: Computed.of_texts(_of_texts(run, change, object, text))
 
@@ -212,7 +222,7 @@ FORMS: dict[str, Callable[..., Cells]] = {
     "MINUTE": partial(_of_clock, 60 * _SECOND, 60),
     "SECOND": partial(_of_clock, _SECOND, 60),
     "DATE": _date,
-    "CONTAINS": _text_test(operator.contains),
+    "CONTAINS": _contains,
     "STARTS_WITH": _text_test(str.startswith),
     "ENDS_WITH": _text_test(str.endswith),
     "EQU": _text_test(operator.eq),
