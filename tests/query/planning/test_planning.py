@@ -32,10 +32,10 @@ def test_one_text_starts_from_whichever_element_its_parameter_makes_selective(sc
 def test_a_test_is_applied_as_soon_as_its_variables_are_bound(scratch):
     scratch.make_many(("age", n, n) for n in range(100))
     scratch.make_many(("knows", n, m) for n in range(100) for m in range(50))
-    plan = steps(scratch, "x, n, y | knows OF x IS y AND age OF x IS n AND (n < 2)")
+    plan = steps(scratch, "x, n, y | knows OF x IS y AND age OF x IS n AND (n + 0 < 2)")
     assert [(step[0], step[3]) for step in plan] == [
         ("age OF x IS n", 100),
-        ("(n < 2)", 2),
+        ("(n + 0 < 2)", 2),
         ("knows OF x IS y", 100),
     ]
 
