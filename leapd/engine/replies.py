@@ -43,9 +43,12 @@ def in_one_reply(session: Session, result: T) -> T:
     """The result, unless it is too large. One string is never that, since it has its own limit."""
     if session.largest_reply < math.inf:
         weight = weight_in_pieces([result], session.engine.tasks.breathe)
-        check_reply(
-            session, min(weight, int(session.largest_reply)) if type(result) is str else weight
-        )
+        weight = min(weight, int(session.largest_reply)) if type(result) is str else weight
+        meter = session.engine.tasks.current.meter
+        if meter is not None and weight > SMALL_REPLY:
+            # If the request has paused, its meter has charged the quota for the result already.
+            meter.waive()
+        check_reply(session, weight)
     return result
 
 

@@ -135,6 +135,13 @@ class Meter:
         if self._share is not None:
             self._share.resize(self.memory)
 
+    def waive(self) -> None:
+        """Forgets the memory counted so far, for which the caller is charged in another way."""
+        self.read()
+        self.memory = 0
+        if self._share is not None:
+            self._share.resize(0)
+
     def check(self) -> None:
         """Raises LimitExceeded if the quota is passed, and the last slice has added to it."""
         if self.quota is not None and self._has_grown and not self.quota.has_room(0):

@@ -2,6 +2,7 @@
 
 import socket
 from contextlib import ExitStack
+from functools import partial
 from urllib.parse import urlsplit
 
 import pytest
@@ -101,13 +102,19 @@ def test_an_unfinished_request_is_charged(daemon, connect):
 
 
 def test_unread_replies_are_charged_until_their_connections_end(daemon, client, connect):
-    client.set_datum("text", "." * 30 * 2**20)
-    reader = connect()
-    with socket.create_connection(("127.0.0.1", urlsplit(daemon.url()).port), 60) as deaf:
-        hello = frame(0, "hello", [1, {"token": daemon.token("read-only")}])
-        deaf.sendall(hello + frame(1, "datum", ["text"]))
-        until(lambda: len(deaf.recv(1000, socket.MSG_PEEK)) == 1000)
-        with pytest.raises(LimitExceeded, match=QUOTA):
+    # While it is read, a text is in memory up to three times.
+    client.set_datum("text", "." * 10 * 2**20)
+    reader, port = connect(), urlsplit(daemon.url()).port
+    hello = frame(0, "hello", [1, {"token": daemon.token("read-only")}])
+
+    def is_answered(deaf):
+        return len(start := deaf.recv(1000, socket.MSG_PEEK)) == 1000 or QUOTA.encode() in start
+
+    with ExitStack() as opened, pytest.raises(LimitExceeded, match=QUOTA):
+        for _ in range(20):
+            deaf = opened.enter_context(socket.create_connection(("127.0.0.1", port), 60))
+            deaf.sendall(hello + frame(1, "datum", ["text"]))
+            until(partial(is_answered, deaf))
             reader.datum("text")
     until(lambda: client.stats()["connections"] == 2)
-    assert len(reader.datum("text")) == 30 * 2**20
+    assert len(reader.datum("text")) == 10 * 2**20
