@@ -103,18 +103,22 @@ def test_an_unfinished_request_is_charged(daemon, connect):
 
 def test_unread_replies_are_charged_until_their_connections_end(daemon, client, connect):
     # While it is read, a text is in memory up to three times.
-    client.set_datum("text", "." * 10 * 2**20)
+    client.set_datum("text", "." * 12 * 2**20)
+    client.set_datum("shorter", "." * 7 * 2**19)
     reader, port = connect(), urlsplit(daemon.url()).port
     hello = frame(0, "hello", [1, {"token": daemon.token("read-only")}])
 
     def is_answered(deaf):
         return len(start := deaf.recv(1000, socket.MSG_PEEK)) == 1000 or QUOTA.encode() in start
 
-    with ExitStack() as opened, pytest.raises(LimitExceeded, match=QUOTA):
-        for _ in range(20):
+    with ExitStack() as opened:
+        for _ in range(100):
             deaf = opened.enter_context(socket.create_connection(("127.0.0.1", port), 60))
-            deaf.sendall(hello + frame(1, "datum", ["text"]))
+            deaf.sendall(hello + frame(1, "datum", ["shorter"]) + frame(2, "datum", ["shorter"]))
             until(partial(is_answered, deaf))
+            if QUOTA.encode() in deaf.recv(1000, socket.MSG_PEEK):
+                break
+        with pytest.raises(LimitExceeded, match=QUOTA):
             reader.datum("text")
     until(lambda: client.stats()["connections"] == 2)
-    assert len(reader.datum("text")) == 10 * 2**20
+    assert len(reader.datum("text")) == 12 * 2**20

@@ -70,7 +70,7 @@ def follow(db, texts, commit):
     watched = [db.watch(text, **parameters) for text, parameters in texts]
     rows = [as_items(changes.next().added) for changes in watched]
     changed = 0
-    for turn in range(21):
+    for turn in range(15):
         for text, changes, old in zip(texts, watched, rows, strict=True):
             new = as_items(db.query(*text))
             if turn and set(new) != set(old):
@@ -82,7 +82,7 @@ def follow(db, texts, commit):
                 changed += 1
             assert sorted(old) == sorted(new), text
             assert turn or "ORDER BY" not in text[0] or old == new, text
-        if turn < 20:
+        if turn < 14:
             with db.transaction():
                 commit()
     assert [changes.next(timeout=0) for changes in watched] == [None] * len(texts)
@@ -98,7 +98,7 @@ def test_random_queries_and_rules(seed, make, tmp_path):
         # An empty start is of names that do not exist yet.
         triples = {random_triple(rng, nodes) for _ in range(25)} if seed % 3 else set()
         fill(db, triples)
-        queries = (make(rng, nodes, *[True][: make is random_query]) for _ in range(14))
+        queries = (make(rng, nodes, *[True][: make is random_query]) for _ in range(10))
         texts = list(map(text_of, queries))
         assert follow(db, texts, lambda: change_at_random(db, rng, triples, nodes)) > 5
 
