@@ -42,7 +42,6 @@ class Narrowing(NamedTuple):
     search: Search
     descending: bool | None = None
     """None for a range, which is read whole."""
-    values: int = 0
     rows: list[Values] | None = None
     """The query's, up to its LIMIT, if they have been found on the way."""
 
@@ -52,31 +51,28 @@ _ordered: WeakKeyDictionary[Pattern, dict[int, Ordered]] = WeakKeyDictionary()
 
 def _variables_of(pattern: Pattern, slots: Sequence[int]) -> dict[int, Ordered]:
     if (known := _ordered.get(pattern)) is None:
-        known, elements = {}, pattern.elements
-        for triple in elements:
-            if (
-                isinstance(triple, TripleElement)
-                and not triple.repeat
-                and slots[triple.value] == FREE
-                and slots[triple.attribute] != FREE
-            ):
-                slot, labels = triple.value, pattern.labels
-                tests = [
-                    e
-                    for e in elements
-                    if isinstance(e, TestElement) and e.bounds and e.bounds[0].slot == slot
-                ]
-                label = " AND ".join(
-                    [f"{labels[triple.attribute]} in order", *(e.text for e in tests)]
-                )
-                kept = MemberElement(slot, (len(labels),)), *(e for e in elements if e not in tests)
-                bounds = tuple(bound for test in tests for bound in test.bounds)
-                known.setdefault(
-                    slot,
-                    Ordered(slot, triple, bounds, Pattern(kept, (*labels, label), pattern.outputs)),
-                )
+        known = {}
+        for triple in pattern.elements:
+            if isinstance(triple, TripleElement) and not triple.repeat:
+                is_usable = slots[triple.value] == FREE and slots[triple.attribute] != FREE
+                if is_usable and triple.value not in known:
+                    known[triple.value] = _by_value_of(triple, pattern)
         _ordered[pattern] = known
     return known
+
+
+def _by_value_of(triple: TripleElement, pattern: Pattern) -> Ordered:
+    slot, labels = triple.value, pattern.labels
+    tests = [test for test in _bounding(pattern) if test.bounds[0].slot == slot]
+    label = " AND ".join([f"{labels[triple.attribute]} in order", *(test.text for test in tests)])
+    others = (each for each in pattern.elements if each not in tests)
+    elements = MemberElement(slot, (len(labels),)), *others
+    bounds = tuple(bound for test in tests for bound in test.bounds)
+    return Ordered(slot, triple, bounds, Pattern(elements, (*labels, label), pattern.outputs))
+
+
+def _bounding(pattern: Pattern) -> list[TestElement]:
+    return [each for each in pattern.elements if isinstance(each, TestElement) and each.bounds]
 
 
 def first_key(query: Query) -> tuple[int, set[bool]] | None:
@@ -106,17 +102,13 @@ class Narrower:
     ) -> Narrowing | None:
         """`rows_of` gives the query's rows from a search, up to `stop`."""
         slots, key = self._usual.slots, first_key(query)
-        if key is None and not any(
-            isinstance(e, TestElement) and e.bounds for e in self._pattern.elements
-        ):
+        if key is None and not _bounding(self._pattern):
             return None
         variables = _variables_of(self._pattern, slots)
         usable = {s: v for s, v in variables.items() if 0 < slots[v.triple.attribute] < LAST_NUMBER}
         found = None
         if key is not None and (by := usable.get(key[0])):
-            if query.is_grouped and not any(
-                not c.aggregate and not c.is_derived for c in query.columns
-            ):
+            if all(column.aggregate or column.is_derived for column in query.columns):
                 found = self._to_the_extremes(by, key[1])
             elif stop:
                 found = self._until(by, True in key[1], stop, rows_of)
@@ -148,7 +140,7 @@ class Narrower:
             search = self._search(by, values)
             found = rows_of(search)
             if len(found) >= wanted or walk.is_done:
-                return Narrowing(by, search, descending, taken, found)
+                return Narrowing(by, search, descending, found)
             count = 3 * taken
         return None
 
@@ -158,12 +150,8 @@ class Narrower:
         for by in bounded:
             per_value, values = self._size_of(by)[1], list[int]()
             walk = self._walk(by, False)
-            if (
-                walk
-                and self._take(walk, int(work / per_value) + 1, values)
-                and walk.is_done
-                and len(values) * per_value <= work
-            ):
+            is_read = walk and self._take(walk, int(work / per_value) + 1, values) and walk.is_done
+            if is_read and len(values) * per_value <= work:
                 best, work = (by, values), len(values) * per_value
         return best and Narrowing(best[0], self._search(*best))
 
