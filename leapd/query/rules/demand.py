@@ -186,8 +186,9 @@ class Demands:
         head = tuple(call.arguments[place] for place in bound)
         before = self._leading_to(head, site.before)
         copy = self._copy(name, bound, family or _Family(site.rows if before else 1))
-        is_same = (isinstance(e, RuleElement) and e.relation == copy.demand for e in before)
-        if not any(same and slots_of(e) == head for same, e in zip(is_same, before, strict=True)):
+        # A call that only passes its demand along asks for nothing new.
+        asked = [(each.relation, each.arguments) for each in before if type(each) is RuleElement]
+        if (copy.demand, head) not in asked:
             self._add(copy.demand, Rule(head, before))
         if recursion and site.is_denied and before:
             self._denied.append(copy.demand)

@@ -48,12 +48,9 @@ def place_of(value: Any) -> bytes:
         return _RANKS[kinds.TRUTHS] + bytes([value])
     other = kinds.BY_TYPE.get(kind)
     if other is None:
-        is_bracket = isinstance(value, Bracket)
-        return (
-            _RANKS[kinds.BRACKETS]
-            if is_bracket
-            else _RANKS[kinds.NAMELESS] + value.number.to_bytes(4)
-        )
+        if isinstance(value, Bracket):
+            return _RANKS[kinds.BRACKETS]
+        return _RANKS[kinds.NAMELESS] + int(value.number).to_bytes(4)
     if other.rank == kinds.TIMES:
         return _RANKS[kinds.TIMES] + (kinds.instant(value) + 2**63).to_bytes(8)
     if other.rank == kinds.UUIDS:
