@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import MAX_PREC, Context, Decimal
 from itertools import accumulate, chain, compress, pairwise, repeat
+from operator import not_
 from typing import Any, NamedTuple, TypeVar
 
 from leapclient.errors import InvalidValue, LimitExceeded, NotFound, ProtocolError
@@ -143,9 +144,19 @@ class _Columns(NamedTuple):
             return cells
         fields = zip(self.attributes, owners, self.values, strict=True)
         for attribute, key, value in paced(fields, pause):
-            for each in _paced(_several(value), pause):
+            if not (several := _several(value)):
+                _check_attribute(key, attribute, pause)
+            for each in _paced(several, pause):
                 cells += attribute, key, each
         return cells
+
+
+def _check_attribute(key: Any, attribute: Any, pause: Pause) -> None:
+    """One that has no value is in no cell, so nothing else looks at it."""
+    try:
+        _plain(attribute, pause)
+    except InvalidValue as error:
+        raise InvalidValue(f"{_place(key, attribute)}: {error.message}") from None
 
 
 def _several(value: Any) -> list[Any]:
@@ -159,6 +170,9 @@ def _put_columns(editor: Editor, columns: _Columns) -> None:
         _put(editor, columns.records(repeat(True), editor.check))
     else:
         _cleared(editor, columns.records(items, editor.check))
+        if editor.has_fired:
+            # A trigger may have given values to a key that was not stored.
+            _cleared(editor, columns.records(map(not_, items), editor.check))
         _make(editor, columns.cells(editor.check))
 
 

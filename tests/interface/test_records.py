@@ -264,3 +264,22 @@ def test_the_commands(tmp_path):
     assert run("get", "ann", "--format", "tsv") == (0, table)
     assert [run(*each.split())[0] for each in ("get ann age", "declare label --one")] == [1, 1]
     assert [run(*each.split())[0] for each in ("declare email", "declare email --drop")] == [2, 0]
+
+
+@pytest.mark.parametrize("nothing", [None, []])
+def test_put_many_refuses_an_invalid_attribute_that_has_no_value(scratch, nothing):
+    with pytest.raises(InvalidValue, match="None of 'new': None is not an item"):
+        scratch.put_many({"new": {"n": 1, None: nothing}})
+    assert not scratch.has("n", "new", 1)
+
+
+def test_put_many_replaces_what_its_erasures_made_for_a_new_key(scratch):
+    scratch.define("""ENTRY; BEGIN INTERNAL PROCEDURE pass_on(ITEMVAR a, o, v);
+        BEGIN ITEMVAR heir; INTEGER is_missing;
+          heir ← CVSI("heir", is_missing);
+          IF is_missing THEN BEGIN NEW_PNAME(heir ← NEW, "heir"); MAKE a OF heir IS v END
+        END END""")
+    scratch.put("old", {"state": "open"})
+    scratch.attach("pass_on", on="erase", attribute="state")
+    scratch.put_many({"old": {"state": "shut"}, "heir": {"state": "fresh"}})
+    assert scratch.get("heir") == {"state": "fresh"}

@@ -52,7 +52,7 @@ class Editor:
         self._numbering = store.numbering
         self.check, self.breathe = store.tasks.check, store.tasks.breathe
         self._triggers = triggers
-        self._has_fired = False
+        self.has_fired = False
         self.declared = declarations.read(transaction.draft)
 
     @property
@@ -181,13 +181,13 @@ class Editor:
         draft = self.transaction.draft
         if draft.has(attribute, object_, value):
             return False
-        if self._has_fired and None in draft.identities((attribute, object_, value)):
+        if self.has_fired and None in draft.identities((attribute, object_, value)):
             raise InvalidValue("a trigger deleted an item that a later triple of this call needs")
         if self.declared and (declared := declarations.of(draft, self.declared, attribute)):
             declarations.check_new(draft, declared, (attribute, object_, value))
         draft.add(attribute, object_, value)
         if self._triggers.watches(self, "make", attribute):
-            self._has_fired = True
+            self.has_fired = True
             self._triggers.fire(self, "make", (attribute, object_, value))
         return True
 
@@ -239,6 +239,7 @@ class Editor:
             return False
         self.draft.remove(*triple)
         if self._triggers.watches(self, "erase", triple[0]):
+            self.has_fired = True
             self._triggers.fire(self, "erase", triple)
         if (bracket := self.draft.find(triple)) and not self.draft.has(*triple):
             doomed.append(bracket)
