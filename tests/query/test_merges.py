@@ -118,3 +118,13 @@ def test_the_longest_chain_is_merged_at_every_step(scratch, monkeypatch):
     chain = " AND ".join(f"to OF {one} IS {other}" for one, other in pairwise(names))
     assert scratch.count(f"{', '.join(names)} | {chain}") == 3
     assert len(list(scratch.query(f"v0 | ({', '.join(names[1:])} | {chain})"))) == 3
+
+
+def test_the_few_values_of_many_triples_are_not_sought_triple_by_triple(scratch):
+    scratch.make_many(("rank", f"r{n}", n % 5) for n in range(4000))
+    scratch.make_many(("holds", f"box{n % 5}", n) for n in range(4000))
+    for text in ("v | rank OF ANY IS v", "x, v | rank OF x IS v SELECT v", "b | holds OF b IS ANY"):
+        assert scratch.explain(text).endswith("5 rows, by numpy joins")
+    greatest = "v | rank OF ANY IS v SELECT MAX(v)"
+    assert scratch.query(greatest).one() == (4,)
+    assert scratch.explain(greatest).endswith("1 row, by numpy joins")

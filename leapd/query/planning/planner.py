@@ -196,8 +196,16 @@ class _Planner:
         fan = self._fan(element, known, binds, unknown)
         if fan is None:
             return None
-        is_path = isinstance(element, TripleElement) and element.repeat
-        return Step(element, known, binds, fan, fan + (_PATH_WORK if is_path else 1))
+        if not isinstance(element, TripleElement):
+            return Step(element, known, binds, fan, fan + 1)
+        if element.repeat:
+            return Step(element, known, binds, fan, fan + _PATH_WORK)
+        read = fan
+        if binds and known.isdisjoint((element.object, element.value)):
+            # To list the different items at one end, it reads every triple.
+            ends = element.object, element.value
+            read = self._statistics.fan(self._scope, element, self._given, known, ends)
+        return Step(element, known, binds, fan, read + 1)
 
     def _call(
         self, call: CallElement, known: frozenset[int], binds: tuple[int, ...]
