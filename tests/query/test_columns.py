@@ -254,3 +254,20 @@ def test_contains_finds_nothing_across_two_texts(tmp_path, monkeypatch):
             if len(sought) > 3:
                 texts.add(pending := f"{sought}bab")
                 db.make("p", "x", pending)
+
+
+def test_whole_days_are_added_to_times_by_column(scratch, agrees, monkeypatch):
+    times = [*FAMILIES["naive"], *FAMILIES["times"], date.min, datetime.max]
+    days = [
+        *FAMILIES["small"],
+        *FAMILIES["wide"],
+        date.max.toordinal() - 1,
+        2**64 // 86_400_000_000,
+    ]
+    fill(scratch, [(time, count) for time in times for count in days])
+    for formula in ("a + b", "b + a", "a - b", "b - a", "a + 1", "a - 1", 'a + b < "2024-03-01"'):
+        assert len(agrees(f"{ROWS} SELECT x, {formula}")) == len(times) * len(days)
+
+    scratch.make_many(("due", n, date(2024, 1, 1) + timedelta(n)) for n in range(100))
+    monkeypatch.delattr(evaluating, "_by_rows")
+    assert scratch.count('x, d | due OF x IS d AND (d + 14 < "2024-01-20")') == 5

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 from typing import Any
 
+from leapclient.kinds import instant
 from leapd.query.running.columns.cells import (
     DAY,
     DECIMALS,
@@ -31,6 +33,7 @@ from leapd.query.running.columns.forms import (
 from leapd.store.model.lazy import Column, np
 
 _FAR_FROM_OVERFLOW = 2**62
+_FIRST_INSTANT, _LAST_INSTANT = instant(datetime.min), instant(datetime.max)
 
 
 def _arithmetic(compute: Callable[..., Any], run: Run, left: Cells, right: Cells) -> Cells:
@@ -99,7 +102,23 @@ def _of_decimals(compute: Callable[..., Any], run: Run, left: Cells, right: Cell
     return Computed(kind, digits)
 
 
+def _moved(compute: Callable[..., Any], run: Run, time: Cells, days: Cells) -> Cells:
+    run.doubt_beyond(days.numbers, date.max.toordinal())
+    moved = compute(time.numbers, days.numbers * MICROSECONDS_IN_DAY)
+    run.doubt((moved < _FIRST_INSTANT) | (moved > _LAST_INSTANT))
+    return Computed(time.kind, moved)
+
+
+def _add(run: Run, left: Cells, right: Cells) -> Cells:
+    for time, days in (left, right), (right, left):
+        if time.kind in TIMES and days.kind == INT:
+            return _moved(operator.add, run, time, days)
+    return _arithmetic(operator.add, run, left, right)
+
+
 def _subtract(run: Run, left: Cells, right: Cells) -> Cells:
+    if left.kind in TIMES and right.kind == INT:
+        return _moved(operator.sub, run, left, right)
     if left.kind not in TIMES or right.kind not in TIMES:
         return _arithmetic(operator.sub, run, left, right)
     between = left.numbers - right.numbers
@@ -157,7 +176,7 @@ def _root(run: Run, number: Cells) -> Cells:
 
 
 ARITHMETIC: dict[str, Callable[..., Cells]] = {
-    "+": partial(_arithmetic, operator.add),
+    "+": _add,
     "-": _subtract,
     "*": partial(_arithmetic, operator.mul),
     "/": partial(_arithmetic, operator.truediv),
