@@ -8,9 +8,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 _SECONDS_FOR_EACH = 8
+_QUIET_SECONDS = 0.8
+_QUIET_SHARE = 0.1
 
 
 class Figure(NamedTuple):
@@ -61,6 +64,19 @@ def compared(
         for peer, theirs in found.items()
         if peer != "leapd"
     ]
+
+
+def cpu_seconds(process: int) -> float:
+    return int(Path(f"/proc/{process}/schedstat").read_text().split()[0]) / 1e9
+
+
+def wait_until_quiet(process: int) -> None:
+    """Sweeping, freeing and standing queries go on after the request that caused them."""
+    while True:
+        used = cpu_seconds(process)
+        time.sleep(_QUIET_SECONDS)
+        if cpu_seconds(process) - used < _QUIET_SHARE * _QUIET_SECONDS:
+            return
 
 
 def heap_of(process: int) -> int:

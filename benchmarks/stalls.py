@@ -9,6 +9,7 @@ out syncs and other processes, which the wait by the clock includes.
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import shutil
 import sys
@@ -22,17 +23,11 @@ import leapclient
 import leapd
 from benchmarks import heavy_work
 from benchmarks.heavy_work import Work
-from benchmarks.measuring import Figure
+from benchmarks.measuring import Figure, cpu_seconds, wait_until_quiet
 from tests.daemons import Daemon
 
 AIM = 0.1
 _SECONDS_BETWEEN_PROBES = 0.004
-_QUIET_SECONDS = 0.8
-_QUIET_SHARE = 0.1
-
-
-def _cpu_seconds(process: int) -> float:
-    return int(Path(f"/proc/{process}/schedstat").read_text().split()[0]) / 1e9
 
 
 def _probe(directory: Path, process: int, orders: Connection) -> None:
@@ -42,20 +37,11 @@ def _probe(directory: Path, process: int, orders: Connection) -> None:
         db.has("a", "b", "c")
         orders.send(None)
         while not orders.poll(_SECONDS_BETWEEN_PROBES):
-            used, asked = _cpu_seconds(process), time.perf_counter()
+            used, asked = cpu_seconds(process), time.perf_counter()
             db.has("a", "b", "c")
             wait = max(wait, time.perf_counter() - asked)
-            stall = max(stall, _cpu_seconds(process) - used)
+            stall = max(stall, cpu_seconds(process) - used)
     orders.send((stall, wait))
-
-
-def _wait_until_quiet(process: int) -> None:
-    """Sweeping, freeing and standing queries go on after the request that caused them."""
-    while True:
-        used = _cpu_seconds(process)
-        time.sleep(_QUIET_SECONDS)
-        if _cpu_seconds(process) - used < _QUIET_SHARE * _QUIET_SECONDS:
-            return
 
 
 def _database(name: str, directory: Path) -> Path:
@@ -79,7 +65,7 @@ def measure(work: Work, directory: Path) -> tuple[float, float]:
             try:
                 ours.recv()
                 work.do(db, Path(scratch))
-                _wait_until_quiet(daemon.process.pid)
+                wait_until_quiet(daemon.process.pid)
             finally:
                 ours.send(None)
                 prober.join()
@@ -87,6 +73,8 @@ def measure(work: Work, directory: Path) -> tuple[float, float]:
 
 
 def figures(directory: Path, words: Sequence[str] = ()) -> Iterator[Figure]:
+    # Some of the queries are mistaken on purpose.
+    logging.getLogger("leapclient").setLevel(logging.ERROR)
     for work in heavy_work.KINDS:
         if not words or any(word in work.name for word in words):
             stall, wait = measure(work, directory)

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.data import Data
-from benchmarks.measuring import Figure, timed
+from benchmarks.measuring import Figure, timed, wait_until_quiet
 from leapclient import Database
 from tests.daemons import Daemon
 
@@ -39,6 +39,8 @@ def _measured(data: Data, directory: Path) -> dict[str, tuple[float, float]]:
         db.load(data.file)
         people = range(db.count("x | parent OF x IS ANY"))
         db.make_many(("score", f"person{n}", n * 7919 % len(people)) for n in people)
+        # The sweep that follows a load would slow the first watchers, and plain writes too.
+        wait_until_quiet(daemon.process.pid)
         with daemon.connect() as other:
             return {work: _delays(db, other, *watched) for work, watched in _WATCHED.items()}
 

@@ -65,7 +65,7 @@ class Collector:
             self._began = thread_time()
             # The compiler turns collection off, and a call into C may make millions of objects.
             has_many = gc.get_count()[0] > 4 * _THRESHOLDS[0] or freeing.has_huge()
-            is_slow = has_many or self._is_overdue()
+            is_slow = has_many or (details["generation"] < 2 and self._is_overdue())
         else:
             seconds = thread_time() - self._began
             if details["generation"] == 1:

@@ -59,6 +59,11 @@ def taking_over() -> Iterator[None]:
         _handed_over = None
 
 
+def is_taken_over() -> bool:
+    """Whether this is a daemon, whose collector is ours to manage."""
+    return _handed_over is not None
+
+
 def has_any() -> bool:
     """Whether some large structure is in use, or not freed yet."""
     return bool(_handed_over)

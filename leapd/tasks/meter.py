@@ -15,10 +15,12 @@ from collections.abc import Callable
 from time import monotonic, thread_time
 
 from leapclient.errors import LimitExceeded
+from leapd.tasks import freeing
 
 _PAGE = resource.getpagesize()
 _MOST_UNCOLLECTED = 64 * 2**20
 _QUICK_COLLECTION = 0.25
+_FEW_OBJECTS = 500_000
 _until_collection: float = _MOST_UNCOLLECTED
 
 
@@ -55,6 +57,9 @@ def _collect_if_due(left_behind: int) -> None:
     _until_collection -= left_behind
     if _until_collection < 0:
         began = thread_time()
+        if freeing.is_taken_over() and sys.getallocatedblocks() < _FEW_OBJECTS:
+            # The work's cycles may have been frozen, and all objects are quick to visit.
+            gc.unfreeze()
         gc.collect()
         _until_collection = _MOST_UNCOLLECTED * max(1, (thread_time() - began) / _QUICK_COLLECTION)
 

@@ -1,4 +1,5 @@
 import asyncio
+import logging
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -205,7 +206,10 @@ def test_a_rollback_around_finish_leaves_the_notice_unfinished(db, workers, capl
     assert "finished all the same" not in caplog.text
 
 
-def test_an_error_is_kept_legibly_whatever_it_is(scratch, workers):
+def test_an_error_is_kept_legibly_whatever_it_is(scratch, workers, caplog):
+    # pytest cannot pass a captured log with a lone surrogate from one of its processes to another.
+    caplog.set_level(logging.CRITICAL, "leapclient")
+
     class Unprintable(Exception):
         def __str__(self):
             return self.missing
