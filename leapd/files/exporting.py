@@ -57,12 +57,16 @@ class Export:
         yield writer.finish()
 
     def _in_steps(self) -> Iterator[list[Row]]:
-        rows = iter(triple_rows(self._scope, 0, 0, 0))
+        rows, pause = iter(triple_rows(self._scope, 0, 0, 0)), self._scope.check
         while some := list(islice(rows, _TRIPLES_IN_STEP)):
             self._scope.check()
             values = self._scope.values(list(chain.from_iterable(some)))
-            is_light = weight_at_most(values) <= PART_BYTES
-            pieces = [(0, len(some), 0)] if is_light else spans(row_weights(values, 3), PART_BYTES)
+            is_light = weight_at_most(values, pause) <= PART_BYTES
+            pieces = (
+                [(0, len(some), 0)]
+                if is_light
+                else spans(row_weights(values, 3, pause), PART_BYTES)
+            )
             for start, stop, _ in pieces:
                 self.triples += stop - start
                 yield some[start:stop]

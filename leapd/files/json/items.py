@@ -17,6 +17,7 @@ from leapd.files.tables import headers
 from leapd.store.editing.datums import MAX_PROPS
 from leapd.store.editing.declarations import Declared
 from leapd.store.model.identity import key_of
+from leapd.tasks.pieces import Pause
 
 _INFINITIES = ({"real": "inf"}, {"real": "-inf"})
 _KINDS = {kind.name: kind for kind in kinds.KINDS}
@@ -66,6 +67,7 @@ class ItemReader:
         self._graph = graph
         self._options = source.options
         self._name = source.name
+        self._pause = source.check
         self._codes: dict[Hashable, int] = {}
         self._places: dict[tuple[str, ...], tuple[int, ...]] = {}
 
@@ -148,7 +150,7 @@ class ItemReader:
             case {"triple": listed} if len(value) == 1:
                 key = parts = self._parts(listed, depth)
             case _:
-                term = _scalar(value)
+                term = _scalar(value, self._pause)
                 key = key_of(term)
         if key not in self._codes:
             self._codes[key] = self._graph.code(term)
@@ -174,7 +176,7 @@ class ItemReader:
             case {"array": str() as kind, "bounds": list() as bounds, "cells": list() as cells}:
                 read = self._member if kind == "item" else self._datum
                 return Array(kind, tuple(bounds), list(map(read, cells)))
-        return _scalar(value)
+        return _scalar(value, self._pause)
 
     def _member(self, value: Any) -> Any:
         return ANY if value is None else Member(self.code(value))
@@ -184,21 +186,22 @@ def _holds_records(values: list[Any]) -> bool:
     return any(isinstance(value, dict) and len(value) > 1 for value in values)
 
 
-def _typed(name: str, written: Any) -> Any:
+def _typed(name: str, written: Any, pause: Pause) -> Any:
     kind = _KINDS[name]
     with suppress(ValueError, ArithmeticError):
         if kind is kinds.DOCUMENT and type(written) is dict:
-            return kind.plain(written)
+            return kinds.plain_document(written, pause)
         if kind is not kinds.DOCUMENT and type(written) is str:
             return kind.plain(kind.from_text(written))
     raise InvalidValue(f"{quoted(written)} is not a value of the kind {name}")
 
 
-def _scalar(value: Any) -> Any:
+def _scalar(value: Any, pause: Pause) -> Any:
     if value in _INFINITIES:
         return float(value["real"])
     if is_typed(value):
-        return _typed(*next(iter(value.items())))
+        ((name, written),) = value.items()
+        return _typed(name, written, pause)
     if value is None or isinstance(value, list | dict):
         raise InvalidValue(
             f"{quoted(value)} is not an item; one is a string, a number, true, false, "

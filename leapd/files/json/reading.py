@@ -77,6 +77,7 @@ def _on_lines(source: Source) -> Records:
     decode = decoder_for(source).decode
     for block in source.blocks():
         for number, line in lines_of(block):
+            source.check()
             if is_too_deep(line):
                 raise source.error(TOO_DEEP, number)
             source.check()

@@ -12,6 +12,8 @@ from collections.abc import Callable
 from leapd.files.tables.records import PADDING, unquoted, with_line_feeds
 from leapd.store.model.lazy import Column as Codes
 from leapd.store.model.lazy import np
+from leapd.tasks.aside import computed
+from leapd.tasks.pieces import Pause
 
 _MOST_WORDS = 16
 """A cached cell has at most so many words of eight bytes."""
@@ -22,13 +24,19 @@ _MIX = 0x9E3779B97F4A7C15
 
 class Scanner:
     def __init__(
-        self, delimiter: str, width: int, size: int, codes_of: Callable[[list[str]], Codes]
+        self,
+        delimiter: str,
+        width: int,
+        size: int,
+        codes_of: Callable[[list[str]], Codes],
+        pause: Pause,
     ) -> None:
         """For a file of that size, with `width` cells in each line. The delimiter is ASCII."""
         self._delimiter = ord(delimiter)
         self._width = width
         self._size = size
         self._codes_of = codes_of
+        self._pause = pause
         self._cache: _Cache | None = None
 
     def columns(self, text: str, has_quotes: bool) -> list[Codes] | None:
@@ -41,7 +49,7 @@ class Scanner:
         # A cell is cached with the delimiter after it, which tells its length.
         padded[ends] = self._delimiter
         starts = np.concatenate([[0], ends[:-1] + 1])
-        self._cache = self._cache or _Cache(ends - starts, self._size)
+        self._cache = self._cache or _Cache(ends - starts, self._size, self._pause)
         columns = []
         for place in range(self._width):
             own = slice(place, None, self._width)
@@ -87,13 +95,15 @@ class Scanner:
 
 
 class _Cache:
-    def __init__(self, lengths: Codes, size: int) -> None:
+    def __init__(self, lengths: Codes, size: int, pause: Pause) -> None:
         """It is made to suit cells of those lengths, in a file of that size."""
         usual = int(np.sort(lengths)[len(lengths) * 99 // 100])
         self._words = min((usual + 2) // 8 + 1, _MOST_WORDS)
         slots = min(size // _BYTES_OF_FILE_FOR_SLOT, _WORDS_IN_CACHE // (self._words + 1))
         self._bits = max(slots.bit_length() - 1, 1)
-        self.rows = np.zeros((2**self._bits, self._words + 1), np.uint64)
+        # Memory that is only reserved would all be mapped in the first step, which can be slow.
+        shape = 2**self._bits, self._words + 1
+        self.rows: Codes = computed(lambda: np.full(shape, 0, np.uint64), shape[0], pause)
         """For each slot, the words of a cell and then its code."""
         self._masks = np.array([256**count - 1 for count in range(9)], np.uint64)
 

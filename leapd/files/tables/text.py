@@ -65,7 +65,9 @@ class _Reader:
         self._scanner: Scanner | None = None
         if self._delimiter.isascii() and not source.options.skip_last:
             size, codes_of = source.file.size, self._rows.table.codes_of
-            self._scanner = Scanner(self._delimiter, self._usual_width, size, codes_of)
+            self._scanner = Scanner(
+                self._delimiter, self._usual_width, size, codes_of, source.check
+            )
 
     def read(self) -> Iterator[None]:
         if self._delimiter not in "\t," and self._source.options.delimiter is None:

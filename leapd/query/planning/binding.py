@@ -215,7 +215,8 @@ def settle_names(scope: Scope, compiled: Compiled, slots: list[int]) -> bool:
     changed = False
     for index, part in compiled.names_in_triples.items():
         slot, item = compiled.query.slots[index], slots[index]
-        if not is_in_triple(scope.view, item, part) and scope.view.find(slot.value) == item:
+        is_used = is_in_triple(scope.view, item, part, scope.check)
+        if not is_used and scope.view.find(slot.value) == item:
             slots[index] = item_named(scope, slot, part)
             changed |= slots[index] != item
     return changed

@@ -13,15 +13,18 @@ from leapd.store.editing.naming import describe_ambiguity
 from leapd.store.model.backend import Table
 from leapd.store.model.numbering import FIRST_NUMBER
 from leapd.store.views.view import View
+from leapd.tasks.pieces import Pause, never
 from leaplang.pattern import Slot
 from leaplang.query.rdf_terms import item_for, of_type
+
+_PARTS_IN_TURN = (0, 2, 1), (1, 2, 0), (2, 1, 0)
 
 
 def item_named(scope: Scope, slot: Slot, part: int) -> int:
     """Raises QueryError if the name could be any of several. `part` is as for `is_in_triple`."""
     view = scope.view
     item = view.find(slot.value)
-    if item and is_in_triple(view, item, part):
+    if item and is_in_triple(view, item, part, scope.check):
         return item
     name = str(slot.value)
     if ":" in name and not (item and _is_in_use(scope, item)):
@@ -58,19 +61,20 @@ def has_rivals(view: View, name: str) -> bool:
     return any(view.spellings(each).keys() - {each} for each in spellings)
 
 
-def is_in_triple(view: View, item: int, part: int) -> bool:
+def is_in_triple(view: View, item: int, part: int, pause: Pause = never) -> bool:
     """`part` tells where to look first: 0 for the attribute, 1 the object and 2 the value."""
-    count = view.count
-    if part == 0:
-        return bool(count(item, 0, 0) or count(0, 0, item) or count(0, item, 0))
-    if part == 1:
-        return bool(count(0, item, 0) or count(0, 0, item) or count(item, 0, 0))
-    return bool(count(0, 0, item) or count(0, item, 0) or count(item, 0, 0))
+    searches = (item, 0, 0), (0, item, 0), (0, 0, item)
+    for each in _PARTS_IN_TURN[part]:
+        if view.count(*searches[each]):
+            return True
+        # Over a large transaction, each count may have to start an index.
+        pause()
+    return False
 
 
 def _is_in_use(scope: Scope, item: int) -> bool:
     view = scope.view
-    if item < FIRST_NUMBER or is_in_triple(view, item, 0):
+    if item < FIRST_NUMBER or is_in_triple(view, item, 0, scope.check):
         return True
     if type(view.identity(item)) is not str or view.get(Table.DATUMS, item.to_bytes(4)):
         return True

@@ -41,7 +41,10 @@ class Groups:
                 cells = [list(chunk.values(column)) for column in self._keyed]
                 keys = list(zip(*(map(typed, column) for column in cells), strict=True))
                 self._changed.update(zip(keys, zip(*cells, strict=True), strict=True))
-            self._changed.update({} if self._keyed else {(): ()})
+            else:
+                self._changed[()] = ()
+            # The maps grow at the same moment, and each is slow to grow when it is large.
+            scope.check()
             (self._sizes.update if sign > 0 else self._sizes.subtract)(keys)
             for tally in self._tallies:
                 scope.check()

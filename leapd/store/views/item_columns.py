@@ -49,7 +49,9 @@ class ItemColumns:
         additions = [(start, new) for new in (*fields, ends + self._text_bytes)]
         longer = []
         for n, (low, new) in enumerate([*additions, (self._text_bytes, text)]):
-            field = _with_room(self.fields[n] if self.fields else None, low + len(new), new.dtype)
+            # Each grows by another factor, since new memory is slow to map and this cannot pause.
+            old = self.fields[n] if self.fields else None
+            field = _with_room(old, low + len(new), new.dtype, 1.3 + n / 11)
             field[low : low + len(new)] = new
             longer.append(field)
         self._places[items] = np.arange(start, stop)
@@ -74,10 +76,12 @@ def as_column(collections: list[Collection[int]]) -> Column:
     return np.fromiter(chain.from_iterable(collections), np.int64, sum(map(len, collections)))
 
 
-def _with_room(column: Column | None, size: int, kind: np.typing.DTypeLike) -> Column:
+def _with_room(
+    column: Column | None, size: int, kind: np.typing.DTypeLike, growth: float = 1.5
+) -> Column:
     if column is not None and len(column) >= size:
         return column
-    longer = np.zeros(size + size // 2, kind)
+    longer = np.zeros(int(size * growth), kind)
     if column is not None:
         longer[: len(column)] = column
     return longer
