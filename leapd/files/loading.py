@@ -20,7 +20,6 @@ from leapd.files.tables.findings import Findings
 from leapd.files.tables.text import read_text_table
 from leapd.store.editing.declarations import Declared
 from leapd.tasks import Tasks
-from leapd.tasks.aside import load_module
 
 
 def read_files(
@@ -76,7 +75,6 @@ class _Loader:
         graph.notes += source.notes
 
     def _unpack(self, source: Source, format_: str) -> Iterator[float]:
-    load_module("numpy", tasks.check)
         with closing(packing.unpacked(source, format_)) as files:
             for file in files:
                 if file is None:
