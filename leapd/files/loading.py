@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
-import sys
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 
@@ -20,6 +18,7 @@ from leapd.files.tables.findings import Findings
 from leapd.files.tables.text import read_text_table
 from leapd.store.editing.declarations import Declared
 from leapd.tasks import Tasks
+from leapd.tasks.aside import load_module
 
 
 def read_files(
@@ -30,9 +29,7 @@ def read_files(
     tasks: Tasks,
 ) -> Generator[float, None, None]:
     """After each small step, tells what share of the work is done. Close it to give up."""
-    if "numpy" not in sys.modules:
-        # Its import is too long to keep other clients waiting for.
-        tasks.in_thread(_import_numpy)
+    load_module("numpy", tasks.check)
     loader = _Loader(options, Findings(options, declared), graph, tasks)
     total, done, share = sum(file.size for file in files) + 1, 0, 0.0
     for file in files:
@@ -44,10 +41,6 @@ def read_files(
         done += file.size
     loader.findings.require_kinds_met(files[0].name)
     graph.notes += loader.findings.notes()
-
-
-def _import_numpy() -> None:
-    importlib.import_module("numpy")
 
 
 class _Loader:

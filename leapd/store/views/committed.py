@@ -130,6 +130,7 @@ class Committed:
     def relation(self, attribute: int, pause: Pause = never) -> Relation:
         relation = self.cache.relations.current(attribute, pause)
         if relation is None:
+            aside.load_module("numpy", pause)
             step = PARTS if self.count(attribute, 0, 0) <= aside.FEW_ELEMENTS else 1
             parts = [self.snapshot.pairs(attribute, range(step))]
             for first in range(step, PARTS):
