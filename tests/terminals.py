@@ -11,6 +11,7 @@ import termios
 from contextlib import suppress
 
 from tests.daemons import SCRIPTS, clean_environment
+from tests.waiting import until
 
 ESCAPES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\r")
 CTRL_C, CTRL_D, UP = "\x03", "\x04", "\x1b[A"
@@ -53,13 +54,17 @@ class Terminal:
             self.written += os.read(self._fd, 1 << 16)
         shown = shown[: shown.index(text) + len(text)]
         self._seen += len(shown)
-        assert "Traceback" not in shown
+        assert "Traceback" not in shown, shown
         return shown
 
     def type(self, keys, answer):
         os.write(self._fd, keys.encode())
         # Python drops a KeyboardInterrupt that comes in a finalizer, and a user presses again.
         return self.expect(answer, keys[-1] if keys[-1:] in (CTRL_C, "\t") else None)
+
+    def await_editor(self):
+        """Until the line editor has the terminal, keys are echoed and Ctrl-C is a signal."""
+        until(lambda: not termios.tcgetattr(self._fd)[3] & termios.ICANON)
 
     def enter(self, keys, answer):
         shown = self.type(keys + "\r", answer)

@@ -26,6 +26,7 @@ def test_prompts_history_and_ctrl_c(terminal):
     vers.expect("+")
     vers.enter(" GOING := FALSE; P1(12 * 12)", "144")
     vers.type("CONT\r", "4900")
+    vers.await_editor()
     vers.type("ab", "ab")
     vers.type(CTRL_C, "BREAK AT L+1")
     vers.expect("+")
