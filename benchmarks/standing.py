@@ -39,7 +39,9 @@ def _measured(data: Data, directory: Path) -> dict[str, tuple[float, float]]:
         db.load(data.file)
         people = range(db.count("x | parent OF x IS ANY"))
         db.make_many(("score", f"person{n}", n * 7919 % len(people)) for n in people)
-        # The sweep that follows a load would slow the first watchers, and plain writes too.
+        # The first erasure after a load starts a sweep, beside which every request is slower.
+        db.make("unwatched", 1, 1)
+        db.erase("unwatched", 1, 1)
         wait_until_quiet(daemon.process.pid)
         with daemon.connect() as other:
             return {work: _delays(db, other, *watched) for work, watched in _WATCHED.items()}
