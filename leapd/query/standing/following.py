@@ -24,17 +24,15 @@ from leapd.query.standing.topics import ANY_ITEM, ANY_TRIPLE
 from leapd.query.standing.touched import Touched
 from leapd.query.standing.window import Window
 from leapd.store.views.view import View
-from leaplang.pattern import AssignElement, CallElement, Query, Summary, TripleElement
+from leaplang.pattern import AssignElement, CallElement, Query, Summary
 
 _LEAST_WEAR = 50_000
 
 
-def can_follow(query: Query, slots: Sequence[int]) -> bool:
-    """Not through a procedure, a recursive MIN or MAX, or a path along ANY."""
-    for each in leaves(query.all_elements):
-        is_path = isinstance(each, TripleElement) and each.repeat and not slots[each.attribute]
-        if is_path or isinstance(each, CallElement):
-            return False
+def can_follow(query: Query) -> bool:
+    """Not through a procedure, or a recursive MIN or MAX."""
+    if any(isinstance(each, CallElement) for each in leaves(query.all_elements)):
+        return False
     recursions = (names for names in bodies.in_components(query.relations) if len(names) > 1)
     return not any(isinstance(query.relations[n], Summary) for names in recursions for n in names)
 

@@ -135,7 +135,7 @@ class LiveQuery:
         self._following, self._rows = None, []
         # What following needs may pass a limit that the answer itself keeps within.
         with suppress(LimitExceeded):
-            if can_follow(query, slots):
+            if can_follow(query):
                 span = span_of(query, self._parameters)
                 spare = SPARE_ROWS * (2**self._refills - (not query.order))
                 following = Following(self._searches, scope, query, slots, span, spare)

@@ -81,13 +81,19 @@ class _Lowering:
             return element
         name, ends = self._relation("a path"), (element.object, element.value)
         start, middle, end = self._slot(), self._slot(), self._slot()
-        onward = RuleElement(name, (start, middle)), *self._step(element.attribute, middle, end)
+        attribute = element.attribute
+        # A path along ANY keeps to one attribute, so its rows say which.
+        along = () if self.slots[attribute] else (attribute := self._slot(),)
+        onward = RuleElement(name, (*along, start, middle)), *self._step(attribute, middle, end)
         self.relations[name] = (
-            Rule((start, end), self._step(element.attribute, start, end)),
-            Rule((start, end), onward),
+            Rule((*along, start, end), self._step(attribute, start, end)),
+            Rule((*along, start, end), onward),
         )
-        call = RuleElement(name, ends)
-        return call if element.repeat == "+" else OrElement(((call,), (self._staying(*ends),)))
+        call = RuleElement(name, (element.attribute, *ends) if along else ends)
+        if element.repeat == "+":
+            return call
+        some_attribute = [TripleElement(self._slot(0), self._slot(0), self._slot(0)) for _ in along]
+        return OrElement(((call,), (self._staying(*ends), *some_attribute)))
 
     def _step(self, attribute: int, start: int, end: int) -> Elements:
         if attribute not in self._lists:

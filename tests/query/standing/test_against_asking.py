@@ -5,6 +5,7 @@ import random
 import pytest
 
 import leapd
+from leapclient import ANY
 from leapd.query.running import tables
 from leapd.query.standing import live
 from tests.query.generators import (
@@ -118,3 +119,22 @@ def test_datums_deletions_and_computed_numbers(seed, scratch):
             change_items(scratch, rng)
 
     assert follow(scratch, [(text, {}) for text in READING], commit) > 10
+
+
+@pytest.mark.parametrize("seed", seeds(2))
+def test_paths_along_any_attribute_are_not_asked_again(seed, scratch, monkeypatch):
+    rng = random.Random(seed)
+    nodes = random_nodes(rng)[:6]
+    triples = set()
+    forms = ["x, y | $a{} OF x IS y", "y | $a{} OF 1 IS y", "x | $a{} OF x IS x"]
+    texts = [(form.format(repeat), {"a": ANY}) for form in forms for repeat in "+*"]
+    followed, start = [], live.LiveQuery.start
+
+    def noting(query, *arguments, **options):
+        opening = start(query, *arguments, **options)
+        followed.append(query._following is not None)
+        return opening
+
+    monkeypatch.setattr(live.LiveQuery, "start", noting)
+    assert follow(scratch, texts, lambda: change_at_random(scratch, rng, triples, nodes)) > 5
+    assert followed and all(followed)
