@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import os
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -17,8 +16,6 @@ from leapd.events.rows import notice_value
 from leapd.events.waiters import Delivery, Worker
 from leapd.store.views.draft import Draft
 
-_TICKETS = itertools.count(int.from_bytes(os.urandom(7)) >> 4)
-"""They start anywhere, so that a claim from before a restart matches no new one."""
 _DISCONNECTED = "its worker disconnected"
 _GIVEN_UP = "the claim was failed or released, or its connection was lost"
 
@@ -42,7 +39,8 @@ class Claim(Stream):
         self._queues = session.engine.queues
         self._lease = lease = delivery.lease
         self._policy = policy
-        self._ticket = next(_TICKETS)
+        self._ticket = int.from_bytes(os.urandom(7)) >> 3
+        """Random, so that a claim from before a restart matches no new one."""
         self._ask = lease.ask if lease else 0
         self._delivery = delivery
         self._tells_all = tells_all
