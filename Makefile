@@ -2,17 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PINS := .ci/pins.txt
-INSTALL := install --quiet --disable-pip-version-check
+INSTALL := install --quiet --disable-pip-version-check --no-compile
+# Only the modules that are used get compiled, and only once.
+unexport PYTHONDONTWRITEBYTECODE
 
 FUZZ_SECONDS ?= 120
 
-.PHONY: demo test lint versions versions-short pins bench soak fuzz clean
+.PHONY: demo test pytest lint versions versions-short pins bench soak fuzz clean
 
 demo: $(VENV)/installed
 	@$(BIN)/python examples/demo/demo.py
 
-test: lint
-	$(BIN)/pytest -q -n auto --maxprocesses 8
+test: $(VENV)/installed-dev
+	@$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+pytest: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -98,7 +98,7 @@ def _key(requirement: str) -> str:
     return Requirement(requirement).name.lower().replace("_", "-")
 
 
-def run_trial(trial: Trial, tests: list[str]) -> tuple[str, str]:
+def run_trial(trial: Trial, tests: list[str], settings: dict[str, str]) -> tuple[str, str]:
     """Gives "passed", "FAILED" or "skipped", and what to print with it."""
     found = find_python(trial.version)
     if found is None:
@@ -109,7 +109,7 @@ def run_trial(trial: Trial, tests: list[str]) -> tuple[str, str]:
         install = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet"]
         install += ["--disable-pip-version-check", "--no-compile"]
         # Only the modules that are used get compiled, and only once for all the daemons.
-        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+        environment = os.environ | settings | {"PYTHONDONTWRITEBYTECODE": ""}
         for command in (
             [found, "-m", "venv", "--without-pip", folder],
             [*install, "--constraint", str(pins), *trial.requirements],
@@ -140,10 +140,11 @@ def main() -> int:
     if not short:
         trials.append(Trial(f"Python {oldest}, newest dependencies", oldest, declared, False))
     tests = list(SHORT_TESTS) if short else ["-n", "auto", "--maxprocesses", "8"]
+    settings = {} if short else {"LEAP_FRESH_STARTS": "1"}
     failed = False
     # The whole suite uses every core by itself.
     with ThreadPoolExecutor(len(trials) if short else 1) as pool:
-        results = pool.map(lambda trial: run_trial(trial, tests), trials)
+        results = pool.map(lambda trial: run_trial(trial, tests, settings), trials)
         for trial, (outcome, details) in zip(trials, results, strict=True):
             print(f"{trial.name}: {outcome}: {details}", flush=True)
             failed |= outcome == "FAILED"

@@ -1,15 +1,43 @@
+import gc
+import os
 import signal
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 import pytest
 
 import leapd
 from tests.blocking import through_trio
-from tests.daemons import Daemon
+from tests.daemons import Daemon, forking
 
 # In a shell's background Ctrl-C is ignored, and the commands that tests start would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+# Nothing here multiplies matrices, and the threads for that would double the cost of loading numpy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since a test often waits for a timer or the disk."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores + 1
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is loaded now stays to the end, so Python's collector need never visit it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_starts():
+    with nullcontext() if os.environ.get("LEAP_FRESH_STARTS") else forking():
+        yield
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ any text. A Python block prints the text block that follows it, if one does.
 
 import os
 import re
+import shlex
 import sqlite3
 import subprocess
 from pathlib import Path
@@ -17,11 +18,12 @@ import leapclient
 from leapd.cli.leap import COMMANDS
 from leapd.engine import OPERATIONS
 from leapd.limits import Limits
-from tests.daemons import SCRIPTS, clean_environment
+from tests.daemons import SCRIPTS, clean_environment, run_to_end
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```\n(?:```text\n(.*?)```)?", re.DOTALL)
+NEEDS_NO_SHELL = re.compile(r"leap (?:[\w ./:,=-]|'[^']*')*")
 
 
 def page(name):
@@ -37,7 +39,7 @@ def assert_shows(printed, shown):
 )
 def test_the_examples_print_what_a_page_shows(path, tmp_path, monkeypatch, capsys, start_daemon):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", clean_environment(PATH=f"{SCRIPTS}:{os.environ['PATH']}"))
+    monkeypatch.setattr(os, "environ", clean_environment())
     names = {}
     for file, kind, content, output in BLOCK.findall(path.read_text()):
         if kind == "python":
@@ -59,7 +61,11 @@ def run(command, start_daemon):
     if found := re.fullmatch(r"leapd (\w+) &", command):
         start_daemon(name=found[1])
         return "ready\n"
-    done = subprocess.run(f"exec 2>&1; {command}", shell=True, env=os.environ, capture_output=True)
+    if NEEDS_NO_SHELL.fullmatch(command):
+        words = [SCRIPTS / "leap", *shlex.split(command)[1:]]
+        return run_to_end(words, os.environ, is_merged=True).stdout
+    environment = os.environ | {"PATH": f"{SCRIPTS}:{os.environ['PATH']}"}
+    done = subprocess.run(f"exec 2>&1; {command}", shell=True, env=environment, capture_output=True)
     return done.stdout.decode()
 
 
