@@ -102,7 +102,8 @@ class Bound(NamedTuple):
 
     slot: int
     relation: Literal["<", ">", "=", "prefix"]
-    """Whether it allows the constant itself is left to `holds`."""
+    is_strict: bool
+    """Whether it leaves out the constant itself."""
     holds: Callable[..., Any]
     sources: tuple[Slot, ...]
     """Literals and parameters. The constant is the only one, or else `compute(facts, *them)`."""
@@ -138,6 +139,8 @@ class TestElement:
     term: Term | None = None
     bounds: tuple[Bound, ...] = field(default=(), kw_only=True)
     """If it has any, they are all of one variable, and say all that it says."""
+    implied: tuple[Bound, ...] = field(default=(), kw_only=True)
+    """In place of those: bounds that hold wherever it does, but say less."""
 
 
 class Formula(NamedTuple):

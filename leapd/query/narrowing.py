@@ -34,7 +34,7 @@ class Ordered(NamedTuple):
     triple: TripleElement
     bounds: tuple[Bound, ...]
     narrowed: Pattern
-    """With a list in one more slot, in place of the tests of the bounds."""
+    """With a list in one more slot, in place of the tests that say no more than the bounds."""
 
 
 class Narrowing(NamedTuple):
@@ -63,16 +63,20 @@ def _variables_of(pattern: Pattern, slots: Sequence[int]) -> dict[int, Ordered]:
 
 def _by_value_of(triple: TripleElement, pattern: Pattern) -> Ordered:
     slot, labels = triple.value, pattern.labels
-    tests = [test for test in _bounding(pattern) if test.bounds[0].slot == slot]
+    tests = [test for test in _tests_in(pattern) if test.bounds and test.bounds[0].slot == slot]
     label = " AND ".join([f"{labels[triple.attribute]} in order", *(test.text for test in tests)])
     others = (each for each in pattern.elements if each not in tests)
     elements = MemberElement(slot, (len(labels),)), *others
-    bounds = tuple(bound for test in tests for bound in test.bounds)
+    bounds = tuple(bound for bound in _bounds_in(pattern) if bound.slot == slot)
     return Ordered(slot, triple, bounds, Pattern(elements, (*labels, label), pattern.outputs))
 
 
-def _bounding(pattern: Pattern) -> list[TestElement]:
-    return [each for each in pattern.elements if isinstance(each, TestElement) and each.bounds]
+def _tests_in(pattern: Pattern) -> list[TestElement]:
+    return [each for each in pattern.elements if isinstance(each, TestElement)]
+
+
+def _bounds_in(pattern: Pattern) -> list[Bound]:
+    return [bound for test in _tests_in(pattern) for bound in test.bounds or test.implied]
 
 
 def first_key(query: Query) -> tuple[int, set[bool]] | None:
@@ -102,7 +106,7 @@ class Narrower:
     ) -> Narrowing | None:
         """`rows_of` gives the query's rows from a search, up to `stop`."""
         slots, key = self._usual.slots, first_key(query)
-        if key is None and not _bounding(self._pattern):
+        if key is None and not _bounds_in(self._pattern):
             return None
         variables = _variables_of(self._pattern, slots)
         usable = {s: v for s, v in variables.items() if 0 < slots[v.triple.attribute] < LAST_NUMBER}

@@ -265,7 +265,7 @@ class _QueryPattern(builder.PatternBuilder):
         return compile_formula(node, self._plain_slot, column_of, is_column)
 
     def _test(self, node: Node) -> Element:
-        from leaplang.query.bounds import bounds_of
+        from leaplang.query.bounds import Bounder
         from leaplang.query.predicates import compile_test
 
         for leaf in builder.leaves(node):
@@ -285,7 +285,9 @@ class _QueryPattern(builder.PatternBuilder):
         self._refuse_groups(node)
         test = compile_test(node, self._plain_slot)
         formula = partial(self.formula, column_of=None, is_column=False)
-        return replace(test, bounds=bounds_of(node, self._variable_slot, formula, self.slots))
+        bounder = Bounder(self._variable_slot, formula, self.slots)
+        bounds = bounder.exact(node)
+        return replace(test, bounds=bounds, implied=() if bounds else bounder.implied(node))
 
     def _variable_slot(self, node: Node) -> int | None:
         return None if self.bindings.index(node) is None else self._plain_slot(node)
