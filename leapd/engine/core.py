@@ -38,7 +38,7 @@ class Engine:
         self.tasks = store.tasks
         self.limits = limits
         self.searches = Searches()
-        self.shortcuts = Shortcuts()
+        self.shortcuts = Shortcuts(store)
         self.templates = Templates()
         self.queues = Queues(store, limits.failures)
         files = files.for_reading() if store.readonly else files
@@ -63,7 +63,7 @@ class Engine:
         return Scope(view, self.tasks.check, self.limits.held_rows, self.library, exact_names)
 
     def cached_bytes(self) -> int:
-        return self.store.durable.committed.cache.size_in_bytes
+        return self.store.durable.committed.cache.size_in_bytes + self.shortcuts.size_in_bytes
 
     def stop(self) -> None:
         """Ends all work that no session owns."""

@@ -1,17 +1,16 @@
 """Answers a sorted page, a range, a MIN or a MAX that is asked again and again.
 
 As with shortcuts.py, binding and planning would cost several times the search. A page keeps the
-last plan, and runs each of its steps for all the rows at once, on plain lists. It declines whatever
-is out of the ordinary, and the query then goes the usual way. Its work is bounded: it never pauses.
+last plan, and runs each of its steps for all the rows at once, on plain lists, unless stretches/
+has the rows in memory. It declines whatever is out of the ordinary, and the query then goes the
+usual way. Its work is bounded: it never pauses.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from datetime import date, datetime
-from itertools import repeat
-from operator import attrgetter, gt, lt
+from itertools import chain, repeat
 from typing import Any
 
 from leapclient.errors import LeapError
@@ -20,16 +19,22 @@ from leapd.query.answer import Answer, span_of
 from leapd.query.narrowing import Narrowing, first_key
 from leapd.query.planning.plan import Plan
 from leapd.query.planning.scope import Scope
+from leapd.query.running.comparisons import argument_of, is_comparison
 from leapd.query.running.hops import MOST_ROWS, Columns, Declined, Hop, hop_of, hopped, kept
 from leapd.query.running.ordering import row_key, total_key
+from leapd.query.running.page_order import are_plain, is_strictly_sorted, sorted_rows
 from leapd.query.running.ranges import Walk, range_of
+from leapd.query.stretches.cuts import Unsuited
+from leapd.query.stretches.orders import Orders
+from leapd.query.stretches.scans import Scan, scan_for
 from leapd.store.editing.naming import values_at_once
-from leapd.store.model.identity import key_of
+from leapd.store.model.identity import Key, key_of
 from leapd.store.views.view import View
-from leaplang.pattern import Bound, Query, Slot, TestElement
+from leaplang.pattern import Query, Slot, TestElement
 
 _SPARE = 1.15
-_ZONE = attrgetter("tzinfo")
+RESTS = 256
+"""How many times a page does without stretches, once they have not suited it."""
 
 
 def _decline() -> None:
@@ -37,25 +42,34 @@ def _decline() -> None:
     raise Declined
 
 
-def page_for(answer: Answer) -> Page | None:
+def _key(value: Any) -> Key:
+    is_own = type(value) is int or (type(value) is str and value.isascii())
+    return value if is_own else key_of(plain_scalar(value))
+
+
+def page_for(answer: Answer, orders: Orders) -> Page | None:
     """From a query that went the usual way, if it is of a form that a page can answer."""
     query, narrowing, plan = answer.query, answer.narrowing, answer.plan
     if not _has_suitable_clauses(query):
         return None
     if narrowing and plan.steps[0].element is not narrowing.by.narrowed.elements[0]:
         return None
-    steps: list[Hop | tuple[Bound, ...]] = []
+    steps: list[Hop | TestElement] = []
     for step in plan.steps[bool(narrowing) :]:
         element = step.element
-        found = element.bounds if isinstance(element, TestElement) else hop_of(step, plan.given)
-        if not found:
+        if isinstance(element, TestElement) and (
+            element.bounds or is_comparison(element, query.slots)
+        ):
+            steps.append(element)
+        elif hop := hop_of(step, plan.given):
+            steps.append(hop)
+        else:
             return None
-        steps.append(found)
     in_triples = {slot for hop in steps if isinstance(hop, Hop) for slot in hop[:3]}
     # A bare name is taken on trust, and only a triple that matches shows that it was right.
     if any(slot.kind == "name" and n not in in_triples for n, slot in enumerate(query.slots)):
         return None
-    return Page(query, plan, narrowing, steps)
+    return Page(query, plan, narrowing, steps, orders)
 
 
 def _has_suitable_clauses(query: Query) -> bool:
@@ -74,12 +88,15 @@ class Page:
         query: Query,
         plan: Plan,
         narrowing: Narrowing | None,
-        steps: list[Hop | tuple[Bound, ...]],
+        steps: list[Hop | TestElement],
+        orders: Orders,
     ) -> None:
         self._query = query
         self._steps = steps
         used = {slot for step in steps if isinstance(step, Hop) for slot in step[:3]}
-        self._constants = [(slot, query.slots[slot]) for slot in used & plan.given]
+        sources = [(slot, query.slots[slot]) for slot in used & plan.given]
+        self._given = [(n, str(each.value)) for n, each in sources if each.kind == "parameter"]
+        self._keys = [(n, _key(each.value)) for n, each in sources if each.kind != "parameter"]
         every = [each for each in (*query.slots, query.limit, query.offset) if type(each) is Slot]
         self._parameters = {each.value for each in every if each.kind == "parameter"}
         self._outputs = [query.pattern.outputs[column.output or 0] for column in query.columns]
@@ -89,16 +106,29 @@ class Page:
         self._values_for_row = 1.0
         """How many values the walk has lately needed for each row."""
         self._row_key = row_key(query.order)
+        is_fixed = Slot not in (type(query.limit), type(query.offset))
+        self._span = span_of(query, {}) if is_fixed else None
+        self._scan = self._by and scan_for(orders, query, self._by, self._outputs)
+        self._scan_may_repeat = self._by and not {self._by.triple.object, self._by.slot}.issubset(
+            self._outputs[: query.shown]
+        )
+        self._rests = 0
 
     def cells(self, view: View, parameters: Mapping[str, Any]) -> list[Any] | None:
         """The whole result, row by row. It declines an empty one, which may need a warning."""
         if parameters.keys() != self._parameters:
             return None
-        scope = Scope(view, _decline, MOST_ROWS)
         try:
-            start, stop = span_of(self._query, parameters)
+            start, stop = self._span or span_of(self._query, parameters)
+            constants = self._find(view, parameters)
             wanted = 1 if self._query.is_grouped else stop
-            found = self._search(scope, self._find(view, parameters), parameters, wanted)
+            if self._rests:
+                self._rests -= 1
+            elif self._scan:
+                cells = self._scanned(self._scan, view, constants, parameters, wanted)
+                if cells is not None:
+                    return self._shaped_cells(cells, start, stop) or None
+            found = self._search(Scope(view, _decline, MOST_ROWS), constants, parameters, wanted)
             columns = [found[slot] for slot in self._outputs]
             if self._query.is_grouped:
                 return self._extreme(values_at_once(view, columns[0]))
@@ -107,19 +137,60 @@ class Page:
             return None
 
     def _extreme(self, values: list[Any]) -> list[Any]:
-        best = max if self._query.columns[0].aggregate == "MAX" else min
-        return values if len(values) == 1 else [best(values, key=total_key)]
+        if len(values) < 2:
+            return values
+        return [(max if self._query.columns[0].aggregate == "MAX" else min)(values, key=total_key)]
 
     def _find(self, view: View, parameters: Mapping[str, Any]) -> dict[int, int]:
-        found = {}
-        for slot, source in self._constants:
-            is_given = source.kind == "parameter"
-            value: Any = parameters[str(source.value)] if is_given else source.value
-            is_key = type(value) is int or (type(value) is str and value.isascii())
-            if not (item := view.find(value if is_key else key_of(plain_scalar(value)))):
-                raise Declined
-            found[slot] = item
+        found, find = {}, view.find
+        for slot, key in self._keys:
+            found[slot] = find(key)
+        for slot, name in self._given:
+            found[slot] = find(_key(parameters[name]))
+        if 0 in found.values():
+            raise Declined
         return found
+
+    # From stretches
+
+    def _scanned(
+        self,
+        scan: Scan,
+        view: View,
+        constants: dict[int, int],
+        parameters: Mapping[str, Any],
+        wanted: int | None,
+    ) -> list[Any] | None:
+        descending, width = self._descending, len(self._outputs)
+        if descending is None or wanted is None or wanted > MOST_ROWS:
+            wanted = MOST_ROWS + 1
+        scope = Scope(view, _decline, MOST_ROWS) if scan.needs_scope else None
+        try:
+            cells = scan.cells(view, scope, constants, parameters, bool(descending), wanted * width)
+        except Unsuited:
+            self._rests = RESTS
+            return None
+        if cells is not None and len(cells) > MOST_ROWS * width:
+            raise Declined
+        return cells
+
+    def _shaped_cells(self, cells: list[Any], start: int, stop: int | None) -> list[Any]:
+        query, width = self._query, len(self._outputs)
+        if query.is_grouped:
+            return self._extreme(cells)
+        if query.order:
+            keys = cells[query.order[0][0] :: width]
+            if self._descending is None or len(set(keys)) < len(keys):
+                rows = sorted_rows(list(zip(*[iter(cells)] * width, strict=True)), query.order)
+                cells = list(chain.from_iterable(rows[:stop]))
+        if width > query.shown or self._scan_may_repeat:
+            shown = list(zip(*[cells[n::width] for n in range(query.shown)], strict=True))
+            if len(set(shown)) < len(shown):
+                raise Declined
+            cells, width = list(chain.from_iterable(shown)), query.shown
+        return cells[start * width :] if start else cells
+
+    # From the view
 
     def _search(
         self,
@@ -172,12 +243,31 @@ class Page:
                 break
             if isinstance(step, Hop):
                 columns, size = hopped(view, step, columns, size, constants)
-            elif (within := range_of(scope, step, parameters)) is None:
-                raise Declined
             else:
-                marks = list(map(within.holds, values_at_once(view, columns[step[0].slot])))
-                columns, size = kept(columns, marks)
+                columns, size = kept(columns, self._marks(scope, step, columns, size, parameters))
         return columns, size
+
+    def _marks(
+        self,
+        scope: Scope,
+        test: TestElement,
+        columns: Columns,
+        size: int,
+        parameters: Mapping[str, Any],
+    ) -> list[bool]:
+        """Which rows pass."""
+        view, slots = scope.view, self._query.slots
+        if test.bounds:
+            if (within := range_of(scope, test.bounds, parameters)) is None:
+                raise Declined
+            return list(map(within.holds, values_at_once(view, columns[test.bounds[0].slot])))
+        arguments = [
+            values_at_once(view, columns[slot])
+            if slot in columns
+            else repeat(argument_of(scope, slots[slot], parameters))
+            for slot in test.slots
+        ]
+        return list(map(bool, map(test.holds, repeat(scope, size), *arguments)))
 
     def _shaped(
         self, view: View, columns: list[list[int]], start: int, stop: int | None
@@ -186,7 +276,7 @@ class Page:
         if query.order:
             first = query.order[0][0]
             decoded[first] = keys = values_at_once(view, columns[first])
-            if self._descending is None or not _is_strictly_sorted(keys, self._descending):
+            if self._descending is None or not is_strictly_sorted(keys, self._descending):
                 places = self._in_order(view, columns, keys, stop)
                 columns, decoded = [[column[n] for n in places] for column in columns], {}
         shown = [column[:stop] for column in columns[: query.shown]]
@@ -205,7 +295,7 @@ class Page:
     ) -> list[int]:
         """The places of the first rows. `keys` has the values of the first sort key."""
         places = list(range(len(keys)))
-        if _are_plain(keys):
+        if are_plain(keys):
             places.sort(key=keys.__getitem__, reverse=self._query.order[0][1])
             end = len(places) if stop is None else min(stop, len(places))
             while 0 < end < len(places) and keys[places[end]] == keys[places[end - 1]]:
@@ -216,17 +306,3 @@ class Page:
         chosen = [values_at_once(view, [column[place] for place in places]) for column in columns]
         ranked = sorted(zip(map(self._row_key, zip(*chosen, strict=True)), places, strict=True))
         return [place for _, place in ranked[:stop]]
-
-
-def _are_plain(values: list[Any]) -> bool:
-    """Whether Python compares them as ORDER BY does."""
-    kinds = set(map(type, values))
-    if kinds == {datetime}:
-        return len(set(map(_ZONE, values))) == 1
-    if kinds == {str}:
-        return not any(map(str.startswith, values, repeat('"')))
-    return kinds <= {int, float} or kinds == {date}
-
-
-def _is_strictly_sorted(values: list[Any], descending: bool) -> bool:
-    return _are_plain(values) and all(map(gt if descending else lt, values, values[1:]))

@@ -19,11 +19,13 @@ from leapd.query.planning.plan import Plan, Step
 from leapd.query.running.loops import DEEPEST, compiled_function
 from leapd.store.editing import naming
 from leapd.store.model.identity import key_of
+from leapd.store.store import Store
 from leapd.store.views.view import View
 from leaplang.pattern import Query, TripleElement
 
 if TYPE_CHECKING:
     from leapd.query.pages import Page
+    from leapd.query.stretches.orders import Orders
 
 _KEPT = 1024
 _SPARE_PROBES = 32
@@ -43,8 +45,15 @@ class Shortcut:
 
 
 class Shortcuts:
-    def __init__(self) -> None:
+    def __init__(self, store: Store) -> None:
+        self._store = store
         self._by_text: dict[str, Shortcut] = {}
+        self._orders: Orders | None = None
+        """Made with the first page, so that a process which asks for none imports less."""
+
+    @property
+    def size_in_bytes(self) -> int:
+        return 0 if self._orders is None else self._orders.size_in_bytes
 
     def answer(self, view: View, text: str, parameters: Mapping[str, Any]) -> list[Any] | None:
         """The whole result as one part, or None."""
@@ -80,9 +89,11 @@ class Shortcuts:
             shortcut.run = _generate(query, plan)
         elif query.order or query.is_grouped or len(query.pattern.elements) > 1:
             from leapd.query.pages import page_for
+            from leapd.query.stretches.orders import Orders
 
+            self._orders = self._orders or Orders(self._store)
             shortcut.doubt += _DOUBT_FOR_DECLINING
-            shortcut.page = page_for(answer) or shortcut.page
+            shortcut.page = page_for(answer, self._orders) or shortcut.page
 
 
 def _suits(query: Query, plan: Plan) -> bool:

@@ -29,6 +29,7 @@ EVERYTHING = [*NUMBERS, *TEXTS, *TIMES, *OTHERS, *LITERALS]
 ELEMENTS = ["", "", " AND kind OF x IS k1", " AND kind OF x IS $kind", " AND kind OF x IS ANY"]
 TESTS = ["(t < $a)", "($a <= t)", "(t > $a) AND (t <= $b)", "($a < t < $b)", "(t = $a)", "(t >= 2)"]
 TESTS += ["STARTS_WITH(t, $a)", '(t < "2020-01-02T03:00")', "(t > $a + 1)", "(t > 1 OR t = $a)"]
+TESTS += ["(t < $a OR (t = $a AND x > $x))", "(t > $a OR $a = t AND x < $x)", "(t < 1 OR t = TRUE)"]
 CLAUSES = [
     "ORDER BY t LIMIT $n",
     "ORDER BY t DESC LIMIT $n",
@@ -80,6 +81,7 @@ def test_they_agree_with_reading_everything(tmp_path, monkeypatch, seed, values)
     def check(text):
         drawn = {name: rng.choice(rng.choice([values] * 4 + [EVERYTHING])) for name in "ab"}
         drawn |= {"n": rng.choice([0, 1, 2, 5, 20]), "kind": f"k{rng.randrange(3)}"}
+        drawn["x"] = f"o{rng.randrange(40)}"
         parameters = {name: value for name, value in drawn.items() if f"${name}" in text}
         shown = list if "ORDER" in text else sorted
         monkeypatch.setattr(narrowing, "WORTH_NARROWING", math.inf)
@@ -126,6 +128,8 @@ def issues():
         ("ORDER BY t DESC LIMIT 20", True),
         ("AND open OF x IS 1 ORDER BY t LIMIT 20", True),
         ("AND (t < 3000) ORDER BY t DESC LIMIT 20", True),
+        ('AND (t < 99 OR (t = 99 AND x > "i7")) ORDER BY t DESC, x LIMIT 20', True),
+        ("AND (t > 4000 OR t = 4000 AND n <= x) ORDER BY t LIMIT 20", True),
         ("AND (100 <= t < 150)", True),
         ('AND STARTS_WITH(n, "t123")', True),
         ("SELECT MIN(t), MAX(t)", True),

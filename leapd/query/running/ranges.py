@@ -15,7 +15,7 @@ from leapclient.errors import LeapError
 from leapclient.values import plain_scalar
 from leapd.query.planning.scope import Scope
 from leapd.store.model.order import LONGEST_TEXT, place_of
-from leaplang.pattern import Bound
+from leaplang.pattern import Bound, Slot
 from leaplang.query.rdf_terms import value_of
 
 _Span = tuple[bytes, bytes, bool]
@@ -80,20 +80,26 @@ def _shared(some: list[_Span], others: list[_Span]) -> list[_Span]:
     ]
 
 
+def constant_of(scope: Scope | None, bound: Bound, parameters: Mapping[str, Any]) -> Any:
+    """It needs a scope only if the constant is computed."""
+    if bound.compute is None:
+        return _given(bound.sources[0], parameters)
+    return bound.compute(scope, *[_given(each, parameters) for each in bound.sources])
+
+
+def _given(source: Slot, parameters: Mapping[str, Any]) -> Any:
+    is_parameter = source.kind == "parameter"
+    return plain_scalar(parameters[str(source.value)]) if is_parameter else source.value
+
+
 def range_of(scope: Scope, bounds: Iterable[Bound], parameters: Mapping[str, Any]) -> Range | None:
     """None if some constant is missing, or is of a kind that has no order."""
     limits = []
     for bound in bounds:
         try:
-            values = [
-                plain_scalar(parameters[str(each.value)])
-                if each.kind == "parameter"
-                else each.value
-                for each in bound.sources
-            ]
+            constant = constant_of(scope, bound, parameters)
         except (KeyError, LeapError):
             return None
-        constant = values[0] if bound.compute is None else bound.compute(scope, *values)
         plain = value_of(constant)
         # A text that only looks like a literal would be given the literal's place.
         if type(plain) not in _COMPARED or (type(plain) is str and plain[:1] == '"'):

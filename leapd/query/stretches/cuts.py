@@ -1,0 +1,60 @@
+"""Points between values, for the attributes whose values Python compares as a query does."""
+
+from __future__ import annotations
+
+from datetime import UTC, date, datetime
+from typing import Any
+
+from leaplang.pattern import Bound
+
+Cut = tuple[Any, ...]
+"""BOTTOM, TOP, or `(1, value, side)`. Cuts compare as tuples."""
+BOTTOM: Cut = (0,)
+TOP: Cut = (2,)
+BEFORE, AFTER = 0, 1
+
+_LAST_STEPPED = "\ud7fe"
+"""After a later character may come a surrogate, or none."""
+
+
+class Unsuited(Exception):
+    """Stretches cannot hold these values, as when they are of several kinds or too many tie."""
+
+
+def family_of(value: Any) -> object:
+    """Equal for values that compare with each other. None if Python's order would be wrong."""
+    kind = type(value)
+    if kind is datetime:
+        return value.tzinfo or datetime
+    if kind is str:
+        # One that starts with a quote may be an RDF literal.
+        return None if value[:1] == '"' else str
+    return float if kind is int or kind is float else date if kind is date else None
+
+
+def cuts_of(bound: Bound, constant: Any, family: object) -> tuple[Cut, Cut]:
+    """The two between which the bound holds, for values of that family."""
+    if family_of(constant) is not family:
+        constant = _as_time(constant, family)
+    relation = bound.relation
+    if relation == "<":
+        return BOTTOM, (1, constant, BEFORE if bound.is_strict else AFTER)
+    if relation == ">":
+        return (1, constant, AFTER if bound.is_strict else BEFORE), TOP
+    if relation == "=":
+        return (1, constant, BEFORE), (1, constant, AFTER)
+    if family is not str or not "" < constant[-1:] <= _LAST_STEPPED:
+        raise Unsuited
+    return (1, constant, BEFORE), (1, constant[:-1] + chr(ord(constant[-1]) + 1), BEFORE)
+
+
+def _as_time(constant: Any, family: object) -> datetime:
+    """A test compares times with dates and ISO text too, and takes no zone for UTC."""
+    if family not in (datetime, UTC) or family_of(constant) not in (str, date, datetime, UTC):
+        raise Unsuited
+    try:
+        time = datetime.fromisoformat(constant if type(constant) is str else constant.isoformat())
+        time = time.astimezone(UTC) if time.tzinfo else time
+    except (ValueError, OverflowError):
+        raise Unsuited from None
+    return time.replace(tzinfo=UTC if family is UTC else None)

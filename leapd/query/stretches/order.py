@@ -1,0 +1,176 @@
+"""The stretches of one attribute: which are at hand, when to read another, and their correction."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from operator import attrgetter, itemgetter
+from typing import Any
+
+from leapd.query.stretches.cuts import AFTER, BEFORE, BOTTOM, TOP, Cut, Unsuited, family_of
+from leapd.query.stretches.stretch import (
+    ITSELF,
+    NUMBER_BYTES,
+    Source,
+    Stretch,
+    values_of,
+    weight_of,
+)
+from leapd.store.model.order import place_of
+from leapd.store.model.relation import SEVERAL
+from leapd.store.views.view import View
+
+ROWS = 256
+"""How many a new stretch has, unless many tie."""
+_GROWTH = 8
+"""One that has grown to so many times that is dropped, and read again in parts."""
+MISSES_BEFORE_READING_AHEAD, MISSES_FOR_A_READING = 256, 4
+_MOST_READ_AHEAD = 500_000
+"""The triples of an attribute that can be expected to fit whole."""
+_STARTS_REMEMBERED = 4096
+_STRETCH_BYTES = 1000
+_END = b"\xff" * 5
+_LOW, _HIGH = attrgetter("low"), attrgetter("high")
+
+
+class Order:
+    def __init__(self, view: View, attribute: int) -> None:
+        self.attribute = attribute
+        self.family = _family_in(view, attribute)
+        self.stretches: list[Stretch] = []
+        """Ascending. They do not overlap, and may have gaps between them."""
+        self.attributes = {attribute}
+        """Its own, and the fields of which some stretch may have a column."""
+        self.weight = 0
+        """Roughly, in bytes."""
+        self.idle_commits = 0
+        """How many have corrected it since it was last read."""
+        self._missed: set[Cut] = set()
+        self._misses = 0
+
+    def from_cut(self, cut: Cut, descending: bool) -> Stretch | None:
+        """The one that has the values next beyond the cut, if it is at hand."""
+        stretches = self.stretches
+        if descending:
+            place = bisect_left(stretches, cut, key=_LOW) - 1
+            return stretches[place] if place >= 0 and cut <= stretches[place].high else None
+        place = bisect_right(stretches, cut, key=_HIGH)
+        return stretches[place] if place < len(stretches) and stretches[place].low <= cut else None
+
+    def is_worth_reading(self, view: View, cut: Cut) -> bool:
+        """A stretch costs as much as some ten pages, so a place that is asked for once gets none.
+
+        After many misses all over an attribute, a share of them is read in any case.
+        """
+        if cut in self._missed or cut in (BOTTOM, TOP):
+            return True
+        if len(self._missed) >= _STARTS_REMEMBERED:
+            self._missed.clear()
+        self._missed.add(cut)
+        self._misses += 1
+        if self._misses < MISSES_BEFORE_READING_AHEAD or self._misses % MISSES_FOR_A_READING:
+            return False
+        return view.count(self.attribute, 0, 0) <= _MOST_READ_AHEAD
+
+    def read(self, view: View, cut: Cut, descending: bool) -> Stretch:
+        """Where `from_cut` has none. It ends at the next stretch, if not sooner."""
+        stretches, place = self.stretches, bisect_right(self.stretches, cut, key=_HIGH)
+        if descending:
+            low, high = stretches[place - 1].high if place else BOTTOM, cut
+        else:
+            low, high = cut, stretches[place].low if place < len(stretches) else TOP
+        items, objects, is_whole = _triples(view, self.attribute, low, high, descending)
+        values = values_of(view, items)
+        if not {self.family}.issuperset(map(family_of, values)):
+            raise Unsuited
+        rows = sorted(zip(values, objects, strict=True), key=itemgetter(0))
+        rows = [row for row in rows if low <= (1, row[0], BEFORE) < high]
+        if not is_whole:
+            if not rows:
+                raise Unsuited
+            low, high = (
+                ((1, rows[0][0], BEFORE), high) if descending else (low, (1, rows[-1][0], AFTER))
+            )
+        stretch = Stretch(low, high, [value for value, _ in rows], [each for _, each in rows])
+        self.weight += _STRETCH_BYTES + weight_of(stretch.values)
+        stretches.insert(place, stretch)
+        return stretch
+
+    def field(self, view: View, stretch: Stretch, attribute: int, is_decoded: bool) -> Any:
+        """Reads a column that the stretch lacks."""
+        if attribute != ITSELF:
+            self.attributes.add(attribute)
+        if not is_decoded:
+            self.weight += NUMBER_BYTES * len(stretch.values)
+            return stretch.read_items(view, attribute)
+        self.weight += weight_of(cells := stretch.read_decoded(view, attribute))
+        return cells
+
+    def remove(self, object_: int, values: Iterable[Any]) -> None:
+        for value in values:
+            if stretch := self._stretch_with(value):
+                self.weight -= stretch.remove(value, object_)
+
+    def insert(self, view: View, object_: int, values: Iterable[Any], source: Source) -> None:
+        for value in values:
+            if stretch := self._stretch_with(value):
+                self.weight += stretch.insert(view, value, object_, source)
+                if len(stretch.values) > _GROWTH * ROWS:
+                    self._drop(stretch)
+
+    def _drop(self, stretch: Stretch) -> None:
+        self.stretches.remove(stretch)
+        self.weight -= _STRETCH_BYTES + NUMBER_BYTES * len(stretch.items) * len(stretch.values)
+        self.weight -= sum(map(weight_of, (stretch.values, *stretch.decoded.values())))
+
+    def _stretch_with(self, value: Any) -> Stretch | None:
+        if family_of(value) is not self.family:
+            raise Unsuited
+        return self.from_cut((1, value, BEFORE), False)
+
+
+def _entries(view: View, span: tuple[bytes, bytes], count: int, descending: bool) -> list[bytes]:
+    if (found := view.in_order(span, count, descending)) is None:
+        raise Unsuited
+    return found
+
+
+def _family_in(view: View, attribute: int) -> object:
+    """That of its first value. All must have the same rank, and each stretch checks its own."""
+    whole = (prefix := attribute.to_bytes(4)), prefix + _END
+    ends = _entries(view, whole, 1, False) + _entries(view, whole, 1, True)
+    if len({entry[4] for entry in ends}) != 1:
+        raise Unsuited
+    if (family := family_of(view.identity(int.from_bytes(ends[0][-4:])))) is None:
+        raise Unsuited
+    return family
+
+
+def _triples(
+    view: View, attribute: int, low: Cut, high: Cut, descending: bool
+) -> tuple[list[int], list[int], bool]:
+    """The values and objects of the first whole places between two cuts, and whether that is all.
+
+    Places are coarse, so some values at either end may be beyond the cuts.
+    """
+    prefix = attribute.to_bytes(4)
+    start = prefix if low == BOTTOM else prefix + place_of(low[1])
+    end = prefix + _END if high == TOP else prefix + place_of(high[1]) + _END
+    entries = _entries(view, (start, end), ROWS + 1, descending)
+    is_whole = len(entries) <= ROWS
+    if not is_whole:
+        entries = [entry for entry in entries if entry[:-4] != entries[-1][:-4]]
+    items = [int.from_bytes(entry[-4:]) for entry in entries]
+    values: list[int] = []
+    objects: list[int] = []
+    for n, sole in enumerate(view.sole_targets(attribute, items, True)):
+        # The first place may be the cut's own, whose values another stretch has.
+        if len(objects) > ROWS and n > 1 and entries[n][:-4] != entries[n - 1][:-4]:
+            return values, objects, False
+        found = view.objects(attribute, items[n], 2 * ROWS) if sole == SEVERAL else [sole]
+        if len(found) > 2 * ROWS or len(objects) > 4 * ROWS:
+            raise Unsuited
+        if sole:
+            values += [items[n]] * len(found)
+            objects += found
+    return values, objects, is_whole

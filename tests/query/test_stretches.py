@@ -1,0 +1,196 @@
+"""Pages from stretches in memory, held to a search that reads everything, as commits go by."""
+
+import math
+import random
+import subprocess
+import sys
+from collections import Counter
+from contextlib import nullcontext
+from datetime import UTC, date, datetime, timedelta
+
+import pytest
+
+import leapd
+from leapclient import ANY, Triple
+from leapd.query import narrowing, pages
+from leapd.query.stretches import order, orders, scans
+from leapd.store.disk import durable
+from tests.query.stores import seeds
+
+START = datetime(2020, 1, 1)
+LONG = "b" * 120
+FAMILIES = {
+    "numbers": [*range(-20, 40), 1.0, 0.0, -0.0, 2.5, math.inf, 2**53, 2**53 + 1],
+    "texts": [a + b for a in ["", "a", "b", "é", "2", LONG] for b in ["", "\0", *"abcz\U0010ffff"]],
+    "times": [START + timedelta(hours=6 * n) for n in range(60)],
+    "zoned times": [START.replace(tzinfo=UTC) + timedelta(hours=6 * n) for n in range(60)],
+    "dates": [START.date() + timedelta(n) for n in range(60)],
+}
+STRANGERS = [3, "a", True, date(2020, 1, 5), datetime(2020, 1, 6), datetime(2020, 1, 7, tzinfo=UTC)]
+STRANGERS += ["2020-01-04", "2020-01-08T07:00+07:00", '"7"^^xsd:integer', '"b"@en']
+NOTES = [*"abc", 1, 2, 1.0, None] * 30 + [["a", "b"], {"k": 1}, Triple("a", "b", "c")]
+
+FIELDS = ["", "", "kind OF x IS k1", "kind OF x IS $kind", "kind OF x IS ANY", "kind OF x IS $kind"]
+TESTS = ["", "", "", "(t < $a)", "($a <= t)", "(t > $a) AND (t <= $b)", "(t = $a)", "(t > $a + 1)"]
+TESTS += ["STARTS_WITH(t, $a)", "(t < $a OR (t = $a AND x > $x))", "(n > 1)", '(n <> "a")']
+CLAUSES = [
+    "ORDER BY t LIMIT $n",
+    "ORDER BY t DESC LIMIT $n",
+    "ORDER BY t DESC, n, x DESC LIMIT 3 OFFSET $n",
+    "SELECT n, x ORDER BY t DESC LIMIT $n",
+    "SELECT t ORDER BY t LIMIT $n",
+    "SELECT n ORDER BY t LIMIT $n",
+    "ORDER BY n DESC, x LIMIT $n",
+    "SELECT MAX(t)",
+    "SELECT MIN(t)",
+    "",
+]
+
+
+def random_text(rng):
+    if rng.random() < 0.1:
+        return f"t | at OF ANY IS t {rng.choice([*CLAUSES[:2], *CLAUSES[-3:-1]])}"
+    elements = ["at OF x IS t", "note OF x IS n", rng.choice(FIELDS), rng.choice(TESTS)]
+    return f"x, t, n | {' AND '.join(filter(None, elements))} {rng.choice(CLAUSES)}"
+
+
+def record(rng, values):
+    kind = rng.choice(["k0", "k1", "k1", ["k0", "k1"], None])
+    at = rng.sample(values, rng.choice([1] * 6 + [0, 2]))
+    return {"at": at, "kind": kind, "note": rng.choice(NOTES)}
+
+
+def change(db, rng, values):
+    key = f"o{rng.randrange(70)}"
+    match rng.randrange(24):
+        case 0 | 1:
+            db.erase("at", ANY, rng.choice(values))
+        case 2 | 3:
+            db.put(key, {"kind": "k1"})
+            db.delete(key)
+        case 4:
+            db.put_many({f"o{n}": record(rng, values) for n in rng.sample(range(70), 12)})
+        case 5:
+            db.make("at", "stranger", rng.choice(STRANGERS))
+        case 6 | 7 | 8 | 9 | 10:
+            db.erase("at", "stranger", ANY)
+        case _:
+            fields = rng.sample(list(record(rng, values).items()), rng.randint(1, 3))
+            db.put(key, dict(fields))
+
+
+@pytest.fixture
+def scanned(monkeypatch):
+    """Counts the pages that came from stretches. All that may be narrowed is."""
+    for name in ("SHARE_OF_A_RANGE", "SHARE_OF_A_WALK"):
+        monkeypatch.setattr(narrowing, name, 100)
+    monkeypatch.setattr(narrowing, "WORTH_NARROWING", 0)
+    monkeypatch.setattr(pages, "RESTS", 0)
+    counts, cells = Counter(), scans.Scan.cells
+
+    def counting(*arguments):
+        counts[bool(found := cells(*arguments))] += 1
+        return found
+
+    monkeypatch.setattr(scans.Scan, "cells", counting)
+    return counts
+
+
+@pytest.mark.parametrize("seed", seeds(1))
+@pytest.mark.parametrize("family", FAMILIES)
+def test_they_agree_with_reading_everything(tmp_path, monkeypatch, scanned, seed, family):
+    rng, values = random.Random(f"{seed} {family}"), FAMILIES[family]
+    monkeypatch.setattr(durable, "JOURNALLED_CHANGES", 100)
+    monkeypatch.setattr(order, "ROWS", rng.choice([4, 9, 30]))
+    monkeypatch.setattr(orders, "MOST_CORRECTED", rng.choice([8, 100]))
+    monkeypatch.setattr("leapd.query.shortcuts._MOST_DOUBT", math.inf)
+    texts = [random_text(rng) for _ in range(16)]
+
+    def check(text):
+        drawn = {name: rng.choice(rng.choice([values] * 5 + [STRANGERS])) for name in "ab"}
+        drawn |= {"n": rng.choice([0, 1, 2, 5, 20]), "kind": f"k{rng.randrange(2)}", "x": "o3"}
+        parameters = {name: value for name, value in drawn.items() if f"${name}" in text}
+        shown = list if "ORDER" in text else sorted
+        found = [shown(map(repr, db.query(text, parameters))) for _ in range(2)]
+        with monkeypatch.context() as patch:
+            patch.setattr(narrowing, "WORTH_NARROWING", math.inf)
+            # Another text, so that the page keeps its plan.
+            wanted = shown(map(repr, db.query(text + " ", parameters, timeout=60)))
+        assert found == [wanted] * 2, (text, parameters)
+
+    with leapd.open(tmp_path) as db:
+        db.put_many({f"o{n}": record(rng, values) for n in range(60)})
+        for turn in range(60):
+            with nullcontext() if turn % 6 else db.transaction():
+                change(db, rng, values)
+                for text in rng.sample(texts, 4):
+                    check(text)
+    assert scanned[True] > 10
+
+
+NEWEST = "x, t, n | at OF x IS t AND note OF x IS n ORDER BY t DESC LIMIT 2"
+
+
+def newest(db):
+    *_, rows = answers = [list(db.query(NEWEST)) for _ in range(4)]
+    assert answers == [rows] * 4
+    return rows
+
+
+@pytest.fixture
+def db(tmp_path, scanned):
+    with leapd.open(tmp_path) as db:
+        db.put_many({f"o{n}": {"at": n, "note": f"n{n}"} for n in range(600)})
+        assert newest(db) == [("o599", 599, "n599"), ("o598", 598, "n598")] and scanned[True]
+        yield db
+
+
+def test_a_small_commit_corrects_a_stretch_and_does_not_drop_it(db, monkeypatch, scanned):
+    monkeypatch.delattr(order.Order, "read")
+    db.put("new", {"at": 1000, "note": "first"})
+    db.put("o599", {"note": "second"})
+    scanned.clear()
+    assert newest(db) == [("new", 1000, "first"), ("o599", 599, "second")]
+    assert scanned == {True: 4}
+
+
+def test_they_follow_renames_and_loads(db):
+    db.run('BEGIN ITEM o599; DEL_PNAME(o599); NEW_PNAME(o599, "last") END')
+    assert newest(db)[0] == ("last", 599, "n599")
+    db.make_many((attribute, -n, n) for n in range(5000) for attribute in ("at", "note"))
+    assert newest(db) == [(-4999, 4999, 4999), (-4998, 4998, 4998)]
+
+
+def test_a_transaction_and_a_snapshot_see_their_own_rows(db):
+    before = newest(db)
+    with pytest.raises(KeyError), db.transaction():
+        db.erase("at", "o599", ANY)
+        assert newest(db)[0] == before[1]
+        raise KeyError
+    assert newest(db) == before
+    with db.transaction(readonly=True):
+        assert newest(db) == before
+
+
+def test_a_reader_sees_the_commits_of_another_process(db, tmp_path, scanned):
+    db.close()
+    write = "import leapd, sys; leapd.open(sys.argv[1]).put('new', {'at': 1000, 'note': 'first'})"
+    with leapd.open(tmp_path, readonly=True) as reader:
+        scanned.clear()
+        assert newest(reader)[0].t == 599 and scanned[True]
+        subprocess.run([sys.executable, "-c", write, tmp_path], check=True)
+        assert newest(reader)[0] == ("new", 1000, "first")
+
+
+def test_they_keep_to_their_budget_and_go_when_nobody_reads_them(db, monkeypatch):
+    shortcuts = db._link._engine.shortcuts
+    held = shortcuts.size_in_bytes
+    monkeypatch.setattr(orders, "MOST_BYTES", held + 100)
+    db.put("new", {"at": 1000, "note": "x" * 200})
+    assert held > 0 == shortcuts.size_in_bytes
+    monkeypatch.setattr(orders, "MOST_BYTES", math.inf)
+    monkeypatch.setattr(orders, "MOST_IDLE_COMMITS", 0)
+    assert newest(db)[0].t == 1000 and shortcuts.size_in_bytes
+    for n in range(40):
+        db.put("new", {"at": n})
+    assert not shortcuts.size_in_bytes
