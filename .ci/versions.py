@@ -19,9 +19,9 @@ from packaging.requirements import Requirement
 ROOT = Path(__file__).parents[1]
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 PINS = ROOT / ".ci" / "pins.txt"
-UNTESTED_EXTRAS = ("bench", "dev", "fuzz")
+UNTESTED_EXTRAS = ("bench", "dev", "fuzz", "pgserver")
 # The short run leaves these out too.
-LARGE_EXTRAS = ("parquet", "workbooks")
+LARGE_EXTRAS = ("cluster", "parquet", "workbooks")
 # A cross-section: the shell, RDF, the three interfaces, the compiler, queries and the store.
 SHORT_TESTS = (
     "tests/cli/test_shell.py::test_completion_input_colour_and_history",

@@ -27,6 +27,7 @@ from leapclient.errors import (
     StorageError,
     Timeout,
     TransactionError,
+    Unavailable,
 )
 from leapclient.frames import Frame
 from leapclient.patience import checked_timeout
@@ -38,6 +39,7 @@ from leapclient.reports import (
     Finished,
     JobInfo,
     Loaded,
+    NodeInfo,
     ProcedureInfo,
     ProcessInfo,
     QueueInfo,
@@ -90,6 +92,7 @@ __all__ = [
     "LoadError",
     "LoadOptions",
     "Loaded",
+    "NodeInfo",
     "NotFound",
     "Pattern",
     "Pending",
@@ -111,6 +114,7 @@ __all__ = [
     "TransactionError",
     "TriggerInfo",
     "Triple",
+    "Unavailable",
     "Value",
     "Wildcard",
     "Workers",
@@ -132,13 +136,15 @@ def connect(
 
     Args:
         target: A served directory, `leap://host:port` or `leaps://host:port`. Default: $LEAP_DB.
+            For a cluster, `leap://a:7000,b:7000` picks a node, and moves on if that one fails.
         timeout: Seconds for each call, on top of any time that it waits by design.
         token: What a daemon asks for over TCP. Default: $LEAP_TOKEN.
         ca_file: The certificates to trust for `leaps://`. Default: $LEAP_CA_FILE.
         exact_names: A bare name in a query or a program never ignores case.
         reconnect: Seconds that this call, and each later one, waits for a daemon that is not there.
             Reads and waits that lose their connection are then sent again, and a watch goes on
-            with the difference. A write that was under way is never sent again.
+            with the difference. A write that was under way is never sent again. It is also how long
+            a call is tried again that a cluster refuses as Unavailable.
 
     Returns:
         A Database, which should be closed or used in a `with` block.

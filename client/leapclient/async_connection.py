@@ -4,6 +4,7 @@ import math
 import socket
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from time import monotonic
 from typing import Any, Self
 
@@ -11,14 +12,16 @@ import anyio
 import anyio.lowlevel
 import anyio.to_thread
 
-from leapclient.connection import HELLO_SECONDS, Connection, RemoteStream
-from leapclient.errors import ConnectionFailed, LimitExceeded
+from leapclient.connection import HELLO_SECONDS, SECONDS_FOR_NODE, Connection, RemoteStream
+from leapclient.errors import ConnectionFailed, LimitExceeded, Unavailable
 from leapclient.patience import NothingCame, Patience
 from leapclient.remote_link import Need, RemoteLink
 from leapclient.routes import Route
 from leapclient.state import WRITE, Block, State
 from leapclient.steps import Reply
 from leapclient.targets import open_socket
+
+_SECONDS_BETWEEN_LOOKS = 0.25
 
 
 class _AsyncConnection(Connection):
@@ -34,18 +37,19 @@ class _AsyncConnection(Connection):
     async def open(cls, route: Route) -> Self:
         address = route.choose()
         opened: list[Self] = []
-        # If the wait is cancelled the thread goes on, and what it opens is closed when it is freed.
-        await anyio.to_thread.run_sync(
-            lambda: opened.append(cls(open_socket(address))), abandon_on_cancel=True
-        )
-        (connection,) = opened
-        try:
-            hello = connection._ask_hello(address)
+        seconds = SECONDS_FOR_NODE if route.roams else math.inf
+        with ExitStack() as on_failure:
+            on_failure.callback(route.pass_over, address)
+            # After a cancellation the thread goes on, and what it opens is closed when it is freed.
+            await anyio.to_thread.run_sync(
+                lambda: opened.append(cls(open_socket(address, seconds))), abandon_on_cancel=True
+            )
+            (connection,) = opened
+            on_failure.callback(connection.close)
+            hello = connection._ask_hello(route, address)
             welcome = await connection.reply_to(hello, Patience(HELLO_SECONDS))
             connection._take_welcome(route, address, welcome)
-        except BaseException:
-            connection.close()
-            raise
+            on_failure.pop_all()
         return connection
 
     async def reply_to(self, request: int, patience: Patience) -> Reply:
@@ -99,7 +103,11 @@ class _AsyncConnection(Connection):
             return
         self._is_watched = True
         try:
-            await anyio.wait_readable(self._socket)
+            if self._longest_silence:
+                with anyio.move_on_after(_SECONDS_BETWEEN_LOOKS):
+                    await anyio.wait_readable(self._socket)
+            else:
+                await anyio.wait_readable(self._socket)
         finally:
             self._is_watched = None
             if self._arrived is not None:
@@ -160,6 +168,10 @@ class AsyncLink(RemoteLink[_AsyncConnection]):
                 except ConnectionFailed as failure:
                     self._check_repeat(failure, [(operation, sent)], handle, patience)
                     request = 0
+                except Unavailable as refusal:
+                    connection.exchange.forget(request)
+                    request = 0
+                    await anyio.sleep(self._after_refusal(refusal, connection, handle, patience))
         except BaseException as error:
             if request:
                 connection.abandon(request, error)

@@ -139,6 +139,7 @@ class AsyncDatabase:
     prefixes = single(files.prefixes)
 
     stats = single(upkeep.stats)
+    nodes = single(upkeep.nodes)
     check = single(upkeep.check)
     backup = single(upkeep.backup)
 

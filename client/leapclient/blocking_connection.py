@@ -3,19 +3,20 @@
 No wait holds the lock. A signal handler may therefore make calls of its own in the middle of one.
 """
 
+import math
 import select
 import socket
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, Self
 
 from leapclient.bells import Bells, is_held_here, nap
 from leapclient.blocking import begin_late, supply_from_thread
-from leapclient.connection import HELLO_SECONDS, Connection, RemoteStream
-from leapclient.errors import ConnectionFailed, LimitExceeded, TransactionError
+from leapclient.connection import HELLO_SECONDS, SECONDS_FOR_NODE, Connection, RemoteStream
+from leapclient.errors import ConnectionFailed, LimitExceeded, TransactionError, Unavailable
 from leapclient.patience import NothingCame, Patience
 from leapclient.pools import NeedsRoom, room_in_pool
 from leapclient.remote_link import Need, RemoteLink
@@ -43,13 +44,14 @@ class _BlockingConnection(Connection):
         if patience.left_for_reply() > HELLO_SECONDS:
             patience = Patience(HELLO_SECONDS)
         address = route.choose()
-        connection = cls(open_socket(address, patience.left_for_reply()), lock, timeout)
-        try:
-            welcome = connection.reply_to(connection._ask_hello(address), patience)
+        seconds = min(patience.left_for_reply(), SECONDS_FOR_NODE if route.roams else math.inf)
+        with ExitStack() as on_failure:
+            on_failure.callback(route.pass_over, address)
+            connection = cls(open_socket(address, seconds), lock, timeout)
+            on_failure.callback(connection.close)
+            welcome = connection.reply_to(connection._ask_hello(route, address), patience)
             connection._take_welcome(route, address, welcome)
-        except BaseException:
-            connection.close()
-            raise
+            on_failure.pop_all()
         return connection
 
     def reply_to(self, request: int, patience: Patience) -> Reply:
@@ -174,6 +176,10 @@ class BlockingLink(RemoteLink[_BlockingConnection]):
                 except ConnectionFailed as failure:
                     self._check_repeat(failure, [(operation, sent)], handle, patience)
                     request = 0
+                except Unavailable as refusal:
+                    connection.exchange.forget(request)
+                    request = 0
+                    time.sleep(self._after_refusal(refusal, connection, handle, patience))
         except NotBegun as late:
             begin_late(self, late)
             return self.request(operation, arguments, waits, handle)

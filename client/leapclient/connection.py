@@ -10,8 +10,9 @@ import socket
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from leapclient import wire
@@ -25,6 +26,8 @@ from leapclient.steps import Reply
 from leapclient.targets import Address, is_url, would_block
 
 HELLO_SECONDS = 30
+SECONDS_FOR_NODE = 3
+"""To connect, and again to be greeted, if there are other addresses to try."""
 _SECONDS_BETWEEN_LOOKS = 0.01
 """How often to check for a lost connection before a request. No daemon restarts faster."""
 _HUNG_UP = getattr(select, "POLLRDHUP", select.POLLHUP)
@@ -51,6 +54,10 @@ class Connection(ABC):
         self._next_look = 0.0
         self.always_looks = False
         """Whether it is worth a system call for each request to find a loss before sending."""
+        self._longest_silence = 0.0
+        """If it is not 0, a node that owes a reply and is silent for so long is given up."""
+        self._silent_since: float | None = None
+        self._pass_over: Callable[[], None] = lambda: None
         watch_for_fork(self)
 
     @abstractmethod
@@ -110,6 +117,16 @@ class Connection(ABC):
             self.exchange.fail(ConnectionFailed(CLOSED))
             self._hang_up()
 
+    def desert(self, cause: str) -> None:
+        """Gives up this node, so that the next connection goes to another."""
+        with self._lock:
+            self._longest_silence = 0
+            while self._receive():
+                pass
+            self._pass_over()
+            self.exchange.fail(ConnectionFailed(cause))
+            self._hang_up()
+
     def after_fork(self) -> None:
         """Closes the child's descriptor. To shut the socket down would end the parent's too."""
         self._lock = threading.RLock()
@@ -117,8 +134,11 @@ class Connection(ABC):
         self.exchange.fail(ConnectionFailed(FORKED_RESULT))
         self._socket.close()
 
-    def _ask_hello(self, address: Address) -> int:
+    def _ask_hello(self, route: Route, address: Address) -> int:
         options: dict[str, object] = {"kinds": True, "exact_names": address.exact_names}
+        options |= {"notes": True, "roams": route.roams}
+        self._longest_silence = SECONDS_FOR_NODE * route.roams
+        self._pass_over = partial(route.pass_over, address)
         if is_url(address.target):
             options["token"] = address.token
         request = self.exchange.new_id()
@@ -129,7 +149,10 @@ class Connection(ABC):
         # An earlier release ignores an option that it does not know.
         if address.exact_names and not welcome[0].get("exact_names"):
             raise ProtocolError(f"the daemon of {address.target} is too old to keep names exact")
-        self.always_looks = route.reconnect > 0
+        self.always_looks = route.resumes
+        self._longest_silence = welcome[0].get("silence", 0)
+        if "cluster" in welcome[0]:
+            self.exchange.progress = route.progress_in(welcome[0]["cluster"])
         route.reached()
 
     def _take_reply(self, request: int) -> Reply:
@@ -167,11 +190,23 @@ class Connection(ABC):
         if b"" in exchange.received:
             failure = "the daemon closed the connection"
         exchange.read_replies()
-        if failure is not None:
+        if self._longest_silence and self._has_fallen_silent(has_more):
+            failure = f"the daemon has been silent for {self._longest_silence:g} seconds"
+        if failure is not None and exchange.failure is None:
+            self._pass_over()
             exchange.fail(ConnectionFailed(failure))
         if exchange.failure is not None:
             self._hang_up()
         return has_more and exchange.failure is None
+
+    def _has_fallen_silent(self, has_spoken: bool) -> bool:
+        """A node that is suspended or cut off breaks no connection, but its notes stop."""
+        if has_spoken or not self.exchange.awaits_any:
+            self._silent_since = None
+            return False
+        now = time.monotonic()
+        self._silent_since = self._silent_since or now
+        return now - self._silent_since > self._longest_silence
 
     def _poll(self, events: int, seconds: float) -> bool:
         if (descriptor := self._socket.fileno()) < 0:

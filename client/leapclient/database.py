@@ -143,6 +143,7 @@ class Database:
     prefixes = single(files.prefixes)
 
     stats = single(upkeep.stats)
+    nodes = single(upkeep.nodes)
     check = single(upkeep.check)
     backup = single(upkeep.backup)
 

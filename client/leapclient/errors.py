@@ -133,6 +133,10 @@ class StorageError(LeapError):
     code = "storage"
 
 
+class Unavailable(StorageError):
+    """A node of a cluster cannot do this just now. It was not done, so it can be tried again."""
+
+
 class ConnectionFailed(LeapError):
     """No daemon answers, or the connection broke. A write in flight may or may not be done."""
 
@@ -151,7 +155,9 @@ _FIELDS = ("message", "file", "line", "column", "text", "notes")
 
 def error_to_wire(error: LeapError) -> dict[str, Any]:
     fields = {"code": error.code, **{field: _plain(getattr(error, field)) for field in _FIELDS}}
-    # It has no code of its own, so that clients of the first release still see the right class.
+    # These have no codes of their own, so that clients of the first release see the right class.
+    if isinstance(error, Unavailable):
+        return fields | {"unavailable": True}
     return fields | {"constraint": True} if isinstance(error, ConstraintError) else fields
 
 
@@ -159,6 +165,8 @@ def error_from_wire(fields: dict[str, Any]) -> LeapError:
     kind = _BY_CODE.get(fields["code"], LeapError)
     if fields.get("constraint"):
         kind = ProgramConstraintError if kind is RunError else ConstraintError
+    elif fields.get("unavailable"):
+        kind = Unavailable
     return kind(*(fields[field] for field in _FIELDS))
 
 

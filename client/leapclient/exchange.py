@@ -16,8 +16,18 @@ from leapclient import wire
 from leapclient.errors import LeapError, ProtocolError, error_from_wire
 
 
+class Progress:
+    """The latest commit of a cluster that any of a client's connections may have seen."""
+
+    commit = 0
+
+
 class Exchange:
     def __init__(self) -> None:
+        self.progress: Progress | None = None
+        """None unless the other end is a node of a cluster."""
+        self._node_is_after = 0
+        """The node will answer no read from before this commit."""
         self.unsent = bytearray()
         self.received: list[bytes] = []
         """What has come from the socket since `read_replies`."""
@@ -32,6 +42,9 @@ class Exchange:
 
     def ask(self, request: int, operation: str, arguments: list[Any]) -> None:
         frame = wire.encode([request, operation, arguments], wire.MAX_REQUEST)
+        if self.progress is not None and (commit := self.progress.commit) > self._node_is_after:
+            self.post(wire.AFTER, [commit])
+            self._node_is_after = commit
         self._replies[request] = None
         self.unsent += frame
         while self.dropped:
@@ -60,6 +73,10 @@ class Exchange:
 
     def is_asked(self, request: int) -> bool:
         return request in self._replies
+
+    @property
+    def awaits_any(self) -> bool:
+        return None in self._replies.values()
 
     def is_settled(self, request: int) -> bool:
         return self._replies.get(request, True) is not None or self.failure is not None
@@ -94,16 +111,24 @@ class Exchange:
                 if frame is None:
                     return
                 (request, kind, payload), size = frame
-                if request is None:
-                    raise error_from_wire(payload)
                 if request in replies:
                     replies[request] = (kind, payload)
+                elif request is None and kind == wire.NOTE:
+                    self._take_note(payload["commit"])
+                elif request is None:
+                    raise error_from_wire(payload)
                 del unread[:size]
                 self._frames_read += 1
         except (KeyError, TypeError):
             self.fail(ProtocolError("the reply is not one of leapd's"))
         except LeapError as error:
             self.fail(error)
+
+    def _take_note(self, commit: int) -> None:
+        if commit > self._node_is_after:
+            self._node_is_after = commit
+        if self.progress is not None and commit > self.progress.commit:
+            self.progress.commit = commit
 
     def fail(self, error: LeapError) -> None:
         """Ends the exchange. Only the first failure counts."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-from leapclient.errors import InvalidValue, Timeout
+from leapclient.errors import InvalidValue, LeapError, Timeout
 
 _GRACE_SECONDS = 2
 """How late a daemon may be in ending a wait, if the database has no timeout to say so."""
@@ -33,8 +33,21 @@ def seconds_of(timeout: Any) -> float:
         return 0
 
 
+class Setbacks:
+    """What has gone wrong for one call so far."""
+
+    def __init__(self, is_watch: bool = False) -> None:
+        self.is_watch = is_watch
+        self.sends = 0
+        """How often the request has been lost with its connection."""
+        self.unserved_since = math.inf
+        """When it first found no daemon that would serve it."""
+        self.in_round: list[LeapError] = []
+        """The failure at each address that it has tried since its last pause."""
+
+
 class Patience:
-    __slots__ = ("_own", "_timeout", "began", "cancel", "end", "sends", "unserved_since")
+    __slots__ = ("_own", "_timeout", "began", "cancel", "end", "setbacks")
 
     def __init__(self, timeout: float | None, own: float = 0) -> None:
         """`timeout` is the database's, and `own` is how long the call waits by design."""
@@ -44,10 +57,7 @@ class Patience:
         self.end = self.began + own + allowed
         self.cancel: Callable[[], None] | None = None
         """Ends the request that a blocking caller waits for by design."""
-        self.sends = 0
-        """How often the request has been lost with its connection."""
-        self.unserved_since = math.inf
-        """When it first found no daemon."""
+        self.setbacks: Setbacks | None = None
 
     @classmethod
     def of_wait(cls, timeout: float | None, operation: str, arguments: list[Any]) -> "Patience":
@@ -71,6 +81,7 @@ class Patience:
     def of_resuming(cls, timeout: float | None, seconds: float) -> "Patience":
         """For a watch that starts again. `seconds` bounds its wait for a daemon, not its query."""
         patience = cls.of_part(timeout, seconds)
+        patience.setbacks = Setbacks(is_watch=True)
         if timeout is None:
             patience.end = math.inf
         return patience

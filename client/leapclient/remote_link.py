@@ -1,12 +1,14 @@
 """What the blocking and the async link to a daemon share: everything but waiting."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, Literal, TypeVar
 
 from leapclient.connection import Connection
-from leapclient.errors import ConnectionFailed, LeapError
+from leapclient.errors import ConnectionFailed, LeapError, StorageError, Unavailable
 from leapclient.forks import watch_for_fork
 from leapclient.patience import Patience
 from leapclient.routes import Route, in_doubt
@@ -52,6 +54,9 @@ class RemoteLink(ABC, Generic[C]):
         """Also gives the connection to use."""
 
     @abstractmethod
+    def do_blocking(self, work: Callable[[], Any]) -> Any: ...
+
+    @abstractmethod
     def _wake_waiters(self) -> None: ...
 
     def batches(self, calls: list[Any], handle: Block | None = None) -> Steps[list[Any]]:
@@ -60,20 +65,30 @@ class RemoteLink(ABC, Generic[C]):
         patience = Patience(self._timeout)
         while True:
             asked: list[int | LeapError] = []
+            used: list[C] = []
             try:
-                return (yield from self._send_batches(calls, handle, asked))
+                return (yield from self._send_batches(calls, handle, asked, used))
+            except Unavailable as refusal:
+                if not asked:
+                    raise
+                if len(asked) > 1 and kind_of(calls) == WRITE:
+                    note = "other calls of the pipeline may have been done"
+                    raise StorageError(refusal.message, notes=[note]) from None
+                pause = self._after_refusal(refusal, used[0], handle, patience)
+                yield partial(self.do_blocking, partial(time.sleep, pause))
             except ConnectionFailed as failure:
                 if not asked:
                     raise
                 self._check_repeat(failure, calls, handle, patience)
 
     def _send_batches(
-        self, calls: list[Any], handle: Block | None, asked: list[int | LeapError]
+        self, calls: list[Any], handle: Block | None, asked: list[int | LeapError], used: list[C]
     ) -> Steps[list[Any]]:
         outcomes: list[Any] = []
         block, connection = Block(), self._connection
         try:
             connection = yield partial(self.hold, block, kind_of(calls), handle)
+            used.append(connection)
             for start in range(0, len(calls), _CALLS_IN_BATCH):
                 answered = len(asked)
                 with self._lock:
@@ -136,16 +151,32 @@ class RemoteLink(ABC, Generic[C]):
         """Raises, unless calls whose connection was lost under them may be sent again."""
         if calls[0][0] == "commit" and handle is not None and handle.parent is None:
             raise in_doubt(failure, "commit") from None
-        if handle is not None or self.state.is_closed or self.state.is_inside():
+        if not self._may_repeat(handle):
             raise failure
         self.route.check_repeat(failure, calls, patience)
+
+    def _after_refusal(
+        self, refusal: Unavailable, connection: C, handle: Block | None, patience: Patience
+    ) -> float:
+        """How long to sleep before a call that a node has refused is sent again. Or it raises."""
+        if self.route.roams:
+            connection.desert(refusal.message)
+        if not self._may_repeat(handle):
+            raise refusal
+        return self.route.pause_after(refusal, patience)
+
+    def _may_repeat(self, handle: Block | None) -> bool:
+        if self.state.is_closed:
+            return False
+        return self.state.is_beginning(handle) or not (handle or self.state.is_inside())
 
     def _turn(self, operation: str, handle: Block | None) -> C | Need:
         """The connection on which the caller may send now, or what it needs first."""
         state = self.state
         turn = state.turn(operation, handle, not state.blocks and self._connection.is_lost())
         if turn == "send":
-            return self._connection
+            is_lost = operation == "begin" and self._connection.exchange.failure is not None
+            return "connect" if is_lost and state.is_beginning(handle) else self._connection
         if turn != "aside":
             return turn
         if self._second is not None and not self._second.is_lost():
@@ -163,7 +194,8 @@ class RemoteLink(ABC, Generic[C]):
         """Takes on a new connection, unless the need for it has passed while it opened."""
         with self._lock:
             old = self._second if need == "aside" else self._connection
-            is_held = need != "aside" and self.state.blocks
+            blocks = self.state.blocks
+            is_held = need != "aside" and blocks and not self.state.is_beginning(blocks[0])
             if self.state.is_closed or is_held or (old and old.exchange.failure is None):
                 connection.close()
             elif need == "aside":

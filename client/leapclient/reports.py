@@ -129,6 +129,22 @@ class ScheduleInfo(NamedTuple):
     """Why the latest due time caused no notice, or why there is no next one."""
 
 
+class NodeInfo(NamedTuple):
+    """One daemon of a cluster, as it last told PostgreSQL."""
+
+    address: str
+    role: str
+    """"leader", "follower", or "down" if it has stopped or has been silent for its lease."""
+    commit: int
+    lag: int
+    """How many commits it was behind the log."""
+    silent_seconds: float
+    trouble: str | None
+    """Why it cannot follow the log, if it cannot."""
+    is_this: bool
+    """Whether it is the node that has answered."""
+
+
 class ProcedureInfo(NamedTuple):
     name: str
     heading: str

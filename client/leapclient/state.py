@@ -11,7 +11,8 @@ second connection meanwhile, and wait to write. The connection is in one of four
     closed  the database was closed      (any phase can become this one, and it is final)
 
 A held connection is never replaced, even if it breaks: the rest of the block must fail, and not run
-outside its transaction. routes.py says which requests may be sent again on the next one.
+outside its transaction. Only a transaction whose "begin" has not succeeded can still move.
+routes.py says which requests may be sent again on the next connection.
 
 A caller is inside a block if it uses the block's handle, or if its context (see `contextvars`) is
 the one that entered the block or a copy of it. So the tasks started in a block are inside it, and
@@ -62,6 +63,7 @@ READS = frozenset(
         "export",
         "prefixes",
         "stats",
+        "nodes",
         "check",
         "backup",
         "get",
@@ -222,6 +224,10 @@ class State:
     def surrounding(self, handle: Block | None) -> Block | None:
         """The block in which the caller is, if any."""
         return self._block_of(READ, handle)
+
+    def is_beginning(self, block: Block | None) -> bool:
+        """Whether it is the outermost transaction, and has done nothing yet on its connection."""
+        return block is not None and self.blocks == [block] and block.stage == "begin"
 
     def is_inside(self) -> bool:
         """Whether the caller is in a block, be it one that has failed."""

@@ -52,6 +52,19 @@ def address_of(target: Target, token: str | None, ca_file: Target, exact_names: 
     )
 
 
+def nodes_of(address: Address) -> list[Address]:
+    """One address for each HOST:PORT of a URL that lists several."""
+    scheme, _, rest = address.target.partition("://")
+    if "," not in rest:
+        return [address]
+    places = [each.strip().removeprefix(f"{scheme}://").rstrip("/") for each in rest.split(",")]
+    for place in places:
+        if is_url(place):
+            raise InvalidValue(f"all the addresses must be {scheme}://, and {place!r} is not")
+        host_and_port(place)
+    return [address._replace(target=f"{scheme}://{place}") for place in dict.fromkeys(places)]
+
+
 def resolve(target: Target) -> str:
     named = os.fspath(target) if target is not None else os.environ.get("LEAP_DB")
     if not named:

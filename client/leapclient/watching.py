@@ -43,7 +43,7 @@ class ChangeReader:
     _resumption: _Resumption | None = None
 
     def _prepare(self, link: Link, arguments: list[Any]) -> None:
-        if isinstance(link, RemoteLink) and link.route.reconnect:
+        if isinstance(link, RemoteLink) and link.route.resumes:
             self._resumption = _Resumption(link, arguments)
 
     def _open(self, reply: Reply, kind: RowType | None) -> None:

@@ -8,6 +8,8 @@ A frame is a four-byte big-endian length, then that many bytes of msgpack:
 The first request is HELLO. Each request gets one reply. A PART leaves its request open, and the
 next part is sent only when the client asks for it with MORE under the same id: that is all the
 flow control there is. CANCEL ends a request, and has no reply of its own.
+
+A node of a cluster also sends [nil, NOTE, map] to a client that has asked for notes.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -30,8 +32,8 @@ _MEMBERS_IN_STEP = 4096
 
 Pause = Callable[[], None]
 
-HELLO, MORE, CANCEL = "hello", "more", "cancel"
-DONE, PART, ERROR = 0, 1, 2
+HELLO, MORE, CANCEL, AFTER = "hello", "more", "cancel", "after"
+DONE, PART, ERROR, NOTE = 0, 1, 2, 3
 
 _ANY, _ITEM, _TRIPLE, _SET, _ARRAY = range(5)
 _KINDS = {kind.extension: kind for kind in kinds.KINDS if kind.extension is not None}

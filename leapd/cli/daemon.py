@@ -6,6 +6,7 @@ import argparse
 import dataclasses
 import logging
 import os
+import re
 import signal
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,10 +14,20 @@ from typing import Any
 from leapclient import InvalidValue, targets
 from leapd.cli import console
 from leapd.cli.command import seconds
+from leapd.cluster.settings import ClusterSettings
 from leapd.limits import Limits
 from leapd.server.settings import Settings
 
 _LEVELS = ("debug", "info", "warning", "error")
+_CLUSTER_OPTIONS = {
+    "cluster": "url",
+    "cluster_schema": "schema",
+    "advertise": "advertise",
+    "lease": "lease",
+    "max_staleness": "staleness",
+    "max_log": "log_megabytes",
+}
+_SHORTEST_SECONDS, _DAY = 0.1, 86400
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,7 +38,12 @@ def _serve(arguments: Sequence[str] | None) -> None:
     # A reload that comes while the daemon starts or stops must not kill it.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     parser = _parser()
-    options = vars(parser.parse_args(arguments))
+    parsed, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        # A misspelt --cluster must not put its password into a log.
+        shown = (re.sub(r"://.*|(?<=password).*", "…", each, flags=re.DOTALL) for each in unknown)
+        parser.error(f"unrecognized arguments: {' '.join(shown)}")
+    options = vars(parsed)
     if options.pop("version"):
         from importlib.metadata import version
 
@@ -35,16 +51,32 @@ def _serve(arguments: Sequence[str] | None) -> None:
         return
     if not options["directory"]:
         parser.error("name the database's directory, or set LEAPD_DIRECTORY")
+    if targets.is_url(options["directory"]):
+        parser.error("DIR is a directory; a PostgreSQL URL goes after --cluster")
     logging.basicConfig(
         level=options.pop("log_level").upper(),
         format="%(asctime)s %(levelname)s %(name)s: %(message)s",
     )
     limits = Limits(**{f.name: options.pop(f"max_{f.name}") for f in dataclasses.fields(Limits)})
+    cluster = _cluster(parser, options)
     options = {name.removeprefix("max_"): value for name, value in options.items()}
 
     from leapd.server.daemon import serve
 
-    serve(Settings(**options, limits=limits), lambda: print("ready", flush=True))
+    serve(Settings(**options, limits=limits, cluster=cluster), lambda: print("ready", flush=True))
+
+
+def _cluster(parser: argparse.ArgumentParser, options: dict[str, Any]) -> ClusterSettings | None:
+    given = {field: options.pop(name) for name, field in _CLUSTER_OPTIONS.items()}
+    if given["url"] is None:
+        if given["advertise"] or options["tls_ca"]:
+            parser.error("--advertise and --tls-ca are for a cluster, and need --cluster")
+        return None
+    if not options["listen"]:
+        parser.error("--cluster needs --listen, where the other nodes can reach this one")
+    if not all(_SHORTEST_SECONDS <= given[name] <= _DAY for name in ("lease", "staleness")):
+        parser.error(f"--lease and --max-staleness take {_SHORTEST_SECONDS} to {_DAY} seconds")
+    return ClusterSettings(**given)
 
 
 def _positive(kind: Callable[[str], float]) -> Callable[[str], float]:
@@ -106,6 +138,31 @@ def _parser() -> argparse.ArgumentParser:
         default=(_from_environment("allow-plaintext") or "").lower() in ("1", "true", "yes"),
         help="listen beyond this machine without TLS",
     )
+    option("cluster", "URL", "be a node of the cluster in this PostgreSQL, with a copy in DIR")
+    option("cluster-schema", "NAME", "the cluster's schema in PostgreSQL", ClusterSettings.schema)
+    option(
+        "advertise",
+        "HOST:PORT",
+        "where the other nodes reach this one (default: as --listen)",
+        type=_address,
+    )
+    option("tls-ca", "FILE", "the PEM certificates by which to trust the other nodes")
+    for name, metavar, meaning, default in (
+        ("lease", "SECONDS", "replace a leader that is silent this long", ClusterSettings.lease),
+        (
+            "max-staleness",
+            "SECONDS",
+            "refuse reads when this long out of touch",
+            ClusterSettings.staleness,
+        ),
+        (
+            "max-log",
+            "N",
+            "megabytes of log that are worth a snapshot",
+            ClusterSettings.log_megabytes,
+        ),
+    ):
+        option(name, metavar, meaning, default, type=_positive(float))
     option("metrics", "HOST:PORT", "serve /metrics and /health over HTTP", type=_address)
     option("files", "DIR", "the only files that programs may use (default: none)")
     option("log-level", "LEVEL", ", ".join(_LEVELS), "info", type=_level)

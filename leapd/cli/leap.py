@@ -47,6 +47,7 @@ COMMANDS = {
     "schedules": ("schedules", "List the schedules, and when each is next due"),
     "work": ("working", "Run the Python handlers of a module's Workers"),
     "stats": ("upkeep", "Print figures on the database and its daemon"),
+    "nodes": ("upkeep", "List a cluster's daemons, with the role, commit and lag of each"),
     "check": ("upkeep", "Read the whole database, and list what is wrong with it"),
     "backup": ("upkeep", "Copy the database, even while it is in use"),
     "bench": ("bench", "Put the daemon under load, and print its throughput and latency"),

@@ -1,10 +1,10 @@
-"""leap stats, leap check and leap backup."""
+"""leap stats, leap nodes, leap check and leap backup."""
 
 from __future__ import annotations
 
 import argparse
 
-from leapclient import targets
+from leapclient import NodeInfo, NotFound, targets
 from leapd.cli import console, formats
 from leapd.cli.command import Command, WrongCall, open_database, target_of
 
@@ -21,6 +21,17 @@ def _stats(options: argparse.Namespace) -> None:
 
 
 STATS = Command("leap stats --db shop", formats.add_format_option, _stats)
+
+
+def _nodes(options: argparse.Namespace) -> None:
+    with open_database(options, "daemon") as db:
+        nodes = db.nodes()
+    if not nodes:
+        raise NotFound("this daemon is not part of a cluster; see leapd --cluster")
+    formats.write_rows(options.format, NodeInfo._fields, nodes)
+
+
+NODES = Command("leap nodes --db leap://a:7000,b:7000", formats.add_format_option, _nodes)
 
 
 def _check_options(parser: argparse.ArgumentParser) -> None:

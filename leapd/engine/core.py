@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from leapclient.reports import NodeInfo
 from leapd.events.queues import Queues
 from leapd.host.folder import Folder
 from leapd.host.surroundings import Surroundings
@@ -51,13 +52,24 @@ class Engine:
         self.reactions = Reactions(
             Means(store, self.queues, self.searches, self.scope_on, self.library, limits.reaction)
         )
-        if not store.readonly:
+        if store.takes_writes:
             self.reactions.start()
         self.timetable = Timetable(store, self.queues, self.library)
         """Whoever has opened the database starts it, once nothing else can fail."""
         self.snapshots: dict[int, Pin] = {}
         """Those of read-only transactions, by ticket."""
         self.server_figures = server_figures
+        self.describe_nodes: Callable[[], list[NodeInfo]] = list
+        """A cluster puts its own function here."""
+
+    def take_up_work(self) -> None:
+        """Starts what a daemon does unasked. A node calls it when it has become the leader."""
+        self.queues.clock.restart()
+        self.library.look_for_triggers()
+        self.reactions.start()
+        self.queues.reaper.expect_everywhere()
+        self.supervisor.resume_stored()
+        self.timetable.start()
 
     def scope_on(self, view: View, exact_names: bool = False) -> Scope:
         return Scope(view, self.tasks.check, self.limits.held_rows, self.library, exact_names)
@@ -71,7 +83,7 @@ class Engine:
         self.supervisor.stop_all()
         self.queues.close()
 
-    def close(self) -> None:
+    def close(self, is_patient: bool = True) -> None:
         """Call it only when no session has a transaction open."""
         self.stop()
-        self.sweeper.finish()
+        self.sweeper.finish(is_patient)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from leapclient.errors import AccessDenied
+from leapclient.reports import NodeInfo
 from leapd.engine.core import Engine
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, operation
@@ -19,6 +20,7 @@ from leapd.tasks.pieces import never
 FIGURES = {
     "format": "The version of the format on disk.",
     "commit": "The number of the latest commit.",
+    "is_leader": "1 if the commits are made here, and 0 on a follower or a read-only opening.",
     "triples": "Triples stored.",
     "items": "Items stored.",
     "disk_bytes": "Size of the data file.",
@@ -43,6 +45,9 @@ FIGURES = {
     "errors_total": "Requests answered with an error.",
     "slow_requests_total": "Requests that took longer than --slow.",
     "refused_tokens_total": "Connections with a missing or wrong token.",
+    "term": "The number of the cluster's term. It rises with each new leader.",
+    "lag_commits": "Commits that this node knows of, and does not have yet.",
+    "out_of_touch_seconds": "Time since this node last heard from PostgreSQL.",
 }
 
 
@@ -62,6 +67,7 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
     return {
         "format": store.durable.committed.snapshot.format,
         "commit": store.durable.log.end.number,
+        "is_leader": int(store.takes_writes),
         "triples": view.count(0, 0, 0),
         "items": view.size(Table.ITEMS),
         "disk_bytes": store.durable.backend.disk_bytes(),
@@ -87,6 +93,11 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
 def stats(session: Session) -> dict[str, float]:
     session.engine.queues.await_failures()
     return figures_of(session.engine, session.engine.tasks.check)
+
+
+@operation(Kind.READ)
+def nodes(session: Session) -> list[NodeInfo]:
+    return session.engine.describe_nodes()
 
 
 @operation(Kind.READ)

@@ -13,6 +13,10 @@ class Clock:
     """All its times are in nanoseconds."""
 
     def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        """For a node that becomes the leader, which is to the queues an opening like any other."""
         self.run = int.from_bytes(os.urandom(7)) + 1
         """Tells this opening of the database from every other."""
         self.opened = time.time_ns()

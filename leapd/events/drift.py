@@ -29,7 +29,7 @@ class Drift:
 
     def close(self) -> None:
         store = self._store
-        if not (self._alarm.is_closed or store.readonly or store.is_scratch):
+        if store.takes_writes and not (self._alarm.is_closed or store.is_scratch):
             with suppress(LeapError):
                 self._adrift.update(notices.lengths(store.latest()))
             self._note_time()

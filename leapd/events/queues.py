@@ -73,8 +73,8 @@ class Queues:
 
     @property
     def clock(self) -> Clock:
-        # To a store that is open read-only, another process's run goes by the system clock.
-        return Clock() if self._store.readonly else self._clock
+        # To a store that only reads or follows, another process's run goes by the system clock.
+        return self._clock if self._store.takes_writes else Clock()
 
     def is_in_use(self, view: View, type_: str) -> bool:
         return type_ in self._waiters or notices.is_type(view, type_)

@@ -59,7 +59,7 @@ class Reaper:
         """Plans a visit to a queue that will have a dead notice by then."""
         now = monotonic()
         due = now if is_urgent else max(now + seconds, self._rests_until)
-        if due < self._due.get(type_, math.inf) and not self._store.readonly:
+        if due < self._due.get(type_, math.inf) and self._store.takes_writes:
             self._due[type_] = due
             self._alarm.set_in(due - now)
 

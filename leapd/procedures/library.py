@@ -47,8 +47,11 @@ class Library:
         self._costs: dict[str, tuple[bytes, CallCosts]] = {}
         """By a procedure's name, with the key of the file that they were measured on."""
         self._open_matches: Counter[object] = Counter()
-        # With this flag, a MAKE does not read the catalog in a database that has no triggers.
-        self._may_have_triggers = bool(self.catalog(around.store.latest()).triggers)
+        self.look_for_triggers()
+
+    def look_for_triggers(self) -> None:
+        """With this flag, a MAKE does not read the catalog in a database that has no triggers."""
+        self._may_have_triggers = bool(self.catalog(self._around.store.latest()).triggers)
 
     def catalog(self, view: View) -> Catalog:
         """A cached catalog, which must not be changed. To make changes, build a new Catalog."""

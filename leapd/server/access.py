@@ -9,7 +9,8 @@ import os
 import secrets
 import ssl
 import stat
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from leapclient.errors import AccessDenied, InvalidValue
 from leapd.server.settings import Settings
@@ -28,11 +29,18 @@ class Grant(NamedTuple):
     readonly: bool
 
 
-class Tokens:
-    """From a file with a role and a token on each line. No message ever quotes a line of it."""
+def tokens_path(settings: Settings) -> str:
+    return settings.tokens or os.path.join(settings.directory, TOKENS_FILE)
 
-    def __init__(self, settings: Settings, may_create: bool) -> None:
-        path = settings.tokens or os.path.join(settings.directory, TOKENS_FILE)
+
+class Tokens:
+    def __init__(self, grants: Iterable[Grant]) -> None:
+        self.grants = list(grants)
+
+    @classmethod
+    def read(cls, settings: Settings, may_create: bool) -> Tokens:
+        """From a file with a role and a token on each line. No message ever quotes a line of it."""
+        path = tokens_path(settings)
         try:
             if may_create and settings.tokens is None and not os.path.exists(path):
                 _create(path)
@@ -43,13 +51,14 @@ class Tokens:
         except OSError as error:
             raise InvalidValue(f"cannot read the tokens: {error.strerror}", path) from None
         encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        self._entries = [
+        tokens = cls(
             _entry(line, path, number)
             for number, line in enumerate(content.decode(encoding, "replace").splitlines(), 1)
             if line.strip() and not line.lstrip().startswith("#")
-        ]
-        if not self._entries:
+        )
+        if not tokens.grants:
             raise InvalidValue("there is no token in this file", path)
+        return tokens
 
     def grant(self, token: object) -> Grant:
         """Raises AccessDenied unless the token is one of ours."""
@@ -61,23 +70,30 @@ class Tokens:
         return grant
 
     def find(self, digest: bytes) -> Grant | None:
-        found = [role for known, role in self._entries if hmac.compare_digest(known, digest)]
+        found = [role for known, role in self.grants if hmac.compare_digest(known, digest)]
         return Grant(digest, any(found)) if found else None
 
 
 class Credentials:
     """The tokens and the certificate that are in force."""
 
-    def __init__(self, settings: Settings, tls: ssl.SSLContext | None) -> None:
-        self.tokens = Tokens(settings, may_create=True)
+    def __init__(self, settings: Settings, tls: ssl.SSLContext | None, tokens: Tokens) -> None:
+        self.tokens = tokens
         self.tls = tls
         self._settings = settings
+
+    def grant(self, greeting: dict[str, Any]) -> Grant | None:
+        """Raises AccessDenied if the greeting's options are not enough. None is the owner."""
+        return self.tokens.grant(greeting.get("token"))
+
+    def _reload_tokens(self) -> None:
+        self.tokens = Tokens.read(self._settings, may_create=False)
+        _log.info("reloaded the tokens")
 
     def reload(self) -> None:
         """Reads both again. If one cannot be used, the old one stays and the log says why."""
         try:
-            self.tokens = Tokens(self._settings, may_create=False)
-            _log.info("reloaded the tokens")
+            self._reload_tokens()
         except InvalidValue as error:
             _log.error("kept the old tokens: %s", error)
         if self.tls is not None:
@@ -94,13 +110,13 @@ def _create(path: str) -> None:
     _log.info("wrote new tokens to %s", path)
 
 
-def _entry(line: str, path: str, number: int) -> tuple[bytes, bool]:
+def _entry(line: str, path: str, number: int) -> Grant:
     words = line.split()
     if len(words) != 2 or words[0] not in _ROLES:
         raise InvalidValue("expected read-write or read-only, and then a token", path, number)
     if len(words[1]) < _SHORTEST_TOKEN:
         raise InvalidValue(f"a token needs at least {_SHORTEST_TOKEN} characters", path, number)
-    return _digest(words[1]), _ROLES[words[0]]
+    return Grant(_digest(words[1]), _ROLES[words[0]])
 
 
 def _digest(token: str) -> bytes:

@@ -28,12 +28,15 @@ class Channel:
         self.on_sent: Callable[[], None] = lambda: None
         self.may_keep: Callable[[int], bool] | None = None
         """Is told how many bytes the socket has not taken. If it says no, the connection ends."""
+        self.preface: Callable[[], bytes] | None = None
+        """Gives a frame, or nothing, to go before the frames that have been added since."""
+        self._prefaced = 0
         self._socket = connected
-        self._nursery = nursery
+        self.nursery = nursery
         self._sending_later = False
         self._readable = select.poll()
         self._readable.register(connected, select.POLLIN)
-        self._turn_end = self._received_at = 0.0
+        self._turn_end = self.received_at = 0.0
         self._receives_to_skip = 0
         self._is_broken = False
         self._is_patient = True
@@ -41,7 +44,7 @@ class Channel:
     async def receive(self, is_expected: bool = False) -> bytes:
         """Empty at the end."""
         self._receives_to_skip -= 1
-        must_wait, worked = True, monotonic() - self._received_at
+        must_wait, worked = True, monotonic() - self.received_at
         if is_expected and self._receives_to_skip <= 0 and worked < _TURN_SECONDS:
             if monotonic() > self._turn_end:
                 # The others have their turn while the client is busy with its reply.
@@ -53,7 +56,7 @@ class Channel:
             if must_wait:
                 await trio.lowlevel.wait_readable(self._socket)
                 self._turn_end = monotonic() + _TURN_SECONDS
-            self._received_at = monotonic()
+            self.received_at = monotonic()
             try:
                 return self._socket.recv(_RECEIVE_BYTES)
             except OSError as error:
@@ -82,7 +85,7 @@ class Channel:
             self._send()
             if self.unsent:
                 self._sending_later = True
-                self._nursery.start_soon(self._send_later)
+                self.nursery.start_soon(self._send_later)
 
     def stop_waiting(self) -> None:
         """From now on, what the socket does not take at once is dropped with all after it."""
@@ -90,18 +93,25 @@ class Channel:
         self._send()
         self.on_sent()
 
+    def hang_up(self) -> None:
+        """Ends the connection. Whoever is receiving finds its end."""
+        self._is_broken = True
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
     def _send(self) -> None:
+        if self.preface is not None and len(self.unsent) > self._prefaced:
+            self.unsent[self._prefaced : self._prefaced] = self.preface()
         try:
             while self.unsent and not self._is_broken:
                 del self.unsent[: self._socket.send(self.unsent)]
         except OSError as error:
             self._is_broken = not (self._is_patient and would_block(error))
         if self.may_keep is not None and not self.may_keep(len(self.unsent)):
-            self._is_broken = True
-            with suppress(OSError):
-                self._socket.shutdown(socket.SHUT_RDWR)
+            self.hang_up()
         if self._is_broken:
             self.unsent.clear()
+        self._prefaced = len(self.unsent)
 
     async def _send_later(self) -> None:
         while self.unsent:

@@ -30,8 +30,8 @@ _HELLO_SECONDS = 10
 _HELLO_BYTES = 4096
 _FULL_QUEUE_SECONDS = 0.002, 0.05
 
-_Identify = Callable[[object], Grant | None]
-"""Takes the token of a greeting. Raises AccessDenied if that is not enough."""
+_Identify = Callable[[dict[str, Any]], Grant | None]
+"""Takes the options of a greeting. Raises AccessDenied if that is not enough."""
 
 
 class Connections:
@@ -45,13 +45,13 @@ class Connections:
         self.admission = Admission(settings, engine.cached_bytes)
 
     async def serve_local(self, accepted: socket.socket) -> None:
-        await self._serve(accepted, lambda token: None)
+        await self._serve(accepted, lambda options: None)
 
     async def serve_remote(
         self, credentials: Credentials, lobby: Lobby, accepted: socket.socket
     ) -> None:
-        def identify(token: object) -> Grant:
-            grant = credentials.tokens.grant(token)
+        def identify(options: dict[str, Any]) -> Grant | None:
+            grant = credentials.grant(options)
             lobby.leave(accepted)
             return grant
 
@@ -81,9 +81,13 @@ class Connections:
                     channel.unsent += error_frame(None, error)
                     channel.flush()
                 finally:
+                    self._has_ended(channel)
                     nursery.cancel_scope.cancel()
         finally:
             self._metrics.connections -= 1
+
+    def _has_ended(self, channel: Channel) -> None:
+        """Only a node keeps track of its connections."""
 
     async def _converse(self, channel: Channel, identify: _Identify) -> None:
         decoder = wire.Decoder(_HELLO_BYTES)
@@ -95,16 +99,15 @@ class Connections:
             raise ProtocolError("no greeting came")
         id_, options, grant = self._read_greeting(hello[0], identify)
         with self.admission.place(grant) as quota:
-            role = "read-write" if quota is None else "read-only"
-            welcome = {"version": wire.VERSION, "role": role}
-            if exact_names := bool(options.get("exact_names")):
-                welcome["exact_names"] = True
-            channel.unsent += wire.encode([id_, wire.DONE, welcome])
+            channel.unsent += wire.encode([id_, wire.DONE, self._welcome(options, quota)])
             channel.flush()
             decoder.limit = wire.MAX_REQUEST
-            requests = self._requests_on(channel, grant is not None, quota)
+            requests = self._requests_on(channel, options, grant)
             requests.knows_kinds = bool(options.get("kinds"))
-            requests.session.exact_names = exact_names
+            session = requests.session
+            session.exact_names = bool(options.get("exact_names"))
+            session.is_remote, session.quota = grant is not None, quota
+            session.largest_reply = self._settings.reply * 2**20
             try:
                 with charged_to(quota, channel) as buffers:
                     await _read_requests(channel, decoder, requests, buffers)
@@ -113,13 +116,15 @@ class Connections:
                     channel.stop_waiting()
                     await self._tasks.run(requests.close)
 
-    def _requests_on(self, channel: Channel, is_remote: bool, quota: Quota | None) -> Requests:
-        readonly, most_open = quota is not None, self._settings.open_results
-        requests = Requests(self._engine, self._tasks, channel, self._metrics, readonly, most_open)
-        requests.session.is_remote = is_remote
-        requests.session.quota = quota
-        requests.session.largest_reply = self._settings.reply * 2**20
-        return requests
+    def _welcome(self, options: dict[str, Any], quota: Quota | None) -> dict[str, Any]:
+        welcome = {"version": wire.VERSION, "role": "read-write" if quota is None else "read-only"}
+        return welcome | {"exact_names": True} if options.get("exact_names") else welcome
+
+    def _requests_on(
+        self, channel: Channel, options: dict[str, Any], grant: Grant | None
+    ) -> Requests:
+        readonly, most_open = bool(grant and grant.readonly), self._settings.open_results
+        return Requests(self._engine, self._tasks, channel, self._metrics, readonly, most_open)
 
     def _read_greeting(
         self, hello: list[Any], identify: _Identify
@@ -130,7 +135,7 @@ class Connections:
             case _:
                 raise ProtocolError('the first request must be [id, "hello", [version, options]]')
         try:
-            grant = identify(options.get("token"))
+            grant = identify(options)
         except AccessDenied:
             self._metrics.refused_tokens += 1
             raise
@@ -149,7 +154,7 @@ async def _read_requests(
                 if len(body) > wire.LARGE_FRAME:
                     await requests.accept_large(decoder, body)
                 else:
-                    requests.accept(decoder.decode(body), len(body))
+                    requests.accept(decoder.decode(body), body)
             body = bytearray()
         finally:
             requests.start()

@@ -49,7 +49,12 @@ class GreenTask(Task):
         while not self.has_ended:
             if self._sleeps_for is not None:
                 with trio.move_on_after(self._sleeps_for) as self._alarm:
-                    await trio.sleep_forever()
+                    if self.awaited_socket is None:
+                        await trio.sleep_forever()
+                    elif self.awaited_socket[1]:
+                        await trio.lowlevel.wait_writable(self.awaited_socket[0])
+                    else:
+                        await trio.lowlevel.wait_readable(self.awaited_socket[0])
                 self._sleeps_for = self._alarm = None
                 self.step()
             elif self.urgent or self._inside is None:

@@ -82,11 +82,19 @@ def in_directory(directory: str) -> Iterator[socket.socket]:
             listener.listen(_BACKLOG)
         except OSError as error:
             raise LeapError(f"cannot listen on {path}: {error.strerror or error}") from None
+        bound = os.stat(path)
         try:
             yield listener
         finally:
+            # The lock has been given up by now, so the next daemon may have put its own here.
             with suppress(OSError):
-                os.remove(path)
+                if os.path.samestat(bound, os.stat(path)):
+                    os.remove(path)
+
+
+def url(scheme: str, listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
 class Service(NamedTuple):

@@ -37,9 +37,9 @@ from leapd.tasks.freeing import free_gradually
 _log = logging.getLogger("leapd")
 
 UNSENT_BYTES = 4 * 2**20
-_QUEUED_BYTES = 2**20
+QUEUED_BYTES = 2**20
 _HELD_REPLIES = 1000
-_REQUEST_OVERHEAD = 200
+REQUEST_OVERHEAD = 200
 _SECONDS_FOR_LARGE_REPLY = 0.03
 _PIECES_AT_ONCE = 16
 _MAY_FOLLOW_WRITES = {
@@ -47,14 +47,14 @@ _MAY_FOLLOW_WRITES = {
 }
 
 
-class _Request:
+class Request:
     __slots__ = ("arguments", "id", "is_cancelled", "is_unread", "operation", "size", "task")
 
     def __init__(self, id_: int, operation: str, arguments: list[Any], size: int) -> None:
         self.id = id_
         self.operation = operation
         self.arguments = arguments
-        self.size = size + _REQUEST_OVERHEAD
+        self.size = size + REQUEST_OVERHEAD
         self.task: Task | None = None
         self.is_cancelled = False
         self.is_unread = False
@@ -63,7 +63,7 @@ class _Request:
 
 class _Open(NamedTuple):
     stream: Stream
-    opened_by: _Request
+    opened_by: Request
 
 
 class Requests:
@@ -83,9 +83,9 @@ class Requests:
         self._channel = channel
         self._metrics = metrics
         self._most_open = most_open
-        self._queue: deque[_Request] = deque()
+        self._queue: deque[Request] = deque()
         self._queued_bytes = 0
-        self._unanswered: dict[int, _Request] = {}
+        self._unanswered: dict[int, Request] = {}
         self._open: dict[int, _Open] = {}
         self._held: deque[tuple[int, bytes, Group | None]] = deque()
         """Replies that wait for the disk, and those behind them."""
@@ -102,7 +102,7 @@ class Requests:
 
     @property
     def is_full(self) -> bool:
-        return self._queued_bytes > _QUEUED_BYTES
+        return self._queued_bytes > QUEUED_BYTES
 
     @property
     def are_all_answered(self) -> bool:
@@ -123,12 +123,13 @@ class Requests:
         message = decoded[0] if decoded else ProtocolError("a frame could not be decoded")
         if isinstance(message, LeapError):
             raise message
-        if len(body) > _QUEUED_BYTES:
+        if len(body) > QUEUED_BYTES:
             free_gradually(message[2])
-        self.accept(message, len(body))
+        self.accept(message, body)
 
-    def accept(self, message: list[Any], size: int) -> None:
-        id_, operation, arguments = message
+    def accept(self, message: list[Any], body: bytearray) -> None:
+        """`body` is the frame that the message was decoded from."""
+        (id_, operation, arguments), size = message, len(body)
         if type(id_) is not int or type(operation) is not str or type(arguments) is not list:
             raise ProtocolError("a request is [id, operation, arguments]: an int, a str and a list")
         if operation == wire.CANCEL and id_ in self._unanswered:
@@ -138,19 +139,19 @@ class Requests:
             if arguments == [True]:
                 self._unwanted += self._taken.pop(id_)
             # It is queued, since requests before it may still use the result.
-            self._enqueue(_Request(id_, operation, arguments, size))
+            self._enqueue(Request(id_, operation, arguments, size))
         elif id_ in self._unanswered or (id_ in self._open and operation != wire.MORE):
-            raise ProtocolError(f"the id {id_} belongs to a request that is still open")
+            raise id_in_use(id_)
         else:
             if id_ in self._taken.by_request:
                 self._taken.pop(id_)
             if operation in OUT_OF_TURN:
-                self._answer_out_of_turn(_Request(id_, operation, arguments, size))
+                self._answer_out_of_turn(Request(id_, operation, arguments, size))
             elif not self._answered_at_once(id_, operation, arguments):
-                self._unanswered[id_] = _Request(id_, operation, arguments, size)
+                self._unanswered[id_] = Request(id_, operation, arguments, size)
                 self._enqueue(self._unanswered[id_])
 
-    def _answer_out_of_turn(self, request: _Request) -> None:
+    def _answer_out_of_turn(self, request: Request) -> None:
         if len(self._channel.unsent) > UNSENT_BYTES:
             # A client that reads no replies must be slowed like any other.
             self._unanswered[request.id] = request
@@ -180,7 +181,7 @@ class Requests:
         self._metrics.count(operation, arguments, monotonic() - began)
         return True
 
-    def _enqueue(self, request: _Request) -> None:
+    def _enqueue(self, request: Request) -> None:
         self._queue.append(request)
         self._queued_bytes += request.size
 
@@ -266,7 +267,7 @@ class Requests:
                 self._workers += 1
                 self._tasks.spawn(self._work)
 
-    def _answer(self, request: _Request, task: Task) -> None:
+    def _answer(self, request: Request, task: Task) -> None:
         if self._held and request.operation not in _MAY_FOLLOW_WRITES:
             self._release_held()
         began = monotonic()
@@ -313,11 +314,11 @@ class Requests:
                 self._tasks.breathe()
 
         frame = wire.encode(reply, pause=pause)
-        if len(frame) > _QUEUED_BYTES:
+        if len(frame) > QUEUED_BYTES:
             free_gradually(reply)
         return frame
 
-    def _perform(self, request: _Request) -> tuple[int, Any]:
+    def _perform(self, request: Request) -> tuple[int, Any]:
         if request.is_cancelled:
             raise Cancelled("the request was cancelled")
         timeout = None
@@ -340,7 +341,7 @@ class Requests:
         payload, last = stream.next_part(timeout)
         return wire.DONE if last else wire.PART, payload
 
-    def _failure(self, request: _Request, error: Exception) -> bytes:
+    def _failure(self, request: Request, error: Exception) -> bytes:
         self._metrics.errors += 1
         if self._is_closing and isinstance(error, Cancelled):
             error = ConnectionFailed("the daemon closed the connection")
@@ -383,6 +384,10 @@ class Requests:
                 frame = error_frame(id_, group.failure)
             self._channel.unsent += frame
         self._channel.flush()
+
+
+def id_in_use(id_: int) -> ProtocolError:
+    return ProtocolError(f"the id {id_} belongs to a request that is still open")
 
 
 def error_frame(id_: int | None, error: LeapError) -> bytes:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from leapd.cluster.settings import ClusterSettings
 from leapd.limits import Limits
 
 
@@ -14,6 +15,7 @@ class Settings:
     tokens: str | None = None
     tls_cert: str | None = None
     tls_key: str | None = None
+    tls_ca: str | None = None
     allow_plaintext: bool = False
     metrics: str | None = None
     files: str | None = None
@@ -26,3 +28,4 @@ class Settings:
     readonly_memory: float | None = None
     """None stands for the limit `memory`."""
     limits: Limits = field(default_factory=Limits)
+    cluster: ClusterSettings | None = None

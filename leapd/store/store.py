@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 
-from leapclient.errors import StorageError
+from leapclient.errors import ConnectionFailed, LeapError, Unavailable
 from leapd.store.disk import directory
 from leapd.store.disk.durable import Durable
 from leapd.store.disk.lmdb_backend import LmdbBackend
+from leapd.store.disk.log import Logged
 from leapd.store.disk.opening import Files
 from leapd.store.idling import Idling
 from leapd.store.model.backend import Table
@@ -35,9 +37,13 @@ class Store:
         *,
         readonly: bool = False,
         daemon: bool = False,
+        is_copy: bool = False,
         snapshot_seconds: float = math.inf,
     ) -> None:
-        """Opens the database in a directory, or with no path a scratch store."""
+        """Opens the database in a directory, or with no path a scratch store.
+
+        A cluster's copy only follows the commits of others, until it is told to `lead`.
+        """
         self.tasks = tasks
         self.is_scratch = path is None
         self.readonly = readonly
@@ -48,7 +54,9 @@ class Store:
         self._is_disowned = False
         with ExitStack() as opened:
             self.pins = Pins(snapshot_seconds)
-            self.durable = Durable(Files(path, readonly, daemon, opened), tasks.breathe, self.pins)
+            files = Files(path, readonly, daemon, is_copy, opened)
+            self.durable = Durable(files, tasks.breathe, self.pins)
+            self._make_durable: Callable[[Draft], None] = self.durable.write
             opened.callback(self.durable.close)
             (self.durable.catch_up if readonly else self.durable.take_over)()
             self._idling = Idling(tasks, self.durable, self.pins)
@@ -57,6 +65,7 @@ class Store:
             self._stored_next_number = stored_next_number(self.durable.view)
             self.numbering = Numbering(self._stored_next_number)
             self.writer = Writer(tasks, self.durable.view, self._flush)
+            self.writer.is_open = not is_copy
             self._opened = opened.pop_all()
 
     def close(self) -> None:
@@ -77,6 +86,26 @@ class Store:
     def ailment(self) -> str | None:
         """Why the latest write failed if it did, or else what was found damaged, if anything."""
         return self._last_failure or self.durable.backend.damage
+
+    @property
+    def takes_writes(self) -> bool:
+        """Whether it is this process that makes the commits."""
+        return not self.readonly and self.writer.is_open
+
+    def lead(self, make_durable: Callable[[Draft], None]) -> None:
+        """Has a copy take writes. The function is in place of `Durable.write`, and calls it."""
+        self._make_durable, self.writer.is_open = make_durable, True
+
+    def follow(self, changes: Draft, logged: Logged) -> None:
+        """Stores the leader's next commit in a copy. It is a draft over the latest view."""
+        pending = self.writer.pending
+        self.numbering.next_number = self._stored_next_number = stored_next_number(changes)
+        self._make_durable = partial(self.durable.write, logged=logged)
+        pending.absorb(changes)
+        try:
+            self._flush()
+        finally:
+            pending.clear()
 
     def pin(self) -> Pin:
         """All that is on disk now, to be read until the pin is released."""
@@ -143,10 +172,12 @@ class Store:
 
     def _write(self, changes: Draft) -> None:
         try:
-            self.durable.write(changes)
-        except StorageError as error:
+            self._make_durable(changes)
+        except LeapError as error:
             self.failed_commits += 1
-            self._last_failure = error.message
+            # A cluster says for itself what ails it, and for how long.
+            if not isinstance(error, Unavailable | ConnectionFailed):
+                self._last_failure = error.message
             raise
         self.commits += 1
         self._last_failure = None

@@ -20,6 +20,9 @@ SLICE = 0.002
 
 
 class Task(ABC):
+    awaited_socket: tuple[int, bool] | None = None
+    """A descriptor, and whether to write to it. In the daemon, a sleep ends when it is ready."""
+
     def __init__(self, tasks: Tasks) -> None:
         self._tasks = tasks
         self.interruption: BaseException | None = None

@@ -56,9 +56,11 @@ class Sweeper:
         self._ended = Signal(around.store.tasks)
         around.store.listeners.append(self._committed)
 
-    def finish(self) -> None:
+    def finish(self, is_patient: bool = True) -> None:
         """Gives a sweep a little time, or a database that is open briefly would never be swept."""
-        if not self._ended.wait_for(lambda: self._mentioned is None, SECONDS_TO_FINISH):
+        if not self._ended.wait_for(
+            lambda: self._mentioned is None, SECONDS_TO_FINISH * is_patient
+        ):
             # What it has dropped stays dropped, and the next sweep does the rest.
             self._task.cancel(Cancelled("the database is closing"))
             self._ended.wait_for(lambda: self._mentioned is None)
@@ -76,7 +78,8 @@ class Sweeper:
 
     def _start_if_due(self, view: View) -> None:
         swept = int.from_bytes(view.get(Table.META, _SWEPT_KEY) or b"")
-        if self._store.durable.committed.size(Table.ITEMS) > 1.5 * swept + FEWEST_NEW_ITEMS:
+        items = self._store.durable.committed.size(Table.ITEMS)
+        if items > 1.5 * swept + FEWEST_NEW_ITEMS and self._store.takes_writes:
             self._mentioned = Mentions()
             self._task = self._store.tasks.spawn(self._sweep)
 

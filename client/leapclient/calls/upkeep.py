@@ -2,7 +2,8 @@
 
 import os
 
-from leapclient.calls.call import Call
+from leapclient.calls.call import Call, each
+from leapclient.reports import NodeInfo
 
 
 def stats(self: object) -> Call[dict[str, float]]:
@@ -12,6 +13,15 @@ def stats(self: object) -> Call[dict[str, float]]:
         Each figure by its name.
     """
     return Call("stats", [])
+
+
+def nodes(self: object) -> Call[list[NodeInfo]]:
+    """Lists the daemons of the cluster, with the role, commit and lag of each.
+
+    Returns:
+        One for each node, in the order of their addresses. Without a cluster the list is empty.
+    """
+    return Call("nodes", [], each(NodeInfo))
 
 
 def check(self: object) -> Call[list[str]]:

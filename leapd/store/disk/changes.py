@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgpack
 
@@ -44,7 +45,11 @@ def encoded(changes: Draft) -> bytes:
 
 
 def decoded(content: bytes) -> Changes:
-    items, added, erased, records = msgpack.unpackb(content)
+    return unpacked(msgpack.unpackb(content))
+
+
+def unpacked(fields: list[Any]) -> Changes:
+    items, added, erased, records = fields
     return Changes(
         {item: None if new is None else from_record(item, new) for item, new in items},
         list(zip(added[0::3], added[1::3], added[2::3], strict=True)),
@@ -53,13 +58,12 @@ def decoded(content: bytes) -> Changes:
     )
 
 
-def replay(content: bytes, draft: Draft) -> None:
-    changes = decoded(content)
-    # All are destroyed first, since a name may have passed from one item to another.
+def replay(changes: Changes, draft: Draft, first_new: float = math.inf) -> None:
+    """No item from `first_new` on is in the draft's base, which spares a read for each."""
     for item, identity in changes.items.items():
-        if identity is None or draft.identity(item) is not None:
+        if identity is None or (item < first_new and draft.identity(item) is not None):
+            draft.renames |= identity is not None
             draft.destroy(item)
-    for item, identity in changes.items.items():
         if identity is not None:
             draft.create(item, identity)
     for triple in changes.added:

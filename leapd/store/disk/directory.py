@@ -14,16 +14,22 @@ from leapd.store.disk import syncing
 
 DATA_FILE, LOCK_FILE = "data.mdb", "lock.mdb"
 TOKENS_FILE = "leapd.tokens"
+COPY_FILE = "leapd.cluster"
+"""It is there while the database is a node's copy of a cluster's, and has no commit of its own."""
 JOURNAL_FILE = "leapd.journal"
 NEW_JOURNAL_FILE = "leapd.journal.new"
 _HOLDER_FILE = "leapd.pid"
 _UNFINISHED = "leapd-unfinished-"
-_SPARE = {_HOLDER_FILE, JOURNAL_FILE, TOKENS_FILE, SOCKET_NAME, LOCK_FILE, "lost+found"}
+_SPARE = {_HOLDER_FILE, JOURNAL_FILE, TOKENS_FILE, COPY_FILE, SOCKET_NAME, LOCK_FILE, "lost+found"}
 _REPLACE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
 _PATIENCE_SECONDS = 5
 ADVICE = "restore a backup, or save what is left with leap check --salvage NEWDIR"
 
 _locks: set[int] = set()
+
+
+class Damaged(StorageError):
+    """The files of a database are refused."""
 
 
 def _leave_locks_to_parent() -> None:
@@ -44,12 +50,12 @@ def is_ours(name: str) -> bool:
 
 
 def require_database(path: str) -> None:
-    _refuse_lone_journal(path)
+    refuse_lone_journal(path)
     if not has_database(path):
         raise NotFound(f"there is no database in {path}")
 
 
-def _refuse_lone_journal(path: str) -> None:
+def refuse_lone_journal(path: str) -> None:
     """Only a creation that was cut short leaves a journal without a data file."""
     if os.path.isfile(os.path.join(path, JOURNAL_FILE)) and not has_database(path):
         unfinished = (name for name in os.listdir(path) if name.startswith(_UNFINISHED))
@@ -105,20 +111,27 @@ def filling(path: str) -> Iterator[str]:
     """Gives a directory for a database's files, which move into `path` only when they are whole."""
     try:
         os.makedirs(path, mode=0o700, exist_ok=True)
-        if any(
-            name not in _SPARE and not name.startswith(_UNFINISHED) for name in os.listdir(path)
-        ):
-            kind = "a database already" if has_database(path) else "other files, and no database"
-            raise StorageError(f"{path} holds {kind}; name a new or empty directory")
-        _refuse_lone_journal(path)
+        require_empty(path)
+        refuse_lone_journal(path)
         if os.stat(path).st_uid == os.geteuid():
             os.chmod(path, 0o700)
-        with tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=path) as unfinished:
+        with temporary_in(path) as unfinished:
             yield unfinished
             _move_in(unfinished, path)
         remove_unfinished(path)
     except OSError as error:
         raise StorageError(f"cannot write to {path}: {cause_of(error)}") from None
+
+
+def require_empty(path: str) -> None:
+    if any(name not in _SPARE and not name.startswith(_UNFINISHED) for name in os.listdir(path)):
+        kind = "a database already" if has_database(path) else "other files, and no database"
+        raise StorageError(f"{path} holds {kind}; name a new or empty directory")
+
+
+def temporary_in(path: str) -> tempfile.TemporaryDirectory[str]:
+    """If a kill leaves it behind, the next writer removes it."""
+    return tempfile.TemporaryDirectory(prefix=_UNFINISHED, dir=path)
 
 
 def remove_unfinished(path: str) -> None:
@@ -129,14 +142,14 @@ def remove_unfinished(path: str) -> None:
 
 
 def remove_database(path: str) -> None:
-    """Removes a database that the caller has created, has locked, and has stored nothing in."""
+    """Removes a database that the caller has locked, and that is empty or a mere copy."""
     for name in (DATA_FILE, JOURNAL_FILE, LOCK_FILE):
         with suppress(OSError):
             os.remove(os.path.join(path, name))
 
 
 def damaged(path: str, cause: str) -> StorageError:
-    return StorageError(f"cannot open the database in {path}: {cause}; {ADVICE}")
+    return Damaged(f"cannot open the database in {path}: {cause}; {ADVICE}")
 
 
 def cause_of(error: OSError) -> str:

@@ -9,7 +9,7 @@ from functools import partial
 
 from leapclient.errors import LimitExceeded, StorageError
 from leapd.store.disk.changes import least_size
-from leapd.store.disk.log import POSITION_KEY, Position
+from leapd.store.disk.log import POSITION_KEY, Logged, Position
 from leapd.store.disk.opening import Files
 from leapd.store.model.backend import Snapshot, Table
 from leapd.store.views import layers
@@ -108,7 +108,7 @@ class Durable:
             top.base.include(top)
             self.view, self._is_in_doubt = top.base, False
 
-    def write(self, changes: Draft) -> None:
+    def write(self, changes: Draft, logged: Logged | None = None) -> None:
         """Stores the changes as the next commit. The draft's content is kept, so it is spent.
 
         Whatever this raises, `log.end` has moved if and only if the commit is stored.
@@ -119,7 +119,7 @@ class Durable:
             self._recover()
         before = self.log.end
         try:
-            self._commit(changes)
+            self._commit(changes, logged)
         except BaseException as error:
             # Ctrl-C can come at any point, also just after a sync.
             self._is_in_doubt |= not isinstance(error, StorageError)
@@ -129,15 +129,15 @@ class Durable:
             if self.log.end == before or not isinstance(error, StorageError):
                 raise
 
-    def _commit(self, changes: Draft) -> None:
+    def _commit(self, changes: Draft, logged: Logged | None) -> None:
         is_small = len(changes) < JOURNALLED_CHANGES // 2
-        if is_small and self._journalled <= JOURNALLED_CHANGES and self._append(changes):
+        if is_small and self._journalled <= JOURNALLED_CHANGES and self._append(changes, logged):
             return
-        if not (self._checkpoint() and is_small and self._append(changes)):
-            self._store(changes, self.log.end.following())
+        if not (self._checkpoint() and is_small and self._append(changes, logged)):
+            self._store(changes, logged.position if logged else self.log.end.following())
 
-    def _append(self, changes: Draft) -> bool:
-        if not self.log.append(changes):
+    def _append(self, changes: Draft, logged: Logged | None) -> bool:
+        if not self.log.append(changes, logged):
             return False
         layer = changes.twin()
         layer.base, layer.outcomes = self.view, {}

@@ -25,7 +25,7 @@ from leapd.store.disk import changes as coding
 from leapd.store.disk import journal_layout as layout
 from leapd.store.disk import syncing
 from leapd.store.disk.directory import DATA_FILE, JOURNAL_FILE, NEW_JOURNAL_FILE
-from leapd.store.disk.log import DATABASE_KEY, POSITION_KEY, Position
+from leapd.store.disk.log import DATABASE_KEY, POSITION_KEY, Logged, Position
 from leapd.store.model.backend import FORMAT_KEY, Backend, Snapshot, Table
 from leapd.store.views.committed import Committed
 from leapd.store.views.draft import Draft
@@ -87,7 +87,7 @@ class OldJournal:
         read = [self._read]
         try:
             for record in self._records_from(len(self._read)):
-                coding.replay(record[_HEADER.size :], into)
+                coding.replay(coding.decoded(record[_HEADER.size :]), into)
                 read.append(record)
         except OSError as error:
             raise StorageError(f"cannot read {JOURNAL_FILE}: {error.strerror}") from None
@@ -104,7 +104,7 @@ class OldJournal:
     def take_over(self) -> None:
         raise StorageError(_UNWRITABLE)
 
-    def append(self, changes: Draft) -> bool:
+    def append(self, changes: Draft, logged: Logged | None) -> bool:
         raise StorageError(_UNWRITABLE)
 
     def checkpoint(self, position: Position) -> AbstractContextManager[None]:

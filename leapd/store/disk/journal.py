@@ -28,7 +28,7 @@ from leapd.store.disk import directory, syncing
 from leapd.store.disk import journal_layout as layout
 from leapd.store.disk.directory import DATA_FILE, JOURNAL_FILE
 from leapd.store.disk.journal_layout import HEADER_SIZE, PLACE_AT, RECORDS_AT, Header, Place
-from leapd.store.disk.log import Position
+from leapd.store.disk.log import Logged, Position
 from leapd.store.model.backend import Snapshot
 from leapd.store.views.draft import Draft
 
@@ -87,7 +87,7 @@ class Journal:
         try:
             while self._next_at != self._void_at and (found := self._next_record()):
                 header, content = found
-                coding.replay(content, into)
+                coding.replay(coding.decoded(content), into)
                 self.end = header.position
                 self._next_at += layout.room_for(header.length)
         except OSError as error:
@@ -122,12 +122,16 @@ class Journal:
             self._write_place(self._start, self._start)
             self._wipe()
 
-    def append(self, changes: Draft) -> bool:
-        if changes.bulk or coding.least_size(changes) > layout.LONGEST_CONTENT:
+    def append(self, changes: Draft, logged: Logged | None) -> bool:
+        if logged is not None:
+            position, content = logged
+        elif changes.bulk or coding.least_size(changes) > layout.LONGEST_CONTENT:
             return False
-        if len(content := coding.encoded(changes)) > layout.LONGEST_CONTENT:
+        else:
+            position, content = self.end.following(), coding.encoded(changes)
+        if content is None or len(content) > layout.LONGEST_CONTENT:
             return False
-        descriptor, offset, position = self._descriptor, self._next_at, self.end.following()
+        descriptor, offset = self._descriptor, self._next_at
         after = offset + layout.room_for(len(content))
         if after > self._size:
             self._has_filled = True
@@ -137,7 +141,8 @@ class Journal:
         try:
             fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, offset)
             syncing.write_at(descriptor, record, offset)
-            syncing.sync_data(descriptor)
+            if logged is None:
+                syncing.sync_data(descriptor)
             self._void_at = None
         except BaseException as error:
             with suppress(OSError):

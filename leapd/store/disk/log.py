@@ -38,6 +38,14 @@ class Position(NamedTuple):
         return Position(self.number + 1, os.urandom(8))
 
 
+class Logged(NamedTuple):
+    """A commit that a cluster's log has made durable already, and has given its position."""
+
+    position: Position
+    content: bytes | None
+    """Its changes as changes.py encodes them, unless they are large."""
+
+
 class Log(Protocol):
     """Its methods raise StorageError."""
 
@@ -53,7 +61,7 @@ class Log(Protocol):
     def take_over(self) -> None:
         """Comes before the first write, once all commits have been read."""
 
-    def append(self, changes: Draft) -> bool:
+    def append(self, changes: Draft, logged: Logged | None) -> bool:
         """Makes the changes durable, as the next commit. If it raises, they are not stored.
 
         False means that it has no room for them, and has done nothing.

@@ -13,6 +13,8 @@ from leapd.store.disk.lmdb_backend import LmdbBackend
 from leapd.store.disk.log import DATABASE_KEY, POSITION_KEY, Log, Position
 from leapd.store.disk.scratch_log import ScratchLog
 from leapd.store.model.backend import FORMAT_KEY, Backend, Batch, Snapshot, Table
+from leapd.store.views.committed import Committed
+from leapd.store.views.draft import Draft
 
 FORMAT = 2
 
@@ -20,7 +22,9 @@ FORMAT = 2
 class Files:
     """An open backend, and the way to its log."""
 
-    def __init__(self, path: str | None, readonly: bool, daemon: bool, opened: ExitStack) -> None:
+    def __init__(
+        self, path: str | None, readonly: bool, daemon: bool, is_copy: bool, opened: ExitStack
+    ) -> None:
         """Closing `opened` closes the backend. Whoever opens the log closes it."""
         # The working directory may be another by the time a migration makes a reader change logs.
         self._path = path and os.path.realpath(path)
@@ -36,7 +40,10 @@ class Files:
                 directory.require_database(path)
             else:
                 opened.enter_context(directory.locked(path))
-                (_vet if directory.has_database(path) else _create)(path)
+                (_vet if directory.has_database(path) else create)(path)
+                if not is_copy:
+                    with suppress(FileNotFoundError):
+                        os.remove(os.path.join(path, directory.COPY_FILE))
                 directory.remove_unfinished(path)
                 opened.enter_context(directory.signed(path, daemon))
             self.backend = opened.enter_context(closing(LmdbBackend(path, readonly=readonly)))
@@ -80,7 +87,7 @@ def _initialize(backend: Backend) -> None:
     backend.apply(Batch({}, [], [], {Table.META: meta}), lambda: None)
 
 
-def _create(path: str) -> None:
+def create(path: str) -> None:
     with directory.filling(path) as empty, closing(LmdbBackend(empty, create=True)) as backend:
         _initialize(backend)
         with closing(backend.snapshot()) as snapshot:
@@ -91,6 +98,24 @@ def _vet(path: str) -> None:
     # Opened without LMDB's locks, a database that is refused stays exactly as it was.
     with closing(LmdbBackend(path, readonly=True, lock=False)) as backend:
         _refuse_if_faulty(path, backend)
+
+
+def identify(path: str) -> tuple[bytes, Position]:
+    """The id and the latest commit of a database that nobody is writing. It changes no file.
+
+    Format 1 has neither, so its id is empty.
+    """
+    with (
+        directory.refusing(path),
+        closing(LmdbBackend(path, readonly=True, lock=False)) as backend,
+    ):
+        _refuse_if_faulty(path, backend)
+        with closing(backend.snapshot()) as snapshot:
+            if snapshot.format == 1:
+                return b"", Position.of(None)
+            with closing(Journal(journal_path(path, snapshot), snapshot, None)) as log:
+                log.read_on(Draft(Committed(snapshot)))
+                return journal_layout.database_of(snapshot), log.end
 
 
 def _bring_up_to_date(path: str, backend: Backend) -> None:

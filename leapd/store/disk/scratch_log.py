@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 
 from leapd.store.disk import journal_layout
-from leapd.store.disk.log import Position
+from leapd.store.disk.log import Logged, Position
 from leapd.store.model.backend import Snapshot
 from leapd.store.views.draft import Draft
 
@@ -22,7 +22,7 @@ class ScratchLog:
     def take_over(self) -> None:
         """It has had no earlier writer."""
 
-    def append(self, changes: Draft) -> bool:
+    def append(self, changes: Draft, logged: Logged | None) -> bool:
         return False
 
     def checkpoint(self, position: Position) -> AbstractContextManager[None]:

@@ -367,7 +367,9 @@ class Draft:
 
     def destroy(self, item: int) -> None:
         for key in keys_of(self.identity(item)):
-            self.keys[key] = 0
+            # In a replay, the name may have passed to another item already.
+            if self.keys.get(key, item) == item:
+                self.keys[key] = 0
         self.items[item] = None
         self.destroys = True
 

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from time import monotonic
 
-from leapclient.errors import LeapError, StorageError
+from leapclient.errors import ConnectionFailed, LeapError, StorageError, Unavailable
 from leapd.tasks import Task, Tasks
 
 _GATHERING_SECONDS = 0.002
@@ -96,7 +96,11 @@ class GroupCommit:
             self._write()
         except BaseException as error:
             refused = isinstance(error, LeapError)
-            failure = StorageError(str(error) if refused else f"the write failed: {error!r}")
+            # These two tell a client of a cluster whether it is safe to try again.
+            kind = (
+                type(error) if isinstance(error, Unavailable | ConnectionFailed) else StorageError
+            )
+            failure = kind(str(error) if refused else f"the write failed: {error!r}")
             if self._discard(failure):
                 group.failure = failure
             if not refused:

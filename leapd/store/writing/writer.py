@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 
-from leapclient.errors import LeapError, TransactionError
+from leapclient.errors import LeapError, TransactionError, Unavailable
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
 from leapd.store.writing.group_commit import Group, GroupCommit
@@ -23,6 +23,8 @@ class Writer:
         self.pending = Draft(committed)
         """The commits that are not on disk yet. `flush` writes and clears them."""
         self.holder: Transaction | None = None
+        self.is_open = True
+        """It is not, in a copy that follows a cluster's leader."""
         self.complete: Callable[[Transaction], None] | None = None
         """Adds to each transaction as it commits. It may pause, and if it raises, all is undone."""
         self.breathe = tasks.breathe
@@ -39,6 +41,8 @@ class Writer:
     ) -> Transaction:
         """Waits for its turn. The wait of a `patient` transaction never gets another aborted."""
         task = self._tasks.current
+        if not self.is_open:
+            raise Unavailable("this node is not the cluster's leader, so it cannot write")
         if self.holder is not None or self._queue:
             self._wait_for_turn(task, patient)
         self.holder = Transaction(self, hold, on_abort)
