@@ -9,7 +9,7 @@ import os
 import re
 import signal
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from leapclient import InvalidValue, targets
 from leapd.cli import console
@@ -38,12 +38,7 @@ def _serve(arguments: Sequence[str] | None) -> None:
     # A reload that comes while the daemon starts or stops must not kill it.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     parser = _parser()
-    parsed, unknown = parser.parse_known_args(arguments)
-    if unknown:
-        # A misspelt --cluster must not put its password into a log.
-        shown = (re.sub(r"://.*|(?<=password).*", "…", each, flags=re.DOTALL) for each in unknown)
-        parser.error(f"unrecognized arguments: {' '.join(shown)}")
-    options = vars(parsed)
+    options = vars(parser.parse_args(arguments))
     if options.pop("version"):
         from importlib.metadata import version
 
@@ -105,8 +100,14 @@ def _level(text: str) -> str:
     return text
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """A URL in the wrong place must not put its password into a log."""
+        super().error(re.sub(r"(?s)(?<=://).*|(?<=password=).*", "…", message))
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="leapd",
         usage="leapd DIR [options]",
         description="Serve the database in DIR, creating it if need be, on DIR/leapd.sock.\n"

@@ -1,5 +1,6 @@
 """Signal handlers that use a database, and those that raise, as Ctrl-C's does."""
 
+import gc
 import itertools
 import os
 import signal
@@ -87,11 +88,14 @@ def signal_at(point, work):
             signal.raise_signal(signal.SIGUSR1)
 
     with suppress(KeyboardInterrupt):
+        # The finalizer of another test's garbage would swallow the signal.
+        gc.disable()
         sys.setprofile(count)
         try:
             work()
         finally:
             sys.setprofile(None)
+            gc.enable()
     return next(points) > point
 
 

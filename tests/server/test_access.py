@@ -7,7 +7,7 @@ import leapclient
 from leapclient import ANY, AccessDenied, ConnectionFailed, InvalidValue, RunError
 from leapd.engine import OPERATIONS, Kind
 from leapd.server import listeners
-from leapd.server.daemon import _open
+from leapd.server.daemon import _Daemon
 from leapd.server.settings import Settings
 from tests.daemons import leap, run_script
 
@@ -148,7 +148,7 @@ def test_plaintext_beyond_loopback_is_refused_before_anything_is_bound(monkeypat
     monkeypatch.setattr(socket.socket, "bind", lambda *_: pytest.fail("it tried to bind"))
     for option in ("listen", "metrics"):
         with pytest.raises(InvalidValue, match=f"--{option} 0.0.0.0:7373 .* --allow-plaintext"):
-            _open(Settings(str(tmp_path / "db"), **{option: "0.0.0.0:7373"}), None, None)
+            _Daemon(Settings(str(tmp_path / "db"), **{option: "0.0.0.0:7373"}), None, None)
     assert not (tmp_path / "db").exists()
     assert listeners.endpoints("0.0.0.0:7373", "--listen", True)[0].address == ("0.0.0.0", 7373)
 
