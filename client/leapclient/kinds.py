@@ -301,6 +301,8 @@ BY_TYPE: dict[type, Kind] = {kind.type: kind for kind in KINDS} | {_Member: DOCU
 
 def kind_of(value: object) -> Kind | None:
     """For a caller's value, which may be of a subclass."""
+    if (exact := BY_TYPE.get(type(value))) is not None:
+        return exact
     if isinstance(value, bytearray | memoryview):
         return BINARY
     return next((kind for kind in KINDS if isinstance(value, kind.type)), None)

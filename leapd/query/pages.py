@@ -272,23 +272,16 @@ class Page:
     def _shaped(
         self, view: View, columns: list[list[int]], start: int, stop: int | None
     ) -> list[Any]:
-        query, decoded = self._query, {}
+        query = self._query
         if query.order:
-            first = query.order[0][0]
-            decoded[first] = keys = values_at_once(view, columns[first])
+            keys = values_at_once(view, columns[query.order[0][0]])
             if self._descending is None or not is_strictly_sorted(keys, self._descending):
                 places = self._in_order(view, columns, keys, stop)
-                columns, decoded = [[column[n] for n in places] for column in columns], {}
-        shown = [column[:stop] for column in columns[: query.shown]]
-        if self._may_repeat and len(set(zip(*shown, strict=True))) < len(shown[0]):
+                columns = [list(map(column.__getitem__, places)) for column in columns]
+        rows = list(zip(*columns[: query.shown], strict=True))[:stop]
+        if self._may_repeat and len(set(rows)) < len(rows):
             raise Declined
-        cells: list[Any] = [None] * (len(shown) * max(len(shown[0]) - start, 0))
-        for place, column in enumerate(shown):
-            if place in decoded:
-                cells[place :: len(shown)] = decoded[place][start:stop]
-            else:
-                cells[place :: len(shown)] = values_at_once(view, column[start:])
-        return cells
+        return values_at_once(view, list(chain.from_iterable(rows[start:])))
 
     def _in_order(
         self, view: View, columns: list[list[int]], keys: list[Any], stop: int | None

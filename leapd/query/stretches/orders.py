@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from operator import attrgetter
+
 from leapclient.errors import LeapError
 from leapd.query.stretches.cuts import Unsuited
 from leapd.query.stretches.order import Order
 from leapd.query.stretches.stretch import Source
+from leapd.store.disk.log import Position
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
@@ -16,6 +19,7 @@ MOST_CORRECTED = 256
 """How many objects one commit corrects, over all orders. It drops those that need more."""
 MOST_IDLE_COMMITS = 1024
 """Correcting an order that nobody reads soon costs more than reading it again would."""
+_WEIGHT = attrgetter("weight")
 _MOST_ORDERS = 64
 _MOST_VALUES = 8
 """Of one object, in the attribute that is in order."""
@@ -26,23 +30,23 @@ class Orders:
     def __init__(self, store: Store) -> None:
         self._durable = store.durable
         self._orders: dict[int, Order] = {}
-        self._commit: int | None = store.durable.log.end.number
+        self._commit: Position | None = store.durable.log.end
         """The one that they are right for. None while they are being corrected."""
         store.listeners.append(self._on_commit)
 
     @property
     def size_in_bytes(self) -> int:
-        return sum(order.weight for order in self._orders.values())
+        return sum(map(_WEIGHT, self._orders.values()))
 
     def of(self, view: View, attribute: int) -> Order | None:
         """None unless the view is the latest, and they have kept up with it."""
         durable = self._durable
         if view is not durable.view:
             return None
-        if self._commit != durable.log.end.number:
+        if self._commit != durable.log.end:
             # Nobody is told of another process's commits. While those keep coming, none is read.
             self.clear()
-            self._commit = durable.log.end.number
+            self._commit = durable.log.end
             return None
         if (order := self._orders.get(attribute)) is None:
             if len(self._orders) >= _MOST_ORDERS:
@@ -54,7 +58,7 @@ class Orders:
     def make_room(self) -> None:
         """For whoever has made one grow."""
         while self.size_in_bytes > MOST_BYTES:
-            self._drop(max(self._orders.values(), key=lambda order: order.weight).attribute)
+            self._drop(max(self._orders.values(), key=_WEIGHT).attribute)
 
     def clear(self) -> None:
         for attribute in list(self._orders):
@@ -64,10 +68,10 @@ class Orders:
         free_gradually(self._orders.pop(attribute).stretches)
 
     def _on_commit(self, changes: Draft, view: View) -> None:
-        commit = self._durable.log.end.number
+        commit = self._durable.log.end
         before, self._commit = self._commit, None
         if before != commit and self._orders:
-            if before != commit - 1 or changes.renamed:
+            if before is None or before.number != commit.number - 1 or changes.renamed:
                 self.clear()
             elif changes.changes_triples:
                 self._correct_all(changes, view)

@@ -322,10 +322,12 @@ class LmdbSnapshot:
             raise self._failure(checksums.describe_damage(table, key))
         return record
 
-    @_reading
     def get_many(self, table: Table, keys: Sequence[bytes]) -> list[tuple[bytes, bytes]]:
-        cursor = self._transaction.cursor(self._tables[table])
-        return self._unsealed(table, cursor.getmulti(keys))
+        try:
+            stored = self._transaction.cursor(self._tables[table]).getmulti(keys)
+        except Error as error:
+            raise self._failure(error) from None
+        return self._unsealed(table, stored)
 
     @_reading
     def scan(self, table: Table, start: bytes, limit: int) -> list[tuple[bytes, bytes]]:

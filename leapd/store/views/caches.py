@@ -5,9 +5,11 @@ A cache is right for one snapshot. A commit corrects it, and hands it on to the 
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
-from leapclient.kinds import BY_TYPE
+from leapclient.kinds import BY_TYPE, DATETIME
 from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys_of, to_record
 from leapd.store.model.patching import MOST_PATCHED, Delta, Patched
 from leapd.store.model.relation import Relation
@@ -28,6 +30,8 @@ _MOST_COMPARED = 2**18
 _ATTRIBUTES_KEPT = 100_000
 _LEAST_PATCHED = 4096
 _COPIED = frozenset([Bracket, dict])
+_TIME, _TAGGED = DATETIME.tag, struct.Struct(">xq")
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 
 
 class Items:
@@ -50,7 +54,7 @@ class Items:
         return self.bytes_used < ITEM_BYTES * 0.9
 
     def keep_many(self, records: Sequence[tuple[bytes, bytes]]) -> dict[int, Identity]:
-        """Takes the keys and records of the table of items."""
+        """Takes the keys and records of the table of items. The usual kinds cost no call."""
         if self.bytes_used > ITEM_BYTES:
             self.clear()
         values, by_key, number = self.values, self.by_key, int.from_bytes
@@ -59,12 +63,18 @@ class Items:
         found: dict[int, Identity] = {}
         size = _ITEM_OVERHEAD * len(records)
         for key, record in records:
-            item = number(key)
+            item, tag = number(key), record[:1]
             size += len(record)
-            if record[:1] == b"s":
+            if tag == b"s":
                 found[item] = values[item] = name = record[1:].decode()
                 if keeps_names:
                     by_key[name] = item
+            elif tag == _TIME and len(record) == _TAGGED.size:
+                found[item] = values[item] = _EPOCH + _MICROSECOND * _TAGGED.unpack(record)[0]
+                by_key[record] = item
+            elif tag == b"i":
+                found[item] = values[item] = whole = _TAGGED.unpack(record)[0]
+                by_key[whole] = item
             else:
                 found[item] = self._keep(item, record)
         self.bytes_used += size
@@ -74,13 +84,14 @@ class Items:
         self.bytes_used += len(record) + _ITEM_OVERHEAD
         if self.bytes_used > ITEM_BYTES:
             self.clear()
-        return self._keep(item, record)
+        if record[:1] != b"s":
+            return self._keep(item, record)
+        name = self.values[item] = record[1:].decode()
+        self.by_key[name] = item
+        return name
 
     def _keep(self, item: int, record: bytes) -> Identity:
         identity = from_record(item, record)
-        if type(identity) is str:
-            self.values[item], self.by_key[identity] = identity, item
-            return identity
         (self.others if type(identity) in _COPIED else self.values)[item] = identity
         if type(identity) is dict:
             self._document_keys[item] = record

@@ -28,13 +28,16 @@ from leapd.tasks.pieces import Pause, never
 
 WARM_UP = 512
 """Reads from the backend after which it is worth reading more than was asked for."""
-_TRIPLES_READ_IN_PROBE = 100
-_FEW_MISSING = 2
+_TRIPLES_READ_IN_PROBE = 16, 100
+_FEW_ITEMS, _FEW_MISSING = 64, 6
 _ITEMS_READ_IN_MISS = 24
 _ITEMS_READ_AHEAD = 64
 _LONGEST_READ_AHEAD = 2**12
 _ITEMS_IN_BREATH = 2048
 _DATUMS_IN_SCAN = 32
+_RECORD = itemgetter(1)
+# To fetch a member of an enumeration takes as long as a call.
+_ITEMS, _LOOKUP = Table.ITEMS, Table.LOOKUP
 
 
 class Committed:
@@ -116,10 +119,11 @@ class Committed:
         if self.cache.relations.counts.get(attribute) == 0:
             return False
         probes = indices.probes[attribute] = indices.probes[attribute] + count
-        worth_reading = probes * _TRIPLES_READ_IN_PROBE
         if attribute in indices.builds:
             indices.go_on(attribute, self.snapshot)
-        elif probes % WARM_UP < count and 0 < (size := self.count(attribute, 0, 0)) < worth_reading:
+        elif probes % WARM_UP < count and _is_worth_reading(
+            size := self.count(attribute, 0, 0), probes
+        ):
             known = self.cache.relations.peek(attribute)
             if size <= aside.FEW_ELEMENTS or indices.is_quick_from(known):
                 indices.keep(attribute, self.relation(attribute))
@@ -158,29 +162,49 @@ class Committed:
         identity = self._values.get(item)
         if identity is not None or item >> 32:
             return identity
-        if item in self.cache.items.others:
-            return self.cache.items.others[item]
-        record = self.get(Table.ITEMS, item.to_bytes(4))
+        cache = self.cache.items
+        if item in cache.others:
+            return cache.others[item]
+        record = self.get(_ITEMS, item.to_bytes(4))
         if record is None:
             return None
-        self._read_ahead()
-        return self.cache.items.keep(item, record)
+        cache.misses += 1
+        if cache.reads_ahead or not cache.misses % (4 * WARM_UP):
+            self._read_ahead()
+        return cache.keep(item, record)
 
     def identities(self, items: Sequence[int], pause: Pause = never) -> list[Identity | None]:
         found = list(map(self._values.get, items))
+        # For a few, the code that has just found a key is quicker, being in the processor's cache.
+        if len(found) <= _FEW_ITEMS and found.count(None) <= _FEW_MISSING:
+            for place, known in enumerate(found):
+                if known is None:
+                    found[place] = read_now = self.identity(items[place])
+                    # Documents may be long, and need pauses between them.
+                    if type(read_now) is dict:
+                        break
+            else:
+                return found
+            found = list(map(self._values.get, items))
         missing = sorted(set(items).difference(self._values))
-        if len(missing) <= _FEW_MISSING:
-            one_by_one = dict(zip(missing, map(self.identity, missing), strict=True))
-            return list(map(one_by_one.get, items, found))
-        others = self.cache.items.others
-        read = {item: others[item] for item in missing if item in others} if others else {}
-        missing = [item for item in missing if item not in read] if read else missing
+        if not missing:
+            return found
+        cache, read = self.cache.items, {}
+        if cache.others:
+            read = {item: cache.others[item] for item in missing if item in cache.others}
+            missing = [item for item in missing if item not in read]
         keys = list(map(many.as_key, missing[: bisect_left(missing, 2**32)]))
-        for place, records in enumerate(_in_portions(self.snapshot.get_many(Table.ITEMS, keys))):
-            if place:
-                pause()
-            read |= self.cache.items.keep_many(records)
-        self._read_ahead()
+        records = self.snapshot.get_many(_ITEMS, keys)
+        if sum(map(len, map(_RECORD, records))) <= LONG_RECORD:
+            read |= cache.keep_many(records)
+        else:
+            for place, portion in enumerate(_in_portions(records)):
+                if place:
+                    pause()
+                read |= self.cache.items.keep_many(portion)
+        cache.misses += bool(records)
+        if records and (cache.reads_ahead or not cache.misses % (4 * WARM_UP)):
+            self._read_ahead()
         return list(map(read.get, items, found))
 
     def _read_ahead(self) -> None:
@@ -189,7 +213,6 @@ class Committed:
         It starts once the misses so far have cost about as much as reading all items would.
         """
         cache = self.cache.items
-        cache.misses += 1
         if not cache.misses % (4 * WARM_UP):
             cache.reads_ahead = cache.misses * _ITEMS_READ_IN_MISS > self.size(Table.ITEMS)
         if cache.reads_ahead and cache.has_room and cache.read_up_to < 2**32:
@@ -253,7 +276,13 @@ class Committed:
 
     def look_up(self, key: Key) -> int:
         """As `find`, but it skips the cache of keys and reads the table of names."""
-        return self._among(self.get(Table.LOOKUP, hash_of(key)), key)
+        record = self.get(_LOOKUP, hash_of(key))
+        if record is None:
+            return 0
+        if type(key) is str and len(record) == 4 and self.identity(int.from_bytes(record)) == key:
+            item = self._by_key[key] = int.from_bytes(record)
+            return item
+        return self._among(record, key)
 
     def _among(self, record: bytes | None, key: Key) -> int:
         for item in _numbers_in(record):
@@ -305,15 +334,21 @@ class Committed:
         return any(key not in changes.keys and hash_of(key) == digest for key in keys)
 
 
+def _is_worth_reading(triples: int, probes: int) -> bool:
+    """The longer an attribute has been probed, the more probes are likely to come."""
+    least, most = _TRIPLES_READ_IN_PROBE
+    return 0 < triples < probes * min(max(least, 8 * probes // WARM_UP), most)
+
+
 def _in_portions(records: list[tuple[bytes, bytes]]) -> Iterator[list[tuple[bytes, bytes]]]:
     """Each is quick to decode, or ends with one long record."""
     start = size = 0
-    if sum(map(len, map(itemgetter(1), records))) > LONG_RECORD:
-        for end, (_, record) in enumerate(records, 1):
-            if record[:1] == DOCUMENT.tag and (size := size + len(record)) > LONG_RECORD:
-                yield records[start:end]
-                start, size = end, 0
-    yield records[start:]
+    for end, (_, record) in enumerate(records, 1):
+        if record[:1] == DOCUMENT.tag and (size := size + len(record)) > LONG_RECORD:
+            yield records[start:end]
+            start, size = end, 0
+    if start < len(records):
+        yield records[start:]
 
 
 def _numbers_in(record: bytes | None) -> list[int]:
