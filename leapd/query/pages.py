@@ -1,7 +1,7 @@
 """Answers a sorted page, a range, a MIN or a MAX that is asked again and again.
 
 As with shortcuts.py, binding and planning would cost several times the search. A page keeps the
-last plan, and runs each of its steps for all the rows at once, on plain lists, unless stretches/
+last plan, and runs each of its steps for all the rows at once, on plain lists, unless segments/
 has the rows in memory. It declines whatever is out of the ordinary, and the query then goes the
 usual way. Its work is bounded: it never pauses.
 """
@@ -24,9 +24,9 @@ from leapd.query.running.hops import MOST_ROWS, Columns, Declined, Hop, hop_of, 
 from leapd.query.running.ordering import row_key, total_key
 from leapd.query.running.page_order import are_plain, is_strictly_sorted, sorted_rows
 from leapd.query.running.ranges import Walk, range_of
-from leapd.query.stretches.cuts import Unsuited
-from leapd.query.stretches.orders import Orders
-from leapd.query.stretches.scans import Scan, scan_for
+from leapd.query.segments.cuts import Unsuited
+from leapd.query.segments.orders import Orders
+from leapd.query.segments.scans import Scan, scan_for
 from leapd.store.editing.naming import values_at_once
 from leapd.store.model.identity import Key, key_of
 from leapd.store.views.view import View
@@ -34,7 +34,7 @@ from leaplang.pattern import Query, Slot, TestElement
 
 _SPARE = 1.15
 RESTS = 256
-"""How many times a page does without stretches, once they have not suited it."""
+"""How many times a page does without segments, once they have not suited it."""
 
 
 def _decline() -> None:
@@ -151,7 +151,7 @@ class Page:
             raise Declined
         return found
 
-    # From stretches
+    # From segments
 
     def _scanned(
         self,

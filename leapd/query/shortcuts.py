@@ -25,7 +25,7 @@ from leaplang.pattern import Query, TripleElement
 
 if TYPE_CHECKING:
     from leapd.query.pages import Page
-    from leapd.query.stretches.orders import Orders
+    from leapd.query.segments.orders import Orders
 
 _KEPT = 1024
 _SPARE_PROBES = 32
@@ -89,7 +89,7 @@ class Shortcuts:
             shortcut.run = _generate(query, plan)
         elif query.order or query.is_grouped or len(query.pattern.elements) > 1:
             from leapd.query.pages import page_for
-            from leapd.query.stretches.orders import Orders
+            from leapd.query.segments.orders import Orders
 
             self._orders = self._orders or Orders(self._store)
             shortcut.doubt += _DOUBT_FOR_DECLINING

@@ -1,6 +1,6 @@
-"""Finds a page's rows in stretches, where all its triples are of one object and one is in order.
+"""Finds a page's rows in segments, where all its triples are of one object and one is in order.
 
-The loop over a stretch is generated. Nothing that a user wrote gets into it: only slot numbers do.
+The loop over a segment is generated. Nothing that a user wrote gets into it: only slot numbers do.
 """
 
 from __future__ import annotations
@@ -14,16 +14,16 @@ from leapd.query.running.comparisons import argument_of, is_comparison
 from leapd.query.running.hops import MOST_ROWS, Declined
 from leapd.query.running.loops import compiled_function
 from leapd.query.running.ranges import constant_of
-from leapd.query.stretches.cuts import BOTTOM, TOP, Unsuited, cuts_of
-from leapd.query.stretches.orders import Orders
-from leapd.query.stretches.stretch import ITSELF, UNUSUAL
+from leapd.query.segments.cuts import BOTTOM, TOP, Unsuited, cuts_of
+from leapd.query.segments.orders import Orders
+from leapd.query.segments.segment import ITSELF, UNUSUAL
 from leapd.store.model.relation import SEVERAL
 from leapd.store.views.view import View
 from leaplang.pattern import Query, TestElement, TripleElement
 
 _MOST_EXAMINED = 2 * MOST_ROWS
 _MOST_BYTES_READ = 2**18
-"""What one page may add to the stretches. The next one goes on from there."""
+"""What one page may add to the segments. The next one goes on from there."""
 
 
 def scan_for(orders: Orders, query: Query, by: Ordered, outputs: Sequence[int]) -> Scan | None:
@@ -77,7 +77,7 @@ class Scan:
     ) -> list[Any] | None:
         """Those of the outputs, row by row: `wanted` cells, and any rows that tie with the last.
 
-        None if the stretches are not at hand. Raises Unsuited if they will not be soon.
+        None if the segments are not at hand. Raises Unsuited if they will not be soon.
         """
         order = self._orders.of(view, constants[self._attribute])
         if order is None:
@@ -98,19 +98,19 @@ class Scan:
                 if order.weight - weight > _MOST_BYTES_READ:
                     return None
                 cut = high if descending else low
-                if (stretch := order.from_cut(cut, descending)) is None:
+                if (segment := order.from_cut(cut, descending)) is None:
                     if order.weight == weight and not order.is_worth_reading(view, cut):
                         return None
-                    stretch = order.read(view, cut, descending)
-                start = stretch.place_of(low) if stretch.low < low else 0
-                end = stretch.place_of(high) if high < stretch.high else len(stretch.values)
+                    segment = order.read(view, cut, descending)
+                start = segment.place_of(low) if segment.low < low else 0
+                end = segment.place_of(high) if high < segment.high else len(segment.values)
                 examined += end - start + 1
                 if descending:
-                    places, high = range(end - 1, start - 1, -1), stretch.low
+                    places, high = range(end - 1, start - 1, -1), segment.low
                 else:
-                    places, low = range(start, end), stretch.high
+                    places, low = range(start, end), segment.high
                 if places:
-                    self._loop(view, scope, order, stretch, places, constants, given, cells, wanted)
+                    self._loop(view, scope, order, segment, places, constants, given, cells, wanted)
         finally:
             if order.weight != weight:
                 self._orders.make_room()
@@ -131,8 +131,8 @@ def _generate(
     filters, reads, unusual = [], [], []
 
     def column(name: str, attribute: str, is_decoded: bool) -> None:
-        held = f"stretch.{'decoded' if is_decoded else 'items'}.get({attribute})"
-        before.append(f"{name} = {held} or order.field(view, stretch, {attribute}, {is_decoded})")
+        held = f"segment.{'decoded' if is_decoded else 'items'}.get({attribute})"
+        before.append(f"{name} = {held} or order.field(view, segment, {attribute}, {is_decoded})")
 
     def decode(slot: int, attribute: str) -> None:
         column(f"cells{slot}", attribute, True)
@@ -171,8 +171,8 @@ def _generate(
         f"if len(cells) >= wanted: last = v{by.slot}",
     ]
     lines = [
-        "def loop(view, scope, order, stretch, places, constants, given, cells, wanted):",
-        "    values, objects, last = stretch.values, stretch.objects, None",
+        "def loop(view, scope, order, segment, places, constants, given, cells, wanted):",
+        "    values, objects, last = segment.values, segment.objects, None",
         *(f"    {line}" for line in before),
         "    for place in places:",
         *(f"        {line}" for line in body),

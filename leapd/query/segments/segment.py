@@ -10,7 +10,7 @@ from operator import length_hint
 from typing import Any
 
 from leapclient.values import Triple
-from leapd.query.stretches.cuts import BEFORE, Cut, Unsuited
+from leapd.query.segments.cuts import BEFORE, Cut, Unsuited
 from leapd.store.editing import naming
 from leapd.store.model.identity import Bracket
 from leapd.store.model.relation import SEVERAL
@@ -27,7 +27,7 @@ Source = Callable[[int, int], Collection[int]]
 """Gives the values of an attribute and an object, or several if there are many."""
 
 
-class Stretch:
+class Segment:
     """A field is the values that another attribute has for its objects. It is read on demand."""
 
     __slots__ = ("decoded", "high", "items", "low", "objects", "values")

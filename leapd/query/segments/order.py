@@ -1,4 +1,4 @@
-"""The stretches of one attribute: which are at hand, when to read another, and their correction."""
+"""The segments of one attribute: which are at hand, when to read another, and their correction."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from operator import attrgetter, itemgetter
 from typing import Any
 
-from leapd.query.stretches.cuts import AFTER, BEFORE, BOTTOM, TOP, Cut, Unsuited, family_of
-from leapd.query.stretches.stretch import (
+from leapd.query.segments.cuts import AFTER, BEFORE, BOTTOM, TOP, Cut, Unsuited, family_of
+from leapd.query.segments.segment import (
     ITSELF,
     NUMBER_BYTES,
+    Segment,
     Source,
-    Stretch,
     values_of,
     weight_of,
 )
@@ -21,14 +21,14 @@ from leapd.store.model.relation import SEVERAL
 from leapd.store.views.view import View
 
 ROWS = 256
-"""How many a new stretch has, unless many tie."""
+"""How many a new segment has, unless many tie."""
 _GROWTH = 8
 """One that has grown to so many times that is dropped, and read again in parts."""
 MISSES_BEFORE_READING_AHEAD, MISSES_FOR_A_READING = 256, 4
 _MOST_READ_AHEAD = 500_000
 """The triples of an attribute that can be expected to fit whole."""
 _STARTS_REMEMBERED = 4096
-_STRETCH_BYTES = 1000
+_SEGMENT_BYTES = 1000
 _END = b"\xff" * 5
 _LOW, _HIGH = attrgetter("low"), attrgetter("high")
 
@@ -37,10 +37,10 @@ class Order:
     def __init__(self, view: View, attribute: int) -> None:
         self.attribute = attribute
         self.family = _family_in(view, attribute)
-        self.stretches: list[Stretch] = []
+        self.segments: list[Segment] = []
         """Ascending. They do not overlap, and may have gaps between them."""
         self.attributes = {attribute}
-        """Its own, and the fields of which some stretch may have a column."""
+        """Its own, and the fields of which some segment may have a column."""
         self.weight = 0
         """Roughly, in bytes."""
         self.idle_commits = 0
@@ -48,17 +48,17 @@ class Order:
         self._missed: set[Cut] = set()
         self._misses = 0
 
-    def from_cut(self, cut: Cut, descending: bool) -> Stretch | None:
+    def from_cut(self, cut: Cut, descending: bool) -> Segment | None:
         """The one that has the values next beyond the cut, if it is at hand."""
-        stretches = self.stretches
+        segments = self.segments
         if descending:
-            place = bisect_left(stretches, cut, key=_LOW) - 1
-            return stretches[place] if place >= 0 and cut <= stretches[place].high else None
-        place = bisect_right(stretches, cut, key=_HIGH)
-        return stretches[place] if place < len(stretches) and stretches[place].low <= cut else None
+            place = bisect_left(segments, cut, key=_LOW) - 1
+            return segments[place] if place >= 0 and cut <= segments[place].high else None
+        place = bisect_right(segments, cut, key=_HIGH)
+        return segments[place] if place < len(segments) and segments[place].low <= cut else None
 
     def is_worth_reading(self, view: View, cut: Cut) -> bool:
-        """A stretch costs as much as some ten pages, so a place that is asked for once gets none.
+        """A segment costs as much as some ten pages, so a place that is asked for once gets none.
 
         After many misses all over an attribute, a share of them is read in any case.
         """
@@ -72,13 +72,13 @@ class Order:
             return False
         return view.count(self.attribute, 0, 0) <= _MOST_READ_AHEAD
 
-    def read(self, view: View, cut: Cut, descending: bool) -> Stretch:
-        """Where `from_cut` has none. It ends at the next stretch, if not sooner."""
-        stretches, place = self.stretches, bisect_right(self.stretches, cut, key=_HIGH)
+    def read(self, view: View, cut: Cut, descending: bool) -> Segment:
+        """Where `from_cut` has none. It ends at the next segment, if not sooner."""
+        segments, place = self.segments, bisect_right(self.segments, cut, key=_HIGH)
         if descending:
-            low, high = stretches[place - 1].high if place else BOTTOM, cut
+            low, high = segments[place - 1].high if place else BOTTOM, cut
         else:
-            low, high = cut, stretches[place].low if place < len(stretches) else TOP
+            low, high = cut, segments[place].low if place < len(segments) else TOP
         items, objects, is_whole = _triples(view, self.attribute, low, high, descending)
         values = values_of(view, items)
         if not {self.family}.issuperset(map(family_of, values)):
@@ -91,39 +91,39 @@ class Order:
             low, high = (
                 ((1, rows[0][0], BEFORE), high) if descending else (low, (1, rows[-1][0], AFTER))
             )
-        stretch = Stretch(low, high, [value for value, _ in rows], [each for _, each in rows])
-        self.weight += _STRETCH_BYTES + weight_of(stretch.values)
-        stretches.insert(place, stretch)
-        return stretch
+        segment = Segment(low, high, [value for value, _ in rows], [each for _, each in rows])
+        self.weight += _SEGMENT_BYTES + weight_of(segment.values)
+        segments.insert(place, segment)
+        return segment
 
-    def field(self, view: View, stretch: Stretch, attribute: int, is_decoded: bool) -> Any:
-        """Reads a column that the stretch lacks."""
+    def field(self, view: View, segment: Segment, attribute: int, is_decoded: bool) -> Any:
+        """Reads a column that the segment lacks."""
         if attribute != ITSELF:
             self.attributes.add(attribute)
         if not is_decoded:
-            self.weight += NUMBER_BYTES * len(stretch.values)
-            return stretch.read_items(view, attribute)
-        self.weight += weight_of(cells := stretch.read_decoded(view, attribute))
+            self.weight += NUMBER_BYTES * len(segment.values)
+            return segment.read_items(view, attribute)
+        self.weight += weight_of(cells := segment.read_decoded(view, attribute))
         return cells
 
     def remove(self, object_: int, values: Iterable[Any]) -> None:
         for value in values:
-            if stretch := self._stretch_with(value):
-                self.weight -= stretch.remove(value, object_)
+            if segment := self._segment_with(value):
+                self.weight -= segment.remove(value, object_)
 
     def insert(self, view: View, object_: int, values: Iterable[Any], source: Source) -> None:
         for value in values:
-            if stretch := self._stretch_with(value):
-                self.weight += stretch.insert(view, value, object_, source)
-                if len(stretch.values) > _GROWTH * ROWS:
-                    self._drop(stretch)
+            if segment := self._segment_with(value):
+                self.weight += segment.insert(view, value, object_, source)
+                if len(segment.values) > _GROWTH * ROWS:
+                    self._drop(segment)
 
-    def _drop(self, stretch: Stretch) -> None:
-        self.stretches.remove(stretch)
-        self.weight -= _STRETCH_BYTES + NUMBER_BYTES * len(stretch.items) * len(stretch.values)
-        self.weight -= sum(map(weight_of, (stretch.values, *stretch.decoded.values())))
+    def _drop(self, segment: Segment) -> None:
+        self.segments.remove(segment)
+        self.weight -= _SEGMENT_BYTES + NUMBER_BYTES * len(segment.items) * len(segment.values)
+        self.weight -= sum(map(weight_of, (segment.values, *segment.decoded.values())))
 
-    def _stretch_with(self, value: Any) -> Stretch | None:
+    def _segment_with(self, value: Any) -> Segment | None:
         if family_of(value) is not self.family:
             raise Unsuited
         return self.from_cut((1, value, BEFORE), False)
@@ -136,7 +136,7 @@ def _entries(view: View, span: tuple[bytes, bytes], count: int, descending: bool
 
 
 def _family_in(view: View, attribute: int) -> object:
-    """That of its first value. All must have the same rank, and each stretch checks its own."""
+    """That of its first value. All must have the same rank, and each segment checks its own."""
     whole = (prefix := attribute.to_bytes(4)), prefix + _END
     ends = _entries(view, whole, 1, False) + _entries(view, whole, 1, True)
     if len({entry[4] for entry in ends}) != 1:
@@ -164,7 +164,7 @@ def _triples(
     values: list[int] = []
     objects: list[int] = []
     for n, sole in enumerate(view.sole_targets(attribute, items, True)):
-        # The first place may be the cut's own, whose values another stretch has.
+        # The first place may be the cut's own, whose values another segment has.
         if len(objects) > ROWS and n > 1 and entries[n][:-4] != entries[n - 1][:-4]:
             return values, objects, False
         found = view.objects(attribute, items[n], 2 * ROWS) if sole == SEVERAL else [sole]

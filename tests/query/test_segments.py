@@ -1,4 +1,4 @@
-"""Pages from stretches in memory, held to a search that reads everything, as commits go by."""
+"""Pages from segments in memory, held to a search that reads everything, as commits go by."""
 
 import math
 import random
@@ -13,7 +13,7 @@ import pytest
 import leapd
 from leapclient import ANY, Triple
 from leapd.query import narrowing, pages
-from leapd.query.stretches import order, orders, scans
+from leapd.query.segments import order, orders, scans
 from leapd.store.disk import durable
 from tests.query.stores import seeds
 
@@ -81,7 +81,7 @@ def change(db, rng, values):
 
 @pytest.fixture
 def scanned(monkeypatch):
-    """Counts the pages that came from stretches. All that may be narrowed is."""
+    """Counts the pages that came from segments. All that may be narrowed is."""
     for name in ("SHARE_OF_A_RANGE", "SHARE_OF_A_WALK"):
         monkeypatch.setattr(narrowing, name, 100)
     monkeypatch.setattr(narrowing, "WORTH_NARROWING", 0)
@@ -145,7 +145,7 @@ def db(tmp_path, scanned):
         yield db
 
 
-def test_a_small_commit_corrects_a_stretch_and_does_not_drop_it(db, monkeypatch, scanned):
+def test_a_small_commit_corrects_a_segment_and_does_not_drop_it(db, monkeypatch, scanned):
     monkeypatch.delattr(order.Order, "read")
     db.put("new", {"at": 1000, "note": "first"})
     db.put("o599", {"note": "second"})

@@ -18,7 +18,7 @@ _LAST_STEPPED = "\ud7fe"
 
 
 class Unsuited(Exception):
-    """Stretches cannot hold these values, as when they are of several kinds or too many tie."""
+    """Segments cannot hold these values, as when they are of several kinds or too many tie."""
 
 
 def family_of(value: Any) -> object:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from operator import attrgetter
 
 from leapclient.errors import LeapError
-from leapd.query.stretches.cuts import Unsuited
-from leapd.query.stretches.order import Order
-from leapd.query.stretches.stretch import Source
+from leapd.query.segments.cuts import Unsuited
+from leapd.query.segments.order import Order
+from leapd.query.segments.segment import Source
 from leapd.store.disk.log import Position
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
@@ -23,7 +23,7 @@ _WEIGHT = attrgetter("weight")
 _MOST_ORDERS = 64
 _MOST_VALUES = 8
 """Of one object, in the attribute that is in order."""
-_IDLE_COMMITS_FOR_A_STRETCH = 32
+_IDLE_COMMITS_FOR_A_SEGMENT = 32
 
 
 class Orders:
@@ -65,7 +65,7 @@ class Orders:
             self._drop(attribute)
 
     def _drop(self, attribute: int) -> None:
-        free_gradually(self._orders.pop(attribute).stretches)
+        free_gradually(self._orders.pop(attribute).segments)
 
     def _on_commit(self, changes: Draft, view: View) -> None:
         commit = self._durable.log.end
@@ -85,7 +85,7 @@ class Orders:
             elif objects:
                 left -= len(objects)
                 order.idle_commits += 1
-                idle = order.idle_commits - _IDLE_COMMITS_FOR_A_STRETCH * len(order.stretches)
+                idle = order.idle_commits - _IDLE_COMMITS_FOR_A_SEGMENT * len(order.segments)
                 if idle > MOST_IDLE_COMMITS or not _corrected(order, objects, changes, view):
                     self._drop(order.attribute)
         self.make_room()
