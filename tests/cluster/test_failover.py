@@ -41,7 +41,7 @@ def test_after_sigterm_a_follower_takes_up_all_the_work_without_waiting_for_the_
         db.cause("later", "not yet", delay=3600)
         db.cause("orders", "order 1")
         claim, numbered = db.lease("orders"), db.new()
-        with pytest.raises(ConnectionFailed, match="is lost|closed"), holder.transaction():
+        with pytest.raises(ConnectionFailed, match=r"is lost|closed"), holder.transaction():
             holder.make("half", "a", "b")
             old.stop()
             holder.make("half", "a", "c")
