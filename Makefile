@@ -44,7 +44,7 @@ bench: $(VENV)/installed-bench
 		$(shell test $$(id -u) = 0 || echo sudo) apt-get install -y redis-server postgresql
 	$(BIN)/python -m benchmarks --write $(PARTS)
 
-soak: $(VENV)/installed
+soak: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.soak $(PARTS)
 
 fuzz: $(VENV)/installed-fuzz

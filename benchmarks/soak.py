@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import statistics
 import tempfile
 import time
 from pathlib import Path
 
 from leapclient import ANY
 from tests.client.model import INTERFACES, drive_clients
+from tests.cluster import faults
 from tests.daemons import Daemon
 from tests.jobs.sail import program
 from tests.server.killing import kill_under_load
@@ -93,7 +95,27 @@ def churn(folder: Path, options: argparse.Namespace) -> None:
         _churn_on(daemon, options.churn)
 
 
-PARTS = {part.__name__: part for part in (kills, workers, disk, clients, churn)}
+def cluster(folder: Path, options: argparse.Namespace) -> None:
+    folder.mkdir()
+    report = faults.endure(folder, faults.drawn(options.faults, options.seed), options.seed)
+    print("| Fault | Times | Writes stood still, median | Longest |\n|---|--:|--:|--:|")
+    for name in faults.FAULTS:
+        if seconds := report.standstills[name]:
+            median = statistics.median(seconds)
+            print(f"| {name} | {len(seconds)} | {median:.1f} s | {max(seconds):.1f} s |")
+    outcomes = ", ".join(f"{n:,} {each.value}" for each, n in report.outcomes.most_common())
+    errors = ", ".join(f"{n:,} {name}" for name, n in report.errors.most_common())
+    print(
+        f"{options.faults} faults with seed {options.seed} and a lease of {faults.LEASE} s: "
+        f"{report.terms} terms, {report.snapshots_taken} snapshots taken and "
+        f"{report.snapshots_fetched} fetched\nWrites: {outcomes}\nErrors: {errors}\n"
+        f"With {report.reads:,} reads the history was serializable, and no acknowledged write was "
+        f"lost. Each of {report.notices:,} notices had its effect once, the watches were right "
+        f"through {report.changes_watched:,} changes, and the copies ended equal"
+    )
+
+
+PARTS = {part.__name__: part for part in (kills, workers, disk, clients, churn, cluster)}
 
 
 def main() -> None:
@@ -105,6 +127,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=20, help="runs for each kind of client")
     parser.add_argument("--steps", type=int, default=2000, help="steps in each of those runs")
     parser.add_argument("--churn", metavar="SECONDS", type=float, default=200)
+    parser.add_argument("--faults", type=int, default=200, help="for the cluster")
+    parser.add_argument("--seed", type=int, default=1, help="of the cluster's faults and clients")
     options = parser.parse_args()
     for name in options.parts:
         if name not in PARTS:
