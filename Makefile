@@ -8,10 +8,13 @@ unexport PYTHONDONTWRITEBYTECODE
 
 FUZZ_SECONDS ?= 120
 
-.PHONY: demo test pytest lint versions versions-short pins bench soak fuzz clean
+.PHONY: demo cluster-demo test pytest lint versions versions-short pins bench soak fuzz clean
 
 demo: $(VENV)/installed
 	@$(BIN)/python examples/demo/demo.py
+
+cluster-demo: $(VENV)/installed-cluster $(VENV)/installed-pgserver
+	@$(BIN)/python -m examples.cluster.demo
 
 test: $(VENV)/installed-dev
 	@$(MAKE) --no-print-directory --jobs 2 lint pytest

@@ -46,6 +46,14 @@ class Postgres:
         self.directory = Path(self._scratch.name)
         self.socket = str(self.directory / ".s.PGSQL.5432")
         self.process = None
+        try:
+            self._create(settings, standby_of)
+            self.start()
+        except BaseException:
+            self.close()
+            raise
+
+    def _create(self, settings, standby_of):
         if _AS_OWNER:
             shutil.chown(self.directory, "nobody")
         self._bin = _programs(self.directory)
@@ -62,7 +70,6 @@ class Postgres:
                 f"{each}\n" for each in ("dynamic_shared_memory_type = mmap", *settings)
             )
             file.write("wal_retrieve_retry_interval = 100ms\n")
-        self.start()
 
     def _run(self, program, *arguments):
         command = [self._bin / program, *arguments]
