@@ -17,12 +17,16 @@ from leaplang.pattern import TripleElement
 _MOST_ROWS = 1e30
 _MERGING_WORK = 0.5
 _WORTHWHILE_SHARE = 0.5
+_ABOUT_ONE = 1.05
 
 
-def plan_merges(plan: Plan, items_in: Callable[[int], float]) -> None:
+def plan_merges(
+    plan: Plan, items_in: Callable[[int], float], keys_in: Callable[[Step, int], float]
+) -> None:
     """Gives the plan its merges and tallies, and the rows and work to expect with them.
 
-    `items_in` estimates how many different items a slot can hold.
+    `items_in` estimates how many different items a slot can hold, and `keys_in` how many one
+    step alone allows there.
     """
     kept, distinct_after = plan.kept_slots(), plan.distinct_after
     is_weighed = [plan.read is not None and n > distinct_after for n in range(len(kept))]
@@ -37,18 +41,25 @@ def plan_merges(plan: Plan, items_in: Callable[[int], float]) -> None:
     )
     bindings, rows, work = 1.0, 1.0, 0.0
     apart: frozenset[int] = frozenset()
+    keys: set[int] = set()  # Each of these slots seems to tell all the rows apart by itself.
     for n, step in enumerate(plan.steps):
         is_tally = step in plan.tallies
         work += rows * (1 if is_tally else step.work)
         rows = min(rows * (min(step.fan, 1) if is_tally else step.fan), _MOST_ROWS)
         bindings = min(bindings * step.fan, _MOST_ROWS)
         apart = apart.union(() if is_tally else step.binds)
+        if n == 0:
+            keys = {slot for slot in step.binds if step.fan <= _ABOUT_ONE * keys_in(step, slot)}
+        elif step.fan > _ABOUT_ONE and not is_tally:
+            keys.clear()
         left = apart & kept[n]
         if left == apart or n + 1 == len(kept):
             continue
         most = math.prod(map(items_in, left))
         is_surely_fewer = most < rows * _WORTHWHILE_SHARE
-        if is_weighed[n]:
+        if not keys.isdisjoint(left) and (plan.read is None or n != distinct_after):
+            is_merged = False
+        elif is_weighed[n]:
             is_merged = len(left) <= 2 and (is_surely_fewer or (len(left) < 2 and n < last_to_bind))
         elif plan.read is not None and n == distinct_after:
             is_merged = True

@@ -141,7 +141,7 @@ class _Planner:
             if remaining or (self._free & set(outputs)) - bound:
                 return None
             if hides or read is not None:
-                plan_merges(plan, items_in)
+                plan_merges(plan, items_in, self._keys_in)
             return plan
 
         if not elements:
@@ -151,6 +151,16 @@ class _Planner:
         tries = max(1, _PLANNING_EFFORT // len(elements) ** 2) if firsts and firsts[0].binds else 1
         plans = [plan for plan in map(starting_with, firsts[:tries]) if plan is not None]
         return min(plans, key=lambda plan: plan.work, default=None)
+
+    def _keys_in(self, step: Step, slot: int) -> float:
+        element = step.element
+        if (
+            not isinstance(element, TripleElement)
+            or element.repeat
+            or not self._given[element.attribute]
+        ):
+            return 0
+        return self._statistics.items_in(self._scope, self._given, slot, element)
 
     def _preference(self, step: Step) -> tuple[int, float]:
         if not step.binds:

@@ -2,37 +2,79 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import found_in, paired, sorted_distinct, unpaired
+from leapd.store.views.stretches import Stretch
 from leapd.tasks.aside import computed
 
 BATCH_ROWS = 2**16
 WEIGHT = -2
 """The slot of an int64 column, if there is one, that says how many rows each row stands for."""
 _WIDE = 16
+_LEAST_SHARE_OF_BATCH, _LEAST_SHARE_OF_STRETCH = 1 / 8, 1 / 4
+
+
+class Source(NamedTuple):
+    """Where a column's items lie in a stretch."""
+
+    stretch: Stretch
+    rows: Column | None
+    """None for all."""
+
+    @property
+    def is_much(self) -> bool:
+        """Whether what the rows need is worth deriving for the whole stretch."""
+        least = _LEAST_SHARE_OF_STRETCH * len(self.stretch.items)
+        return self.rows is None or len(self.rows) >= least
+
+    def rows_of(self, column: Column) -> Column:
+        return column if self.rows is None else column.take(self.rows)
 
 
 class Batch(NamedTuple):
     size: int
     columns: dict[int, Column]
     """By slot. A search starts from one row with no columns."""
+    stretches: Mapping[int, Stretch] = {}
+    """For the slots whose columns are stretches, or are those `rows` of stretches."""
+    rows: Column | None = None
+
+    def source(self, slot: int) -> Source | None:
+        return Source(self.stretches[slot], self.rows) if slot in self.stretches else None
 
     def take(self, rows: Column) -> Batch:
         return Batch(len(rows), {slot: column.take(rows) for slot, column in self.columns.items()})
 
     def where(self, marks: Column) -> Batch:
-        return self.take(np.flatnonzero(marks))
+        if marks.all():
+            return self
+        kept = self.take(rows := np.flatnonzero(marks))
+        if not self.stretches or not is_long(kept.size):
+            return kept
+        rows = rows if self.rows is None else self.rows.take(rows)
+        return Batch(kept.size, kept.columns, self.stretches, rows)
 
     def beside(self, columns: dict[int, Column]) -> Batch:
-        return Batch(self.size, self.columns | columns)
+        stretches = {slot: each for slot, each in self.stretches.items() if slot not in columns}
+        return Batch(self.size, self.columns | columns, stretches, self.rows)
+
+    def beside_stretch(self, slot: int, source: Source) -> Batch:
+        """The source must have the same rows as those that the batch has."""
+        columns = self.columns | {slot: source.rows_of(source.stretch.items)}
+        return Batch(self.size, columns, {**self.stretches, slot: source.stretch}, source.rows)
 
     def only(self, slots: Iterable[int]) -> Batch:
-        return Batch(
-            self.size, {slot: self.columns[slot] for slot in slots if slot in self.columns}
-        )
+        columns = {slot: self.columns[slot] for slot in slots if slot in self.columns}
+        stretches = {slot: each for slot, each in self.stretches.items() if slot in columns}
+        return Batch(self.size, columns, stretches, self.rows)
+
+
+def is_long(rows: int) -> bool:
+    """Whether so many rows are worth a batch of their own."""
+    return rows >= _LEAST_SHARE_OF_BATCH * BATCH_ROWS
 
 
 def expand(starts: Column, counts: Column, width: int = 1) -> Iterator[tuple[Column, Column]]:
@@ -77,6 +119,8 @@ class Gatherer:
 
     def add(self, batch: Batch) -> list[Batch]:
         """Gives one batch if it now has enough rows."""
+        if batch.stretches and is_long(batch.size):
+            return [batch]
         if batch.size:
             self._waiting.append(batch)
             self._size += batch.size

@@ -65,7 +65,8 @@ class Joins:
             batches = self._distinct(batches, free)
         read = plan.outputs if plan.read is None else plan.read
         for batch in gathered(batches, BATCH_ROWS // 2):
-            yield batch.only([WEIGHT]).beside({slot: self._column(batch, slot) for slot in read})
+            given = {slot: self._column(batch, slot) for slot in read if slot not in batch.columns}
+            yield batch.only([WEIGHT, *read]).beside(given)
 
     def _through(self, plan: Plan, start: Batch, carried: Sequence[int]) -> Iterator[Batch]:
         """`carried` has the columns to keep beside those that the plan needs."""
@@ -113,7 +114,8 @@ class Joins:
                 items = self._column(batch, element.item)
                 return [batch.where(found_in(self._members_of(element), items))]
             case TestElement():
-                return [batch.where(passing(self._scope, element, batch, self._slots))]
+                marks = passing(self._scope, element, batch, self._slots)
+                return [batch.only(needed).where(marks)]
             case AssignElement() if step.binds or element.item in step.known:
                 items = resulting_items(self._scope, element.formula, batch, self._slots)
                 if step.binds:
@@ -148,7 +150,7 @@ class Joins:
         self, plan: Plan, step: Step, element: TripleElement, batch: Batch, needed: frozenset[int]
     ) -> Iterator[Batch]:
         view, pause, slot = self._scope.view, self._scope.check, element.attribute
-        join = TripleJoin(plan, step, needed, self._column, pause)
+        join = TripleJoin(plan, step, needed, self._column, self._scope)
         if slot in plan.given:
             size = view.count(self._slots[slot], 0, 0)
             if step not in self._read_whole and batch.size * step.work * PROBE_RATIO < size:

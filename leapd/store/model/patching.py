@@ -2,17 +2,27 @@
 
 Splicing copies at the speed of memory, where building would sort. Each column is copied only when
 it is asked for, and is built on the original if need be, where it outlasts the next change.
+Scans and lookups copy nothing: they read the original, and are told where it is wrong.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple, TypeVar
 
 from leapd.store.model.bloom import BloomFilter
 from leapd.store.model.lazy import Column, np
-from leapd.store.model.relation import Index, Lookup, Relation, found_in, paired, unpaired
+from leapd.store.model.relation import (
+    Index,
+    Lookup,
+    Relation,
+    Span,
+    found_in,
+    paired,
+    run_starts,
+    unpaired,
+)
 from leapd.tasks.aside import computed
 from leapd.tasks.pieces import Pause, never
 
@@ -22,6 +32,7 @@ MOST_PATCHED = 2**14
 """With more changes than this, it is as quick to build anew."""
 _COPIED_FOR_SORTED = 32
 _FEW_SLICES = 256
+_FLAGS_FOR_KEY = 64
 _LONG_COLUMN, _REUSED_BYTES = 2**16, 2**24
 
 
@@ -56,6 +67,47 @@ def _less(pairs: Column, others: Column) -> Column:
 
 def _merged(pairs: Column, others: Column) -> Column:
     return np.sort(np.concatenate([pairs, others])) if len(others) else pairs
+
+
+class _PatchedLookup(Lookup):
+    def __init__(self, original: Lookup, keys: Column, targets: Column) -> None:
+        """Takes the sorted keys that have changed, and each one's new target or 0."""
+        self._original, self._keys, self._targets = original, keys, targets
+
+    @classmethod
+    def over(cls, original: Lookup, delta: Delta) -> Lookup | None:
+        """None if a key now has two targets."""
+        (keys, targets), erased = unpaired(delta.added), unpaired(delta.erased)[0]
+        taken = keys[original.targets_of(keys) != 0]
+        if not run_starts(keys).all() or len(_less(taken, erased)):
+            return None
+        if len(emptied := _less(erased, keys)):
+            keys, targets = unpaired(_merged(delta.added, paired(emptied, 0 * emptied)))
+        return cls(original, keys, targets) if len(keys) else original
+
+    def targets_of(self, keys: Column) -> Column:
+        targets = self._original.targets_of(keys)
+        if len(rows := self.changed_rows(keys)):
+            targets[rows] = self._targets.take(self._keys.searchsorted(keys.take(rows)))
+        return targets
+
+    def original(self) -> Lookup:
+        return self._original
+
+    def changed_rows(self, keys: Column) -> Column:
+        # New items have the highest numbers, so this often settles it.
+        if keys.max(initial=0) < self._keys[0]:
+            return super().changed_rows(keys)
+        low_bits = (keys & (len(self._flags) - 1)).astype(np.intp)
+        rows = np.flatnonzero(self._flags.take(low_bits))
+        return rows.compress(found_in(self._keys, keys.take(rows)))
+
+    @cached_property
+    def _flags(self) -> Column:
+        """Marks the low bits of the changed keys."""
+        flags = np.zeros(_FLAGS_FOR_KEY << len(self._keys).bit_length(), bool)
+        flags[self._keys & (len(flags) - 1)] = True
+        return flags
 
 
 class Patched(Relation):
@@ -106,12 +158,17 @@ class Patched(Relation):
     def ready_index(self, by_value: bool) -> Index | None:
         return None if self._original.ready_index(by_value) is None else self.index(by_value)
 
+    def span(self, by_value: bool, key: int | None, pause: Pause) -> Span:
+        index, rows, *_ = self._original.span(by_value, key, pause)
+        added, erased = self._delta_by(by_value)
+        if key is not None:
+            added, erased = (pairs[unpaired(pairs)[0] == key] for pairs in (added, erased))
+        find = index.places_of if by_value else self._original.pairs.searchsorted
+        return Span(index, rows, find(erased) if len(erased) else np.zeros(0, np.intp), added)
+
     def _new_lookup(self, by_value: bool, pause: Pause) -> Lookup | None:
         earlier = self._original.lookup(by_value, pause)
-        if earlier is None:
-            return None
-        added, erased = map(unpaired, self._delta_by(by_value))
-        return self._copied(lambda: earlier.changed(*added, erased[0], len(self)), pause)
+        return earlier and _PatchedLookup.over(earlier, self._delta_by(by_value))
 
     def _new_bloom(self, pause: Pause) -> BloomFilter:
         # A mark too many only costs a search, so all versions share one filter.
@@ -125,8 +182,10 @@ class Patched(Relation):
         for by_value in (False, True):
             if original._indices[by_value] is not None:
                 relation._indices[by_value] = self.index(by_value, pause)
-            if original._lookups.get(by_value) is not None:
-                relation._lookups[by_value] = self.lookup(by_value, pause)
+            if (lookup := original._lookups.get(by_value)) is not None:
+                added, erased = map(unpaired, self._delta_by(by_value))
+                change = partial(lookup.changed, *added, erased[0], len(self))
+                relation._lookups[by_value] = self._copied(change, pause)
         return relation
 
     def _delta_by(self, by_value: bool) -> Delta:
@@ -137,7 +196,7 @@ class Patched(Relation):
 
 
 @cache
-def _reuse_freed_memory() -> None:
+def reuse_freed_memory() -> None:
     """Faulting in fresh pages for each copy would cost more than the copying.
 
     glibc keeps up to twice the largest block that has been freed, and returns the rest.
@@ -148,7 +207,7 @@ def _reuse_freed_memory() -> None:
 def _spliced(column: Column, new: Column, before: Column, gone: Column) -> Column:
     """With each of `new` put in before its place, and without the places that are `gone`."""
     if len(column) > _LONG_COLUMN:
-        _reuse_freed_memory()
+        reuse_freed_memory()
     if len(gone):
         column, before = np.delete(column, gone), before - gone.searchsorted(before)
     if not len(new):

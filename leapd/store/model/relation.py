@@ -6,6 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 from leapd.store.model.bloom import BloomFilter
 from leapd.store.model.lazy import Column, np
@@ -118,6 +119,9 @@ class Index:
             return self._targets[starts[place] : starts[place + 1]]
         return self._targets[slice(*self._searched(key))]
 
+    def rows_of(self, key: int) -> range:
+        return range(*self._searched(key))
+
     def sole_targets(self, keys: list[int]) -> list[int]:
         """For each key its one target, 0, or SEVERAL."""
         starts, targets, lowest, span = self._starts, self._targets, self._lowest, self._span
@@ -201,6 +205,25 @@ class Lookup:
         places -= self._first
         return self._targets.take(places, mode="clip")
 
+    def original(self) -> Lookup:
+        """The lookup that outlasts small changes, and differs from this one in a few keys."""
+        return self
+
+    def changed_rows(self, keys: Column) -> Column:
+        """The places of the keys for which the original is wrong."""
+        return np.zeros(0, np.intp)
+
+
+class Span(NamedTuple):
+    """Some triples of a relation: a range of an index that outlasts small changes, and those."""
+
+    rows_of: Index
+    rows: range
+    erased: Column
+    """Those of the rows that are gone, in order."""
+    added: Column
+    """Paired keys and targets."""
+
 
 def _is_dense(keys: Column) -> bool:
     return len(keys) > 0 and int(keys[-1] - keys[0]) <= _SPARSEST_OFFSETS * len(keys)
@@ -257,6 +280,12 @@ class Relation:
         """The keys and the targets of that index."""
         index = self.index(by_value, pause)
         return index.keys, index.targets
+
+    def span(self, by_value: bool, key: int | None, pause: Pause) -> Span:
+        """The triples with that key, or all."""
+        index = self.index(by_value, pause)
+        rows = range(len(self)) if key is None else index.rows_of(key)
+        return Span(index, rows, np.zeros(0, np.intp), np.zeros(0, np.uint64))
 
     def lookup(self, by_value: bool, pause: Pause = never) -> Lookup | None:
         if by_value not in self._lookups:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 from leapclient.kinds import instant
 from leapclient.values import INTEGERS, Item
@@ -30,6 +30,21 @@ LONGEST_TEXT = 2**12
 
 Interned = dict[Hashable, int]
 """A number for each value that has none of its own."""
+
+
+class Axis(NamedTuple):
+    """Each row's place in a short list of values."""
+
+    places: Column
+    length: int
+    cells_at: Callable[[Column], Cells]
+
+    @classmethod
+    def of_range(cls, numbers: Column, most: int, cells: Callable[[Column], Cells]) -> Axis | None:
+        low, high = int(numbers.min()), int(numbers.max())
+        if high - low >= most:
+            return None
+        return cls(numbers - low, high - low + 1, lambda places: cells(places + low))
 
 
 class Cells(ABC):
@@ -60,6 +75,10 @@ class Cells(ABC):
     @abstractmethod
     def identity(self, scope: Scope, interned: Interned) -> list[Column]:
         """Integer columns, in which two rows agree exactly if they hold the same item."""
+
+    @abstractmethod
+    def axis(self, most: int) -> Axis | None:
+        """None if it would be longer than `most`, or would take long to make."""
 
     @cached_property
     def kind(self) -> int:
@@ -163,6 +182,11 @@ class Computed(Cells):
                 numbers[rows[piece]] = [interned.setdefault(key, len(interned)) for key in keys]
             free_if_large(interned)
         return [numbers, kinds]
+
+    def axis(self, most: int) -> Axis | None:
+        if not MIXED < self.kind < TEXT:
+            return None
+        return Axis.of_range(self.numbers, most, partial(Computed, self.kind))
 
 
 def common_kind(kinds: Column) -> int:

@@ -12,7 +12,7 @@ from leapd.tasks.pieces import Pause
 STEP = 2**16
 """The rows that are coded between two pauses."""
 SMALL_GRID, LARGEST_GRID = 2**16, 2**24
-_CELLS_FOR_ROW, _ROWS_FOR_CELL = 32, 4
+_CELLS_FOR_ROW = 32
 _GOLDEN = 0x9E3779B97F4A7C15
 
 
@@ -61,29 +61,8 @@ class Codebook:
             firsts.append(new + low)
         return codes, np.concatenate(firsts)
 
-    def group(self, columns: Sequence[Column]) -> tuple[Groups, Column]:
-        """As `code`, and quicker for a grid that has far fewer cells than there are rows."""
-        if not 0 < len(columns[0]) <= 2 * STEP:
-            codes, firsts = self.code(columns)
-            return Groups(codes), firsts
-        self._make_room(columns)
-        if self._ranges is None or len(self._table) * _ROWS_FOR_CELL > len(columns[0]):
-            codes, firsts = self._in_table(columns)
-            return Groups(codes), firsts
-        places = self._cells_of(columns)
-        sizes, found = np.bincount(places, minlength=len(self._table)), [places[:0]]
-        low, step = 0, len(self._table) * _ROWS_FOR_CELL
-        while sizes[self._table == 0].any():
-            rows = low + np.flatnonzero(self._table.take(places[low : low + step]) == 0)
-            found.append(self._claim(columns, rows, places.take(rows)))
-            low, step = low + step, 2 * step
-        return Groups(places, self._table - 1, sizes), np.concatenate(found)
-
     def _code(self, columns: Sequence[Column]) -> tuple[Column, Column]:
         self._make_room(columns)
-        return self._in_table(columns)
-
-    def _in_table(self, columns: Sequence[Column]) -> tuple[Column, Column]:
         codes, firsts = self._hashed(columns) if self._ranges is None else self._direct(columns)
         codes = codes.astype(np.intp, copy=False)
         codes -= 1

@@ -32,7 +32,9 @@ def arguments_of(
 ) -> list[Cells]:
     """A slot that the batch lacks has one item for the whole search, and gives one cell."""
     return [
-        Items(scope, batch.columns[slot]) if slot in batch.columns else constant(scope, given[slot])
+        Items(scope, batch.columns[slot], batch.source(slot))
+        if slot in batch.columns
+        else constant(scope, given[slot])
         for slot in wanted
     ]
 

@@ -8,6 +8,7 @@ from datetime import date
 from functools import cached_property
 
 from leapd.query.planning.scope import Scope
+from leapd.query.running.batches import Source
 from leapd.query.running.columns.cells import (
     BULKY,
     DAY,
@@ -18,6 +19,7 @@ from leapd.query.running.columns.cells import (
     TEXT,
     TIME,
     UTC_TIME,
+    Axis,
     Cells,
     Computed,
     Interned,
@@ -25,16 +27,18 @@ from leapd.query.running.columns.cells import (
     joined,
 )
 from leapd.query.running.columns.codebook import Codebook
+from leapd.query.running.columns.texts import CachedTexts
 from leapd.store.model.backend import Table
 from leapd.store.model.lazy import Column, np
 from leapd.store.views import item_columns
 from leapd.store.views.committed import Committed
 from leapd.store.views.draft import Draft
+from leapd.store.views.item_columns import ItemColumns
+from leapd.store.views.stretches import Decoded, Dictionary
 from leapd.tasks.pieces import PIECE
 
 _MOST_SHADOWED, _FEW_MISSING = 2**16, 32
 _KIND, _NUMBER, _OBJECT, _END, _TEXT = range(5)
-_MOST_SEARCHED, _BYTES_FOR_ROW, _LONGEST_SOUGHT = 2**22, 256, 256
 _NUMERIC_RECORDS = {
     (b"i", 9): INT,
     (b"r", 9): REAL,
@@ -47,18 +51,25 @@ _FIRST_DAY, _MICROSECONDS_IN_DAY = date(1970, 1, 1).toordinal(), 86_400 * 10**6
 
 
 class Items(Cells):
-    def __init__(self, scope: Scope, items: Column) -> None:
+    def __init__(self, scope: Scope, items: Column, source: Source | None = None) -> None:
         self.size = len(items)
         self.items = items
         self._scope = scope
+        self._source = source
 
     @cached_property
     def kinds(self) -> Column:
-        return self._field(_KIND)
+        if self._ready is None:
+            return self._field(_KIND)
+        kinds = self._ready.kinds
+        return np.full(self.size, kinds, np.uint8) if isinstance(kinds, int) else kinds
 
     @cached_property
     def kind(self) -> int:
         """Items that were cached together lie together, so their entries may be far fewer."""
+        if self._ready is not None:
+            kinds = self._ready.kinds
+            return kinds if isinstance(kinds, int) else common_kind(kinds)
         fields, places, _, read = self._entries
         if read is None and self.size:
             low, high = places.min(), places.max()
@@ -68,7 +79,9 @@ class Items(Cells):
 
     @cached_property
     def numbers(self) -> Column:
-        return self._field(_NUMBER)
+        if self._source is None or self._ready is None:
+            return self._field(_NUMBER)
+        return self._source.rows_of(self._ready.numbers)
 
     def objects(self) -> Column:
         if self.kind >= TEXT:
@@ -90,30 +103,30 @@ class Items(Cells):
     def identity(self, scope: Scope, interned: Interned) -> list[Column]:
         return [self.items]
 
+    def axis(self, most: int) -> Axis | None:
+        scope, source = self._scope, self._source
+        dictionary = source and _dictionary_of(scope, source)
+        if source is None or dictionary is None or len(dictionary.items) > most:
+            return Axis.of_range(self.items, most, lambda at: Items(scope, at.astype(np.uint32)))
+        items = Items(scope, dictionary.items)
+        return Axis(source.rows_of(dictionary.codes), items.size, items.take)
+
     def present(self) -> Column | None:
         none = self._scope.lent_number(None) if self._scope.lent else None
         return None if none is None else np.flatnonzero(self.items != none)
 
+    def cached_texts(self, least: int) -> CachedTexts | None:
+        """For texts. None unless the cache has nearly all of them, and at least that many."""
+        fields, places, missing, _ = self._entries
+        if len(missing) > PIECE or self.size - len(missing) < max(least, 1):
+            return None
+        return CachedTexts(fields[_TEXT], fields[_END], places, missing)
+
     def containing(self, sought: str) -> Column | None:
         """For texts: marks those that contain it. None unless they lie together in the cache."""
-        fields, places, missing, read = self._entries
-        wanted = sought.encode("utf-8", "surrogatepass")
-        if (
-            len(missing) > PIECE
-            or len(missing) == self.size
-            or not 0 < len(wanted) <= _LONGEST_SOUGHT
-        ):
-            return None
-        low, high = int((places[places > 0] if read else places).min()), int(places.max())
-        start, ends = fields[_END][low - 1], fields[_END][low : high + 1]
-        if ends[-1] - start + len(ends) > min(_MOST_SEARCHED, _BYTES_FOR_ROW * self.size):
-            return None
-        found = start + _occurrences(self._scope, fields[_TEXT][start : ends[-1]], wanted)
-        entries = ends.searchsorted(found, "right")
-        holds = np.zeros(len(ends), bool)
-        holds[entries[found + len(wanted) <= ends[entries]]] = True
-        marks: Column = holds.take(places - low, mode="clip")
-        if read is not None:
+        texts, (*_, missing, read) = self.cached_texts(1), self._entries
+        marks = None if texts is None else texts.containing(sought, self._scope.check)
+        if marks is not None and read is not None:
             marks[missing] = [sought in text for text in read.values()]
         return marks
 
@@ -129,20 +142,38 @@ class Items(Cells):
         return column
 
     @cached_property
+    def _ready(self) -> Decoded | None:
+        """The kinds of these rows, and the numbers of their whole stretch, if it has them."""
+        if (source := self._source) is None:
+            return None
+        committed, drafts = layers_of(self._scope)
+        cache, decoded = committed.cache.columns, source.stretch.decoded
+        if (shadowed := _shadowed(cache, drafts)) is None or len(shadowed):
+            return None
+        if decoded is not None and decoded.stamp is cache.stamp:
+            if isinstance(decoded.kinds, int):
+                return decoded
+            if (kinds := source.rows_of(decoded.kinds)).all():
+                return decoded._replace(kinds=kinds)
+        # It waits until the cache has the rows, so that none is decoded that nobody asked for.
+        if source.is_much and cache.places_of(self.items).all():
+            places = cache.places_of(source.stretch.items).astype(np.intp)
+            kinds, numbers = (cache.fields[field].take(places) for field in (_KIND, _NUMBER))
+            source.stretch.decoded = Decoded(cache.stamp, common_kind(kinds) or kinds, numbers)
+            return source.stretch.decoded._replace(kinds=source.rows_of(kinds))
+        return None
+
+    @cached_property
     def _entries(self) -> tuple[tuple[Column, ...], Column, Column, Cells | None]:
         """The cache's fields and each row's place in them; the rows with none, and their cells."""
         scope, items = self._scope, self.items
-        committed, drafts = _layers_of(scope)
+        committed, drafts = layers_of(scope)
         cache = committed.cache.columns
         fields, places = cache.fields, cache.places_of(items)
-        # A draft can give an item of the cache another identity only by destroying it first.
-        changed = [draft.items.keys() for draft in drafts if draft.destroys]
-        if sum(map(len, changed)) > _MOST_SHADOWED:
+        if (shadowed := _shadowed(cache, drafts)) is None:
             places[:] = 0
-        elif changed:
-            shadowed = item_columns.as_column([*changed])
-            if len(shadowed := shadowed[cache.places_of(shadowed) > 0]):
-                places[np.isin(items, shadowed)] = 0
+        elif len(shadowed):
+            places[np.isin(items, shadowed)] = 0
         if fields and places.min(initial=1):
             return fields, places, places[:0], None
         missing = np.flatnonzero(places == 0)
@@ -156,17 +187,28 @@ class Items(Cells):
         return fields, places, missing, joined(pieces).take(codes)
 
 
-def _occurrences(scope: Scope, text: Column, wanted: bytes) -> Column:
-    """It scans for the first and the last byte, and tries the others only where those fit."""
-    room = max(len(text) - len(wanted) + 1, 0)
-    found = np.flatnonzero((text[:room] == wanted[0]) & (text[len(text) - room :] == wanted[-1]))
-    for offset, byte in enumerate(wanted[1:-1], 1):
-        scope.check()
-        found = found[text[offset:].take(found) == byte]
-    return found
+def _shadowed(cache: ItemColumns, drafts: list[Draft]) -> Column | None:
+    """The items whose entries may be wrong for the drafts. None if they may be very many."""
+    # A draft can give an item of the cache another identity only by destroying it first.
+    changed = [draft.items.keys() for draft in drafts if draft.destroys]
+    if sum(map(len, changed)) > _MOST_SHADOWED:
+        return None
+    items = item_columns.as_column([*changed])
+    return items[cache.places_of(items) > 0] if changed else items
 
 
-def _layers_of(scope: Scope) -> tuple[Committed, list[Draft]]:
+def _dictionary_of(scope: Scope, source: Source) -> Dictionary | None:
+    stretch = source.stretch
+    if stretch.dictionary is None and stretch.has_few_items and source.is_much:
+        codes, firsts = Codebook(scope.check).code([stretch.items])
+        stretch.has_few_items = 2 * len(firsts) <= len(codes)
+        if stretch.has_few_items:
+            short = codes.astype(np.min_scalar_type(len(firsts)))
+            stretch.dictionary = Dictionary(stretch.items.take(firsts), short)
+    return stretch.dictionary
+
+
+def layers_of(scope: Scope) -> tuple[Committed, list[Draft]]:
     """Good until the next pause, in which a checkpoint may take the cache away."""
     view, drafts = scope.view, []
     while isinstance(view, Draft):
@@ -179,7 +221,7 @@ def _layers_of(scope: Scope) -> tuple[Committed, list[Draft]]:
 def _read(scope: Scope, items: Column) -> Computed:
     """Decodes items, and caches those that are as the backend has them."""
     scope.check()
-    committed, drafts = _layers_of(scope)
+    committed, drafts = layers_of(scope)
     numbers, is_kept = items.tolist(), items < item_columns.SPAN
     for draft in drafts:
         if draft.items and not draft.items.keys().isdisjoint(numbers):

@@ -12,6 +12,7 @@ from leapd.query.running.batches import WEIGHT, Batch
 from leapd.query.running.columns.cells import BULKY, Cells, Interned, joined
 from leapd.query.running.columns.codebook import Codebook, Groups
 from leapd.query.running.columns.evaluating import arguments_of, constant, evaluated, results
+from leapd.query.running.columns.grids import grid_of
 from leapd.query.running.columns.sorting import leading_rows, sorted_rows
 from leapd.query.running.columns.summaries import summary_for
 from leapd.query.running.computing import computed_value
@@ -113,9 +114,9 @@ class Selection:
         for piece in self._pieces(found, 2 * batches.BATCH_ROWS):
             batch = piece.batch
             if keyed:
-                codes, firsts = groups.code(keys := [self._cells(each, piece) for each in keyed])
-                members += [_rows(keys, firsts)] if len(firsts) else []
-                count += len(firsts)
+                codes, new = groups.group([self._cells(each, piece) for each in keyed])
+                members += [new] if new[0].size else []
+                count += new[0].size
             else:
                 codes = Groups(np.zeros(batch.size, np.intp))
             for each in summed:
@@ -215,11 +216,21 @@ class _Distinct:
         self._codebook = Codebook(scope.check)
         self._interned: Interned = {}
 
-    def code(self, block: Block, *beside: Column) -> tuple[Groups, Column]:
+    def code(self, block: Block, *beside: Column) -> tuple[Column, Column]:
         keys = [key for cells in block for key in cells.identity(self._scope, self._interned)]
-        found = self._codebook.group([*beside, *keys])
+        found = self._codebook.code([*beside, *keys])
         self._scope.hold(len(self._codebook), self._purpose)
         return found
+
+    def group(self, block: Block) -> tuple[Groups, Block]:
+        """Each row's group, and a row for each group that is new."""
+        grid = grid_of(block)
+        if grid is None:
+            codes, firsts = self.code(block)
+            return Groups(codes), _rows(block, firsts)
+        by_place = np.full(len(grid.sizes), -1)
+        by_place[grid.used], firsts = self.code(grid.keys)
+        return Groups(grid.places, by_place, grid.sizes), _rows(grid.keys, firsts)
 
 
 class _Aggregate:

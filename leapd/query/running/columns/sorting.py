@@ -20,6 +20,7 @@ from leapd.query.running.columns.cells import (
     Computed,
     distinct,
 )
+from leapd.query.running.columns.items import Items
 from leapd.query.running.ordering import sort_key, total_key
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import run_starts
@@ -115,25 +116,29 @@ def leading_rows(scope: Scope, columns: Sequence[Cells], order: Order, wanted: i
 
 
 def _hopeful(scope: Scope, key: _Key, rows: Column, wanted: int) -> Column:
-    """Texts are slow to rank. This drops most, by comparing each with one from a sample."""
+    """Texts are slow to rank. This drops most, by their bytes or by comparing with a sample."""
     if len(rows) < 4 * max(SAMPLE, wanted) or (cells := key.cells.take(rows)).kind != TEXT:
         return rows
+    if isinstance(cells, Items) and (texts := cells.cached_texts(2 * wanted)) is not None:
+        return rows[texts.leading(wanted, key.descends, scope.check)]
     step = len(rows) // SAMPLE
     sample = cells.take(slice(None, None, step)).values()
     if len(set(sample)) < len(sample) // 2:
         return rows
     bound = sorted(sample, reverse=key.descends)[min(2 * wanted // step + 2, len(sample) - 1)]
-    texts, marks = cells.objects(), np.empty(len(rows), bool)
+    objects, marks = cells.objects(), np.empty(len(rows), bool)
     for piece in timed_slices(len(rows), scope.check):
         # As an array, or numpy would drop the NULs at its end.
         marks[piece] = (np.greater_equal if key.descends else np.less_equal)(
-            texts[piece], np.array([bound], object)
+            objects[piece], np.array([bound], object)
         )
     return rows[marks] if np.count_nonzero(marks) >= wanted else rows
 
 
 def in_order_of_reals(bits: Column) -> Column:
     """From the bits of reals to integers in the same order, and back."""
+    if bits.min(initial=0) >= 0:
+        return bits
     ordered: Column = bits ^ ((bits >> 63) & _LAST)
     return ordered
 

@@ -5,7 +5,6 @@ None never gets here. Values that numpy cannot take exactly go to running/aggreg
 
 from __future__ import annotations
 
-import math
 from typing import Any, Protocol
 
 from leapd.query.planning.binding import located
@@ -24,14 +23,14 @@ from leapd.query.running.columns.cells import (
 from leapd.query.running.columns.codebook import Codebook, Groups, grown
 from leapd.query.running.columns.evaluating import cells_of
 from leapd.query.running.columns.sorting import in_order_of_reals
+from leapd.query.running.columns.totals import LARGEST, RealTotals, Totals, nearest_reals
 from leapd.store.model.lazy import Column, np
 from leapd.tasks.freeing import LARGE, free_gradually
 from leapd.tasks.pieces import timed_slices
 from leaplang import pattern
 
-_LIMB_BITS = 28
 _GROUPS_IN_STEP = 256
-_LARGEST, _EXACT_AS_REAL = 2**63 - 1, 2**53
+_EXACT_AS_REAL = 2**53
 
 
 class Summary(Protocol):
@@ -50,47 +49,10 @@ def summary_for(scope: Scope, column: pattern.Column) -> Summary:
     return _List(scope, column) if column.aggregate == "LIST" else _Extreme(scope, column)
 
 
-class _Totals:
-    """An exact integer for each group. They become Python's before they could overflow."""
-
-    def __init__(self) -> None:
-        self._totals: Column = np.zeros(0, np.int64)
-        self.bound = 0
-
-    def add(
-        self, groups: Groups, count: int, numbers: Column | None, weights: Column | None
-    ) -> None:
-        """Without numbers, it counts the rows."""
-        largest = 1 if numbers is None else max(-int(numbers.min()), int(numbers.max()))
-        self.bound += largest * len(groups.places) * (1 if weights is None else int(weights.max()))
-        factors = [each for each in (numbers, weights) if each is not None]
-        totals = grown(self._totals, count)
-        if self.bound > _LARGEST:
-            totals, factors = totals.astype(object, copy=False), [f.astype(object) for f in factors]
-        terms = factors[0] * factors[1] if len(factors) > 1 else factors[0] if factors else None
-        if count == 1:
-            totals[0] += len(groups.places) if terms is None else terms.sum()
-        elif groups.codes is None:
-            np.add.at(totals, groups.places, 1 if terms is None else terms)
-        else:
-            if terms is None and groups.sizes is not None:
-                sums = groups.sizes.astype(totals.dtype, copy=False)
-            else:
-                sums = np.zeros(len(groups.codes), totals.dtype)
-                np.add.at(sums, groups.places, 1 if terms is None else terms)
-            used = np.flatnonzero(groups.codes >= 0)
-            totals[groups.codes[used]] += sums[used]
-        self._totals = totals
-
-    def of(self, groups: range) -> Column:
-        self._totals = grown(self._totals, groups.stop)
-        return self._totals[groups.start : groups.stop]
-
-
 class _Count:
     def __init__(self, column: pattern.Column) -> None:
         self._column = column
-        self._counts = _Totals()
+        self._counts = Totals()
 
     def add(self, groups: Groups, count: int, cells: Cells, weights: Column | None) -> None:
         self._counts.add(groups, count, None, weights)
@@ -103,14 +65,12 @@ class _Count:
 
 
 class _Sum:
-    """A real is cut into limbs, each an integer times a power of two, and those are summed."""
-
     def __init__(self, scope: Scope, column: pattern.Column) -> None:
         self._scope = scope
         self._is_mean = column.aggregate == "AVG"
-        self._integers, self._integer_counts, self._real_counts = _Totals(), _Totals(), _Totals()
-        self._limbs: dict[int, _Totals] = {}
-        self._decimals: dict[int, tuple[_Totals, _Totals]] = {}
+        self._integers, self._integer_counts, self._real_counts = Totals(), Totals(), Totals()
+        self._reals = RealTotals()
+        self._decimals: dict[int, tuple[Totals, Totals]] = {}
         """By kind: the sums of their digits, and their counts."""
         self._others = aggregates.Sum(column)
         self._has_others = False
@@ -124,29 +84,20 @@ class _Sum:
                     self._integer_counts.add(own, count, None, times)
             elif part.kind in DECIMALS:
                 self._has_others = True
-                digits, counts = self._decimals.setdefault(part.kind, (_Totals(), _Totals()))
+                digits, counts = self._decimals.setdefault(part.kind, (Totals(), Totals()))
                 digits.add(own, count, part.numbers, times)
                 counts.add(own, count, None, times)
-            elif part.kind == REAL and np.isfinite(reals := part.numbers.view(np.float64)).all():
+            elif part.kind == REAL and self._reals.add(
+                own, count, part.numbers.view(np.float64), times, self._scope.check
+            ):
                 self._real_counts.add(own, count, None, times)
-                self._add_reals(own, count, reals, times)
             else:
                 self._add_others(own.by_row(), count, part, times)
-
-    def _add_reals(self, groups: Groups, count: int, reals: Column, weights: Column | None) -> None:
-        while largest := max(-reals.min(), reals.max()):
-            self._scope.check()
-            power = (math.frexp(largest)[1] - 1) // _LIMB_BITS * _LIMB_BITS
-            with np.errstate(under="ignore"):
-                limbs = np.trunc(_scaled(reals, -power))
-                reals = reals - _scaled(limbs, power)
-            totals = self._limbs.setdefault(power, _Totals())
-            totals.add(groups, count, limbs.astype(np.int64), weights)
 
     def _add_others(self, groups: Column, count: int, cells: Cells, weights: Column | None) -> None:
         self._has_others = True
         codes, firsts = _pairs(self._scope, groups, cells)
-        times = _Totals()
+        times = Totals()
         times.add(Groups(codes), len(firsts), None, weights)
         if count > LARGE:
             free_gradually(self._others)
@@ -155,34 +106,48 @@ class _Sum:
             self._others.add_repeated(groups[rows].tolist(), cells.take(rows).values(), repeats)
 
     def results(self, groups: range) -> Cells:
-        integers, counts = self._integers.of(groups), self._integer_counts.of(groups)
-        if not (self._has_others or self._real_counts.bound):
-            if not self._is_mean and self._integers.bound <= _LARGEST:
-                return Computed(INT, integers)
-            if (
-                self._is_mean
-                and max(self._integers.bound, self._integer_counts.bound) <= _EXACT_AS_REAL
-            ):
-                means = integers / np.maximum(counts, 1)
-                return Computed(np.where(counts, REAL, NONE).astype(np.uint8), means.view(np.int64))
+        if not self._has_others and (cells := self._by_columns(groups)):
+            return cells
         if groups.stop > LARGE:
             free_gradually(self._others)
         starts = range(0, len(groups), _GROUPS_IN_STEP)
         return cells_of(self._exact(groups[low : low + _GROUPS_IN_STEP]) for low in starts)
 
+    def _by_columns(self, groups: range) -> Cells | None:
+        integers, reals = self._integers.of(groups), self._real_counts.of(groups)
+        counts = self._integer_counts.of(groups) + reals
+        divisors = np.maximum(counts, 1) if self._is_mean else None
+        found: Column | None
+        if object in (integers.dtype, counts.dtype):
+            return None
+        if divisors is None and not self._real_counts.bound:
+            return Computed(INT, integers)
+        bound = max(self._integers.bound, self._integer_counts.bound)
+        if divisors is not None and not self._real_counts.bound and bound <= _EXACT_AS_REAL:
+            found = integers / divisors
+        else:
+            limbs = [(power, totals.of(groups)) for power, totals in self._reals.limbs.items()]
+            found = nearest_reals([(0, integers), *limbs], divisors)
+        if found is None:
+            return None
+        if counts.all():
+            return Computed(REAL, found.view(np.int64))
+        kinds = np.where(counts, REAL, NONE if self._is_mean else INT).astype(np.uint8)
+        return Computed(kinds, np.where(counts, found.view(np.int64), integers))
+
     def _exact(self, groups: range) -> list[Any]:
         self._scope.check()
 
-        def listed(totals: _Totals) -> Any:
+        def listed(totals: Totals) -> Any:
             return totals.of(groups).astype(object)
 
         integers, reals = listed(self._integers), listed(self._real_counts)
         counts = listed(self._integer_counts) + reals
-        lowest = min([0, *self._limbs])
+        lowest = min([0, *self._reals.limbs])
         units = 0 * integers
-        for power, totals in self._limbs.items():
+        for power, totals in self._reals.limbs.items():
             units += listed(totals) << (power - lowest)
-        if not self._has_others and reals.all() and max(self._limbs, default=0) < 512:
+        if not self._has_others and reals.all() and max(self._reals.limbs, default=0) < 512:
             whole = (integers << -lowest) + units
             found: list[Any] = (whole / ((counts if self._is_mean else 1) * 2**-lowest)).tolist()
             return found
@@ -196,10 +161,6 @@ class _Sum:
         return list(map(self._others.result, groups))
 
 
-def _scaled(reals: Column, power: int) -> Any:
-    return reals * 2.0**power if abs(power) < 1000 else np.ldexp(reals, power)
-
-
 def _pairs(scope: Scope, groups: Column, cells: Cells) -> tuple[Column, Column]:
     return Codebook(scope.check).code([groups, *cells.identity(scope, {})])
 
@@ -209,6 +170,7 @@ class _Extreme:
         self._scope = scope
         self._is_greatest = column.aggregate == "MAX"
         self._better = np.maximum if self._is_greatest else np.minimum
+        self._worst = -LARGEST - 1 if self._is_greatest else LARGEST
         self._best: dict[int, tuple[Column, Column]] = {}
         """By kind: each group's best number or text, and whether it has any."""
         self._others = aggregates.aggregate_for(scope, column)
@@ -216,18 +178,28 @@ class _Extreme:
 
     def add(self, groups: Groups, count: int, cells: Cells, weights: Column | None) -> None:
         for rows, part in cells.by_kind():
-            own = groups.take(rows).by_row()
+            own = groups.take(rows)
             if part.kind == TEXT:
-                self._add_texts(own, count, part.objects())
-                continue
-            if part.kind > TEXT:
-                firsts = _pairs(self._scope, own, part)[1]
-                self._add_others(own[firsts], count, part.take(firsts))
-                continue
-            best, has_any = self._best[part.kind] = self._of_kind(part.kind, count)
-            numbers = in_order_of_reals(part.numbers) if part.kind == REAL else part.numbers
-            self._better.at(best, own, numbers)
-            has_any[own] = True
+                self._add_texts(own.by_row(), count, part.objects())
+            elif part.kind > TEXT:
+                firsts = _pairs(self._scope, codes := own.by_row(), part)[1]
+                self._add_others(codes[firsts], count, part.take(firsts))
+            else:
+                self._add_numbers(own, count, part)
+
+    def _add_numbers(self, groups: Groups, count: int, cells: Cells) -> None:
+        best, has_any = self._best[cells.kind] = self._of_kind(cells.kind, count)
+        numbers = in_order_of_reals(cells.numbers) if cells.kind == REAL else cells.numbers
+        if count == 1:
+            codes, numbers = np.zeros(1, np.intp), self._better.reduce(numbers, keepdims=True)
+        elif groups.codes is None or groups.sizes is None:
+            codes = groups.by_row()
+        else:
+            by_place, used = np.full(len(groups.codes), self._worst), np.flatnonzero(groups.sizes)
+            self._better.at(by_place, groups.places, numbers)
+            codes, numbers = groups.codes[used], by_place[used]
+        self._better.at(best, codes, numbers)
+        has_any[codes] = True
 
     def _add_texts(self, groups: Column, count: int, texts: Column) -> None:
         best, has_any = self._best[TEXT] = self._of_kind(TEXT, count)
@@ -241,8 +213,7 @@ class _Extreme:
             np.zeros(0, object if kind == TEXT else np.int64),
             np.zeros(0, bool),
         )
-        worst = -_LARGEST - 1 if self._is_greatest else _LARGEST
-        return grown(best, count, worst), grown(has_any, count)
+        return grown(best, count, self._worst), grown(has_any, count)
 
     def _add_others(self, groups: Column, count: int, cells: Cells) -> None:
         self._has_others = True
