@@ -77,7 +77,13 @@ def _lines(
         if step in plan.tallies:
             text, fan = f"{text}, counting {labels[step.binds[0]]}", min(fan, 1)
         leaving = min(entering * fan, 1e18)
-        yield name, text, _index(step), f"{leaving:,.0f}", f"{search.counts[step]:,}"
+        yield (
+            name,
+            text,
+            _index(step, search.by_joins),
+            f"{leaving:,.0f}",
+            f"{search.counts[step]:,}",
+        )
         for branch, inner in enumerate(step.inner, 1):
             within = f"{name}.{branch}." if len(step.inner) > 1 else f"{name}."
             yield from _lines(labels, search, inner, within, entering)
@@ -111,8 +117,10 @@ def _text(labels: Sequence[str], step: Step) -> str:
     return "NOT" if isinstance(element, NotElement) else "OR"
 
 
-def _index(step: Step) -> str:
+def _index(step: Step, by_joins: bool) -> str:
     element = step.element
+    if step.equality is not None and by_joins:
+        return "hash of equal values"
     if isinstance(element, BracketElement) and element.item in step.known:
         return "item"
     if not isinstance(element, TripleElement | BracketElement):

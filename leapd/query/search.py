@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 from leapclient.errors import LimitExceeded
 from leapd.query.planning.counted import Needs
 from leapd.query.planning.elements import leaves
+from leapd.query.planning.equalities import equalities_in
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.planner import make_plan
 from leapd.query.planning.scope import Scope
@@ -86,6 +87,7 @@ class _Plans:
         ]
         self.calls = [each for each in found if isinstance(each, CallElement)]
         self.relations = [each.relation for each in found if isinstance(each, RuleElement)]
+        self.has_equalities = any(any(equalities_in(each)) for each in found)
         self.by_situation: dict[object, Any] = {}
 
 
@@ -129,7 +131,7 @@ class Searches:
                 plans.by_situation.clear()
             plan = make_plan(scope, self.statistics, pattern.elements, slots, outputs)
             plans.by_situation[situation] = plan
-        work = _work_beside_calls(plan) if plans.calls else plan.work
+        work = _work_of_loops(plan) if plans.calls or plans.has_equalities else plan.work
         if wanted is not None:
             work *= min(1, wanted / (plan.rows or 1))
         return Search(plan, scope, slots, work >= JOINS_FROM, 0 in sizes)
@@ -176,12 +178,17 @@ def with_items(
     return filled
 
 
-def _work_beside_calls(plan: Plan) -> float:
-    """Joins make no procedure faster, and call it for a whole batch where LIMIT wants a few."""
+def _work_of_loops(plan: Plan) -> float:
+    """That part of it which joins could save.
+
+    They make no procedure faster, and call it for a whole batch where LIMIT wants a few.
+    """
     rows, work = 1.0, 0.0
     for step in plan.steps:
         if step.inner:
-            work += rows * (1 + sum(map(_work_beside_calls, step.inner)))
+            work += rows * (1 + sum(map(_work_of_loops, step.inner)))
+        elif step.equality:
+            work += rows * step.listed
         else:
             work += rows * (1 + step.fan if isinstance(step.element, CallElement) else step.work)
         rows = min(rows * step.fan, 1e30)

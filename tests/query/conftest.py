@@ -15,6 +15,7 @@ def path(request, monkeypatch):
     monkeypatch.setattr(joins, "PROBE_RATIO", 0 if "probe" in request.param else math.inf)
     monkeypatch.setattr(evaluating, "FEW_ROWS", 16 if "probe" in request.param else 0)
     if request.param == "joins":
+        monkeypatch.setattr(joins, "LEAST_HASHED", 0)
         monkeypatch.setattr(relation, "FEW_PROBES", 1)
         monkeypatch.setattr(relation, "LEAST_STRETCHED", 0)
         monkeypatch.setattr(triple_joins, "LEAST_REORDERED", 0)

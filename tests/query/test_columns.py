@@ -233,6 +233,35 @@ def test_columns_are_read_straight_from_the_disk(tmp_path, monkeypatch, value):
     assert repr(found) == repr(sorted(values))
 
 
+@pytest.mark.parametrize("agrees", ["whole"], indirect=True)
+@pytest.mark.parametrize(
+    "test", ["a = b", "b = a + 1", "x ≠ y AND LOWER(a) = LOWER(b)", "EQU(b, a)", "{a} = {b, 1}"]
+)
+def test_an_equality_joins_what_would_be_equal_pair_by_pair(scratch, agrees, test):
+    values = [value for family in FAMILIES.values() for value in family]
+    values += [
+        f'"2024-02-29"{XSD}date>',
+        f'"{"9" * 400}"{XSD}integer>',
+        '"a"@de',
+        '"a"',
+        "2024W094",
+    ]
+    fill(scratch, [*zip(values, reversed(values), strict=True), ("lonely", None)])
+    second = f"two OF y IS b AND ({test})"
+    assert agrees(f"x, y, a, b | one OF x IS a AND {second} SELECT x, y")
+    assert agrees(f"x, a | one OF x IS a AND NOT (y, b | {second}) SELECT x")
+
+
+def test_an_equality_does_not_try_every_pair(scratch):
+    fill(scratch, [(n, n * 2.0) for n in range(500)])
+    text = "x, y, a, b | one OF x IS a AND two OF y IS b AND (a = b)"
+    with scratch.transaction():
+        scratch.make("two", "pending", Decimal("1.0"))
+        assert scratch.count(text) == 251
+        (step,) = [line for line in scratch.explain(text).splitlines() if "hash of equal" in line]
+    assert int(step.split()[-1].replace(",", "")) < 1000
+
+
 def test_many_rows_in_few_groups(scratch, agrees):
     values = [None, 1, 2**62, 0.1, Decimal("1.50")]
     fill(scratch, [(values[n % 5], n % 7 if n < 590 else n) for n in range(600)])

@@ -44,11 +44,11 @@ def plan_merges(
     keys: set[int] = set()  # Each of these slots seems to tell all the rows apart by itself.
     for n, step in enumerate(plan.steps):
         is_tally = step in plan.tallies
-        work += rows * (1 if is_tally else step.work)
+        work += rows * (1 if is_tally else step.work) + step.listed
         rows = min(rows * (min(step.fan, 1) if is_tally else step.fan), _MOST_ROWS)
         bindings = min(bindings * step.fan, _MOST_ROWS)
         apart = apart.union(() if is_tally else step.binds)
-        if n == 0:
+        if n == 0 and step.equality is None:
             keys = {slot for slot in step.binds if step.fan <= _ABOUT_ONE * keys_in(step, slot)}
         elif step.fan > _ABOUT_ONE and not is_tally:
             keys.clear()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from leapd.query.planning.counted import Needs
+from leapd.query.planning.equalities import Equality
 from leaplang.pattern import Element
 
 
@@ -26,6 +27,10 @@ class Step:
     """Estimated cost for each row in."""
     inner: tuple[Plan, ...] = ()
     """The plan of a NOT or an OPTIONAL, or one for each branch of an OR."""
+    equality: Equality | None = None
+    """That of a later test. Joins may leave out the matches that would fail it, as `fan` does."""
+    listed: float = 0
+    """With an equality, the estimated matches in all. Joins list them once, loops for each row."""
 
 
 class Merge(NamedTuple):

@@ -2,8 +2,9 @@
 
 This is greedy join ordering. The planner tries several first elements. After each it adds every
 test whose variables are bound, then the connected element that gives the fewest rows, and so on.
-An OPTIONAL comes as late as it can. The order with the least estimated work wins, which allows
-for the rows that it can merge on the way (merges.py).
+A test of equality also connects (equalities.py). An OPTIONAL comes as late as it can.
+The order with the least estimated work wins, which allows for the rows that it can merge on the
+way (merges.py).
 """
 
 from __future__ import annotations
@@ -11,11 +12,13 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import chain, compress
 
 from leapclient.errors import QueryError
 from leapd.query.planning.elements import searched_slots, slots_of
+from leapd.query.planning.equalities import Equality, can_be_listed, equalities_in
 from leapd.query.planning.merges import can_tally, plan_merges
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
@@ -119,11 +122,15 @@ class _Planner:
             for element, used in (uses.items() if owned else ())
         }
 
+        equalities = [each for element in elements for each in equalities_in(element)]
+
         def steps_from(remaining: Sequence[Element], known: frozenset[int]) -> list[Step]:
             self._scope.check()
             if owned:
                 remaining = [each for each in remaining if awaited[each] <= known]
             found = (self._step(each, known & uses[each], shared[each]) for each in remaining)
+            if equalities:
+                found = (step and self._equated(step, equalities, known) for step in found)
             return sorted((step for step in found if step is not None), key=preference)
 
         def starting_with(first: Step) -> Plan | None:
@@ -133,7 +140,7 @@ class _Planner:
             while choices:
                 step = choices[0]
                 plan.steps.append(step)
-                plan.work += plan.rows * step.work
+                plan.work += plan.rows * step.work + step.listed
                 plan.rows = min(plan.rows * step.fan, 1e30)
                 remaining.remove(step.element)
                 bound = bound.union(step.binds)
@@ -152,6 +159,19 @@ class _Planner:
         plans = [plan for plan in map(starting_with, firsts[:tries]) if plan is not None]
         return min(plans, key=lambda plan: plan.work, default=None)
 
+    def _equated(self, step: Step, equalities: list[Equality], known: frozenset[int]) -> Step:
+        """The step, joined by the most selective equality if nothing else connects it."""
+        if step.known - self.constants or step.fan <= 1 or not can_be_listed(step.element):
+            return step
+        best = step
+        for equality in equalities:
+            earlier, own = (side.read - self.constants for side in equality)
+            if earlier and earlier <= known and own and own.issubset(step.binds):
+                values = max(self._keys_in(step, slot) for slot in own) or math.sqrt(step.fan)
+                if (fan := max(1, step.fan / values)) < best.fan:
+                    best = replace(step, fan=fan, work=fan + 1, equality=equality, listed=step.work)
+        return best
+
     def _keys_in(self, step: Step, slot: int) -> float:
         element = step.element
         if (
@@ -167,7 +187,7 @@ class _Planner:
             return 0, step.work * step.fan
         if isinstance(step.element, OptionalElement):
             return 3, step.fan
-        joins = bool(step.known - self.constants)
+        joins = bool(step.known - self.constants) or step.equality is not None
         return 1 if joins or step.fan <= 1 else 2, step.fan
 
     def _step(self, element: Element, known: frozenset[int], shared: frozenset[int]) -> Step | None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
+from typing import TYPE_CHECKING
 
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
@@ -37,10 +38,15 @@ from leaplang.pattern import (
     TripleElement,
 )
 
+if TYPE_CHECKING:
+    from leapd.query.running.equal_joins import EqualJoin
+
 # A join reads a whole attribute, unless that has this many times more triples than the step
 # would make index lookups.
 PROBE_RATIO = 200
 _FEW_SOURCES = 16
+LEAST_HASHED = 8
+"""Fewer rows than this are sooner paired with every match of an element."""
 
 
 class Joins:
@@ -51,6 +57,7 @@ class Joins:
         self._members: dict[MemberElement, Column] = {}
         self._read_whole: set[Step] = set()
         """The steps that have read their attribute, so that even a short batch need not probe."""
+        self._equal_joins: dict[Step, EqualJoin] = {}
 
     def run(self, plan: Plan, may_repeat: bool) -> Iterator[Batch]:
         """Rows with a column for each output, which are distinct unless they may repeat.
@@ -89,7 +96,8 @@ class Joins:
         """With its merge it nests two generators. The longest plan has no room for a third."""
         gatherer = Gatherer(BATCH_ROWS // 8)
         for batch in filter(attrgetter("size"), batches):
-            for result in self._apply(plan, step, batch, needed):
+            apply = self._apply if step.equality is None else self._equated
+            for result in apply(plan, step, batch, needed):
                 self._scope.check()
                 if self._counts is not None:
                     self._counts[step] += result.size
@@ -127,10 +135,25 @@ class Joins:
                 return self._nested(step, batch)
             case RuleElement():
                 table = self._scope.tables[element.relation]
-                if isinstance(table, Table) and batch.size * step.work * PROBE_RATIO >= len(table):
+                if isinstance(table, Table) and batch.size * (
+                    step.listed or step.work
+                ) * PROBE_RATIO >= len(table):
                     known = {slot: self._column(batch, slot) for slot in step.known}
                     return joined(self._scope, table, step, batch, known)
         return self._by_loops(plan, step, batch)
+
+    def _equated(
+        self, plan: Plan, step: Step, batch: Batch, needed: frozenset[int]
+    ) -> Iterable[Batch]:
+        from leapd.query.running.equal_joins import EqualJoin
+
+        if step not in self._equal_joins:
+            if batch.size < LEAST_HASHED:
+                return self._apply(plan, step, batch, needed)
+            assert step.equality is not None
+            matches = (each.only(needed) for each in self._apply(plan, step, Batch(1, {}), needed))
+            self._equal_joins[step] = EqualJoin(self._scope, step.equality, self._slots, matches)
+        return self._equal_joins[step].of(batch.only(needed))
 
     def _members_of(self, element: MemberElement) -> Column:
         if element not in self._members:
@@ -152,8 +175,11 @@ class Joins:
         view, pause, slot = self._scope.view, self._scope.check, element.attribute
         join = TripleJoin(plan, step, needed, self._column, self._scope)
         if slot in plan.given:
-            size = view.count(self._slots[slot], 0, 0)
-            if step not in self._read_whole and batch.size * step.work * PROBE_RATIO < size:
+            size, work = (
+                view.count(self._slots[slot], 0, 0),
+                batch.size * (step.listed or step.work),
+            )
+            if step not in self._read_whole and work * PROBE_RATIO < size:
                 yield from self._by_loops(plan, step, batch)
             else:
                 self._read_whole.add(step)
@@ -171,7 +197,7 @@ class Joins:
 
     def _worth_each_attribute(self, step: Step, batch: Batch) -> bool:
         view = self._scope.view
-        work = batch.size * step.work
+        work = batch.size * (step.listed or step.work)
         if work * PROBE_RATIO < view.count(0, 0, 0):
             return False
         return len(view.attributes(self._scope.check)) * (1 + batch.size / 100) < work / 20

@@ -125,14 +125,7 @@ class Codebook:
         return places
 
     def _hashes_of(self, columns: Sequence[Column]) -> Column:
-        hashes = np.zeros(len(columns[0]), np.uint64)
-        for column in columns:
-            hashes ^= column.astype(np.int64, copy=False).view(np.uint64)
-            hashes *= np.uint64(_GOLDEN)
-            hashes ^= hashes >> np.uint64(32)
-        hashes *= np.uint64(_GOLDEN)
-        hashes >>= np.uint64(65 - len(self._table).bit_length())
-        return hashes.view(np.int64)
+        return hashes_of(columns, len(self._table).bit_length() - 1)
 
     def _make_room(self, columns: Sequence[Column]) -> None:
         most = self._count + len(columns[0])
@@ -161,6 +154,17 @@ class Codebook:
             self._table[places[is_empty]] = codes[is_empty]
             left = self._table.take(places) != codes
             codes, places = codes[left], (places[left] + 1) & (len(self._table) - 1)
+
+
+def hashes_of(columns: Sequence[Column], bits: int) -> Column:
+    hashes = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        hashes ^= column.astype(np.int64, copy=False).view(np.uint64)
+        hashes *= np.uint64(_GOLDEN)
+        hashes ^= hashes >> np.uint64(32)
+    hashes *= np.uint64(_GOLDEN)
+    hashes >>= np.uint64(64 - bits)
+    return hashes.view(np.int64)
 
 
 def _widened(side: range, column: Column) -> range:
