@@ -163,7 +163,8 @@ def _put_columns(editor: Editor, columns: _Columns) -> None:
         if editor.has_fired:
             # A trigger may have given values to a key that was not stored.
             _cleared(editor, columns.records(map(not_, items), editor.check))
-        _make(editor, columns.cells(editor.check))
+        if not bulk.make_fields(editor, *columns):
+            _make(editor, columns.cells(editor.check))
 
 
 def _items_of_distinct_keys(editor: Editor, columns: _Columns) -> list[int] | None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from leapclient.errors import LoadError
 from leapd.files.encodings import Decoder, Undecodable
 from leapd.files.options import LoadOptions
+from leapd.store.model.lazy import np
 from leapd.tasks import Tasks
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ GZIP = b"\x1f\x8b"
 LINE_END = re.compile(r"\r\n?|\n")
 
 _BYTES_IN_BLOCK = 2**14
+_LONG_TEXT = 2**12
 _FREELY_UNPACKED = 256 * 2**20
 _MOST_EXPANSION = 200
 _MOST_ALIKE = 10
@@ -60,7 +62,12 @@ class Block(NamedTuple):
 
 def count_lines(text: str) -> int:
     """How many line ends it has."""
-    return text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
+    if len(text) < _LONG_TEXT:
+        feeds = text.count("\n")
+    else:
+        content = np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8)
+        feeds = int(np.count_nonzero(content == ord("\n")))
+    return feeds + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
 
 
 def lines_of(block: Block) -> Iterator[tuple[int, str]]:

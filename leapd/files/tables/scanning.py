@@ -2,12 +2,13 @@
 
 Most cells of such a table have come before, and to make a string of each and look it up would be
 most of a load's time. So the bytes of recent cells are cached, with their codes, in a hash table
-that has one cell for each slot. Only a cell that is not there becomes a string.
+where each may lie in one of two slots. Only a cell that is not there becomes a string.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import repeat
 
 from leapd.files.tables.records import PADDING, unquoted, with_line_feeds
 from leapd.store.model.lazy import Column as Codes
@@ -53,7 +54,7 @@ class Scanner:
         columns = []
         for place in range(self._width):
             own = slice(place, None, self._width)
-            codes = self._column(content, padded, starts[own], ends[own], has_quotes)
+            codes = self._column(padded, starts[own], ends[own], has_quotes)
             if codes is None:
                 return None
             columns.append(codes)
@@ -69,20 +70,19 @@ class Scanner:
             return None
         return ends if is_line_end[ends[width - 1 :: width]].all() else None
 
-    def _column(
-        self, content: bytes, padded: Codes, starts: Codes, ends: Codes, has_quotes: bool
-    ) -> Codes | None:
+    def _column(self, padded: Codes, starts: Codes, ends: Codes, has_quotes: bool) -> Codes | None:
         cache = self._cache
         assert cache is not None
         words = cache.words_at(padded, starts, ends + 1 - starts)
         slots, fits = cache.slots_of(words), ends - starts < 8 * words.shape[1]
-        rows = cache.rows.take(slots, axis=0)
-        is_known = fits.copy()
-        for place in range(words.shape[1]):
-            is_known &= rows[:, place] == words[:, place]
-        codes, new = rows[:, -1].astype(np.uint32), np.flatnonzero(~is_known)
-        spans = zip(starts[new].tolist(), ends[new].tolist(), strict=True)
-        cells = [content[start:end].decode().strip(PADDING) for start, end in spans]
+        codes, is_known = cache.look_up(slots, words)
+        new = np.flatnonzero(~(is_known & fits))
+        if len(new):
+            codes[new], is_known = cache.look_up(slots[new] ^ 1, words[new])
+            new = new[~(is_known & fits[new])]
+        if not len(new):
+            return codes
+        cells = _texts_at(padded, starts[new], ends[new])
         if has_quotes:
             try:
                 cells = [unquoted(cell) if '"' in cell else cell for cell in cells]
@@ -92,6 +92,17 @@ class Scanner:
         kept = new[fits[new]]
         cache.keep(slots[kept], words[kept], codes[kept])
         return codes
+
+
+def _texts_at(content: Codes, starts: Codes, ends: Codes) -> list[str]:
+    """It copies the cells into lines, which are decoded and split all at once."""
+    sizes = ends + 1 - starts
+    stops = sizes.cumsum()
+    places = (starts - stops + sizes).repeat(sizes)
+    places += np.arange(len(places))
+    lines = content.take(places)
+    lines[stops - 1] = ord("\n")
+    return list(map(str.strip, lines.tobytes().decode().split("\n")[:-1], repeat(PADDING)))
 
 
 class _Cache:
@@ -124,7 +135,16 @@ class _Cache:
             hashes *= np.uint64(_MIX)
         return (hashes >> np.uint64(64 - self._bits)).astype(np.intp)
 
+    def look_up(self, slots: Codes, words: Codes) -> tuple[Codes, Codes]:
+        """The codes in those slots, and whether they are those of the words."""
+        rows = self.rows.take(slots, axis=0)
+        is_known = rows[:, 0] == words[:, 0]
+        for place in range(1, self._words):
+            is_known &= rows[:, place] == words[:, place]
+        return rows[:, -1].astype(np.uint32), is_known
+
     def keep(self, slots: Codes, words: Codes, codes: Codes) -> None:
+        slots = slots ^ (self.rows[slots, 0] != 0)
         # As one element each, so that of two cells with one slot, one stays whole.
         whole = f"V{self.rows.strides[0]}"
         rows = np.ascontiguousarray(np.column_stack([words, codes]))

@@ -10,7 +10,7 @@ import struct
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from decimal import Decimal
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
 from leapclient import kinds
@@ -78,9 +78,22 @@ def entries_of(
     return chain.from_iterable(_entries(attribute, each, identities(each, pause)) for each in some)
 
 
+def _short_texts(identities: list[Any]) -> list[bytes] | None:
+    """Their UTF-8, if all are texts that go whole into their places."""
+    if set(map(type, identities)) != {str} or max(map(len, identities)) > LONGEST_TEXT:
+        return None
+    joined = "\0".join(identities).encode()
+    texts = joined.split(b"\0")
+    if len(texts) > len(identities) or joined[:1] == b'"' or b'\0"' in joined:
+        return None
+    return texts if joined.isascii() or max(map(len, texts)) <= LONGEST_TEXT else None
+
+
 def _entries(attribute: int, values: list[int], identities: list[Any]) -> list[bytes]:
     """As `entry_of`, but the usual kinds cost no call of a Python function."""
     before_name = attribute.to_bytes(4) + _NAMES
+    if (texts := _short_texts(identities)) is not None:
+        return list(map(b"".join, zip(repeat(before_name), texts, map(_AFTER_NAME, values))))
     return [
         b"".join((before_name, each.encode(), _AFTER_NAME(value)))
         if (kind := type(each)) is str

@@ -386,8 +386,9 @@ class Relation:
 
         def merge() -> Column:
             both = np.concatenate([self.pairs, other.pairs])
-            # A stable sort notices that the halves are in order, and only merges them.
-            both.sort(kind="stable")
+            if len(self) and len(other) and other.pairs[0] < self.pairs[-1]:
+                # A stable sort notices that the halves are in order, and only merges them.
+                both.sort(kind="stable")
             return both
 
         return Relation(computed(merge, (len(self) + len(other)) // _MERGED_FOR_SORTED, pause))
