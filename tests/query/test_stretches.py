@@ -44,8 +44,8 @@ QUERIES = [
 @pytest.fixture
 def db(tmp_path, monkeypatch):
     for module, name, value in [
-        (batches, "BATCH_ROWS", 48),
-        (joins, "BATCH_ROWS", 48),
+        (batches, "BATCH_ROWS", 24),
+        (joins, "BATCH_ROWS", 24),
         (joins, "PROBE_RATIO", math.inf),
         (evaluating, "FEW_ROWS", 0),
         (sorting, "SAMPLE", 2),

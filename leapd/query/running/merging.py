@@ -8,6 +8,7 @@ from functools import partial
 from leapclient.errors import LimitExceeded
 from leapd.query.planning.scope import Scope
 from leapd.query.running.batches import WEIGHT, Batch, RowSet, concatenated, cross
+from leapd.query.running.columns.items import dictionary_of
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import paired, run_starts, unpaired
 from leapd.tasks.aside import computed
@@ -80,7 +81,7 @@ def with_weights_summed(batches: Iterable[Batch], pause: Pause) -> Iterator[Batc
     fresh = held = total = 0
     for batch in batches:
         _check_total(total := total + bindings_in(batch))
-        waiting.append(batch)
+        waiting.append(batch := _by_dictionary(batch, pause))
         fresh += batch.size
         if fresh >= max(SUMMED_AT_ONCE, held):
             merged = computed(partial(_summed, waiting), (fresh + held) // 4, pause)
@@ -91,6 +92,17 @@ def with_weights_summed(batches: Iterable[Batch], pause: Pause) -> Iterator[Batc
     if waiting:
         merged = computed(partial(_summed, waiting), (fresh + held) // 4, pause)
         yield from cross(Batch(1, {}), merged.columns, merged.size)
+
+
+def _by_dictionary(batch: Batch, pause: Pause) -> Batch:
+    """One column's rows are counted at once, if its stretch has few items."""
+    source = batch.source(next(iter(batch.columns))) if len(batch.columns) == 1 else None
+    if source is None or (dictionary := dictionary_of(source, pause)) is None:
+        return batch
+    counts = np.bincount(source.rows_of(dictionary.codes).astype(np.intp))
+    present = np.flatnonzero(counts)
+    columns = dict.fromkeys(batch.columns, dictionary.items.take(present))
+    return Batch(len(present), {**columns, WEIGHT: counts.take(present)})
 
 
 def _summed(batches: list[Batch]) -> Batch:

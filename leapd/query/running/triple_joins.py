@@ -20,6 +20,7 @@ from leapd.tasks.aside import computed
 from leapd.tasks.pieces import Pause
 
 LEAST_REORDERED = 2**18
+_BATCHES_IN_STRETCH = 2
 
 
 class TripleJoin(NamedTuple):
@@ -66,7 +67,7 @@ class TripleJoin(NamedTuple):
         reuse_freed_memory()
         index, rows, erased, added = span
         ends = {target: True} if key is None else {key: False, target: True}
-        count = -(-len(rows) // batches.BATCH_ROWS)
+        count = -(-len(rows) // (_BATCHES_IN_STRETCH * batches.BATCH_ROWS))
         for n in range(count):
             low, high = (rows.start + len(rows) * m // count for m in (n, n + 1))
             batch = Batch(high - low, {})
@@ -118,7 +119,8 @@ class TripleJoin(NamedTuple):
         if lookup := relation.lookup(by_value, self.pause):
             kept = self.needed if is_listed else self.needed - {target}
             for each in self._looked_up(batch, lookup, key, target):
-                yield each.only(kept).where(each.columns[target] != 0)
+                found, targets = each.only(kept), each.columns[target]
+                yield found if targets.min(initial=1) else found.where(targets != 0)
             return
         keys, batch = self.column(batch, key), batch.only(self.needed)
         index = relation.index(by_value, self.pause)

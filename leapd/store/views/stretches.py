@@ -25,6 +25,8 @@ class Decoded(NamedTuple):
     """That of the entries when these were taken."""
     kinds: Column | int
     numbers: Column
+    bounds: tuple[int, int] | None
+    """The lowest and the highest number, if all are of one kind."""
 
 
 class Dictionary(NamedTuple):

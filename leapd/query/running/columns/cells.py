@@ -41,7 +41,7 @@ class Axis(NamedTuple):
 
     @classmethod
     def of_range(cls, numbers: Column, most: int, cells: Callable[[Column], Cells]) -> Axis | None:
-        low, high = int(numbers.min()), int(numbers.max())
+        low, high = bounds_of(numbers)
         if high - low >= most:
             return None
         return cls(numbers - low, high - low + 1, lambda places: cells(places + low))
@@ -84,6 +84,16 @@ class Cells(ABC):
     def kind(self) -> int:
         """That of every cell, or MIXED."""
         return common_kind(self.kinds)
+
+    @cached_property
+    def bounds(self) -> tuple[int, int]:
+        """No number is below the first, or above the second."""
+        return bounds_of(self.numbers)
+
+    @property
+    def largest(self) -> int:
+        """No number is further from zero."""
+        return max(-self.bounds[0], self.bounds[1])
 
     def has(self, kind: int) -> bool:
         return self.kind == kind or (self.kind == MIXED and kind in self.kinds)
@@ -187,6 +197,10 @@ class Computed(Cells):
         if not MIXED < self.kind < TEXT:
             return None
         return Axis.of_range(self.numbers, most, partial(Computed, self.kind))
+
+
+def bounds_of(numbers: Column) -> tuple[int, int]:
+    return int(numbers.min()), int(numbers.max())
 
 
 def common_kind(kinds: Column) -> int:

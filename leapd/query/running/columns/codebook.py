@@ -24,10 +24,12 @@ class Groups(NamedTuple):
     """For each place its group, or -1 if no row is there. None if the places are the groups."""
     sizes: Column | None = None
     """How many rows each place has, if that is known."""
+    used: tuple[Column, Column] | None = None
+    """The places that have a group, and those groups."""
 
     def take(self, rows: Column | slice) -> Groups:
         is_all = isinstance(rows, slice) and rows == slice(None)
-        return self if is_all else Groups(self.places[rows], self.codes)
+        return self if is_all else Groups(self.places[rows], self.codes, None, self.used)
 
     def by_row(self) -> Column:
         return self.places if self.codes is None else self.codes.take(self.places)

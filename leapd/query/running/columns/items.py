@@ -23,6 +23,7 @@ from leapd.query.running.columns.cells import (
     Cells,
     Computed,
     Interned,
+    bounds_of,
     common_kind,
     joined,
 )
@@ -35,7 +36,7 @@ from leapd.store.views.committed import Committed
 from leapd.store.views.draft import Draft
 from leapd.store.views.item_columns import ItemColumns
 from leapd.store.views.stretches import Decoded, Dictionary
-from leapd.tasks.pieces import PIECE
+from leapd.tasks.pieces import PIECE, Pause
 
 _MOST_SHADOWED, _FEW_MISSING = 2**16, 32
 _KIND, _NUMBER, _OBJECT, _END, _TEXT = range(5)
@@ -83,6 +84,11 @@ class Items(Cells):
             return self._field(_NUMBER)
         return self._source.rows_of(self._ready.numbers)
 
+    @cached_property
+    def bounds(self) -> tuple[int, int]:
+        ready = self._ready
+        return ready.bounds if ready and ready.bounds else bounds_of(self.numbers)
+
     def objects(self) -> Column:
         if self.kind >= TEXT:
             return self._field(_OBJECT)
@@ -105,7 +111,7 @@ class Items(Cells):
 
     def axis(self, most: int) -> Axis | None:
         scope, source = self._scope, self._source
-        dictionary = source and _dictionary_of(scope, source)
+        dictionary = source and dictionary_of(source, scope.check)
         if source is None or dictionary is None or len(dictionary.items) > most:
             return Axis.of_range(self.items, most, lambda at: Items(scope, at.astype(np.uint32)))
         items = Items(scope, dictionary.items)
@@ -159,8 +165,12 @@ class Items(Cells):
         if source.is_much and cache.places_of(self.items).all():
             places = cache.places_of(source.stretch.items).astype(np.intp)
             kinds, numbers = (cache.fields[field].take(places) for field in (_KIND, _NUMBER))
-            source.stretch.decoded = Decoded(cache.stamp, common_kind(kinds) or kinds, numbers)
-            return source.stretch.decoded._replace(kinds=source.rows_of(kinds))
+            kind = common_kind(kinds)
+            decoded = Decoded(
+                cache.stamp, kind or kinds, numbers, bounds_of(numbers) if kind else None
+            )
+            source.stretch.decoded = decoded
+            return decoded if kind else decoded._replace(kinds=source.rows_of(kinds))
         return None
 
     @cached_property
@@ -197,10 +207,10 @@ def _shadowed(cache: ItemColumns, drafts: list[Draft]) -> Column | None:
     return items[cache.places_of(items) > 0] if changed else items
 
 
-def _dictionary_of(scope: Scope, source: Source) -> Dictionary | None:
+def dictionary_of(source: Source, pause: Pause) -> Dictionary | None:
     stretch = source.stretch
     if stretch.dictionary is None and stretch.has_few_items and source.is_much:
-        codes, firsts = Codebook(scope.check).code([stretch.items])
+        codes, firsts = Codebook(pause).code([stretch.items])
         stretch.has_few_items = 2 * len(firsts) <= len(codes)
         if stretch.has_few_items:
             short = codes.astype(np.min_scalar_type(len(firsts)))

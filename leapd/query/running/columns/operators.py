@@ -163,7 +163,7 @@ def _of_calendar(read: Callable[[Column], Any], run: Run, time: Cells) -> Cells:
 
 def _year(run: Run, time: Cells) -> Cells:
     need(TIMES, time)
-    ends = np.array([time.numbers.min(), time.numbers.max()], "M8[us]").astype("M8[Y]")
+    ends = np.array(time.bounds, "M8[us]").astype("M8[Y]")
     first, last = ends.view(np.int64).tolist()
     if last - first > _FEW_YEARS:
         return _of_calendar(lambda days: days.astype("M8[Y]").view(np.int64) + 1970, run, time)

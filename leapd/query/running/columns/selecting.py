@@ -228,9 +228,12 @@ class _Distinct:
         if grid is None:
             codes, firsts = self.code(block)
             return Groups(codes), _rows(block, firsts)
+        codes, firsts = self.code(grid.keys)
         by_place = np.full(len(grid.sizes), -1)
-        by_place[grid.used], firsts = self.code(grid.keys)
-        return Groups(grid.places, by_place, grid.sizes), _rows(grid.keys, firsts)
+        by_place[grid.used] = codes
+        return Groups(grid.places, by_place, grid.sizes, (grid.used, codes)), _rows(
+            grid.keys, firsts
+        )
 
 
 class _Aggregate:

@@ -79,7 +79,7 @@ class _Sum:
         for rows, part in cells.by_kind():
             own, times = groups.take(rows), None if weights is None else weights[rows]
             if part.kind == INT:
-                self._integers.add(own, count, part.numbers, times)
+                self._integers.add(own, count, part.numbers, times, part.largest)
                 if self._is_mean:
                     self._integer_counts.add(own, count, None, times)
             elif part.kind in DECIMALS:

@@ -44,7 +44,7 @@ class Totals:
         terms = factors[0] * factors[1] if len(factors) > 1 else factors[0] if factors else None
         if count == 1:
             totals[0] += len(groups.places) if terms is None else terms.sum()
-        elif groups.codes is None:
+        elif groups.codes is None or groups.used is None:
             np.add.at(totals, groups.places, 1 if terms is None else terms)
         else:
             if terms is None and groups.sizes is not None:
@@ -52,8 +52,8 @@ class Totals:
             else:
                 sums = np.zeros(len(groups.codes), totals.dtype)
                 np.add.at(sums, groups.places, 1 if terms is None else terms)
-            used = np.flatnonzero(groups.codes >= 0)
-            totals[groups.codes[used]] += sums[used]
+            places, codes = groups.used
+            np.add.at(totals, codes, sums.take(places))
 
     def _with_room(self, count: int, more: int) -> Column:
         totals = grown(self._totals, count)
