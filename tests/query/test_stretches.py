@@ -30,6 +30,7 @@ FIELDS = {
 }
 QUERIES = [
     "x, k | kind OF x IS k SELECT k, COUNT(x)",
+    "x, k, p | kind OF x IS k AND price OF x IS p SELECT k, AVG(p), MAX(p), COUNT(DISTINCT p > 9)",
     "x, k, s | kind OF x IS k AND size OF x IS s SELECT k, s > 1, AVG(s), MAX(s)",
     'x, s | size OF x IS s AND (s >= 1) AND kind OF x IS "a" SELECT SUM(s * 2)',
     'x, p, s | kind OF x IS "a" AND price OF x IS p AND size OF x IS s SELECT s, SUM(p), MIN(p)',

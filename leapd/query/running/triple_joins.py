@@ -99,7 +99,7 @@ class TripleJoin(NamedTuple):
             return
         stretch = self._stretches.followed(source.stretch, lookup.original())
         found = batch.beside_stretch(target, Source(stretch, source.rows))
-        if len(changed := lookup.changed_rows(keys)):
+        if len(changed := lookup.changed_rows(keys, source.stretch.highest)):
             yield batch.take(changed).beside({target: lookup.targets_of(keys.take(changed))})
             marks = np.ones(batch.size, bool)
             marks[changed] = False
@@ -119,8 +119,9 @@ class TripleJoin(NamedTuple):
         if lookup := relation.lookup(by_value, self.pause):
             kept = self.needed if is_listed else self.needed - {target}
             for each in self._looked_up(batch, lookup, key, target):
-                found, targets = each.only(kept), each.columns[target]
-                yield found if targets.min(initial=1) else found.where(targets != 0)
+                found, stretch = each.only(kept), each.stretches.get(target)
+                has_all = stretch is not None and stretch.lowest > 0
+                yield found if has_all else found.where(each.columns[target] != 0)
             return
         keys, batch = self.column(batch, key), batch.only(self.needed)
         index = relation.index(by_value, self.pause)

@@ -87,17 +87,17 @@ class _PatchedLookup(Lookup):
 
     def targets_of(self, keys: Column) -> Column:
         targets = self._original.targets_of(keys)
-        if len(rows := self.changed_rows(keys)):
+        if len(rows := self.changed_rows(keys, keys.max(initial=0))):
             targets[rows] = self._targets.take(self._keys.searchsorted(keys.take(rows)))
         return targets
 
     def original(self) -> Lookup:
         return self._original
 
-    def changed_rows(self, keys: Column) -> Column:
+    def changed_rows(self, keys: Column, highest: int) -> Column:
         # New items have the highest numbers, so this often settles it.
-        if keys.max(initial=0) < self._keys[0]:
-            return super().changed_rows(keys)
+        if highest < self._keys[0]:
+            return super().changed_rows(keys, highest)
         low_bits = (keys & (len(self._flags) - 1)).astype(np.intp)
         rows = np.flatnonzero(self._flags.take(low_bits))
         return rows.compress(found_in(self._keys, keys.take(rows)))

@@ -209,8 +209,8 @@ class Lookup:
         """The lookup that outlasts small changes, and differs from this one in a few keys."""
         return self
 
-    def changed_rows(self, keys: Column) -> Column:
-        """The places of the keys for which the original is wrong."""
+    def changed_rows(self, keys: Column, highest: int) -> Column:
+        """The places of the keys for which the original is wrong. None is above `highest`."""
         return np.zeros(0, np.intp)
 
 

@@ -7,14 +7,15 @@ query after query, and what was gathered for their rows need not be gathered aga
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 from weakref import ref
 
-from leapd.store.model.lazy import Column
+from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import Index, Lookup
 
 MOST_ROWS = 2**23
-_BYTES_PER_ROW = 16
+_BYTES_PER_ROW = 20
 """Roughly, once all has been derived."""
 
 
@@ -29,11 +30,25 @@ class Decoded(NamedTuple):
     """The lowest and the highest number, if all are of one kind."""
 
 
-class Dictionary(NamedTuple):
-    items: Column
-    """Each of them once."""
-    codes: Column
-    """For each row, its item's place among those."""
+class Runs(NamedTuple):
+    """An index from each of a dictionary's items to its rows."""
+
+    rows: Column
+    starts: Column
+    sizes: Column
+
+
+class Dictionary:
+    def __init__(self, items: Column, codes: Column) -> None:
+        self.items = items
+        """Each of them once."""
+        self.codes = codes
+        """For each row, its item's place among those."""
+
+    @cached_property
+    def runs(self) -> Runs:
+        sizes = np.bincount(self.codes)
+        return Runs(self.codes.argsort(kind="stable"), sizes.cumsum() - sizes, sizes)
 
 
 class Stretch:
@@ -43,6 +58,14 @@ class Stretch:
         self.dictionary: Dictionary | None = None
         self.has_few_items = True
         """Until an attempt to make the dictionary shows otherwise."""
+
+    @cached_property
+    def lowest(self) -> int:
+        return int(self.items.min())
+
+    @cached_property
+    def highest(self) -> int:
+        return int(self.items.max())
 
 
 class Stretches:

@@ -14,6 +14,7 @@ from leapclient.values import INTEGERS, Item
 from leapd.query.planning.scope import Scope, typed
 from leapd.query.running.columns.codebook import Codebook
 from leapd.store.model.lazy import Column, np
+from leapd.store.views.stretches import Dictionary
 from leapd.tasks.freeing import free_if_large
 from leapd.tasks.pieces import timed_slices
 
@@ -38,6 +39,8 @@ class Axis(NamedTuple):
     places: Column
     length: int
     cells_at: Callable[[Column], Cells]
+    dictionary: Dictionary | None = None
+    """The one whose codes the places are, if they are all of them."""
 
     @classmethod
     def of_range(cls, numbers: Column, most: int, cells: Callable[[Column], Cells]) -> Axis | None:

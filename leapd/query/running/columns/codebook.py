@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from leapd.store.model.lazy import Column, np
+from leapd.store.views.stretches import Runs
 from leapd.tasks.pieces import Pause
 
 STEP = 2**16
@@ -25,11 +26,24 @@ class Groups(NamedTuple):
     sizes: Column | None = None
     """How many rows each place has, if that is known."""
     used: tuple[Column, Column] | None = None
-    """The places that have a group, and those groups."""
+    """With codes: the places that have a group, and those groups."""
+    runs: Runs | None = None
+    """The rows of each place, if they are known and every place has some."""
 
     def take(self, rows: Column | slice) -> Groups:
         is_all = isinstance(rows, slice) and rows == slice(None)
         return self if is_all else Groups(self.places[rows], self.codes, None, self.used)
+
+    def reduced(self, combine: np.ufunc, terms: Column, neutral: int) -> tuple[Column, Column]:
+        """Groups, and terms for them which combine to the same as the rows' own, but are fewer."""
+        if self.codes is None or self.used is None:
+            return self.places, terms
+        places, codes = self.used
+        if self.runs is not None:
+            return codes, combine.reduceat(terms.take(self.runs.rows), self.runs.starts)
+        by_place = np.full(len(self.codes), neutral, terms.dtype)
+        combine.at(by_place, self.places, terms)
+        return codes, by_place.take(places)
 
     def by_row(self) -> Column:
         return self.places if self.codes is None else self.codes.take(self.places)

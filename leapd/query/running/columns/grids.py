@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from leapd.query.running.columns.cells import Cells
 from leapd.store.model.lazy import Column, np
+from leapd.store.views.stretches import Runs
 
 ROWS_FOR_CELL = 2
 _COUNTED_SINGLY = 8
@@ -25,6 +26,7 @@ class Grid(NamedTuple):
     """The cells that have any."""
     keys: list[Cells]
     """Those of the cells in use."""
+    runs: Runs | None = None
 
 
 def grid_of(keys: Sequence[Cells]) -> Grid | None:
@@ -35,6 +37,9 @@ def grid_of(keys: Sequence[Cells]) -> Grid | None:
             return None
         axes.append(axis)
         room //= axis.length
+    if len(axes) == 1 and (dictionary := axes[0].dictionary):
+        runs, used = dictionary.runs, np.arange(axes[0].length)
+        return Grid(dictionary.codes, runs.sizes, used, [axes[0].cells_at(used)], runs)
     shape = [axis.length for axis in axes]
     count = math.prod(shape)
     short = axes[0].places.astype(np.min_scalar_type(count), copy=False)

@@ -115,7 +115,8 @@ class Items(Cells):
         if source is None or dictionary is None or len(dictionary.items) > most:
             return Axis.of_range(self.items, most, lambda at: Items(scope, at.astype(np.uint32)))
         items = Items(scope, dictionary.items)
-        return Axis(source.rows_of(dictionary.codes), items.size, items.take)
+        whole = dictionary if source.rows is None else None
+        return Axis(source.rows_of(dictionary.codes), items.size, items.take, whole)
 
     def present(self) -> Column | None:
         none = self._scope.lent_number(None) if self._scope.lent else None

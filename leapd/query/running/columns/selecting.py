@@ -231,7 +231,7 @@ class _Distinct:
         codes, firsts = self.code(grid.keys)
         by_place = np.full(len(grid.sizes), -1)
         by_place[grid.used] = codes
-        return Groups(grid.places, by_place, grid.sizes, (grid.used, codes)), _rows(
+        return Groups(grid.places, by_place, grid.sizes, (grid.used, codes), grid.runs), _rows(
             grid.keys, firsts
         )
 

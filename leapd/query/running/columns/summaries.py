@@ -192,12 +192,11 @@ class _Extreme:
         numbers = in_order_of_reals(cells.numbers) if cells.kind == REAL else cells.numbers
         if count == 1:
             codes, numbers = np.zeros(1, np.intp), self._better.reduce(numbers, keepdims=True)
-        elif groups.codes is None or groups.sizes is None:
+        elif groups.sizes is None:
+            # Some of its places may have no rows left.
             codes = groups.by_row()
         else:
-            by_place, used = np.full(len(groups.codes), self._worst), np.flatnonzero(groups.sizes)
-            self._better.at(by_place, groups.places, numbers)
-            codes, numbers = groups.codes[used], by_place[used]
+            codes, numbers = groups.reduced(self._better, numbers, self._worst)
         self._better.at(best, codes, numbers)
         has_any[codes] = True
 

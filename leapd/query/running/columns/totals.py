@@ -44,16 +44,13 @@ class Totals:
         terms = factors[0] * factors[1] if len(factors) > 1 else factors[0] if factors else None
         if count == 1:
             totals[0] += len(groups.places) if terms is None else terms.sum()
-        elif groups.codes is None or groups.used is None:
-            np.add.at(totals, groups.places, 1 if terms is None else terms)
-        else:
-            if terms is None and groups.sizes is not None:
-                sums = groups.sizes.astype(totals.dtype, copy=False)
-            else:
-                sums = np.zeros(len(groups.codes), totals.dtype)
-                np.add.at(sums, groups.places, 1 if terms is None else terms)
+        elif terms is not None:
+            np.add.at(totals, *groups.reduced(np.add, terms, 0))
+        elif groups.sizes is not None and groups.used is not None:
             places, codes = groups.used
-            np.add.at(totals, codes, sums.take(places))
+            np.add.at(totals, codes, groups.sizes.take(places).astype(totals.dtype, copy=False))
+        else:
+            np.add.at(totals, groups.by_row(), 1)
 
     def _with_room(self, count: int, more: int) -> Column:
         totals = grown(self._totals, count)
