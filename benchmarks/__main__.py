@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import (
+    cluster,
     counting,
     data,
     handlers,
@@ -37,6 +38,7 @@ PARTS = [
     "standing",
     "reactions",
     "workers",
+    "cluster",
     "stalls",
 ]
 PLANS = Path(__file__).parents[1] / "build/plans.txt"
@@ -82,6 +84,8 @@ def _figures(parts: list[str], peers: list[str], directory: Path) -> Iterator[Fi
         yield from reactions.figures(million, directory)
     if "workers" in parts:
         yield from handlers.figures(directory)
+    if "cluster" in parts:
+        yield from cluster.figures(million, directory / "cluster")
     if "stalls" in parts:
         yield from stalls.figures(directory)
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import multiprocessing
 import random
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -18,13 +16,12 @@ from redis._parsers import _RESP2Parser
 
 import leapclient
 from benchmarks import servers
+from benchmarks.crowds import PEOPLE, Step, under_load
 from benchmarks.measuring import Figure, compared, medians, timed
 from tests.daemons import SCRIPTS, Daemon
 
 _SECTION = "Over a socket"
-_PEOPLE = 20_000
 _PIPELINE = 1000
-_SECONDS = 1.5
 _SCHEMA = """
     CREATE TABLE triples (a integer, o integer, v integer, PRIMARY KEY (a, o, v));
     CREATE INDEX ON triples (v, a, o);
@@ -33,12 +30,10 @@ _SCHEMA = """
 _TAKE = """DELETE FROM notices WHERE id = (
     SELECT id FROM notices ORDER BY id FOR UPDATE SKIP LOCKED LIMIT 1) RETURNING notice"""
 
-Step = Callable[[int, int], object]
-
 
 def figures(directory: Path) -> Iterator[Figure]:
     rng = random.Random(1973)
-    pairs = [(rng.randrange(_PEOPLE), rng.randrange(_PEOPLE)) for _ in range(100_000)]
+    pairs = [(rng.randrange(PEOPLE), rng.randrange(PEOPLE)) for _ in range(100_000)]
     with Daemon(directory / "served") as daemon, daemon.connect() as db:
         yield from _command_line(daemon, db)
         yield from _point_tests(db, [(f"person{o}", f"person{v}") for o, v in pairs], rng)
@@ -55,8 +50,8 @@ def figures(directory: Path) -> Iterator[Figure]:
                 ("notice caused and taken, 10 clients", 10, _our_notice, _their_notice, 1),
             ):
                 rivals = {
-                    "leapd": partial(_under_load, clients, partial(ours, daemon.directory)),
-                    "PostgreSQL": partial(_under_load, clients, partial(theirs, address)),
+                    "leapd": partial(under_load, clients, partial(ours, daemon.directory)),
+                    "PostgreSQL": partial(under_load, clients, partial(theirs, address)),
                 }
                 yield from compared(_SECTION, work, "s", medians(rivals), {"PostgreSQL": target})
 
@@ -142,31 +137,3 @@ def _their_notice(address: str) -> Step:
         return cursor.execute(_TAKE, prepare=True).fetchone()
 
     return step
-
-
-def _under_load(clients: int, connect: Callable[[], Step]) -> float:
-    """Seconds for each step, of all the clients together. Each client is a process."""
-    context = multiprocessing.get_context("fork")
-    start, counts = context.Barrier(clients), context.SimpleQueue()
-
-    def work() -> None:
-        done = 0
-        try:
-            step, rng = connect(), random.Random()
-            start.wait(60)
-            end = time.monotonic() + _SECONDS
-            while time.monotonic() < end:
-                step(rng.randrange(_PEOPLE), rng.randrange(_PEOPLE))
-                done += 1
-        finally:
-            counts.put(done)
-
-    processes = [context.Process(target=work) for _ in range(clients)]
-    for process in processes:
-        process.start()
-    steps = sum(counts.get() for _ in processes)
-    for process in processes:
-        process.join()
-    if any(process.exitcode for process in processes):
-        raise SystemExit("a client failed")
-    return _SECONDS / steps

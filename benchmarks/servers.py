@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from tests.cluster.postgres import Postgres
 from tests.waiting import until
 
 
@@ -23,10 +24,8 @@ def program(name: str) -> str:
 
 
 @contextmanager
-def _running(command: list[Any], **options: Any) -> Iterator[None]:
-    process = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.STDOUT, **options
-    )
+def _running(command: list[Any]) -> Iterator[None]:
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.STDOUT)
     try:
         yield
     finally:
@@ -49,17 +48,5 @@ def redis_server() -> Iterator[str]:
 @contextmanager
 def postgresql() -> Iterator[str]:
     """Gives its connection string."""
-    with tempfile.TemporaryDirectory() as directory:
-        options: dict[str, Any] = {"cwd": directory}
-        if os.geteuid() == 0:
-            # It refuses to run as root.
-            options["user"] = "nobody"
-            shutil.chown(directory, "nobody")
-        data = os.path.join(directory, "data")
-        setup = [program("initdb"), "--no-sync", "--auth=trust", "--username=bench", data]
-        subprocess.run(setup, check=True, capture_output=True, **options)
-        serve = [program("postgres"), "-D", data, "-k", directory, "-h", "", "-B", "512MB"]
-        with _running(serve, **options):
-            ready = [program("pg_isready"), "-q", "-h", directory, "-U", "bench"]
-            until(lambda: subprocess.run(ready, check=False).returncode == 0)
-            yield f"host={directory} user=bench dbname=postgres"
+    with Postgres("shared_buffers = 512MB") as server:
+        yield server.url
