@@ -14,6 +14,7 @@ from leapd.schedules.timetable import Timetable
 from leapd.store.disk.durable import Durable
 from leapd.tasks.threads import ThreadTask
 from tests.reactions.notices import taken
+from tests.waiting import until
 
 HOUR = 3600
 
@@ -209,6 +210,8 @@ def test_a_daemon_that_is_killed_repeats_no_time(daemon):
     daemon.kill()
     with leapd.open(daemon.directory, readonly=True) as db:
         before, count = db.schedules()[0].next, db.queues()[0].ready
+    # It misses several times.
+    until(lambda: datetime.now(UTC) > before + timedelta(seconds=0.3))
     daemon.start()
     with daemon.connect() as db, db.transaction(readonly=True):
         passed = (db.schedules()[0].next - before) / timedelta(seconds=0.02)
