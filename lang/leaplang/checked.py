@@ -264,6 +264,12 @@ def runs_program(each: object) -> bool:
     return isinstance(each, Invoke) or (isinstance(each, Call) and not each.is_quiet)
 
 
+def may_change_anything(each: object) -> bool:
+    if isinstance(each, Assign):
+        return isinstance(each.target, Indirect | Accessor)
+    return runs_program(each)
+
+
 def has_effects(*roots: object) -> bool:
     return any(
         runs_program(each) or (isinstance(each, Assign) and not is_temporary(each.target))

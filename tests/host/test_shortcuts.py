@@ -74,6 +74,28 @@ def test_it_gives_no_triple_that_the_body_has_erased(inner_loops):
     assert run(source) == "88888"
 
 
+@pytest.mark.parametrize(
+    ("body", "printed"),
+    [
+        ("IF x = n[3] THEN k ← 1", "1 3"),
+        ("k ← k + DATUM(x)", "3 3"),
+        ("BEGIN k ← k + DATUM(x); DONE END", "3 3"),
+        ("x ← n[5]", "0 3"),
+        ("x ↔ y", "0 3"),
+        ("spoil", "0 3"),
+    ],
+)
+def test_an_itemvar_ends_with_the_last_item_found_or_as_it_was(body, printed):
+    source = f"""{DECLARATIONS} PROCEDURE spoil; x ← n[5]; {FILLING}
+        MAKE link OF n[0] IS n[3];
+        FOR i ← 1 STEP 1 UNTIL 4 DO BEGIN
+          k ← 0; x ← y ← n[6];
+          FOREACH x | link OF n[1] IS x DO {body}; PRINT(DATUM(x), " ");
+          FOREACH x | link OF n[0] IS x DO {body}; PRINT(k, " ", DATUM(x), ";")
+        END"""
+    assert run(source) == f"6 {printed};" * 4
+
+
 def test_an_itemvar_may_be_bound_in_one_run_and_free_in_the_next():
     source = f"""{DECLARATIONS} {FILLING}
         FOR i ← 1 STEP 1 UNTIL 3 DO MAKE link OF n[0] IS n[i];

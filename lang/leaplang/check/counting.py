@@ -25,7 +25,7 @@ def counting(
     read = list(checked.walk(step, limit))
     if any(_is_slow(each) or isinstance(each, checked.Element | checked.Indirect) for each in read):
         return None
-    if any(map(_may_change_anything, checked.walk(body, step, limit))):
+    if any(map(checked.may_change_anything, checked.walk(body, step, limit))):
         return None
     used = {each.variable for each in read if isinstance(each, Local)}
     changed = checked.changed_variables(body, step, limit)
@@ -49,12 +49,6 @@ def _is_slow(node: object) -> bool:
     if isinstance(node, Call):
         return node.function not in QUICK
     return isinstance(node, checked.Repeat | checked.Accessor | checked.Field)
-
-
-def _may_change_anything(node: object) -> bool:
-    if isinstance(node, checked.Assign):
-        return isinstance(node.target, checked.Indirect | checked.Accessor)
-    return checked.runs_program(node)
 
 
 def _fill(loop: Counting, body: list[Statement]) -> Expression | None:

@@ -1,13 +1,15 @@
 """Turns a FOREACH into nested loops, one for each stage.
 
 What a stage finds goes into a shadow of each itemvar, and from there to the itemvar. So the body
-may assign to the itemvars without disturbing the search.
+may assign to the itemvars without disturbing the search. If nothing could tell, the
+search writes to the itemvars themselves.
 """
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Collection, Iterator
+from typing import cast
 
 from leaplang import checked, symbols
 from leaplang.check import calls, forms, operators
@@ -94,6 +96,12 @@ class Foreach:
         pairs = zip(lasts, self._shadows, strict=False)
         note = [self._set(last, shadow) for last, shadow in pairs if last is not shadow]
         loops = self._nest(stages, note + self._body, next_)
+        if [stage.kind for stage in stages] == ["store"] and self._needs_no_shadows(loops[0]):
+            loop = loops[0]
+            assert isinstance(loop, checked.Iterate)
+            loop.targets = [cast(Local, self._itemvars[index]) for index in stages[0].binds]
+            loop.body = self._body
+            return loops
         for index in every:
             loops.append(self._if_free(index, self._set(self._itemvars[index], lasts[index])))
         if self._group is None:
@@ -101,6 +109,22 @@ class Foreach:
         start.append(self._set(self._group, Call(OPAQUE, Matches.group, [])))
         dismiss = Call(OPAQUE, getattr, [self._group, opaque(MatchGroup.dismiss.__name__)])
         return [*start, checked.Guarded(at, [dismiss], loops, at)]
+
+    def _needs_no_shadows(self, loop: Statement) -> bool:
+        """Whether its itemvars are plain variables, which only the search can change."""
+        plain = {
+            e.variable for e in self._itemvars if isinstance(e, Local) and not e.type.is_checked
+        }
+        if self._is_free or self._state.probing or len(plain) != len(self._loop.variables):
+            return False
+        assert isinstance(loop, checked.Iterate)
+        if len(plain) != len(self._itemvars) or checked.has_effects(loop.values):
+            return False
+        for each in checked.walk(self._body):
+            comes_back = isinstance(each, checked.Jump) and not each.leaves_blocks
+            if comes_back or checked.may_change_anything(each):
+                return False
+        return plain.isdisjoint(checked.changed_variables(self._body))
 
     def _unlisted(self) -> Iterator[tuple[Token, symbols.Variable]]:
         for node in tree.walk(self._loop.elements):
