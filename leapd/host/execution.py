@@ -61,6 +61,7 @@ class Execution:
         self._task = around.store.tasks.current
         self._outer_meter = self._task.meter
         self._meter = self._outer_meter or Meter(around.quota)
+        self.seconds_used: Callable[[], float] = self._meter.seconds
         # Whatever runs for a read-only token runs under its quota, by whichever route it came.
         self.files = around.files if self._meter.quota is None else _NO_FILES
         self.terminal = terminal
@@ -244,6 +245,3 @@ class Execution:
     def _set_idle(self, is_idle: bool) -> None:
         self.is_idle, ticker = is_idle, self._around.ticker
         (ticker.discard if is_idle else ticker.add)(self.run.request_pause)
-
-    def seconds_used(self) -> float:
-        return self._meter.seconds()

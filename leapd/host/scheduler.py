@@ -35,6 +35,7 @@ class Outside(Protocol):
 
     stirred: bool
     """Whether something has happened that a waiting process may care about."""
+    seconds_used: Callable[[], float]
 
     def look_outside(self) -> None:
         """Wakes the processes whose notices have come."""
@@ -45,8 +46,6 @@ class Outside(Protocol):
         """Commits, and sleeps until stirred or for that long."""
 
     def commit(self) -> None: ...
-
-    def seconds_used(self) -> float: ...
 
     def role_of(self, item: int) -> object: ...
 
@@ -61,6 +60,7 @@ class Scheduler:
         self.failed: Process | None = None
         """The process whose error ended the latest run."""
         self._outside = outside
+        self._seconds_used = outside.seconds_used
         self._most_processes = most_processes
         self._places = itertools.count()
         self._ready: list[tuple[int, int, int, Process]] = []
@@ -80,7 +80,7 @@ class Scheduler:
 
     def _run(self, body: Callable[[], object]) -> None:
         self._hub, self.failed = getcurrent(), None
-        self.entered_at = self._outside.seconds_used()
+        self.entered_at = self._seconds_used()
         main = self._chosen = self.running = self._create(MAINPI, body, _MAIN_PRIORITY, MAINPI)
         try:
             while main.status != TERMINATED and self._failure is None:
@@ -109,7 +109,7 @@ class Scheduler:
             process.resumes_in.throw(error)
 
     def _hand_over(self, process: Process) -> None:
-        now = self._outside.seconds_used()
+        now = self._seconds_used()
         self.running.seconds += now - self.entered_at
         self.running, self.entered_at = process, now
         process.entered_in = self.switches = self.switches + 1
@@ -193,11 +193,8 @@ class Scheduler:
         if len(self._ready) > 2 * len(self.live) + 64:
             # A direct switch leaves a stale entry. Rebuild the heap, so that they cannot pile up.
             live = (each for each in self.live if each.status == READY and each is not process)
-            self._ready[:] = sorted(map(self._entry, live))
-        heapq.heappush(self._ready, self._entry(process))
-
-    def _entry(self, process: Process) -> tuple[int, int, int, Process]:
-        return process.priority, process.place, next(self._places), process
+            self._ready[:] = sorted((p.priority, p.place, next(self._places), p) for p in live)
+        heapq.heappush(self._ready, (process.priority, process.place, next(self._places), process))
 
     def _stop_waiting(self, process: Process) -> None:
         stop, process.stop_waiting, process.waits_for = process.stop_waiting, None, None
@@ -318,6 +315,19 @@ class Scheduler:
             self.wait("JOIN", left.clear)
 
     def reschedule(self) -> None:
+        """As `yield_to(None)`, in fewer steps when it is simply the next one's turn."""
+        me, here, ready = self.running, getcurrent(), self._ready
+        if ready and not (self._sleepers or self._outside.stirred or here is self._hub):
+            priority, place, _, to = ready[0]
+            is_first = priority < me.priority or (priority == me.priority and place < me.place)
+            is_fresh = to.place == place and to.status == READY
+            if is_first and is_fresh and to.resumes_in is not None and not to.dying:
+                to.place = turn = next(self._places)
+                heapq.heapreplace(ready, (me.priority, me.place, turn, me))
+                me.status, me.resumes_in = READY, here
+                self._hand_over(to)
+                to.resumes_in.switch()
+                return
         self.yield_to(None)
 
     def make_ready(self, item: int) -> None:
