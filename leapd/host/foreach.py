@@ -31,6 +31,8 @@ _MOST_DIRECT_LOOPS = 64
 _SHORTCUTS_KEPT = 1024
 _WORK_FOR_PLAN, _WORK_TO_START = 4096, 16
 """A shortcut does about so much work, and then the store may call for another plan."""
+_MOST_TRUST = 16
+"""Each time that the same plan comes again its shortcut lasts twice as long, up to this factor."""
 
 
 class _Rows(chain[Row]):
@@ -108,12 +110,13 @@ class Loops:
         self._objects = Probed(view, True, lent, check)
         self._shortcuts: dict[Pattern, Shortcut] = {}
         self._uses_left: dict[Pattern, int] = {}
+        self._trusted: dict[Pattern, tuple[Plan, int]] = {}
 
     def made(self, attribute: int, object_: int, value: int) -> None:
         if self._values:
-            self._values.pop((attribute, object_), None)
+            self._values.add((attribute, object_), value)
         if self._objects:
-            self._objects.pop((attribute, value), None)
+            self._objects.add((attribute, value), object_)
 
     def upheave(self) -> None:
         """Call this when a triple may have been erased, or when others are about to write."""
@@ -161,13 +164,16 @@ class Loops:
         """A FOREACH that runs only once gets no shortcut."""
         if pattern not in self._uses_left:
             if len(self._uses_left) >= _SHORTCUTS_KEPT:
-                self._uses_left, self._shortcuts = {}, {}
+                self._uses_left, self._shortcuts, self._trusted = {}, {}, {}
             self._uses_left[pattern] = 0
             return
         probed = self._values, self._objects
         if shortcut := shortcut_for(pattern, slots, plan, self._view, probed, self._check):
             self._shortcuts[pattern] = shortcut
-            self._uses_left[pattern] = int(_WORK_FOR_PLAN / (plan.work + _WORK_TO_START))
+            earlier, trust = self._trusted.get(pattern, (None, 1))
+            trust = min(2 * trust, _MOST_TRUST) if plan is earlier else 1
+            self._trusted[pattern] = plan, trust
+            self._uses_left[pattern] = trust * int(_WORK_FOR_PLAN / (plan.work + _WORK_TO_START))
 
     def holds(self, pattern: Pattern, slots: list[int]) -> bool:
         """Whether some binding of the slots that are still FREE satisfies the pattern."""

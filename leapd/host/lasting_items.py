@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from leapd.host.access import Access
 from leapd.host.held_datums import HeldDatums
-from leapd.host.items import JobItems, _Private
+from leapd.host.item_states import Private
+from leapd.host.items import JobItems
 from leapd.host.rules import Stored
 from leapd.query.search import Searches
 from leapd.store.editing.editor import Constant, Editor
@@ -15,7 +16,7 @@ class LastingItems(JobItems):
         self, access: Access, stored: Stored, searches: Searches, held_rows: float
     ) -> None:
         super().__init__(access, stored, searches, held_rows)
-        self._brought_in: dict[int, _Private | Constant] = {}
+        self._brought_in: dict[int, Private | Constant] = {}
         """For each item stored since the last commit: its private state, or its promised name."""
         self._declared_before: dict[int, object] = {}
 
@@ -33,7 +34,7 @@ class LastingItems(JobItems):
         """Variables may hold items whose storing is undone. Those become private or promised."""
         self.access.rollback()
         for item, before in self._brought_in.items():
-            if isinstance(before, _Private):
+            if isinstance(before, Private):
                 self._private[item] = before
             else:
                 self._promised[item] = before

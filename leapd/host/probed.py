@@ -16,12 +16,13 @@ from leapd.tasks.pieces import PIECE, Pause, pieces
 _MOST_ITEMS = 2**17
 _ITEMS_FOR_ANSWER = 4
 """An answer itself weighs as much as so many of its items."""
+_LONGEST_EXTENDED = 128
 
 
 class Probed(dict[tuple[int, int], tuple[int, ...]]):
     """For an attribute and one end of its triples, the other ends.
 
-    Its owner removes an answer when a triple is made, and all of them at any other change.
+    Its owner adds each triple that is made, and removes all answers at any other change.
     """
 
     __slots__ = ("_by_value", "_check", "_lend", "_room", "_view")
@@ -35,6 +36,18 @@ class Probed(dict[tuple[int, int], tuple[int, ...]]):
 
     def __missing__(self, key: tuple[int, int]) -> tuple[int, ...]:
         return self.read(key, ALL) or ()
+
+    def add(self, key: tuple[int, int], end: int) -> None:
+        """Call this once a new triple has been made."""
+        ends = self.get(key)
+        if ends is None:
+            return
+        if len(ends) < _LONGEST_EXTENDED and self._room > 0:
+            self._lend((end,))
+            self._room -= 1
+            self[key] = ends + (end,)  # noqa: RUF005
+        else:
+            del self[key]
 
     def read(self, key: tuple[int, int], most: int) -> tuple[int, ...] | None:
         """Asks the store. None if the ends are more than `most`."""
