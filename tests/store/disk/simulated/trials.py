@@ -3,6 +3,7 @@
 `run` starts this module again with hooks.c preloaded, which needs Linux and a C compiler.
 """
 
+import hashlib
 import json
 import os
 import random
@@ -12,6 +13,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import leapd
 from leapclient import ANY, NotFound, StorageError
@@ -21,6 +23,8 @@ from tests.store.formats.write import unpack
 
 CAN_RUN = sys.platform == "linux" and shutil.which("cc") is not None
 _LARGE = 200_000
+_sound_images = set()
+"""Digests of those that have been verified. Many cuts leave the very same bytes."""
 
 
 def _transaction(db, name):
@@ -107,7 +111,8 @@ class Trial:
 
     def run(self):
         """Gives the number of steps."""
-        with self._disk:
+        # With the same identifiers in each trial, more of their images are the same.
+        with self._disk, patch("os.urandom", random.Random(0).randbytes):
             db = self._open()
             for number, kind in enumerate(WORKLOADS[self._workload].split()):
                 if kind == "reopen":
@@ -124,7 +129,7 @@ class Trial:
             self._cut_power()
         for image, step, *promised in self._images:
             try:
-                self._verify_image(image, *promised)
+                self._verify_once(image, *promised)
             except BaseException as error:
                 error.add_note(f"{self._workload}: failure at {self._fails_at}, cut after {step}")
                 raise
@@ -152,6 +157,16 @@ class Trial:
         if self._fails_at is None or not self._outcomes[name]:
             self._cut_power()
 
+    def _verify_once(self, image, *promised):
+        digest = hashlib.sha1(repr((self._workload, promised)).encode())
+        for path, content in image.items():
+            digest.update(repr((path, content and len(content))).encode())
+            digest.update(content or b"")
+        if digest.digest() not in _sound_images:
+            self._verify_image(image, *promised)
+            _sound_images.add(digest.digest())
+        self.checked += 1
+
     def _verify_image(self, image, exists, outcomes, backed_up):
         root = self._scratch / "image"
         shutil.rmtree(root, ignore_errors=True)
@@ -166,7 +181,6 @@ class Trial:
         if backed_up is not None:
             with leapd.open(root / "backup") as db:
                 self._verify(db, backed_up)
-        self.checked += 1
 
     def _verify(self, db, outcomes):
         """An outcome of None is a commit in flight, which may be there or not, but only whole."""
