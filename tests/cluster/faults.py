@@ -18,7 +18,7 @@ from leapd.store.disk.log import POSITION_KEY
 from leapd.store.model.backend import Table
 from leapd.store.store import Store
 from leapd.store.views.view import matches
-from leapd.tasks.threads import ThreadTasks
+from leapd.tasks.threads import ThreadTask, ThreadTasks
 from tests.cluster.clusters import Cluster
 from tests.cluster.postgres import Postgres
 from tests.cluster.workload import PATIENCE, Workload, persistently
@@ -55,6 +55,17 @@ class Rig:
     def _add_standby(self):
         self.standby = self._servers.enter_context(Postgres(standby_of=self.primary))
         self.primary.wait_for_standby()
+
+    @contextmanager
+    def explaining(self, when):
+        """The logs are removed with the directory, so a failure takes their ends along."""
+        try:
+            yield
+        except Exception as failure:
+            failure.add_note(when)
+            for node in self.cluster.nodes:
+                failure.add_note("\n  ".join([node.directory.name, *node.log.splitlines()[-12:]]))
+            raise
 
     def head(self, column):
         return self.primary.ask(f"SELECT {column} FROM {self.cluster.schema}.head")[0][0]
@@ -93,11 +104,8 @@ class Rig:
     def cut_off(self, node):
         node.cut_off()
         yield
-        self.workload.wait_for(
-            lambda: (
-                persistently(node.stats)["out_of_touch_seconds"] > self.rng.choice([0, STALENESS])
-            )
-        )
+        seconds = self.rng.choice([0, STALENESS])
+        self.workload.wait_for(lambda: persistently(node.stats)["out_of_touch_seconds"] > seconds)
         node.mend()
 
     # Faults
@@ -256,17 +264,15 @@ def endure(directory, faults, seed):
         workload.await_writes(by_all=True)
         for number, name in enumerate(faults, 1):
             first = len(workload.writes) - 1
-            try:
+            with rig.explaining(f"in fault {number} of seed {seed}: {name}"):
                 FAULTS[name](rig)
                 workload.await_writes(by_all=True)
-            except AssertionError as failure:
-                failure.add_note(f"in fault {number} of seed {seed}: {name}")
-                raise
             times = sorted(each.ended for each in workload.writes[first:])
             standstills[name].append(max(next_ - one for one, next_ in pairwise(times)))
-        found = workload.finish()
-        assert not found, f"{len(found)} faults with seed {seed}:\n" + "\n".join(found[:10])
-        _compare_copies(rig.cluster)
+        with rig.explaining(f"after the faults of seed {seed}"):
+            found = workload.finish()
+            assert not found, f"the history has {len(found)} faults:\n" + "\n".join(found[:10])
+            _compare_copies(rig.cluster)
         logs = "".join(node.log for node in rig.cluster.nodes)
         assert "Traceback" not in logs and "fault in leapd" not in logs, logs
         records = workload.history.transactions
@@ -302,7 +308,7 @@ def _contents(node):
     with tempfile.TemporaryDirectory(dir=node.directory.parent) as backup:
         with node.connect() as db:
             db.backup(backup)
-        with closing(Store(ThreadTasks(), backup, readonly=True)) as store:
+        with ThreadTask(tasks := ThreadTasks()), closing(Store(tasks, backup)) as store:
             view = store.latest()
             tables = {table: dict(view.scan(table, b"")) for table in Table}
             # That of its last checkpoint, which each copy takes in its own time.

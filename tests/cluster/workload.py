@@ -251,7 +251,8 @@ class Workload:
         with self._transaction(client, db.transaction()) as (tx, record):
             entry = self._append(tx, record, self._some_list(rng))
             tx.erase("crate", ANY, ANY)
-            first = rng.randrange(10 * _CRATES)
+            # Ever-new items keep the sweeper busy.
+            first = rng.randrange(10**9)
             tx.make_many(("crate", entry, first + n) for n in range(_CRATES))
             tx.set_datum("manifest", rng.randbytes(rng.choice([1, 100_000, 600_000])).hex())
             tx.cause("kept", entry, priority=rng.randrange(3))
