@@ -269,7 +269,8 @@ class Queues:
         """Only a notice that is on disk is served."""
         store, writer = self._store, self._store.writer
         notice = self.finder.first(store.newest(), type_)
-        if notice is None or (writer.holder is None and not writer.pending.records):
+        is_all_on_disk = not (writer.holder or writer.pending.records or writer.in_flight)
+        if notice is None or is_all_on_disk:
             return notice
         return notice if notices.holds(store.latest(), notice) else None
 

@@ -213,9 +213,9 @@ class Following:
     def _store_failures(self) -> None:
         store, draft = self._means.store, self._transaction.draft
         failures, self._failures = self._failures, {}
-        # With no pause from here on, the transaction is part of the log's next commit.
+        # With no pause from here on, the transaction is part of the next commit to be written.
         store.writer.await_write(self._transaction)
-        commit = store.durable.log.end.number + 1
+        commit = store.durable.log.end.number + 1 + (store.writer.in_flight is not None)
         for name, (reaction, last) in failures.items():
             REACTIONS.put(draft, name, reaction._replace(failed_in=commit))
             LAST_ROWS.put(draft, name, last)

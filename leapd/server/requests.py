@@ -89,6 +89,7 @@ class Requests:
         self._open: dict[int, _Open] = {}
         self._held: deque[tuple[int, bytes, Group | None]] = deque()
         """Replies that wait for the disk, and those behind them."""
+        self._awaited: Group | None = None
         self._taken = RecentTakings()
         self._unwanted: list[Taking] = []
         """Notices in replies that the client has said it will not read."""
@@ -371,10 +372,12 @@ class Requests:
         """Sends the held replies from a callback. A task to wait would cost more than the write."""
         self._send_written()
         if self._held:
-            # Groups are written in order, so only the latest can be unwritten.
+            # Groups are written in order, and there may be one behind this.
             group = self._held[0][2]
             assert group is not None
-            group.settle_soon(self._send_written)
+            if group is not self._awaited:
+                self._awaited = group
+                group.settle_soon(self._release_held_soon)
 
     def _send_written(self) -> None:
         while self._held and ((group := self._held[0][2]) is None or group.written):

@@ -23,6 +23,8 @@ from leapd.store.writing.writer import Writer
 from leapd.tasks import Tasks
 
 NEXT_NUMBER_KEY = b"next-number"
+_OVERLAPPED = 4096
+"""A larger commit is taken apart once it is written, so no transaction may build on it."""
 
 
 def stored_next_number(view: View) -> int:
@@ -51,7 +53,7 @@ class Store:
         """Each gets a group's changes, whose base is the view before it, and the view after it."""
         self.commits = self.failed_commits = 0
         self._last_failure: str | None = None
-        self._is_disowned = False
+        self._is_disowned = self._overlaps = False
         with ExitStack() as opened:
             self.pins = Pins(snapshot_seconds)
             files = Files(path, readonly, daemon, is_copy, opened)
@@ -94,7 +96,8 @@ class Store:
 
     def lead(self, make_durable: Callable[[Draft], None]) -> None:
         """Has a copy take writes. The function is in place of `Durable.write`, and calls it."""
-        self._make_durable, self.writer.is_open = make_durable, True
+        self._make_durable = make_durable
+        self.writer.is_open = self._overlaps = True
 
     def follow(self, changes: Draft, logged: Logged) -> None:
         """Stores the leader's next commit in a copy. It is a draft over the latest view."""
@@ -145,18 +148,24 @@ class Store:
             self.pins.revoke_overdue()
         changes, end = pending.twin(), durable.log.end
         is_empty = not (pending.changes_triples or pending.items or pending.records)
+        overlaps = self._overlaps and not (is_empty or changes.bulk or len(changes) > _OVERLAPPED)
         # Layers are merged only above, so it is enough to pin the snapshot beneath them.
         with self.pins.pin(durable.committed):
             try:
+                if overlaps:
+                    self.writer.go_on_over(changes)
                 if not is_empty:
                     self._write(changes)
             finally:
+                if overlaps:
+                    self.writer.end_flight(durable.log.end != end)
                 pending.base = durable.view
                 if self.writer.holder is not None:
                     self.writer.holder.pins.append(self.pins.pin(changes.base))
                 # Ctrl-C may have come after the sync, and then the commit stands all the same.
                 if is_empty or durable.log.end != end:
-                    pending.clear()
+                    if not overlaps:
+                        pending.clear()
                     if changes.items:
                         self._stored_next_number = next_number
                     for listener in self.listeners:

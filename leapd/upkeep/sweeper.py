@@ -171,7 +171,8 @@ class Sweeper:
     def _unmentioned(self, transaction: Transaction, items: set[int]) -> set[int]:
         """It may pause, since nobody can write a mention while the sweep has the writer."""
         assert self._mentioned is not None
-        self._mentioned.note(self._store.writer.pending)
+        for unwritten in filter(None, (self._store.writer.in_flight, self._store.writer.pending)):
+            self._mentioned.note(unwritten)
         self._check()
         transaction.check()
         return items - self._mentioned.items

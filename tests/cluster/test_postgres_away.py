@@ -10,10 +10,13 @@ from leapclient import ANY, ConnectionFailed, Unavailable
 from tests.cluster.postgres import url_of
 from tests.daemons import run_script
 from tests.server.pages import fetch
+from tests.server.raw import DONE, Raw
 from tests.waiting import until
 
 PAGES = "--metrics", "127.0.0.1:0"
 WAITING = "SELECT pid FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
+BLOCKED = "SELECT pid FROM pg_stat_activity WHERE wait_event = 'relation' AND query ~ 'INTO log'"
+CONNECTED = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'leapd'"
 
 
 def ailment_of(node):
@@ -74,6 +77,34 @@ def test_a_write_that_stays_in_doubt_is_taken_up_once_the_log_shows_it(new_clust
         assert db.interrogate("jobs", timeout=0.01) is None and db.check() == []
 
 
+@pytest.mark.parametrize("is_stored", [True, False])
+def test_commits_build_on_one_that_is_on_its_way_and_share_its_fate(cluster, postgres, is_stored):
+    node = cluster.add()
+    with Raw(node) as writer, Raw(node) as looker, node.connect() as db, postgres.connect() as sql:
+
+        def count_in_a_transaction():
+            looker.ask(1, "begin")
+            count = looker.ask(2, "datum", "count")[2]
+            looker.ask(3, "rollback")
+            return count
+
+        db.set_datum("count", 0)
+        with sql.transaction():
+            sql.execute(f"LOCK {cluster.schema}.log")
+            with Raw(node) as first:
+                first.send(1, "increment", "count")
+                [(append,)] = until(lambda: postgres.ask(BLOCKED))
+                writer.send(1, "increment", "count")
+                until(lambda: count_in_a_transaction() == 2)
+                assert db.datum("count") == 0
+                if not is_stored:
+                    postgres.ask("SELECT pg_cancel_backend(%s)", append)
+                    assert first.receive()[2]["unavailable"] and writer.receive()[2]["unavailable"]
+        if is_stored:
+            assert writer.receive() == [1, DONE, 2]
+        assert db.increment("count") == (3 if is_stored else 1) and db.check() == []
+
+
 def test_a_commit_that_no_standby_has_is_neither_acknowledged_nor_shown(
     new_cluster, start_postgres
 ):
@@ -82,6 +113,8 @@ def test_a_commit_that_no_standby_has_is_neither_acknowledged_nor_shown(
     primary.wait_for_standby()
     cluster = new_cluster(url_of(standby, primary), "--lease", 600, "--max-staleness", 600)
     leader, follower = cluster.add(), cluster.add()
+    # The leader's first trimming of the log must be over, so that only the append waits.
+    until(lambda: primary.ask(CONNECTED) == [(3,)])
     standby.stop()
     with leader.connect() as db, follower.connect() as reader, ThreadPoolExecutor(1) as pool:
         written = pool.submit(db.make, "a", "b", "c")
@@ -95,7 +128,6 @@ def test_a_commit_that_no_standby_has_is_neither_acknowledged_nor_shown(
     primary.kill()
     standby.promote()
     with follower.connect(reconnect=60) as db:
-        until(lambda: db.nodes() and leader.stats())
         db.make("a", "b", "d")
     assert cluster.settled_triples() == {("a", "b", "c"), ("a", "b", "d")}
 

@@ -52,7 +52,7 @@ def test_it_belongs_to_one_client_and_outlasts_a_restart(daemon, client):
 
 
 def test_a_daemon_that_ignores_the_option_is_refused(daemon, monkeypatch):
-    def greet_without_options(self, _):
+    def greet_without_options(self, *_):
         self.exchange.ask(request := self.exchange.new_id(), wire.HELLO, [wire.VERSION, {}])
         return request
 

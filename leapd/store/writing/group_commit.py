@@ -3,6 +3,9 @@
 A commit only merges its transaction into the pending draft, and joins the current group. The first
 task that needs the group on disk leads it: it yields so that other commits can join, and then
 writes them all. Any other task that needs the group waits for the leader.
+
+A write that waits on a network can let the next group gather meanwhile. That one builds on it, so
+it is written only afterwards, and fails if it fails.
 """
 
 from __future__ import annotations
@@ -26,6 +29,8 @@ class Group:
         self.written = False
         """Whether the write is over, well or with `failure`."""
         self.failure: LeapError | None = None
+        self.is_stored = False
+        """Set for one that others build on, since the pending commits are then theirs."""
         self.has_leader = False
         self.commits = 0
         self.when_written: list[Callable[[], None]] = []
@@ -58,6 +63,8 @@ class GroupCommit:
         self.current = Group(self)
         self.is_writing = False
         """While it is, no commit may join the current group."""
+        self.ahead: Group | None = None
+        """One that is being written while the current one gathers."""
         self._tasks = tasks
         self._write = write
         self._discard = discard
@@ -76,6 +83,10 @@ class GroupCommit:
         while not group.written:
             task.block(None)
 
+    def gather_next(self) -> None:
+        """For `write` to call."""
+        self.ahead, self.current, self.is_writing = self.current, Group(self), False
+
     def lead_soon(self, group: Group) -> None:
         if self.expects_company:
             group.has_leader = True
@@ -86,6 +97,10 @@ class GroupCommit:
     def lead(self, group: Group, yields_first: bool) -> None:
         task = self._tasks.current
         group.has_leader = True
+        if self.ahead is not None:
+            self.follow(self.ahead)
+        if group.written:
+            return
         urgent, task.urgent = task.urgent, True
         try:
             if yields_first:
@@ -101,14 +116,19 @@ class GroupCommit:
                 type(error) if isinstance(error, Unavailable | ConnectionFailed) else StorageError
             )
             failure = kind(str(error) if refused else f"the write failed: {error!r}")
-            if self._discard(failure):
+            if not group.is_stored and self._discard(failure):
                 group.failure = failure
             if not refused:
                 raise
         finally:
             task.urgent = urgent
-            self.is_writing = False
-            self.current = Group(self)
+            self.is_writing, self.ahead = False, None
+            if group is self.current:
+                self.current = Group(self)
+            elif group.failure is not None:
+                behind, self.current = self.current, Group(self)
+                behind.failure, behind.written = group.failure, True
+                group.when_written += behind.when_written
             group.written = True
             for tell in group.when_written:
                 tell()

@@ -22,6 +22,8 @@ class Writer:
     def __init__(self, tasks: Tasks, committed: View, flush: Callable[[], None]) -> None:
         self.pending = Draft(committed)
         """The commits that are not on disk yet. `flush` writes and clears them."""
+        self.in_flight: Draft | None = None
+        """Earlier ones, beneath those, that are being written; see `go_on_over`."""
         self.holder: Transaction | None = None
         self.is_open = True
         """It is not, in a copy that follows a cluster's leader."""
@@ -108,7 +110,22 @@ class Writer:
         transaction.draft.outcomes = {}
         groups.current.commits += 1
         # Even with no changes of its own, it may have read some that are not on disk yet.
-        return groups.current if self.pending else None
+        return groups.current if self.pending else groups.ahead
+
+    def go_on_over(self, changes: Draft) -> None:
+        """Lets transactions commit while `flush` is writing these, which were the pending ones."""
+        self.pending.clear()
+        self.pending.base = self.in_flight = changes
+        self._groups.gather_next()
+
+    def end_flight(self, is_stored: bool) -> None:
+        """Changes that were not stored are pending again, to be discarded with those over them."""
+        changes, self.in_flight = self.in_flight, None
+        assert changes is not None and self._groups.ahead is not None
+        self._groups.ahead.is_stored = is_stored
+        if not is_stored:
+            changes.absorb(self.pending)
+            self.pending.__dict__.update(changes.__dict__)
 
     def _discard_pending(self, failure: LeapError) -> bool:
         if not self.pending:
