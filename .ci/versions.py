@@ -20,8 +20,9 @@ ROOT = Path(__file__).parents[1]
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 PINS = ROOT / ".ci" / "pins.txt"
 UNTESTED_EXTRAS = ("bench", "dev", "fuzz", "pgserver")
-# The short run leaves these out too.
-LARGE_EXTRAS = ("cluster", "parquet", "workbooks")
+# The tests of the short run use none of these.
+SPARE_EXTRAS = ("cluster", "networkx", "parquet", "workbooks")
+SPARE_TOOLS = ("fastapi", "httpx2", "hypothesis", "pytest-xdist", "rdflib", "trustme")
 # A cross-section: the shell, RDF, the three interfaces, the compiler, queries and the store.
 SHORT_TESTS = (
     "tests/cli/test_shell.py::test_completion_input_colour_and_history",
@@ -34,6 +35,7 @@ SHORT_TESTS = (
     "tests/server/test_clients.py::test_the_async_client_works_under_asyncio",
     "tests/store/test_formats.py",
 )
+IN_PARALLEL = ["-n", "auto", "--maxprocesses", "8", "--dist", "worksteal"]
 
 
 class Trial(NamedTuple):
@@ -131,7 +133,8 @@ def main() -> int:
     )
     short = parser.parse_args().short
     oldest, *later = supported_pythons()
-    declared = declared_requirements(UNTESTED_EXTRAS + LARGE_EXTRAS * short)
+    declared = declared_requirements(UNTESTED_EXTRAS + SPARE_EXTRAS * short)
+    declared = [each for each in declared if _key(each) not in SPARE_TOOLS * short]
     tools = SETTINGS["project"]["optional-dependencies"]["test"]
     # The test tools stay at their pins, unless they declare a minimum.
     minimums = [r if r in tools and ">=" not in r else at_minimum(r) for r in declared]
@@ -139,7 +142,7 @@ def main() -> int:
     trials += [Trial(f"Python {each}", each, declared, is_pinned=short) for each in later]
     if not short:
         trials.append(Trial(f"Python {oldest}, newest dependencies", oldest, declared, False))
-    tests = list(SHORT_TESTS) if short else ["-n", "auto", "--maxprocesses", "8"]
+    tests = list(SHORT_TESTS) if short else IN_PARALLEL
     settings = {} if short else {"LEAP_FRESH_STARTS": "1"}
     failed = False
     # The whole suite uses every core by itself.

@@ -34,6 +34,11 @@ def pytest_collection():
         gc.enable()
 
 
+def pytest_collection_modifyitems(items):
+    """The tests that ask for more time go first, so that none is left to run alone at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("timeout") is None)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _quick_starts():
     with nullcontext() if os.environ.get("LEAP_FRESH_STARTS") else forking():

@@ -106,7 +106,10 @@ def _read_early(environment):
 
 def _import_all(package):
     for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-        if not found.name.startswith(_LEFT_OUT):
+        if found.name.startswith(_LEFT_OUT):
+            continue
+        # It may need an extra that is not installed.
+        with suppress(ImportError):
             module = importlib.import_module(found.name)
             if found.ispkg:
                 _import_all(module)

@@ -1,6 +1,6 @@
 """The language's cases again, each through a daemon on a fresh database.
 
-Starting a daemon takes longer than any case, so unless LEAP_SEEDS is set it runs every third.
+Each needs a daemon of its own, so unless LEAP_SEEDS is set it runs every third.
 """
 
 import os
