@@ -255,6 +255,11 @@ KINDS = [
     ),
     Work("closures", "links", _counting("x | link+ OF n1 IS x", "x | link* OF x IS n1")),
     Work("sorting", "links", _asking("x, y | link OF x IS y ORDER BY y DESC")),
+    Work(
+        "joining by an equality",
+        "links",
+        _asking("x, y, a, b | link OF x IS a AND link OF b IS y AND (a = b) SELECT COUNT(*)"),
+    ),
     Work("grouping", "links", _asking("x, y | link OF x IS y SELECT x, COUNT(DISTINCT y)")),
     Work(
         "distinct rows",

@@ -95,6 +95,11 @@ def pages(directory: Path, plans: Path) -> Iterator[Figure]:
             fewer = small.ask(question, "SQLite", 300, plans, _WARM_UP)["leapd"]
             yield Figure(_PAGES, work, "s", found[work]["leapd"], "a tenth of them", fewer, 0.5)
     yield _as_a_command(directory / f"leapd-{SIZE}")
+    sizes = {
+        name: sum(file.stat().st_size for file in (directory / f"{name}-{SIZE}").iterdir()) / 1e6
+        for name in large.stores
+    }
+    yield from compared(_RECORDS, "disk space", "MB", sizes, {"SQLite": 1 / 1.5})
 
 
 def _as_a_command(database: Path) -> Figure:

@@ -262,6 +262,19 @@ def test_an_equality_does_not_try_every_pair(scratch):
     assert int(step.split()[-1].replace(",", "")) < 1000
 
 
+def test_an_equality_is_a_join_only_where_that_beats_the_links(scratch):
+    fill(scratch, [(n, n) for n in range(500)])
+    scratch.make_many(("near", f"r{n}", f"r{n + step}") for n in range(400) for step in (0, 1, 2))
+    ends = "one OF x IS a AND two OF y IS b AND (a = b)"
+    for links, rows, is_hashed in [
+        ("near OF r7 IS x AND near OF x IS m AND near OF m IS y", 3, False),
+        ("row OF x IS m AND row OF y IS m", 500, True),
+    ]:
+        text = f"x, y, m, a, b | {links} AND {ends}"
+        assert scratch.count(text) == rows
+        assert ("hash of equal" in scratch.explain(text)) == is_hashed
+
+
 def test_many_rows_in_few_groups(scratch, agrees):
     values = [None, 1, 2**62, 0.1, Decimal("1.50")]
     fill(scratch, [(values[n % 5], n % 7 if n < 590 else n) for n in range(600)])

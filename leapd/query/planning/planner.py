@@ -105,10 +105,10 @@ class _Planner:
         hides = any(not each.issubset((*outputs, *known)) for each in shared.values())
         counted = () if read is None or hides else {s for s in outputs if users[s] == 1} - read
 
-        def preference(step: Step) -> tuple[int, float]:
+        def preference(rows: float, step: Step) -> tuple[int, float]:
             # A tally adds no rows, and may be the last use of a variable.
             is_tally = counted and can_tally(step) and step.binds[0] in counted
-            return (0, math.inf) if is_tally else self._preference(step)
+            return (0, math.inf) if is_tally else self._preference(step, rows)
 
         @cache
         def items_in(slot: int) -> float:
@@ -124,14 +124,23 @@ class _Planner:
 
         equalities = [each for element in elements for each in equalities_in(element)]
 
-        def steps_from(remaining: Sequence[Element], known: frozenset[int]) -> list[Step]:
+        def steps_from(
+            remaining: Sequence[Element], known: frozenset[int], rows: float = 1
+        ) -> list[Step]:
             self._scope.check()
             if owned:
                 remaining = [each for each in remaining if awaited[each] <= known]
             found = (self._step(each, known & uses[each], shared[each]) for each in remaining)
             if equalities:
                 found = (step and self._equated(step, equalities, known) for step in found)
-            return sorted((step for step in found if step is not None), key=preference)
+            rank = partial(preference, rows)
+            steps = sorted((step for step in found if step is not None), key=rank)
+            equated = next((step for step in steps if step.equality), None) if equalities else None
+            if equated and rank(steps[0])[0] == 1 and rank(equated)[1] < steps[0].fan:
+                # Even with listing all its matches, it gives less than the best connected element.
+                steps.remove(equated)
+                steps.insert(0, equated)
+            return steps
 
         def starting_with(first: Step) -> Plan | None:
             remaining, bound = list(elements), known
@@ -144,7 +153,7 @@ class _Planner:
                 plan.rows = min(plan.rows * step.fan, 1e30)
                 remaining.remove(step.element)
                 bound = bound.union(step.binds)
-                choices = steps_from(remaining, bound)
+                choices = steps_from(remaining, bound, plan.rows)
             if remaining or (self._free & set(outputs)) - bound:
                 return None
             if hides or read is not None:
@@ -182,12 +191,14 @@ class _Planner:
             return 0
         return self._statistics.items_in(self._scope, self._given, slot, element)
 
-    def _preference(self, step: Step) -> tuple[int, float]:
+    def _preference(self, step: Step, rows: float) -> tuple[int, float]:
         if not step.binds:
             return 0, step.work * step.fan
         if isinstance(step.element, OptionalElement):
             return 3, step.fan
-        joins = bool(step.known - self.constants) or step.equality is not None
+        if step.equality is not None:
+            return 2, step.fan + step.listed / max(rows, 1)
+        joins = bool(step.known - self.constants)
         return 1 if joins or step.fan <= 1 else 2, step.fan
 
     def _step(self, element: Element, known: frozenset[int], shared: frozenset[int]) -> Step | None:
