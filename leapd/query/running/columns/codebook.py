@@ -146,6 +146,8 @@ class Codebook:
     def _make_room(self, columns: Sequence[Column]) -> None:
         most = self._count + len(columns[0])
         self._keys = self._keys or [np.zeros(0, np.int64) for _ in columns]
+        if self._count > STEP and most > len(self._keys[0]):
+            self._keys = [self._copied(keys, 2 * most) for keys in self._keys]
         if self._ranges is not None:
             olds = self._ranges or [range(0)] * len(columns)
             sides = list(map(_widened, olds, columns))
@@ -161,6 +163,15 @@ class Codebook:
         for low in range(0, self._count, STEP):
             self._pause()
             self._put_back(low, min(low + STEP, self._count))
+
+    def _copied(self, keys: Column, size: int) -> Column:
+        """In steps, since new memory is slow to map."""
+        longer = np.zeros(size, keys.dtype)
+        for low in range(0, self._count, STEP):
+            self._pause()
+            piece = slice(low, min(low + STEP, self._count))
+            longer[piece] = keys[piece]
+        return longer
 
     def _put_back(self, low: int, high: int) -> None:
         keys, codes = [each[low:high] for each in self._keys], np.arange(low + 1, high + 1)
