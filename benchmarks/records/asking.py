@@ -59,7 +59,7 @@ class Bench:
                 print(f"{text}, {name}:\n{self.stores[name].plan(text, parameters)}\n", file=file)
         return {name: statistics.median(each) for name, each in found.items()}
 
-    def one_record(self) -> Iterator[Figure]:
+    def one_record(self, when: str = "") -> Iterator[Figure]:
         found: dict[tuple[str, str], list[float]] = {}
         for issue in islice(self._issues, 2000):
             key = f"issue:{self._rng.randrange(self._size)}"
@@ -68,7 +68,9 @@ class Bench:
                 found.setdefault(("get", name), []).append(timed(partial(store.get, key)))
         for call in ("get", "put"):
             both = {name: statistics.median(found[call, name]) for name in self.stores}
-            yield from compared(_RECORDS, f"`{call}` of one record", "s", both, {"SQLite": 0.5})
+            yield from compared(
+                _RECORDS, f"`{call}` of one record{when}", "s", both, {"SQLite": 0.5}
+            )
 
 
 def _comparable(cell: Any) -> Any:
@@ -94,6 +96,8 @@ def pages(directory: Path, plans: Path) -> Iterator[Figure]:
         for work, question in questions.ORDERED.items():
             fewer = small.ask(question, "SQLite", 300, plans, _WARM_UP)["leapd"]
             yield Figure(_PAGES, work, "s", found[work]["leapd"], "a tenth of them", fewer, 0.5)
+        # Each write now corrects what the pages keep in memory.
+        yield from large.one_record(", after the pages")
     yield _as_a_command(directory / f"leapd-{SIZE}")
     sizes = {
         name: sum(file.stat().st_size for file in (directory / f"{name}-{SIZE}").iterdir()) / 1e6

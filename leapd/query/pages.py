@@ -17,6 +17,7 @@ from leapclient.errors import LeapError
 from leapclient.values import plain_scalar
 from leapd.query.answer import Answer, span_of
 from leapd.query.narrowing import Narrowing, first_key
+from leapd.query.planning.elements import slots_of
 from leapd.query.planning.plan import Plan
 from leapd.query.planning.scope import Scope
 from leapd.query.running.comparisons import argument_of, is_comparison
@@ -29,8 +30,8 @@ from leapd.query.segments.orders import Orders
 from leapd.query.segments.scans import Scan, scan_for
 from leapd.store.editing.naming import values_at_once
 from leapd.store.model.identity import Key, key_of
-from leapd.store.views.view import View
-from leaplang.pattern import Query, Slot, TestElement
+from leapd.store.views.view import View, any_match
+from leaplang.pattern import Query, Slot, TestElement, TripleElement
 
 _SPARE = 1.15
 RESTS = 256
@@ -115,7 +116,7 @@ class Page:
         self._rests = 0
 
     def cells(self, view: View, parameters: Mapping[str, Any]) -> list[Any] | None:
-        """The whole result, row by row. It declines an empty one, which may need a warning."""
+        """The whole result, row by row."""
         if parameters.keys() != self._parameters:
             return None
         try:
@@ -127,14 +128,32 @@ class Page:
             elif self._scan:
                 cells = self._scanned(self._scan, view, constants, parameters, wanted)
                 if cells is not None:
-                    return self._shaped_cells(cells, start, stop) or None
+                    return self._shaped_cells(cells, start, stop) or self._empty(
+                        view, constants, parameters
+                    )
             found = self._search(Scope(view, _decline, MOST_ROWS), constants, parameters, wanted)
+            if found is None:
+                return self._empty(view, constants, parameters)
             columns = [found[slot] for slot in self._outputs]
             if self._query.is_grouped:
                 return self._extreme(values_at_once(view, columns[0]))
-            return self._shaped(view, columns, start, stop) or None
+            return self._shaped(view, columns, start, stop)
         except (Declined, LeapError):
             return None
+
+    def _empty(
+        self, view: View, constants: dict[int, int], parameters: Mapping[str, Any]
+    ) -> list[Any] | None:
+        """It declines what may have a row all the same, or deserve an error or a warning."""
+        query = self._query
+        if query.is_grouped or any(slot.complaint for slot in query.slots):
+            return None
+        # The search may have ended before it came to a test.
+        for value in parameters.values():
+            plain_scalar(value)
+        triples = (each for each in query.pattern.elements if isinstance(each, TripleElement))
+        searches = ([constants.get(slot, 0) for slot in slots_of(each)] for each in triples)
+        return [] if all(any_match(view, *each) for each in searches) else None
 
     def _extreme(self, values: list[Any]) -> list[Any]:
         if len(values) < 2:
@@ -198,7 +217,7 @@ class Page:
         constants: dict[int, int],
         parameters: Mapping[str, Any],
         wanted: int | None,
-    ) -> Columns:
+    ) -> Columns | None:
         by = self._by
         if by is None:
             found, size = self._joined(scope, {}, 1, constants, parameters)
@@ -220,9 +239,7 @@ class Page:
                 size, taken = size + rows, taken + count
             if size and not is_whole:
                 self._values_for_row += (taken / size - self._values_for_row) / 2
-        if not size:
-            raise Declined
-        return found
+        return found if size else None
 
     def _values_for(self, rows: int, taken: int) -> int:
         """Each further step of a walk costs as much as some dozen values, so it asks for spares."""

@@ -11,7 +11,7 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 import leapd
-from leapclient import ANY, Triple
+from leapclient import ANY, InvalidValue, Triple
 from leapd.query import narrowing, pages
 from leapd.query.segments import order, orders, scans
 from leapd.store.disk import durable
@@ -152,6 +152,29 @@ def test_a_small_commit_corrects_a_segment_and_does_not_drop_it(db, monkeypatch,
     scanned.clear()
     assert newest(db) == [("new", 1000, "first"), ("o599", 599, "second")]
     assert scanned == {True: 4}
+
+
+def test_pages_all_over_an_attribute_come_to_be_read_ahead(db, monkeypatch, scanned):
+    monkeypatch.setattr(order, "_MISSES_IN_STAGE", 3)
+    monkeypatch.setattr(order, "ROWS", 30)
+    text = "x, t | at OF x IS t AND (t > $a) ORDER BY t LIMIT 1"
+    for n in random.Random(1).sample(range(300), 200):
+        assert list(db.foreach(text, a=n)) == [(f"o{n + 1}", n + 1)]
+    assert scanned[True] > 150 and scanned[False] > 3
+
+
+def test_an_empty_page_keeps_its_errors_and_warnings(db):
+    text = "x, t, n | at OF x IS t AND note OF x IS n AND (t > $a) AND (n < $b) ORDER BY t LIMIT 1"
+    for low in [1, 2, 3, *[600] * 40]:
+        assert len(list(db.foreach(text, a=low, b="z"))) == (low < 600)
+    assert db._link._engine.shortcuts._by_text[text].page is not None
+    with db.transaction(), pytest.raises(InvalidValue):
+        db.foreach(text, a=600, b=math.nan)
+    db.put("o1", {"due": START})
+    text = "x, t | at OF x IS t AND due OF x IS $due ORDER BY t LIMIT 1"
+    assert [len(list(db.foreach(text, due=START))) for _ in range(4)] == [1] * 4
+    db.put("o2", {"note": START.isoformat()})
+    assert "not the stored datetime" in db.foreach(text, due=START.isoformat()).warnings[0]
 
 
 def test_they_follow_renames_and_loads(db):

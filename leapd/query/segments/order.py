@@ -24,7 +24,8 @@ ROWS = 256
 """How many a new segment has, unless many tie."""
 _GROWTH = 8
 """One that has grown to so many times that is dropped, and read again in parts."""
-MISSES_BEFORE_READING_AHEAD, MISSES_FOR_A_READING = 256, 4
+_MISSES_IN_STAGE, _MISSES_FOR_A_READING = 256, (0, 4, 4, 2, 1)
+"""At first none is read ahead, and in the end one at every miss."""
 _MOST_READ_AHEAD = 500_000
 """The triples of an attribute that can be expected to fit whole."""
 _STARTS_REMEMBERED = 4096
@@ -60,7 +61,7 @@ class Order:
     def is_worth_reading(self, view: View, cut: Cut) -> bool:
         """A segment costs as much as some ten pages, so a place that is asked for once gets none.
 
-        After many misses all over an attribute, a share of them is read in any case.
+        After many misses all over an attribute, a growing share of them is read in any case.
         """
         if cut in self._missed or cut in (BOTTOM, TOP):
             return True
@@ -68,7 +69,8 @@ class Order:
             self._missed.clear()
         self._missed.add(cut)
         self._misses += 1
-        if self._misses < MISSES_BEFORE_READING_AHEAD or self._misses % MISSES_FOR_A_READING:
+        stage = min(self._misses // _MISSES_IN_STAGE, len(_MISSES_FOR_A_READING) - 1)
+        if not stage or self._misses % _MISSES_FOR_A_READING[stage]:
             return False
         return view.count(self.attribute, 0, 0) <= _MOST_READ_AHEAD
 

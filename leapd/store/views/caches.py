@@ -8,6 +8,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from operator import length_hint
 
 from leapclient.kinds import BY_TYPE, DATETIME
 from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys_of, to_record
@@ -18,7 +19,7 @@ from leapd.store.views.indexing import Indices
 from leapd.store.views.item_columns import ItemColumns
 from leapd.store.views.split_map import parts_of
 from leapd.tasks.freeing import free_gradually
-from leapd.tasks.pieces import Pause
+from leapd.tasks.pieces import Pause, pieces
 
 ITEM_BYTES = 512 * 2**20
 RELATION_BYTES = 512 * 2**20
@@ -26,6 +27,7 @@ _ITEM_OVERHEAD = 200
 _LARGE_MAP, _KEYS_BEHIND = 2**19, 2**16
 _MOST_CORRECTED = 2**15
 _MOST_SEEDED = 2048
+_MOST_COPIED = 2**20
 _MOST_COMPARED = 2**18
 _ATTRIBUTES_KEPT = 100_000
 _LEAST_PATCHED = 4096
@@ -104,6 +106,26 @@ class Items:
         for each in (self.values, self.others, self.by_key, self._document_keys):
             each.clear()
         self.bytes_used = 0
+
+    def successor(self, changes: Draft, pause: Pause) -> Items | None:
+        """A cache of just the items of a load, if they are more than this one has.
+
+        They are the most likely to be read next, and to copy them costs far less than to read them.
+        """
+        items, keys = changes.items, changes.keys
+        is_large = max(_MOST_SEEDED, len(self.values)) < len(items) <= _MOST_COPIED
+        if not is_large or changes.destroys:
+            return None
+        later = Items()
+        later.bytes_used = _ITEM_OVERHEAD * len(items)
+        for identities in pieces(items.values(), pause):
+            later.bytes_used += sum(map(length_hint, identities))
+            if not (later.has_room and _COPIED.isdisjoint(map(type, identities))):
+                return None
+        later.values = dict(items)  # type: ignore[arg-type]
+        pause()
+        later.by_key = dict(keys)
+        return later
 
     def corrected(self, changes: Draft) -> Items:
         """This cache, or a new one if correcting it would take long."""
@@ -212,8 +234,11 @@ class Cache:
         """An estimate, for the items and the whole attributes."""
         return self.items.bytes_used + self.columns.bytes_used + self.relations.bytes_used
 
-    def correct(self, changes: Draft) -> None:
-        self.items = self.items.corrected(changes)
+    def correct(self, changes: Draft, items: Items | None) -> None:
+        """`items` is the successor of its items, if there is one."""
+        if items is not None:
+            free_gradually(self.items)
+        self.items = items or self.items.corrected(changes)
         self.columns.correct(changes.items.keys())
         for part in (self.relations, self.by_object, self.by_value):
             part.correct(changes)

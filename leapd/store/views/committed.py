@@ -17,7 +17,7 @@ from leapd.store.model.backend import PARTS, Batch, Run, Snapshot, Table
 from leapd.store.model.identity import LONG_RECORD, Identity, Key, hash_of, keys_of, name_of
 from leapd.store.model.relation import ALL, Relation
 from leapd.store.views.batch_records import SplitRecords, item_runs, lone_keys
-from leapd.store.views.caches import Cache
+from leapd.store.views.caches import Cache, Items
 from leapd.store.views.draft import Draft
 from leapd.store.views.indexing import Indices
 from leapd.store.views.reordering import reordered
@@ -45,6 +45,8 @@ class Committed:
         self.version = snapshot.version
         self.revocation: str | None = None
         """Why its readers have lost it, if they have."""
+        self._next_items: tuple[Draft, Items | None] | None = None
+        """Made with the batch for those changes, since `followed_by` cannot pause."""
         self.read_from(snapshot)
         self._use(Cache())
 
@@ -67,7 +69,8 @@ class Committed:
         """The view after a checkpoint. It takes over this view's cache, corrected."""
         later, cache = Committed(snapshot), self.cache
         self._use(later.cache)
-        cache.correct(changes)
+        prepared, self._next_items = self._next_items, None
+        cache.correct(changes, prepared[1] if prepared and prepared[0] is changes else None)
         later._use(cache)
         return later
 
@@ -306,6 +309,7 @@ class Committed:
                 runs[Table.LOOKUP], keys = lone_keys(changes.keys, self.snapshot, breathe)
             records[Table.LOOKUP] = self._lookup_records(changes, keys, breathe)
         entries = reordered(self, changes, breathe, is_first=self.snapshot.format == 1)
+        self._next_items = changes, self.cache.items.successor(changes, breathe)
         return Batch(changes.bulk, changes.added, changes.erased, records, *entries, runs)
 
     def _lookup_records(
