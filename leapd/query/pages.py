@@ -21,26 +21,27 @@ from leapd.query.planning.elements import slots_of
 from leapd.query.planning.plan import Plan
 from leapd.query.planning.scope import Scope
 from leapd.query.running.comparisons import argument_of, is_comparison
-from leapd.query.running.hops import MOST_ROWS, Columns, Declined, Hop, hop_of, hopped, kept
+from leapd.query.running.hops import (
+    MOST_ROWS,
+    Columns,
+    Declined,
+    Hop,
+    decline,
+    hop_of,
+    hopped,
+    kept,
+)
 from leapd.query.running.ordering import row_key, total_key
-from leapd.query.running.page_order import are_plain, is_strictly_sorted, sorted_rows
+from leapd.query.running.page_order import are_plain, is_strictly_sorted
 from leapd.query.running.ranges import Walk, range_of
-from leapd.query.segments.cuts import Unsuited
 from leapd.query.segments.orders import Orders
-from leapd.query.segments.scans import Scan, scan_for
+from leapd.query.segments.scans import scan_for
 from leapd.store.editing.naming import values_at_once
 from leapd.store.model.identity import Key, key_of
 from leapd.store.views.view import View, any_match
 from leaplang.pattern import Query, Slot, TestElement, TripleElement
 
 _SPARE = 1.15
-RESTS = 256
-"""How many times a page does without segments, once they have not suited it."""
-
-
-def _decline() -> None:
-    """In place of a pause."""
-    raise Declined
 
 
 def _key(value: Any) -> Key:
@@ -66,6 +67,9 @@ def page_for(answer: Answer, orders: Orders) -> Page | None:
             steps.append(hop)
         else:
             return None
+    may_be_none = {hop.target for hop in steps if isinstance(hop, Hop) and hop.does == "may bind"}
+    if any(not may_be_none.isdisjoint(step.known) for step in plan.steps):
+        return None
     in_triples = {slot for hop in steps if isinstance(hop, Hop) for slot in hop[:3]}
     # A bare name is taken on trust, and only a triple that matches shows that it was right.
     if any(slot.kind == "name" and n not in in_triples for n, slot in enumerate(query.slots)):
@@ -94,7 +98,8 @@ class Page:
     ) -> None:
         self._query = query
         self._steps = steps
-        used = {slot for step in steps if isinstance(step, Hop) for slot in step[:3]}
+        hops = [step for step in steps if isinstance(step, Hop)]
+        used = {slot for hop in hops for slot in hop[:3]}
         sources = [(slot, query.slots[slot]) for slot in used & plan.given]
         self._given = [(n, str(each.value)) for n, each in sources if each.kind == "parameter"]
         self._keys = [(n, _key(each.value)) for n, each in sources if each.kind != "parameter"]
@@ -109,37 +114,45 @@ class Page:
         self._row_key = row_key(query.order)
         is_fixed = Slot not in (type(query.limit), type(query.offset))
         self._span = span_of(query, {}) if is_fixed else None
-        self._scan = self._by and scan_for(orders, query, self._by, self._outputs)
-        self._scan_may_repeat = self._by and not {self._by.triple.object, self._by.slot}.issubset(
-            self._outputs[: query.shown]
-        )
-        self._rests = 0
+        self._scan = narrowing and scan_for(orders, query, narrowing, self._outputs)
+        self._optional = [hop.attribute for hop in hops if hop.does == "may bind"]
 
     def cells(self, view: View, parameters: Mapping[str, Any]) -> list[Any] | None:
         """The whole result, row by row."""
         if parameters.keys() != self._parameters:
             return None
+        query = self._query
         try:
-            start, stop = self._span or span_of(self._query, parameters)
+            start, stop = self._span or span_of(query, parameters)
+            stop = 1 if query.is_grouped else stop
             constants = self._find(view, parameters)
-            wanted = 1 if self._query.is_grouped else stop
-            if self._rests:
-                self._rests -= 1
-            elif self._scan:
-                cells = self._scanned(self._scan, view, constants, parameters, wanted)
-                if cells is not None:
-                    return self._shaped_cells(cells, start, stop) or self._empty(
-                        view, constants, parameters
-                    )
-            found = self._search(Scope(view, _decline, MOST_ROWS), constants, parameters, wanted)
-            if found is None:
+            cells = self._scan.cells(view, constants, parameters, stop) if self._scan else None
+            if cells is None:
+                cells = self._probed(view, constants, parameters, start, stop)
+            elif start:
+                del cells[: start * query.shown]
+            if not cells:
                 return self._empty(view, constants, parameters)
-            columns = [found[slot] for slot in self._outputs]
-            if self._query.is_grouped:
-                return self._extreme(values_at_once(view, columns[0]))
-            return self._shaped(view, columns, start, stop)
         except (Declined, LeapError):
             return None
+        return self._extreme(cells) if query.is_grouped and len(cells) > 1 else cells
+
+    def _probed(
+        self,
+        view: View,
+        constants: dict[int, int],
+        parameters: Mapping[str, Any],
+        start: int,
+        stop: int | None,
+    ) -> list[Any]:
+        """The cells from the view itself. For MIN or MAX, values among which it is."""
+        found = self._search(Scope(view, decline, MOST_ROWS), constants, parameters, stop)
+        if found is None:
+            return []
+        columns = [found[slot] for slot in self._outputs]
+        if self._query.is_grouped:
+            return values_at_once(view, columns[0])
+        return self._shaped(view, columns, start, stop)
 
     def _empty(
         self, view: View, constants: dict[int, int], parameters: Mapping[str, Any]
@@ -156,8 +169,6 @@ class Page:
         return [] if all(any_match(view, *each) for each in searches) else None
 
     def _extreme(self, values: list[Any]) -> list[Any]:
-        if len(values) < 2:
-            return values
         return [(max if self._query.columns[0].aggregate == "MAX" else min)(values, key=total_key)]
 
     def _find(self, view: View, parameters: Mapping[str, Any]) -> dict[int, int]:
@@ -168,48 +179,11 @@ class Page:
             found[slot] = find(_key(parameters[name]))
         if 0 in found.values():
             raise Declined
-        return found
-
-    # From segments
-
-    def _scanned(
-        self,
-        scan: Scan,
-        view: View,
-        constants: dict[int, int],
-        parameters: Mapping[str, Any],
-        wanted: int | None,
-    ) -> list[Any] | None:
-        descending, width = self._descending, len(self._outputs)
-        if descending is None or wanted is None or wanted > MOST_ROWS:
-            wanted = MOST_ROWS + 1
-        scope = Scope(view, _decline, MOST_ROWS) if scan.needs_scope else None
-        try:
-            cells = scan.cells(view, scope, constants, parameters, bool(descending), wanted * width)
-        except Unsuited:
-            self._rests = RESTS
-            return None
-        if cells is not None and len(cells) > MOST_ROWS * width:
-            raise Declined
-        return cells
-
-    def _shaped_cells(self, cells: list[Any], start: int, stop: int | None) -> list[Any]:
-        query, width = self._query, len(self._outputs)
-        if query.is_grouped:
-            return self._extreme(cells)
-        if query.order:
-            keys = cells[query.order[0][0] :: width]
-            if self._descending is None or len(set(keys)) < len(keys):
-                rows = sorted_rows(list(zip(*[iter(cells)] * width, strict=True)), query.order)
-                cells = list(chain.from_iterable(rows[:stop]))
-        if width > query.shown or self._scan_may_repeat:
-            shown = list(zip(*[cells[n::width] for n in range(query.shown)], strict=True))
-            if len(set(shown)) < len(shown):
+        # No row would show that the name of such an attribute has gone out of use.
+        for slot in self._optional:
+            if not view.count(found[slot], 0, 0):
                 raise Declined
-            cells, width = list(chain.from_iterable(shown)), query.shown
-        return cells[start * width :] if start else cells
-
-    # From the view
+        return found
 
     def _search(
         self,
@@ -291,14 +265,20 @@ class Page:
     ) -> list[Any]:
         query = self._query
         if query.order:
-            keys = values_at_once(view, columns[query.order[0][0]])
+            keys = self._values(view, columns[query.order[0][0]])
             if self._descending is None or not is_strictly_sorted(keys, self._descending):
                 places = self._in_order(view, columns, keys, stop)
                 columns = [list(map(column.__getitem__, places)) for column in columns]
         rows = list(zip(*columns[: query.shown], strict=True))[:stop]
         if self._may_repeat and len(set(rows)) < len(rows):
             raise Declined
-        return values_at_once(view, list(chain.from_iterable(rows[start:])))
+        return self._values(view, list(chain.from_iterable(rows[start:])))
+
+    def _values(self, view: View, items: list[int]) -> list[Any]:
+        if not self._optional or 0 not in items:
+            return values_at_once(view, items)
+        stored = iter(values_at_once(view, list(filter(None, items))))
+        return [next(stored) if item else None for item in items]
 
     def _in_order(
         self, view: View, columns: list[list[int]], keys: list[Any], stop: int | None
@@ -313,6 +293,6 @@ class Page:
             del places[end:]
             if len({keys[place] for place in places}) == end:
                 return places
-        chosen = [values_at_once(view, [column[place] for place in places]) for column in columns]
+        chosen = [self._values(view, [column[place] for place in places]) for column in columns]
         ranked = sorted(zip(map(self._row_key, zip(*chosen, strict=True)), places, strict=True))
         return [place for _, place in ranked[:stop]]

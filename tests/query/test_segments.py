@@ -7,12 +7,13 @@ import sys
 from collections import Counter
 from contextlib import nullcontext
 from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
 
 import pytest
 
 import leapd
 from leapclient import ANY, InvalidValue, Triple
-from leapd.query import narrowing, pages
+from leapd.query import narrowing
 from leapd.query.segments import order, orders, scans
 from leapd.store.disk import durable
 from tests.query.stores import seeds
@@ -24,13 +25,17 @@ FAMILIES = {
     "texts": [a + b for a in ["", "a", "b", "é", "2", LONG] for b in ["", "\0", *"abcz\U0010ffff"]],
     "times": [START + timedelta(hours=6 * n) for n in range(60)],
     "zoned times": [START.replace(tzinfo=UTC) + timedelta(hours=6 * n) for n in range(60)],
+    "decimals": [*(Decimal(n) / 10 for n in range(-9, 50)), Decimal("3.00"), Decimal("Infinity")],
     "dates": [START.date() + timedelta(n) for n in range(60)],
 }
 STRANGERS = [3, "a", True, date(2020, 1, 5), datetime(2020, 1, 6), datetime(2020, 1, 7, tzinfo=UTC)]
-STRANGERS += ["2020-01-04", "2020-01-08T07:00+07:00", '"7"^^xsd:integer', '"b"@en']
-NOTES = [*"abc", 1, 2, 1.0, None] * 30 + [["a", "b"], {"k": 1}, Triple("a", "b", "c")]
+STRANGERS += [0.1, Decimal(3), "2020-01-04", "2020-01-08T07:00+07:00", '"7"^^xsd:integer', '"b"@en']
+NOTES = [*"abc", 1, 2, 1.0, None] * 20 + [["a", "b"], {"k": 1}, Triple("a", "b", "c")]
 
 FIELDS = ["", "", "kind OF x IS k1", "kind OF x IS $kind", "kind OF x IS ANY", "kind OF x IS $kind"]
+LINKS = ["OPTIONAL (note OF x IS n)"] * 3 + ["owner OF x IS k AND OPTIONAL (note OF k IS n)"]
+LINKS += ["owner OF x IS k AND note OF k IS n", "note OF (owner OF (owner OF x)) IS n"]
+LINKS += [f"note OF x IS n AND kind OF (owner OF x) IS {end}" for end in ("k1", "ANY")]
 TESTS = ["", "", "", "(t < $a)", "($a <= t)", "(t > $a) AND (t <= $b)", "(t = $a)", "(t > $a + 1)"]
 TESTS += ["STARTS_WITH(t, $a)", "(t < $a OR (t = $a AND x > $x))", "(n > 1)", '(n <> "a")']
 CLAUSES = [
@@ -50,14 +55,17 @@ CLAUSES = [
 def random_text(rng):
     if rng.random() < 0.1:
         return f"t | at OF ANY IS t {rng.choice([*CLAUSES[:2], *CLAUSES[-3:-1]])}"
-    elements = ["at OF x IS t", "note OF x IS n", rng.choice(FIELDS), rng.choice(TESTS)]
-    return f"x, t, n | {' AND '.join(filter(None, elements))} {rng.choice(CLAUSES)}"
+    note = rng.choice(["note OF x IS n"] * 5 + LINKS)
+    elements = ["at OF x IS t", note, rng.choice(FIELDS), rng.choice(TESTS)]
+    listed = "x, t, n, k" if " k " in note else "x, t, n"
+    return f"{listed} | {' AND '.join(filter(None, elements))} {rng.choice(CLAUSES)}"
 
 
 def record(rng, values):
     kind = rng.choice(["k0", "k1", "k1", ["k0", "k1"], None])
     at = rng.sample(values, rng.choice([1] * 6 + [0, 2]))
-    return {"at": at, "kind": kind, "note": rng.choice(NOTES)}
+    owner = [f"o{rng.randrange(70)}" for _ in range(rng.choice([1] * 30 + [0, 0, 2]))]
+    return {"at": at, "kind": kind, "owner": owner, "note": rng.choice(NOTES)}
 
 
 def change(db, rng, values):
@@ -75,7 +83,7 @@ def change(db, rng, values):
         case 6 | 7 | 8 | 9 | 10:
             db.erase("at", "stranger", ANY)
         case _:
-            fields = rng.sample(list(record(rng, values).items()), rng.randint(1, 3))
+            fields = rng.sample(list(record(rng, values).items()), rng.randint(1, 4))
             db.put(key, dict(fields))
 
 
@@ -85,7 +93,7 @@ def scanned(monkeypatch):
     for name in ("SHARE_OF_A_RANGE", "SHARE_OF_A_WALK"):
         monkeypatch.setattr(narrowing, name, 100)
     monkeypatch.setattr(narrowing, "WORTH_NARROWING", 0)
-    monkeypatch.setattr(pages, "RESTS", 0)
+    monkeypatch.setattr(scans, "RESTS", 0)
     counts, cells = Counter(), scans.Scan.cells
 
     def counting(*arguments):

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from datetime import UTC, date, datetime
+from decimal import Decimal
 from typing import Any
 
 from leaplang.pattern import Bound
+from leaplang.query.numbers import as_decimal
 
 Cut = tuple[Any, ...]
 """BOTTOM, TOP, or `(1, value, side)`. Cuts compare as tuples."""
@@ -29,13 +31,16 @@ def family_of(value: Any) -> object:
     if kind is str:
         # One that starts with a quote may be an RDF literal.
         return None if value[:1] == '"' else str
-    return float if kind is int or kind is float else date if kind is date else None
+    if kind is int or kind is float:
+        return float
+    return kind if kind is date or kind is Decimal else None
 
 
 def cuts_of(bound: Bound, constant: Any, family: object) -> tuple[Cut, Cut]:
     """The two between which the bound holds, for values of that family."""
     if family_of(constant) is not family:
-        constant = _as_time(constant, family)
+        is_number = family is Decimal and family_of(constant) is float
+        constant = as_decimal(constant) if is_number else _as_time(constant, family)
     relation = bound.relation
     if relation == "<":
         return BOTTOM, (1, constant, BEFORE if bound.is_strict else AFTER)

@@ -76,10 +76,14 @@ class Segment:
             numbers.insert(place, _sole(source(attribute, object_)))
         for attribute, column in self.decoded.items():
             item = object_ if attribute == ITSELF else _sole(source(attribute, object_))
-            cell: Any = view.identity(item) if item > 0 else UNUSUAL if item else None
-            cells.append(UNUSUAL if type(cell) in _COPIED else cell)
+            cells.append(cell_of(view, item) if item > 0 else UNUSUAL if item else None)
             column.insert(place, cells[-1])
         return weight_of(cells) + NUMBER_BYTES * len(self.items)
+
+
+def cell_of(view: View, item: int) -> Any:
+    identity = view.identity(item)
+    return UNUSUAL if type(identity) in _COPIED else identity
 
 
 def values_of(view: View, items: Sequence[int]) -> list[Any]:
