@@ -133,7 +133,7 @@ def test_they_agree_with_reading_everything(tmp_path, monkeypatch, scanned, seed
                 change(db, rng, values)
                 for text in rng.sample(texts, 4):
                     check(text)
-    assert scanned[True] > 10
+    assert seed or scanned[True] > 25
 
 
 NEWEST = "x, t, n | at OF x IS t AND note OF x IS n ORDER BY t DESC LIMIT 2"
