@@ -171,6 +171,18 @@ def test_pages_all_over_an_attribute_come_to_be_read_ahead(db, monkeypatch, scan
     assert scanned[True] > 150 and scanned[False] > 3
 
 
+@pytest.mark.parametrize("family", ["times", "zoned times", "dates", "decimals"])
+def test_a_bound_may_be_of_another_kind(scanned, family):
+    with leapd.open() as db:
+        db.make_many(("at", n, value) for n, value in enumerate(FAMILIES[family]))
+        for test in ["(t < $a)", "(t <= $a)", "(t = $a)", "(t > $a)", "STARTS_WITH(t, $a)"]:
+            text = f"x, t | at OF x IS t AND {test} ORDER BY t, x LIMIT 100"
+            for a in STRANGERS:
+                wanted = list(db.query(text.replace(test, f"NOT (NOT ({test}))"), {"a": a}))
+                assert [list(db.foreach(text, a=a)) for _ in range(3)] == [wanted] * 3, (test, a)
+    assert scanned[True] > 10
+
+
 def test_an_empty_page_keeps_its_errors_and_warnings(db):
     text = "x, t, n | at OF x IS t AND note OF x IS n AND (t > $a) AND (n < $b) ORDER BY t LIMIT 1"
     for low in [1, 2, 3, *[600] * 40]:

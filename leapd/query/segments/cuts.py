@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Any
 
@@ -15,6 +15,7 @@ BOTTOM: Cut = (0,)
 TOP: Cut = (2,)
 BEFORE, AFTER = 0, 1
 
+_TIMES = date, datetime, UTC
 _LAST_STEPPED = "\ud7fe"
 """After a later character may come a surrogate, or none."""
 
@@ -53,13 +54,17 @@ def cuts_of(bound: Bound, constant: Any, family: object) -> tuple[Cut, Cut]:
     return (1, constant, BEFORE), (1, constant[:-1] + chr(ord(constant[-1]) + 1), BEFORE)
 
 
-def _as_time(constant: Any, family: object) -> datetime:
-    """A test compares times with dates and ISO text too, and takes no zone for UTC."""
-    if family not in (datetime, UTC) or family_of(constant) not in (str, date, datetime, UTC):
+def _as_time(constant: Any, family: object) -> date:
+    """A test compares times, dates and ISO text with each other, and takes no zone for UTC."""
+    if family not in _TIMES or family_of(constant) not in (str, *_TIMES):
         raise Unsuited
     try:
-        time = datetime.fromisoformat(constant if type(constant) is str else constant.isoformat())
-        time = time.astimezone(UTC) if time.tzinfo else time
+        moment = datetime.fromisoformat(constant if type(constant) is str else constant.isoformat())
+        moment = moment.astimezone(UTC) if moment.tzinfo else moment
     except (ValueError, OverflowError):
         raise Unsuited from None
-    return time.replace(tzinfo=UTC if family is UTC else None)
+    if family is not date:
+        return moment.replace(tzinfo=UTC if family is UTC else None)
+    if moment.time() != time.min:
+        raise Unsuited
+    return moment.date()

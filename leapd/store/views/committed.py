@@ -180,15 +180,15 @@ class Committed:
         found = list(map(self._values.get, items))
         # For a few, the code that has just found a key is quicker, being in the processor's cache.
         if len(found) <= _FEW_ITEMS and found.count(None) <= _FEW_MISSING:
+            last: Identity | None = None
+            used = self.cache.items.bytes_used
             for place, known in enumerate(found):
                 if known is None:
-                    found[place] = read_now = self.identity(items[place])
-                    # Documents may be long, and need pauses between them.
-                    if type(read_now) is dict:
-                        break
-            else:
-                return found
-            found = list(map(self._values.get, items))
+                    if type(last) is dict and self.cache.items.bytes_used - used > LONG_RECORD:
+                        pause()
+                        used = self.cache.items.bytes_used
+                    found[place] = last = self.identity(items[place])
+            return found
         missing = sorted(set(items).difference(self._values))
         if not missing:
             return found
