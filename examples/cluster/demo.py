@@ -26,11 +26,13 @@ TILLS = 4
 def daemon(directory: Path, url: str, lease: float) -> Iterator[subprocess.Popen[bytes]]:
     options = ["--listen", "127.0.0.1:0", "--lease", f"{lease:g}"]
     command = [SCRIPTS / "leapd", directory, "--cluster", url, *options, "--log-level", "error"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
         try:
             print(f"$ leapd {directory.name} --cluster $URL", *options, "&")
-            if process.stdout.readline() != b"ready\n":
-                sys.exit(f"the daemon {directory.name} did not start")
+            while (line := process.stdout.readline().decode()) != "ready\n":
+                if not line:
+                    sys.exit(f"the daemon {directory.name} did not start")
+                print(line, end="")
             yield process
         finally:
             process.kill()
