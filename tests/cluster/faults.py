@@ -311,7 +311,7 @@ def _contents(node):
         with ThreadTask(tasks := ThreadTasks()), closing(Store(tasks, backup)) as store:
             view = store.latest()
             tables = {table: dict(view.scan(table, b"")) for table in Table}
-            # That of its last checkpoint, which each copy takes in its own time.
-            del tables[Table.META][POSITION_KEY]
+            # These two are as of the last checkpoint, which each copy takes in its own time.
+            del tables[Table.LOOKUP], tables[Table.META][POSITION_KEY]
             triples = sorted(chain.from_iterable(matches(view, 0, 0, 0)))
             return tables | {"triples": triples, "position": store.durable.log.end}
