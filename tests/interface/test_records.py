@@ -283,3 +283,12 @@ def test_put_many_replaces_what_its_erasures_made_for_a_new_key(scratch):
     scratch.attach("pass_on", on="erase", attribute="state")
     scratch.put_many({"old": {"state": "shut"}, "heir": {"state": "fresh"}})
     assert scratch.get("heir") == {"state": "fresh"}
+
+
+def test_a_page_that_is_asked_again_and_again_follows_each_write(db):
+    text = "x, t, n | at OF x IS t AND OPTIONAL (note OF x IS n) ORDER BY t DESC LIMIT 2"
+    db.put_many({f"o{n}": {"at": n, "note": "old"} for n in range(1000)})
+    for n in range(1000, 1008):
+        db.put(f"o{n}", {"at": n})
+        db.put(f"o{n - 1}", {"note": n})
+        assert list(db.query(text)) == [(f"o{n}", n, None), (f"o{n - 1}", n - 1, n)]
