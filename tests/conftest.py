@@ -31,6 +31,8 @@ def pytest_collection():
         return (yield)
     finally:
         gc.freeze()
+        # As in the daemon: most objects are gone before a collection would have visited them.
+        gc.set_threshold(20_000)
         gc.enable()
 
 
