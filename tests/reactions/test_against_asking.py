@@ -88,7 +88,7 @@ def test_random_reactions(seed, tmp_path, monkeypatch):
                         change(set(triples))
                         raise KeyError
                 elif mishap == 2:
-                    patched.setattr(Durable, "write", refuse)
+                    patched.setattr(Durable, "_commit", refuse)
                     change(set(triples))
             with monkeypatch.context() as patched:
                 if mishap == 3:

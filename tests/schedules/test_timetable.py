@@ -134,7 +134,7 @@ def test_a_refused_commit_loses_no_time(clock, tmp_path, monkeypatch):
         db.schedule("s", "ticks", "go", every=60)
         assert look(db) == []
         with monkeypatch.context() as full:
-            full.setattr(Durable, "write", refuse)
+            full.setattr(Durable, "_commit", refuse)
             for _ in range(3):
                 clock.let_pass(60)
                 assert look(db) == []
