@@ -89,13 +89,18 @@ class Collector:
             return
         allowed = self._heap_after_thaw + _SPARE_BYTES
         if heap_bytes() > (1.5 * allowed if is_idle else 3 * allowed + _SPARE_BYTES_WHEN_BUSY):
-            gc.unfreeze()
-            gc.collect()
-            gc.freeze()
-            # Python puts off a full collection until the objects have grown by a quarter since the
-            # last. This one counts none, so the next comes while it is still short.
-            gc.collect()
+            collect_all()
             self._has_frozen, self._heap_after_thaw = False, heap_bytes()
+
+
+def collect_all() -> None:
+    """Frees the cycles among frozen objects too, and freezes what is left. It cannot pause."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
+    # Python puts off a full collection until the objects have grown by a quarter since the last.
+    # This one counts none, so the next comes while it is still short.
+    gc.collect()
 
 
 def _collect_young() -> None:

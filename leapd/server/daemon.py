@@ -23,7 +23,7 @@ from leapd.engine import Engine, upkeep
 from leapd.host.folder import Folder
 from leapd.query.search import JOINS_FROM
 from leapd.server import access, listeners, systemd
-from leapd.server.collecting import Collector
+from leapd.server.collecting import Collector, collect_all
 from leapd.server.connections import Connections
 from leapd.server.greenlets import GreenTasks
 from leapd.server.listeners import Service
@@ -121,6 +121,8 @@ class _Daemon:
             _log.info("there is nothing to reload without --listen")
             return
         self._credentials.reload()
+        if self._member is not None:
+            self._member.node.hurry()
         if self._connections is not None:
             self._connections.admission.dismiss_all_but(self._credentials.tokens)
 
@@ -140,7 +142,7 @@ class _Daemon:
     async def _serve_round(
         self, tasks: GreenTasks, opened: ExitStack, for_life: trio.Nursery
     ) -> LeapError | None:
-        member = self._member
+        member, is_first = self._member, self._local is None
         try:
             engine = self._open(tasks, opened)
             if member is None:
@@ -155,6 +157,9 @@ class _Daemon:
             await tasks.run(engine.take_up_work)
         else:
             member.start(self._remote[0])
+            if not is_first:
+                # The last round's engine is a frozen cycle, with all of its caches.
+                collect_all()
         async with trio.open_nursery() as serving:
             for service in services:
                 serving.start_soon(listeners.accept_all, service, serving)
