@@ -102,20 +102,20 @@ class Appender:
         postgres, end = self._postgres, self._store.durable.log.end
         logged = Logged(Position(end.number + 1, self.mark), commits.as_one_record(changes))
         upload = None if logged.content is not None else self.uploads.begin()
+        is_stored = False
         try:
             size = _ROW_BYTES + len(logged.content or b"")
             if upload is not None:
-                size += pieces.upload(postgres, upload, commits.parts_of(changes, postgres.check))[
-                    0
-                ]
+                parts = commits.parts_of(changes, postgres.check)
+                size += pieces.upload(postgres, upload, parts).plain
             row = *logged.position, end.mark, logged.content, upload, size
             deadline = monotonic() + postgres.settings.lease
-            while not self._attempt(row, _Doubt(logged.position, upload)):
+            while not (is_stored := self._attempt(row, _Doubt(logged.position, upload))):
                 if monotonic() > deadline:
                     raise Away("the connection to PostgreSQL keeps breaking")
         finally:
             if self._doubt is None:
-                self.uploads.finish(upload)
+                self.uploads.finish(upload, is_stored)
         return logged
 
     def _attempt(self, row: tuple[bytes | int | None, ...], doubt: _Doubt) -> bool:
@@ -155,9 +155,9 @@ class Appender:
         """The engine has undone the write by now. If the log has it, the engine starts afresh."""
         assert self._doubt is not None
         upload = self._doubt.upload
-        if self._settle(postgres):
+        if is_stored := self._settle(postgres):
             self._step_down("a write that it had given up on was stored after all")
-        self.uploads.finish(upload)
+        self.uploads.finish(upload, is_stored)
 
     def disconnect(self) -> None:
         """Its idle connection may lead to a server that is gone."""

@@ -18,7 +18,7 @@ class Badge(NamedTuple):
     seed: str
     """Random."""
     tokens: str | None
-    """A digest of the node's tokens file, as it was when the node last read it."""
+    """A digest of the node's tokens file, as it last read it. None until its first start."""
 
     @classmethod
     def read(cls, path: str) -> Badge | None:

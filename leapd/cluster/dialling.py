@@ -9,7 +9,6 @@ from typing import Any
 from urllib.parse import quote
 
 import psycopg
-from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict
 
 from leapclient.errors import InvalidValue
@@ -21,16 +20,18 @@ _DEFAULTS = {
     "connect_timeout": ("PGCONNECT_TIMEOUT", "3"),
     "application_name": ("PGAPPNAME", "leapd"),
 }
-# A commit must not be acknowledged before it is flushed, whatever the server's default is.
+# A commit must not be acknowledged before it is flushed, whatever the server's default is. Which
+# time limits there are depends on its version.
 _SET_UP = """
-SELECT set_config('search_path', quote_ident({schema}), false),
-       set_config('lock_timeout', {lock_timeout}, false),
-       set_config('statement_timeout', '0', false),
-       set_config('client_min_messages', 'warning', false),
-       set_config('default_transaction_isolation', 'read committed', false),
-       set_config('synchronous_commit', CASE WHEN setting IN ('off', 'local') THEN 'on'
-                                             ELSE setting END, false)
-FROM current_setting('synchronous_commit') AS setting
+SET search_path = "{schema}";
+SET lock_timeout = {lock_timeout};
+SET client_min_messages = warning;
+SET default_transaction_isolation = 'read committed';
+SELECT set_config(name, 'on', false) FROM pg_settings
+WHERE name = 'synchronous_commit' AND setting IN ('off', 'local');
+SELECT set_config(name, '0', false) FROM pg_settings
+WHERE name IN ('statement_timeout', 'transaction_timeout', 'idle_session_timeout',
+               'idle_in_transaction_session_timeout');
 """
 
 
@@ -56,36 +57,27 @@ class Dialler:
         passwords = [self._options.get(name) for name in _SECRETS] + [os.environ.get("PGPASSWORD")]
         self._hidden = [form for each in passwords if each for form in (each, quote(each, safe=""))]
 
-    def connect(self, listens_to: str | None) -> psycopg.Connection[Any]:
+    def connect(self) -> psycopg.Connection[Any]:
         """It blocks, so call it on a thread."""
         try:
             connection = psycopg.connect(autocommit=True, client_encoding="UTF8", **self._options)
         except (psycopg.Error, UnicodeError) as error:
             raise Away(f"PostgreSQL cannot be reached: {self.shown(str(error))}") from None
-        try:
-            self._check_encryption(connection)
-            milliseconds = str(int(self.settings.lease * 500) + 1)
-            commands = sql.SQL(_SET_UP).format(
-                schema=self.settings.schema, lock_timeout=milliseconds
-            )
-            if listens_to is not None:
-                commands += sql.SQL("; LISTEN {}").format(sql.Identifier(listens_to))
-            connection.execute(commands)
-        except BaseException as error:
-            connection.close()
-            if isinstance(error, psycopg.Error):
-                raise Away(f"PostgreSQL cannot be used: {self.shown(str(error))}") from None
-            raise
-        return connection
-
-    def _check_encryption(self, connection: psycopg.Connection[Any]) -> None:
         host = connection.pgconn.hostaddr.decode().partition("%")[0]
         is_near = not host or ipaddress.ip_address(host).is_loopback
         if not (is_near or connection.pgconn.ssl_in_use or self._allow_plaintext):
+            connection.close()
             raise Away(
                 f"PostgreSQL at {host} is beyond this machine, and would not be encrypted; "
                 "add sslmode=verify-full to the URL, or say --allow-plaintext"
             )
+        return connection
+
+    def set_up(self, listens_to: str | None) -> str:
+        """The statements that a new connection runs first."""
+        milliseconds = int(self.settings.lease * 500) + 1
+        statements = _SET_UP.format(schema=self.settings.schema, lock_timeout=milliseconds)
+        return statements if listens_to is None else f'{statements}LISTEN "{listens_to}"'
 
     def shown(self, message: str) -> str:
         """libpq's message on one line, without its hints and without a password."""
@@ -93,19 +85,16 @@ class Dialler:
         text = " ".join(" ".join(dict.fromkeys(lines)).split())
         for secret in self._hidden:
             text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
-        return text.removeprefix("connection failed: ")
+        return text.removeprefix("connection failed: ").removeprefix("connection is bad: ")
 
 
 def _options_of(url: str) -> dict[str, Any]:
     try:
         options: dict[str, Any] = conninfo_to_dict(url)
+        is_malformed = not url.strip() or _has_split_password(url)
     except (psycopg.Error, UnicodeError):
-        options = {}
-    # Unescaped, a password's @ or / would make the rest of it pass for a host or a database.
-    has_split_password = "://" in url and any(
-        "@" in str(options.get(name, "")).lstrip("@") for name in ("host", "port", "dbname")
-    )
-    if not options or has_split_password:
+        is_malformed = True
+    if is_malformed:
         raise InvalidValue(
             "--cluster expects postgresql://USER:PASSWORD@HOST:PORT/DATABASE, in which "
             "@, /, : and % within a part are written as %40, %2F, %3A and %25"
@@ -116,3 +105,12 @@ def _options_of(url: str) -> dict[str, Any]:
         if variable not in os.environ:
             options.setdefault(name, value)
     return options
+
+
+def _has_split_password(url: str) -> bool:
+    """Unescaped, a password's @ or / would make the rest of it pass for a host or a database."""
+    if not url.startswith(("postgresql://", "postgres://")):
+        return False
+    parts = conninfo_to_dict(url.replace("%40", "%20"))
+    # The name of an abstract socket starts with one.
+    return any("@" in str(parts.get(name, "")).lstrip("@") for name in ("host", "port", "dbname"))

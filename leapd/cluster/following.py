@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from contextlib import closing, suppress
+from time import monotonic
 
 from leapclient.errors import LeapError
 from leapd.cluster import commits, pieces
@@ -41,17 +42,26 @@ class Follower:
         self._postgres.stop()
 
     def run(self) -> None:
-        postgres = self._postgres
+        postgres, failures = self._postgres, 0
         with closing(postgres), suppress(Away):
             while not postgres.is_stopped:
                 try:
                     self._step()
+                    self.fault, failures = None, 0
+                except Away as away:
+                    # One broken connection is no trouble, if the next can be opened at once.
+                    if (failures := failures + 1) > 1:
+                        self._rest(away.message, postgres.settings.retry)
                 except Exception as error:
-                    if not isinstance(error, Away | LeapError) and self.fault is None:
+                    if not isinstance(error, LeapError) and self.fault is None:
                         _log.exception("following failed, through a fault in leapd")
-                    is_ours = not isinstance(error, Away)
-                    self.fault = f"{'this copy cannot store a commit: ' * is_ours}{error}"
-                    postgres.nap(postgres.settings.beat / (1 if is_ours else 5))
+                    self._rest(f"this copy cannot store a commit: {error}", postgres.settings.beat)
+
+    def _rest(self, fault: str, seconds: float) -> None:
+        """It takes its whole time, since word of each new commit wakes the task."""
+        self.fault, until = fault, monotonic() + seconds
+        while (left := until - monotonic()) > 0:
+            self._postgres.nap(left)
 
     def _step(self) -> None:
         postgres, log = self._postgres, self._store.durable.log
@@ -68,7 +78,6 @@ class Follower:
             if not rows or log.end.number != rows[-1][0]:
                 # The log has been trimmed, or has gone back. The next heartbeat finds out which.
                 self.known = log.end.number if self.known == known else self.known
-        self.fault = None
 
     def _apply(self, logged: Logged, upload: int) -> None:
         postgres = self._postgres

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import secrets
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from time import monotonic
 from zlib import crc32
 
@@ -33,7 +34,7 @@ VALUES ($7, $8, $7, $9, $7, $10)
 
 def join(postgres: Postgres, path: str, first_tokens: Callable[[], bytes]) -> Badge:
     """For a daemon that starts. If PostgreSQL is away, one that has a copy starts all the same."""
-    deadline = monotonic() + postgres.settings.lease
+    deadline = math.inf
     with closing(postgres):
         while True:
             try:
@@ -44,6 +45,8 @@ def join(postgres: Postgres, path: str, first_tokens: Callable[[], bytes]) -> Ba
                 postgres.close()
                 if (badge := Badge.read(path)) is not None and directory.has_database(path):
                     return badge
+                # From the first failure on, since it may have ended a long download.
+                deadline = min(deadline, monotonic() + postgres.settings.lease)
                 if monotonic() > deadline or postgres.is_stopped:
                     raise StorageError(f"cannot join the cluster: {away.message}") from None
             postgres.tasks.current.block(_SECONDS_BETWEEN_TRIES)
@@ -51,14 +54,17 @@ def join(postgres: Postgres, path: str, first_tokens: Callable[[], bytes]) -> Ba
 
 def fetch_again(postgres: Postgres, path: str, on_trouble: Callable[[str], None]) -> None:
     """For a node that has fallen behind the log's start. It tries until it is stopped."""
-    with closing(postgres):
-        while not postgres.is_stopped:
+    with closing(postgres), suppress(Away):
+        while True:
             try:
                 _prepare(postgres, path)
                 return
-            except Away as away:
-                on_trouble(away.message)
-            postgres.tasks.current.block(_SECONDS_BETWEEN_TRIES)
+            except (Away, StorageError) as error:
+                postgres.check()
+                on_trouble(error.message)
+                # With a full disk, each try may download most of the snapshot.
+                is_away = isinstance(error, Away)
+            postgres.nap(_SECONDS_BETWEEN_TRIES if is_away else postgres.settings.lease)
 
 
 def _seed(postgres: Postgres, path: str, first_tokens: Callable[[], bytes]) -> None:

@@ -30,7 +30,6 @@ from leapd.tasks import Signal
 _log = logging.getLogger("leapd.cluster")
 
 _SHORTEST_REST = 0.02
-_RETRIES_IN_BEAT = 5
 
 
 class Host(Protocol):
@@ -170,7 +169,7 @@ class Node:
                 self._appender.disconnect()
             if not self._postgres.is_stopped:
                 self._note_trouble(away.message)
-            return self.settings.beat / _RETRIES_IN_BEAT
+            return self.settings.retry
         finally:
             self._beats_done += 1
             self._changed.notify()
@@ -197,7 +196,7 @@ class Node:
             self._host.has_published(tokens)
         if appender is not None and appender.has_given_up:
             appender.settle_late(postgres)
-        sent, position = monotonic(), self._store.durable.log.end
+        sent, position, floor = monotonic(), self._store.durable.log.end, self.floor
         mark = appender.mark if appender is not None and self._ending is None else None
         is_renewed, head = self._lease.beat(postgres, mark, position, self.trouble)
         self._nodes = self._lease.nodes(postgres, head)
@@ -207,6 +206,10 @@ class Node:
             if appender is not None:
                 self._end("the log has lost some of its commits")
             raise Away(schema.gone_back(position, head))
+        if head.commit < floor:
+            # The copy is not ahead, so it can go on. But it would wait for that commit in vain.
+            _log.error("the log has gone back in time, from commit %d to %d", floor, head.commit)
+            self.floor = head.commit
         self._note_head(head)
         if appender is None:
             return self._as_follower(head, sent)

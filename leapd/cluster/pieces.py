@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import count
+from typing import NamedTuple
 
 from leapd.cluster.dialling import Away
 from leapd.cluster.postgres import Postgres
@@ -33,6 +34,8 @@ class Uploads:
     """Numbers the uploads of one term. Those of a later term are all higher."""
 
     def __init__(self, term: int) -> None:
+        self.has_waste = False
+        """Whether one has been given up since the trimmer last removed pieces."""
         self._next = term << 32
         self._unfinished: set[int] = set()
 
@@ -46,12 +49,19 @@ class Uploads:
         self._next += 1
         return number
 
-    def finish(self, number: int | None) -> None:
-        self._unfinished.discard(number)
+    def finish(self, number: int | None, is_named: bool) -> None:
+        if number is not None:
+            self._unfinished.remove(number)
+            self.has_waste |= not is_named
 
 
-def upload(postgres: Postgres, number: int, stream: Iterable[bytes]) -> tuple[int, int]:
-    """Gives its size, before and after compression. When it returns, all of it is durable."""
+class Size(NamedTuple):
+    plain: int
+    compressed: int
+
+
+def upload(postgres: Postgres, number: int, stream: Iterable[bytes]) -> Size:
+    """When it returns, all of it is durable."""
     size = stored = places = 0
     for piece in _cut(stream, postgres):
         packed = postgres.aside(partial(zlib.compress, piece, 1))
@@ -59,7 +69,7 @@ def upload(postgres: Postgres, number: int, stream: Iterable[bytes]) -> tuple[in
         size, stored, places = size + len(piece), stored + len(packed), places + 1
     if not postgres.run(_PUT_LAST, number, places, seconds=postgres.settings.lease * 4):
         raise Away("PostgreSQL has lost a part of what was being sent to it")
-    return size, stored
+    return Size(size, stored)
 
 
 def _cut(stream: Iterable[bytes], postgres: Postgres) -> Iterator[bytes]:

@@ -78,7 +78,9 @@ class Postgres:
         self._is_unread = True
 
     def script(self, statements: str, seconds: float | None = None) -> None:
-        link = self._ready()
+        self._run_script(self._ready(), statements, seconds)
+
+    def _run_script(self, link: PGconn, statements: str, seconds: float | None = None) -> None:
         try:
             link.send_query(statements.encode())
         except psycopg.Error as error:
@@ -87,7 +89,10 @@ class Postgres:
 
     def notifications(self, seconds: float) -> list[bytes]:
         """Waits until there are some, the time is up, or the task is woken."""
-        link = self._linked()
+        is_new, link = self._connection is None, self._linked()
+        if is_new:
+            # The task may have been woken while it was connecting.
+            return []
         if not (found := list(iter(link.notifies, None))):
             self._wait(link, False, seconds)
             try:
@@ -137,10 +142,18 @@ class Postgres:
         if self.is_stopped:
             raise Away(_STOPPING)
         if self._connection is None:
-            self._connection = self.aside(lambda: self._dialler.connect(self._listens_to))
-            self._connection.pgconn.notice_handler = self._note_warning
-            self._connection.pgconn.nonblocking = 1
+            self._connection = self.aside(self._dialler.connect)
+            self._set_up(self._connection.pgconn)
         return self._connection.pgconn
+
+    def _set_up(self, link: PGconn) -> None:
+        link.notice_handler, link.nonblocking = self._note_warning, 1
+        try:
+            self._run_script(link, self._dialler.set_up(self._listens_to))
+        except Away as away:
+            self.close()
+            # The caller's own statement was never sent, so it is in no doubt.
+            raise Away(away.message) from None
 
     def _ready(self) -> PGconn:
         """Replaces a connection that ended while it was idle, so that nothing is sent in vain."""

@@ -22,3 +22,8 @@ class ClusterSettings:
     def beat(self) -> float:
         """The seconds between two heartbeats."""
         return min(self.lease, self.staleness) / 5
+
+    @property
+    def retry(self) -> float:
+        """The seconds between two tries to reach a PostgreSQL that is away."""
+        return min(self.beat, 1) / 5

@@ -53,7 +53,7 @@ DELETE FROM terms WHERE term IN (SELECT term FROM terms ORDER BY term DESC OFFSE
 
 def upload(postgres: Postgres, number: int, path: str) -> int:
     """Sends the files of a database that nobody is writing, and gives the bytes that they take."""
-    return pieces.upload(postgres, number, _contents(path))[1]
+    return pieces.upload(postgres, number, _contents(path)).compressed
 
 
 def _contents(path: str) -> Iterator[bytes]:
@@ -95,9 +95,11 @@ class Trimmer:
         self._is_working = False
         self._rests_until = 0.0
         self._removed_up_to = -1
+        self._in_doubt: list[int] = []
+        """Whole snapshots that a statement whose answer was lost may yet name."""
 
     def look(self, head: Head) -> None:
-        is_untidy = self._removed_up_to < head.snapshot_commit
+        is_untidy = self._removed_up_to < head.snapshot_commit or self._uploads.has_waste
         is_free = not self._is_working and monotonic() > self._rests_until
         if is_free and (is_untidy or self._is_due(head)):
             self._is_working = True
@@ -113,9 +115,11 @@ class Trimmer:
         leases = 1
         try:
             with closing(self._postgres):
-                if is_due := self._is_due(head):
+                # Waste goes first, or snapshots that keep failing would fill PostgreSQL's disk.
+                self._trim()
+                if self._is_due(head):
                     self._take_snapshot(head)
-                self._trim(is_due)
+                    self._trim()
         except (Away, LeapError, OSError) as error:
             leases = _LEASES_AFTER_FAILURE
             if not self._postgres.is_stopped:
@@ -125,28 +129,45 @@ class Trimmer:
             self._rests_until = monotonic() + leases * self._postgres.settings.lease
 
     def _take_snapshot(self, head: Head) -> None:
-        postgres, number = self._postgres, self._uploads.begin()
+        postgres, uploads = self._postgres, self._uploads
+        number, is_whole = uploads.begin(), False
         try:
-            with directory.temporary_in(self._path) as copy:
-                self._store.copy_to(copy)
-                commit = postgres.aside(partial(opening.identify, copy))[1].number
-                size = upload(postgres, number, copy)
-                # To remove a large file takes long.
-                postgres.aside(partial(directory.remove_database, copy))
-        except BaseException:
-            self._uploads.finish(number)
+            commit, size = self._upload_copy(number)
+            is_whole = True
+            postgres.run(_NAME_SNAPSHOT, self._mark, number, commit, size, head.grown)
+        except BaseException as error:
+            if is_whole and isinstance(error, Away) and error.is_in_doubt:
+                self._in_doubt.append(number)
+            else:
+                uploads.finish(number, is_named=False)
             raise
-        # If this fails it may yet be done, so the upload must be kept for the rest of the term.
-        postgres.run(_NAME_SNAPSHOT, self._mark, number, commit, size, head.grown)
-        self._uploads.finish(number)
+        uploads.finish(number, is_named=True)
+        # No earlier one can be named any more, and the snapshot before is waste too.
+        while self._in_doubt:
+            uploads.finish(self._in_doubt.pop(), is_named=False)
+        uploads.has_waste = True
         _log.info("took a snapshot at commit %d, of %.1f MB", commit, size / 1e6)
 
-    def _trim(self, has_new_snapshot: bool) -> None:
+    def _upload_copy(self, number: int) -> tuple[int, int]:
+        """Gives the copy's commit, and the bytes that it takes in PostgreSQL."""
         postgres = self._postgres
+        with directory.temporary_in(self._path) as copy:
+            self._store.copy_to(copy)
+            try:
+                commit = postgres.aside(partial(opening.identify, copy))[1].number
+                return commit, upload(postgres, number, copy)
+            finally:
+                # To remove a large file takes long.
+                self._store.tasks.in_thread(partial(directory.remove_database, copy))
+
+    def _trim(self) -> None:
+        postgres, uploads = self._postgres, self._uploads
         for (trimmed,) in postgres.run(_TRIM, self._mark):
-            if has_new_snapshot or trimmed > self._removed_up_to:
+            if uploads.has_waste or trimmed > self._removed_up_to:
+                # If this fails, the next look tries again.
+                uploads.has_waste, self._removed_up_to = False, -1
                 postgres.run(_REMOVE_COMMITS, seconds=LONG_SECONDS)
-                postgres.run(_REMOVE_PIECES, self._uploads.first_unfinished, seconds=LONG_SECONDS)
+                postgres.run(_REMOVE_PIECES, uploads.first_unfinished, seconds=LONG_SECONDS)
                 postgres.run(_REMOVE_TERMS)
                 postgres.script("VACUUM (SKIP_LOCKED) log, pieces", LONG_SECONDS)
                 self._removed_up_to = trimmed

@@ -272,6 +272,7 @@ class NodeRequests(NotingRequests):
         self._wait_for_room.cancel()
 
     async def _connect(self, way: Way) -> bool:
+        """False if the first request must wait."""
         upstream, session = Upstream(way), self.session
         caller = {"grant": self._grant, "kinds": self.knows_kinds}
         greeting = self._ways.greeting() | caller | {"exact_names": session.exact_names}
@@ -280,7 +281,8 @@ class NodeRequests(NotingRequests):
         except (AccessDenied, LimitExceeded) as refusal:
             if self._waiting and self._refuse(request := self._waiting[0], refusal):
                 self._forget(request)
-            return True
+                return True
+            return False
         except LeapError as error:
             self._unreachable = f"the leader, {way.address}, cannot be reached: {error.message}"
             self._node.hurry()
