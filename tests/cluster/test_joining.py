@@ -5,6 +5,7 @@ import signal
 import tarfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import quote
 
 import pytest
 import trustme
@@ -115,6 +116,31 @@ def test_tokens_are_the_clusters_and_any_node_can_replace_them(cluster, postgres
     assert lets_in(first, new) and not lets_in(first, old) and not lets_in(second, old)
 
 
+def test_a_tokens_file_that_was_made_while_the_node_was_down_replaces_the_tokens(cluster):
+    first, second = cluster.add(), cluster.add()
+    second.stop()
+    (second.directory / "leapd.tokens").touch(0o600)
+    (second.directory / "leapd.tokens").write_text(f"read-write {(new := 'n' * 20)}\n")
+    second.start()
+    with leapclient.connect(f"leap://{second.address}", token=new) as db:
+        assert db.make("a", "b", "c")
+    with pytest.raises(AccessDenied):
+        leapclient.connect(f"leap://{second.address}", token=first.token("read-write"))
+
+
+def test_a_withdrawn_token_cannot_write_through_a_node_that_has_not_heard_of_it(cluster, postgres):
+    leader = cluster.add()
+    deaf = cluster.add("--lease", 0.3, cables_to=[postgres])
+    with cluster.connect(deaf) as db, cluster.connect(leader) as direct:
+        deaf.cut_off()
+        (leader.directory / "leapd.tokens").write_text(f"read-write {'n' * 20}\n")
+        leader.process.send_signal(signal.SIGHUP)
+        with pytest.raises((AccessDenied, ConnectionFailed)):
+            direct.interrogate("nothing", timeout=60)
+        with pytest.raises(Unavailable, match="does not know the caller's token"):
+            db.make("a", "b", "c")
+
+
 def test_nodes_talk_over_tls_and_check_the_certificate(new_cluster, postgres, tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
@@ -145,6 +171,25 @@ def test_tables_of_a_later_release_are_refused(cluster, postgres, tmp_path):
     cluster.add().stop()
     postgres.ask(f"UPDATE {cluster.schema}.cluster SET version = 2")
     assert "has version 2 and format 2" in start_refused(cluster, tmp_path / "node0")
+
+
+@pytest.mark.parametrize("form", ["url", "pairs", "environment"])
+def test_each_form_of_a_connection_string_serves_a_role_with_few_rights(
+    new_cluster, postgres, form
+):
+    role, database, place = f"role_{form}", f"a@b é {form}", postgres.directory
+    postgres.ask(f"CREATE ROLE {role} LOGIN")
+    postgres.ask(f"ALTER ROLE {role} SET idle_in_transaction_session_timeout = 1")
+    postgres.ask(f'CREATE DATABASE "{database}" OWNER {role} ENCODING LATIN1 TEMPLATE template0')
+    variables = {"PGHOST": place, "PGPORT": 5432, "PGUSER": role, "PGDATABASE": database}
+    url = {
+        "url": f"postgresql://{role}:p%40ss@:5432/{quote(database)}?host={place}",
+        "pairs": f"host={place} port=5432 user={role} dbname='{database}' password=a://b@c",
+        "environment": "postgresql://",
+    }[form]
+    node = new_cluster(url, "--lease", 30).add(**(variables if form == "environment" else {}))
+    with node.connect() as db:
+        assert db.make("日本", "é", 1)
 
 
 def test_the_password_is_never_shown(cluster, tmp_path):

@@ -47,15 +47,13 @@ class ClusterCredentials(Credentials):
         return self._own
 
     def note_start(self, badge: Badge) -> None:
-        """A file that was edited while the node was down counts as reloaded.
+        """A file that was made or edited while the node was down counts as reloaded.
 
         Any other is passed over, or a node's old file would bring back tokens that were withdrawn.
         """
-        if self._own is None:
-            return
         if badge.tokens is None:
-            self._remember(self._own)
-        elif badge.tokens != _digest(self._own):
+            self._remember(self._own or b"")
+        elif self._own is not None and badge.tokens != _digest(self._own):
             self.unpublished = self._own
 
     def _reload_tokens(self) -> None:
@@ -111,7 +109,10 @@ class ClusterCredentials(Credentials):
             case str(secret), None if self._is_secret(secret):
                 return None
             case str(secret), [bytes(digest), bool(readonly)] if self._is_secret(secret):
-                return Grant(digest, readonly)
+                # One of the two nodes may not have heard of a change yet, so it is worth a retry.
+                if (grant := self.tokens.find(digest)) != Grant(digest, readonly):
+                    raise ConnectionFailed("it does not know the caller's token")
+                return grant
         raise AccessDenied("the secret is not this cluster's")
 
     def _is_secret(self, shown: str) -> bool:
