@@ -272,9 +272,14 @@ def may_change_anything(each: object) -> bool:
 
 def has_effects(*roots: object) -> bool:
     return any(
-        runs_program(each) or (isinstance(each, Assign) and not is_temporary(each.target))
-        for each in walk(*roots)
+        runs_program(each) or not all(map(is_temporary, _written_by(each))) for each in walk(*roots)
     )
+
+
+def _written_by(each: object) -> list[Location]:
+    if isinstance(each, Iterate):
+        return [*each.targets] if isinstance(each.targets, list) else [each.targets]
+    return [each.target] if isinstance(each, Assign) else []
 
 
 def is_temporary(location: Location) -> bool:
@@ -282,11 +287,8 @@ def is_temporary(location: Location) -> bool:
 
 
 def changed_variables(*roots: object) -> set[Variable]:
-    """The simple variables that these assign to, or give away a reference to."""
+    """The simple variables that these assign to, bind in a loop, or give away a reference to."""
     locations: list[Location] = []
     for each in walk(*roots):
-        if isinstance(each, Assign):
-            locations.append(each.target)
-        elif isinstance(each, Reference):
-            locations.append(each.location)
+        locations += [each.location] if isinstance(each, Reference) else _written_by(each)
     return {each.variable for each in locations if isinstance(each, Local)}

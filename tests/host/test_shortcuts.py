@@ -96,6 +96,14 @@ def test_an_itemvar_ends_with_the_last_item_found_or_as_it_was(body, printed):
     assert run(source) == f"6 {printed};" * 4
 
 
+def test_an_inner_loop_on_the_same_itemvar_leaves_the_outer_one_its_last_item():
+    source = f"""{DECLARATIONS} {FILLING}
+        MAKE link OF n[0] IS n[3]; MAKE link OF n[1] IS n[5];
+        FOREACH x | link OF n[0] IS x DO FOREACH x | link OF n[1] IS x DO k ← DATUM(x);
+        PRINT(k, " ", DATUM(x))"""
+    assert run(source) == "5 3"
+
+
 def test_an_itemvar_may_be_bound_in_one_run_and_free_in_the_next():
     source = f"""{DECLARATIONS} {FILLING}
         FOR i ← 1 STEP 1 UNTIL 3 DO MAKE link OF n[0] IS n[i];
