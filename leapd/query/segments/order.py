@@ -113,12 +113,16 @@ class Order:
             if segment := self._segment_with(value):
                 self.weight -= segment.remove(value, object_)
 
-    def insert(self, view: View, object_: int, values: Iterable[Any], source: Source) -> None:
+    def insert(self, view: View, object_: int, values: Iterable[Any], source: Source) -> int:
+        """Gives the weight of the new rows."""
+        added = 0
         for value in values:
             if segment := self._segment_with(value):
-                self.weight += segment.insert(view, value, object_, source)
+                added += segment.insert(view, value, object_, source)
                 if len(segment.values) > _GROWTH * ROWS:
                     self._drop(segment)
+        self.weight += added
+        return added
 
     def _drop(self, segment: Segment) -> None:
         self.segments.remove(segment)

@@ -7,7 +7,7 @@ from operator import attrgetter
 from leapclient.errors import LeapError
 from leapd.query.segments.cuts import Unsuited
 from leapd.query.segments.order import Order
-from leapd.query.segments.segment import Source
+from leapd.query.segments.segment import MOST_TEXT, Source
 from leapd.store.disk.log import Position
 from leapd.store.store import Store
 from leapd.store.views.draft import Draft
@@ -110,6 +110,7 @@ def _corrected(order: Order, objects: set[int], changes: Draft, view: View) -> b
     def stored(attribute: int, object_: int) -> list[int]:
         return view.values(attribute, object_, _MOST_VALUES)
 
+    added = 0
     try:
         for object_ in objects:
             # All the triples of a new item are in the commit, which is quicker to ask.
@@ -122,7 +123,9 @@ def _corrected(order: Order, objects: set[int], changes: Draft, view: View) -> b
                 order.remove(object_, map(changes.base.identity, lost))
             if not is_new:
                 order.remove(object_, values)
-            order.insert(view, object_, values, source)
+            added += order.insert(view, object_, values, source)
+            if added > MOST_TEXT:
+                return False
     except (Unsuited, LeapError):
         return False
     return True

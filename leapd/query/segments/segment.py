@@ -21,6 +21,9 @@ ITSELF = 0
 UNUSUAL = object()
 """A cell for several values, or for one of which each caller needs a copy."""
 NUMBER_BYTES, _CELL_BYTES = 8, 64
+MOST_TEXT = 2**20
+"""How many characters one column may read, or one commit may add to an order."""
+_READ_AT_ONCE = 32
 _COPIED = frozenset([dict, Triple, Bracket])
 
 Source = Callable[[int, int], Collection[int]]
@@ -76,6 +79,9 @@ class Segment:
             numbers.insert(place, _sole(source(attribute, object_)))
         for attribute, column in self.decoded.items():
             item = object_ if attribute == ITSELF else _sole(source(attribute, object_))
+            if item > 0 and type(view.identity(item)) is dict:
+                # It adds no weight, so nothing else would limit how many are decoded.
+                raise Unsuited
             cells.append(cell_of(view, item) if item > 0 else UNUSUAL if item else None)
             column.insert(place, cells[-1])
         return weight_of(cells) + NUMBER_BYTES * len(self.items)
@@ -87,10 +93,19 @@ def cell_of(view: View, item: int) -> Any:
 
 
 def values_of(view: View, items: Sequence[int]) -> list[Any]:
-    try:
-        return naming.values_at_once(view, items)
-    except naming.MustPause:
-        raise Unsuited from None
+    """It reads about a page's worth at a time, to give up early if they are long."""
+    values: list[Any] = []
+    length = 0
+    for start in range(0, len(items), _READ_AT_ONCE):
+        try:
+            some = naming.values_at_once(view, items[start : start + _READ_AT_ONCE])
+        except naming.MustPause:
+            raise Unsuited from None
+        length += sum(map(length_hint, some))
+        if length > MOST_TEXT:
+            raise Unsuited
+        values += some
+    return values
 
 
 def weight_of(cells: list[Any]) -> int:
