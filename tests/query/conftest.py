@@ -1,10 +1,12 @@
 import math
+from collections import Counter
 
 import pytest
 
-from leapd.query import search
+from leapd.query import narrowing, search
 from leapd.query.running import batches, coding, joins, tables, triple_joins
 from leapd.query.running.columns import codebook, evaluating, sorting
+from leapd.query.segments import scans
 from leapd.store.model import relation
 from leapd.store.views import item_columns
 
@@ -33,3 +35,20 @@ def path(request, monkeypatch):
     if request.param != "joins":
         monkeypatch.setattr(tables, "MOST_RECENT", 5)
     return request.param
+
+
+@pytest.fixture
+def scanned(monkeypatch):
+    """Counts the pages that came from segments. All that may be narrowed is."""
+    for name in ("SHARE_OF_A_RANGE", "SHARE_OF_A_WALK"):
+        monkeypatch.setattr(narrowing, name, 100)
+    monkeypatch.setattr(narrowing, "WORTH_NARROWING", 0)
+    monkeypatch.setattr(scans, "RESTS", 0)
+    counts, cells = Counter(), scans.Scan.cells
+
+    def counting(*arguments):
+        counts[bool(found := cells(*arguments))] += 1
+        return found
+
+    monkeypatch.setattr(scans.Scan, "cells", counting)
+    return counts

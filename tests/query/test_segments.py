@@ -4,7 +4,6 @@ import math
 import random
 import subprocess
 import sys
-from collections import Counter
 from contextlib import nullcontext
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
@@ -14,7 +13,7 @@ import pytest
 import leapd
 from leapclient import ANY, InvalidValue, Triple
 from leapd.query import narrowing
-from leapd.query.segments import order, orders, scans
+from leapd.query.segments import order, orders
 from leapd.store.disk import durable
 from tests.query.stores import seeds
 
@@ -85,23 +84,6 @@ def change(db, rng, values):
         case _:
             fields = rng.sample(list(record(rng, values).items()), rng.randint(1, 4))
             db.put(key, dict(fields))
-
-
-@pytest.fixture
-def scanned(monkeypatch):
-    """Counts the pages that came from segments. All that may be narrowed is."""
-    for name in ("SHARE_OF_A_RANGE", "SHARE_OF_A_WALK"):
-        monkeypatch.setattr(narrowing, name, 100)
-    monkeypatch.setattr(narrowing, "WORTH_NARROWING", 0)
-    monkeypatch.setattr(scans, "RESTS", 0)
-    counts, cells = Counter(), scans.Scan.cells
-
-    def counting(*arguments):
-        counts[bool(found := cells(*arguments))] += 1
-        return found
-
-    monkeypatch.setattr(scans.Scan, "cells", counting)
-    return counts
 
 
 @pytest.mark.parametrize("seed", seeds(1))
@@ -237,3 +219,20 @@ def test_they_keep_to_their_budget_and_go_when_nobody_reads_them(db, monkeypatch
     for n in range(40):
         db.put("new", {"at": n})
     assert not shortcuts.size_in_bytes
+
+
+def test_long_values_beyond_a_page_are_neither_read_nor_kept(tmp_path, scanned):
+    with leapd.open(tmp_path) as db:
+        notes = [f"n{n}".ljust(0 if n > 290 else 40_000) for n in range(300)]
+        db.put_many({f"o{n}": {"at": n, "note": note} for n, note in enumerate(notes)})
+    with leapd.open(tmp_path) as db:
+        assert newest(db) == [("o299", 299, "n299"), ("o298", 298, "n298")]
+        assert db._link._engine.store.durable.committed.cache.size_in_bytes < 3 * 2**20
+        assert db._link._engine.shortcuts.size_in_bytes < 2**20
+
+
+@pytest.mark.parametrize("note", ["n" * 2**16, {"k": 1}], ids=["text", "document"])
+def test_a_commit_that_would_decode_much_drops_the_order(db, note):
+    db.put_many({f"o{n}": {"note": note} for n in range(500, 520)})
+    assert not db._link._engine.shortcuts.size_in_bytes
+    assert newest(db) == [("o599", 599, "n599"), ("o598", 598, "n598")]
