@@ -54,6 +54,8 @@ class Connection(ABC):
         self._next_look = 0.0
         self.always_looks = False
         """Whether it is worth a system call for each request to find a loss before sending."""
+        self.node: object = None
+        """Which node of a cluster it has reached. Behind a load balancer no address tells."""
         self._longest_silence = 0.0
         """If it is not 0, a node that owes a reply and is silent for so long is given up."""
         self._silent_since: float | None = None
@@ -153,6 +155,7 @@ class Connection(ABC):
         self._longest_silence = welcome[0].get("silence", 0)
         if "cluster" in welcome[0]:
             self.exchange.progress = route.progress_in(welcome[0]["cluster"])
+            self.node = welcome[0].get("node")
         route.reached()
 
     def _take_reply(self, request: int) -> Reply:
@@ -247,6 +250,9 @@ class RemoteStream:
         self._is_last = False
         self._seconds = 0.0
         self._was_asked_earlier = False
+
+    def is_on(self, connection: Connection | None) -> bool:
+        return self._connection is connection
 
     def request(self, timeout: float | None = None) -> None:
         self._seconds = seconds_of(timeout)

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Generic, Literal, TypeVar
 
-from leapclient.connection import Connection
+from leapclient.connection import Connection, RemoteStream
 from leapclient.errors import ConnectionFailed, LeapError, StorageError, Unavailable
 from leapclient.forks import watch_for_fork
 from leapclient.patience import Patience
 from leapclient.routes import Route, in_doubt
-from leapclient.state import WRITE, Block, State, kind_of, step_out
+from leapclient.state import READ, WRITE, Block, State, Turn, kind_of, step_out
 from leapclient.steps import Steps, outcomes_of
 
 C = TypeVar("C", bound=Connection)
@@ -174,6 +174,8 @@ class RemoteLink(ABC, Generic[C]):
         """The connection on which the caller may send now, or what it needs first."""
         state = self.state
         turn = state.turn(operation, handle, not state.blocks and self._connection.is_lost())
+        if state.has_snapshots and (other := self._turn_for_snapshot(turn, operation, handle)):
+            return other
         if turn == "send":
             is_lost = operation == "begin" and self._connection.exchange.failure is not None
             return "connect" if is_lost and state.is_beginning(handle) else self._connection
@@ -182,6 +184,22 @@ class RemoteLink(ABC, Generic[C]):
         if self._second is not None and not self._second.is_lost():
             return self._second
         return "wait" if self._refused_during in state.blocks else "aside"
+
+    def _turn_for_snapshot(self, turn: Turn, call: str, handle: Block | None) -> C | Need | None:
+        """Only its own node knows a snapshot, and the two connections may lead to two nodes."""
+        first, second = self._connection, self._second
+        if second is None or second.node == first.node or call not in ("at", READ):
+            return None
+        block = self.state.surrounding(handle)
+        stream = block and block.snapshot and block.snapshot.stream
+        if not isinstance(stream, RemoteStream):
+            return None
+        if stream.is_on(second) and not second.is_lost():
+            return second
+        if stream.is_on(first) and turn == "aside":
+            # One such read is outside the transaction that is open there. A pipeline would hold it.
+            return first if call == "at" else "wait"
+        return None
 
     def _enter(self, block: Block, connection: C) -> None:
         if connection is self._connection:

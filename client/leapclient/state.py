@@ -98,6 +98,8 @@ class NotBegun(Exception):
 class Snapshot(NamedTuple):
     ticket: int
     process: int
+    stream: object
+    """The open request that keeps it."""
     """The one that opened it."""
 
 

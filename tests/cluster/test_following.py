@@ -3,6 +3,7 @@
 import datetime
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from decimal import Decimal
 
 import pytest
@@ -11,6 +12,7 @@ import leapclient
 import leapd
 from leapclient import ANY, AccessDenied, ConstraintError, RunError, TransactionError, Triple
 from tests.blocking import through_trio
+from tests.cluster.cable import Cable
 from tests.cluster.clusters import Cluster
 from tests.daemons import leap
 from tests.jobs.sail import entry, program
@@ -88,6 +90,31 @@ def test_a_transaction_reads_its_own_writes_and_others_do_not(db):
             db.watch("x | draft OF a IS x")
         raise ZeroDivisionError
     assert not db.has("draft", ANY, ANY)
+
+
+def test_a_snapshot_is_read_on_its_own_node_when_a_load_balancer_parts_the_connections(
+    pair, leader, follower
+):
+    def port_of(node):
+        return int(node.address.partition(":")[2])
+
+    with (
+        Cable(port_of(follower)) as balancer,
+        ThreadPoolExecutor(1) as other,
+        leapclient.connect(f"leap://127.0.0.1:{balancer.port}", token=pair.token()) as db,
+    ):
+        balancer.target, writing = port_of(leader), ExitStack()
+        with db.transaction(readonly=True):
+            tx = other.submit(writing.enter_context, db.transaction()).result()
+            tx.make("balanced", "a", "b")
+            assert not db.has("balanced", "a", "b")
+        with db.transaction(readonly=True):
+            other.submit(writing.close).result()
+            assert not db.has("balanced", "a", "b")
+            with db.pipeline() as calls:
+                calls.has("balanced", "a", "b")
+            assert calls.results == [False]
+        assert db.has("balanced", "a", "b")
 
 
 def test_requests_that_are_sent_together_keep_their_order_across_the_two_nodes(follower):

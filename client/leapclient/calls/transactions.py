@@ -48,7 +48,7 @@ def _on_new_snapshot(link: Link) -> Gives[Link]:
     ticket, held = yield partial(link.request, "snapshot", [])
     # The snapshot lasts as long as this stream is open.
     with closing(held):
-        yield from _reading(link, Snapshot(ticket, os.getpid()), None)
+        yield from _reading(link, Snapshot(ticket, os.getpid(), held), None)
 
 
 def _reading(link: Link, snapshot: Snapshot, outer: Block | None) -> Gives[Link]:

@@ -21,6 +21,7 @@ class NodeConnections(Connections):
     readiness: Readiness
     cluster: str
     """A client compares the numbers of commits only within one."""
+    node_id: str
 
     def __init__(
         self, engine: Engine, tasks: GreenTasks, metrics: Metrics, settings: Settings, ways: Ways
@@ -35,7 +36,9 @@ class NodeConnections(Connections):
             raise ConnectionFailed("it does not lead just now")
         if "node" in options or (options.get("notes") and options.get("roams")):
             welcome["silence"] = node.settings.lease
-        return welcome | {"cluster": self.cluster} if options.get("notes") else welcome
+        if options.get("notes"):
+            welcome |= {"cluster": self.cluster, "node": self.node_id}
+        return welcome
 
     def _requests_on(
         self, channel: Channel, options: dict[str, Any], grant: Grant | None

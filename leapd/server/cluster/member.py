@@ -104,7 +104,7 @@ class Member:
         engine, path = self._engine, self._settings.directory
         self.node = Node(engine.store, path, self._dialler, self._lease, self)
         self._readiness = self._connections.readiness = Readiness(self.node)
-        self._connections.cluster = self._cluster
+        self._connections.cluster, self._connections.node_id = self._cluster, self._node_id
         engine.describe_nodes = self.node.describe_nodes
         self.node.start()
 
