@@ -14,11 +14,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import servers
+from benchmarks import servers, summary
 from benchmarks.measuring import Figure
 
 PAGE = Path(__file__).parents[1] / "docs/performance.md"
 _START, _END = "<!-- make bench: start -->", "<!-- make bench: end -->"
+_SUMMARY = re.compile(r"\| Kind of work .*\n(?:\|.*\n)*")
 _HEADING = "| Work | leapd | Beside | Theirs | Ratio | Target |\n|---|--:|---|--:|--:|---|"
 
 
@@ -78,6 +79,7 @@ def write(figures: list[Figure]) -> None:
         sections[section] = "\n".join([when, "", _HEADING, *lines])
     parts = [_setting(), "![Each ratio that has a target](performance.svg)"]
     parts += [f"### {section}\n\n{table}" for section, table in sections.items()]
+    before = _SUMMARY.sub(lambda _: summary.table(sections) + "\n", before)
     PAGE.write_text(f"{before}{_START}\n" + "\n\n".join(parts) + f"\n{_END}{after}")
     _draw([bar for section, table in sections.items() for bar in _bars_in(section, table)])
 
