@@ -21,18 +21,33 @@ from benchmarks.records.questions import Question
 
 SIZE, _WARM_UP = 200_000, 5000
 _PAGES, _SUMS, _RECORDS = "Records: pages and ranges", "Records: groups and sums", "Records"
+_COLD_PAGES = "Records: pages, cold"
 
 
 class Bench:
     def __init__(self, opened: ExitStack, directory: Path, size: int, names: Iterable[str]) -> None:
         self._size, self._rng = size, random.Random(1973)
         self._issues = tracker.issues(size // 100)
-        self.stores = {name: tracker.STORES[name](directory / f"{name}-{size}") for name in names}
+        self._places = {name: directory / f"{name}-{size}" for name in names}
+        self._open(opened)
         rows = list(islice(self._issues, size))
-        self.loading = {}
-        for name, store in self.stores.items():
+        self.loading = {n: timed(partial(store.load, rows)) for n, store in self.stores.items()}
+
+    def _open(self, opened: ExitStack) -> None:
+        self.stores = {name: tracker.STORES[name](place) for name, place in self._places.items()}
+        for store in self.stores.values():
             opened.enter_context(closing(store.db))
-            self.loading[name] = timed(partial(store.load, rows))
+
+    def cold_pages(self, plans: Path) -> Iterator[Figure]:
+        """Each question has the stores newly opened, and no warm-up. They must be closed."""
+        found = {}
+        for work, question in questions.ORDERED.items():
+            with ExitStack() as opened:
+                self._open(opened)
+                found[work] = self.ask(question, "SQLite", 100, plans)
+            yield from compared(_COLD_PAGES, work, "s", found[work])
+        means = {n: statistics.geometric_mean(f[n] for f in found.values()) for n in self.stores}
+        yield from compared(_COLD_PAGES, "geometric mean", "s", means)
 
     def ask(
         self, question: Question, peer: str, times: int, plans: Path, warm_up: int = 0
@@ -98,6 +113,7 @@ def pages(directory: Path, plans: Path) -> Iterator[Figure]:
             yield Figure(_PAGES, work, "s", found[work]["leapd"], "a tenth of them", fewer, 0.5)
         # Each write now corrects what the pages keep in memory.
         yield from large.one_record(", after the pages")
+    yield from large.cold_pages(plans)
     yield _as_a_command(directory / f"leapd-{SIZE}")
     sizes = {
         name: sum(file.stat().st_size for file in (directory / f"{name}-{SIZE}").iterdir()) / 1e6

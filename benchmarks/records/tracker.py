@@ -55,14 +55,14 @@ class Sqlite:
     def __init__(self, directory: Path) -> None:
         import sqlite3
 
-        directory.mkdir()
+        directory.mkdir(exist_ok=True)
         sqlite3.register_adapter(datetime, datetime.isoformat)
         self.db: Any = sqlite3.connect(directory / "sqlite.db", isolation_level=None)
         self.db.executescript("""
             PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA temp_store = MEMORY;
             PRAGMA cache_size = -1000000; PRAGMA mmap_size = 4000000000;
-            CREATE TABLE issues (key TEXT PRIMARY KEY, status TEXT, priority INTEGER,
-                                 created TEXT, title TEXT, assignee TEXT)""")
+            CREATE TABLE IF NOT EXISTS issues (key TEXT PRIMARY KEY, status TEXT, priority INTEGER,
+                                               created TEXT, title TEXT, assignee TEXT)""")
 
     def load(self, rows: list[Issue]) -> None:
         self.db.execute("BEGIN")
