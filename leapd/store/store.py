@@ -66,7 +66,7 @@ class Store:
             """Gives all that is on disk now. Unpinned, it is good until the next pause or call."""
             self._stored_next_number = stored_next_number(self.durable.view)
             self.numbering = Numbering(self._stored_next_number)
-            self.writer = Writer(tasks, self.durable.view, self._flush)
+            self.writer = Writer(tasks, self.durable.view, self._flush, self._merge_layers)
             self.writer.is_open = not is_copy
             self._opened = opened.pop_all()
 
@@ -109,6 +109,7 @@ class Store:
             self._flush()
         finally:
             pending.clear()
+        self._merge_layers()
 
     def pin(self) -> Pin:
         """All that is on disk now, to be read until the pin is released."""
@@ -171,10 +172,9 @@ class Store:
                     for listener in self.listeners:
                         listener(changes, pending.base)
                     changes.report(True, self.tasks.breathe)
-        # Done now if it can be, since each layer costs every read that follows.
-        self._merge_layers()
 
     def _merge_layers(self) -> None:
+        """Done soon after each commit, since each layer costs every read that follows."""
         if self.writer.holder is None:
             self.durable.merge_unpinned_layers()
             self.writer.pending.base = self.durable.view

@@ -6,7 +6,7 @@ import os
 
 def needs_full_flush() -> bool:
     """On macOS, fsync and O_DSYNC leave the data in the drive's cache. F_FULLFSYNC empties it."""
-    return hasattr(fcntl, "F_FULLFSYNC")
+    return "F_FULLFSYNC" in vars(fcntl)
 
 
 def sync_data(descriptor: int) -> None:

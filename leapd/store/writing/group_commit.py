@@ -19,7 +19,7 @@ from leapd.tasks import Task, Tasks
 
 _GATHERING_SECONDS = 0.002
 _NAP_SECONDS = 0.00002
-_LONE_GROUPS_BETWEEN_LOOKS = 16
+_LONE_GROUPS_UNTIL_ALONE, _LONE_GROUPS_BETWEEN_LOOKS = 16, 32
 
 
 class Group:
@@ -54,11 +54,16 @@ class Group:
 
 class GroupCommit:
     def __init__(
-        self, tasks: Tasks, write: Callable[[], None], discard: Callable[[LeapError], bool]
+        self,
+        tasks: Tasks,
+        write: Callable[[], None],
+        discard: Callable[[LeapError], bool],
+        tidy: Callable[[], None],
     ) -> None:
         """`write` puts the pending commits on disk.
 
         If it raises, `discard` drops them, or gives False if they were stored after all.
+        `tidy` does what can wait until their callers have been answered.
         """
         self.current = Group(self)
         self.is_writing = False
@@ -68,6 +73,9 @@ class GroupCommit:
         self._tasks = tasks
         self._write = write
         self._discard = discard
+        self._tidy = tidy
+        self._last_size = 0
+        """How many commits the last group had."""
         self._lone_groups = 0
         """How many groups in a row have had only one commit."""
 
@@ -75,7 +83,7 @@ class GroupCommit:
     def expects_company(self) -> bool:
         """A lone writer seldom yields to look for other commits, as that costs about a sync."""
         lone = self._lone_groups
-        return lone < _LONE_GROUPS_BETWEEN_LOOKS or not lone % _LONE_GROUPS_BETWEEN_LOOKS
+        return lone < _LONE_GROUPS_UNTIL_ALONE or not lone % _LONE_GROUPS_BETWEEN_LOOKS
 
     def follow(self, group: Group) -> None:
         task = self._tasks.current
@@ -107,7 +115,7 @@ class GroupCommit:
                 task.give_way()
             self._gather(group, task)
             self._lone_groups = 0 if group.commits > 1 else self._lone_groups + 1
-            self.is_writing = True
+            self._last_size, self.is_writing = group.commits, True
             self._write()
         except BaseException as error:
             refused = isinstance(error, LeapError)
@@ -132,6 +140,8 @@ class GroupCommit:
             group.written = True
             for tell in group.when_written:
                 tell()
+        if not self.is_writing and self.ahead is None:
+            self._tidy()
 
     def _gather(self, group: Group, task: Task) -> None:
         """Waits as long as more commits keep coming, since a sync costs as much as several."""
@@ -139,7 +149,7 @@ class GroupCommit:
         while group.commits > gathered and monotonic() < until:
             gathered = group.commits
             task.give_way()
-            if group.commits == gathered and gathered > 1:
+            if group.commits == gathered and 1 < gathered < self._last_size:
                 # Clients that have just been answered may be waiting for this CPU to send more.
                 time.sleep(_NAP_SECONDS)
                 task.give_way()

@@ -19,7 +19,9 @@ _PATIENT_SECONDS = 0.1
 
 
 class Writer:
-    def __init__(self, tasks: Tasks, committed: View, flush: Callable[[], None]) -> None:
+    def __init__(
+        self, tasks: Tasks, committed: View, flush: Callable[[], None], tidy: Callable[[], None]
+    ) -> None:
         self.pending = Draft(committed)
         """The commits that are not on disk yet. `flush` writes and clears them."""
         self.in_flight: Draft | None = None
@@ -33,7 +35,7 @@ class Writer:
         self._tasks = tasks
         self._holding_task: Task | None = None
         self._queue: deque[Task] = deque()
-        self._groups = GroupCommit(tasks, flush, self._discard_pending)
+        self._groups = GroupCommit(tasks, flush, self._discard_pending, tidy)
 
     def begin(
         self,
