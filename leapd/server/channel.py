@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import select
 import socket
 import ssl
@@ -15,10 +14,6 @@ import trio
 from leapclient.targets import would_block
 
 _RECEIVE_BYTES = 1 << 16
-_TURN_SECONDS = 0.001
-_LINGERING_SECONDS = 0.00008
-_LINGERING_SHARE = 0.25
-_SKIPPED_AFTER_MISS = 8
 _HUNG_UP = select.POLLHUP | getattr(select, "POLLRDHUP", 0)
 
 
@@ -34,45 +29,28 @@ class Channel:
         self._socket = connected
         self.nursery = nursery
         self._sending_later = False
-        self._readable = select.poll()
-        self._readable.register(connected, select.POLLIN)
-        self._turn_end = self.received_at = 0.0
-        self._receives_to_skip = 0
+        self.received_at = 0.0
         self._is_broken = False
         self._is_patient = True
 
-    async def receive(self, is_expected: bool = False) -> bytes:
-        """Empty at the end."""
-        self._receives_to_skip -= 1
-        must_wait, worked = True, monotonic() - self.received_at
-        if is_expected and self._receives_to_skip <= 0 and worked < _TURN_SECONDS:
-            if monotonic() > self._turn_end:
-                # The others have their turn while the client is busy with its reply.
-                await trio.lowlevel.checkpoint()
-                self._turn_end = monotonic() + _TURN_SECONDS
-            # After a slow request, such as a durable write, the client has to wake up first.
-            must_wait = not self._comes_within(_LINGERING_SECONDS + worked * _LINGERING_SHARE)
-        while True:
-            if must_wait:
-                await trio.lowlevel.wait_readable(self._socket)
-                self._turn_end = monotonic() + _TURN_SECONDS
-            self.received_at = monotonic()
-            try:
-                return self._socket.recv(_RECEIVE_BYTES)
-            except OSError as error:
-                if not would_block(error):
-                    return b""
-            must_wait = True
+    @property
+    def descriptor(self) -> int:
+        return self._socket.fileno()
 
-    def _comes_within(self, seconds: float) -> bool:
-        """Lingers for a quick client, since a turn of trio's loop costs more than most requests."""
-        end = monotonic() + seconds
-        while not self._readable.poll(0):
-            if monotonic() > end:
-                self._receives_to_skip = _SKIPPED_AFTER_MISS
-                return False
-            os.sched_yield()
-        return True
+    async def receive(self) -> bytes:
+        """Empty at the end."""
+        while True:
+            await trio.lowlevel.wait_readable(self._socket)
+            if (data := self.read()) is not None:
+                return data
+
+    def read(self) -> bytes | None:
+        """As `receive`, but None if nothing has come."""
+        self.received_at = monotonic()
+        try:
+            return self._socket.recv(_RECEIVE_BYTES)
+        except OSError as error:
+            return None if would_block(error) else b""
 
     def has_hung_up(self) -> bool:
         """For when there is input that we are not ready to read."""

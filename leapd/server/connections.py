@@ -15,20 +15,21 @@ from leapclient.targets import keep_alive
 from leapd.engine import Engine
 from leapd.server.access import Credentials, Grant
 from leapd.server.admission import Admission
-from leapd.server.buffers import Buffers, charged_to
+from leapd.server.buffers import charged_to
 from leapd.server.channel import Channel, shake_hands
 from leapd.server.greenlets import GreenTasks
+from leapd.server.intake import Intake
 from leapd.server.lobby import Lobby
 from leapd.server.metrics import Metrics
 from leapd.server.requests import Requests, error_frame
 from leapd.server.settings import Settings
+from leapd.server.switchboard import Switchboard
 from leapd.tasks.meter import Quota
 
 _log = logging.getLogger("leapd")
 
 _HELLO_SECONDS = 10
 _HELLO_BYTES = 4096
-_FULL_QUEUE_SECONDS = 0.002, 0.05
 
 _Identify = Callable[[dict[str, Any]], Grant | None]
 """Takes the options of a greeting. Raises AccessDenied if that is not enough."""
@@ -42,6 +43,7 @@ class Connections:
         self._tasks = tasks
         self._metrics = metrics
         self._settings = settings
+        self._switchboard = Switchboard.of_this_run()
         self.admission = Admission(settings, engine.cached_bytes)
 
     async def serve_local(self, accepted: socket.socket) -> None:
@@ -110,7 +112,7 @@ class Connections:
             session.largest_reply = self._settings.reply * 2**20
             try:
                 with charged_to(quota, channel) as buffers:
-                    await _read_requests(channel, decoder, requests, buffers)
+                    await Intake(channel, decoder, requests, buffers).run(self._switchboard)
             finally:
                 with trio.CancelScope(shield=True):
                     channel.stop_waiting()
@@ -142,32 +144,3 @@ class Connections:
         if version != wire.VERSION:
             raise ProtocolError(f"this daemon speaks protocol {wire.VERSION}, not {version}")
         return id_, options, grant
-
-
-async def _read_requests(
-    channel: Channel, decoder: wire.Decoder, requests: Requests, buffers: Buffers | None
-) -> None:
-    data = b""
-    while True:
-        try:
-            for body in decoder.frames(data):
-                if len(body) > wire.LARGE_FRAME:
-                    await requests.accept_large(decoder, body)
-                else:
-                    requests.accept(decoder.decode(body), body)
-            body = bytearray()
-        finally:
-            requests.start()
-        pause, longest = _FULL_QUEUE_SECONDS
-        while requests.is_full:
-            await trio.sleep(pause)
-            pause = min(2 * pause, longest)
-            if channel.has_hung_up():
-                return
-        # Until here a large request stays charged, although it has left the decoder.
-        if buffers is not None:
-            buffers.hold_requests(decoder.buffered)
-        if not (data := await channel.receive(requests.are_all_answered)):
-            if decoder.inside_frame:
-                raise ProtocolError("the connection ended in the middle of a frame")
-            return
