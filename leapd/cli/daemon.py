@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from leapclient import InvalidValue, targets
-from leapd.cli import console
+from leapd.cli import console, numpy_threads
 from leapd.cli.command import seconds
 from leapd.cluster.settings import ClusterSettings
 from leapd.limits import Limits
@@ -37,6 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _serve(arguments: Sequence[str] | None) -> None:
     # A reload that comes while the daemon starts or stops must not kill it.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    numpy_threads.keep_to_one()
     parser = _parser()
     options = vars(parser.parse_args(arguments))
     if options.pop("version"):

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from leapclient.query_warnings import unlogged
-from leapd.cli import console
+from leapd.cli import console, numpy_threads
 from leapd.cli.command import Command, WrongCall
 
 COMMANDS = {
@@ -86,6 +86,8 @@ def _dispatch(arguments: Sequence[str] | None) -> int | None:
 
         near = "".join(f"; did you mean {each}?" for each in get_close_matches(name, COMMANDS, 1))
         outer.error(f"there is no command {name!r}{near}")
+    if name != "work":
+        numpy_threads.keep_to_one()
     module, summary = COMMANDS[name]
     home = importlib.import_module(f"leapd.cli.{module}")
     command: Command = home.command_named(name) if name in CLASSICS else getattr(home, name.upper())
