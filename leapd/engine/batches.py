@@ -16,7 +16,7 @@ from leapd.store.writing.group_commit import Group
 from leapd.tasks import SLICE
 
 _GIVE_ROWS = frozenset({"query", "triples", "matched"})
-_CALLS_IN_STEP = 128
+_CALLS_IN_STEP = 256
 _SCALARS = frozenset({bool, int, float, type(None)})
 
 

@@ -87,7 +87,7 @@ def point_tests(session: Session, tests: Sequence[Any]) -> list[bool] | None:
     if not set(map(type, cells)).issubset(_KEYS):
         return None
     view = session.view()
-    items = list(map(view.find, cells))
+    items = view.find_many(cells)
     if all(items):
         return list(map(view.has, items[0::3], items[1::3], items[2::3]))
     if not all(map(_is_valid, compress(cells, map(not_, items)))):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any, Protocol, TypeVar
 
 from leapclient.errors import InvalidValue, LeapError, LimitExceeded, RunError, TransactionError
@@ -21,7 +20,6 @@ from leapd.tasks.meter import Quota
 T = TypeVar("T")
 
 MAX_DEPTH = 64
-_AS_USUAL = nullcontext()
 
 
 class Reader(Protocol):
@@ -66,7 +64,7 @@ class Session:
         """What a read-only transaction reads."""
         self._writable_at: int | None = None
         """If only a transaction makes it read-only, the depth at which that has ended."""
-        self._writing: Task | None = None
+        self._writing: tuple[Task, Transaction] | None = None
         self._failure: LeapError | None = None
 
     @property
@@ -139,21 +137,26 @@ class Session:
     def _edit(
         self, transaction: Transaction, change: Callable[..., T], arguments: Any, is_load: bool
     ) -> T:
-        self._writing = self._store.tasks.current
+        self._writing = self._store.tasks.current, transaction
         try:
-            with transaction.exemption(True) if is_load else _AS_USUAL:
-                return change(Editor(self._store, transaction, self.engine.library), *arguments)
+            editor = Editor(self._store, transaction, self.engine.library)
+            if not is_load:
+                return change(editor, *arguments)
+            with transaction.exemption(True):
+                return change(editor, *arguments)
         finally:
             self._writing = None
 
     def _begin(self) -> Transaction:
-        def aborted() -> None:
-            if self._writing is not None and transaction.failure is not None:
-                self._writing.cancel(transaction.failure)
-
-        transaction = self._store.writer.begin(self.engine.limits.hold, aborted)
+        transaction = self._store.writer.begin(self.engine.limits.hold, self._stop_writing)
         transaction.exact_names = self.exact_names
         return transaction
+
+    def _stop_writing(self) -> None:
+        if self._writing is not None:
+            task, transaction = self._writing
+            if transaction.failure is not None:
+                task.cancel(transaction.failure)
 
     def _open_transaction(self) -> Transaction:
         self._check()

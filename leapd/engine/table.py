@@ -9,7 +9,7 @@ from __future__ import annotations
 import enum
 import math
 import types
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
@@ -77,8 +77,11 @@ def _check_for(hint: Any) -> Check:
     return _CHECKS[get_origin(hint) or hint]
 
 
-class Stream(ABC):
-    """What an operation gives if its reply has more than one part."""
+class Stream:
+    """What an operation gives if its reply has more than one part.
+
+    Every result is tested for being one, which an ABC would make slow.
+    """
 
     @abstractmethod
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:

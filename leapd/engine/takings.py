@@ -20,6 +20,8 @@ _KEPT_CHARACTERS = 2**24
 
 
 class Taking:
+    __slots__ = ("_engine", "_is_stored", "_is_undone", "_notice", "_value", "size")
+
     def __init__(self, engine: Engine, draft: Draft, notice: Notice, value: object) -> None:
         """`draft` has the removal. The value is kept, since the sweeper may drop its item."""
         self.size = len(value if isinstance(value, str) else repr(value))

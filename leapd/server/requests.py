@@ -291,7 +291,7 @@ class Requests:
         is_unread = kind == wire.ERROR or request.is_unread
         if takings and not is_unread:
             self._taken.add(request.id, takings)
-        if kind != wire.PART or request.is_cancelled:
+        if self._open and (kind != wire.PART or request.is_cancelled):
             self._close_stream(request.id)
         if self._worker is task:
             self._metrics.count(subject.operation, subject.arguments, monotonic() - began)

@@ -87,7 +87,7 @@ class Switchboard:
     async def _run(self) -> None:
         with self._selector:
             while True:
-                await trio.lowlevel.wait_readable(self._selector.fileno())  # type: ignore[attr-defined]
+                await trio.lowlevel.wait_readable(self._selector.fileno())
                 await self._serve_while_quick()
 
     async def _serve_while_quick(self) -> None:

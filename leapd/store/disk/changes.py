@@ -26,6 +26,8 @@ def least_size(changes: Draft) -> int:
     size = 0
     for own in changes.records.values():
         size += sum(map(len, filter(None, own.values())))
+    if not changes.items:
+        return size
     for identity in changes.items.values():
         if isinstance(identity, str | bytes):
             size += len(identity)
@@ -36,8 +38,10 @@ def least_size(changes: Draft) -> int:
 
 def encoded(changes: Draft) -> bytes:
     """The draft must have no bulk."""
-    numbers = list(changes.items)
-    items = list(zip(numbers, changes.recorder()(numbers), strict=True)) if numbers else []
+    items = []
+    if changes.items:
+        numbers = list(changes.items)
+        items = list(zip(numbers, changes.recorder()(numbers), strict=True))
     added = list(chain.from_iterable(changes.added)) if changes.added.size else []
     erased = list(chain.from_iterable(changes.erased)) if changes.erased.size else []
     records = {table.value: list(own.items()) for table, own in changes.records.items()}

@@ -41,7 +41,7 @@ class Declared(NamedTuple):
 
 
 def read(view: View) -> Mapping[str, Declared]:
-    record = view.get(Table.META, _KEY)
+    record = view.setting(_KEY)
     return {} if record is None else _decoded(record)
 
 

@@ -47,6 +47,7 @@ class Committed:
         """Why its readers have lost it, if they have."""
         self._next_items: tuple[Draft, Items | None] | None = None
         """Made with the batch for those changes, since `followed_by` cannot pause."""
+        self._settings: dict[bytes, bytes | None] = {}
         self.read_from(snapshot)
         self._use(Cache())
 
@@ -238,9 +239,9 @@ class Committed:
         return self._by_key.get(key) or self.look_up(key)
 
     def find_many(self, keys: Sequence[Key]) -> list[int]:
-        if not self.size(Table.LOOKUP):
-            return [0] * len(keys)
         found = list(map(self._by_key.get, keys, repeat(0)))
+        if all(found) or not self.size(Table.LOOKUP):
+            return found
         unknown = [place for place, item in enumerate(found) if not item]
         digests = list(map(many.as_key, many.hashes_of(map(keys.__getitem__, unknown))))
         listed = dict(self.snapshot.get_many(Table.LOOKUP, digests))
@@ -257,6 +258,11 @@ class Committed:
             if spelling is not None and spelling.casefold() == folded:
                 found[spelling] = item
         return found
+
+    def setting(self, key: bytes) -> bytes | None:
+        if key not in self._settings:
+            self._settings[key] = self.get(Table.META, key)
+        return self._settings[key]
 
     def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
         limit = 2

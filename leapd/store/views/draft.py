@@ -67,8 +67,18 @@ class Draft:
     def twin(self) -> Draft:
         """A shallow copy, which shares its sets and maps with this draft."""
         twin = object.__new__(Draft)
-        twin.__dict__ = self.__dict__.copy()
+        twin.become(self)
         return twin
+
+    def become(self, other: Draft) -> None:
+        """Takes the other's base and changes in place of its own, and shares them with it."""
+        # Once `__dict__` is touched, Python reads that object's attributes more slowly.
+        self.base = other.base
+        self.added, self.erased, self.bulk = other.added, other.erased, other.bulk
+        self.items, self.keys, self._folded = other.items, other.keys, other._folded
+        self.renames, self.renamed, self.destroys = other.renames, other.renamed, other.destroys
+        self.records, self.outcomes = other.records, other.outcomes
+        self._relations, self._orders = other._relations, other._orders
 
     def __len__(self) -> int:
         """How many changes it holds, but for the bulk."""
@@ -113,7 +123,8 @@ class Draft:
             for piece in pieces(fewer, pause):
                 self._note_names(piece)
         for table, records in upper.records.items():
-            own = self.records[table] = merged(self.records.get(table, {}), records, pause)
+            own = self.records.get(table)
+            own = self.records[table] = merged(own, records, pause) if own else records
             if len(own) > PIECE and table in _QUEUE_TABLES:
                 self._in_order(table)
         self.renames |= upper.renames
@@ -446,6 +457,10 @@ class Draft:
     def get(self, table: Table, key: bytes, pause: Pause = never) -> bytes | None:
         own = self.records.get(table)
         return own[key] if own and key in own else self.base.get(table, key, pause)
+
+    def setting(self, key: bytes) -> bytes | None:
+        own = self.records.get(Table.META) if self.records else None
+        return own[key] if own and key in own else self.base.setting(key)
 
     def size(self, table: Table) -> int:
         if table is Table.ITEMS:

@@ -18,7 +18,7 @@ def merged(
     may_split: bool = False,
 ) -> Any:
     """One of the two, changed to hold both, or a SplitMap over it. The upper one's values win."""
-    roomy = with_room if may_split else lambda whole: whole
+    roomy = with_room if may_split else _as_it_is
     # One dict takes in another far faster than it takes pairs.
     fit_in_one = type(lower) is dict and len(lower) + len(upper) < MOST_IN_PART
     if len(upper) < PIECE or (fit_in_one and len(upper) <= min(len(lower), 32 * PIECE)):
@@ -35,6 +35,10 @@ def merged(
         upper = roomy(upper)
     free_if_large(lower)
     return upper
+
+
+def _as_it_is(whole: MutableMapping[K, V]) -> MutableMapping[K, V]:
+    return whole
 
 
 def overlaid(

@@ -38,6 +38,9 @@ class View(TripleReader, Protocol):
     def get(self, table: Table, key: bytes, pause: Pause = never) -> bytes | None:
         """It pauses only for a huge record, once it has read it."""
 
+    def setting(self, key: bytes) -> bytes | None:
+        """As `get`, for one of the few records of META that every write reads. It is cached."""
+
     def size(self, table: Table) -> int: ...
 
     def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:

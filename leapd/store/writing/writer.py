@@ -127,7 +127,7 @@ class Writer:
         self._groups.ahead.is_stored = is_stored
         if not is_stored:
             changes.absorb(self.pending)
-            self.pending.__dict__.update(changes.__dict__)
+            self.pending.become(changes)
 
     def _discard_pending(self, failure: LeapError) -> bool:
         if not self.pending:
