@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 import pytest
 
 from leapd.events.waiters import Waiter
-from leapd.store.views import draft
+from leapd.store.views import draft_records
 from tests.jobs.sail import program
 from tests.smallness import count_all_as_large
 from tests.tasks.test_pauses import counting_steps
@@ -99,9 +99,11 @@ def test_one_offer_serves_every_waiter_although_its_first_cause_was_undone(scrat
 
 
 def test_a_long_queue_in_a_transaction_is_never_sorted_at_once(scratch, monkeypatch):
-    sizes, sort = [], draft.SortedDict
+    sizes, sort = [], draft_records.SortedDict
     count_all_as_large(monkeypatch, PIECE=100)
-    monkeypatch.setattr(draft, "SortedDict", lambda own: sizes.append(len(own)) or sort(own))
+    monkeypatch.setattr(
+        draft_records, "SortedDict", lambda own: sizes.append(len(own)) or sort(own)
+    )
     with scratch.transaction():
         for n in range(400):
             scratch.cause("work", n)
