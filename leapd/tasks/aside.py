@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import importlib
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Generic, TypeVar
 
 from leapd.tasks import SLICE
@@ -83,6 +85,22 @@ def made_ahead(results: Iterator[T], pause: Pause) -> Iterator[T]:
         coming = Aside(lambda: next(results, None))
         yield result
         del result
+
+
+def side_by_side(ours: Iterator[T], theirs: Iterator[T], at_once: int, pause: Pause) -> Iterator[T]:
+    """The results of both, in a fixed order. A thread makes the second's, that many at a time."""
+    while True:
+        coming = Aside(lambda: list(islice(theirs, at_once)))
+        yield from islice(ours, at_once)
+        yield from (made := coming.result(pause))
+        if len(made) < at_once:
+            yield from ours
+            return
+
+
+def has_spare_core() -> bool:
+    allowed = getattr(os, "sched_getaffinity", None)
+    return (len(allowed(0)) if allowed else os.cpu_count() or 1) > 1
 
 
 def load_module(name: str, pause: Pause) -> None:

@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from leapd.query import narrowing, search
-from leapd.query.running import batches, coding, joins, tables, triple_joins
+from leapd.query.running import batches, coding, cycles, joins, tables, triple_joins
 from leapd.query.running.columns import codebook, evaluating, sorting
 from leapd.query.segments import scans
 from leapd.store.model import relation
@@ -23,6 +23,7 @@ def path(request, monkeypatch):
         monkeypatch.setattr(triple_joins, "LEAST_REORDERED", 0)
     if "tiny" in request.param:
         monkeypatch.setattr(joins, "BATCH_ROWS", 8)
+        monkeypatch.setattr(cycles, "LEAST_SHARED", 0)
         monkeypatch.setattr(batches, "BATCH_ROWS", 8)
         monkeypatch.setattr(codebook, "STEP", 5)
         monkeypatch.setattr(codebook, "LARGEST_GRID", 12)

@@ -9,10 +9,11 @@ import pytest
 import leapd
 from leapclient import ANY
 from leapd.query import search
-from leapd.query.running import batches, joins
+from leapd.query.running import batches, cycles, joins
 from leapd.query.running.columns import evaluating, items, sorting
 from leapd.store.disk import durable
 from leapd.store.views import caches, stretches
+from leapd.tasks.aside import side_by_side
 from tests.jobs.sail import entry
 from tests.query.stores import seeds
 
@@ -123,3 +124,23 @@ def test_values_are_gathered_once_and_again_only_when_an_item_changes(db, monkey
     for n in range(3):
         db.make_many(("other", n, each) for each in range(30))
         assert answer(db, monkeypatch, text, 0) == ["(8, 85)"]
+
+
+def test_two_cores_find_each_cycle_once(db, monkeypatch):
+    rng, shared = random.Random(3), []
+    links = {(rng.randrange(30), rng.randrange(30)) for _ in range(250)}
+    db.make_many(("to", *link) for link in links)
+    monkeypatch.setattr(cycles, "LEAST_SHARED", 0)
+    monkeypatch.setattr(cycles, "_PIECES_AT_ONCE", 2)
+    monkeypatch.setattr(cycles, "has_spare_core", lambda: True)
+    monkeypatch.setattr(cycles, "side_by_side", lambda *a: shared.append(a) or side_by_side(*a))
+    text = "x, y, z | to OF x IS y AND to OF y IS z AND to OF z IS x"
+    with db.transaction():
+        for _ in range(3):
+            wanted = [(x, y, z) for x, y in links for w, z in links if w == y and (z, x) in links]
+            assert answer(db, monkeypatch, text, 0) == sorted(map(repr, wanted))
+            assert db.count(text) == len(wanted)
+            db.erase("to", *links.pop())
+            links.add(new := (rng.randrange(30), rng.randrange(30)))
+            db.make("to", *new)
+    assert shared

@@ -11,10 +11,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
+from leapd.query.planning.elements import slots_of
 from leapd.query.planning.plan import Plan, Step
 from leapd.query.planning.scope import Scope
-from leapd.query.running import closure, loops, merging
-from leapd.query.running.batches import BATCH_ROWS, WEIGHT, Batch, Gatherer, RowSet, cross, gathered
+from leapd.query.running import closure, cycles, loops, merging
+from leapd.query.running.batches import (
+    BATCH_ROWS,
+    WEIGHT,
+    Batch,
+    Gatherer,
+    RowSet,
+    cross,
+    gathered,
+    is_long,
+)
 from leapd.query.running.columns.evaluating import passing, resulting_items
 from leapd.query.running.links import links_in
 from leapd.query.running.table_joins import joined
@@ -79,9 +89,17 @@ class Joins:
         """`carried` has the columns to keep beside those that the plan needs."""
         batches, bound = iter([start]), set[int]()
         exact_at = -1 if plan.read is None else plan.distinct_after
-        for n, (step, kept) in enumerate(zip(plan.steps, plan.kept_slots(), strict=True)):
+        slots = plan.kept_slots()
+        needed = {step: kept.union(carried) for step, kept in zip(plan.steps, slots, strict=True)}
+        closers = cycles.shared_steps(plan) if self._counts is None else {}
+        for n, (step, kept) in enumerate(zip(plan.steps, slots, strict=True)):
             bound.update(step.binds)
-            batches = self._step(plan, step, batches, kept.union(carried))
+            if step in closers:
+                batches = self._cycle(
+                    plan, (closers[step], step), gathered(batches, 4 * BATCH_ROWS), needed
+                )
+            elif step not in closers.values():
+                batches = self._step(plan, step, batches, needed[step])
             if n == exact_at:
                 batches = self._distinct(batches, sorted(kept & bound))
             elif step in plan.merges and plan.merges[step].is_weighed:
@@ -102,6 +120,29 @@ class Joins:
                 if self._counts is not None:
                     self._counts[step] += result.size
                 yield from gatherer.add(result.only(needed))
+        yield from gatherer.rest()
+
+    def _cycle(
+        self,
+        plan: Plan,
+        steps: tuple[Step, Step],
+        batches: Iterator[Batch],
+        needed: dict[Step, frozenset[int]],
+    ) -> Iterator[Batch]:
+        scope, gatherer, (first, second) = self._scope, Gatherer(BATCH_ROWS // 8), steps
+        joins = [TripleJoin(plan, s, needed[s], self._column, scope, scope.check) for s in steps]
+        attributes = [self._slots[slots_of(step.element)[0]] for step in steps]
+        for batch in batches:
+            # By then an earlier batch has had the indices built, with pauses.
+            if self._read_whole.issuperset(steps) and is_long(batch.size // 2):
+                relations = [scope.view.relation(each, scope.check) for each in attributes]
+                results = cycles.on_two_cores(batch, joins, relations)
+            else:
+                opened = self._step(plan, first, iter([batch]), needed[first])
+                results = self._step(plan, second, opened, needed[second])
+            for result in results:
+                scope.check()
+                yield from gatherer.add(result.only(needed[second]))
         yield from gatherer.rest()
 
     def _distinct(self, batches: Iterable[Batch], slots: Sequence[int]) -> Iterator[Batch]:
@@ -173,7 +214,7 @@ class Joins:
         self, plan: Plan, step: Step, element: TripleElement, batch: Batch, needed: frozenset[int]
     ) -> Iterator[Batch]:
         view, pause, slot = self._scope.view, self._scope.check, element.attribute
-        join = TripleJoin(plan, step, needed, self._column, self._scope)
+        join = TripleJoin(plan, step, needed, self._column, self._scope, pause)
         if slot in plan.given:
             size, work = (
                 view.count(self._slots[slot], 0, 0),

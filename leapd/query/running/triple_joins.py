@@ -31,10 +31,8 @@ class TripleJoin(NamedTuple):
     column: Callable[[Batch, int], Column]
     """Gives the items in a known slot, which may be a constant."""
     scope: Scope
-
-    @property
-    def pause(self) -> Pause:
-        return self.scope.check
+    """Only a scan, or a batch that has stretches, touches it. Any thread may join another."""
+    pause: Pause
 
     @property
     def _stretches(self) -> Stretches:
