@@ -8,7 +8,7 @@ import pytest
 import leapd
 from leapclient import ANY
 from leapd.store.disk import durable
-from leapd.store.model import identity
+from leapd.store.model import identity, many
 from leapd.store.views import caches, committed, indexing
 from leapd.store.views.view import matches
 from tests.smallness import count_all_as_large
@@ -37,9 +37,9 @@ def change(db, rng, model, depth=0):
             return model
         return inner
     if roll < 0.3:
-        many = [(triple[0], *rng.choices(VALUES, k=2)) for _ in range(20)]
-        assert db.make_many(many * 15) == len(set(many) - model)
-        return model | set(many)
+        some = [(triple[0], *rng.choices(VALUES, k=2)) for _ in range(20)]
+        assert db.make_many(some * 15) == len(set(some) - model)
+        return model | set(some)
     if roll < 0.35:
         db.delete(triple[0])
         return {each for each in model if triple[0] not in each}
@@ -80,7 +80,8 @@ def test_the_store_behaves_as_a_set(tmp_path, monkeypatch, seed, strain):
         monkeypatch.setattr(caches, "RELATION_BYTES", 1000)
         monkeypatch.setattr(indexing, "INDEX_BYTES", 5000)
     elif strain == "names that hash alike":
-        monkeypatch.setattr(identity, "crc32", lambda content: len(content) % 2)
+        for module in (identity, many):
+            monkeypatch.setattr(module, "crc32", lambda content: len(content) % 2)
     elif strain == "all is large":
         count_all_as_large(monkeypatch)
     rng, model = random.Random(seed), set()

@@ -8,7 +8,7 @@ from leapd.store.disk import durable
 from leapd.store.disk.lmdb_snapshot import LmdbSnapshot
 from leapd.store.model import patching
 from leapd.store.model.patching import Delta, Patched
-from leapd.store.model.relation import Relation
+from leapd.store.model.relation import SEVERAL, Index, Relation
 from leapd.tasks.pieces import never
 
 
@@ -63,3 +63,12 @@ def test_small_commits_and_checkpoints_never_read_a_cached_attribute_again(tmp_p
             db.erase("next", n, n + 1)
             if n % 13 < 2:
                 assert db.count(text) == 5000 + n
+
+
+@pytest.mark.parametrize("asked", [12, 200])
+def test_an_index_gives_the_sole_targets_of_few_keys_or_many(asked):
+    pairs = [(5, 70), (6, 71), (6, 72), (8, 2**32 - 1)]
+    index = Index.of(np.array([key << 32 | target for key, target in pairs], np.uint64))
+    wanted = {5: 70, 6: SEVERAL, 8: 2**32 - 1}
+    keys = [*range(asked), 2**32 + 5]
+    assert index.sole_targets(keys) == [wanted.get(key, 0) for key in keys]

@@ -21,6 +21,7 @@ SEVERAL = -1
 _SPARSEST_OFFSETS = 16
 _MERGED_FOR_SORTED = 4
 _MARKED_AT_ONCE = 2**16
+_MANY_KEYS = 48
 FEW_PROBES, LEAST_STRETCHED = 1024, 2**17
 
 
@@ -129,6 +130,12 @@ class Index:
             return [
                 run[0] if len(run) == 1 else len(run) and SEVERAL for run in map(self.run_of, keys)
             ]
+        if len(keys) >= _MANY_KEYS and span > 0:
+            # numpy has many reads from memory under way at once.
+            firsts, counts = self.runs(np.array(keys, np.intp))
+            sole = self.targets.take(firsts, mode="clip").astype(np.int64)
+            found: list[int] = np.where(counts > 1, SEVERAL, sole * counts).tolist()
+            return found
         return [
             0
             if not 0 <= (place := key - lowest) < span

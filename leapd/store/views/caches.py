@@ -32,7 +32,7 @@ _MOST_COMPARED = 2**18
 _ATTRIBUTES_KEPT = 100_000
 _LEAST_PATCHED = 4096
 _COPIED = frozenset([Bracket, dict])
-_TIME, _TAGGED = DATETIME.tag, struct.Struct(">xq")
+_TIME, _TAGGED, _TAGGED_REAL = DATETIME.tag, struct.Struct(">xq"), struct.Struct(">xd")
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 
 
@@ -56,7 +56,10 @@ class Items:
         return self.bytes_used < ITEM_BYTES * 0.9
 
     def keep_many(self, records: Sequence[tuple[bytes, bytes]]) -> dict[int, Identity]:
-        """Takes the keys and records of the table of items. The usual kinds cost no call."""
+        """Takes the keys and records of the table of items. The usual kinds cost no call.
+
+        Times and reals are seldom looked up by their values, so those get no key until they are.
+        """
         if self.bytes_used > ITEM_BYTES:
             self.clear()
         values, by_key, number = self.values, self.by_key, int.from_bytes
@@ -73,7 +76,8 @@ class Items:
                     by_key[name] = item
             elif tag == _TIME and len(record) == _TAGGED.size:
                 found[item] = values[item] = _EPOCH + _MICROSECOND * _TAGGED.unpack(record)[0]
-                by_key[record] = item
+            elif tag == b"r":
+                found[item] = values[item] = _TAGGED_REAL.unpack_from(record)[0]
             elif tag == b"i":
                 found[item] = values[item] = whole = _TAGGED.unpack(record)[0]
                 by_key[whole] = item
