@@ -145,7 +145,7 @@ def test_a_small_commit_corrects_a_segment_and_does_not_drop_it(db, monkeypatch,
 
 
 def test_pages_all_over_an_attribute_come_to_be_read_ahead(db, monkeypatch, scanned):
-    monkeypatch.setattr(order, "_MISSES_IN_STAGE", 3)
+    monkeypatch.setattr(order, "LEAST_MISSES", 3)
     monkeypatch.setattr(order, "ROWS", 30)
     text = "x, t | at OF x IS t AND (t > $a) ORDER BY t LIMIT 1"
     for n in random.Random(1).sample(range(300), 200):
@@ -236,3 +236,26 @@ def test_a_commit_that_would_decode_much_drops_the_order(db, note):
     db.put_many({f"o{n}": {"note": note} for n in range(500, 520)})
     assert not db._link._engine.shortcuts.size_in_bytes
     assert newest(db) == [("o599", 599, "n599"), ("o598", 598, "n598")]
+
+
+@pytest.mark.parametrize(("start", "test"), [(300, "<"), (600, "<"), (300, ">"), (-1, ">")])
+def test_a_bound_that_creeps_leaves_no_trail_of_segments(db, scanned, start, test):
+    text = f"t, x | at OF x IS t AND (t {test} $a) ORDER BY t {'DESC' * (test == '<')} LIMIT 1"
+    step, shortcuts, sizes = 1 if test == "<" else -1, db._link._engine.shortcuts, []
+    for n in range(1, 40):
+        found = [next(iter(db.foreach(text, a=start + step * n / 100))).t for _ in range(2)]
+        assert found == [min(max(start, 0), 599)] * 2
+        sizes.append(shortcuts.size_in_bytes)
+    assert sizes[5] == sizes[-1] and scanned[True] > 60
+
+
+def test_erasing_the_first_rows_again_and_again_leaves_no_trail_of_segments(db, monkeypatch):
+    monkeypatch.setattr(order, "ROWS", 4)
+    shortcuts = db._link._engine.shortcuts
+    db.make_many(("due", f"o{n}", n) for n in range(200))
+    for n in range(150):
+        assert list(db.query("t, x | due OF x IS t ORDER BY t LIMIT 1")) == [(n, f"o{n}")]
+        db.erase("due", f"o{n}", n)
+    due = list(shortcuts._orders._orders.values())[-1]
+    assert 0 < len(due.segments) <= 2
+    assert due.weight == sum(map(order._weight_of, due.segments))

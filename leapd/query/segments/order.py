@@ -24,8 +24,8 @@ ROWS = 256
 """How many a new segment has, unless many tie."""
 _GROWTH = 8
 """One that has grown to so many times that is dropped, and read again in parts."""
-_MISSES_IN_STAGE, _MISSES_FOR_A_READING = 256, (0, 4, 4, 2, 1)
-"""At first none is read ahead, and in the end one at every miss."""
+LEAST_MISSES = 256
+"""Before any is read ahead."""
 _MOST_READ_AHEAD = 500_000
 """The triples of an attribute that can be expected to fit whole."""
 _STARTS_REMEMBERED = 4096
@@ -46,7 +46,8 @@ class Order:
         """Roughly, in bytes."""
         self.idle_commits = 0
         """How many have corrected it since it was last read."""
-        self._missed: set[Cut] = set()
+        self._missed: set[int] = set()
+        """The hashes of cuts, which themselves may be long."""
         self._misses = 0
 
     def from_cut(self, cut: Cut, descending: bool) -> Segment | None:
@@ -61,26 +62,35 @@ class Order:
     def is_worth_reading(self, view: View, cut: Cut) -> bool:
         """A segment costs as much as some ten pages, so a place that is asked for once gets none.
 
-        After many misses all over an attribute, a growing share of them is read in any case.
+        Once an attribute has had a miss for each segment that it could have, every miss reads one.
         """
-        if cut in self._missed or cut in (BOTTOM, TOP):
+        if hash(cut) in self._missed or cut in (BOTTOM, TOP):
             return True
         if len(self._missed) >= _STARTS_REMEMBERED:
             self._missed.clear()
-        self._missed.add(cut)
+        self._missed.add(hash(cut))
         self._misses += 1
-        stage = min(self._misses // _MISSES_IN_STAGE, len(_MISSES_FOR_A_READING) - 1)
-        if not stage or self._misses % _MISSES_FOR_A_READING[stage]:
-            return False
-        return view.count(self.attribute, 0, 0) <= _MOST_READ_AHEAD
+        worth = min(self._misses * ROWS, _MOST_READ_AHEAD)
+        return self._misses > LEAST_MISSES and view.count(self.attribute, 0, 0) <= worth
 
     def read(self, view: View, cut: Cut, descending: bool) -> Segment:
         """Where `from_cut` has none. It ends at the next segment, if not sooner."""
         segments, place = self.segments, bisect_right(self.segments, cut, key=_HIGH)
-        if descending:
-            low, high = segments[place - 1].high if place else BOTTOM, cut
-        else:
-            low, high = cut, segments[place].low if place < len(segments) else TOP
+        low = segments[place - 1].high if place else BOTTOM
+        high = segments[place].low if place < len(segments) else TOP
+        segment = self._between(view, *((low, cut) if descending else (cut, high)), descending)
+        is_joined = segment.low == low if descending else segment.high == high
+        if is_joined and 2 * len(segment.values) < ROWS and low < cut < high:
+            # A bound that creeps, as the present time does, would leave a trail of tiny ones.
+            segment = self._between(view, low, high, not descending)
+            if not segment.low <= cut <= segment.high:
+                raise Unsuited
+        self.weight += _weight_of(segment)
+        segments.insert(place, segment)
+        return segment
+
+    def _between(self, view: View, low: Cut, high: Cut, descending: bool) -> Segment:
+        """It starts at one of the two, and reaches the other if that is near enough."""
         items, objects, is_whole = _triples(view, self.attribute, low, high, descending)
         values = values_of(view, items)
         if not {self.family}.issuperset(map(family_of, values)):
@@ -93,10 +103,7 @@ class Order:
             low, high = (
                 ((1, rows[0][0], BEFORE), high) if descending else (low, (1, rows[-1][0], AFTER))
             )
-        segment = Segment(low, high, [value for value, _ in rows], [each for _, each in rows])
-        self.weight += _SEGMENT_BYTES + weight_of(segment.values)
-        segments.insert(place, segment)
-        return segment
+        return Segment(low, high, [value for value, _ in rows], [each for _, each in rows])
 
     def field(self, view: View, segment: Segment, attribute: int, is_decoded: bool) -> Any:
         """Reads a column that the segment lacks."""
@@ -112,6 +119,18 @@ class Order:
         for value in values:
             if segment := self._segment_with(value):
                 self.weight -= segment.remove(value, object_)
+                if not segment.values:
+                    self._give_to_neighbour(segment)
+
+    def _give_to_neighbour(self, empty: Segment) -> None:
+        """Or else each page would go through all that the oldest records have left empty."""
+        for other in (self.from_cut(empty.low, True), self.from_cut(empty.high, False)):
+            if other is not None:
+                self._drop(empty)
+                self.weight -= _weight_of(other)
+                other.low, other.high = min(other.low, empty.low), max(other.high, empty.high)
+                self.weight += _weight_of(other)
+                return
 
     def insert(self, view: View, object_: int, values: Iterable[Any], source: Source) -> int:
         """Gives the weight of the new rows."""
@@ -126,13 +145,19 @@ class Order:
 
     def _drop(self, segment: Segment) -> None:
         self.segments.remove(segment)
-        self.weight -= _SEGMENT_BYTES + NUMBER_BYTES * len(segment.items) * len(segment.values)
-        self.weight -= sum(map(weight_of, (segment.values, *segment.decoded.values())))
+        self.weight -= _weight_of(segment)
 
     def _segment_with(self, value: Any) -> Segment | None:
         if family_of(value) is not self.family:
             raise Unsuited
         return self.from_cut((1, value, BEFORE), False)
+
+
+def _weight_of(segment: Segment) -> int:
+    """Its cuts count too, since they may hold a caller's long text."""
+    cells = [*segment.low, *segment.high], segment.values, *segment.decoded.values()
+    numbers = len(segment.items) * len(segment.values)
+    return _SEGMENT_BYTES + NUMBER_BYTES * numbers + sum(map(weight_of, cells))
 
 
 def _entries(view: View, span: tuple[bytes, bytes], count: int, descending: bool) -> list[bytes]:
