@@ -16,6 +16,8 @@ import trio
 _TURN_SECONDS = 0.001
 _LINGERING_SECONDS = 0.00008
 _MOST_SKIPPED = 32
+_REST_WHEN_CROWDED = 20
+"""For each second that lingering has lost to other processes, it is given up for so many."""
 
 _Ready = list[tuple[selectors.SelectorKey, int]]
 _OF_THIS_RUN: trio.lowlevel.RunVar[Switchboard | None] = trio.lowlevel.RunVar("switchboard", None)
@@ -49,6 +51,7 @@ class _Line:
 class Switchboard:
     def __init__(self) -> None:
         self._selector = selectors.DefaultSelector()
+        self._lingers_from = 0.0
 
     @classmethod
     def of_this_run(cls) -> Switchboard:
@@ -102,7 +105,9 @@ class Switchboard:
                 await trio.lowlevel.checkpoint()
                 return
             worked = (now := monotonic()) - began
-            if len(ready) > 1 or worked > _TURN_SECONDS or not line.is_worth_lingering():
+            if len(ready) > 1 or worked > _TURN_SECONDS:
+                return
+            if now < self._lingers_from or not line.is_worth_lingering():
                 return
             if now > turn_end:
                 # The others have their turn while the client is busy with its reply.
@@ -128,4 +133,7 @@ class Switchboard:
         end = monotonic() + seconds
         while not (ready := self._selector.select(0)) and monotonic() < end:
             os.sched_yield()
+        # On a busy machine, a process that yields gets the CPU back later than one that sleeps.
+        if (lost := monotonic() - end) > _TURN_SECONDS:
+            self._lingers_from = end + min(lost * _REST_WHEN_CROWDED, 1)
         return ready
