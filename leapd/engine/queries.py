@@ -116,10 +116,14 @@ def _query_again(session: Session, arguments: list[Any]) -> list[Any] | None:
     engine, view = session.engine, session.view()
     found = engine.shortcuts.answer(view, text, parameters)
     if found is None and (asking := engine.templates.asking(view, text, parameters)):
-        found = engine.shortcuts.answer(view, asking.text, asking.parameters)
+        engine.shortcuts.note_decline(text)
+        found = engine.shortcuts.answer(view, text := asking.text, asking.parameters)
         if found is not None and not found[3] and asking.has_constant_values:
-            return None
-    return found if found is None or is_small(session, found[3]) else None
+            found = None
+    if found is not None and is_small(session, found[3]):
+        return found
+    engine.shortcuts.note_decline(text)
+    return None
 
 
 @operation(Kind.READ)

@@ -31,10 +31,12 @@ _KEPT = 1024
 _SPARE_PROBES = 32
 _MOST_DOUBT = 64
 _DOUBT_FOR_DECLINING = 4
+RESTS = 512
+"""How many times a text goes the usual way after too much doubt. Then it has a new start."""
 
 
 class Shortcut:
-    __slots__ = ("columns", "doubt", "page", "run")
+    __slots__ = ("columns", "doubt", "has_declined", "page", "run")
 
     def __init__(self, columns: tuple[str, ...]) -> None:
         self.columns = columns
@@ -42,6 +44,8 @@ class Shortcut:
         self.page: Page | None = None
         self.doubt = 0
         """Grows when it declines, and fades when it does not."""
+        self.has_declined = False
+        """Since it was made. It may also be passed over, as when the engine is busy."""
 
 
 class Shortcuts:
@@ -75,6 +79,11 @@ class Shortcuts:
         columns = shortcut.columns
         return [columns, [], len(cells) // len(columns), cells, None]
 
+    def note_decline(self, text: str) -> None:
+        """Call this when `answer` gave nothing that could be used."""
+        if (shortcut := self._by_text.get(text)) is not None:
+            shortcut.has_declined = True
+
     def learn(self, text: str, query: Query, answer: Answer) -> None:
         """From a query that went the usual way. One that is asked only once gets no code."""
         shortcut = self._by_text.get(text)
@@ -82,8 +91,13 @@ class Shortcuts:
             if len(self._by_text) >= _KEPT:
                 self._by_text.clear()
             self._by_text[text] = Shortcut(tuple(answer.columns))
-        elif shortcut.doubt > _MOST_DOUBT:
+            return
+        if (shortcut.run or shortcut.page) and not shortcut.has_declined:
+            return
+        shortcut.has_declined = False
+        if shortcut.doubt > _MOST_DOUBT:
             shortcut.run = shortcut.page = None
+            shortcut.doubt = 0 if shortcut.doubt > _MOST_DOUBT + RESTS else shortcut.doubt + 1
         elif (plan := answer.plan_of_few_probes()) is not None and _suits(query, plan):
             shortcut.doubt += _DOUBT_FOR_DECLINING
             shortcut.run = _generate(query, plan)

@@ -259,3 +259,20 @@ def test_erasing_the_first_rows_again_and_again_leaves_no_trail_of_segments(db, 
     due = list(shortcuts._orders._orders.values())[-1]
     assert 0 < len(due.segments) <= 2
     assert due.weight == sum(map(order._weight_of, due.segments))
+
+
+def test_a_page_that_is_passed_over_many_times_still_answers(db, scanned):
+    for _ in range(40):
+        assert len(list(db.query(NEWEST, timeout=60))) == 2
+    scanned.clear()
+    assert newest(db)[0].t == 599 and scanned == {True: 4}
+
+
+def test_a_page_that_has_declined_many_times_is_tried_again_later(db, monkeypatch, scanned):
+    monkeypatch.setattr("leapd.query.shortcuts.RESTS", 20)
+    text = "x, t | at OF x IS t AND (t < $a) ORDER BY t DESC LIMIT $n"
+    for a in [9] * 3 + [True] * 25:
+        assert list(db.foreach(text, a=a, n=1)) == [("o8", 8)] * (a == 9)
+    scanned.clear()
+    assert [list(db.foreach(text, a=9, n=1)) for _ in range(30)] == [[("o8", 8)]] * 30
+    assert 0 < scanned[True] < 25
