@@ -19,7 +19,7 @@ from tests.query.stores import seeds
 
 FIELDS = {
     "kind": lambda rng: rng.choice("aaabc"),
-    "size": lambda rng: rng.randrange(4),
+    "size": lambda rng: rng.choice([0, 1, 2, 127]),
     "price": lambda rng: round(rng.uniform(-9, 99), 2),
     "due": lambda rng: datetime(2020, 1, 1) + timedelta(rng.randrange(900)),
     "note": lambda rng: (

@@ -17,6 +17,7 @@ from leapd.store.model.identity import Key, hash_of, to_record
 OWN_KEYS = frozenset((str, int))
 """The types whose values are their own keys."""
 _EPOCH = datetime(1970, 1, 1)
+_MOST_JOINED = 2**20
 
 as_key = struct.Struct(">I").pack
 """An item's number or a hash, as the key of a table."""
@@ -31,6 +32,9 @@ def instant_of(time: datetime) -> int:
 
 def records_of(identities: Iterable[Any]) -> list[Any]:
     """None stays None."""
+    identities = list(identities)
+    if (joined := _joined(identities, "\0s")) is not None:
+        return f"s{joined}".encode().split(b"\0")
     return [
         b"s" + each.encode()
         if (kind := type(each)) is str
@@ -58,7 +62,18 @@ def keys_of(constants: list[Any]) -> list[Key]:
     return [each if type(each) in OWN_KEYS else next(records) for each in constants]
 
 
+def _joined(names: list[Any], separator: str) -> str | None:
+    """None unless all are short names without a NUL. Those are quicker to encode as one."""
+    if set(map(type, names)) != {str} or sum(map(len, names)) > _MOST_JOINED:
+        return None
+    joined = separator.join(names)
+    return joined if joined.count("\0") < len(names) else None
+
+
 def hashes_of(keys: Iterable[Any]) -> list[int]:
+    keys = list(keys)
+    if (joined := _joined(keys, "\0")) is not None and joined.isascii():
+        return list(map(crc32, joined.lower().encode().split(b"\0")))
     return [
         crc32(key.lower().encode())
         if type(key) is str and key.isascii()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from functools import partial
+from itertools import chain
 
 from leapd.store.model import order
 from leapd.store.model.lazy import Column, np
@@ -86,8 +87,7 @@ def _lost(stored: View, changes: Draft, attribute: int, added: set[int], pause: 
 def _values_in(pairs: list[Column], others: set[int], pause: Pause) -> Iterable[int]:
     more = [np.array(piece, np.uint64) for piece in pieces(others, pause)]
     values = computed(partial(_distinct_values, pairs + more), sum(map(len, pairs + more)), pause)
-    for start in range(0, len(values), PIECE):
-        yield from values[start : start + PIECE].tolist()
+    return chain.from_iterable(values[n : n + PIECE].tolist() for n in range(0, len(values), PIECE))
 
 
 def _distinct_values(pairs: list[Column]) -> Column:

@@ -64,6 +64,11 @@ class Cells(ABC):
     def numbers(self) -> Column: ...
 
     @property
+    def short_numbers(self) -> Column:
+        """The numbers, perhaps in fewer bits."""
+        return self.numbers
+
+    @property
     def marks(self) -> Column:
         """For truth values."""
         return self.numbers.astype(bool)

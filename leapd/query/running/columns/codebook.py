@@ -34,15 +34,18 @@ class Groups(NamedTuple):
         is_all = isinstance(rows, slice) and rows == slice(None)
         return self if is_all else Groups(self.places[rows], self.codes, None, self.used)
 
-    def reduced(self, combine: np.ufunc, terms: Column, neutral: int) -> tuple[Column, Column]:
+    def reduced(
+        self, combine: np.ufunc, terms: Column, neutral: int, kind: np.typing.DTypeLike
+    ) -> tuple[Column, Column]:
         """Groups, and terms for them which combine to the same as the rows' own, but are fewer."""
         if self.codes is None or self.used is None:
-            return self.places, terms
+            return self.places, terms.astype(kind, copy=False)
         places, codes = self.used
         if self.runs is not None:
-            return codes, combine.reduceat(terms.take(self.runs.rows), self.runs.starts)
-        by_place = np.full(len(self.codes), neutral, terms.dtype)
-        combine.at(by_place, self.places, terms)
+            in_runs = terms.take(self.runs.rows).astype(kind, copy=False)
+            return codes, combine.reduceat(in_runs, self.runs.starts)
+        by_place = np.full(len(self.codes), neutral, kind)
+        combine.at(by_place, self.places, terms.astype(kind, copy=False))
         return codes, by_place.take(places)
 
     def by_row(self) -> Column:

@@ -80,6 +80,10 @@ class Items(Cells):
 
     @cached_property
     def numbers(self) -> Column:
+        return self.short_numbers.astype(np.int64, copy=False)
+
+    @property
+    def short_numbers(self) -> Column:
         if self._source is None or self._ready is None:
             return self._field(_NUMBER)
         return self._source.rows_of(self._ready.numbers)
@@ -166,10 +170,10 @@ class Items(Cells):
         if source.is_much and cache.places_of(self.items).all():
             places = cache.places_of(source.stretch.items).astype(np.intp)
             kinds, numbers = (cache.fields[field].take(places) for field in (_KIND, _NUMBER))
-            kind = common_kind(kinds)
-            decoded = Decoded(
-                cache.stamp, kind or kinds, numbers, bounds_of(numbers) if kind else None
-            )
+            kind, bounds = common_kind(kinds), bounds_of(numbers)
+            # In fewer bits, more of them stay in the processor's cache.
+            short = numbers.astype(np.min_scalar_type(min(bounds[0], ~bounds[1], -1)))
+            decoded = Decoded(cache.stamp, kind or kinds, short, bounds if kind else None)
             source.stretch.decoded = decoded
             return decoded if kind else decoded._replace(kinds=source.rows_of(kinds))
         return None

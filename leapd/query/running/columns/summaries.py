@@ -79,7 +79,7 @@ class _Sum:
         for rows, part in cells.by_kind():
             own, times = groups.take(rows), None if weights is None else weights[rows]
             if part.kind == INT:
-                self._integers.add(own, count, part.numbers, times, part.largest)
+                self._integers.add(own, count, part.short_numbers, times, part.largest)
                 if self._is_mean:
                     self._integer_counts.add(own, count, None, times)
             elif part.kind in DECIMALS:
@@ -196,7 +196,7 @@ class _Extreme:
             # Some of its places may have no rows left.
             codes = groups.by_row()
         else:
-            codes, numbers = groups.reduced(self._better, numbers, self._worst)
+            codes, numbers = groups.reduced(self._better, numbers, self._worst, np.int64)
         self._better.at(best, codes, numbers)
         has_any[codes] = True
 

@@ -40,12 +40,15 @@ class Totals:
             largest = max(-int(numbers.min()), int(numbers.max()))
         times = len(groups.places) * (1 if weights is None else int(weights.max()))
         totals = self._with_room(count, max(largest, 1) * times)
-        factors = [f.astype(totals.dtype, copy=False) for f in (numbers, weights) if f is not None]
-        terms = factors[0] * factors[1] if len(factors) > 1 else factors[0] if factors else None
+        terms = weights if numbers is None else numbers
+        if numbers is not None and weights is not None:
+            terms = numbers.astype(totals.dtype, copy=False) * weights.astype(
+                totals.dtype, copy=False
+            )
         if count == 1:
-            totals[0] += len(groups.places) if terms is None else terms.sum()
+            totals[0] += len(groups.places) if terms is None else terms.sum(dtype=totals.dtype)
         elif terms is not None:
-            np.add.at(totals, *groups.reduced(np.add, terms, 0))
+            np.add.at(totals, *groups.reduced(np.add, terms, 0, totals.dtype))
         elif groups.sizes is not None and groups.used is not None:
             places, codes = groups.used
             np.add.at(totals, codes, groups.sizes.take(places).astype(totals.dtype, copy=False))
