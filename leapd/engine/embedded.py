@@ -94,7 +94,7 @@ class _Link(Entrance):
         task = self.caller.task
         if task.is_entered:
             return self._in_handler(self.request, operation, arguments, waits, handle)  # type: ignore[no-any-return]
-        if operation in FAST_PATHS:
+        if untried := FAST_PATHS.get(operation):
             try:
                 task.is_entered = True
                 state = self.state
@@ -102,9 +102,10 @@ class _Link(Entrance):
                     self._lock.acquire(False)
                     and not (self._main.busy or self.dropped or state.is_closed)
                     and (not (state.blocks or handle or INSIDE.get()) or state.is_in_turn(handle))
-                    and (result := FAST_PATHS[operation](self._session, arguments)) is not None
                 ):
-                    return result, None
+                    if (result := untried(self._session, arguments)) is not None:
+                        return result, None
+                    untried = None
             finally:
                 # This way round, it is right even if Ctrl-C came just as the lock was taken.
                 try:
@@ -119,6 +120,7 @@ class _Link(Entrance):
             return self._entered(self._out_of_turn, operation, arguments), None
         if self.state.has_snapshots:
             operation, arguments = self.state.addressed(operation, arguments, handle)
+            untried = None
         if patience is not None:
             patience.cancel = partial(self.clean_up, partial(self._cancel_wait, task))
         elif waits:
@@ -131,7 +133,9 @@ class _Link(Entrance):
                 lane = self._take_lane(task, kind, handle, None, patience)
                 if patience is not None:
                     arguments = patience.shortened(operation, arguments)
-                reply = lane.perform(operation, arguments)
+                # Another thread or a sweep had the engine, which is no reason to go the long way.
+                result = untried(lane.session, arguments) if untried else None
+                reply = lane.perform(operation, arguments) if result is None else (result, None)
             finally:
                 try:
                     self._leave(task)

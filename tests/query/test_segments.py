@@ -4,6 +4,7 @@ import math
 import random
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
@@ -276,3 +277,10 @@ def test_a_page_that_has_declined_many_times_is_tried_again_later(db, monkeypatc
     scanned.clear()
     assert [list(db.foreach(text, a=9, n=1)) for _ in range(30)] == [[("o8", 8)]] * 30
     assert 0 < scanned[True] < 25
+
+
+def test_a_page_answers_while_another_thread_has_a_transaction(db, scanned):
+    with db.transaction(), ThreadPoolExecutor(1) as other:
+        db.erase("at", "o599", ANY)
+        scanned.clear()
+        assert other.submit(newest, db).result()[0].t == 599 and scanned == {True: 4}
