@@ -44,7 +44,7 @@ class Finder:
         now = self.looked_at = header.now(self._clock)
         self._passed.pop(type_, None)
         for stored in notices.ready(view, header, now, but=self._leased):
-            if stored.key in failures.withheld:
+            if failures.withheld and stored.key in failures.withheld:
                 continue
             if self._reaper.is_dead(view, stored, now):
                 self._passed.setdefault(type_, []).append(stored)

@@ -24,6 +24,7 @@ from leapd.tasks.pieces import Pause, never, paced
 LAST_TICKET = 2**63
 DIGEST_SIZE = 16
 _USUAL_FIELDS = 7
+_QUEUES = Table.QUEUES
 
 
 class Header(NamedTuple):
@@ -74,7 +75,7 @@ def digest(type_: str) -> bytes:
 
 
 def read(view: View, type_: str) -> Header:
-    record = view.get(Table.QUEUES, digest(type_))
+    record = view.get(_QUEUES, digest(type_))
     return Header(type_) if record is None else decoded(record)
 
 
@@ -86,10 +87,10 @@ def decoded(record: bytes) -> Header:
 def write(draft: Draft, fields: Sequence[Any]) -> None:
     """Takes a Header, or all of its fields."""
     stored = fields if fields[-1] or fields[-2] else fields[:_USUAL_FIELDS]
-    draft.put(Table.QUEUES, digest(fields[0]), packed(stored))
+    draft.put(_QUEUES, digest(fields[0]), packed(stored))
 
 
 def every(view: View, pause: Pause = never) -> Iterator[Header]:
     # The index of users' keys comes after them in the same table.
-    records = takewhile(lambda each: len(each[0]) == DIGEST_SIZE, view.scan(Table.QUEUES, b""))
+    records = takewhile(lambda each: len(each[0]) == DIGEST_SIZE, view.scan(_QUEUES, b""))
     return (decoded(record) for _, record in paced(records, pause))

@@ -30,6 +30,8 @@ PRIORITIES = range(-100, 101)
 TAG_INDEX = b"\xff" * DIGEST_SIZE
 """The prefix of the index of tags, in the table of headers."""
 _LONGEST_SECONDS = 2**32
+# To fetch a member of an enumeration takes as long as a call.
+_NOTICES = Table.NOTICES
 
 
 class Notice(NamedTuple):
@@ -101,7 +103,7 @@ def lengths(view: View, pause: Pause = never) -> dict[str, int]:
 
 
 def holds(view: View, notice: Notice) -> bool:
-    return view.get(Table.NOTICES, notice.key) is not None
+    return view.get(_NOTICES, notice.key) is not None
 
 
 def is_deleted(view: View, notice: Notice) -> bool:
@@ -110,7 +112,7 @@ def is_deleted(view: View, notice: Notice) -> bool:
 
 def find(view: View, type_: str, key: bytes) -> Notice | None:
     """The notice with that key, if it is in this type's queue."""
-    record = view.get(Table.NOTICES, key) if key.startswith(digest(type_)) else None
+    record = view.get(_NOTICES, key) if key.startswith(digest(type_)) else None
     return None if record is None else decoded(type_, key, record)
 
 
@@ -138,7 +140,7 @@ def of_priority(
 ) -> Iterator[Notice]:
     # The first is nearly always the one that is wanted, and needs no scan.
     key = _prefix(type_, priority) + front.to_bytes(8)
-    if (record := view.get(Table.NOTICES, key)) is not None:
+    if (record := view.get(_NOTICES, key)) is not None:
         if key not in but:
             yield decoded(type_, key, record)
         yield from starting_at(view, type_, priority, front + 1, but)
@@ -148,7 +150,7 @@ def starting_at(
     view: View, type_: str, priority: int, ticket: int, but: Container[bytes] = ()
 ) -> Iterator[Notice]:
     prefix = _prefix(type_, priority)
-    for key, record in view.scan(Table.NOTICES, prefix + ticket.to_bytes(8)):
+    for key, record in view.scan(_NOTICES, prefix + ticket.to_bytes(8)):
         if key[:-8] != prefix:
             return
         if key not in but:
@@ -187,7 +189,7 @@ def append(
 
 
 def _store(draft: Draft, notice: Notice) -> None:
-    _put(draft, Table.NOTICES, notice)
+    _put(draft, _NOTICES, notice)
     if notice.tag:
         draft.put(Table.QUEUES, TAG_INDEX + notice.tag, notice.key)
 
@@ -210,7 +212,7 @@ def remove(draft: Draft, *notices: Notice) -> None:
     header = headers.read(draft, type_)
     length, perishable = header.length - len(notices), header.perishable
     for notice in notices:
-        draft.put(Table.NOTICES, key := notice.key, None)
+        draft.put(_NOTICES, key := notice.key, None)
         perishable -= notice.is_perishable
         if notice.tag and draft.get(Table.QUEUES, TAG_INDEX + notice.tag) == key:
             draft.put(Table.QUEUES, TAG_INDEX + notice.tag, None)
@@ -222,7 +224,7 @@ def remove(draft: Draft, *notices: Notice) -> None:
 
 
 def rewrite(draft: Draft, notice: Notice) -> None:
-    _put(draft, Table.NOTICES, notice)
+    _put(draft, _NOTICES, notice)
 
 
 # Dead letters

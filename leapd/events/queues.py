@@ -161,7 +161,7 @@ class Queues:
 
     def remove(self, draft: Draft, notice: Notice) -> None:
         """Takes a notice that is leased to the caller, or that it has just found to be free."""
-        if notice.key in self.leased:
+        if self.leased and notice.key in self.leased:
             self.leases.end(notice)
             self.remove_leased(draft, notice)
         else:
@@ -230,9 +230,10 @@ class Queues:
 
     def offer(self, type_: str) -> None:
         """Gives the free notices to those who have waited longest."""
-        # A damaged queue must not fail the commit or the alarm, which serve other queues too.
-        with suppress(StorageError):
-            self._offer(type_)
+        if type_ in self._waiters:
+            # A damaged queue must not fail the commit or the alarm, which serve other queues too.
+            with suppress(StorageError):
+                self._offer(type_)
 
     def offer_soon(self) -> None:
         """Offers every queue, once the running task has paused."""

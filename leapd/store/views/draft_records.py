@@ -17,6 +17,8 @@ from leapd.store.views.split_map import pairs_in
 from leapd.tasks.pieces import PIECE, Pause, never, paced
 
 _FEW_RECORDS = 64
+# To fetch a member of an enumeration takes as long as a call.
+_ITEMS, _META = Table.ITEMS, Table.META
 QUEUE_TABLES = Table.QUEUES, Table.NOTICES, Table.SET_ASIDE
 """Their readers scan them and cannot pause, so they are sorted before that would take long."""
 
@@ -41,11 +43,11 @@ class DraftRecords(DraftItems):
         return own[key] if own and key in own else self.base.get(table, key, pause)
 
     def setting(self, key: bytes) -> bytes | None:
-        own = self.records.get(Table.META) if self.records else None
+        own = self.records.get(_META)
         return own[key] if own and key in own else self.base.setting(key)
 
     def size(self, table: Table) -> int:
-        if table is Table.ITEMS:
+        if table is _ITEMS:
             changed = [(self.base.identity(item), new) for item, new in self.items.items()]
             return self.base.size(table) + sum((o is None) - (n is None) for o, n in changed)
         own = self.records.get(table, {})
@@ -53,10 +55,10 @@ class DraftRecords(DraftItems):
         return self.base.size(table) + sum(gains)
 
     def scan(self, table: Table, start: bytes) -> Iterator[tuple[bytes, bytes]]:
-        own: Any = dict(self.item_records()) if table is Table.ITEMS else self.records.get(table)
+        own: Any = dict(self.item_records()) if table is _ITEMS else self.records.get(table)
         if not own:
             return self.base.scan(table, start)
-        if len(own) < _FEW_RECORDS or table is Table.ITEMS:
+        if len(own) < _FEW_RECORDS or table is _ITEMS:
             keys = sorted([key for key in own if key >= start])
         else:
             # Most tables are never scanned, so only those that are pay for being kept in order.
