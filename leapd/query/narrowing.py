@@ -25,6 +25,8 @@ WORTH_NARROWING = 100
 SHARE_OF_A_RANGE, SHARE_OF_A_WALK = 1 / 32, 1 / 4
 """Of the usual plan's work, how much may go to reading values in order."""
 _STEP = 2048
+_BEFORE_SAMPLING = 256
+"""A range with more values may be so wide that to read on would be wasted."""
 
 
 class Ordered(NamedTuple):
@@ -152,9 +154,14 @@ class Narrower:
         best: tuple[Ordered, list[int]] | None = None
         work = SHARE_OF_A_RANGE * self._usual.plan.work
         for by in bounded:
-            per_value, values = self._size_of(by)[1], list[int]()
-            walk = self._walk(by, False)
-            is_read = walk and self._take(walk, int(work / per_value) + 1, values) and walk.is_done
+            (size, per_value), values = self._size_of(by), list[int]()
+            walk, most = self._walk(by, False), int(work / per_value) + 1
+            if walk is None or not self._take(walk, min(most, _BEFORE_SAMPLING), values):
+                continue
+            attribute = self._usual.slots[by.triple.attribute]
+            if most > _STEP and not walk.is_done and walk.share_left(attribute) * size > 2 * work:
+                continue
+            is_read = self._take(walk, most - _BEFORE_SAMPLING, values) and walk.is_done
             if is_read and len(values) * per_value <= work:
                 best, work = (by, values), len(values) * per_value
         return best and Narrowing(best[0], self._search(*best))

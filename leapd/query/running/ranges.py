@@ -14,7 +14,7 @@ from leapclient import kinds
 from leapclient.errors import LeapError
 from leapclient.values import plain_scalar
 from leapd.query.planning.scope import Scope
-from leapd.store.model.order import LONGEST_TEXT, place_of
+from leapd.store.model.order import LONGEST_TEXT, entry_of, place_of
 from leaplang.pattern import Bound, Slot
 from leaplang.query.rdf_terms import value_of
 
@@ -126,6 +126,15 @@ class Walk:
     @property
     def is_done(self) -> bool:
         return not self._spans
+
+    def share_left(self, attribute: int) -> float:
+        """Of the attribute's triples, by a sample. One or two, as by chance, do not count."""
+        view = self._scope.view
+        values = [value for _, value in view.sample(attribute)]
+        sampled = zip(values, view.identities(values, self._scope.check), strict=True)
+        entries = [entry_of(attribute, item, own) for item, own in sampled if own is not None]
+        left = sum(start <= entry < end for entry in entries for start, end, _ in self._spans)
+        return max(left - 2, 0) / max(len(entries), 1)
 
     def take(self, count: int) -> list[int] | None:
         """About that many more values, and every value that may tie with one of them.
