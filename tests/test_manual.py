@@ -9,6 +9,7 @@ import re
 import shlex
 import sqlite3
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 import pyoxigraph
@@ -34,10 +35,21 @@ def assert_shows(printed, shown):
     assert re.fullmatch(".*".join(map(re.escape, shown.split("…"))), printed), printed
 
 
+@pytest.fixture
+def leftovers(start_daemon):
+    """Ends what a page leaves running or open, before its daemons stop."""
+    with ExitStack() as stack:
+        yield stack
+
+
 @pytest.mark.parametrize(
-    "path", [p for p in PAGES if "```console" in p.read_text()], ids=lambda path: path.name
+    "path",
+    [path for path in PAGES if "```console" in path.read_text() or path == PAGES[0]],
+    ids=lambda path: path.name,
 )
-def test_the_examples_print_what_a_page_shows(path, tmp_path, monkeypatch, capsys, start_daemon):
+def test_the_examples_print_what_a_page_shows(
+    path, tmp_path, monkeypatch, capsys, start_daemon, leftovers
+):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "environ", clean_environment())
     names = {}
@@ -49,18 +61,24 @@ def test_the_examples_print_what_a_page_shows(path, tmp_path, monkeypatch, capsy
             for command, shown in re.findall(
                 r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", content, re.MULTILINE
             ):
-                assert_shows(run(command, start_daemon), shown)
+                assert_shows(run(command, start_daemon, leftovers), shown)
         elif file:
             Path(file).write_text(content)
+    if "db" in names:
+        names["db"].close()
 
 
-def run(command, start_daemon):
+def run(command, start_daemon, leftovers):
     if found := re.fullmatch(r"export (\w+)=(\S+)", command):
         os.environ[found[1]] = found[2]
         return ""
     if found := re.fullmatch(r"leapd (\w+) &", command):
         start_daemon(name=found[1])
         return "ready\n"
+    if found := re.fullmatch(r"leap (.*) &", command):
+        words = [SCRIPTS / "leap", *shlex.split(found[1])]
+        leftovers.callback(leftovers.enter_context(subprocess.Popen(words, env=os.environ)).kill)
+        return ""
     if NEEDS_NO_SHELL.fullmatch(command):
         words = [SCRIPTS / "leap", *shlex.split(command)[1:]]
         return run_to_end(words, os.environ, is_merged=True).stdout
@@ -89,6 +107,22 @@ def test_foreach_sparql_and_sql_give_the_same_rows(scratch, tmp_path):
         assert rows and set(rows) == set(sql.execute(select)), foreach
         assert set(rows) == {tuple(map(plain, r)) for r in rdf.query(f"PREFIX : <x:> {sparql}")}
     sql.close()
+
+
+def test_the_figures_of_the_readme_are_those_of_the_benchmarks():
+    ratio = r"[\d.]+(?: to [\d.]+)? ×"
+    summary = page("performance.md").partition("\n## ")[0]
+    measured = re.findall(rf"\| ([^|]+) \| ({ratio}) \| (\w+) \|", summary)
+    measured = {(peers.split(",")[0], figure, verdict) for peers, figure, verdict in measured}
+    rows = re.findall(r"^\| (.*?) \|(.*)\|(.*)\|(.*)\|$", PAGES[0].read_text(), re.MULTILINE)
+    quoted = {
+        (peer, figure, verdict)
+        for peer, *cells in rows
+        for verdict, cell in zip(("ahead", "mixed", "behind"), cells, strict=True)
+        for figure in re.findall(ratio, cell)
+    }
+    assert quoted and quoted <= measured
+    assert {each for each in measured if each[2] != "ahead"} <= quoted
 
 
 def test_the_references_leave_nothing_out():

@@ -9,7 +9,8 @@ from leaplang.check.linking import PREDECLARED
 from tests.language.programs import run_file
 
 DOCS = Path(__file__).parents[2] / "docs"
-EXAMPLE = re.compile(r"```sail\n(.*?)```\n(?:```text\n(.*?)\n```)?", re.DOTALL)
+# A block after "`name`:" is a file, which tests/test_manual.py runs by the page's commands.
+EXAMPLE = re.compile(r"(?<!\.sai`:\n\n)```sail\n(.*?)```\n(?:```text\n(.*?)\n```)?", re.DOTALL)
 
 
 def _page(name):
