@@ -145,10 +145,17 @@ class NodeInfo(NamedTuple):
     """Whether it is the node that has answered."""
 
 
-class ProcedureInfo(NamedTuple):
+class _ProcedureFields(NamedTuple):
     name: str
     heading: str
     file: str
+
+
+class ProcedureInfo(_ProcedureFields):
+    """A stored procedure, or the stored rules of one name. It unpacks to those three fields."""
+
+    text: str | None = None
+    """The rules as they were written, each starting a line. None for a procedure."""
 
 
 class TriggerInfo(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from leapclient.errors import AccessDenied, InvalidValue, error_to_wire
-from leapclient.reports import JobInfo, ProcedureInfo, TriggerInfo
+from leapclient.reports import JobInfo, TriggerInfo
 from leapclient.values import ANY
 from leapd.engine.replies import in_one_reply
 from leapd.engine.session import Session
@@ -166,9 +166,13 @@ def _change_library(
 
 
 @operation(Kind.READ)
-def procedures(session: Session) -> list[ProcedureInfo]:
-    entries = session.engine.library.catalog(session.view()).entries
-    return [ProcedureInfo(*entry[:3]) for _, entry in sorted(entries.items())]
+def procedures(session: Session, texts: bool = False) -> list[tuple[Any, ...]]:
+    with session.pin() as view:
+        stored, found = session.engine.library.catalog(view), []
+        for _, entry in sorted(stored.entries.items()):
+            session.engine.tasks.check()
+            found.append((*entry[:3], stored.text_of_rules(view, entry)) if texts else entry[:3])
+    return in_one_reply(session, found)
 
 
 @operation(Kind.WRITE)

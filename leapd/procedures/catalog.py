@@ -144,6 +144,12 @@ class Catalog:
             self._rules[entry.file_key] = read_rules(file, map(RuleText._make, texts), exact_names)
         return self._rules[entry.file_key]
 
+    def text_of_rules(self, view: View, entry: Entry) -> str | None:
+        """None for a procedure, and for rules that are lost, which must still be listed."""
+        if not entry.is_rule or (record := self._record_of(view, entry)) is None:
+            return None
+        return "\n".join(text.lstrip() for _, text in RuleRecord(*msgpack.unpackb(record)).texts)
+
     def relation_names(self) -> list[str]:
         entries = self.entries.values()
         return [each.name for each in entries if each.heading.startswith(("RULE", "MATCHING"))]

@@ -192,9 +192,15 @@ def procedures(self: object) -> Call[list[ProcedureInfo]]:
     """Lists the stored procedures and rules.
 
     Returns:
-        The name, heading and file of each.
+        The name, heading and file of each, and as `.text` the whole text of the rules.
     """
-    return Call("procedures", [], each(ProcedureInfo))
+    return Call("procedures", [True], each(_procedure_info))
+
+
+def _procedure_info(name: str, heading: str, file: str, text: str | None) -> ProcedureInfo:
+    info = ProcedureInfo(name, heading, file)
+    info.text = text
+    return info
 
 
 def drop(self: object, name: str, *others: str) -> Call[None]:
