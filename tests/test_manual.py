@@ -44,7 +44,7 @@ def leftovers(start_daemon):
 
 @pytest.mark.parametrize(
     "path",
-    [path for path in PAGES if "```console" in path.read_text() or path == PAGES[0]],
+    [path for path in PAGES if re.search("```(console|python)", path.read_text())],
     ids=lambda path: path.name,
 )
 def test_the_examples_print_what_a_page_shows(

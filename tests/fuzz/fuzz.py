@@ -69,7 +69,7 @@ def seeds(target):
     if target is queries:
         DB.make_many([("father", "Bob", "Tom"), ("age", "Bob", 9), ("likes", "Tom", "Tea")])
         return re.findall(rb"(?m)^\| `(.*?)` \| `SEL", (ROOT / "docs/queries.md").read_bytes())
-    texts = _blocks("files.md", "csv|json|turtle")
+    texts = _blocks("files.md", "csv|json|turtle") + _blocks("file-formats.md", "json")
     return [bytes([format_]) + text.encode() for text in texts for format_ in range(5)]
 
 
