@@ -73,6 +73,7 @@ class Input(Compilation):
         )
         dialogue.replaced.clear()
         self._main = main = self._load(source, is_library=False)
+        self.has_erase = self._parser.has_erase
         for symbol in main.externals:
             # A later input may use it, and by then it is too late to link.
             symbol.first_use = symbol.first_use or symbol.at

@@ -255,22 +255,25 @@ def _watch(options: argparse.Namespace) -> None:
         shorten = formats.short_names(db.prefixes())
         warn(changes.warnings)
         if options.format == "table":
-            print(
-                " ",
-                *["commit"] * options.commits,
-                *map(console.on_one_line, changes.columns),
-                sep="\t",
-            )
+            print_headings(["commit"] * options.commits + [*changes.columns])
         for change in changes:
             commit = {"commit": change.commit} if options.commits else {}
             if options.format == "jsonl":
                 _print_as_json(changes.columns, change, commit)
+                sys.stdout.flush()
             else:
-                for sign, rows in (("-", change.removed), ("+", change.added)):
-                    for row in rows:
-                        shown = (formats.shown(value, shorten) for value in row)
-                        print(sign, *commit.values(), *shown, sep="\t")
-            sys.stdout.flush()
+                print_change(change, shorten, *commit.values())
+
+
+def print_headings(columns: Iterable[str]) -> None:
+    print(" ", *map(console.on_one_line, columns), sep="\t")
+
+
+def print_change(change: Change, shorten: formats.Shorten, *leading: object) -> None:
+    for sign, rows in (("-", change.removed), ("+", change.added)):
+        for row in rows:
+            print(sign, *leading, *(formats.shown(value, shorten) for value in row), sep="\t")
+    sys.stdout.flush()
 
 
 def _print_as_json(columns: tuple[str, ...], change: Change, more: dict[str, Any]) -> None:

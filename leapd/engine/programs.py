@@ -73,6 +73,10 @@ class _Run(Attended):
 def checked_submission(session: Session, program: dict[str, Any]) -> Submission:
     """Checks a program that the caller is going to wait for."""
     session.refuse_in_transaction("a job has transactions of its own, so running one")
+    return permitted_submission(session, program)
+
+
+def permitted_submission(session: Session, program: dict[str, Any]) -> Submission:
     submission = Submission.checked(program, session.exact_names)
     if submission.limits and session.readonly and session.is_remote:
         raise AccessDenied("read-only access cannot set a job's limits")

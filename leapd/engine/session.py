@@ -32,6 +32,16 @@ class Holding(Protocol):
         """Called when the session ends."""
 
 
+class Guest(Protocol):
+    """Work on another task, to which the session has lent its transaction."""
+
+    @property
+    def has_left(self) -> bool: ...
+
+    def evict(self, reason: LeapError) -> None:
+        """Asks it to stop. Never waits."""
+
+
 class Session:
     """Its operations run one at a time, but for those that have stepped aside."""
 
@@ -59,6 +69,8 @@ class Session:
         self.holdings: dict[object, Holding] = {}
         self.takings: dict[Task, list[Taking]] = {}
         """The notices that each task's request has removed. Whoever answers it takes them out."""
+        self.guest: Guest | None = None
+        """Until it has left, the transaction can only be rolled back."""
         self._store = engine.store
         self._snapshot: Pin | None = None
         """What a read-only transaction reads."""
@@ -152,7 +164,19 @@ class Session:
         transaction.exact_names = self.exact_names
         return transaction
 
+    def lend(self) -> Transaction | View | None:
+        """What a guest works in: the open transaction, or a reader's snapshot. Set `guest` next."""
+        if not self.depth:
+            return None
+        if self.depth > 1 or self._writable_at is not None or self.origin is not None:
+            raise TransactionError("a shell cannot join a nested or a read-only transaction")
+        self._finish_readers()
+        view = self.view()
+        return self.transaction or view
+
     def _stop_writing(self) -> None:
+        if self.guest is not None and self.transaction and self.transaction.failure is not None:
+            self.guest.evict(self.transaction.failure)
         if self._writing is not None:
             task, transaction = self._writing
             if transaction.failure is not None:
@@ -168,6 +192,8 @@ class Session:
             raise type(self._failure)(self._failure.message)
         if self.transaction is not None:
             self.transaction.check()
+        if self.guest is not None and not self.guest.has_left:
+            raise TransactionError("an input of the shell is still running in this transaction")
 
     def _finish_readers(self) -> None:
         while self.readers:
@@ -214,6 +240,11 @@ class Session:
 
     def rollback(self, depth: int) -> None:
         """Ends the transactions that lie deeper than `depth`, if any still do."""
+        if self.guest is not None and not depth:
+            if not self.guest.has_left:
+                self.abort(failure := TransactionError("the transaction was rolled back"))
+                self.guest.evict(failure)
+            self.guest = None
         try:
             self._finish_readers()
         finally:

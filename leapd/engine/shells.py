@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from leapclient.errors import InvalidValue, error_to_wire
-from leapd.engine.programs import Attended, checked_submission
+from leapclient.errors import Cancelled, InvalidValue, LeapError, error_to_wire
+from leapd.engine.programs import Attended, permitted_submission
 from leapd.engine.session import Session
 from leapd.engine.table import Kind, Stream, Timeout, operation
 from leapd.store.model.backend import Table
@@ -38,29 +38,50 @@ class _Entered(Attended):
 
     def next_part(self, timeout: Timeout) -> tuple[Any, bool]:
         shell, turn = self._shell, self._turn
-        part = self._news(lambda: turn.has_ended or shell.has_ended, timeout)
-        is_last = (turn.has_ended or shell.has_ended) and not shell.terminal.has_output
+        part = self._news(lambda: self.has_left, timeout)
+        is_last = self.has_left and not shell.terminal.has_output
         error = (turn.error or (shell.error and error_to_wire(shell.error))) if is_last else None
         # The queries of a shell do not go through its job.
         self._session.exact_names |= shell.exact_names
         part |= {"error": error, "declared": turn.declared, "first": self._is_first}
+        part["erased"] = turn.erased
         return part, is_last
 
     def _give_up(self) -> None:
-        self._shell.interrupt(self._turn)
+        self.evict(Cancelled("the input was cancelled"))
+
+    @property
+    def has_left(self) -> bool:
+        return self._turn.has_ended or self._shell.has_ended
+
+    def evict(self, reason: LeapError) -> None:
+        self._shell.interrupt(self._turn, reason)
+
+
+def _await_guest(session: Session) -> None:
+    """An input that was cancelled may still be undoing its changes."""
+    if isinstance(guest := session.guest, _Entered):
+        guest.job.terminal.changed.wait_for(lambda: guest.has_left)
 
 
 @operation(Kind.READ)
 def enter(session: Session, program: dict[str, Any]) -> Stream:
-    submission = checked_submission(session, program)
+    submission = permitted_submission(session, program)
+    if session.depth:
+        _await_guest(session)
+    within = session.lend()
     seat = session.holdings.get(_Seat)
     is_first = False
     if not isinstance(seat, _Seat) or seat.shell.status != "running":
         shell = session.engine.supervisor.shell(submission, session.readonly, session.quota)
         seat = session.holdings[_Seat] = _Seat(shell)
         is_first = True
-    session.step_aside()
-    return _Entered(session, seat.shell, seat.shell.enter(submission), is_first)
+    if within is None:
+        session.step_aside()
+    entered = _Entered(session, seat.shell, seat.shell.enter(submission, within), is_first)
+    if within is not None:
+        session.guest = entered
+    return entered
 
 
 @operation(Kind.READ)

@@ -34,10 +34,11 @@ class _CurrentView:
 
 
 class Access:
-    """A job's own transactions."""
+    """A job's own transactions. For one input, a shell may be a guest in its caller's."""
 
     can_write = True
     exact_names = False
+    is_guest = False
     triggers: Triggers
     reserve: Callable[[int], None]
     """Refuses if the program may not allocate that many more bytes."""
@@ -88,24 +89,50 @@ class Access:
         return self._editor
 
     def _begin(self) -> Transaction:
+        if self.is_guest and self.transaction is not None:
+            return self.transaction
         transaction = self.store.writer.begin(self._hold, self._on_abort)
         transaction.exact_names = self.exact_names
         return transaction
 
+    def visit(self, callers: Transaction | View) -> None:
+        """Works under a savepoint, or on a pinned view, until `end_visit` or `rollback`."""
+        if isinstance(callers, Transaction):
+            callers.check()
+            callers.save()
+            self.transaction = callers
+        else:
+            self._snapshot = self.store.pins.pin(callers)
+        self.is_guest = True
+        self._leave_view()
+
+    def end_visit(self) -> None:
+        """Leaves the guest's changes in the caller's transaction."""
+        if self.is_guest:
+            if self.transaction is not None:
+                self.transaction.keep()
+            self._end()
+
     def commit(self) -> None:
+        if self.is_guest:
+            return
         transaction = self._end()
         if transaction is not None and (group := transaction.commit()) is not None:
             group.settle()
 
     def rollback(self) -> None:
-        if (transaction := self._end()) is not None:
+        was_guest, transaction = self.is_guest, self._end()
+        if transaction is not None and not was_guest:
             transaction.rollback()
+        elif transaction is not None and transaction.failure is None:
+            transaction.undo()
 
     def _end(self) -> Transaction | None:
         transaction = self.transaction
         if self._snapshot is not None:
             self._snapshot.release()
         self.transaction = self._editor = self._snapshot = None
+        self.is_guest = False
         self._leave_view()
         return transaction
 

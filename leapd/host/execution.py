@@ -228,6 +228,8 @@ class Execution:
             seconds = min(since + self._limits.hold - monotonic(), _LONGEST_SLEEP)
             if seconds <= 0:
                 raise Fault(_HALF_HANDLED)
+        if seconds is None and self._access.is_guest:
+            raise Fault("nobody else can cause a notice while the shell's transaction is open")
         self._task.sleep(seconds)
 
     def rest(self, wait: Callable[[], object]) -> None:

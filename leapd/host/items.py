@@ -28,6 +28,7 @@ class JobItems(ItemStates):
         self, access: Access, stored: Stored, searches: Searches, held_rows: float
     ) -> None:
         super().__init__(access, stored, searches, held_rows)
+        self.triples_erased = 0
         self._searches = searches
         self.search = self._loops.search
 
@@ -140,6 +141,7 @@ class JobItems(ItemStates):
     def erase(self, attribute: int, object_: int, value: int) -> None:
         self._check()
         if self.access.edit().erase((attribute, object_, value)):
+            self.triples_erased += 1
             self._loops.upheave()
 
     def has(self, attribute: int, object_: int, value: int) -> bool:

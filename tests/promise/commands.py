@@ -85,4 +85,4 @@ def of_commands():
         yield Fact(rf"shell \{name}", f"takes {command.argument or 'no argument'}")
     for word in (*shell.COMMANDS, *_SHELL_ALIASES):
         yield Fact(rf"shell \{word}", f"runs {' or '.join(shell.commands_like(word))}")
-    yield from of_parser(r"shell \load", _parser_of(shell.obey, None, None, r"\load --help"))
+    yield from of_parser(r"shell \load", _parser_of(shell.COMMANDS["load"].run, None, "--help"))

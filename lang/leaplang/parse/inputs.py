@@ -84,6 +84,8 @@ class InputParser(ProgramParser):
         """The stack of `delimiters` is changed in place."""
         self.unknown: list[Token] = []
         """The names that it takes for items, though no item has them yet."""
+        self.has_erase = False
+        """Whether it has an ERASE outside its procedures."""
         self._implied = Scope(earlier, None)
         self._declared: list[program.Declaration] = []
         self._spelling_of = spelling_of
@@ -104,6 +106,10 @@ class InputParser(ProgramParser):
             self.unknown.append(token)
         if name is not None:
             self._imply(token, symbols.MentionedItem(name, token, ITEM))
+
+    def _statement(self) -> program.Statement:
+        self.has_erase |= self._cursor.at("ERASE") and self._expander.scope.procedure is None
+        return super()._statement()
 
     def _itemvar(self) -> tree.Node:
         token, scope = self._cursor.peek(), self._expander.scope

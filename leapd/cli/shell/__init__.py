@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import sys
+from contextlib import closing
 
 from leapd.cli.command import Command, WrongCall, open_database, open_scratch, target_of
 from leapd.cli.load_options import add_load_options, load_options
@@ -41,13 +42,13 @@ def _shell(options: argparse.Namespace) -> int:
     with open_database(options, "create") if target else open_scratch(options) as db:
         if options.files:
             load_files(db, options.files, how)
-        interpreter = Interpreter(db, lines, options.pdp10)
-        if lines.are_typed:
-            from leapd.cli.shell.prompt import converse
+        with closing(Interpreter(db, lines, options.pdp10)) as interpreter:
+            if lines.are_typed:
+                from leapd.cli.shell.prompt import converse
 
-            converse(interpreter, target)
-            return 0
-        interpreter.perform_all(inputs_of(lines))
+                converse(interpreter, target)
+                return 0
+            interpreter.perform_all(inputs_of(lines))
         return int(interpreter.has_failed)
 
 

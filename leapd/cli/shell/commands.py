@@ -18,10 +18,13 @@ from leapd.cli.load_options import add_load_options, load_options
 from leapd.cli.loading import load_files
 from leapd.cli.running import JOB_COLUMNS, job_rows
 from leapd.cli.shell.results import Results, Table, elapsed
+from leapd.cli.shell.transaction import ShellTransaction
+from leapd.cli.shell.watching import watch
 from leapd.plurals import counted
 from leaplang.syntax.tokens import suggestion
 
 _LONGEST_DATUM = 500
+_AFTER_A_LOSS = "commit", "rollback", "help", "quit"
 _HELP = """\
 Type a query, a rule, SAIL statements and declarations, or an expression:
 
@@ -40,10 +43,19 @@ class Leave(Exception):
     """The user has asked to."""
 
 
+class Context(NamedTuple):
+    """What the commands work on."""
+
+    db: Database
+    results: Results
+    transaction: ShellTransaction
+    has_prompt: bool
+
+
 class _Command(NamedTuple):
     argument: str
     summary: str
-    run: Callable[[Database, Results, str], None]
+    run: Callable[[Context, str], None]
 
 
 COMMANDS: dict[str, _Command] = {}
@@ -62,16 +74,18 @@ def commands_like(word: str) -> list[str]:
     return [name for name in COMMANDS if name.startswith(word)]
 
 
-def obey(db: Database, results: Results, text: str) -> None:
+def obey(shell: Context, text: str) -> None:
     word, argument, *_ = *text.strip().lstrip("\\").rstrip(";").split(None, 1), "", ""
     names = commands_like(word or "help")
     if len(names) != 1:
         advice = f"; it could be {' or '.join(names)}" if names else suggestion(word, COMMANDS)
         raise NotFound(rf"there is no command \{word}" + (advice or r"; \help lists them"))
     command = COMMANDS[names[0]]
-    if bool(argument) != bool(command.argument):
+    if bool(argument) != bool(command.argument) and not command.argument.startswith("["):
         raise InvalidValue(rf"\{names[0]} takes {command.argument or 'no argument'}")
-    command.run(db, results, argument)
+    if names[0] not in _AFTER_A_LOSS:
+        shell.transaction.check()
+    command.run(shell, argument)
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> Table:
@@ -80,17 +94,17 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> Table:
 
 
 @_command("", "List the attributes, and how many triples each has")
-def _attributes(db: Database, results: Results, argument: str) -> None:
-    results.show_query(
+def _attributes(shell: Context, argument: str) -> None:
+    shell.results.show_query(
         "attribute, o, v | attribute OF o IS v SELECT attribute, COUNT(*) AS triples"
         " ORDER BY triples DESC, attribute"
     )
 
 
 @_command("ITEM", "Show an item's datum, and the triples that it is in")
-def _describe(db: Database, results: Results, argument: str) -> None:
-    item = _item(db, argument)
-    for label, value in (("datum", db.datum(item)), ("PROPS", db.props(item) or None)):
+def _describe(shell: Context, argument: str) -> None:
+    item = _item(shell.db, argument)
+    for label, value in (("datum", shell.db.datum(item)), ("PROPS", shell.db.props(item) or None)):
         if value is not None:
             text = formats.shown(value)
             print(f"{label}: {text[:_LONGEST_DATUM]}{'…' * (len(text) > _LONGEST_DATUM)}")
@@ -99,11 +113,11 @@ def _describe(db: Database, results: Results, argument: str) -> None:
         yield Triple._fields
         earlier: list[int] = []
         for place in (1, 2, 0):
-            with db.triples(*(item if n == place else ANY for n in range(3))) as rows:
+            with shell.db.triples(*(item if n == place else ANY for n in range(3))) as rows:
                 yield from (r for r in rows if not any(_same(r[n], item) for n in earlier))
             earlier.append(place)
 
-    results.show(find)
+    shell.results.show(find)
 
 
 def _same(one: object, other: object) -> bool:
@@ -129,17 +143,22 @@ def _item(db: Database, text: str) -> Any:
 
 
 @_command("QUERY", "Run a query, and show its plan")
-def _explain(db: Database, results: Results, argument: str) -> None:
-    query = results.rules.before(argument)
+def _explain(shell: Context, argument: str) -> None:
+    query = shell.results.rules.before(argument)
     with query.placing_errors():
-        plan, warnings = db._link.request("explain", [query.text, {}])[0]
+        plan, warnings = shell.db._link.request("explain", [query.text, {}])[0]
     query.warn(warnings)
     print(console.visible(plan))
 
 
+@_command("QUERY", "Show a query's rows, and then each change, until Ctrl-C")
+def _watch(shell: Context, argument: str) -> None:
+    watch(shell.db, shell.results.rules.before(argument), shell.has_prompt)
+
+
 @_command("", "Show every row of the last table")
-def _all(db: Database, results: Results, argument: str) -> None:
-    results.show_all()
+def _all(shell: Context, argument: str) -> None:
+    shell.results.show_all()
 
 
 class _LoadParser(argparse.ArgumentParser):
@@ -148,7 +167,7 @@ class _LoadParser(argparse.ArgumentParser):
 
 
 @_command("FILE...", "Load files of triples, with the options of leap load")
-def _load(db: Database, results: Results, argument: str) -> None:
+def _load(shell: Context, argument: str) -> None:
     parser = _LoadParser(add_help=False, allow_abbrev=False)
     parser.add_argument("files", metavar="FILE", nargs="+", type=os.path.expanduser)
     add_load_options(parser, "--format")
@@ -159,37 +178,59 @@ def _load(db: Database, results: Results, argument: str) -> None:
     if "-" in options.files:
         raise WrongCall(r"the shell reads the standard input itself, so \load needs a file")
     began = perf_counter()
-    read, new, _ = load_files(db, options.files, load_options(options))
+    read, new, _ = load_files(shell.db, options.files, load_options(options))
     console.say(f"read {counted(read, 'triple')}; {new:,} new, {elapsed(began)}")
 
 
 @_command("", "List the jobs and their processes")
-def _jobs(db: Database, results: Results, argument: str) -> None:
-    results.show(lambda: _table(JOB_COLUMNS, job_rows(db.jobs())))
+def _jobs(shell: Context, argument: str) -> None:
+    shell.results.show(lambda: _table(JOB_COLUMNS, job_rows(shell.db.jobs())))
 
 
 @_command("", "List the queues of events")
-def _queues(db: Database, results: Results, argument: str) -> None:
-    results.show(lambda: _table(QUEUE_COLUMNS, queue_rows(db.queues())))
+def _queues(shell: Context, argument: str) -> None:
+    shell.results.show(lambda: _table(QUEUE_COLUMNS, queue_rows(shell.db.queues())))
 
 
 @_command("", "List the stored procedures and rules")
-def _procedures(db: Database, results: Results, argument: str) -> None:
-    results.show(lambda: _table(ProcedureInfo._fields, db.procedures()))
+def _procedures(shell: Context, argument: str) -> None:
+    shell.results.show(lambda: _table(ProcedureInfo._fields, shell.db.procedures()))
+
+
+@_command("[NAME]", "Show the typed and the stored rules, or those of one name")
+def _rules(shell: Context, argument: str) -> None:
+    shell.results.rules.show(shell.db, argument.strip())
 
 
 @_command("", "Store the rules that have been typed")
-def _store(db: Database, results: Results, argument: str) -> None:
-    console.say(f"defined {', '.join(results.rules.store(db))}")
+def _store(shell: Context, argument: str) -> None:
+    console.say(f"defined {', '.join(shell.results.rules.store(shell.db))}")
+
+
+@_command("", "Start a transaction, which all later inputs are part of")
+def _begin(shell: Context, argument: str) -> None:
+    shell.transaction.begin()
+
+
+@_command("", "Keep the transaction's changes")
+def _commit(shell: Context, argument: str) -> None:
+    shell.transaction.commit()
+    console.say("committed")
+
+
+@_command("", "Undo the transaction's changes")
+def _rollback(shell: Context, argument: str) -> None:
+    shell.transaction.roll_back()
+    console.say("rolled back")
 
 
 @_command("", "Show this")
-def _help(db: Database, results: Results, argument: str) -> None:
+def _help(shell: Context, argument: str) -> None:
     print(_HELP)
     for name, command in COMMANDS.items():
         print(rf"  \{name} {command.argument}".ljust(20), command.summary)
 
 
 @_command("", "Leave")
-def _quit(db: Database, results: Results, argument: str) -> None:
+def _quit(shell: Context, argument: str) -> None:
     raise Leave

@@ -50,16 +50,23 @@ class ShellCompleter(Completer):
         elif commands_like(command[1]) == ["load"]:
             path = Document(text.rpartition(" ")[2])
             yield from PathCompleter(expanduser=True).get_completions(path, event)
+        elif commands_like(command[1]) == ["rules"]:
+            typed = text[command.end() :]
+            for word, name in sorted(self._relations(("RULE",)).items()):
+                if word.startswith(typed.upper()):
+                    yield Completion(name, -len(typed))
+        elif commands_like(command[1]) in (["explain"], ["watch"]):
+            query = text[command.end() :]
+            yield from self._words(document, query, True, QUERY_WORDS, self._relations())
         else:
-            words = QUERY_WORDS if commands_like(command[1]) == ["explain"] else frozenset()
-            yield from self._words(document, text[command.end() :], True, words, {})
+            yield from self._words(document, text[command.end() :], True, (), {})
 
-    def _relations(self) -> dict[str, str]:
+    def _relations(self, kinds: tuple[str, ...] = ("RULE", "MATCHING")) -> dict[str, str]:
         """The rules and matching procedures, by their upper case."""
         stored = []
         with suppress(LeapError):
             stored = self._interpreter.db.procedures()
-        names = (each.name for each in stored if each.heading.startswith(("RULE", "MATCHING")))
+        names = (each.name for each in stored if each.heading.startswith(kinds))
         return {name.upper(): name for name in names} | self._interpreter.rules.names
 
     def _words(

@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 from time import perf_counter
 from typing import Any
 
-from leapclient import Database, LeapError
+from leapclient import CompileError, Database, LeapError
 from leapclient.blocking import complete
 from leapclient.calls.programs import describe_program
 from leapclient.steps import Parts
@@ -19,12 +19,16 @@ from leapd.cli import console
 from leapd.cli.command import WrongCall
 from leapd.cli.program_files import decoded
 from leapd.cli.shell import commands
-from leapd.cli.shell.inputs import Lines, is_command, is_query, starts_with_rule
+from leapd.cli.shell.inputs import Lines, is_command, is_query, starts_with_rule, tokens_of, word_of
 from leapd.cli.shell.results import Results, elapsed
+from leapd.cli.shell.transaction import ShellTransaction
 from leapd.host.folder import Folder
+from leapd.plurals import counted
 from leaplang.runtime.file_contents import parse_file_name
 
 _REQUIRED = re.compile(r'"([^"\n]+)"\s*(?:SOURCE.FILE|LOAD.MODULE|LIBRARY)', re.IGNORECASE)
+_ENDING = re.compile(r"\s*(COMMIT|ROLLBACK)\s*;?\s*", re.IGNORECASE)
+_SQL_BEGIN = re.compile(r"\s*BEGIN\s*(?:;|TRANSACTION\b|\Z)", re.IGNORECASE)
 
 
 class Interpreter:
@@ -38,7 +42,14 @@ class Interpreter:
         self._pdp10 = pdp10
         self._results = Results(db)
         self.rules = self._results.rules
+        self.transaction = ShellTransaction(db, self.rules)
+        self._context = commands.Context(db, self._results, self.transaction, lines.are_typed)
         self._is_in_line = False
+
+    def close(self) -> None:
+        if self.transaction.is_open:
+            self.transaction.roll_back()
+            self._fail("the transaction was not committed, so it has been rolled back")
 
     def perform_all(self, inputs: Iterable[str]) -> None:
         for text in inputs:
@@ -50,6 +61,16 @@ class Interpreter:
                 return
             except (LeapError, WrongCall) as error:
                 self._fail(error)
+                if isinstance(error, CompileError) and _SQL_BEGIN.match(text):
+                    console.say(r"BEGIN opens a block of SAIL; \begin starts a transaction")
+                self._report_loss(str(error))
+            except KeyboardInterrupt:
+                if self.transaction.is_open and self.transaction.loss is None:
+                    # An empty input waits until the cancelled one has been undone.
+                    with suppress(LeapError):
+                        self._run("")
+                    self._report_loss("")
+                raise
             except OSError as error:
                 if error.filename is None:
                     raise
@@ -59,10 +80,24 @@ class Interpreter:
         self.has_failed = True
         console.say(message)
 
+    def _report_loss(self, already_said: str) -> None:
+        if (loss := self.transaction.find_loss()) is not None:
+            if loss not in already_said:
+                console.say(loss)
+            console.say(r"the whole transaction is undone, and nothing will run until \rollback")
+
     def _perform(self, text: str) -> None:
-        if is_command(text):
-            commands.obey(self.db, self._results, text)
-        elif starts_with_rule(text):
+        ending = _ENDING.fullmatch(text) if self.transaction.is_open else None
+        if ending and ending[1].upper() not in self.declared:
+            text = ending[1]
+        elif not is_command(text):
+            self.transaction.check()
+            self._evaluate(text)
+            return
+        commands.obey(self._context, text)
+
+    def _evaluate(self, text: str) -> None:
+        if starts_with_rule(text):
             if rest := self.rules.take_from(text):
                 self._perform(rest)
         elif is_query(text):
@@ -70,13 +105,18 @@ class Interpreter:
         else:
             began = perf_counter()
             try:
-                self._run(text)
+                erased = self._run(text)
             finally:
                 self._end_line()
+            if erased is not None:
+                console.say(f"erased {counted(erased, 'triple')}")
+            if self.transaction.is_open and "COMMIT" in map(word_of, tokens_of(text, False)):
+                console.say(r"the transaction is still open: \commit, or COMMIT alone, ends it")
             if self._lines.are_typed:
                 console.say(f"done, {elapsed(began)}")
 
-    def _run(self, text: str) -> None:
+    def _run(self, text: str) -> int | None:
+        """Gives how many triples it erased, if that is worth saying."""
         program = describe_program(text, "input", _required_files(text), self._pdp10, None)
         transcript = Transcript(self._print, self._warn)
         with closing(Parts(self.db._link, "enter", [program])) as parts:
@@ -88,6 +128,8 @@ class Interpreter:
                     self.db._link.post("input", [part["job"], self._lines.take()])
                     self._is_in_line &= not self._lines.are_typed
         transcript.finish({**part, "profile": None})
+        erased: int | None = part.get("erased")
+        return erased
 
     def _note_declarations(self, part: dict[str, Any]) -> None:
         if part["first"] and self.declared:

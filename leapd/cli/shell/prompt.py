@@ -22,7 +22,6 @@ from leapd.cli.shell.highlighting import Highlighter
 from leapd.cli.shell.inputs import Lines, inputs_of, is_complete
 from leapd.cli.shell.interpreter import Interpreter
 
-_PROMPT, _CONTINUATION = "leap> ", "  ... "
 _SECONDS_TO_UNDO = 2.0
 
 
@@ -44,6 +43,13 @@ def converse(interpreter: Interpreter, target: str | None) -> None:
             console.say(" cancelled")
 
 
+def _prompt(interpreter: Interpreter) -> str:
+    transaction = interpreter.transaction
+    if transaction.loss is not None:
+        return "leap!> "
+    return "leap*> " if transaction.is_open else "leap> "
+
+
 class _CtrlC:
     """A key that repeats must not interrupt the undoing of what it first interrupted."""
 
@@ -62,9 +68,9 @@ def _session(interpreter: Interpreter) -> PromptSession[str]:
 
     has_colour = console.has_colour(sys.stdout)
     session: PromptSession[str] = PromptSession(
-        _PROMPT,
+        lambda: _prompt(interpreter),
         multiline=True,
-        prompt_continuation=_CONTINUATION,
+        prompt_continuation=lambda width, *_: "... ".rjust(width),
         history=open_history("history"),
         lexer=Highlighter() if has_colour else None,
         color_depth=None if has_colour else ColorDepth.MONOCHROME,

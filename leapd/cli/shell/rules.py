@@ -6,13 +6,14 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 from leapclient import Database, LeapError, NotFound, QueryError
 from leapd.cli import console
 from leapd.cli.shell.inputs import tokens_of
 from leaplang.errors import CompileError
-from leaplang.syntax.tokens import Source
+from leaplang.syntax.tokens import Source, suggestion
 
 
 def _called_in(text: str) -> set[str]:
@@ -61,6 +62,8 @@ class TypedRules:
         self.names: dict[str, str] = {}
         self._growing: set[str] = set()
         """The names to which another rule adds. For the others, it starts afresh."""
+        self._stored: dict[str, tuple[str, list[str]]] = {}
+        """The names and texts that `store` has taken away, in case that is rolled back."""
 
     def take_from(self, text: str) -> str:
         """Keeps the rules that the text starts with, and gives what follows them."""
@@ -97,5 +100,36 @@ class TypedRules:
             raise NotFound("no rules have been typed")
         source = "\n".join(text for texts in self._texts.values() for text in texts)
         defined = db.define(source, file="shell")
+        self._stored |= {word: (self.names[word], texts) for word, texts in self._texts.items()}
         self._texts, self.names, self._growing = {}, {}, set()
         return defined
+
+    @contextmanager
+    def back_on_failure(self) -> Iterator[None]:
+        """If the block fails, the rules stored in it count as typed again, unless replaced."""
+        self._stored = {}
+        try:
+            yield
+        except BaseException:
+            for word in self._stored.keys() - self._texts.keys():
+                self.names[word], self._texts[word] = self._stored[word]
+            raise
+
+    def show(self, db: Database, name: str) -> None:
+        """Prints the typed and the stored rules of a name, or with no name those of all."""
+        found = [(word, "typed", "\n".join(texts)) for word, texts in self._texts.items()]
+        names = dict(self.names)
+        for each in db.procedures():
+            if each.heading.startswith("RULE"):
+                word = each.name.upper()
+                names.setdefault(word, each.name)
+                hidden = "; the typed rules hide it" * (word in self._texts)
+                found.append((word, f"stored from {each.file}{hidden}", each.text or "# lost"))
+        found = [each for each in found if name.upper() in ("", each[0])]
+        if name and not found:
+            raise NotFound(f"there is no rule {name}{suggestion(name, names.values())}")
+        for word, origin, text in sorted(found, key=itemgetter(0)):
+            print(console.on_one_line(f"# {names[word]}, {origin}"))
+            print(console.visible(text))
+        if not found:
+            console.say("no rules have been typed or stored")
