@@ -21,7 +21,7 @@ SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 PINS = ROOT / ".ci" / "pins.txt"
 UNTESTED_EXTRAS = ("bench", "dev", "fuzz", "pgserver")
 # The tests of the short run use none of these.
-SPARE_EXTRAS = ("cluster", "networkx", "parquet", "workbooks")
+SPARE_EXTRAS = ("cluster", "console", "networkx", "parquet", "workbooks")
 SPARE_TOOLS = ("fastapi", "httpx2", "hypothesis", "pytest-xdist", "rdflib", "trustme")
 # A cross-section: the shell, RDF, the three interfaces, the compiler, queries and the store.
 SHORT_TESTS = (

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import argparse
 import os
-import re
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import leapclient
-from leapclient import ConnectionFailed, Database, InvalidValue, Item, StorageError, targets
-from leapd.files.numbers import number_or_text
+from leapclient import ConnectionFailed, Database, InvalidValue, StorageError, targets
 
 Need = Literal["read", "change", "create", "daemon"]
 
@@ -81,25 +79,6 @@ def open_in_process(
 
 def open_scratch(options: argparse.Namespace) -> Database:
     return open_in_process(None, exact_names=options.exact_names)
-
-
-def value_of(text: str) -> Any:
-    """A number, TRUE or FALSE, #7 for a nameless item, a JSON string or list, or else a name."""
-    if text in ("TRUE", "FALSE"):
-        return text == "TRUE"
-    if re.fullmatch("#[1-9][0-9]{0,8}", text):
-        return Item(int(text[1:]))
-    if text[:1] + text[-1:] in ('""', "[]"):
-        import json
-
-        try:
-            return json.loads(text)
-        except (ValueError, RecursionError):
-            if text[0] == "[":
-                raise InvalidValue(
-                    f'{text} is not a JSON list such as ["Tom", 42]; for a name, put it in quotes'
-                ) from None
-    return number_or_text(text)
 
 
 def setting(text: str) -> tuple[str, str]:

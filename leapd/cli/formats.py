@@ -12,8 +12,7 @@ from itertools import chain, islice
 from typing import Any
 
 from leapd.cli import console
-from leapd.files.numbers import number_or_text
-from leapd.files.spelling import as_cell, as_json, spelled
+from leapd.files.spelling import as_cell, as_json, could_mislead, spelled
 
 __all__ = ["add_format_option", "as_json", "short_names", "shown", "spelled", "write_rows"]
 
@@ -52,13 +51,7 @@ def short_names(prefixes: Mapping[str, str]) -> Shorten:
 
 def shown(value: Any, shorten: Shorten = str) -> str:
     """For a person: on one line, and in quotes if it could pass for something else."""
-    misleads = isinstance(value, str) and (
-        value in ("", "TRUE", "FALSE")
-        or value != value.strip()
-        or number_or_text(value) != value
-        or (value[0] == "#" and value[1:].isdigit())
-    )
-    return console.on_one_line(spelled(value, misleads, shorten))
+    return console.on_one_line(spelled(value, could_mislead(value), shorten))
 
 
 def _width(text: str) -> int:

@@ -20,6 +20,7 @@ COMMANDS = {
     "declare": ("records", "Set the rules for an attribute's values, or list them"),
     "watch": ("querying", "Print a query's rows, and then each change to them"),
     "shell": ("shell", "Type queries and SAIL statements, and see their results"),
+    "console": ("browsing", "Open a web page for queries, the graph, queues and jobs"),
     "run": ("running", "Run a SAIL program, with this terminal as its own"),
     "debug": ("debugging", "Run a SAIL program step by step, and look into it"),
     "start": ("running", "Start a program as a resident job in the daemon"),

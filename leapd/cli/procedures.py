@@ -8,10 +8,11 @@ from typing import Any
 from leapclient import ANY, Database
 from leapclient.reports import ProcedureInfo, TriggerInfo
 from leapd.cli import console, formats
-from leapd.cli.command import Command, WrongCall, open_database, setting, value_of
+from leapd.cli.command import Command, WrongCall, open_database, setting
 from leapd.cli.creating import destination
 from leapd.cli.program_files import add_program, read_program
-from leapd.cli.typed_values import KIND_NAMES, of_kind
+from leapd.cli.typed_values import argument
+from leapd.files.typed_text import KIND_NAMES, value_of
 
 
 def _add_name(parser: argparse.ArgumentParser) -> None:
@@ -71,7 +72,7 @@ def _arguments(db: Database, options: argparse.Namespace) -> list[Any]:
         if n not in texts:
             raise WrongCall(f"--kind: there is no argument {n!r}; they count from 1")
         kinds[n] = kind
-    return [of_kind(f"argument {n}", kinds.get(n), text) for n, text in texts.items()]
+    return [argument(f"argument {n}", kinds.get(n), text) for n, text in texts.items()]
 
 
 CALL = Command("leap call --db shop restock widget 40", _call_options, _call)

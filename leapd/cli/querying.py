@@ -24,8 +24,9 @@ from leapd.cli.command import (
     setting,
 )
 from leapd.cli.load_options import add_load_options, load_options
-from leapd.cli.typed_values import expanded, item_meant, parameter
+from leapd.cli.typed_values import item_meant, parameter
 from leapd.files.sink import Sink
+from leapd.files.typed_text import expanded
 
 _BINARY = "xlsx", "parquet"
 

@@ -128,13 +128,17 @@ def _query_again(session: Session, arguments: list[Any]) -> list[Any] | None:
 
 @operation(Kind.READ)
 def matched(
-    session: Session, text: str, parameters: dict[str, Any], timeout: Timeout = None
+    session: Session,
+    text: str,
+    parameters: dict[str, Any],
+    timeout: Timeout = None,
+    row: list[Any] | None = None,
 ) -> Any:
     engine = session.engine
     with session.pin() as view:
         scope, budget = _start(session, view, timeout)
         answer = _answer(session, scope, text, parameters, budget)
-        found = matched_triples(engine.searches, scope, answer.query, answer)
+        found = matched_triples(engine.searches, scope, answer.query, answer, row)
         heading = [Triple._fields, answer.warnings()]
         return reply(session, scope, heading, parts_of(scope, found), budget, False)
 

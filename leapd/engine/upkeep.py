@@ -92,7 +92,8 @@ def figures_of(engine: Engine, pause: Callable[[], None] | None = None) -> dict[
 @operation(Kind.READ)
 def stats(session: Session) -> dict[str, float]:
     session.engine.queues.await_failures()
-    return figures_of(session.engine, session.engine.tasks.check)
+    figures = figures_of(session.engine, session.engine.tasks.check)
+    return figures | {"is_readonly": int(session.readonly)}
 
 
 @operation(Kind.READ)

@@ -9,6 +9,7 @@ from typing import Any
 
 from leapclient import kinds
 from leapclient.values import ANY, Array, Item, Triple
+from leapd.files.numbers import number_or_text
 
 FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@＝＋－＠])")
 """A spreadsheet would run such a name. In CSV it gets an apostrophe, which loading removes."""
@@ -46,6 +47,16 @@ def spelled(value: Any, quoted: bool = False, shorten: Callable[[str], str] = st
     if isinstance(value, list):
         return "{{" + ", ".join(map(within, value)) + "}}"
     return "" if value is None else repr(value)
+
+
+def could_mislead(value: Any) -> bool:
+    """Whether it is a name that, without quotes, would pass for something else."""
+    return isinstance(value, str) and (
+        value in ("", "TRUE", "FALSE")
+        or value != value.strip()
+        or number_or_text(value) != value
+        or (value[0] == "#" and value[1:].isdigit())
+    )
 
 
 def as_json(value: Any) -> Any:

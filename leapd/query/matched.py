@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
+from leapclient.errors import InvalidValue
 from leapd.query.answer import Answer
 from leapd.query.planning.elements import groups_in, optionals, slots_of
 from leapd.query.planning.scope import Scope, typed
@@ -33,29 +34,32 @@ from leaplang.pattern import (
 
 
 def matched_triples(
-    searches: Searches, scope: Scope, query: Query, answer: Answer
+    searches: Searches, scope: Scope, query: Query, answer: Answer, row: Sequence[Any] | None = None
 ) -> Iterator[Row]:
+    """Those of every row, or of one."""
+    if row is not None and len(row) != len(answer.columns):
+        raise InvalidValue(f"matched: the query has {len(answer.columns)} columns, not {len(row)}")
     whole, fixpoint = answer.pattern, answer.fixpoint
     why = Derivations(searches, scope, fixpoint, answer.slots) if fixpoint else None
 
     def found() -> Iterator[Row]:
-        is_cut = query.limit is not None or query.offset or query.having
+        is_cut = query.limit is not None or query.offset or query.having or row is not None
         places, tests = _row_tests(query, len(answer.slots)) if is_cut else ({}, ())
         patterns = [
             (element, Pattern(conjunction, whole.labels, whole.outputs))
             for element, conjunction in _with_conjunctions(whole.elements, tests)
         ]
-        for slots in _starts(scope, answer, places) if is_cut else [answer.slots]:
+        for slots in _starts(scope, answer, places, row) if is_cut else [answer.slots]:
             for element, pattern in patterns:
                 scope.check()
                 matches = _matches(searches, scope, pattern, slots, element)
                 if why is not None and isinstance(element, RuleElement):
-                    for row in matches:
-                        yield from why.triples_behind(element.relation, row)
+                    for match in matches:
+                        yield from why.triples_behind(element.relation, match)
                 elif isinstance(element, TripleElement) and element.repeat:
                     yield from _of_paths(scope, element, matches)
                 else:
-                    yield from (row[-3:] for row in matches)
+                    yield from (match[-3:] for match in matches)
 
     return distinct(scope, found())
 
@@ -102,9 +106,15 @@ def _gives(formula: Formula, scope: Scope, wanted: Any, *arguments: Any) -> bool
     return typed(computed_value(scope, formula, *arguments)) == typed(wanted)
 
 
-def _starts(scope: Scope, answer: Answer, places: dict[int, int]) -> Iterator[Sequence[int]]:
-    """For each row, the query's slots bound to it."""
-    for row in answer.rows():
+def _starts(
+    scope: Scope, answer: Answer, places: dict[int, int], wanted: Sequence[Any] | None
+) -> Iterator[Sequence[int]]:
+    """For each row, or for the one that is wanted, the query's slots bound to it."""
+    rows: Iterable[Sequence[Any]] = answer.rows()
+    if wanted is not None:
+        key = [typed(wanted[index]) for index in places]
+        rows = islice((row for row in rows if [typed(row[n]) for n in places] == key), 1)
+    for row in rows:
         slots = [*answer.slots, *[0] * len(row)]
         for index, slot in places.items():
             slots[slot] = scope.number_for(row[index])

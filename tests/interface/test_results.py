@@ -144,3 +144,15 @@ def test_one_and_first_leave_the_rest_of_a_huge_result_unfetched(db):
     with pytest.raises(QueryError):
         rows.one()
     assert list(rows) == [] and not db.stats().get("open_results")
+
+
+def test_matched_tells_why_one_row_holds(db):
+    db.make_many([("likes", "Ann", "Tea"), ("likes", "Bob", "Tea"), ("likes", "Cy", 1)])
+    db.make("likes", "Di", True)
+    fans = "x, d | likes OF x IS d SELECT d, COUNT(x)"
+    assert {triple.object for triple in db.matched(fans, row=("Tea", 2))} == {"Ann", "Bob"}
+    assert list(db.matched(fans, row=[True, 1])) == [("likes", "Di", True)]
+    assert list(db.matched(fans, row=["Milk", 1])) == []
+    for row in (["Tea"], "ab"):
+        with pytest.raises(InvalidValue, match="matched: "):
+            list(db.matched(fans, row=row))

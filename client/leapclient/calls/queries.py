@@ -1,6 +1,6 @@
 """Calls that ask a query."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from leapclient.calls.call import Call, Opening, Pattern
@@ -59,6 +59,7 @@ def matched(
     parameters: Mapping[str, Any] | None = None,
     *,
     timeout: float | None = None,
+    row: Sequence[Any] | None = None,
 ) -> Opening:
     """Finds the stored triples that make the rows of a query true.
 
@@ -66,16 +67,20 @@ def matched(
         text: The query.
         parameters: The values of its `$parameters`.
         timeout: How many seconds it may work. None sets no limit.
+        row: One of the query's rows, to learn why that one holds. Its aggregates are not compared.
 
     Returns:
-        A stream of Triples.
+        A stream of Triples. It is empty for a row that the query does not have.
 
     Raises:
         QueryError: The query is malformed, or lacks a parameter.
         Timeout: It worked for longer than `timeout`.
         LimitExceeded: It would hold too many rows in memory.
     """
-    return "matched", [text, with_lists(parameters or {}), timeout], as_triple
+    arguments: list[Any] = [text, with_lists(parameters or {}), timeout]
+    if row is not None:
+        arguments.append(list(row) if isinstance(row, tuple | list) else row)
+    return "matched", arguments, as_triple
 
 
 def count(

@@ -42,5 +42,10 @@ UNRESERVED = _words(
 )
 """Words that have a meaning only in their place. LET can name them too."""
 
+QUERY_WORDS = _words(
+    "FOREACH SUCH THAT OF IS AND OR NOT IN TRUE FALSE ANY DATUM NAME SELECT DISTINCT AS ORDER BY"
+    " ASC DESC LIMIT OFFSET COUNT SUM MIN MAX AVG LIST OPTIONAL HAVING RULE IF"
+)
+"""For highlighting and completion. Most of them are not reserved."""
 ODD_LETTERS = "#\\↓αβπλ∂⊂⊃∀∃→"
 """SAIL takes each character that means nothing else for a letter."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 from leapclient import ANY, Database, InvalidValue, NotFound, Triple
 from leapclient.reports import ProcedureInfo
 from leapd.cli import console, formats
-from leapd.cli.command import WrongCall, value_of
+from leapd.cli.command import WrongCall
 from leapd.cli.events import QUEUE_COLUMNS, queue_rows
 from leapd.cli.load_options import add_load_options, load_options
 from leapd.cli.loading import load_files
@@ -20,6 +20,7 @@ from leapd.cli.running import JOB_COLUMNS, job_rows
 from leapd.cli.shell.results import Results, Table, elapsed
 from leapd.cli.shell.transaction import ShellTransaction
 from leapd.cli.shell.watching import watch
+from leapd.files.typed_text import value_of
 from leapd.plurals import counted
 from leaplang.syntax.tokens import suggestion
 

@@ -14,10 +14,11 @@ from prompt_toolkit.document import Document
 from leapclient import LeapError
 from leapd.cli import formats
 from leapd.cli.shell.commands import COMMANDS, commands_like
-from leapd.cli.shell.highlighting import QUERY_WORDS, STATEMENT_WORDS
+from leapd.cli.shell.highlighting import STATEMENT_WORDS
 from leapd.cli.shell.inputs import is_query, tokens_of
 from leapd.cli.shell.interpreter import Interpreter
 from leaplang.check.linking import PREDECLARED
+from leaplang.syntax.words import QUERY_WORDS
 
 _MOST_NAMES = 100
 _SECONDS_OF_SEARCH = 2.0

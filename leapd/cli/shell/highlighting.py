@@ -10,12 +10,8 @@ from prompt_toolkit.formatted_text.utils import split_lines
 from prompt_toolkit.lexers import Lexer
 
 from leapd.cli.shell.inputs import is_command, is_query, tokens_of, word_of
-from leaplang.syntax.words import RESERVED
+from leaplang.syntax.words import QUERY_WORDS, RESERVED
 
-QUERY_WORDS = frozenset(
-    "FOREACH SUCH THAT OF IS AND OR NOT IN TRUE FALSE ANY DATUM NAME SELECT DISTINCT AS ORDER BY"  # noqa: SIM905
-    " ASC DESC LIMIT OFFSET COUNT SUM MIN MAX AVG LIST OPTIONAL HAVING RULE IF".split()
-)
 STATEMENT_WORDS = frozenset([*RESERVED, "IS"])
 
 _KEYWORD = "bold ansiblue"
