@@ -1,24 +1,31 @@
 """The examples in the README and docs/ do what they show. Those in SAIL have their own tests.
 
 A block after "`name`:" is a file. A console block is commands with their output, where … stands for
-any text. A Python block prints the text block that follows it, if one does.
+any text. A python block prints the text block that follows it, if one does. What cannot run in a
+test goes in an sh or a py block, and is checked against the real options and signatures.
 """
 
+import importlib.util
 import os
 import re
 import shlex
 import sqlite3
 import subprocess
+import tomllib
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import create_autospec
 
 import pyoxigraph
 import pytest
 
 import leapclient
-from leapd.cli.leap import COMMANDS
+from leapd.cli import daemon, leap
+from leapd.cli.leap import CLASSICS, COMMANDS
 from leapd.engine import OPERATIONS
 from leapd.limits import Limits
+from leaplang.runtime.routines import routine
 from tests.daemons import SCRIPTS, clean_environment, run_to_end
 
 ROOT = Path(__file__).parents[1]
@@ -29,6 +36,10 @@ NEEDS_NO_SHELL = re.compile(r"leap (?:[\w ./:,=-]|'[^']*')*")
 
 def page(name):
     return (ROOT / "docs" / name).read_text()
+
+
+def without_blocks(path):
+    return re.sub(r"```.*?```", "", path.read_text(), flags=re.DOTALL)
 
 
 def assert_shows(printed, shown):
@@ -87,6 +98,73 @@ def run(command, start_daemon, leftovers):
     return done.stdout.decode()
 
 
+def commands_that_do_not_run(path):
+    for file, kind, content, _ in BLOCK.findall(path.read_text()):
+        if kind == "sh":
+            yield from content.splitlines()
+        elif kind == "text" and not file:
+            yield from re.findall(r"^\$ (.*)", content, re.MULTILINE)
+
+
+def parse_only(words, monkeypatch):
+    """Reads a command of leap with its real parser, which exits if the call is wrong."""
+    home = importlib.import_module(f"leapd.cli.{COMMANDS[words[0]][0]}")
+    name = words[0].upper()
+    monkeypatch.setattr(home, name, getattr(home, name)._replace(run=lambda options: 0))
+    monkeypatch.setattr(leap.numpy_threads, "keep_to_one", lambda: None)
+    assert leap.main(words) == 0
+
+
+@pytest.mark.parametrize(
+    "line", [line for path in PAGES for line in commands_that_do_not_run(path)]
+)
+def test_a_command_that_cannot_run_here_has_real_options(line, monkeypatch):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    words = shlex.split(re.sub(r"^\w+=\S+ ", "", line), comments=True)
+    match words[: words.index("|")] if "|" in words else words:
+        case ["leap", *rest]:
+            parse_only(rest, monkeypatch)
+        case ["leapd", *rest]:
+            daemon._parser().parse_args(rest)
+        case ["export", setting]:
+            name = setting.partition("=")[0].removeprefix("LEAPD_").lower()
+            assert name in daemon._parser().parse_args([])
+        case ["pip", "install", requirement]:
+            source, extras = re.match(r"(.*)\[(.*)\]", requirement).groups()
+            assert source in (".", "leapd", f"./leapd-{project['version']}-py3-none-any.whl")
+            assert set(extras.split(",")) <= project["optional-dependencies"].keys()
+        case ["make", target]:
+            assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+        case [".venv/bin/python", "-m", module]:
+            assert importlib.util.find_spec(module)
+        case _:
+            pytest.fail("nothing checks this command")
+
+
+def test_python_that_cannot_run_here_has_real_signatures():
+    client = SimpleNamespace(connect=create_autospec(leapclient.connect))
+    stand_ins = {"leapclient": client, "routine": create_autospec(routine)}
+    for path in PAGES:
+        for file, kind, content, _ in BLOCK.findall(path.read_text()):
+            if kind == "py" and not file:
+                exec(content, dict(stand_ins))
+
+
+def test_the_prose_names_only_real_commands_and_flags(capsys, monkeypatch):
+    monkeypatch.setattr(leap.numpy_threads, "keep_to_one", lambda: None)
+    for words in ([], *([name] for name in COMMANDS)):
+        with pytest.raises(SystemExit):
+            leap.main([*words, "--help"])
+    flag = r"(?<![\w-])--[a-z][a-z0-9-]*[a-z0-9](?![\w…-])"
+    real = set(re.findall(flag, capsys.readouterr().out + daemon._parser().format_help()))
+    # The classic systems have tests of their own, and the other two speak of tools as well.
+    others = {*CLASSICS, "contributing", "performance"}
+    for path in (path for path in PAGES if path.stem not in others):
+        quoted = "\n".join(re.findall(r"`([^`\n]+)`", without_blocks(path)))
+        assert set(re.findall(flag, quoted)) <= real, path.name
+        assert set(re.findall(r"^leap ([a-z]\w+)", quoted, re.MULTILINE)) <= COMMANDS.keys()
+
+
 def test_foreach_sparql_and_sql_give_the_same_rows(scratch, tmp_path):
     text = page("queries.md")
     (tmp_path / "family.tsv").write_text(BLOCK.search(text)[3])
@@ -136,12 +214,16 @@ def test_the_references_leave_nothing_out():
         assert [word for word in words if word not in page(name)] == [], name
 
 
+def test_the_readme_lists_every_page():
+    assert [p.name for p in PAGES[1:] if f"(docs/{p.name})" not in PAGES[0].read_text()] == []
+
+
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
-    prose = re.sub(r"```.*?```|`[^`\n]*`", "", path.read_text(), flags=re.DOTALL)
+    prose = re.sub(r"`[^`\n]*`", "", without_blocks(path))
     for file, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", prose):
         target = path.parent / file if file else path
         assert target.exists(), file
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", without_blocks(target).lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
