@@ -7,7 +7,10 @@ import io
 import tarfile
 import tempfile
 from contextlib import suppress
+from datetime import UTC, date, datetime
+from decimal import Decimal
 from pathlib import Path
+from uuid import UUID
 
 import leapd
 from leapclient import Array, Triple
@@ -22,6 +25,16 @@ DATUMS += [
 ]
 DATUMS += [Array("set", ((1, 1),), [{"Tom"}]), Array("list", ((1, 1),), [["Tom", 1]])]
 PLACES = ["backend", "journal"]
+RECORD = {
+    "time": datetime(1969, 7, 20, 20, 17, 40, 1, UTC),
+    "date": date(1973, 7, 1),
+    "decimal": Decimal("-19.99"),
+    "uuid": UUID(int=2**127 + 5),
+    "bytes": b"\0\xff",
+    "document": {"b": [1, None, 2.5], "a": {"é": True}},
+}
+"""The kinds of value that came with format 2."""
+HELD_ROWS = 50
 
 
 def unpack(format_, directory):
@@ -48,24 +61,39 @@ def _fill(db, place):
             raise KeyError(place)
     db.cause(place, "ready")
     db.cause(place, "delayed", delay=4e9)
-    db.cause(f"{place} keyed", "urgent", key="key", expires=4e9, priority=7)
     trigger = f'INTERNAL PROCEDURE on_{place}(ITEMVAR a, o, v); MAKE copied ⊗ o ≡ "{place}";'
     db.define(entry(f'REQUIRE "d" SOURCE_FILE; {trigger}'), sources={"d": "ITEM copied;"})
     db.attach(f"on_{place}", "make", f"{place} trigger")
-    db.define(f'RULE {place}_constant(x) IF "{place}" OF constant IS x;')
-    db.react(f"{place} reaction", "x | $a OF reacting IS x", {"a": place})
-    db.schedule(place, f"{place} schedule", {"at": place}, cron="0 3 29 2 *", zone="Europe/Oslo")
     job = program(f'ITEM go; MKEVTT(go); INTERROGATE(go, WAIT); MAKE go ⊗ go ≡ "{place}"')
     db.start(job, place, restart=True, limits={"memory": 100})
     db.load(io.BytesIO(f"@prefix {place}: <x:{place}/> . {place}:a {place}:b 1 .".encode()))
+    _add_what_format_2_brought(db, place)
+
+
+def _add_what_format_2_brought(db, place):
+    db.put(f"{place} record", RECORD)
+    for kind, value in RECORD.items():
+        db.make(f"{place} typed datum", kind, db.new(value))
+    db.declare(f"{place} code", one=True, unique=True, type=int)
+    db.declare(f"{place} tags", many=True)
+    db.cause(f"{place} keyed", "urgent", key="key", expires=4e9, priority=7)
+    db.cause(f"{place} row", RECORD)
+    db.define(f'RULE {place}_constant(x) IF "{place}" OF constant IS x;')
+    db.react(f"{place} reaction", "x | $a OF reacting IS x", {"a": place})
+    db.schedule(place, f"{place} schedule", {"at": place}, cron="0 3 29 2 *", zone="Europe/Oslo")
+    db.schedule(f"{place} interval", f"{place} schedule", RECORD, every=1e9)
+    seen = f"{place} seen"
+    db.make(seen, 0, 0)
+    db.react(f"{place} failed", "x, y | $a OF x IS ANY AND $a OF y IS ANY", {"a": seen})
+    db.make_many((seen, n, 0) for n in range(1, 10))
 
 
 def write(archive_path):
     with tempfile.TemporaryDirectory() as directory:
-        with leapd.open(directory) as db:
+        with leapd.open(directory, limits={"held_rows": HELD_ROWS}) as db:
             _fill(db, "backend")
             db.make_many(("bulk", n, n % 7) for n in range(1000))
-        with leapd.open(directory) as db:
+        with leapd.open(directory, limits={"held_rows": HELD_ROWS}) as db:
             _fill(db, "journal")
             db.erase("bulk", 0, 0)
             with tarfile.open(archive_path, "x:gz") as archive:
