@@ -11,7 +11,8 @@ from leapd.query.running.columns.items import Items
 from leapd.store.model.lazy import Column, np
 from leapd.store.model.relation import sorted_distinct
 
-_MOST_CODES = 2**20
+_MOST_CODES = 2**21
+"""The client holds a value for each. Past this the table starts again, so that it can stream."""
 _WIDEST_SPAN = 2**24
 _DECODED_AT_ONCE = 2**13
 
