@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from starlette.applications import Starlette
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
@@ -36,7 +36,9 @@ def application(console: Console, token: str) -> Starlette:
         Mount("/static", StaticFiles(directory=_STATIC)),
     ]
     routes = [Route("/", lambda request: HTMLResponse(page)), Mount(f"/{token}", routes=private)]
-    return Starlette(routes=routes, exception_handlers={LeapError: _failure})
+    # The page drops an upload when the user changes an option, and that is no fault.
+    handlers = {LeapError: _failure, ClientDisconnect: lambda request, error: Response(None, 400)}
+    return Starlette(routes=routes, exception_handlers=handlers)
 
 
 def _library(name: str) -> Path:

@@ -28,6 +28,7 @@ _MOST_DRAWN = 300
 _MOST_NAMES = 50
 _SECONDS_TO_COUNT = 3
 _SECONDS_TO_COMPLETE = 0.7
+_SECONDS_TO_FIND_ONE = 10
 _SHORTEST_REST = 0.1
 _REST_PER_SECOND_OF_WORK = 3
 _LINES_IN_PIECE = 1000
@@ -119,13 +120,17 @@ async def vocabulary(caller: Caller) -> Json:
 async def names_passing(
     db: AsyncDatabase, test: str, text: str, most: int, seconds: float
 ) -> tuple[list[str], bool]:
-    """Attributes first, then objects, then values. Also tells whether there may be more."""
+    """Attributes first, then objects, then values. Also tells whether there may be more.
+
+    It gives up after `seconds`, or later for as long as it has found none.
+    """
     found: dict[str, None] = {}
-    with anyio.move_on_after(seconds):
+    enough = anyio.current_time() + seconds
+    with anyio.move_on_after(_SECONDS_TO_FIND_ONE) as looking:
         for place in _PLACES:
             query = f"v | {place} AND IS_NAME(v) AND {test}(FOLD(v), FOLD($text)) LIMIT $most"
             async for (name,) in db.query(query, {"text": text, "most": most}):
-                found[name] = None
+                found[name], looking.deadline = None, enough
             if len(found) >= most:
                 break
         else:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
-from leapclient import ANY, AsyncDatabase, Declaration, InvalidValue, Item, NotFound
+from leapclient import ANY, AsyncDatabase, Declaration, InvalidValue, Item, NotFound, Triple
 from leapd.console.asking import first_rows, names_passing, spelled_in_query
 from leapd.console.calls import Caller, Json, table_of
 from leapd.console.cells import Cells, as_rows, value_at
@@ -68,14 +71,21 @@ async def _is_used(db: AsyncDatabase, item: Any) -> bool:
     return False
 
 
+def _sought(text: str, prefixes: dict[str, str]) -> Iterator[Any]:
+    """A search can afford more guesses than a command, since it keeps only what is stored."""
+    with suppress(InvalidValue):
+        yield from (each for each in meanings(text, prefixes) if not isinstance(each, list))
+    with suppress(ValueError):
+        yield datetime.fromisoformat(text)
+    with suppress(ValueError, RecursionError):
+        if isinstance(document := json.loads(text), dict):
+            yield document
+
+
 async def search(caller: Caller, text: str) -> Json:
     """The items that are written so, then names that have the text, or whose label has it."""
     async with caller.source.reading() as db:
-        exact: list[Any] = []
-        with suppress(InvalidValue):
-            for item in meanings(text, await db.prefixes()):
-                if not isinstance(item, list) and await _is_used(db, item):
-                    exact.append(item)
+        exact = [item for item in _sought(text, await db.prefixes()) if await _is_used(db, item)]
         names, is_cut = await names_passing(
             db, "CONTAINS", text, 10 * _MOST_FOUND, _SECONDS_TO_SEARCH
         )
@@ -135,10 +145,12 @@ async def record(caller: Caller, ref: str) -> Json:
             datum = await db.datum(item) if isinstance(item, str | Item) else None
         uses = await db.count("x, y | $item OF x IS y", {"item": item})
         shown = (each for _, attribute, _, first in groups for each in (attribute, *first))
-        cells = await Cells.with_labels(db, [item, *shown])
+        parts = list(item) if isinstance(item, Triple) else []
+        cells = await Cells.with_labels(db, [item, *parts, *shown])
     return {
         "item": cells.of(item, _LONGEST_SHOWN),
         "spelled": spelled_in_query(cells, item) if type(item) is str else None,
+        "parts": list(map(cells.of, parts)) or None,
         "datum": None if datum is None else cells.of(datum, _LONGEST_SHOWN),
         "uses": uses,
         "groups": [

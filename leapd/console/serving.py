@@ -53,7 +53,7 @@ def serve(
                 lifespan="off",
                 proxy_headers=False,
                 server_header=False,
-                timeout_graceful_shutdown=1,
+                timeout_graceful_shutdown=5,
                 ws="websockets-sansio",
                 ws_max_size=_LONGEST_MESSAGE,
             )

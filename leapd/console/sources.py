@@ -106,7 +106,10 @@ class _Served(Source):
 
 
 class _Directory(Source):
-    """It is open read-only, so other processes can go on writing. Each write opens it anew."""
+    """It is open read-only, so other processes can go on writing. Each write opens it anew.
+
+    If a daemon comes to serve it, that is asked instead, since only it knows of running jobs.
+    """
 
     has_daemon = False
 
@@ -114,6 +117,7 @@ class _Directory(Source):
         self._opened = AsyncExitStack()
         self._swapping = anyio.Lock()
         self._db: AsyncDatabase | None = None
+        self._reads: set[anyio.Event] = set()
         async with self.reading():
             return self
 
@@ -129,20 +133,40 @@ class _Directory(Source):
         self._db = None
         await self._opened.aclose()
 
+    async def _daemon(self, entered: AsyncExitStack) -> AsyncDatabase | None:
+        try:
+            connecting = leapclient.aconnect(self.target, exact_names=self._exact_names)
+            db = await entered.enter_async_context(connecting)
+        except ConnectionFailed:
+            db = None
+        self.has_daemon = db is not None
+        return db
+
     @asynccontextmanager
     async def reading(self, is_brief: bool = False) -> AsyncIterator[AsyncDatabase]:
+        async with AsyncExitStack() as entered:
+            db = await self._daemon(entered)
+            yield await entered.enter_async_context(self._in_place()) if db is None else db
+
+    @asynccontextmanager
+    async def _in_place(self) -> AsyncIterator[AsyncDatabase]:
         async with self._swapping:
             db = self._db or await self._open(readonly=True)
-        yield db
+            self._reads.add(ended := anyio.Event())
+        try:
+            yield db
+        finally:
+            self._reads.remove(ended)
+            ended.set()
 
     @asynccontextmanager
     async def _writing(self) -> AsyncIterator[AsyncDatabase]:
         async with AsyncExitStack() as entered:
-            try:
-                db = await entered.enter_async_context(leapclient.aconnect(self.target))
-            except ConnectionFailed:
+            if (db := await self._daemon(entered)) is None:
                 # One process cannot have a directory open twice.
                 await entered.enter_async_context(self._swapping)
+                for ended in list(self._reads):
+                    await ended.wait()
                 await self._close()
                 entered.push_async_callback(self._close)
                 db = await self._open(readonly=False)

@@ -105,6 +105,43 @@ def test_a_query_is_completed_run_explained_downloaded_and_remembered(page, expe
     expect(page.locator(".menu-items code")).to_have_count(2)
 
 
+def drawn(page):
+    """Each text that the answer's graph paints, and where."""
+    return page.evaluate(
+        """async () => {
+            const { echarts } = await import(document.querySelector("script").src.replace(
+                "static/main.js", "echarts/index.js"));
+            const chart = echarts.getInstanceByDom(document.querySelector(".answer .canvas"));
+            const texts = chart.getZr().storage.getDisplayList(true).filter((s) => s.style.text);
+            return Object.fromEntries(texts.map((s) => [s.style.text, s.transform.slice(4)]));
+        }"""
+    )
+
+
+def test_an_error_is_marked_after_any_letters_and_at_the_end(page, expect):
+    for query, marked in (
+        ('x | age OF x IS "😀é" AND 😀', "😀"),
+        ("x | age OF x IS \n", "IS"),
+        ('x | age OF "😀😀" Bob', "Bob"),
+    ):
+        run(page, query)
+        expect(page.locator(".marked.bad")).to_have_text(marked)
+
+
+def test_a_live_graph_names_its_arrows_and_follows_triples_that_change_no_row(page, expect, db):
+    db.make("trusts", "Eve", "Max")
+    page.get_by_role("switch").check()
+    run(page, "x | trusts OF x IS ANY")
+    page.get_by_role("tab", name="Graph").click()
+    expect(page.locator(".answer canvas")).to_be_visible()
+    places = drawn(page)
+    for one, name, other in zip(places["Eve"], places["trusts"], places["Max"], strict=True):
+        assert abs(name - (one + other) / 2) < 40
+    db.make("trusts", "Eve", "Eve")
+    expect(page.get_by_role("img", name="2 items and 2 triples")).to_be_visible()
+    until(lambda: "↻ trusts" in drawn(page))
+
+
 def test_a_live_answer_follows_commits_through_a_restart_of_the_daemon(page, expect, served, db):
     db.make("stock", "tea", 3)
     page.get_by_role("switch").check()
@@ -130,8 +167,11 @@ def test_a_search_leads_to_a_record_and_a_click_opens_more_neighbours(page, expe
     expect(page.locator(".map .foot")).to_contain_text("30 of this item's 40 triples")
     press(page, "32 more")
     expect(page.locator(".record li")).to_have_count(40)
+    expect(page.locator(".map canvas")).to_be_visible()
     x, y = page.evaluate(
         """async () => {
+            // A change of size is drawn in the frame after it.
+            for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
             const { echarts } = await import(document.querySelector("script").src.replace(
                 "static/main.js", "echarts/index.js"));
             const element = document.querySelector(".map .canvas");
@@ -177,6 +217,7 @@ def test_set_aside_notices_are_queued_again_or_purged_but_not_by_a_reader(page, 
         db.lease("emails").fail("the server refused it", retry=False)
     page.get_by_role("link", name="Operate").click()
     page.get_by_role("link", name="emails").click()
+    page.wait_for_url(lambda url: "#operate/queues/" in url)
     expect(page.locator(".history canvas")).to_be_visible()
     with Console(served.url(), LEAP_TOKEN=served.token("read-only")) as readonly:
         reader = page.context.new_page()

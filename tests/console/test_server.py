@@ -7,6 +7,7 @@ import socket
 from decimal import Decimal
 from urllib.parse import urlencode
 
+import anyio
 import pytest
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
@@ -14,10 +15,12 @@ from websockets.sync.client import connect
 import leapd
 from leapclient import ANY, Triple
 from leapd.console.cells import reference_to
+from leapd.console.sources import source_for
 from tests.cluster.clusters import Cluster
 from tests.cluster.postgres import Postgres
 from tests.console.consoles import Console, texts
 from tests.daemons import Daemon, leap
+from tests.jobs.sail import program
 
 
 @pytest.fixture(scope="module")
@@ -140,6 +143,59 @@ def test_a_search_finds_names_labels_and_values_and_completion_spells_them(db, c
     assert (listed["born"]["rules"], listed["is"]["spelled"]) == (["one", "int"], '"is"')
 
 
+def test_a_search_finds_times_and_documents_however_they_are_spelled(db, call):
+    noon = datetime.datetime(2031, 3, 1, 12, tzinfo=datetime.UTC)
+    db.make_many([("sent", "letter", noon), ("sent", "letter", {"to": [1, "é"]})])
+    for text, shown in (
+        ("2031-03-01 12:00Z", "2031-03-01T12:00:00+00:00"),
+        ("2031-03-01T12:00:00+00:00", "2031-03-01T12:00:00+00:00"),
+        ('{"to": [1, "é"]}', '{"to":[1,"é"]}'),
+    ):
+        assert texts([call("search", text=text)["items"]]) == [(shown,)]
+    assert call("search", text='{"n": NaN, "m": 1e999}')["items"] == []
+
+
+def test_the_record_of_a_bracketed_triple_links_to_its_parts(db, call):
+    db.make("wrote", "Ada", "notes")
+    db.make("source", fact := Triple("wrote", "Ada", "notes"), "diary")
+    parts = call("record", ref=reference_to(fact))["parts"]
+    assert [part["ref"] for part in parts] == list(map(reference_to, fact))
+
+
+def test_an_upload_that_is_dropped_halfway_is_no_fault(served, db):
+    """A console that ends has its terminal checked."""
+    with Console(served.directory) as console:
+        with socket.create_connection(console.host.split(":"), 60) as dialled:
+            dialled.sendall(
+                f"POST /{console.token}/load?name=a.csv&options=%7B%7D HTTP/1.1\r\n"
+                f"Host: {console.host}\r\nContent-Length: 99\r\n"
+                "Expect: 100-continue\r\n\r\n".encode()
+            )
+            assert dialled.recv(99).startswith(b"HTTP/1.1 100")
+            dialled.sendall(b"half,of,it\n")
+        assert upload(console, "preview", "a.csv", b"a,b,c")["read"] == 1
+    assert not db.has("of", ANY, ANY)
+
+
+def test_on_a_directory_a_write_lets_the_reads_under_way_finish(tmp_path):
+    with leapd.open(tmp_path / "db") as db:
+        db.make("likes", "Ann", "Tea")
+
+    async def write(source):
+        async with source.writing() as db:
+            await db.make("likes", "Bob", "Tea")
+
+    async def read_during_a_write():
+        async with source_for(str(tmp_path / "db"), False, False) as source:
+            async with anyio.create_task_group() as tasks, source.reading() as db:
+                tasks.start_soon(write, source)
+                counts = {await db.count("x | likes OF x IS Tea") for _ in range(100)}
+            async with source.reading() as db:
+                return counts, await db.count("x | likes OF x IS Tea")
+
+    assert anyio.run(read_during_a_write) == ({1}, 2)
+
+
 def test_a_notice_that_is_a_row_can_be_queued_again_alone(db, call):
     for day in (1, 2):
         db.cause("rows", {"due": datetime.date(2030, 1, day)})
@@ -172,7 +228,7 @@ def test_a_read_only_console_refuses_writes(served, db, how):
     assert db.interrogate("kept") == 1
 
 
-def test_on_a_directory_it_lets_others_write_and_follows_them(tmp_path):
+def test_on_a_directory_it_lets_others_write_follows_them_and_finds_a_later_daemon(tmp_path):
     leapd.open(tmp_path / "db").close()
     with Console(tmp_path / "db") as console, console.calls() as call:
         assert call.ask("x | likes OF x IS Tea ORDER BY x", live=True)["rows"] == []
@@ -181,6 +237,12 @@ def test_on_a_directory_it_lets_others_write_and_follows_them(tmp_path):
         assert texts(call.next()["rows"]) == [("Ann",)]
         assert upload(console, "load", "more.csv", b"Bob,likes,Tea")["new"] == 1
         assert texts(call.ask("x | likes OF x IS Tea ORDER BY x")["rows"]) == [("Ann",), ("Bob",)]
+        assert not call("status")["hasDaemon"]
+        with Daemon(tmp_path / "db") as daemon, daemon.connect() as db:
+            db.start(program('PRINT("hello")'), "greeter")
+            assert [job["name"] for job in call("jobs")["rows"]] == ["greeter"]
+            assert call("status")["hasDaemon"]
+        assert call.ask("x | likes OF x IS Tea")["total"] == 2
     assert leap("check", "--db", tmp_path / "db").stdout == "ok\n"
 
 

@@ -3,7 +3,8 @@
 import { keyOf, pager, showCell, table, tableOfTriples } from "./cells.js";
 import { badge, button, card, dialog, empty, failure, fill, h, menu, save, toast } from "./dom.js";
 import { Graph } from "./graph.js";
-import { call, Latest, post } from "./link.js";
+import { call, keepDoing, Latest, post } from "./link.js";
+import { status } from "./status.js";
 import { counted, duration, number } from "./wording.js";
 
 const ROWS_IN_PAGE = 100;
@@ -32,6 +33,10 @@ export class Answer {
   #page = 0;
   #newRows = new Set();
   #isDrawing = false;
+  #isLive = false;
+  #drawnCommit;
+  #drawnTriples;
+  #drawGraph;
 
   constructor() {
     const tabs = h("div.tabs", { role: "tablist" }, this.#tabs);
@@ -57,8 +62,8 @@ export class Answer {
       this.#page = 0;
       this.#graph.forget();
       this.#choose(this.#chosen);
-    } else if (this.#chosen === "Table") this.#showTable();
-    else if (this.#chosen === "Graph" && !this.#isDrawing) this.#showGraph(this.#fetching.start());
+    } else if (this.#chosen === "Table") this.#showTable({ keepsScroll: true });
+    else if (this.#chosen === "Graph") this.#drawGraph();
   }
 
   hide() {
@@ -67,6 +72,7 @@ export class Answer {
   }
 
   setState(state) {
+    this.#isLive = state === "live";
     fill(this.#state, state && badge(...STATES[state]));
     this.#body.ariaBusy = state === "working" || state === "waiting";
   }
@@ -78,11 +84,11 @@ export class Answer {
     this.#isDrawing = false;
     if (name === "Table") return this.#showTable();
     fill(this.#body, h("div.empty.muted", "Working…"));
-    if (name === "Graph") this.#showGraph(signal);
+    if (name === "Graph") this.#followGraph(signal);
     else this.#showPlan(signal);
   }
 
-  #showTable(page = this.#page) {
+  #showTable({ page = this.#page, keepsScroll = false } = {}) {
     const { columns, rows } = this.#answer;
     if (!rows.length)
       return fill(this.#body, empty("No rows", "Nothing stored makes this query true."));
@@ -97,7 +103,7 @@ export class Answer {
       row.every(({ ref }) => ref) && button("Why?", () => this.#explain(row), "quiet.why");
     const shown = rows.slice(page * ROWS_IN_PAGE, (page + 1) * ROWS_IN_PAGE);
     const { scrollTop = 0, scrollLeft = 0 } =
-      (this.#newRows.size && this.#body.querySelector(".scroll")) || {};
+      (keepsScroll && this.#body.querySelector(".scroll")) || {};
     const rowsShown = table([...columns.map(ofColumn), ["", why, "last"]], shown, (row) =>
       this.#newRows.has(row) ? "new" : "",
     );
@@ -111,7 +117,15 @@ export class Answer {
 
   #turnTo(page) {
     this.#newRows.clear();
-    this.#showTable(page);
+    this.#showTable({ page });
+  }
+
+  /** A commit can change the triples that the rows rest on, and leave the rows as they are. */
+  #followGraph(signal) {
+    this.#drawGraph = () => this.#isDrawing || this.#showGraph(signal);
+    this.#drawGraph();
+    const isBehind = () => this.#isLive && this.#drawnCommit !== status.figures.commit;
+    keepDoing(() => isBehind() && this.#drawGraph(), signal);
   }
 
   /** A change that comes meanwhile is drawn afterwards, so that a stream of them starves nothing. */
@@ -120,14 +134,21 @@ export class Answer {
     try {
       for (let drawn = null; drawn !== this.#answer;) {
         drawn = this.#answer;
+        this.#drawnCommit = status.figures.commit;
         const { triples, isCut } = await call("graph", this.#query, { signal });
         const shown = triples.length
           ? this.#graph.element
           : empty("Nothing to draw", "These rows rest on no triples.");
-        if (shown.parentNode !== this.#body) fill(this.#body, shown);
+        const isInView = shown.parentNode === this.#body;
+        const [before, now] = [this.#drawnTriples, JSON.stringify([triples, isCut])];
+        this.#drawnTriples = now;
+        // To draw the same again would put back the items that the user has dragged.
+        if (isInView && now === before) continue;
+        if (!isInView) fill(this.#body, shown);
         this.#graph.show(triples, { caption: captionOf(triples, isCut) });
       }
     } catch (error) {
+      if (error.mayPass) this.#drawnCommit = null;
       fill(this.#body, failure(error));
     }
     this.#isDrawing = false;

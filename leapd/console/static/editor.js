@@ -97,14 +97,22 @@ export class Editor {
   /** Underlines places, each with a line and a column from 1, a message, and a tone. */
   mark(places) {
     const { doc } = this.view.state;
-    const tokens = [...tokensOf(doc.toString())];
+    const text = doc.toString();
+    const tokens = [...tokensOf(text)];
+    const end = text.trimEnd().length;
     const ranges = places.flatMap(({ line, column, message, tone }) => {
-      if (!line || line > doc.lines || !doc.length) return [];
+      if (!line || line > doc.lines || !end) return [];
       const within = doc.line(line);
       // Python counts code points, and JavaScript counts halves of some.
       const offset = [...within.text].slice(0, (column ?? 1) - 1).join("").length;
-      const from = Math.min(within.from + offset, doc.length - 1);
-      const to = tokens.find((token) => token.from <= from && from < token.to)?.to ?? from + 1;
+      const at = within.from + offset;
+      // Where something is missing at the end of a line, what comes before that is marked.
+      const isMissing = at >= Math.min(within.to, end);
+      const before = text.slice(0, at).trimEnd();
+      const start = isMissing && before ? before.length - [...before].pop().length : at;
+      const token = tokens.find(({ from, to }) => from <= start && start < to);
+      const from = token && isMissing ? token.from : start;
+      const to = token?.to ?? start + String.fromCodePoint(text.codePointAt(start)).length;
       return [
         cm.Decoration.mark({ class: `marked ${tone}`, attributes: { title: message } }).range(
           from,

@@ -9,6 +9,7 @@ import { colour } from "./theme.js";
 const COLOURS = 8;
 const MOST_IN_LEGEND = 12;
 const MOST_WITH_NAMED_ARROWS = 16;
+const MOST_LOOPS = 3;
 const LONGEST_NAME = 26;
 
 function nameOf(cell) {
@@ -150,6 +151,7 @@ export class Graph {
     ];
     const view = this.#needsFit && nodes.length ? { zoom: 1, center: null } : {};
     this.#needsFit &&= !nodes.length;
+    const namesArrows = this.#links.length <= MOST_WITH_NAMED_ARROWS;
     const halo = { textBorderColor: colour("surface"), textBorderWidth: 3 };
     const series = {
       type: "graph",
@@ -172,14 +174,16 @@ export class Graph {
         show: true,
         position: "bottom",
         distance: 3,
+        lineHeight: 14,
         color: colour("text"),
         fontSize: 11,
         ...halo,
         formatter: ({ data }) => data.shown,
       },
-      labelLayout: { hideOverlap: this.#links.length > MOST_WITH_NAMED_ARROWS },
+      // Any labelLayout at all makes ECharts misplace the names of arrows.
+      labelLayout: namesArrows ? null : { hideOverlap: true },
       edgeLabel: {
-        show: this.#links.length <= MOST_WITH_NAMED_ARROWS,
+        show: namesArrows,
         color: colour("muted"),
         fontSize: 11,
         ...halo,
@@ -198,7 +202,7 @@ export class Graph {
     return {
       id,
       name: id,
-      shown: nameOf(cell),
+      shown: [nameOf(cell), ...this.#loopsOf(id)].join("\n"),
       symbol: isLinked(cell) ? "circle" : "roundRect",
       symbolSize: size,
       itemStyle: { color: colour(tone), borderColor: colour("surface"), borderWidth: 1.5 },
@@ -206,10 +210,22 @@ export class Graph {
     };
   }
 
-  /** Arrows between the same two items bend apart. */
+  /** ECharts cannot draw an arrow from an item to itself, so that is written under its name. */
+  #loopsOf(id) {
+    const loops = this.#links.filter(({ source, target }) => source.id === id && target.id === id);
+    return loops.map(({ triple: [attribute] }) => `↻ ${nameOf(attribute)}`).slice(0, MOST_LOOPS);
+  }
+
+  /** Arrows between the same two items bend apart, with room for their names. */
   #arrows() {
     const bends = new Map();
-    return this.#links.map(({ triple: [attribute], source, target }) => {
+    const pairs = Map.groupBy(this.#links, ({ source, target }) =>
+      [source.id, target.id].sort().join(" "),
+    );
+    const lone = new Set([...pairs.values()].filter(({ length }) => length === 1).flat());
+    return this.#links.map((link) => {
+      const { triple, source, target } = link;
+      const [attribute] = triple;
       const pair = `${source.id} ${target.id}`;
       bends.set(pair, (bends.get(pair) ?? 0) + 1);
       const color = colour(`series-${this.#attributes.get(keyOf(attribute))}`);
@@ -217,9 +233,10 @@ export class Graph {
         color,
         width: 1.3,
         opacity: 0.7,
-        curveness: 0.2 * bends.get(pair) - 0.12,
+        curveness: lone.has(link) ? 0.08 : 0.32 * bends.get(pair) - 0.12,
       };
-      return { source: source.id, target: target.id, shown: nameOf(attribute), lineStyle };
+      const shown = source === target ? "" : nameOf(attribute);
+      return { source: source.id, target: target.id, shown, lineStyle };
     });
   }
 }

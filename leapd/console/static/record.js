@@ -1,11 +1,12 @@
 // One item's record: its values, what has it as a value, and its datum.
 
-import { showCell } from "./cells.js";
+import { showCell, tableOfTriples } from "./cells.js";
 import { button, fill, h, toast } from "./dom.js";
 import { call } from "./link.js";
 import { counted, number } from "./wording.js";
 
-export function showRecord(element, { item, spelled, datum, uses, groups, isCut }, runQuery) {
+export function showRecord(element, record, runQuery) {
+  const { item, spelled, parts, datum, uses, groups, isCut } = record;
   const side = (title, incoming) => {
     const own = groups.filter((group) => group.incoming === incoming);
     return (
@@ -32,6 +33,7 @@ export function showRecord(element, { item, spelled, datum, uses, groups, isCut 
     ),
     h(
       "div.list",
+      parts && [h("h3", "As a triple"), tableOfTriples([parts])],
       uses > 0 && [
         h("h3", "As an attribute"),
         h("div.bar", `It is in ${counted(uses, "triple")}.`, h("span.space"), ask),

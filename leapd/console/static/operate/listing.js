@@ -4,6 +4,20 @@ import { failure, fill, h, toast } from "../dom.js";
 import { call, keepDoing } from "../link.js";
 import { number } from "../wording.js";
 
+const LONGEST_PRESS_MS = 5000;
+
+// A click is lost if its target is replaced between the press and the release.
+let clicked = null;
+addEventListener("pointerdown", ({ button }) => {
+  if (button !== 0) return;
+  clicked = new Promise((resolve) => {
+    // A menu that opens meanwhile swallows the release.
+    setTimeout(resolve, LONGEST_PRESS_MS);
+    for (const end of ["pointerup", "pointercancel"])
+      addEventListener(end, () => setTimeout(resolve), { once: true });
+  });
+});
+
 export class Listing {
   element = h("div");
   #shown = null;
@@ -12,7 +26,11 @@ export class Listing {
 
   /** `args` is read anew at each refresh, and `draw` turns the call's result into content. */
   constructor(name, args, draw, signal) {
-    this.#ask = () => call(name, args, { signal });
+    this.#ask = async () => {
+      const result = await call(name, args, { signal });
+      await clicked;
+      return signal.aborted ? new Promise(() => {}) : result;
+    };
     this.#draw = draw;
     keepDoing(() => this.refresh(), signal);
   }

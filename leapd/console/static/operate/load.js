@@ -118,8 +118,9 @@ export class Load {
     fill(this.#actions);
     fill(this.#refusal);
     fill(this.#report, h("div.empty.muted", "Reading…"));
+    const signal = this.#reading.start();
     try {
-      const found = await (await post(`preview?${options}`, file, this.#reading.start())).json();
+      const found = await (await post(`preview?${options}`, file, signal)).json();
       fill(this.#report, reportOf(found));
       const load = button(
         `Load ${counted(found.read, "triple")}`,
@@ -133,6 +134,7 @@ export class Load {
           : found.read > 0 && load,
       );
     } catch (error) {
+      if (signal.aborted) return;
       this.#options.open = true;
       fill(this.#report);
       fill(this.#refusal, failure(error));
