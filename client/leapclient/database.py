@@ -113,7 +113,7 @@ class Database:
     lease = _leased(events.lease)
     ask = single(events.ask)
     purge = single(events.purge)
-    queues = single(events.queues)
+    queues = stepped(events.queues)
     set_aside = single(events.set_aside)
     requeue = single(events.requeue)
 
@@ -131,7 +131,7 @@ class Database:
     follow = iterated(programs.follow)
     kill = single(programs.kill)
     define = single(programs.define)
-    procedures = single(programs.procedures)
+    procedures = stepped(programs.procedures)
     drop = single(programs.drop)
     call = single(programs.call)
     attach = single(programs.attach)

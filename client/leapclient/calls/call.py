@@ -5,8 +5,9 @@ from collections.abc import Callable
 from types import FunctionType, NoneType
 from typing import Any, Generic, Protocol, TypeAlias, TypeVar, get_args
 
+from leapclient.errors import ProtocolError
 from leapclient.rows import RowType
-from leapclient.steps import Link
+from leapclient.steps import Link, Steps
 from leapclient.values import Value, Wildcard
 
 T = TypeVar("T")
@@ -46,6 +47,16 @@ class Call(Generic[T]):
 def each(kind: Callable[..., T]) -> Callable[[list[Any]], list[T]]:
     """Reads a reply that is a list of records."""
     return lambda records: [kind(*record) for record in records]
+
+
+def listed_in_full(link: Link, operation: str) -> Steps[list[Any]]:
+    """Asks for records with one more field. A daemon of the first release has none: it is None."""
+    try:
+        records: list[Any] = (yield functools.partial(link.request, operation, [True]))[0]
+    except ProtocolError:
+        records = (yield functools.partial(link.request, operation, []))[0]
+        return [(*record, None) for record in records]
+    return records
 
 
 def result_type(describe: Callable[..., Any], giver: Any = None) -> Any:

@@ -5,13 +5,13 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from leapclient.calls.call import Call, Caller, Pattern, each
+from leapclient.calls.call import Call, Caller, Pattern, each, listed_in_full
 from leapclient.calls.claims import describe_failure
 from leapclient.calls.transactions import atomically
 from leapclient.errors import Timeout
 from leapclient.reports import QueueInfo, SetAside
 from leapclient.state import Block
-from leapclient.steps import Give, Gives, Link, as_raised
+from leapclient.steps import Give, Gives, Link, Steps, as_raised
 from leapclient.values import ANY, Value
 
 
@@ -194,14 +194,14 @@ def _handle(link: Link, ticket: int, notice: object, block: Block | None) -> Giv
     yield partial(link.request, "finish", [ticket], False, block)
 
 
-def queues(self: object) -> Call[list[QueueInfo]]:
+def queues(self: Caller) -> Steps[list[QueueInfo]]:
     """Counts the notices of each event type.
 
     Returns:
         For each queue that holds any, how many are ready, claimed, delayed and set aside, and
         as `.oldest` the age of the oldest ready one.
     """
-    return Call("queues", [True], each(_queue_info))
+    return each(_queue_info)((yield from listed_in_full(self._link, "queues")))
 
 
 def _queue_info(*fields: Any) -> QueueInfo:

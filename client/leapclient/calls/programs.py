@@ -5,7 +5,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from leapclient.calls.call import Call, Caller, Pattern, each
+from leapclient.calls.call import Call, Caller, Pattern, each, listed_in_full
 from leapclient.reports import Finished, JobInfo, ProcedureInfo, ProcessInfo, TriggerInfo
 from leapclient.steps import Give, Gives, Parts, Steps
 from leapclient.transcript import Transcript, log_printed
@@ -188,13 +188,13 @@ def define(
     return Call("define", [describe_program(source, file, sources, pdp10, None)])
 
 
-def procedures(self: object) -> Call[list[ProcedureInfo]]:
+def procedures(self: Caller) -> Steps[list[ProcedureInfo]]:
     """Lists the stored procedures and rules.
 
     Returns:
         The name, heading and file of each, and as `.text` the whole text of the rules.
     """
-    return Call("procedures", [True], each(_procedure_info))
+    return each(_procedure_info)((yield from listed_in_full(self._link, "procedures")))
 
 
 def _procedure_info(name: str, heading: str, file: str, text: str | None) -> ProcedureInfo:
