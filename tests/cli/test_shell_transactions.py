@@ -83,6 +83,13 @@ def test_a_failed_input_is_undone_whole_and_alone(own, other, shell_on, ending):
     assert "no transaction to commit" in enter(r"\commit").err
 
 
+def test_outside_a_transaction_only_commit_is_sail(scratch, shell_on):
+    enter = shell_on(scratch)
+    assert enter("COMMIT") == ("", "")
+    assert "no transaction to roll back" in enter("rollback;").err
+    assert enter("INTEGER rollback; rollback := 3", "rollback") == ("3\n", "")
+
+
 def test_variables_outlive_a_rollback(scratch, shell_on, tmp_path):
     (tmp_path / "f.tsv").write_text("Bob\tlikes\tGin\n")
     enter = shell_on(scratch)

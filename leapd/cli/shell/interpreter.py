@@ -87,9 +87,10 @@ class Interpreter:
             console.say(r"the whole transaction is undone, and nothing will run until \rollback")
 
     def _perform(self, text: str) -> None:
-        ending = _ENDING.fullmatch(text) if self.transaction.is_open else None
-        if ending and ending[1].upper() not in self.declared:
-            text = ending[1]
+        word = ending[1].upper() if (ending := _ENDING.fullmatch(text)) else None
+        # Outside a transaction, COMMIT is SAIL's statement.
+        if word and word not in self.declared and (self.transaction.is_open or word != "COMMIT"):
+            text = word
         elif not is_command(text):
             self.transaction.check()
             self._evaluate(text)
