@@ -90,6 +90,15 @@ def test_outside_a_transaction_only_commit_is_sail(scratch, shell_on):
     assert enter("INTEGER rollback; rollback := 3", "rollback") == ("3\n", "")
 
 
+@pytest.mark.parametrize("begin", [r"\begin transaction", r"\BEGIN; 1", r"\be # to try"])
+def test_nothing_runs_after_a_begin_that_is_miswritten(scratch, shell_on, begin):
+    scratch.make("n", "a", 1)
+    enter = shell_on(scratch)
+    assert r"nothing will run until \rollback" in enter(begin).err
+    assert "not run" in enter("ERASE n OF a IS 1").err
+    assert enter(r"\rollback", "n OF a") == ("{1}\n", "rolled back\n")
+
+
 def test_variables_outlive_a_rollback(scratch, shell_on, tmp_path):
     (tmp_path / "f.tsv").write_text("Bob\tlikes\tGin\n")
     enter = shell_on(scratch)
@@ -242,3 +251,6 @@ def test_nothing_runs_outside_a_transaction_whose_daemon_was_lost(daemon, shell_
         assert r"until \rollback" in enter("MAKE n OF a IS 2").err
         assert "not run" in enter("MAKE n OF a IS 3").err
         assert enter(r"\rollback", "MAKE n OF a IS 4", "n OF a").out == "{4}\n"
+        daemon.stop()
+        assert r"until \rollback" in enter(r"\begin").err
+        assert "nothing was committed" in enter(r"\commit").err

@@ -63,6 +63,9 @@ class Interpreter:
                 self._fail(error)
                 if isinstance(error, CompileError) and _SQL_BEGIN.match(text):
                     console.say(r"BEGIN opens a block of SAIL; \begin starts a transaction")
+                if _is_meant_to_begin(text) and not self.transaction.is_open:
+                    self.transaction.fail_to_begin(str(error))
+                    console.say(r"no transaction has begun, and nothing will run until \rollback")
                 self._report_loss(str(error))
             except KeyboardInterrupt:
                 if self.transaction.is_open and self.transaction.loss is None:
@@ -149,6 +152,11 @@ class Interpreter:
     def _end_line(self) -> None:
         if self._is_in_line:
             self._print("\n")
+
+
+def _is_meant_to_begin(text: str) -> bool:
+    command = re.match(r"\s*\\+\s*(\w+)", text)
+    return command is not None and commands.commands_like(command[1]) == ["begin"]
 
 
 def _required_files(text: str) -> dict[str, str]:

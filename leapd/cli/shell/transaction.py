@@ -28,14 +28,14 @@ class ShellTransaction:
     def begin(self) -> None:
         if self.is_open:
             raise TransactionError("a transaction is open already, and they do not nest here")
-        block = ExitStack()
-        try:
+        with ExitStack() as block:
             block.enter_context(self._rules.back_on_failure())
             block.enter_context(self._db.transaction())
-        except LeapError as error:
-            self._block, self.loss = block, error.message
-            raise
-        self._block = block
+            self._block = block.pop_all()
+
+    def fail_to_begin(self, reason: str) -> None:
+        """The inputs that follow were meant for a transaction, so they must not run without."""
+        self._block, self.loss = ExitStack(), reason
 
     def commit(self) -> None:
         if (loss := self.loss) is not None:
