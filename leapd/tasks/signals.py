@@ -7,10 +7,12 @@ takes each handler's place. The real one runs where the task pauses or sleeps, o
 
 from __future__ import annotations
 
+import importlib
 import signal
 import sys
+import threading
 from collections.abc import Callable
-from types import FrameType
+from types import FrameType, ModuleType
 
 from leapclient.forks import watch_for_fork
 
@@ -78,3 +80,15 @@ class Shield:
             self._on_signal()
         else:
             self._handlers[number](number, frame)
+
+
+def import_whole(name: str) -> ModuleType:
+    """For a module that can never be loaded again once a handler has interrupted its loading."""
+    if name in sys.modules or threading.current_thread() is not threading.main_thread():
+        return importlib.import_module(name)
+    shield = Shield(lambda: None)
+    try:
+        shield.put_up()
+        return importlib.import_module(name)
+    finally:
+        shield.take_down()

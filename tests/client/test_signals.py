@@ -4,6 +4,7 @@ import gc
 import itertools
 import os
 import signal
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -169,3 +170,26 @@ def test_the_handlers_are_the_programs_own_again_after_a_call(tmp_path):
         db.make("a", "b", "c")
         assert signal.getsignal(signal.SIGINT) is before
     assert signal.getsignal(signal.SIGINT) is before
+
+
+_CTRL_C_AS_NUMPY_LOADS = """
+import signal, sys, leapd
+def press(event, arguments):
+    if event == "import" and arguments[0] == "numpy.exceptions":
+        signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with leapd.open(sys.argv[1]) as db:
+    sys.addaudithook(press)
+    for _ in range(2):
+        try:
+            print(len(list(db.foreach("a, b, v | n OF a IS v AND n OF b IS v AND (a + b < 3)"))))
+        except KeyboardInterrupt:
+            print("interrupted")
+"""
+
+
+def test_ctrl_c_does_not_leave_numpy_half_loaded(tmp_path):
+    with leapd.open(tmp_path / "db") as db:
+        db.make_many(("n", each, each % 2) for each in range(3000))
+    command = [sys.executable, "-c", _CTRL_C_AS_NUMPY_LOADS, tmp_path / "db"]
+    assert subprocess.check_output(command, text=True) == "interrupted\n4\n"

@@ -1,7 +1,8 @@
 """numpy, loaded at its first use: small queries and programs never need it."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from leapd.tasks.signals import import_whole
 
 if TYPE_CHECKING:
     import numpy as np
@@ -11,7 +12,7 @@ else:
 
     class _Numpy:
         def __getattr__(self, name: str) -> Any:
-            found = getattr(importlib.import_module("numpy"), name)
+            found = getattr(import_whole("numpy"), name)
             setattr(self, name, found)
             return found
 
