@@ -107,8 +107,9 @@ class _LocalStream:
         stream = self._stream
         if stream is None:
             return None, True
+        # In this order, or Ctrl-C could leave a reader noted that will never close the stream.
+        self._lane.tasks.current.hold_signals()
         self._reader = self._lane.tasks.current
-        self._reader.hold_signals()
         # A stream that was only waiting outlasts what a signal handler raises.
         last = not waits
         try:

@@ -12,6 +12,7 @@ from leapd.cli.shell import watching
 from leapd.cli.shell.commands import commands_like
 from leapd.cli.shell.inputs import Lines
 from leapd.cli.shell.interpreter import Interpreter
+from leapd.tasks.threads import ThreadTask
 from tests.daemons import Daemon, leap
 
 
@@ -161,6 +162,22 @@ def test_ctrl_c_undoes_only_its_input(anywhere, shell_on, monkeypatch):
         enter("MAKE n OF a IS 2; PRINT(1); WHILE TRUE DO BEGIN END")
     assert enter(r"\commit").err == "committed\n"
     assert list(anywhere.triples("n", ANY, ANY)) == [("n", "a", 1)]
+
+
+def test_ctrl_c_just_before_signals_are_held_still_stops_the_input(scratch, shell_on, monkeypatch):
+    def press_once(task):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    enter = shell_on(scratch)
+    monkeypatch.setattr(
+        Interpreter,
+        "_print",
+        lambda *_: monkeypatch.setattr(ThreadTask, "hold_signals", press_once),
+    )
+    with pytest.raises(KeyboardInterrupt):
+        enter("PRINT(1); WHILE TRUE DO BEGIN END")
+    assert enter("6 * 7").out == "42\n"
 
 
 def test_half_an_input_cannot_be_committed(anywhere):
