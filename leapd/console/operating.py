@@ -7,7 +7,7 @@ from typing import Any
 
 import anyio
 
-from leapclient import ANY, ConnectionFailed
+from leapclient import ANY, ConnectionFailed, QueueInfo
 from leapd.console.calls import Caller, Json, table_of
 from leapd.console.cells import Cells, cut, reference_to, value_at, visible
 
@@ -55,10 +55,14 @@ def _listing(rows: list[Json], total: int) -> Json:
 
 async def queues(caller: Caller) -> Json:
     async with caller.source.reading(is_brief=True) as db:
-        found = sorted(await db.queues(), key=lambda queue: queue.type)
+        found, reactions = await db.queues(), await db.reactions()
+    history = caller.queue_history
+    # A queue whose workers keep up is mostly empty, and should not come and go.
+    known = {*history.recent_types(), *(reaction.name for reaction in reactions)}
+    found += (QueueInfo(type_, 0, 0, 0, 0) for type_ in known - {queue.type for queue in found})
+    found.sort(key=lambda queue: queue.type)
     if len(found) > _MOST_LISTED:
         found.sort(key=lambda queue: (not queue.set_aside, -queue.ready))
-    history = caller.queue_history
     rows = [
         _fields(queue)
         | {"type": cut(queue.type, 200), "ref": reference_to(queue.type), "oldest": queue.oldest}

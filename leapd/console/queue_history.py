@@ -36,6 +36,10 @@ class QueueHistory:
             self._samples.append((int(time.time() * 1000), sample))
             await anyio.sleep(SECONDS_BETWEEN_SAMPLES)
 
+    def recent_types(self) -> set[str]:
+        """Those that held a notice at some sample."""
+        return set().union(*(sample for _, sample in self._samples if sample))
+
     def of(self, type_: str, most: int = _SAMPLES) -> list[Point]:
         return [
             (when, None, None) if sample is None else (when, *sample.get(type_, (0, 0.0)))

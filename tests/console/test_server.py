@@ -21,6 +21,7 @@ from tests.cluster.postgres import Postgres
 from tests.console.consoles import Console, texts
 from tests.daemons import Daemon, leap
 from tests.jobs.sail import program
+from tests.waiting import until
 
 
 @pytest.fixture(scope="module")
@@ -205,6 +206,18 @@ def test_a_notice_that_is_a_row_can_be_queued_again_alone(db, call):
     notice = aside["rows"][1]["notice"]["ref"]
     assert call("requeue", ref=reference_to("rows"), notice=notice) == {"count": 1}
     assert db.interrogate("rows") == {"due": datetime.date(2030, 1, 2)}
+
+
+def test_an_empty_queue_is_listed_if_a_reaction_feeds_it_or_it_was_seen_lately(db, call):
+    def ready():
+        return {row["type"]: row["ready"] for row in call("queues")["rows"]}
+
+    db.react("idle", "x | awaited OF x IS ANY")
+    db.cause("drained", "once")
+    until(lambda: any(p[1] for p in call("queue_history", ref=reference_to("drained"))["points"]))
+    assert ready()["drained"] == 1
+    db.purge("drained")
+    assert (ready()["idle"], ready()["drained"]) == (0, 0)
 
 
 def test_a_file_is_tried_with_the_declarations_and_its_errors_name_it(db, console):
