@@ -22,6 +22,8 @@ def clean_environment(**settings):
     kept = {name: value for name, value in os.environ.items() if not name.startswith(_OURS)}
     # Tests start hundreds of commands, and without cached bytecode each would compile leapd anew.
     kept.pop("PYTHONDONTWRITEBYTECODE", None)
+    # The manual runs a pytest of its own.
+    kept.pop("PYTEST_ADDOPTS", None)
     return kept | {name: str(value) for name, value in settings.items()}
 
 
