@@ -51,7 +51,9 @@ def declared_requirements(left_out: tuple[str, ...]) -> list[str]:
     for name, extra in project["optional-dependencies"].items():
         if name not in left_out:
             found += extra
-    return [each for each in found if Requirement(each).name != project["name"]]
+    # An extra may raise the minimum of a package that is named before it.
+    latest = {_key(each): each for each in found}
+    return [each for name, each in latest.items() if name != project["name"]]
 
 
 def at_minimum(text: str) -> str:
@@ -92,6 +94,8 @@ def find_python(version: str) -> str | None:
 def pins_but_for(requirements: list[str]) -> list[str]:
     """The usual pins, less those of packages whose version the requirements set."""
     exact = {_key(each) for each in requirements if "==" in each}
+    # Such as psycopg-binary, which has the version of psycopg[binary].
+    exact |= {f"{_key(r)}-{e}" for r in requirements if "==" in r for e in Requirement(r).extras}
     lines = PINS.read_text(encoding="utf-8").splitlines()
     return [line for line in lines if not line.startswith("#") and _key(line) not in exact]
 
