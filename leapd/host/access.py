@@ -8,29 +8,16 @@ printed something could not be.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import cast
 
 from leapd.store.editing.editor import Editor, Triggers
 from leapd.store.store import Store
+from leapd.store.views.current import CurrentView
 from leapd.store.views.pins import Pin
 from leapd.store.views.view import View
 from leapd.store.writing.transaction import Transaction
 from leapd.tasks.pieces import never
 from leaplang.errors import Fault
-
-
-class _CurrentView:
-    """Stands for whichever view is open, so that a FOREACH can go on after a commit in its body."""
-
-    def __init__(self, open_view: Callable[[], View]) -> None:
-        self._open_view = open_view
-
-    def __getattr__(self, name: str) -> Any:
-        method = self.__dict__[name] = getattr(self._open_view(), name)
-        return method
-
-    def forget(self) -> None:
-        self.__dict__ = {"_open_view": self._open_view}
 
 
 class Access:
@@ -48,7 +35,7 @@ class Access:
     ) -> None:
         self.store = store
         self.transaction: Transaction | None = None
-        self._current = _CurrentView(self._open_view)
+        self._current = CurrentView(self._open_view)
         self.view = cast(View, self._current)
         self.writes = writes
         self.on_edit: Callable[[], None] | None = None

@@ -6,6 +6,7 @@ from string import ascii_lowercase, digits
 
 from leapd.store.model.backend import Table
 from leapd.store.model.identity import name_of
+from leapd.store.views.current import top_layer
 from leapd.store.views.draft import Draft
 from leapd.store.views.view import View
 
@@ -35,7 +36,7 @@ def near_name(view: View, name: str, pause: Callable[[], None]) -> str | None:
 
 def _beneath_large_drafts(view: View) -> View:
     """To scan a draft's items is to sort them all."""
-    layer = view
+    layer = top_layer(view)
     while isinstance(layer, Draft):
         if len(layer.items) > _ITEMS_SORTED:
             view = layer.base

@@ -33,6 +33,7 @@ from leapd.store.model.backend import Table
 from leapd.store.model.lazy import Column, np
 from leapd.store.views import item_columns
 from leapd.store.views.committed import Committed
+from leapd.store.views.current import top_layer
 from leapd.store.views.draft import Draft
 from leapd.store.views.item_columns import ItemColumns
 from leapd.store.views.stretches import Decoded, Dictionary
@@ -225,7 +226,7 @@ def dictionary_of(source: Source, pause: Pause) -> Dictionary | None:
 
 def layers_of(scope: Scope) -> tuple[Committed, list[Draft]]:
     """Good until the next pause, in which a checkpoint may take the cache away."""
-    view, drafts = scope.view, []
+    view, drafts = top_layer(scope.view), []
     while isinstance(view, Draft):
         drafts.append(view)
         view = view.base
