@@ -11,6 +11,7 @@ from datetime import datetime, timedelta
 from operator import length_hint
 
 from leapclient.kinds import BY_TYPE, DATETIME
+from leapclient.values import Item
 from leapd.store.model.identity import Bracket, Identity, Key, from_record, keys_of, to_record
 from leapd.store.model.patching import MOST_PATCHED, Delta, Patched
 from leapd.store.model.relation import Relation
@@ -28,6 +29,8 @@ _LARGE_MAP, _KEYS_BEHIND = 2**19, 2**16
 _MOST_CORRECTED = 2**15
 _MOST_SEEDED = 2048
 _MOST_COPIED = 2**20
+_MOST_NAMELESS_COPIED = 2**16
+"""Unlike names and numbers, each is an object that a collection of cycles must visit."""
 _MOST_COMPARED = 2**18
 _ATTRIBUTES_KEPT = 100_000
 _LEAST_PATCHED = 4096
@@ -120,11 +123,15 @@ class Items:
         is_large = max(_MOST_SEEDED, len(self.values)) < len(items) <= _MOST_COPIED
         if not is_large or changes.destroys:
             return None
-        later = Items()
+        later, nameless = Items(), 0
         later.bytes_used = _ITEM_OVERHEAD * len(items)
         for identities in pieces(items.values(), pause):
             later.bytes_used += sum(map(length_hint, identities))
-            if not (later.has_room and _COPIED.isdisjoint(map(type, identities))):
+            kinds = list(map(type, identities))
+            nameless += kinds.count(Item)
+            if not (later.has_room and _COPIED.isdisjoint(kinds)):
+                return None
+            if nameless > _MOST_NAMELESS_COPIED:
                 return None
         later.values = dict(items)  # type: ignore[arg-type]
         pause()
