@@ -18,6 +18,7 @@ from leapd.query.running.weights import (
     weight_of,
 )
 from leapd.store.model.lazy import Column, np
+from leapd.tasks.pieces import paced
 
 T = TypeVar("T")
 
@@ -102,14 +103,14 @@ class _Cutter:
             np.minimum.at(first_rows, column[rows] - kept, rows)
         order = np.argsort(first_rows, kind="stable")
         first_rows = first_rows[order]
-        values = [part.values[each] for each in order.tolist()]
+        values = [part.values[each] for each in paced(order.tolist(), self._check)]
         earlier = np.arange(kept) if self._places is None else self._places[:kept]
         self._places = places = np.concatenate([earlier, kept + np.argsort(order)]).astype("<u4")
 
-        own_weights = list(row_weights(values, 1, self._check))
+        own_weights = list(paced(row_weights(values, 1, self._check), self._check))
         weights = np.bincount(first_rows, own_weights, part.size).astype(int)
         weights += _CODE_BYTES * self._width
-        for start, stop, weight in spans(weights.tolist(), self._most):
+        for start, stop, weight in spans(paced(weights.tolist(), self._check), self._most):
             check_reply(self._session, weight)
             low, high = np.searchsorted(first_rows, [start, stop]).tolist()
             coding = kept + low, places[codes[:, start:stop]].tobytes()

@@ -18,7 +18,7 @@ from leapd.query.planning.scope import Scope
 from leapd.query.rules.fixpoint import Fixpoint
 from leapd.query.rules.strata import strata_for
 from leapd.query.running import selection
-from leapd.query.running.batches import Batch
+from leapd.query.running.batches import BATCH_ROWS, Batch
 from leapd.query.running.coding import Coder
 from leapd.query.running.columns.items import Items
 from leapd.query.running.columns.selecting import (
@@ -242,5 +242,11 @@ class Answer:
             blocks = chain(ahead, blocks)
         coder = Coder(self._scope)
         for block in blocks:
-            yield Part(block[0].size, *coder.code(block), False)
+            # A stretch may be two batches long, and a part so heavy would be cut again by rows.
+            size = block[0].size
+            count = max(round(size / BATCH_ROWS), 1)
+            for n in range(count):
+                rows = slice(size * n // count, size * (n + 1) // count)
+                part = [cells.take(rows) for cells in block] if count > 1 else block
+                yield Part(part[0].size, *coder.code(part), False)
         yield Part(0, [], None, True)
